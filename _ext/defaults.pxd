@@ -1,0 +1,111 @@
+# The inner loop of the sampler: several default scenarios for each factor draw, and each bank's
+# score in them. García-Céspedes and Moreno (2014), "Loop decoupling".
+
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+
+from factors cimport Keys
+from lanes cimport LANES, ONE, ZERO, at_most, fabsf, pick
+from streams cimport random_bits
+from tilting cimport Conditional
+
+# A bank's uniform in inner scenario m is start + m * step, modulo 2**32: a randomly shifted
+# lattice. Each scenario is an exact draw, the bank's own defaults are stratified, and a
+# random number costs one addition.
+cdef struct Lattice:
+    int32_t point[LANES]
+    uint32_t step[LANES]
+    int32_t limit[LANES]  # the bank defaults where point < limit
+
+cdef struct Sums:
+    double lane[LANES]
+
+# One inner scenario of each lane, ready for scoring.
+cdef struct Outcome:
+    float gap[LANES]  # the loss less the centre of the events
+    float weight[LANES]
+
+# Scoring events, as half-widths about one loss.
+cdef struct Events:
+    double centre
+    float tie
+    float window
+
+cdef enum:
+    ABOVE
+    TIED
+    IN_WINDOW
+    EVENTS
+
+
+cdef inline void start_lattice(
+    Lattice* lattice, const Conditional* given, const Keys* keys, uint64_t label, int inner
+) noexcept nogil:
+    # The low bits of the start choose the step and are never changed by it.
+    cdef uint32_t stratum = <uint32_t>(0x100000000ULL // inner) & 0xFFFFFC00U
+    cdef uint32_t start, scaled
+    cdef int j
+    for j in range(LANES):
+        start = random_bits(keys.low[j], keys.high[j], label)
+        scaled = <int32_t>at_most(given.pd[j] * <float>2147483648.0, 2147483520.0)
+        scaled = 0xFFFFFFFFU if given.pd[j] >= ONE else 2U * scaled
+        lattice.point[j] = <int32_t>start
+        lattice.step[j] = (start & 1023U | 1U) * stratum
+        lattice.limit[j] = <int32_t>(scaled ^ 0x80000000U)
+
+
+cdef inline void add_defaults(Lattice lattice, double amount, Sums* sums, int inner) noexcept nogil:
+    cdef int j, m
+    for m in range(inner):
+        for j in range(LANES):
+            sums[m].lane[j] += amount if lattice.point[j] < lattice.limit[j] else 0
+            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
+
+
+cdef inline void score_bank(
+    Lattice lattice,
+    const Conditional* given,
+    float loss,
+    const Outcome* outcomes,
+    int inner,
+    Events events,
+    bint conditioned,
+    const double* factor_weight,
+    double* scores,
+) noexcept nogil:
+    """Add the weight of "this bank defaults and the event occurs" to each event's score.
+
+    Conditioning on the other banks, the score is p · 1{L₋ᵢ + loss in the event}, weighted without
+    the bank's own likelihood ratio. That is the tilted PD times the full weight where the bank
+    defaulted, and e**(-θ size) times as much where it did not.
+    """
+    cdef float total[EVENTS][LANES]
+    cdef float survivor[LANES]
+    cdef double weighted[LANES]
+    cdef float gap, weight
+    cdef bint defaulted
+    cdef int j, m, event
+    for j in range(LANES):
+        survivor[j] = pick(conditioned, ONE / (ONE + given.growth[j]), 0)
+        total[0][j] = total[1][j] = total[2][j] = 0
+    for m in range(inner):
+        for j in range(LANES):
+            defaulted = lattice.point[j] < lattice.limit[j]
+            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
+            gap = outcomes[m].gap[j] + pick(defaulted, ZERO, loss)
+            weight = outcomes[m].weight[j] * pick(defaulted, ONE, survivor[j])
+            total[<int>ABOVE][j] += pick(gap > events.tie, weight, 0)
+            total[<int>TIED][j] += pick(fabsf(gap) <= events.tie, weight, 0)
+            total[<int>IN_WINDOW][j] += pick(fabsf(gap) <= events.window, weight, 0)
+    for event in range(EVENTS):
+        for j in range(LANES):
+            weighted[j] = factor_weight[j] * pick(conditioned, given.pd[j], 1) * total[event][j]
+        scores[event] += sum_lanes(weighted)
+
+
+cdef inline double sum_lanes(const double* x) noexcept nogil:
+    """Add in a fixed order that suits vector registers."""
+    cdef double part[8]
+    cdef int j
+    for j in range(8):
+        part[j] = (x[j] + x[j + 8]) + (x[j + 16] + x[j + 24])
+    return ((part[0] + part[4]) + (part[2] + part[6])) + ((part[1] + part[5]) + (part[3] + part[7]))

@@ -1,0 +1,274 @@
+"""The block kernel of plain and importance sampling, LANES factor draws at a time."""
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+import numpy as np
+
+from defaults cimport (
+    EVENTS, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
+)
+from factors cimport (
+    Keys, Mixture, Row, combine, key_lanes, move_to_mixture, pseudo_normals, sobol_normals,
+    stretch_and_weigh,
+)
+from histogram cimport BINS, Bin, add_to_bin, bin_of
+from lanes cimport LANES, clip, exp32
+from streams cimport subkey
+from tilting cimport Aim, Banks, Conditional, Tilt, apply_tilt, condition, solve_tilt
+
+# What each of a replicate's subkeys is for.
+cdef enum:
+    LANE_KEYS
+    SCRAMBLING
+    COMPONENT_OFFSET
+    FACTOR_LABELS
+
+
+cdef class Workspace:
+    """A model's arrays as C pointers, and scratch memory for one thread."""
+
+    cdef list held
+    cdef Banks banks
+    cdef Py_ssize_t sector_count, factor_count
+    cdef const float* sector_weights
+    cdef Row* z
+    cdef Row* sectors
+    cdef Conditional* given
+    cdef Tilt tilt
+
+    def __init__(self, model):
+        self.held = []
+        count = self.banks.count = len(model.loss)
+        self.sector_count, self.factor_count = model.sector_weights.shape
+        self.sector_weights = <const float*>self.borrow(model.sector_weights, np.float32)
+        self.banks.loss = <const double*>self.borrow(model.loss, np.float64)
+        self.banks.size = <const float*>self.borrow(model.size, np.float32)
+        self.banks.threshold = <const float*>self.borrow(model.threshold, np.float32)
+        self.banks.loading = <const float*>self.borrow(model.loading, np.float32)
+        self.banks.sharpness = <const float*>self.borrow(model.sharpness, np.float32)
+        self.banks.sector = <const int32_t*>self.borrow(model.sector, np.int32)
+        self.banks.label = <const uint64_t*>self.borrow(model.label, np.uint64)
+        self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
+        self.sectors = <Row*>self.scratch(self.sector_count * sizeof(Row))
+        self.given = <Conditional*>self.scratch(count * sizeof(Conditional))
+
+    cdef const void* borrow(self, array, dtype) except NULL:
+        """The address of an array's data, valid for as long as this object lives."""
+        cdef const unsigned char[::1] data
+        array = np.ascontiguousarray(array, dtype)
+        data = array.data.cast("B")
+        self.held.append(array)
+        return &data[0]
+
+    cdef void* scratch(self, Py_ssize_t size) except NULL:
+        """Uninitialised memory that starts on a cache line."""
+        cdef size_t address = <size_t>self.borrow(np.empty(size + 64, np.uint8), np.uint8)
+        return <void*>((address + 63) & ~<size_t>63)
+
+    cdef Mixture mixture(self, proposal):
+        cdef Mixture mixture
+        mixture.components, mixture.factors = proposal.direction.shape
+        mixture.direction = <const float*>self.borrow(proposal.direction, np.float32)
+        mixture.distance = <const float*>self.borrow(proposal.distance, np.float32)
+        mixture.width = <const float*>self.borrow(proposal.width, np.float32)
+        mixture.share_so_far = <const double*>self.borrow(proposal.share_so_far, np.float64)
+        mixture.log_height = <const float*>self.borrow(proposal.log_height, np.float32)
+        mixture.spread = <const float*>self.borrow(proposal.spread, np.float32)
+        mixture.log_spread = proposal.log_spread
+        return mixture
+
+    cdef void condition_and_tilt(self, Aim aim) noexcept nogil:
+        cdef Py_ssize_t s
+        for s in range(self.sector_count):
+            self.sectors[s] = combine(
+                self.sector_weights + s * self.factor_count, self.z, self.factor_count
+            )
+        condition(&self.banks, self.sectors, self.given)
+        solve_tilt(&self.banks, self.given, aim, &self.tilt)
+        apply_tilt(&self.banks, self.given, &self.tilt)
+
+
+def tilt_at(model, const double[:, ::1] points, aim):
+    """Return θ, ψ(θ), and the untilted mean and deviation of the sizes, at each factor point."""
+    cdef Workspace work = Workspace(model)
+    cdef Aim target = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
+    cdef Py_ssize_t count = points.shape[0], first = 0, f
+    cdef int j
+    result = np.empty((4, count))
+    cdef double[:, ::1] out = result
+    with nogil:
+        while first < count:
+            for f in range(work.factor_count):
+                for j in range(LANES):
+                    work.z[f].lane[j] = <float>points[min(first + j, count - 1), f]
+            work.condition_and_tilt(target)
+            for j in range(min(<Py_ssize_t>LANES, count - first)):
+                out[0, first + j] = work.tilt.theta[j]
+                out[1, first + j] = work.tilt.cumulant[j]
+                out[2, first + j] = work.tilt.mean[j]
+                out[3, first + j] = sqrt(work.tilt.variance[j])
+            first += LANES
+    return result
+
+
+cdef class Block(Workspace):
+    """Consecutive factor draws of one replicate, with their inner scenarios."""
+
+    cdef Mixture proposal
+    cdef Aim aim
+    cdef const uint32_t[:, ::1] sobol
+    cdef uint64_t key
+    cdef Py_ssize_t draws
+    cdef int inner
+    cdef double size_per_loss
+    cdef Keys keys
+    cdef double factor_weight[LANES]
+    cdef Sums* losses
+    cdef Sums* untilted  # the part of each loss that the sizes leave out
+    cdef Outcome* outcomes
+
+    def __init__(self, sampler, uint64_t key):
+        Workspace.__init__(self, sampler.model)
+        aim = sampler.aim
+        self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
+        self.proposal = self.mixture(sampler.proposal)
+        self.sobol = sampler.sobol
+        self.key = key
+        self.draws = sampler.layout.draws
+        self.inner = sampler.layout.inner
+        self.size_per_loss = 1 / sampler.model.unit
+        self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
+        self.untilted = self.losses + self.inner
+        self.outcomes = <Outcome*>self.scratch(self.inner * sizeof(Outcome))
+
+    cdef void draw_factors(self, Py_ssize_t first) noexcept nogil:
+        cdef double offset = (subkey(self.key, COMPONENT_OFFSET) >> 11) / 9007199254740992.0
+        cdef Py_ssize_t f
+        cdef int j
+        key_lanes(&self.keys, subkey(self.key, LANE_KEYS), first)
+        for f in range(self.factor_count):
+            if f < self.sobol.shape[0]:
+                sobol_normals(
+                    &self.z[f], &self.sobol[f, 0], first, subkey(subkey(self.key, SCRAMBLING), f)
+                )
+            else:
+                pseudo_normals(&self.z[f], &self.keys, subkey(subkey(self.key, FACTOR_LABELS), f))
+        move_to_mixture(&self.proposal, self.z, (first + offset) / self.draws, 1.0 / self.draws)
+        stretch_and_weigh(&self.proposal, self.z, self.factor_weight)
+        for j in range(LANES):
+            if first + j >= self.draws:
+                self.factor_weight[j] = 0
+
+    cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
+        """Simulate the LANES factor draws from `first` on."""
+        self.draw_factors(first)
+        self.condition_and_tilt(self.aim)
+        self.draw_defaults()
+        self.weigh(centre)
+
+    cdef void draw_defaults(self) noexcept nogil:
+        cdef Lattice lattice
+        cdef double excess
+        cdef Py_ssize_t i
+        memset(self.losses, 0, 2 * self.inner * sizeof(Sums))
+        for i in range(self.banks.count):
+            start_lattice(&lattice, &self.given[i], &self.keys, self.banks.label[i], self.inner)
+            add_defaults(lattice, self.banks.loss[i], self.losses, self.inner)
+            excess = self.banks.loss[i] * self.size_per_loss - 1
+            if excess > 0:
+                add_defaults(lattice, excess, self.untilted, self.inner)
+
+    cdef void weigh(self, double centre) noexcept nogil:
+        """Set each scenario's likelihood ratio given the factors, (A.6)."""
+        cdef Tilt tilt = self.tilt
+        cdef double size, per_loss = self.size_per_loss
+        cdef Outcome outcome
+        cdef int j, m
+        for m in range(self.inner):
+            for j in range(LANES):
+                size = self.losses[m].lane[j] * per_loss - self.untilted[m].lane[j]
+                outcome.weight[j] = exp32(
+                    clip(<float>(tilt.cumulant[j] - tilt.theta[j] * size), -50, 60)
+                )
+                outcome.gap[j] = <float>(self.losses[m].lane[j] - centre)
+            self.outcomes[m] = outcome
+
+    cdef void tally(self, Bin* bins, float scale, double* squares) noexcept nogil:
+        cdef int32_t index[LANES]
+        cdef double weight[LANES]
+        cdef double in_tail[LANES]
+        cdef int j, m
+        for j in range(LANES):
+            in_tail[j] = 0
+        for m in range(self.inner):
+            for j in range(LANES):
+                index[j] = bin_of(self.outcomes[m].gap[j] / scale)
+                weight[j] = self.factor_weight[j] * self.outcomes[m].weight[j]
+                in_tail[j] += weight[j] if self.outcomes[m].gap[j] >= -scale else 0
+            for j in range(LANES):
+                if weight[j] > 0:
+                    add_to_bin(&bins[index[j]], self.losses[m].lane[j], weight[j])
+        for j in range(LANES):
+            squares[0] += in_tail[j]
+            squares[1] += in_tail[j] * in_tail[j]
+
+    cdef void score(self, Events events, bint conditioned, double* scores) noexcept nogil:
+        cdef Lattice lattice
+        cdef Py_ssize_t i
+        for i in range(self.banks.count):
+            start_lattice(&lattice, &self.given[i], &self.keys, self.banks.label[i], self.inner)
+            score_bank(
+                lattice, &self.given[i], <float>self.banks.loss[i], self.outcomes, self.inner,
+                events, conditioned, self.factor_weight, scores + i * EVENTS,
+            )
+
+
+def trace(sampler, uint64_t key):
+    """Return a replicate's factors (draws × factors), losses and weights (draws × inner)."""
+    cdef Block block = Block(sampler, key)
+    cdef double[:, ::1] factors = np.empty((block.draws, block.factor_count))
+    cdef double[:, ::1] losses = np.empty((block.draws, block.inner))
+    cdef double[:, ::1] weights = np.empty((block.draws, block.inner))
+    cdef Py_ssize_t draw, f
+    cdef int j, m
+    with nogil:
+        for draw in range(block.draws):
+            j = draw % LANES
+            if j == 0:
+                block.advance(draw, 0)
+            for f in range(block.factor_count):
+                factors[draw, f] = block.z[f].lane[j]
+            for m in range(block.inner):
+                losses[draw, m] = block.losses[m].lane[j]
+                weights[draw, m] = block.factor_weight[j] * block.outcomes[m].weight[j]
+    return factors.base, losses.base, weights.base
+
+
+def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
+    """Simulate factor draws first to last - 1 of the replicate with this key.
+
+    Return the histogram (bins × mass, moment, lowest, highest); the sum and the sum of squares
+    of each draw's weight from one scale below the centre upwards; and, if the focus asks for
+    them, the scores (banks × above, tied, in the window).
+    """
+    cdef Block block = Block(sampler, key)
+    cdef Events events = Events(focus.centre, focus.tie, focus.window)
+    cdef float scale = focus.scale
+    cdef bint scored = focus.scored, conditioned = sampler.conditioned
+    cdef double[:, ::1] bins = np.empty((BINS, 4))
+    cdef double[::1] squares = np.zeros(2)
+    cdef double[:, ::1] scores = np.zeros((block.banks.count if scored else 0, EVENTS))
+    cdef Bin* histogram = <Bin*>&bins[0, 0]
+    cdef int b
+    with nogil:
+        for b in range(BINS):
+            histogram[b] = Bin(0, 0, INFINITY, -INFINITY)
+        while first < last:
+            block.advance(first, events.centre)
+            block.tally(histogram, scale, &squares[0])
+            if scored:
+                block.score(events, conditioned, &scores[0, 0])
+            first += LANES
+    return bins.base, squares.base, scores.base

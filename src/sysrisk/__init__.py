@@ -1,0 +1,36 @@
+"""Tail risk of a banking system, and each bank's share of it."""
+
+from sysrisk._kernels import SIMD
+from sysrisk._version import __version__
+from sysrisk.engines.options import Importance, MonteCarlo
+from sysrisk.engines.results import TailCurve, TailExpectation, TailRisk
+from sysrisk.engines.tail import tail_risk
+from sysrisk.engines.threshold import loss_level, tail_expectation
+from sysrisk.errors import AssumptionWarning, InputError, SamplingWarning, SysriskWarning
+from sysrisk.io.banks import read_system
+from sysrisk.io.matrices import read_correlation
+from sysrisk.io.table import FileOptions
+from sysrisk.model.symbol import Symbol
+from sysrisk.model.system import System
+
+__all__ = [
+    "SIMD",
+    "AssumptionWarning",
+    "FileOptions",
+    "Importance",
+    "InputError",
+    "MonteCarlo",
+    "SamplingWarning",
+    "Symbol",
+    "SysriskWarning",
+    "System",
+    "TailCurve",
+    "TailExpectation",
+    "TailRisk",
+    "__version__",
+    "loss_level",
+    "read_correlation",
+    "read_system",
+    "tail_expectation",
+    "tail_risk",
+]

@@ -1,0 +1,133 @@
+"""What all results share: a headline, a table by bank, and the ways to show them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk._extras import require
+from sysrisk._types import Floats, Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Column = Sequence[Any] | np.ndarray[Any, Any]
+PRINTED_ROWS = 30
+
+
+def plain(value: Any) -> Any:
+    """Turn arrays and NumPy scalars into what JSON holds. NaN and infinities become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def figures(values: Column, like: Column | None = None) -> list[str]:
+    """Format numbers alike, with five digits for the largest of `like` (default: themselves)."""
+    sizes = np.abs(np.asarray(values if like is None else like, dtype=float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
+    decimals = max(0, 4 - math.floor(math.log10(largest))) if largest else 0
+    style = f",.{decimals}f" if decimals <= 9 and largest < 1e18 else ".4e"
+    return [format(value, style) if math.isfinite(value) else "n/a" for value in values]
+
+
+def with_error(value: float, error: float = 0.0) -> str:
+    """Format a figure with its standard error, if it has one."""
+    if not error > 0 or not math.isfinite(value):
+        return figures([value])[0]
+    shown = figures([value, error], like=[min(abs(value), max(error * 1e3, abs(value) / 1e3))])
+    return " ± ".join(shown)
+
+
+def percentages(values: Floats) -> list[str]:
+    """Format fractions as percentages."""
+    return [f"{value:.2%}" if math.isfinite(value) else "n/a" for value in values]
+
+
+def shares(values: Floats) -> Floats:
+    """Each value over the sum; zeros when the sum is zero."""
+    total = float(values.sum())
+    return values / total if total else np.zeros(len(values))
+
+
+def text_table(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """Lay out columns of text: the first to the left, the rest to the right."""
+    cells = [[head, *(" ".join(cell.split()) for cell in body)] for head, body in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    return [
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for first, *rest in zip(*cells, strict=True)
+    ]
+
+
+class Tabular(Record, ABC):
+    """A result with figures for the whole system and a row for each bank."""
+
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _rows_key = "banks"
+
+    @abstractmethod
+    def title(self) -> str:
+        """Return one line that says what was computed, and how."""
+
+    @abstractmethod
+    def headline(self) -> dict[str, str]:
+        """Return the main figures as text."""
+
+    @abstractmethod
+    def totals(self) -> dict[str, Any]:
+        """Return everything that is not by bank."""
+
+    @abstractmethod
+    def columns(self) -> dict[str, Column]:
+        """Return the figures by bank, in input order."""
+
+    @abstractmethod
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        """Return what to rank the rows by, and the columns to show as text, in input order."""
+
+    def ranked_table(self, top: int | None = None) -> dict[str, Sequence[str]]:
+        """Return the columns to show, largest first, cut to `top` rows."""
+        key, shown = self.ranking()
+        order = np.argsort(-key, kind="stable")[:top].tolist()
+        return {head: [cells[row] for row in order] for head, cells in shown.items()}
+
+    def summary(self, top: int | None = PRINTED_ROWS) -> str:
+        """Return the headline figures and the `top` rows (None for all) as text."""
+        headline = self.headline()
+        width = max(map(len, headline), default=0)
+        lines = [self.title(), ""]
+        lines += [f"{label.ljust(width)}  {value}" for label, value in headline.items()]
+        lines += ["", *text_table(self.ranked_table(top))]
+        count = len(next(iter(self.columns().values())))
+        if top is not None and count > top:
+            lines.append(f"... and {count - top:,} more")
+        notes = [f"Assumed: {text}" for text in self.assumptions]
+        notes += [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain Python values, ready for JSON."""
+        columns = plain(self.columns())
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        notes = {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
+        return {**plain(self.totals()), **notes, self._rows_key: rows}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the figures by bank as a data frame, in input order."""
+        frame: pd.DataFrame = require("pandas", "to_pandas()").DataFrame(self.columns())
+        return frame.set_index(frame.columns[0])
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{label} {value}" for label, value in self.headline().items())
+        return f"<{type(self).__name__}: {shown}>"

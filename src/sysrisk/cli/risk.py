@@ -1,0 +1,41 @@
+"""VaR and expected shortfall of a system, and each bank's share."""
+
+from argparse import ArgumentParser, Namespace
+
+from sysrisk.cli import common
+from sysrisk.engines.tail import METHODS, tail_risk
+from sysrisk.engines.threshold import loss_level, tail_expectation
+from sysrisk.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_system(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
+    add("--above", metavar="LOSS", type=float, help="allocate the mean loss from LOSS upwards")
+    add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
+    add = parser.add_argument
+    add("--method", choices=METHODS, default="auto", help="default: auto")
+    add("--scenarios", metavar="N", type=common.count, help="default: 262144")
+    add("--tolerance", type=float, help="instead, run to this relative error of the ES")
+    add("--group-by", metavar="HEADER", help="sum the banks by this column")
+    common.add_execution(parser)
+    common.add_output(parser)
+
+
+def run(options: Namespace) -> None:
+    system, groups = common.system_from(options), common.groups_from(options)
+    shared = {"scenarios": options.scenarios, **common.execution(options)}
+    if options.above is None and options.tce is None:
+        levels: list[float] = options.q or [0.999]
+        risks = tail_risk(
+            system, levels, method=options.method, tolerance=options.tolerance, **shared
+        )
+        common.emit([risk.by_group(groups) if groups else risk for risk in risks], options)
+        return
+    if groups or options.tolerance or options.method not in ("auto", "importance"):
+        raise InputError("--above and --tce go with none of --group-by, --tolerance and --method.")
+    if options.tce is None:
+        common.emit([tail_expectation(system, options.above, **shared)], options)
+    else:
+        common.emit([loss_level(system, options.tce, **shared)], options)

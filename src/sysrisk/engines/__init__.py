@@ -1,0 +1,1 @@
+"""Ways to get the tail risk of a system."""

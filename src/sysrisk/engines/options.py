@@ -1,0 +1,76 @@
+"""The options of each engine, to pass as `method`."""
+
+from dataclasses import dataclass
+
+from sysrisk.model.validation import Range, choice, instance, integer, number
+
+SHIFTS = ("auto", "mode", "normal-mode", "mean", "median", "none")
+WINDOW = Range(0, 0.5, "a fraction of the VaR from 0 to 0.5")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Importance:
+    """Two-stage importance sampling: Düllmann and Puzanova (2011), appendices A and B.
+
+    Parameters
+    ----------
+    shift : {"auto", "mode", "normal-mode", "mean", "median", "none"}
+        Where the factors are drawn. "auto" is a mixture over every mode of the tail. The others
+        are the papers' single shifts: to the mode of the tail bound (A.14) or of the normal
+        approximation, or to the mean or median of the factors in the tail.
+    inner : int, optional
+        Default scenarios for each factor draw (loop decoupling), up to 1,024.
+    tilt : bool
+        Tilt the default probabilities towards the VaR.
+    two_sided : bool
+        Take VaR contributions from a further sample that is also tilted down to the VaR.
+    sobol : bool
+        Draw factors from scrambled Sobol points instead of pseudo-random numbers.
+    conditioned : bool
+        Integrate each bank's own default out of its contribution.
+    var_window : float
+        Where the VaR is no atom, its contributions average over losses within this share of it.
+    """
+
+    shift: str = "auto"
+    inner: int | None = None
+    tilt: bool = True
+    two_sided: bool = False
+    sobol: bool = True
+    conditioned: bool = True
+    var_window: float = 0.01
+
+    def __post_init__(self) -> None:
+        choice("shift", self.shift, SHIFTS)
+        number("var_window", self.var_window, WINDOW)
+        if self.inner is not None:
+            object.__setattr__(self, "inner", integer("inner", self.inner, 1, 1024))
+        for flag in ("tilt", "two_sided", "sobol", "conditioned"):
+            instance(flag, getattr(self, flag), bool)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarlo:
+    """Plain simulation: independent scenarios of equal weight.
+
+    Parameters
+    ----------
+    var_window : float
+        As for `Importance`.
+    """
+
+    var_window: float = 0.01
+
+    def __post_init__(self) -> None:
+        number("var_window", self.var_window, WINDOW)
+
+    def as_importance(self) -> Importance:
+        """Return the sampler's options with every variance reduction off."""
+        return Importance(
+            shift="none",
+            inner=1,
+            tilt=False,
+            sobol=False,
+            conditioned=False,
+            var_window=self.var_window,
+        )

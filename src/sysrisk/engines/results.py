@@ -1,0 +1,264 @@
+"""What every engine returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar, overload
+
+import numpy as np
+from scipy.special import ndtri
+
+from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.model.validation import LEVEL, bank_names, number
+
+Value = TypeVar("Value")
+MEASURES = ("es", "var", "tce")
+
+
+def grouping(labels: Iterable[object], count: int) -> tuple[tuple[str, ...], Ints]:
+    """Return the distinct labels in order of appearance, and each bank's index among them."""
+    text = bank_names(labels, count)
+    position = {label: index for index, label in enumerate(dict.fromkeys(text))}
+    return tuple(position), np.array([position[label] for label in text], dtype=np.intp)
+
+
+def group_sums(values: Floats, group: Ints) -> Floats:
+    """Sum the last axis by group."""
+    sums = np.zeros((group.max() + 1, *values.shape[:-1]))
+    np.add.at(sums, group, values.T)
+    return sums.T
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation(Record):
+    """A total and the contributions that add up to it.
+
+    `errors` has a row for each independent source of error and a column for each bank, so the
+    standard error of any sum of contributions is the length of the sum of their columns.
+    """
+
+    total: float
+    total_se: float
+    contributions: Floats
+    errors: Floats
+
+    @classmethod
+    def exact(cls, contributions: Floats) -> "Allocation":
+        """Return contributions that have no sampling error."""
+        return cls(
+            float(contributions.sum()), 0.0, contributions, np.zeros((0, len(contributions)))
+        )
+
+    @property
+    def se(self) -> Floats:
+        """The standard error of each contribution."""
+        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
+
+    def grouped(self, group: Ints) -> "Allocation":
+        """Return the sums by group."""
+        return self._with(
+            contributions=group_sums(self.contributions, group),
+            errors=group_sums(self.errors, group),
+        )
+
+
+class _View(Generic[Value]):
+    """A read-only attribute that shows one field of one allocation."""
+
+    def __init__(self, measure: str, part: str) -> None:
+        self.measure, self.part = measure, part
+
+    @overload
+    def __get__(self, result: None, owner: type) -> "_View[Value]": ...
+    @overload
+    def __get__(self, result: object, owner: type) -> Value: ...
+    def __get__(self, result: object, owner: type) -> Any:
+        if result is None:
+            return self
+        return getattr(getattr(result, f"{self.measure}_allocation"), self.part)
+
+
+def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _View[Floats]]:
+    """Return attributes for a measure's total, its error, its contributions and theirs."""
+    return (
+        _View(measure, "total"),
+        _View(measure, "total_se"),
+        _View(measure, "contributions"),
+        _View(measure, "se"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class TailCurve(Record):
+    """The probability that the system's loss exceeds each `loss`, with its standard error."""
+
+    loss: Floats = field(default_factory=lambda: np.zeros(0))
+    probability: Floats = field(default_factory=lambda: np.zeros(0))
+    se: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def band(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """Return the lower and upper ends of a pointwise confidence band."""
+        half = ndtri((1 + number("confidence", confidence, LEVEL)) / 2) * self.se
+        return np.clip(self.probability - half, 0, 1), np.clip(self.probability + half, 0, 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TailRisk(Tabular):
+    """The tail risk of a system at one level, and each bank's share of it.
+
+    Attributes
+    ----------
+    var, es, tce : float
+        Value at risk, coherent expected shortfall, and E[L | L ≥ VaR].
+    var_se, es_se, tce_se : float
+        Their standard errors.
+    var_contributions, es_contributions, tce_contributions : ndarray
+        Euler contributions in input order; each has a twin that ends in ``_se``.
+    expected_loss, expected_loss_contributions
+        These are exact.
+    var_window : float
+        0 where VaR contributions are those at the VaR itself; else the share of the VaR within
+        which they are averaged.
+    tail_curve : TailCurve
+        The tail around the VaR, as far as this run supports it.
+    scenarios : int
+        The scenarios behind the figures; 0 if none were drawn.
+    assumptions, warnings : tuple of str
+    """
+
+    q: float
+    method: str
+    names: tuple[str, ...]
+    factor: tuple[str, ...]
+    ead: Floats
+    expected_loss_contributions: Floats
+    var_allocation: Allocation
+    es_allocation: Allocation
+    tce_allocation: Allocation
+    tail_curve: TailCurve = field(default_factory=TailCurve)
+    var_window: float = 0.0
+    scenarios: int = 0
+    seed: int = 0
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    var, var_se, var_contributions, var_contributions_se = views("var")
+    es, es_se, es_contributions, es_contributions_se = views("es")
+    tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
+
+    @property
+    def expected_loss(self) -> float:
+        """The mean loss of the system."""
+        return float(self.expected_loss_contributions.sum())
+
+    def _allocations(self) -> dict[str, Allocation]:
+        return {measure: getattr(self, f"{measure}_allocation") for measure in MEASURES}
+
+    def by_group(self, groups: Iterable[object] | None = None) -> "TailRisk":
+        """Return the same result with a row for each group, by default each factor.
+
+        `groups` has one label per bank. The standard errors allow for the banks' covariance.
+        """
+        labels, group = grouping(self.factor if groups is None else groups, len(self.names))
+        return self._with(
+            names=labels,
+            factor=labels,
+            ead=group_sums(self.ead, group),
+            expected_loss_contributions=group_sums(self.expected_loss_contributions, group),
+            **{f"{key}_allocation": old.grouped(group) for key, old in self._allocations().items()},
+        )
+
+    def title(self) -> str:
+        drawn = f", {self.scenarios:,} scenarios, seed {self.seed}" if self.scenarios else ""
+        return f"Tail risk at q = {self.q:.12g} ({self.method}{drawn})"
+
+    def headline(self) -> dict[str, str]:
+        return {
+            "Expected loss": with_error(self.expected_loss),
+            "VaR": with_error(self.var, self.var_se),
+            "ES": with_error(self.es, self.es_se),
+            "TCE": with_error(self.tce, self.tce_se),
+        }
+
+    def totals(self) -> dict[str, Any]:
+        keys = ["q", "method", "scenarios", "seed", "expected_loss", "var_window"]
+        keys += [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
+        return {key: getattr(self, key) for key in keys} | {"tail_curve": vars(self.tail_curve)}
+
+    def columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {"name": self.names, "factor": self.factor, "ead": self.ead}
+        columns["expected_loss"] = self.expected_loss_contributions
+        for measure, allocation in self._allocations().items():
+            columns[f"{measure}_contribution"] = allocation.contributions
+            columns[f"{measure}_contribution_se"] = allocation.se
+        return columns
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown = contribution_columns(self.names, "ES contribution", self.es_allocation)
+        shown["Share of EAD"] = percentages(shares(self.ead))
+        shown["VaR contribution"] = figures(self.var_contributions)
+        return self.es_contributions, shown
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TailExpectation(Tabular):
+    """E[L | L ≥ loss], and each bank's share of it.
+
+    Attributes
+    ----------
+    loss, loss_se : float
+        The loss level; it has an error only where it was solved for.
+    probability, probability_se : float
+        P(L ≥ loss).
+    tce, tce_se, tce_contributions, tce_contributions_se
+        As in `TailRisk`.
+    """
+
+    loss: float
+    loss_se: float = 0.0
+    probability: float
+    probability_se: float
+    names: tuple[str, ...]
+    tce_allocation: Allocation
+    scenarios: int
+    seed: int
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
+
+    def title(self) -> str:
+        return f"Expectation above a loss ({self.scenarios:,} scenarios, seed {self.seed})"
+
+    def headline(self) -> dict[str, str]:
+        return {
+            "Loss": with_error(self.loss, self.loss_se),
+            "Probability": with_error(self.probability, self.probability_se),
+            "TCE": with_error(self.tce, self.tce_se),
+        }
+
+    def totals(self) -> dict[str, Any]:
+        keys = [key + suffix for key in ("loss", "probability", "tce") for suffix in ("", "_se")]
+        return {key: getattr(self, key) for key in [*keys, "scenarios", "seed"]}
+
+    def columns(self) -> dict[str, Column]:
+        return {
+            "name": self.names,
+            "tce_contribution": self.tce_contributions,
+            "tce_contribution_se": self.tce_contributions_se,
+        }
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown = contribution_columns(self.names, "TCE contribution", self.tce_allocation)
+        return self.tce_contributions, shown
+
+
+def contribution_columns(
+    names: Sequence[str], head: str, allocation: Allocation
+) -> dict[str, Sequence[str]]:
+    """Return names, contributions, their errors (if any) and their shares, as text."""
+    values = allocation.contributions
+    shown: dict[str, Sequence[str]] = {"Name": names, head: figures(values)}
+    if allocation.errors.any():
+        shown["±"] = figures(allocation.se, like=values)
+    return shown | {"Share": percentages(shares(values))}

@@ -1,0 +1,53 @@
+"""Find a loss level in a sample by passes with ever finer histograms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysrisk.engines.runner import Runner
+from sysrisk.engines.sampling.histogram import Histogram, standard_error
+from sysrisk.engines.sampling.sampler import Focus, Sampler, Tally
+from sysrisk.engines.sampling.scoring import TIE
+
+MOST_ZOOMS = 12
+
+
+@dataclass(frozen=True)
+class Search:
+    """The first, wide pass, every histogram, and the band of losses that holds the level."""
+
+    wide: Tally
+    histograms: list[Histogram]
+    low: float
+    high: float
+
+    @classmethod
+    def run(
+        cls, sampler: Sampler, guess: float, pick: Callable[[Histogram], int], runner: Runner
+    ) -> "Search":
+        """Zoom in on the bin that `pick` names until it is one loss, or too light to matter."""
+        wide = sampler.run(Focus.wide(guess), runner, "Losses")
+        histograms = [wide.histogram]
+        while True:
+            histogram = histograms[-1]
+            index = pick(histogram)
+            low, high = float(histogram.lowest[index]), float(histogram.highest[index])
+            tail = histogram.at_least[:, index]
+            light = histogram.mass[:, index].mean() <= min(
+                0.02 * tail.mean(), 6 * standard_error(tail)
+            )
+            if light or high - low <= TIE * high or len(histograms) > MOST_ZOOMS:
+                return cls(wide, histograms, low, high)
+            zoom = Focus((low + high) / 2, (high - low) / 2)
+            histograms.append(sampler.run(zoom, runner, "Losses, closer").histogram)
+
+    def quantile(self, tail: float) -> tuple[float, float, float]:
+        """Return the loss with this probability above it, and the ends of its finest bin."""
+        found = []
+        for histogram in self.histograms:
+            index = histogram.quantile_bin(tail)
+            low, high = float(histogram.lowest[index]), float(histogram.highest[index])
+            within = np.interp(-tail, -histogram.tail[index : index + 2], [low, high])
+            found.append((float(within), low, high))
+        return min(found, key=lambda entry: entry[2] - entry[1])

@@ -1,0 +1,111 @@
+"""`tail_risk`: validate once, and hand the system to an engine."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any, overload
+
+import numpy as np
+
+from sysrisk._types import Floats
+from sysrisk.engines.options import Importance, MonteCarlo
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.sampling.engine import Budget, sample_tail
+from sysrisk.errors import InputError, warn
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, choice, instance, number
+
+Options = Importance | MonteCarlo
+ENGINES: dict[str, type[Options]] = {"importance": Importance, "monte-carlo": MonteCarlo}
+METHODS = ("auto", *ENGINES)
+
+
+@overload
+def tail_risk(system: System, q: float = ..., **options: Any) -> TailRisk: ...
+@overload
+def tail_risk(
+    system: System, q: Sequence[float] | Floats, **options: Any
+) -> tuple[TailRisk, ...]: ...
+def tail_risk(  # type: ignore[misc]
+    system: System,
+    q: float | Sequence[float] | Floats = 0.999,
+    *,
+    method: str | Options = "auto",
+    scenarios: int | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> TailRisk | tuple[TailRisk, ...]:
+    """Compute a system's VaR, ES and TCE, and each bank's Euler contribution to them.
+
+    Parameters
+    ----------
+    system : System
+    q : float or sequence of float
+        The confidence level. Several levels give a tuple of results, each as accurate as if
+        it had been asked for alone.
+    method : str or options object
+        "auto", "importance" or "monte-carlo"; or an `Importance` or `MonteCarlo`.
+    scenarios : int, default 262,144
+        Default scenarios, inner draws included; rounded up to fill the sampler's batches.
+    tolerance : float, optional
+        Instead of `scenarios`, run until the standard error of the ES is this share of it.
+    seed : int
+        The same seed gives the same result to the last bit, wherever the work runs.
+    threads : int, optional
+        By default, every core that the process may use.
+    executor : concurrent.futures.Executor, optional
+        Run the blocks here instead of on threads.
+    progress : bool
+        Show a progress bar if standard error is a terminal.
+
+    Returns
+    -------
+    TailRisk, or a tuple of them
+
+    Examples
+    --------
+    >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
+    >>> risk = tail_risk(system, q=0.995)
+    >>> risk.var, round(risk.es)
+    (60.0, 63)
+    """
+    instance("system", system, System)
+    several = isinstance(q, Sequence | np.ndarray) and not isinstance(q, str) and np.ndim(q) > 0
+    levels = [number("q", level, LEVEL) for level in (q if several else [q])]  # type: ignore[union-attr]
+    if not levels:
+        raise InputError("q is empty; give at least one level.")
+    options = _options(method)
+    budget = Budget.checked(scenarios, tolerance)
+    runner = Runner.checked(threads, executor, progress)
+    seed = checked_seed(seed)
+    results = tuple(_run(system, level, options, budget, seed, runner) for level in levels)
+    return results if several else results[0]
+
+
+def _options(method: str | Options) -> Options:
+    if isinstance(method, Options):
+        return method
+    return ENGINES.get(choice("method", method, METHODS), Importance)()
+
+
+def _run(
+    system: System, q: float, options: Options, budget: Budget, seed: int, runner: Runner
+) -> TailRisk:
+    sampler = options.as_importance() if isinstance(options, MonteCarlo) else options
+    fields, doubts = sample_tail(system, q, sampler, budget, seed, runner)
+    warn(doubts)
+    return TailRisk(
+        q=q,
+        method=next(name for name, kind in ENGINES.items() if isinstance(options, kind)),
+        names=system.names,
+        factor=system.factors.main_factor,
+        ead=system.ead,
+        expected_loss_contributions=system.default_loss * system.pd,
+        seed=seed,
+        assumptions=system.assumptions,
+        warnings=tuple(map(str, doubts)),
+        **fields,
+    )

@@ -1,0 +1,32 @@
+"""The package's error and its named warnings."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the value and the remedy."""
+
+
+class SysriskWarning(UserWarning):
+    """Base of every warning about a doubtful result."""
+
+
+class SamplingWarning(SysriskWarning):
+    """A simulated figure, or its standard error, cannot be trusted."""
+
+
+class AssumptionWarning(SysriskWarning):
+    """The input left a choice open that changes the result."""
+
+
+def warn(doubts: Iterable[SysriskWarning]) -> None:
+    """Issue each warning from the first line outside the package."""
+    package = os.path.dirname(__file__) + os.sep  # noqa: PTH120
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=level)

@@ -1,0 +1,52 @@
+"""Numbers as people write them: 1 234,5 or $1,234.50 or 0.32%."""
+
+import re
+from collections.abc import Iterable
+
+CURRENCY = re.compile(r"(?:US|A|C|HK|R)?[$€£¥₹₩₽]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY|DKK|SEK|NOK)")
+UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
+EXPONENTS = {"%": -2, "bp": -4}
+_SHAPE = str.maketrans("012345678", "999999999")
+_GROUPED = {
+    mark: re.compile(
+        rf"([+-]?)(\d*|[1-9]\d{{0,2}}(?:[{other} '\u2019\xa0\u202f\u2009]\d{{3}})+"
+        rf"|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"  # lakhs and crores
+        rf"(?:[{mark}](\d*))?(?:[eE]([+-]?\d{{1,4}}))?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """Return the decimal marks that these cells prove; "1,234" alone proves neither."""
+    text = "\n".join([cell for cell in cells if isinstance(cell, str)])
+    marks = set(re.findall(r"(?<![\d.,])0([.,])\d", text))
+    for shape in set(text.translate(_SHAPE).split("\n")):
+        found = re.fullmatch(r"[^9.,]*([9.,]*9)(e[+-]?9+)?[^9.,]*", shape.lower().replace(" ", ""))
+        if not found or not (separators := found[1].replace("9", "")):
+            continue
+        last = separators[-1]
+        if separators.count(last) > 1:
+            if re.search(r"[.,]999$", found[1]):
+                marks.add("," if last == "." else ".")
+        elif len(separators) > 1 or found[2] or not re.fullmatch(r"9{1,3}[.,]999", found[1]):
+            marks.add(last)
+    return marks
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Split "12 bp" into "12" and "bp"; the unit is "%", "bp" or empty."""
+    found = UNIT.search(text)
+    return (text[: found.start()], found[1].lower()[:2]) if found else (text, "")
+
+
+def parse(text: str, mark: str, exponent: int = 0) -> float | None:
+    """Return the number times 10**exponent, rounded once, or None if it is no number."""
+    text = CURRENCY.sub("", text).replace("\u2212", "-").strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1].strip()
+    found = _GROUPED[mark].fullmatch(re.sub(r"^([+-])\s+", r"\1", text))
+    if not found or not (found[2] or found[3]):
+        return None
+    whole = re.sub(r"\D", "", found[2])
+    return float(f"{found[1]}{whole or 0}.{found[3] or 0}e{int(found[4] or 0) + exponent}")

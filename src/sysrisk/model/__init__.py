@@ -1,0 +1,1 @@
+"""What a banking system is. Everything here is validated once, on construction."""

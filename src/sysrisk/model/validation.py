@@ -1,0 +1,139 @@
+"""Checks that turn what users pass into trusted arrays and numbers."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Flags, Floats
+from sysrisk.errors import InputError
+
+LISTED = 10
+LARGEST_AMOUNT = 1e30
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a field may take, and what to tell a user who gives another."""
+
+    low: float
+    high: float
+    remedy: str
+
+    def excludes(self, values: Floats) -> Flags:
+        return ~((values >= self.low) & (values <= self.high))
+
+
+AMOUNT = Range(0, LARGEST_AMOUNT, "an amount from 0 to 1e30")
+SIGNED_AMOUNT = Range(-LARGEST_AMOUNT, LARGEST_AMOUNT, "a finite number")
+POSITIVE = Range(1e-300, LARGEST_AMOUNT, "a number above 0")
+FRACTION = Range(0, 1, "a fraction from 0 to 1 (0.032 for 3.2%)")
+CORRELATION = Range(-1, 1, "a number from -1 to 1")
+LEVEL = Range(1e-6, 1 - 1e-12, "a fraction between 0 and 1, such as 0.999")
+
+
+def listing(items: Sequence[str], separator: str = ", ") -> str:
+    """Join the first few items, and count the rest."""
+    more = [f"and {len(items) - LISTED:,} more"] if len(items) > LISTED else []
+    return separator.join([*items[:LISTED], *more])
+
+
+def floats(field: str, values: Any) -> Floats:
+    """Copy `values` into a new array of floats."""
+    try:
+        if np.ma.is_masked(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind in "cmMV" or values is None:
+            raise TypeError(f"got {'None' if values is None else array.dtype}")
+        return np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{field} must hold real numbers ({error}).") from None
+
+
+def bank_count(fields: Mapping[str, Any]) -> int:
+    """Return the length that the per-bank fields share; scalars fit any length."""
+    lengths = {
+        field: len(value)
+        for field, value in fields.items()
+        if isinstance(value, Sized)
+        and not isinstance(value, str)
+        and getattr(value, "shape", 1) != ()
+    }
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{field} has {length}" for field, length in lengths.items())
+        raise InputError(f"Give one value per bank, or a single number for all: {found}.")
+    count = next(iter(lengths.values()), 1)
+    if count == 0:
+        raise InputError("There are no banks; give at least one.")
+    return count
+
+
+def bank_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
+    """Return the names as text; without names, number the banks from 1."""
+    if names is None:
+        return tuple(f"Bank {number}" for number in range(1, count + 1))
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    result = (str(names),) if single else tuple(map(str, names))
+    if len(result) != count:
+        raise InputError(f"names has {len(result)} entries for {count} banks; give one each.")
+    return result
+
+
+def reject(bad: Flags, field: str, values: Floats, names: Sequence[str], remedy: str) -> None:
+    """Raise an error that names the banks marked `bad`, if there are any."""
+    if bad.any():
+        places = [
+            f"{values[i]:g} for {names[i]!r} (index {i})" for i in np.flatnonzero(bad).tolist()
+        ]
+        raise InputError(f"{field} is {listing(places)}. {remedy}")
+
+
+def per_bank(field: str, values: Any, names: Sequence[str], allowed: Range) -> Floats:
+    """Return one checked float per bank; a scalar is repeated."""
+    array = floats(field, values)
+    if array.ndim == 0:
+        return np.full(len(names), number(field, float(array), allowed))
+    if array.shape != (len(names),):
+        raise InputError(
+            f"{field} has shape {array.shape}; give one value for each of the {len(names)} banks."
+        )
+    reject(allowed.excludes(array), field, array, names, f"Give {allowed.remedy}.")
+    return array
+
+
+def number(field: str, value: object, allowed: Range) -> float:
+    """Return one checked float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    result = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not allowed.low <= result <= allowed.high:
+        raise InputError(f"{field} is {value!r}; give {allowed.remedy}.")
+    return result
+
+
+def integer(field: str, value: object, low: int, high: int) -> int:
+    """Return one checked integer; a whole float such as 1e6 counts as one."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if whole and not isinstance(value, bool):
+        result: int = int(value)  # type: ignore[call-overload]
+        if low <= result <= high:
+            return result
+    raise InputError(f"{field} is {value!r}; give a whole number from {low:,} to {high:,}.")
+
+
+def choice(field: str, value: object, options: Iterable[str]) -> str:
+    """Return `value` if it is one of the options."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{field} is {value!r}; choose from {', '.join(map(repr, options))}.")
+    return value
+
+
+def instance(field: str, value: object, *kinds: type) -> None:
+    """Refuse an object of the wrong class."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{field} is a {type(value).__name__}; give a {wanted}.")

@@ -1,0 +1,91 @@
+import csv
+import json
+import os
+
+import pytest
+
+import cases
+import sysrisk as sr
+from sysrisk.cli import main
+
+GLOBAL86 = [
+    cases.EXAMPLES / "global86.csv",
+    "--correlation",
+    cases.EXAMPLES / "global86_factors.csv",
+]
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, status=0):
+        assert main([str(argument) for argument in arguments]) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_table_ranks_every_bank(run):
+    lines = run("risk", *GLOBAL86).out.splitlines()
+    assert lines[8].startswith("United Kingdom 1")
+    assert len(lines) == 8 + 86
+
+
+def test_json_equals_the_python_result(run):
+    output = json.loads(run("risk", *GLOBAL86, "--format", "json", "--seed", 3).out)
+    risk = sr.tail_risk(cases.global86(), seed=3)
+    assert (output["var"], output["es"], output["format_version"]) == (risk.var, risk.es, 1)
+    assert [bank["es_contribution"] for bank in output["banks"]] == risk.es_contributions.tolist()
+
+
+def test_levels_and_groups_to_a_csv_file(run, tmp_path):
+    path = tmp_path / "out.csv"
+    run("risk", *GLOBAL86, "-q", 0.99, "-q", 0.999, "--group-by", "factor", "-o", path)
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert [(row["q"], row["name"]) for row in rows[::6]] == [("0.99", "EU"), ("0.999", "EU")]
+
+
+def test_above_and_tce(run):
+    above = json.loads(run("risk", *GLOBAL86, "--above", 9082, "--format", "json").out)
+    level = json.loads(run("risk", *GLOBAL86, "--tce", above["tce"], "--format", "json").out)
+    cases.assert_within(level["loss"], 9082, level["loss_se"])
+
+
+def test_warnings_go_to_standard_error(run):
+    output = run(
+        "risk", *GLOBAL86, "--method", "monte-carlo", "--scenarios", "1e3", "--format", "json"
+    )
+    assert output.err.startswith("sysrisk: warning: The tail rests on")
+    assert json.loads(output.out)["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.csv"], "Cannot read missing.csv"),
+        ([*GLOBAL86, "-q", 2], "q is 2"),
+        ([*GLOBAL86, "--column", "pd=nowhere"], "no column 'nowhere'"),
+        ([*GLOBAL86, "--column", "size=ead"], "no field 'size'"),
+        ([*GLOBAL86, "-o", "missing/out.json"], "Cannot write"),
+    ],
+)
+def test_bad_input_exits_2(run, arguments, message):
+    output = run("risk", *arguments, status=2)
+    assert message in output.err
+    assert not output.out
+
+
+def test_input_is_never_overwritten(run, tmp_path):
+    path = tmp_path / "banks.csv"
+    path.write_text("name,ead,pd\nA,1,0.1\n")
+    assert "is an input file" in run("risk", path, "-o", path, status=2).err
+
+
+def test_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "out.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space" in run("risk", *GLOBAL86, "-o", path, status=2).err
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
