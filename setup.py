@@ -12,7 +12,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("_ext")
-VECTOR_KERNELS = ["sampling"]
+VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution"]
 SCALAR_KERNELS = ["cpu"]
 CHECKS = os.environ.get("SYSRISK_CHECKS") == "1"
 
@@ -26,6 +26,7 @@ DIRECTIVES = {
 }
 # Neither "no" flag changes a result; they let loops with sqrt and comparisons vectorise.
 GNU_COMMON = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+GNU_COMMON += ["-Wno-unused-const-variable"]  # not every kernel uses every shared table
 GNU_AVX2 = ["-mavx2", "-mfma"]
 GNU_AVX512 = [*GNU_AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]
 FLAGS = {

@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-SUITES = ("sampling",)
+SUITES = ("sampling", "engines")
 
 
 def main() -> int:

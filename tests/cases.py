@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.stats import t as student
 
 import oracles
 import sysrisk as sr
@@ -98,8 +99,13 @@ def random_system(seed, banks=8, factors=2):
     )
 
 
-def assert_within(estimate, truth, se, errors=4.0, rounding=1e-6):
-    """Fail unless each estimate is within some standard errors, or single-precision rounding."""
+def assert_within(estimate, truth, se, rounding=1e-6):
+    """Fail unless the estimates are within their standard errors, or single-precision rounding.
+
+    One estimate may be 4 errors off. Among several, the limit keeps that chance of a false alarm
+    for the whole set, given that errors come from 32 batches.
+    """
+    errors = student.isf(student.sf(4, 31) / np.size(estimate), 31)
     miss = np.abs(np.asarray(estimate) - truth)
     allowed = errors * np.asarray(se) + rounding * np.abs(truth).max()
     assert (miss <= allowed).all(), f"{estimate} against {truth}, standard error {se}"

@@ -27,7 +27,7 @@ def sample(system, q=0.999, method="importance", **options):
 @pytest.mark.parametrize(
     "method",
     [
-        "auto",
+        "importance",
         *(sr.Importance(shift=shift) for shift in ("mode", "normal-mode", "mean", "median")),
         sr.Importance(inner=1),
         sr.Importance(inner=100),

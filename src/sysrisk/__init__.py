@@ -2,24 +2,35 @@
 
 from sysrisk._kernels import SIMD
 from sysrisk._version import __version__
-from sysrisk.engines.options import Importance, MonteCarlo
-from sysrisk.engines.results import TailCurve, TailExpectation, TailRisk
+from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
+from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
 from sysrisk.engines.tail import tail_risk
 from sysrisk.engines.threshold import loss_level, tail_expectation
-from sysrisk.errors import AssumptionWarning, InputError, SamplingWarning, SysriskWarning
+from sysrisk.errors import (
+    ApproximationWarning,
+    AssumptionWarning,
+    InputError,
+    SamplingWarning,
+    SysriskWarning,
+)
 from sysrisk.io.banks import read_system
 from sysrisk.io.matrices import read_correlation
 from sysrisk.io.table import FileOptions
+from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
 
 __all__ = [
     "SIMD",
+    "Analytic",
+    "ApproximationWarning",
     "AssumptionWarning",
+    "Exact",
     "FileOptions",
     "Importance",
     "InputError",
     "MonteCarlo",
+    "Parts",
     "SamplingWarning",
     "Symbol",
     "SysriskWarning",
@@ -28,6 +39,8 @@ __all__ = [
     "TailExpectation",
     "TailRisk",
     "__version__",
+    "bivariate_normal_cdf",
+    "gauss_copula",
     "loss_level",
     "read_correlation",
     "read_system",

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
+Steps = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _Record = TypeVar("_Record", bound="Record")

@@ -18,6 +18,10 @@ class SamplingWarning(SysriskWarning):
     """A simulated figure, or its standard error, cannot be trusted."""
 
 
+class ApproximationWarning(SysriskWarning):
+    """An approximation is poor for this system."""
+
+
 class AssumptionWarning(SysriskWarning):
     """The input left a choice open that changes the result."""
 

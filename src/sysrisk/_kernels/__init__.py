@@ -37,8 +37,11 @@ def load(kernel: str, variant: str = SIMD) -> ModuleType:
 
 
 if TYPE_CHECKING:
-    from sysrisk._kernels.baseline import sampling
+    from sysrisk._kernels.baseline import convolution, copula, sampling, variance
 else:
+    convolution = load("convolution")
+    copula = load("copula")
     sampling = load("sampling")
+    variance = load("variance")
 
-__all__ = ["SIMD", "available", "load", "sampling"]
+__all__ = ["SIMD", "available", "convolution", "copula", "load", "sampling", "variance"]

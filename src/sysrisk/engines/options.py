@@ -74,3 +74,30 @@ class MonteCarlo:
             conditioned=False,
             var_window=self.var_window,
         )
+
+
+@dataclass(frozen=True)
+class Analytic:
+    """Pykhtin's approximation: Düllmann and Puzanova (2011), section 5. It has no options."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact:
+    """Convolution given the factors, and quadrature or Sobol points over them.
+
+    Parameters
+    ----------
+    grid : int, optional
+        Round losses to this many steps of the loss of all banks. By default, losses are rounded
+        only if no exact lattice is affordable.
+    points : int
+        Sobol points, used beyond two factors or where quadrature would cost too much.
+    """
+
+    grid: int | None = None
+    points: int = 4096
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", integer("points", self.points, 256, 2**21))
+        if self.grid is not None:
+            object.__setattr__(self, "grid", integer("grid", self.grid, 16, 2**21))

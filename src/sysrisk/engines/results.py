@@ -13,6 +13,7 @@ from sysrisk.model.validation import LEVEL, bank_names, number
 
 Value = TypeVar("Value")
 MEASURES = ("es", "var", "tce")
+CURVE_POINTS = 120
 
 
 def grouping(labels: Iterable[object], count: int) -> tuple[tuple[str, ...], Ints]:
@@ -54,6 +55,14 @@ class Allocation(Record):
         """The standard error of each contribution."""
         return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
 
+    def widened(self, rival: "Allocation", reach: float) -> "Allocation":
+        """Add, as an error, that `rival` may be the truth at `reach` standard errors."""
+        jump = (rival.contributions - self.contributions) / reach
+        return self._with(
+            total_se=float(np.hypot(self.total_se, jump.sum())),
+            errors=np.vstack([self.errors, jump]),
+        )
+
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""
         return self._with(
@@ -89,12 +98,54 @@ def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _Vie
 
 
 @dataclass(frozen=True, eq=False)
+class Parts(Record):
+    """The terms of Pykhtin's approximation, (C.12) or (C.16), each by bank.
+
+    Attributes
+    ----------
+    limit : ndarray
+        Infinitely many small banks on one effective factor.
+    multi_factor : ndarray
+        The adjustment for the other factors.
+    granularity : ndarray
+        The adjustment for the banks' own risk.
+    """
+
+    limit: Floats
+    multi_factor: Floats
+    granularity: Floats
+
+    @property
+    def infinitely_granular(self) -> Floats:
+        """The contributions if each bank were split into infinitely many."""
+        return self.limit + self.multi_factor
+
+    @property
+    def total(self) -> Floats:
+        """The contributions with both adjustments."""
+        return self.infinitely_granular + self.granularity
+
+    def grouped(self, group: Ints) -> "Parts":
+        """Return the sums by group."""
+        return Parts(*(group_sums(part, group) for part in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
 class TailCurve(Record):
     """The probability that the system's loss exceeds each `loss`, with its standard error."""
 
     loss: Floats = field(default_factory=lambda: np.zeros(0))
     probability: Floats = field(default_factory=lambda: np.zeros(0))
     se: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def thinned(cls, loss: Floats, probability: Floats, se: Floats) -> "TailCurve":
+        """Keep at most CURVE_POINTS, spread evenly in the log of the probability."""
+        if len(loss) <= CURVE_POINTS:
+            return cls(loss, probability, se)
+        depth = -np.log(probability)
+        kept = np.unique(np.searchsorted(depth, np.linspace(depth[0], depth[-1], CURVE_POINTS)))
+        return cls(loss[kept], probability[kept], se[kept])
 
     def band(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and upper ends of a pointwise confidence band."""
@@ -123,6 +174,12 @@ class TailRisk(Tabular):
         The tail around the VaR, as far as this run supports it.
     scenarios : int
         The scenarios behind the figures; 0 if none were drawn.
+    discretisation_error : float
+        If the exact engine rounded the losses: a bound on the error of the VaR and of the ES.
+    var_parts, es_parts : Parts or None
+        The terms of the analytic approximation.
+    asrf : ndarray or None
+        With them, each bank's VaR in the Basel asymptotic single risk factor model.
     assumptions, warnings : tuple of str
     """
 
@@ -137,6 +194,10 @@ class TailRisk(Tabular):
     tce_allocation: Allocation
     tail_curve: TailCurve = field(default_factory=TailCurve)
     var_window: float = 0.0
+    discretisation_error: float = 0.0
+    var_parts: Parts | None = None
+    es_parts: Parts | None = None
+    asrf: Floats | None = None
     scenarios: int = 0
     seed: int = 0
     assumptions: tuple[str, ...] = ()
@@ -154,6 +215,14 @@ class TailRisk(Tabular):
     def _allocations(self) -> dict[str, Allocation]:
         return {measure: getattr(self, f"{measure}_allocation") for measure in MEASURES}
 
+    def _parts(self) -> dict[str, Floats]:
+        """The analytic terms by bank, under flat names."""
+        if self.var_parts is None or self.es_parts is None or self.asrf is None:
+            return {}
+        parts = {"var": vars(self.var_parts), "es": vars(self.es_parts)}
+        terms = {f"{key}_{name}": x for key in parts for name, x in parts[key].items()}
+        return terms | {"asrf": self.asrf}
+
     def by_group(self, groups: Iterable[object] | None = None) -> "TailRisk":
         """Return the same result with a row for each group, by default each factor.
 
@@ -163,6 +232,9 @@ class TailRisk(Tabular):
         return self._with(
             names=labels,
             factor=labels,
+            var_parts=self.var_parts and self.var_parts.grouped(group),
+            es_parts=self.es_parts and self.es_parts.grouped(group),
+            asrf=None if self.asrf is None else group_sums(self.asrf, group),
             ead=group_sums(self.ead, group),
             expected_loss_contributions=group_sums(self.expected_loss_contributions, group),
             **{f"{key}_allocation": old.grouped(group) for key, old in self._allocations().items()},
@@ -173,17 +245,27 @@ class TailRisk(Tabular):
         return f"Tail risk at q = {self.q:.12g} ({self.method}{drawn})"
 
     def headline(self) -> dict[str, str]:
-        return {
-            "Expected loss": with_error(self.expected_loss),
-            "VaR": with_error(self.var, self.var_se),
-            "ES": with_error(self.es, self.es_se),
-            "TCE": with_error(self.tce, self.tce_se),
-        }
+        lines = {"Expected loss": with_error(self.expected_loss)}
+        for label, allocation, parts in (
+            ("VaR", self.var_allocation, self.var_parts),
+            ("ES", self.es_allocation, self.es_parts),
+            ("TCE", self.tce_allocation, None),
+        ):
+            lines[label] = with_error(allocation.total, allocation.total_se)
+            if parts:
+                terms = figures([part.sum() for part in vars(parts).values()])
+                lines[label] += " (limit {}, multi-factor {}, granularity {})".format(*terms)
+        if self.discretisation_error:
+            lines["Rounding, at most"] = with_error(self.discretisation_error)
+        return lines
 
     def totals(self) -> dict[str, Any]:
         keys = ["q", "method", "scenarios", "seed", "expected_loss", "var_window"]
+        keys += ["discretisation_error"]
         keys += [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
-        return {key: getattr(self, key) for key in keys} | {"tail_curve": vars(self.tail_curve)}
+        parts = {key: values.sum() for key, values in self._parts().items()}
+        totals = {key: getattr(self, key) for key in keys}
+        return totals | parts | {"tail_curve": vars(self.tail_curve)}
 
     def columns(self) -> dict[str, Column]:
         columns: dict[str, Column] = {"name": self.names, "factor": self.factor, "ead": self.ead}
@@ -191,7 +273,7 @@ class TailRisk(Tabular):
         for measure, allocation in self._allocations().items():
             columns[f"{measure}_contribution"] = allocation.contributions
             columns[f"{measure}_contribution_se"] = allocation.se
-        return columns
+        return columns | self._parts()
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         shown = contribution_columns(self.names, "ES contribution", self.es_allocation)

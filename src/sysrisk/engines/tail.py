@@ -7,16 +7,24 @@ from typing import Any, overload
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.options import Importance, MonteCarlo
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.analytic.engine import approximate_tail
+from sysrisk.engines.exact.engine import exact_tail
+from sysrisk.engines.exact.scheme import Scheme, is_cheap
+from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
+from sysrisk.engines.results import Allocation, TailRisk
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.engine import Budget, sample_tail
-from sysrisk.errors import InputError, warn
+from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, choice, instance, number
 
-Options = Importance | MonteCarlo
-ENGINES: dict[str, type[Options]] = {"importance": Importance, "monte-carlo": MonteCarlo}
+Options = Importance | MonteCarlo | Analytic | Exact
+ENGINES: dict[str, type[Options]] = {
+    "importance": Importance,
+    "monte-carlo": MonteCarlo,
+    "analytic": Analytic,
+    "exact": Exact,
+}
 METHODS = ("auto", *ENGINES)
 
 
@@ -47,7 +55,8 @@ def tail_risk(  # type: ignore[misc]
         The confidence level. Several levels give a tuple of results, each as accurate as if
         it had been asked for alone.
     method : str or options object
-        "auto", "importance" or "monte-carlo"; or an `Importance` or `MonteCarlo`.
+        "importance", "monte-carlo", "analytic" or "exact"; or an `Importance`, `MonteCarlo`,
+        `Analytic` or `Exact`. "auto" is "exact" where that is exact and cheap, else "importance".
     scenarios : int, default 262,144
         Default scenarios, inner draws included; rounded up to fill the sampler's batches.
     tolerance : float, optional
@@ -85,17 +94,31 @@ def tail_risk(  # type: ignore[misc]
     return results if several else results[0]
 
 
-def _options(method: str | Options) -> Options:
+def _options(method: str | Options) -> Options | None:
     if isinstance(method, Options):
         return method
-    return ENGINES.get(choice("method", method, METHODS), Importance)()
+    return None if choice("method", method, METHODS) == "auto" else ENGINES[method]()
+
+
+def _solve(
+    system: System, q: float, options: Options, budget: Budget, seed: int, runner: Runner
+) -> tuple[dict[str, Any], list[SysriskWarning]]:
+    if not len(system.uncertain_banks):
+        sure = Allocation.exact(system.certain_loss)
+        return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
+    if isinstance(options, Analytic):
+        return approximate_tail(system, q, runner)
+    if isinstance(options, Exact):
+        return exact_tail(system, q, Scheme.choose(system, q, options, seed), runner)
+    sampler = options.as_importance() if isinstance(options, MonteCarlo) else options
+    return sample_tail(system, q, sampler, budget, seed, runner)
 
 
 def _run(
-    system: System, q: float, options: Options, budget: Budget, seed: int, runner: Runner
+    system: System, q: float, options: Options | None, budget: Budget, seed: int, runner: Runner
 ) -> TailRisk:
-    sampler = options.as_importance() if isinstance(options, MonteCarlo) else options
-    fields, doubts = sample_tail(system, q, sampler, budget, seed, runner)
+    options = options or (Exact() if is_cheap(system, q) else Importance())
+    fields, doubts = _solve(system, q, options, budget, seed, runner)
     warn(doubts)
     return TailRisk(
         q=q,

@@ -8,7 +8,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.results import Allocation, TailExpectation
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.diagnosis import doubts
-from sysrisk.engines.sampling.engine import Budget, certain_loss, restored
+from sysrisk.engines.sampling.engine import Budget, restored
 from sysrisk.engines.sampling.histogram import Histogram, standard_error
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import Plan, home_in
@@ -79,7 +79,7 @@ def loss_level(
             f"tce is {tce:g}, but no TCE is below the expected loss of {system.expected_loss:g}."
         )
     if run.model is None or tce <= system.expected_loss:
-        return run.whole_distribution(float(certain_loss(system).sum()))
+        return run.whole_distribution(float(system.certain_loss.sum()))
 
     def pick(histogram: Histogram, amount: float = target) -> int:
         # The amount is above the expected loss, which rules out the level 0.
@@ -98,7 +98,7 @@ def loss_level(
     miss = wide.moment_at_least[:, index] - target * wide.at_least[:, index]
     reach = 3 * float(standard_error(miss)) / wide.tail[index]
     se = max(abs(read(wide, target + move) - read(wide)) for move in (-reach, reach)) / 3
-    loss = search.low * run.model.money + float(certain_loss(system).sum())
+    loss = search.low * run.model.money + float(system.certain_loss.sum())
     return run.above(plan, search.low, loss=loss, loss_se=se * run.model.money)
 
 
@@ -121,7 +121,7 @@ class _Run:
         most = float(self.system.default_loss[self.system.pd > 0].sum())
         if amount > most * (1 + 1e-12):
             raise InputError(f"{field} is {amount:g}, but the system can lose {most:g} at most.")
-        beyond = amount - float(certain_loss(self.system).sum())
+        beyond = amount - float(self.system.certain_loss.sum())
         return beyond / self.model.money if self.model and beyond > 1e-12 * amount else 0.0
 
     def sampler(self, plan: Plan) -> Sampler:
@@ -144,7 +144,7 @@ class _Run:
         warn(found)
         mean = scored.tail_mean(level, float(probability.mean()), None)
         return self._result(
-            restored(mean, plan.model, certain_loss(self.system)),
+            restored(mean, plan.model, self.system.certain_loss),
             probability=min(float(probability.mean()), 1.0),
             probability_se=float(standard_error(probability)),
             scenarios=sampler.layout.scenarios,

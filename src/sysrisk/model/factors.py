@@ -45,6 +45,11 @@ class Factors(Record):
         return tuple(self.names[index] for index in main.tolist())
 
 
+def sharpness(loading: Floats) -> Floats:
+    """Return 1 / √(1 - loading²); at a loading of 1, a number that makes the PD a step."""
+    return np.asarray(1 / np.sqrt(np.maximum((1 - loading) * (1 + loading), 1e-30)))
+
+
 def build_factors(
     factor: Any, correlation: Any, factor_names: Sequence[object] | None, banks: Sequence[str]
 ) -> tuple[Factors, list[str]]:

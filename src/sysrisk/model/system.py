@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._types import Floats, Record
+from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import InputError
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.factors import Factors, build_factors
@@ -103,6 +103,16 @@ class System(Record):
     def default_loss(self) -> Floats:
         """What each bank's default costs: `ead` × `lgd`."""
         return self.ead * self.lgd
+
+    @property
+    def certain_loss(self) -> Floats:
+        """The loss of each bank whose PD is 1, and 0 for the others."""
+        return np.where(self.pd == 1, self.default_loss, 0)
+
+    @property
+    def uncertain_banks(self) -> Ints:
+        """The indices of the banks that may or may not lose something."""
+        return np.flatnonzero((self.default_loss > 0) & (self.pd > 0) & (self.pd < 1))
 
     @property
     def expected_loss(self) -> float:

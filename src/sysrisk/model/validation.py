@@ -54,6 +54,18 @@ def floats(field: str, values: Any) -> Floats:
         raise InputError(f"{field} must hold real numbers ({error}).") from None
 
 
+def within(field: str, values: Any, allowed: Range) -> Floats:
+    """Return a checked array of any shape; it may be the caller's own."""
+    ready = type(values) is np.ndarray and values.dtype == np.float64
+    array: Floats = values if ready else floats(field, values)
+    if array.size and not allowed.low <= array.min() <= array.max() <= allowed.high:
+        index = np.argwhere(np.atleast_1d(allowed.excludes(array)))[0].tolist()
+        place = str(index) if array.ndim else ""
+        value = np.atleast_1d(array)[tuple(index)]
+        raise InputError(f"{field}{place} is {value:g}; give {allowed.remedy}.")
+    return array
+
+
 def bank_count(fields: Mapping[str, Any]) -> int:
     """Return the length that the per-bank fields share; scalars fit any length."""
     lengths = {

@@ -9,7 +9,6 @@ from sysrisk.engines.sampling.sampler import Sampler
 from sysrisk.errors import SamplingWarning
 
 FEWEST_DRAWS, FEWEST_PER_MODE = 50, 20
-CURVE_POINTS = 120
 REMEDY = "Use more scenarios, or the default importance sampling."
 
 
@@ -47,9 +46,4 @@ def tail_curve(histogram: Histogram, tail: float, *, weighted: bool) -> TailCurv
     usable = se < 0.2 * probability
     if weighted:
         usable &= probability <= min(5 * tail, 1)
-    index = np.flatnonzero(usable)
-    if len(index) > CURVE_POINTS:
-        depth = -np.log(probability[index])
-        marks = np.linspace(depth[0], depth[-1], CURVE_POINTS)
-        index = index[np.unique(np.searchsorted(depth, marks))]
-    return TailCurve(histogram.highest[index], probability[index], se[index])
+    return TailCurve.thinned(histogram.highest[usable], probability[usable], se[usable])

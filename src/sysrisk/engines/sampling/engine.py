@@ -4,15 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import Allocation, TailCurve
 from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.model import Model
-from sysrisk.engines.sampling.planner import first_guess, home_in
+from sysrisk.engines.sampling.planner import plan_for_quantile
 from sysrisk.engines.sampling.quantile import Estimator
 from sysrisk.engines.sampling.sampler import Layout
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning
@@ -43,11 +41,6 @@ class Budget:
         return cls(FIRST_ROUND, number("tolerance", tolerance, TOLERANCE))
 
 
-def certain_loss(system: System) -> Floats:
-    """Return the loss of each bank whose PD is 1, and 0 for the others."""
-    return np.where(system.pd == 1, system.default_loss, 0)
-
-
 def restored(allocation: Allocation, model: Model, certain: Floats) -> Allocation:
     """Convert to money, and put back the banks that the model leaves out."""
     contributions = certain.copy()
@@ -62,16 +55,9 @@ def sample_tail(
     system: System, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
 ) -> tuple[dict[str, Any], list[SysriskWarning]]:
     """Return the fields of a `TailRisk` that the sampler fills, and its doubts."""
-    certain, model = certain_loss(system), Model.of(system)
-    if model is None:
-        sure = Allocation.exact(certain)
-        return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
-
-    def pilot_var(histogram: Histogram) -> float:
-        return float(histogram.lowest[histogram.quantile_bin(1 - q)])
-
-    depth = max(float(ndtri(q)), 0.5)
-    plan = home_in(model, first_guess(model, depth), pilot_var, seed)
+    certain, model = system.certain_loss, Model.of(system)
+    assert model is not None
+    plan = plan_for_quantile(model, q, seed)
     scenarios = budget.scenarios
     while True:
         layout = Layout.of(scenarios, options.inner, plan.modes.effective_count)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.runner import stream_keys
+from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
 
 Singles = NDArray[np.float32]
@@ -52,7 +53,7 @@ class Model:
     def of(cls, system: System) -> "Model | None":
         """Return the model, or None if the system's loss is certain."""
         loss = system.default_loss
-        banks = np.flatnonzero((loss > 0) & (system.pd > 0) & (system.pd < 1))
+        banks = system.uncertain_banks
         if not len(banks):
             return None
         # A power of two changes no digit, and brings any unit of money into single precision.
@@ -67,7 +68,7 @@ class Model:
             pd=pd,
             threshold=_single(ndtri(pd)),
             loading=_single(loading),
-            sharpness=_sharpness(loading),
+            sharpness=_single(sharpness(loading)),
             sector=sector.astype(np.int32),
             sector_weights=_single(principal_axes(system.factors.directions[used], exposure)),
             label=np.array(stream_keys(0, 0, len(system)), dtype=np.uint64)[banks],
@@ -86,7 +87,7 @@ class Model:
     def softened(self) -> "Model":
         """Return the model with no loading near 1, where the tail has no slope to follow."""
         loading = np.minimum(self.loading, 0.95, dtype=float)
-        return replace(self, loading=_single(loading), sharpness=_sharpness(loading))
+        return replace(self, loading=_single(loading), sharpness=_single(sharpness(loading)))
 
     def aim(self, *, two_sided: bool, slack: float = 0.3, steps: int = 12) -> Aim:
         """Return the aim of a tilted mean loss of `unit`, or just short of the loss of all."""
@@ -107,7 +108,3 @@ def principal_axes(directions: Floats, exposure: Floats) -> Floats:
 
 def _single(values: Any) -> Singles:
     return np.ascontiguousarray(values, dtype=np.float32)
-
-
-def _sharpness(loading: Floats) -> Singles:
-    return _single(1 / np.sqrt(np.maximum((1 - loading) * (1 + loading), 1e-30)))

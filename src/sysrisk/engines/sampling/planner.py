@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from sysrisk._kernels import sampling
+from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.runner import stream_keys
 from sysrisk.engines.sampling.histogram import Histogram
@@ -38,12 +40,24 @@ class Plan:
         sobol = sobol_directions() if options.sobol else np.zeros((0, 1), np.uint32)
         return Sampler(self.model, proposal, aim, layout, sobol, options.conditioned, seed, stream)
 
+    def factor_points(self, count: int, seed: int) -> tuple[Floats, Floats]:
+        """Return batches × draws of the factors under the proposal, and weights that average."""
+        layout = Layout.of(count, inner=1)
+        sampler = self.sampler(Importance(tilt=False), layout, seed)
+        keys = stream_keys(seed, MAIN_STREAM, layout.replicates)
+        points, _, weights = zip(*(sampling.trace(sampler, key) for key in keys), strict=True)
+        return np.array(points), np.array(weights)[:, :, 0] / layout.draws
 
-def first_guess(model: Model, depth: float) -> float:
-    """Return the mean loss plus a deviation, in the worst crisis of this depth."""
-    points = np.ascontiguousarray(depth * crisis_directions(model))
+
+def plan_for_quantile(model: Model, q: float, seed: int) -> Plan:
+    """Home in on the VaR, from the mean loss plus a deviation in the worst crisis of its depth."""
+    points = np.ascontiguousarray(max(float(ndtri(q)), 0.5) * crisis_directions(model))
     _, _, mean, deviation = sampling.tilt_at(model, points, Aim())
-    return float((mean + deviation).max())
+
+    def read(histogram: Histogram) -> float:
+        return float(histogram.lowest[histogram.quantile_bin(1 - q)])
+
+    return home_in(model, float((mean + deviation).max()), read, seed)
 
 
 def home_in(model: Model, level: float, read: Callable[[Histogram], float], seed: int) -> Plan:

@@ -86,7 +86,7 @@ class Estimator:
         tce = scored.tail_mean(var, float(at_least.mean()), None if at_atom else margin)
         if not at_atom:  # the TCE reaches past the quantile by an unknown part of a light atom
             overshoot = (at_least - above).mean() / self.tail / 2
-            tce = _widened(tce, by_var, 1 / overshoot) if overshoot else tce
+            tce = tce.widened(by_var, 1 / overshoot) if overshoot else tce
         if self.options.two_sided:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             scores = var_scores(Scored.run(other, low, high, window, self.runner))
@@ -114,18 +114,10 @@ class Estimator:
         by_var, es, tce = measures.var, measures.es, measures.tce
         for (low, high), reach in rivals.items():
             rival = self._measure(sampler, low, high)
-            by_var, tce = _widened(by_var, rival.var, reach), _widened(tce, rival.tce, reach)
+            by_var, tce = by_var.widened(rival.var, reach), tce.widened(rival.tce, reach)
             if rival.es.total_se > es.total_se:
                 es = es._with(total_se=rival.es.total_se, errors=rival.es.errors)
         if not rivals:  # contributions move with the VaR in proportion
             drift = by_var.contributions * (var_se / var if var else 0)
             by_var = by_var._with(errors=np.vstack([by_var.errors, drift]))
         return replace(measures, var=by_var._with(total_se=var_se), es=es, tce=tce)
-
-
-def _widened(allocation: Allocation, rival: Allocation, reach: float) -> Allocation:
-    jump = (rival.contributions - allocation.contributions) / reach
-    return allocation._with(
-        total_se=float(np.hypot(allocation.total_se, jump.sum())),
-        errors=np.vstack([allocation.errors, jump]),
-    )

@@ -1,0 +1,3 @@
+from sysrisk._types import Floats
+
+def bivariate_cdf(x: Floats, y: Floats, rho: Floats) -> Floats: ...

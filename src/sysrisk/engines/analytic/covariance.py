@@ -1,0 +1,94 @@
+"""The banks given the effective factor, and the double sum (C.10) over them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from sysrisk._kernels import variance
+from sysrisk._types import Flags, Floats, Ints
+from sysrisk.engines.runner import Runner
+
+STEEP = 0.9  # Mehler's series converges like the product of two residual loadings
+TRUNCATION = 1e-15
+MOST_SERIES_SECTORS = 2_000
+PAIRS_PER_BLOCK = 2**20
+
+
+def normal_density(x: Floats | float) -> Floats:
+    """Return φ(x)."""
+    return np.asarray(np.exp(-np.square(x) / 2) / np.sqrt(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """Banks given the effective factor; _ext/variance.pyx explains the fields."""
+
+    loss: Floats
+    threshold: Floats
+    drift: Floats
+    residual: Floats
+    sector: Ints
+    directions: Floats
+
+    @cached_property
+    def pd(self) -> Floats:
+        """(5.3)."""
+        return ndtr(self.threshold)
+
+    @cached_property
+    def slope(self) -> Floats:
+        """(D.3)."""
+        return self.drift * normal_density(self.threshold)
+
+    @property
+    def curvature(self) -> Floats:
+        """(D.4)."""
+        return -self.drift * self.threshold * self.slope
+
+    def only(self, banks: Flags) -> "Conditional":
+        """Return some of the banks."""
+        keys = ("loss", "threshold", "drift", "residual", "sector")
+        return replace(self, **{key: getattr(self, key)[banks] for key in keys})
+
+
+def covariance_sums(banks: Conditional, runner: Runner) -> Floats:
+    """Return Σⱼ lossⱼ cov(pᵢ, pⱼ) for each bank, and below it the derivative in the factor."""
+    count, sectors = len(banks.loss), len(banks.directions)
+    steep = banks.residual > STEEP
+    if not banks.residual.any():
+        return np.zeros((2, count))
+    if steep.all() or sectors > min(count / 4, MOST_SERIES_SECTORS):
+        return direct_sums(banks, runner)
+    rate = max(banks.residual.max() * banks.residual[~steep].max(), 1e-3)
+    terms = int(np.ceil(np.log(TRUNCATION) / np.log(rate)))
+    sums = series_sums(banks, terms)
+    if steep.any():  # only pairs of two steep banks need the direct sum
+        slow = banks.only(steep)
+        sums[:, steep] += direct_sums(slow, runner) - series_sums(slow, terms)
+    return sums
+
+
+def series_sums(banks: Conditional, terms: int) -> Floats:
+    """Sum by Mehler's series, whose terms split into a factor for each bank and for the sectors."""
+    sums = variance.series_by_sector(banks, terms)
+    correlation = banks.directions @ banks.directions.T
+    correlation[np.abs(correlation) < TRUNCATION] = 0
+    power = np.ones_like(correlation)
+    for term in range(terms):
+        power *= correlation
+        sums[:, :, term] = power @ sums[:, :, term]
+    return variance.series_by_bank(banks, sums)
+
+
+def direct_sums(banks: Conditional, runner: Runner) -> Floats:
+    """Sum pair by pair, a few rows at a time."""
+    count = len(banks.loss)
+    height = max(PAIRS_PER_BLOCK // (count * (1 + banks.directions.shape[1] // 64)), 1)
+    blocks = [range(first, min(first + height, count)) for first in range(0, count, height)]
+    return np.hstack(list(runner.map(partial(_rows, banks), blocks, "Covariances")))
+
+
+def _rows(banks: Conditional, rows: range) -> Floats:
+    return variance.direct_sums(banks, banks.pd, banks.slope, rows)

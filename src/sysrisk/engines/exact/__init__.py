@@ -1,0 +1,1 @@
+"""The loss distribution by convolution given the factors, and quadrature over them."""

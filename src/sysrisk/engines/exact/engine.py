@@ -1,0 +1,130 @@
+"""VaR, ES, TCE and their contributions from the convolved distribution."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.exact.scheme import Scheme
+from sysrisk.engines.results import Allocation, TailCurve
+from sysrisk.engines.runner import Runner
+from sysrisk.engines.sampling.histogram import Histogram, errors_of_mean, standard_error
+from sysrisk.errors import ApproximationWarning, SysriskWarning
+from sysrisk.model.system import System
+
+QUADRATURE_ERROR = 1e-9  # a tail probability this close to 1 - q is equal to it
+LOOSE_BOUND = 0.05
+
+
+def exact_tail(
+    system: System, q: float, scheme: Scheme, runner: Runner
+) -> tuple[dict[str, Any], list[SysriskWarning]]:
+    """Return the fields of a `TailRisk` that the exact engine fills, and its doubts."""
+    lattice, certain = scheme.lattice, system.certain_loss
+    tail = _Tail.of(scheme, 1 - q, runner)
+    index = tail.histogram.quantile_bin((1 - q) * (1 + QUADRATURE_ERROR))
+    var, es, tce = tail.allocate(index)
+    for rival, reach in tail.rivals(index):
+        other_var, _, other_tce = tail.allocate(rival)
+        var, tce = var.widened(other_var, reach), tce.widened(other_tce, reach)
+
+    def by_bank(allocation: Allocation) -> Allocation:
+        contributions = certain + lattice.groups.by_bank(allocation.contributions, len(system))
+        errors = lattice.groups.by_bank(allocation.errors, len(system))
+        return Allocation(float(contributions.sum()), allocation.total_se, contributions, errors)
+
+    curve = tail.curve()
+    message = (
+        f"Rounding losses to a grid may move the ES by {lattice.rounding:.4g}. "
+        "Pass Exact(grid=...) a finer grid, or use method='importance'."
+    )
+    return {
+        "var_allocation": by_bank(var),
+        "es_allocation": by_bank(es),
+        "tce_allocation": by_bank(tce),
+        "tail_curve": curve._with(loss=curve.loss + certain.sum()),
+        "discretisation_error": lattice.rounding,
+    }, [ApproximationWarning(message)] if lattice.rounding > LOOSE_BOUND * es.total else []
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """The distribution over distinct losses; its last bin holds whatever was cut off."""
+
+    scheme: Scheme
+    probability: float
+    histogram: Histogram
+    rank: Ints
+    runner: Runner
+
+    @classmethod
+    def of(cls, scheme: Scheme, probability: float, runner: Runner) -> "_Tail":
+        lattice, size = scheme.lattice, scheme.lattice.size
+        if scheme.guess and lattice.unit:  # states far above the VaR need not be told apart
+            size = min(size, int(2 * scheme.guess / lattice.unit) + 2)
+        while True:
+            states = scheme.distribution(size, runner)
+            if states[:, -1].mean() < probability / 2:
+                break
+            size = min(4 * size, lattice.size)
+        levels, rank = lattice.levels(size)
+        mass = np.array([np.bincount(np.append(rank, len(levels)), row) for row in states], float)
+        levels = np.append(levels, levels[-1])
+        return cls(scheme, probability, Histogram(mass, mass, levels, levels), rank, runner)
+
+    def allocate(self, index: int) -> list[Allocation]:
+        """Return VaR, ES and TCE by group, if the VaR is the loss with this index."""
+        rank = self.rank[: index + 1] if self.scheme.lattice.unit else self.rank
+        payoffs = np.array([rank < index, rank == index], dtype=float)
+        scores = self.scheme.default_scores(payoffs, self.runner) * self.scheme.lattice.groups.loss
+        below, tied, always = scores.transpose(1, 0, 2)
+        above = np.maximum(always - below - tied, 0)
+        at_least, over = self.histogram.at_least[:, index : index + 2, None].transpose(1, 0, 2)
+        atom = self.histogram.mass[:, index, None]
+
+        var = tied.mean(axis=0) / atom.mean()
+        part = (self.probability - over.mean()) / atom.mean()
+        es = (
+            above + part * tied - var * (over + part * atom - self.probability)
+        ) / self.probability
+        if not self.histogram.lowest[index]:  # every outcome is in the tail, so the TCE is known
+            groups = self.scheme.lattice.groups
+            expected = groups.count * groups.loss * groups.pd
+            return [Allocation.exact(x) for x in (0 * var, expected / self.probability, expected)]
+        return [_ratio(tied, atom), _ratio(es, np.ones_like(atom)), _ratio(above + tied, at_least)]
+
+    def rivals(self, index: int) -> list[tuple[int, float]]:
+        """Return the other loss, if any, that Sobol points could most easily take for the VaR."""
+        if len(self.histogram.mass) == 1:
+            return []
+        se = float(standard_error(self.histogram.at_least[:, index : index + 2]).max())
+        for reach in (1.96, 3.0):
+            moved = [
+                self.histogram.quantile_bin(self.probability + s * reach * se) for s in (-1, 1)
+            ]
+            rival = max(moved, key=lambda other: abs(other - index))
+            if rival != index and rival < len(self.histogram.lowest) - 1:
+                return [(rival, reach)]
+        return []
+
+    def curve(self) -> TailCurve:
+        histogram = self.histogram
+        probability = histogram.tail[1:-1]
+        se = np.zeros(len(probability))
+        if len(histogram.mass) > 1:
+            se = standard_error(histogram.at_least[:, 1:-1])
+        usable = (probability > 1e-4 * self.probability) & (se < 0.2 * probability)
+        usable &= histogram.mass[:, :-1].any(axis=0)
+        return TailCurve.thinned(histogram.lowest[:-1][usable], probability[usable], se[usable])
+
+
+def _ratio(sums: Floats, probability: Floats) -> Allocation:
+    """Return mean sums over mean probability, with errors if there are several batches."""
+    values = sums.mean(axis=0) / probability.mean()
+    if len(sums) == 1:
+        return Allocation.exact(values)
+    errors = errors_of_mean(sums - probability * values) / probability.mean()
+    return Allocation(
+        float(values.sum()), float(np.linalg.norm(errors.sum(axis=1))), values, errors
+    )

@@ -1,0 +1,64 @@
+"""Banks that are alike in everything, taken together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from sysrisk._types import Floats, Ints, Steps
+from sysrisk.engines.sampling.model import principal_axes
+from sysrisk.model.factors import sharpness
+from sysrisk.model.system import System
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Groups of identical banks, from small losses to large.
+
+    `banks` are the members' places in the system, and `member_of` their groups.
+    """
+
+    banks: Ints
+    member_of: Ints
+    count: Steps
+    loss: Floats
+    pd: Floats
+    threshold: Floats
+    loading: Floats
+    sharpness: Floats
+    directions: Floats
+
+    @classmethod
+    def of(cls, system: System, banks: Ints) -> "Groups":
+        """Group these banks of the system."""
+        sector = np.where(system.loading > 0, system.factors.sector, -1)
+        traits = np.column_stack([system.default_loss, system.pd, system.loading, sector])[banks]
+        kinds, member_of, count = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
+        loss, pd, loading, sector = np.ascontiguousarray(kinds.T)
+        directions = system.factors.directions[sector.astype(int)] * (loading > 0)[:, None]
+        if loading.any():
+            directions = principal_axes(directions, count * loss * loading * np.sqrt(pd))
+        else:
+            directions = directions[:, :1]
+        return cls(
+            banks=banks,
+            member_of=member_of.reshape(-1),
+            count=count.astype(np.int64),
+            loss=loss,
+            pd=pd,
+            threshold=np.asarray(ndtri(pd)),
+            loading=loading,
+            sharpness=sharpness(loading),
+            directions=np.ascontiguousarray(directions),
+        )
+
+    @property
+    def factors(self) -> int:
+        """The number of independent factors that matter."""
+        return int(self.directions.shape[1])
+
+    def by_bank(self, totals: Floats, count: int) -> Floats:
+        """Share the groups' totals (last axis) among their members, in a system of `count`."""
+        values = np.zeros((*totals.shape[:-1], count))
+        values[..., self.banks] = (totals / self.count)[..., self.member_of]
+        return values

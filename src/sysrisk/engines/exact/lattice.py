@@ -1,0 +1,90 @@
+"""How losses map to the integer states of the convolution."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints, Steps
+from sysrisk.engines.exact.groups import Groups
+
+MOST_STATES = 2**21
+SAME_LOSS = 1e-11
+
+
+def common_unit(losses: Floats, smallest: float) -> float | None:
+    """Return the largest amount, down to `smallest`, of which all losses are multiples."""
+    largest = float(losses.max())
+    unit, slack = largest, SAME_LOSS * largest
+    while True:
+        off = np.abs(losses - np.round(losses / unit) * unit)
+        if (off <= SAME_LOSS * losses).all():
+            return unit
+        previous, rest = unit, float(off.max())
+        while rest > max(slack, smallest / 2):  # Euclid's algorithm
+            unit, rest = rest, abs(math.remainder(unit, rest))
+        unit = largest / round(largest / unit)
+        if unit < smallest or unit >= previous:
+            return None
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A default in group g moves the state by `steps[g]`.
+
+    On a grid, the state is the loss in multiples of `unit`. Without a unit, the state spells out
+    the number of defaults in each group as a mixed-radix number.
+    """
+
+    groups: Groups
+    steps: Steps
+    unit: float | None
+    rounding: float = 0.0  # the most by which a scenario's loss is off
+
+    @classmethod
+    def exact(cls, groups: Groups) -> "Lattice | None":
+        """Return the cheapest lattice that rounds no loss, if there is one."""
+        options = []
+        if np.log2(groups.count + 1).sum() <= math.log2(MOST_STATES):
+            options.append(cls(groups, np.cumprod(groups.count + 1) // (groups.count + 1), None))
+        if unit := common_unit(groups.loss, float(groups.count @ groups.loss) / MOST_STATES):
+            options.append(cls(groups, np.round(groups.loss / unit).astype(np.int64), unit))
+        return min(options, key=lambda lattice: lattice.work, default=None)
+
+    @classmethod
+    def rounded(cls, groups: Groups, points: int) -> "Lattice":
+        """Round the losses to a grid with this many steps to the loss of all banks."""
+        unit = float(groups.count @ groups.loss) / points
+        steps = np.round(groups.loss / unit).astype(np.int64)
+        return cls(groups, steps, unit, float(groups.count @ np.abs(groups.loss - unit * steps)))
+
+    @cached_property
+    def reach(self) -> Steps:
+        """The number of states before each group, and after the last."""
+        return np.cumsum(np.append(1, self.groups.count * self.steps))
+
+    @property
+    def size(self) -> int:
+        return int(self.reach[-1])
+
+    @property
+    def work(self) -> float:
+        """Roughly the multiplications at one factor point."""
+        # A binomial has no more than 24 deviations that are not negligible.
+        terms = np.minimum(self.groups.count + 1, 12 * np.sqrt(self.groups.count))
+        return float(terms @ (self.reach[:-1] + 100.0) + self.reach[1:].sum(dtype=float))
+
+    def levels(self, size: int) -> tuple[Floats, Ints]:
+        """Return the distinct losses of the first `size` states, and each state's rank in them."""
+        if self.unit:
+            return np.arange(size, dtype=np.float64) * self.unit, np.arange(size)
+        losses = np.zeros(1)
+        for count, loss in zip(self.groups.count, self.groups.loss, strict=True):
+            losses = (np.arange(count + 1)[:, None] * loss + losses).ravel()
+        order = np.argsort(losses)
+        ordered = losses[order]
+        new = np.append(True, np.diff(ordered) > SAME_LOSS * ordered[1:])
+        rank = np.empty(size, dtype=np.intp)
+        rank[order] = np.cumsum(new) - 1
+        return ordered[new], rank

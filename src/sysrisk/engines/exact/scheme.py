@@ -1,0 +1,120 @@
+"""Choose a lattice and a rule that are affordable, and run the kernel over them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sysrisk._kernels import convolution
+from sysrisk._types import Floats
+from sysrisk.engines.exact.groups import Groups
+from sysrisk.engines.exact.lattice import Lattice
+from sysrisk.engines.exact.quadrature import Rule, quadrature
+from sysrisk.engines.options import Exact
+from sysrisk.engines.runner import Runner
+from sysrisk.engines.sampling.model import Model
+from sysrisk.engines.sampling.planner import plan_for_quantile
+from sysrisk.errors import InputError
+from sysrisk.model.system import System
+
+# In multiplications: a tenth of a second, some minutes, and a block between looks at Ctrl-C.
+CHEAP_WORK, MOST_WORK, BLOCK_WORK = 6e7, 1e11, 2e7
+MOST_STORED = 2**25  # states kept for the backward pass: 256 MB for each thread
+GRID_WORK = 2e10  # what a default grid may cost
+MOST_GRID, FEWEST_STEPS = 2**16, 8  # default grid points, in all and for the average bank
+MOST_SOBOL_STATES = 2**18
+
+
+def is_cheap(system: System, q: float) -> bool:
+    """Tell whether a scheme with no sampling or rounding error takes little time."""
+    banks = system.uncertain_banks
+    if not len(banks) or len(np.unique(system.pd[banks] * system.default_loss[banks])) > 2_000:
+        return False
+    groups = Groups.of(system, banks)
+    rule = quadrature(groups, 1 - q)
+    lattice = Lattice.exact(groups) if rule else None
+    return bool(rule and lattice and lattice.work * rule.nodes <= CHEAP_WORK)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A lattice for the losses and a rule for the factors; `guess` is a pilot's VaR, if any."""
+
+    lattice: Lattice
+    rule: Rule
+    guess: float | None = None
+
+    @classmethod
+    def choose(cls, system: System, q: float, options: Exact, seed: int) -> "Scheme":
+        """Return the most exact scheme that time and memory allow, or refuse."""
+        groups = Groups.of(system, system.uncertain_banks)
+        rule = quadrature(groups, 1 - q)
+        lattice = _lattice(groups, rule.nodes, options.grid) if rule else None
+        if rule and lattice:
+            return cls(lattice, rule)
+        lattice = _lattice(groups, options.points, options.grid, MOST_SOBOL_STATES)
+        model = Model.of(system)
+        if lattice is None or model is None:
+            raise InputError(
+                f"The exact engine cannot take {len(groups.count):,} different banks on a useful "
+                "grid in reasonable time and memory. Use method='importance'."
+            )
+        plan = plan_for_quantile(model, q, seed)
+        points, weights = plan.factor_points(options.points, seed)
+        # The sampler has its own axes: turn its points to the groups'.
+        own = groups.directions[groups.member_of] * model.loading[:, None]
+        theirs = model.sector_weights[model.sector] * model.loading[:, None]
+        turn = np.linalg.lstsq(own, theirs, rcond=None)[0]
+        return cls(lattice, Rule(points @ turn.T, weights), plan.guess * model.money)
+
+    def distribution(self, size: int, runner: Runner) -> Floats:
+        """Return batches × (the first `size` states, and all the rest)."""
+        work = partial(_distribution, self.lattice, size)
+        return self._integrate(work, runner, "Losses")
+
+    def default_scores(self, payoffs: Floats, runner: Runner) -> Floats:
+        """Return batches × (payoffs, and a payoff of 1) × groups: E[defaults × payoff]."""
+        work = partial(_default_scores, self.lattice, payoffs)
+        return self._integrate(work, runner, "Contributions")
+
+    def _integrate(
+        self, work: Callable[[tuple[Floats, Floats]], Floats], runner: Runner, label: str
+    ) -> Floats:
+        batches, nodes = self.rule.weights.shape
+        length = max(int(BLOCK_WORK / self.lattice.work), 1)
+        parts = [slice(first, first + length) for first in range(0, nodes, length)]
+        places = [(batch, part) for batch in range(batches) for part in parts]
+        blocks = [(self.rule.points[place], self.rule.weights[place]) for place in places]
+        sums: dict[int, Floats] = {}
+        for (batch, _), result in zip(places, runner.map(work, blocks, label), strict=True):
+            sums[batch] = sums.get(batch, 0) + result
+        return np.array(list(sums.values()))
+
+
+def _lattice(
+    groups: Groups, nodes: int, grid: int | None, most_states: float = np.inf
+) -> Lattice | None:
+    def fits(lattice: Lattice, budget: float) -> bool:
+        small = lattice.reach.sum() <= MOST_STORED and lattice.size <= most_states
+        return bool(small and lattice.work * nodes <= budget)
+
+    if grid:
+        lattice = Lattice.rounded(groups, grid)
+        return lattice if fits(lattice, MOST_WORK) else None
+    if (exact := Lattice.exact(groups)) and fits(exact, MOST_WORK):
+        return exact
+    grid = MOST_GRID
+    while grid >= max(FEWEST_STEPS * groups.count.sum(), 1024):
+        if fits(lattice := Lattice.rounded(groups, grid), GRID_WORK):
+            return lattice
+        grid //= 2
+    return None
+
+
+def _distribution(lattice: Lattice, size: int, nodes: tuple[Floats, Floats]) -> Floats:
+    return convolution.distribution(lattice.groups, lattice.steps, size, *nodes)
+
+
+def _default_scores(lattice: Lattice, payoffs: Floats, nodes: tuple[Floats, Floats]) -> Floats:
+    return convolution.default_scores(lattice.groups, lattice.steps, payoffs, *nodes)
