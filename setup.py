@@ -12,8 +12,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("_ext")
-VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution"]
-SCALAR_KERNELS = ["cpu"]
+VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution", "orderings"]
+SCALAR_KERNELS = ["cpu", "subsystems"]
 CHECKS = os.environ.get("SYSRISK_CHECKS") == "1"
 
 DIRECTIVES = {

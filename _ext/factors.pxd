@@ -30,6 +30,21 @@ cdef struct Mixture:
     const float* spread
     double log_spread
 
+# The factor draws of one replicate.
+cdef struct Source:
+    Mixture mixture
+    const uint32_t* sobol  # direction numbers, bits reversed: sobol_factors × SOBOL_BITS
+    Py_ssize_t sobol_factors
+    Py_ssize_t draws
+    uint64_t key
+
+# What each of a replicate's subkeys is for.
+cdef enum:
+    LANE_KEYS
+    SCRAMBLING
+    COMPONENT_OFFSET
+    FACTOR_LABELS
+
 
 cdef inline void key_lanes(Keys* keys, uint64_t key, Py_ssize_t first) noexcept nogil:
     cdef int j
@@ -149,3 +164,24 @@ cdef inline void stretch_and_weigh(const Mixture* mixture, Row* z, double* weigh
             z[f].lane[j] *= spread
     for j in range(LANES):
         weight[j] = exp(mixture.log_spread - top[j])
+
+
+cdef inline void draw_factors(
+    const Source* source, Py_ssize_t first, Keys* keys, Row* z, double* weight
+) noexcept nogil:
+    """Draw LANES factor vectors from number `first` on; lanes past the last draw weigh nothing."""
+    cdef uint64_t scrambling = subkey(source.key, SCRAMBLING)
+    cdef double offset = (subkey(source.key, COMPONENT_OFFSET) >> 11) / 9007199254740992.0
+    cdef Py_ssize_t f
+    cdef int j
+    key_lanes(keys, subkey(source.key, LANE_KEYS), first)
+    for f in range(source.mixture.factors):
+        if f < source.sobol_factors:
+            sobol_normals(&z[f], source.sobol + f * SOBOL_BITS, first, subkey(scrambling, f))
+        else:
+            pseudo_normals(&z[f], keys, subkey(subkey(source.key, FACTOR_LABELS), f))
+    move_to_mixture(&source.mixture, z, (first + offset) / source.draws, 1.0 / source.draws)
+    stretch_and_weigh(&source.mixture, z, weight)
+    for j in range(LANES):
+        if first + j >= source.draws:
+            weight[j] = 0

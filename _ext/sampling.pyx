@@ -9,50 +9,19 @@ import numpy as np
 from defaults cimport (
     EVENTS, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
 )
-from factors cimport (
-    Keys, Mixture, Row, combine, key_lanes, move_to_mixture, pseudo_normals, sobol_normals,
-    stretch_and_weigh,
-)
+from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
 from lanes cimport LANES, clip, exp32
-from streams cimport subkey
 from tilting cimport Aim, Banks, Conditional, Tilt, apply_tilt, condition, solve_tilt
 
-# What each of a replicate's subkeys is for.
-cdef enum:
-    LANE_KEYS
-    SCRAMBLING
-    COMPONENT_OFFSET
-    FACTOR_LABELS
 
-
-cdef class Workspace:
-    """A model's arrays as C pointers, and scratch memory for one thread."""
+cdef class Arena:
+    """Keeps alive the arrays that C pointers point into."""
 
     cdef list held
-    cdef Banks banks
-    cdef Py_ssize_t sector_count, factor_count
-    cdef const float* sector_weights
-    cdef Row* z
-    cdef Row* sectors
-    cdef Conditional* given
-    cdef Tilt tilt
 
-    def __init__(self, model):
+    def __cinit__(self):
         self.held = []
-        count = self.banks.count = len(model.loss)
-        self.sector_count, self.factor_count = model.sector_weights.shape
-        self.sector_weights = <const float*>self.borrow(model.sector_weights, np.float32)
-        self.banks.loss = <const double*>self.borrow(model.loss, np.float64)
-        self.banks.size = <const float*>self.borrow(model.size, np.float32)
-        self.banks.threshold = <const float*>self.borrow(model.threshold, np.float32)
-        self.banks.loading = <const float*>self.borrow(model.loading, np.float32)
-        self.banks.sharpness = <const float*>self.borrow(model.sharpness, np.float32)
-        self.banks.sector = <const int32_t*>self.borrow(model.sector, np.int32)
-        self.banks.label = <const uint64_t*>self.borrow(model.label, np.uint64)
-        self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
-        self.sectors = <Row*>self.scratch(self.sector_count * sizeof(Row))
-        self.given = <Conditional*>self.scratch(count * sizeof(Conditional))
 
     cdef const void* borrow(self, array, dtype) except NULL:
         """The address of an array's data, valid for as long as this object lives."""
@@ -67,7 +36,7 @@ cdef class Workspace:
         cdef size_t address = <size_t>self.borrow(np.empty(size + 64, np.uint8), np.uint8)
         return <void*>((address + 63) & ~<size_t>63)
 
-    cdef Mixture mixture(self, proposal):
+    cdef Source source(self, proposal, sobol, Py_ssize_t draws, uint64_t key):
         cdef Mixture mixture
         mixture.components, mixture.factors = proposal.direction.shape
         mixture.direction = <const float*>self.borrow(proposal.direction, np.float32)
@@ -77,7 +46,55 @@ cdef class Workspace:
         mixture.log_height = <const float*>self.borrow(proposal.log_height, np.float32)
         mixture.spread = <const float*>self.borrow(proposal.spread, np.float32)
         mixture.log_spread = proposal.log_spread
-        return mixture
+        if not len(sobol):
+            return Source(mixture, NULL, 0, draws, key)
+        cdef const uint32_t* numbers = <const uint32_t*>self.borrow(sobol, np.uint32)
+        return Source(mixture, numbers, len(sobol), draws, key)
+
+
+def factor_draws(proposal, sobol, Py_ssize_t draws, uint64_t key):
+    """Return one replicate's draws × factors, and their weights."""
+    cdef Arena arena = Arena()
+    cdef Source source = arena.source(proposal, sobol, draws, key)
+    cdef Row* z = <Row*>arena.scratch(source.mixture.factors * sizeof(Row))
+    cdef double[:, ::1] points = np.empty((draws, source.mixture.factors))
+    cdef double[::1] weights = np.empty(draws + LANES)
+    cdef Keys keys
+    cdef Py_ssize_t draw, f
+    with nogil:
+        for draw in range(draws):
+            if draw % LANES == 0:
+                draw_factors(&source, draw, &keys, z, &weights[draw])
+            for f in range(source.mixture.factors):
+                points[draw, f] = z[f].lane[draw % LANES]
+    return points.base, weights.base[:draws]
+
+
+cdef class Workspace(Arena):
+    """A model's arrays as C pointers, and scratch memory for one thread."""
+
+    cdef Banks banks
+    cdef Py_ssize_t sector_count, factor_count
+    cdef const float* sector_weights
+    cdef Row* z
+    cdef Row* sectors
+    cdef Conditional* given
+    cdef Tilt tilt
+
+    def __init__(self, model):
+        count = self.banks.count = len(model.loss)
+        self.sector_count, self.factor_count = model.sector_weights.shape
+        self.sector_weights = <const float*>self.borrow(model.sector_weights, np.float32)
+        self.banks.loss = <const double*>self.borrow(model.loss, np.float64)
+        self.banks.size = <const float*>self.borrow(model.size, np.float32)
+        self.banks.threshold = <const float*>self.borrow(model.threshold, np.float32)
+        self.banks.loading = <const float*>self.borrow(model.loading, np.float32)
+        self.banks.sharpness = <const float*>self.borrow(model.sharpness, np.float32)
+        self.banks.sector = <const int32_t*>self.borrow(model.sector, np.int32)
+        self.banks.label = <const uint64_t*>self.borrow(model.label, np.uint64)
+        self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
+        self.sectors = <Row*>self.scratch(self.sector_count * sizeof(Row))
+        self.given = <Conditional*>self.scratch(count * sizeof(Conditional))
 
     cdef void condition_and_tilt(self, Aim aim) noexcept nogil:
         cdef Py_ssize_t s
@@ -116,11 +133,8 @@ def tilt_at(model, const double[:, ::1] points, aim):
 cdef class Block(Workspace):
     """Consecutive factor draws of one replicate, with their inner scenarios."""
 
-    cdef Mixture proposal
+    cdef Source factor_source
     cdef Aim aim
-    cdef const uint32_t[:, ::1] sobol
-    cdef uint64_t key
-    cdef Py_ssize_t draws
     cdef int inner
     cdef double size_per_loss
     cdef Keys keys
@@ -133,37 +147,16 @@ cdef class Block(Workspace):
         Workspace.__init__(self, sampler.model)
         aim = sampler.aim
         self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
-        self.proposal = self.mixture(sampler.proposal)
-        self.sobol = sampler.sobol
-        self.key = key
-        self.draws = sampler.layout.draws
+        self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
         self.inner = sampler.layout.inner
         self.size_per_loss = 1 / sampler.model.unit
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
         self.outcomes = <Outcome*>self.scratch(self.inner * sizeof(Outcome))
 
-    cdef void draw_factors(self, Py_ssize_t first) noexcept nogil:
-        cdef double offset = (subkey(self.key, COMPONENT_OFFSET) >> 11) / 9007199254740992.0
-        cdef Py_ssize_t f
-        cdef int j
-        key_lanes(&self.keys, subkey(self.key, LANE_KEYS), first)
-        for f in range(self.factor_count):
-            if f < self.sobol.shape[0]:
-                sobol_normals(
-                    &self.z[f], &self.sobol[f, 0], first, subkey(subkey(self.key, SCRAMBLING), f)
-                )
-            else:
-                pseudo_normals(&self.z[f], &self.keys, subkey(subkey(self.key, FACTOR_LABELS), f))
-        move_to_mixture(&self.proposal, self.z, (first + offset) / self.draws, 1.0 / self.draws)
-        stretch_and_weigh(&self.proposal, self.z, self.factor_weight)
-        for j in range(LANES):
-            if first + j >= self.draws:
-                self.factor_weight[j] = 0
-
     cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
         """Simulate the LANES factor draws from `first` on."""
-        self.draw_factors(first)
+        draw_factors(&self.factor_source, first, &self.keys, self.z, self.factor_weight)
         self.condition_and_tilt(self.aim)
         self.draw_defaults()
         self.weigh(centre)
@@ -228,13 +221,14 @@ cdef class Block(Workspace):
 def trace(sampler, uint64_t key):
     """Return a replicate's factors (draws × factors), losses and weights (draws × inner)."""
     cdef Block block = Block(sampler, key)
-    cdef double[:, ::1] factors = np.empty((block.draws, block.factor_count))
-    cdef double[:, ::1] losses = np.empty((block.draws, block.inner))
-    cdef double[:, ::1] weights = np.empty((block.draws, block.inner))
+    cdef Py_ssize_t draws = sampler.layout.draws
+    cdef double[:, ::1] factors = np.empty((draws, block.factor_count))
+    cdef double[:, ::1] losses = np.empty((draws, block.inner))
+    cdef double[:, ::1] weights = np.empty((draws, block.inner))
     cdef Py_ssize_t draw, f
     cdef int j, m
     with nogil:
-        for draw in range(block.draws):
+        for draw in range(draws):
             j = draw % LANES
             if j == 0:
                 block.advance(draw, 0)

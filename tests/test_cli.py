@@ -89,3 +89,11 @@ def test_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert "No space" in run("risk", *GLOBAL86, "-o", path, status=2).err
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_shapley(run):
+    arguments = ["--group-by", "factor", "--orderings", 64, "--compare", "--format", "json"]
+    output = json.loads(run("shapley", *GLOBAL86, *arguments).out)
+    assert output["banks"][0]["name"] == "EU"
+    for procedure in ("procedure_1", "procedure_2"):
+        assert sum(row[procedure] for row in output["banks"]) == pytest.approx(output["total"])

@@ -2,6 +2,10 @@
 
 from sysrisk._kernels import SIMD
 from sysrisk._version import __version__
+from sysrisk.attribution.conditional import CoVaR, Estimate, covar, probability_of_failures
+from sysrisk.attribution.custom import mix_shapley, shapley_of
+from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.attribution.shapley import compare_procedures, shapley
 from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
 from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
 from sysrisk.engines.tail import tail_risk
@@ -25,13 +29,17 @@ __all__ = [
     "Analytic",
     "ApproximationWarning",
     "AssumptionWarning",
+    "CoVaR",
+    "Estimate",
     "Exact",
     "FileOptions",
     "Importance",
     "InputError",
     "MonteCarlo",
     "Parts",
+    "Procedures",
     "SamplingWarning",
+    "ShapleyValues",
     "Symbol",
     "SysriskWarning",
     "System",
@@ -40,10 +48,16 @@ __all__ = [
     "TailRisk",
     "__version__",
     "bivariate_normal_cdf",
+    "compare_procedures",
+    "covar",
     "gauss_copula",
     "loss_level",
+    "mix_shapley",
+    "probability_of_failures",
     "read_correlation",
     "read_system",
+    "shapley",
+    "shapley_of",
     "tail_expectation",
     "tail_risk",
 ]

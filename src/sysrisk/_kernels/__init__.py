@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from sysrisk._kernels import subsystems
 from sysrisk._kernels.cpu import vector_level
 
 VARIANTS = ("baseline", "avx2", "avx512")
@@ -37,11 +38,22 @@ def load(kernel: str, variant: str = SIMD) -> ModuleType:
 
 
 if TYPE_CHECKING:
-    from sysrisk._kernels.baseline import convolution, copula, sampling, variance
+    from sysrisk._kernels.baseline import convolution, copula, orderings, sampling, variance
 else:
     convolution = load("convolution")
     copula = load("copula")
+    orderings = load("orderings")
     sampling = load("sampling")
     variance = load("variance")
 
-__all__ = ["SIMD", "available", "convolution", "copula", "load", "sampling", "variance"]
+__all__ = [
+    "SIMD",
+    "available",
+    "convolution",
+    "copula",
+    "load",
+    "orderings",
+    "sampling",
+    "subsystems",
+    "variance",
+]

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats, Ints, Record
+from sysrisk.engines.batches import errors_of_mean
 from sysrisk.model.validation import LEVEL, bank_names, number
 
 Value = TypeVar("Value")
@@ -49,6 +50,24 @@ class Allocation(Record):
         return cls(
             float(contributions.sum()), 0.0, contributions, np.zeros((0, len(contributions)))
         )
+
+    @classmethod
+    def of(cls, contributions: Floats, errors: Floats) -> "Allocation":
+        """Return contributions with these errors; the total is their sum."""
+        total_se = float(np.linalg.norm(errors.sum(axis=1)))
+        return cls(float(contributions.sum()), total_se, contributions, errors)
+
+    @classmethod
+    def of_batches(cls, batches: Floats) -> "Allocation":
+        """Return the mean of independent batches × banks."""
+        return cls.of(batches.mean(axis=0), errors_of_mean(batches))
+
+    def plus(self, other: "Allocation", weight: float = 1.0) -> "Allocation":
+        """Add `weight` times another. Errors add row by row, as befits the same batches."""
+        errors = np.zeros((max(len(self.errors), len(other.errors)), len(self.contributions)))
+        errors[: len(self.errors)] += self.errors
+        errors[: len(other.errors)] += weight * other.errors
+        return Allocation.of(self.contributions + weight * other.contributions, errors)
 
     @property
     def se(self) -> Floats:
@@ -293,7 +312,9 @@ class TailExpectation(Tabular):
     probability, probability_se : float
         P(L ≥ loss).
     tce, tce_se, tce_contributions, tce_contributions_se
-        As in `TailRisk`.
+        As in `TailRisk`. A bank's contribution is its marginal expected shortfall (MES).
+    premium, premium_se, premium_contributions, premium_contributions_se
+        E[L; L ≥ loss], which with risk-neutral PDs is the distress insurance premium.
     """
 
     loss: float
@@ -302,12 +323,14 @@ class TailExpectation(Tabular):
     probability_se: float
     names: tuple[str, ...]
     tce_allocation: Allocation
+    premium_allocation: Allocation
     scenarios: int
     seed: int
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
+    premium, premium_se, premium_contributions, premium_contributions_se = views("premium")
 
     def title(self) -> str:
         return f"Expectation above a loss ({self.scenarios:,} scenarios, seed {self.seed})"
@@ -317,10 +340,15 @@ class TailExpectation(Tabular):
             "Loss": with_error(self.loss, self.loss_se),
             "Probability": with_error(self.probability, self.probability_se),
             "TCE": with_error(self.tce, self.tce_se),
+            "Premium": with_error(self.premium, self.premium_se),
         }
 
     def totals(self) -> dict[str, Any]:
-        keys = [key + suffix for key in ("loss", "probability", "tce") for suffix in ("", "_se")]
+        keys = [
+            key + suffix
+            for key in ("loss", "probability", "tce", "premium")
+            for suffix in ("", "_se")
+        ]
         return {key: getattr(self, key) for key in [*keys, "scenarios", "seed"]}
 
     def columns(self) -> dict[str, Column]:
@@ -328,6 +356,8 @@ class TailExpectation(Tabular):
             "name": self.names,
             "tce_contribution": self.tce_contributions,
             "tce_contribution_se": self.tce_contributions_se,
+            "premium_contribution": self.premium_contributions,
+            "premium_contribution_se": self.premium_contributions_se,
         }
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:

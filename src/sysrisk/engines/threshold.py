@@ -4,12 +4,15 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sysrisk.engines.batches import standard_error
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import Allocation, TailExpectation
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.diagnosis import doubts
 from sysrisk.engines.sampling.engine import Budget, restored
-from sysrisk.engines.sampling.histogram import Histogram, standard_error
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import Plan, home_in
 from sysrisk.engines.sampling.sampler import Layout, Sampler
@@ -130,7 +133,7 @@ class _Run:
 
     def whole_distribution(self, loss: float) -> TailExpectation:
         mean = Allocation.exact(self.system.default_loss * self.system.pd)
-        return self._result(mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
+        return self._result(mean, mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
 
     def above(self, plan: Plan, level: float, **fields: float) -> TailExpectation:
         sampler = self.sampler(plan)
@@ -142,9 +145,13 @@ class _Run:
             )
         found = doubts(sampler, plan.modes, scored.effective_draws)
         warn(found)
+        certain = self.system.certain_loss
         mean = scored.tail_mean(level, float(probability.mean()), None)
         return self._result(
-            restored(mean, plan.model, self.system.certain_loss),
+            restored(mean, plan.model, certain),
+            restored(scored.tail_sum(level), plan.model, 0 * certain).plus(
+                Allocation.of_batches(np.outer(probability, certain))
+            ),
             probability=min(float(probability.mean()), 1.0),
             probability_se=float(standard_error(probability)),
             scenarios=sampler.layout.scenarios,
@@ -152,10 +159,13 @@ class _Run:
             **fields,
         )
 
-    def _result(self, allocation: Allocation, **fields: Any) -> TailExpectation:
+    def _result(
+        self, allocation: Allocation, premium: Allocation, **fields: Any
+    ) -> TailExpectation:
         return TailExpectation(
             names=self.system.names,
             tce_allocation=allocation,
+            premium_allocation=premium,
             seed=self.seed,
             assumptions=self.system.assumptions,
             **fields,

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints
+from sysrisk.engines.batches import REACHES, errors_of_mean, standard_error
 from sysrisk.engines.exact.scheme import Scheme
 from sysrisk.engines.results import Allocation, TailCurve
 from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram, errors_of_mean, standard_error
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.errors import ApproximationWarning, SysriskWarning
 from sysrisk.model.system import System
 
@@ -34,13 +35,16 @@ def exact_tail(
         errors = lattice.groups.by_bank(allocation.errors, len(system))
         return Allocation(float(contributions.sum()), allocation.total_se, contributions, errors)
 
+    var = by_bank(var)
+    if not lattice.rounding:  # the loss itself, which the sum of its parts misses in the last digit
+        var = var._with(total=float(tail.histogram.lowest[index] + certain.sum()))
     curve = tail.curve()
     message = (
         f"Rounding losses to a grid may move the ES by {lattice.rounding:.4g}. "
         "Pass Exact(grid=...) a finer grid, or use method='importance'."
     )
     return {
-        "var_allocation": by_bank(var),
+        "var_allocation": var,
         "es_allocation": by_bank(es),
         "tce_allocation": by_bank(tce),
         "tail_curve": curve._with(loss=curve.loss + certain.sum()),
@@ -99,7 +103,7 @@ class _Tail:
         if len(self.histogram.mass) == 1:
             return []
         se = float(standard_error(self.histogram.at_least[:, index : index + 2]).max())
-        for reach in (1.96, 3.0):
+        for reach in REACHES:
             moved = [
                 self.histogram.quantile_bin(self.probability + s * reach * se) for s in (-1, 1)
             ]
@@ -125,6 +129,4 @@ def _ratio(sums: Floats, probability: Floats) -> Allocation:
     if len(sums) == 1:
         return Allocation.exact(values)
     errors = errors_of_mean(sums - probability * values) / probability.mean()
-    return Allocation(
-        float(values.sum()), float(np.linalg.norm(errors.sum(axis=1))), values, errors
-    )
+    return Allocation.of(values, errors)

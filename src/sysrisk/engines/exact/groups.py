@@ -29,12 +29,15 @@ class Groups:
     directions: Floats
 
     @classmethod
-    def of(cls, system: System, banks: Ints) -> "Groups":
-        """Group these banks of the system."""
+    def of(cls, system: System, banks: Ints, apart: Ints | None = None) -> "Groups":
+        """Group these banks of the system; banks that differ in `apart` never share a group."""
         sector = np.where(system.loading > 0, system.factors.sector, -1)
-        traits = np.column_stack([system.default_loss, system.pd, system.loading, sector])[banks]
-        kinds, member_of, count = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
-        loss, pd, loading, sector = np.ascontiguousarray(kinds.T)
+        apart = sector if apart is None else apart
+        traits = np.column_stack([system.default_loss, system.pd, system.loading, sector, apart])
+        kinds, member_of, count = np.unique(
+            traits[banks], axis=0, return_inverse=True, return_counts=True
+        )
+        loss, pd, loading, sector, _ = np.ascontiguousarray(kinds.T)
         directions = system.factors.directions[sector.astype(int)] * (loading > 0)[:, None]
         if loading.any():
             directions = principal_axes(directions, count * loss * loading * np.sqrt(pd))
@@ -56,6 +59,13 @@ class Groups:
     def factors(self) -> int:
         """The number of independent factors that matter."""
         return int(self.directions.shape[1])
+
+    def outcome_losses(self) -> Floats:
+        """Return the loss for each combination of default counts, group 0 varying fastest."""
+        losses = np.zeros(1)
+        for count, loss in zip(self.count, self.loss, strict=True):
+            losses = (np.arange(count + 1)[:, None] * loss + losses).ravel()
+        return losses
 
     def by_bank(self, totals: Floats, count: int) -> Floats:
         """Share the groups' totals (last axis) among their members, in a system of `count`."""

@@ -47,10 +47,15 @@ class Lattice:
         """Return the cheapest lattice that rounds no loss, if there is one."""
         options = []
         if np.log2(groups.count + 1).sum() <= math.log2(MOST_STATES):
-            options.append(cls(groups, np.cumprod(groups.count + 1) // (groups.count + 1), None))
+            options.append(cls.of_counts(groups))
         if unit := common_unit(groups.loss, float(groups.count @ groups.loss) / MOST_STATES):
             options.append(cls(groups, np.round(groups.loss / unit).astype(np.int64), unit))
         return min(options, key=lambda lattice: lattice.work, default=None)
+
+    @classmethod
+    def of_counts(cls, groups: Groups) -> "Lattice":
+        """Give each combination of default counts its own state."""
+        return cls(groups, np.cumprod(groups.count + 1) // (groups.count + 1), None)
 
     @classmethod
     def rounded(cls, groups: Groups, points: int) -> "Lattice":
@@ -79,9 +84,7 @@ class Lattice:
         """Return the distinct losses of the first `size` states, and each state's rank in them."""
         if self.unit:
             return np.arange(size, dtype=np.float64) * self.unit, np.arange(size)
-        losses = np.zeros(1)
-        for count, loss in zip(self.groups.count, self.groups.loss, strict=True):
-            losses = (np.arange(count + 1)[:, None] * loss + losses).ravel()
+        losses = self.groups.outcome_losses()
         order = np.argsort(losses)
         ordered = losses[order]
         new = np.append(True, np.diff(ordered) > SAME_LOSS * ordered[1:])

@@ -12,9 +12,11 @@ from sysrisk.engines.exact.groups import Groups
 from sysrisk.engines.exact.lattice import Lattice
 from sysrisk.engines.exact.quadrature import Rule, quadrature
 from sysrisk.engines.options import Exact
-from sysrisk.engines.runner import Runner
+from sysrisk.engines.runner import Runner, stream_keys
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import plan_for_quantile
+from sysrisk.engines.sampling.proposal import mixture
+from sysrisk.engines.sampling.sampler import BATCHES, factor_points
 from sysrisk.errors import InputError
 from sysrisk.model.system import System
 
@@ -61,7 +63,8 @@ class Scheme:
                 "grid in reasonable time and memory. Use method='importance'."
             )
         plan = plan_for_quantile(model, q, seed)
-        points, weights = plan.factor_points(options.points, seed)
+        draw = partial(factor_points, mixture(plan.modes), -(-options.points // BATCHES))
+        points, weights = map(np.array, zip(*map(draw, stream_keys(seed, 1, BATCHES)), strict=True))
         # The sampler has its own axes: turn its points to the groups'.
         own = groups.directions[groups.member_of] * model.loading[:, None]
         theirs = model.sector_weights[model.sector] * model.loading[:, None]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sysrisk.engines.batches import standard_error
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.sampling.histogram import Histogram, standard_error
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.modes import Modes
 from sysrisk.engines.sampling.sampler import Sampler
 from sysrisk.errors import SamplingWarning

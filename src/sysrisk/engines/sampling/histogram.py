@@ -10,17 +10,6 @@ from sysrisk._types import Flags, Floats
 BINS = 1024
 
 
-def errors_of_mean(batches: Floats) -> Floats:
-    """Return rows whose length, column by column, is the standard error of the mean."""
-    count = len(batches)
-    return np.asarray((batches - batches.mean(axis=0)) / np.sqrt(count * (count - 1)))
-
-
-def standard_error(batches: Floats) -> Floats:
-    """Return the standard error of the mean of independent batches."""
-    return np.asarray(np.sqrt((errors_of_mean(batches) ** 2).sum(axis=0)))
-
-
 @dataclass(frozen=True)
 class Histogram:
     """The bins that hold a scenario, from low losses to high.

@@ -80,7 +80,7 @@ def find_modes(model: Model) -> Modes:
     log_probability, distance, width = _profiles(model, direction)
     if direction.shape[1] > 1:
         likeliest = np.argsort(-log_probability, kind="stable")
-        starts = likeliest[_distinct(direction[likeliest], 1.0)[:MOST_STARTS]]
+        starts = likeliest[distinct(direction[likeliest], 1.0)[:MOST_STARTS]]
         peaks = unit_rows(climb(model, direction[starts] * distance[starts, None]))
         log_probability, distance, width = np.hstack(
             [_profiles(model, peaks), [log_probability, distance, width]]
@@ -88,7 +88,7 @@ def find_modes(model: Model) -> Modes:
         direction = np.vstack([peaks, direction])
     order = np.argsort(-log_probability, kind="stable")
     order = order[log_probability[order] >= log_probability.max() + NEGLIGIBLE]
-    kept = order[_distinct((direction * distance[:, None])[order], SAME_MODE)]
+    kept = order[distinct((direction * distance[:, None])[order], SAME_MODE)]
     share = np.exp(log_probability[kept] - log_probability.max())
     return Modes(direction[kept], distance[kept], width[kept], share / share.sum())
 
@@ -147,7 +147,7 @@ def _pull(at_origin: Floats, steepness: Floats, normal: bool) -> Floats:
     return _mills(at_mode)
 
 
-def _distinct(points: Floats, distance: float) -> list[int]:
+def distinct(points: Floats, distance: float) -> list[int]:
     """Return the points that are no nearer than `distance` to one kept before."""
     squares = (points * points).sum(axis=1)
     near = (squares[:, None] + squares - 2 * points @ points.T < distance**2).tolist()

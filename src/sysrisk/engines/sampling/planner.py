@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from sysrisk._kernels import sampling
-from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.runner import stream_keys
 from sysrisk.engines.sampling.histogram import Histogram
@@ -39,14 +38,6 @@ class Plan:
         proposal = propose(self.model, self.modes, options.shift)
         sobol = sobol_directions() if options.sobol else np.zeros((0, 1), np.uint32)
         return Sampler(self.model, proposal, aim, layout, sobol, options.conditioned, seed, stream)
-
-    def factor_points(self, count: int, seed: int) -> tuple[Floats, Floats]:
-        """Return batches × draws of the factors under the proposal, and weights that average."""
-        layout = Layout.of(count, inner=1)
-        sampler = self.sampler(Importance(tilt=False), layout, seed)
-        keys = stream_keys(seed, MAIN_STREAM, layout.replicates)
-        points, _, weights = zip(*(sampling.trace(sampler, key) for key in keys), strict=True)
-        return np.array(points), np.array(weights)[:, :, 0] / layout.draws
 
 
 def plan_for_quantile(model: Model, q: float, seed: int) -> Plan:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysrisk._types import Floats
+from sysrisk.engines.batches import REACHES, standard_error
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import Allocation, TailCurve
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
-from sysrisk.engines.sampling.histogram import standard_error
 from sysrisk.engines.sampling.planner import TWO_SIDED_STREAM, Plan
 from sysrisk.engines.sampling.sampler import Layout, Sampler
 from sysrisk.engines.sampling.scoring import TIE, Scored, apportion
@@ -105,7 +105,7 @@ class Estimator:
         for side in (-1, 1):
             moved = [
                 (reach, *search.quantile(self.tail + side * reach * measures.tail_se))
-                for reach in (1.96, 3.0)
+                for reach in REACHES
             ]
             var_se = max(var_se, *(abs(loss - var) / reach for reach, loss, _, _ in moved))
             for reach, loss, low, high in moved:

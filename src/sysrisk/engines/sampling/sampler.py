@@ -41,6 +41,12 @@ def sobol_directions() -> NDArray[np.uint32]:
     return directions
 
 
+def factor_points(proposal: Proposal, draws: int, key: int) -> tuple[Floats, Floats]:
+    """Return one scrambling of Sobol points under `proposal`, and weights that give a mean."""
+    points, weights = sampling.factor_draws(proposal, sobol_directions(), draws, key)
+    return points, weights / draws
+
+
 @dataclass(frozen=True)
 class Layout:
     """Scenarios as independent replicates × factor draws × inner scenarios.

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysrisk._types import Flags, Floats
+from sysrisk.engines.batches import errors_of_mean
 from sysrisk.engines.results import Allocation
 from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram, errors_of_mean
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.sampler import Focus, Sampler
 
 TIE = 1e-6  # scores are single precision, so losses this close, relatively, count as equal
@@ -68,6 +69,11 @@ class Scored:
     def at_least(self, level: float) -> Floats:
         """Return each batch's P(L ≥ level), for a level within the band."""
         return self.histogram.sums(self.histogram.highest >= level * (1 - TIE))[0]
+
+    def tail_sum(self, level: float) -> Allocation:
+        """Allocate E[L; L ≥ level], for a band that is this level."""
+        totals = self.excess(level) + level * self.at_least(level)
+        return reconcile(totals, self.above + self.tied, self.giants)
 
     def tail_mean(self, level: float, probability: float, at_margin: Floats | None) -> Allocation:
         """Allocate the mean of the worst `probability` of outcomes, which end at `level`.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysrisk.engines.batches import standard_error
 from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram, standard_error
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.sampler import Focus, Sampler, Tally
 from sysrisk.engines.sampling.scoring import TIE
 

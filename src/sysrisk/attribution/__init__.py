@@ -1,0 +1,1 @@
+"""Shapley values, and the conditional measures that the papers compare them with."""

@@ -1,0 +1,146 @@
+"""Shapley values of any system, from sampled orderings of its players."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from sysrisk._kernels import orderings as kernel
+from sysrisk._types import Floats, Ints
+from sysrisk.attribution.games import Solution, gain_sums, latin_orderings, solve_batches
+from sysrisk.attribution.points import broad_proposal
+from sysrisk.engines.exact.lattice import common_unit
+from sysrisk.engines.results import Allocation
+from sysrisk.engines.runner import Runner, stream_keys
+from sysrisk.engines.sampling.model import Singles
+from sysrisk.engines.sampling.proposal import Proposal
+from sysrisk.engines.sampling.sampler import BATCHES, factor_points
+from sysrisk.model.factors import sharpness
+from sysrisk.model.system import System
+
+GRID, POINTS = 256, 512
+DEFAULT_ADDITIONS = 250_000  # banks × orderings
+FEWEST_ORDERINGS, MOST_DEFAULT_ORDERINGS = 64, 4096
+BLOCK_ADDITIONS, BLOCK_ORDERINGS = 4_000, 8
+CHECK_EVERY = 4  # blocks, of which one is also run at half the resolution
+ORDERING_STREAM, POINT_STREAM = 4, 5
+
+
+def default_orderings(banks: int, players: int) -> int:
+    """Return a number that takes some seconds, in whole Latin squares if there is room."""
+    per_batch = (
+        np.clip(DEFAULT_ADDITIONS / banks, FEWEST_ORDERINGS, MOST_DEFAULT_ORDERINGS) / BATCHES
+    )
+    return BATCHES * (round(per_batch / players) * players or int(per_batch))
+
+
+@dataclass(frozen=True)
+class Game:
+    """The uncertain banks and their players; the first fields are the kernel's."""
+
+    loss: Floats
+    sector: Ints
+    threshold: Singles
+    loading: Singles
+    sharpness: Singles
+    members: Ints
+    start: Ints
+    tail: float
+    on_grid: bool
+    first_unit: float
+    step: float  # of the whole system's grid
+    axes: Floats
+    proposal: Proposal
+    alone: Floats  # (VaR, ES) × players; NaN for a player of several banks
+
+    @classmethod
+    def of(cls, system: System, q: float, player: Ints, var: float) -> "Game":
+        """`system` has uncertain banks only, and `var` is its VaR, which no subsystem exceeds."""
+        loss, tail = system.default_loss, 1 - q
+        widest = 1.1 * max(var, loss.min()) / GRID
+        unit = common_unit(loss, widest)
+        refinements = np.clip(np.ceil(np.log2(16 * widest / loss.min()) / 2), 0, 4)
+        members = np.argsort(player, kind="stable")
+        start = np.append(0, np.cumsum(np.bincount(player)))
+        alone = loss * [system.pd > tail * (1 + 1e-9), np.minimum(system.pd / tail, 1)]
+        proposal, axes = broad_proposal(system, max(float(ndtri(q)), 0.5))
+        single = partial(np.asarray, dtype=np.float32)
+        return cls(
+            loss=loss,
+            sector=system.factors.sector,
+            threshold=single(ndtri(system.pd)),
+            loading=single(system.loading),
+            sharpness=single(sharpness(system.loading)),
+            members=members,
+            start=start,
+            tail=tail,
+            on_grid=unit is not None,
+            first_unit=unit or widest / 4**refinements,
+            step=1.25 * widest,
+            axes=axes,
+            proposal=proposal,
+            alone=np.where(np.diff(start) == 1, alone[:, members[start[:-1]]], np.nan),
+        )
+
+    def solve(self, measure: int, orderings: int, seed: int, runner: Runner) -> Solution:
+        """Estimate the values, with a last row of errors for the grid and the factor points.
+
+        Both bias the values, and both biases at least double when the resolution is halved. So
+        the change that halving makes to the same orderings bounds them.
+        """
+        rows = orderings // BATCHES
+        length = int(np.clip(BLOCK_ADDITIONS // len(self.loss), 1, BLOCK_ORDERINGS))
+        parts = [range(first, min(first + length, rows)) for first in range(0, rows, length)]
+        point_keys = iter(stream_keys(seed, POINT_STREAM, BATCHES * len(parts)))
+        blocks = [
+            (part, key, next(point_keys), (batch * (len(parts) + 1) + index) % CHECK_EVERY == 0)
+            for batch, key in enumerate(stream_keys(seed, ORDERING_STREAM, BATCHES))
+            for index, part in enumerate(parts)
+        ]
+        sums = np.zeros((BATCHES, 5, len(self.start) - 1))
+        change = np.zeros_like(sums[0])
+        results = runner.map(partial(_run_block, self, measure), blocks, "Orderings")
+        for number, (fine, coarse) in enumerate(results):
+            sums[number // len(parts)] += fine
+            if coarse is not None:
+                change += coarse - fine * [
+                    [1],
+                    [1],
+                    [0],
+                    [1],
+                    [0],
+                ]  # turns are counted, not compared
+        solution = solve_batches(sums)
+        values = solution.values
+        errors = np.vstack([values.errors, change[0] / change[2].sum()])
+        # A first or last gain rests on two subsystems only, whose biases need not cancel.
+        floor = abs(errors[-1].sum()) + (self.step if measure == 0 and not self.on_grid else 0)
+        ends = [
+            np.array([end[0], np.hypot(end[1], floor + abs(gain) / np.maximum(turns, 1))])
+            for end, (gain, turns) in ((solution.first, change[1:3]), (solution.last, change[3:]))
+        ]
+        known = ~np.isnan(self.alone[measure])
+        ends[0][:, known] = self.alone[measure, known] * [[1], [0]]
+        return Solution(Allocation.of(values.contributions, errors), *ends)
+
+    def gains(self, measure: int, orderings: Ints, key: int, coarseness: int) -> Floats:
+        """Return the `gain_sums` of some orderings, on one set of factor points."""
+        points, weights = factor_points(self.proposal, POINTS // coarseness, key)
+        factors = np.ascontiguousarray(np.einsum("sf,pf->sp", self.axes, points), dtype=np.float32)
+        # A random step turns the luck of how losses fall on the grid into noise, which is measured.
+        size = GRID if self.on_grid else GRID // coarseness
+        unit = self.first_unit * (1 if self.on_grid else coarseness * (1 + key / 2**65))
+        single = weights.astype(np.float32)
+        worth = kernel.growing_risks(self, factors, single, size, unit, orderings)[measure]
+        alone = self.alone[measure, orderings[:, 0]]
+        worth[:, 0] = np.where(np.isnan(alone), worth[:, 0], alone)
+        return gain_sums(orderings, worth)
+
+
+def _run_block(
+    game: Game, measure: int, block: tuple[range, int, int, bool]
+) -> tuple[Floats, Floats | None]:
+    rows, ordering_key, point_key, checked = block
+    run = partial(game.gains, measure, latin_orderings(len(game.start) - 1, rows, ordering_key))
+    return run(point_key, 1), run(point_key, 2) if checked else None

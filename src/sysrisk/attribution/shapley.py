@@ -1,0 +1,184 @@
+"""Shapley values of a system: Tarashev, Borio and Tsatsaronis (2010), sections 2.3 and 2.4."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints
+from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
+from sysrisk.attribution.games import Solution
+from sysrisk.attribution.orderings import Game, default_orderings
+from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.engines.analytic.engine import approximate_tail
+from sysrisk.engines.exact.groups import Groups
+from sysrisk.engines.results import Allocation, group_sums, grouping
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.sampling.sampler import BATCHES
+from sysrisk.engines.tail import tail_risk
+from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, choice, instance, integer, number
+
+MEASURES = ("var", "es")
+METHODS = ("auto", "exact", "sampled")
+MOST_BANKS = 20_000
+MOST_ORDERINGS = 10**8
+TURNS_PER_PLACE = 4
+
+
+def shapley(
+    system: System,
+    q: float = 0.999,
+    *,
+    measure: str = "es",
+    groups: Iterable[object] | None = None,
+    method: str = "auto",
+    orderings: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> ShapleyValues:
+    """Split a system's risk by what each bank adds, on average, to every possible subsystem.
+
+    Each subsystem has its own tail (the paper's procedure 1).
+
+    Parameters
+    ----------
+    system : System
+    q : float
+    measure : {"es", "var"}
+    groups : sequence, optional
+        A label for each bank, such as its country. The labels become the players.
+    method : {"auto", "exact", "sampled"}
+        "auto" is exact for groups of identical banks and for up to 16 different banks, on one
+        or two factors; otherwise it samples orderings.
+    orderings : int, optional
+        How many to sample; by default, as many as take some seconds.
+    seed, threads, executor, progress
+        As for `tail_risk`.
+
+    Examples
+    --------
+    >>> system = System(ead=[7] * 5 + [13] * 5, pd=0.0027, lgd=0.55, loading=0.6)
+    >>> values = shapley(system, measure="var")
+    >>> print(f"{values.values[:5].sum() / values.total:.2%}")
+    34.34%
+    """
+    instance("system", system, System)
+    q, seed = number("q", q, LEVEL), checked_seed(seed)
+    index = MEASURES.index(choice("measure", measure, MEASURES))
+    choice("method", method, METHODS)
+    runner = Runner.checked(threads, executor, progress)
+    names, player = (system.names, None) if groups is None else grouping(groups, len(system))
+    if orderings is not None:
+        orderings = -(-integer("orderings", orderings, 1, MOST_ORDERINGS) // BATCHES) * BATCHES
+
+    doubts: list[SysriskWarning] = []
+    budget = {"auto": CHEAP_WORK, "exact": MOST_WORK, "sampled": 0.5}[method]
+    if not len(system.uncertain_banks):
+        solution, orderings = Solution.exact(*np.zeros((3, len(names)))), 0
+    elif enumeration := Enumeration.within(budget, system, q, player):
+        solution, orderings = enumeration.solve(index, player, len(names), runner), 0
+    elif method == "exact":
+        raise InputError(
+            "Exact Shapley values need at most two factors and 19 different banks, or a few "
+            "groups of identical ones. Use method='sampled'."
+        )
+    else:
+        solution, orderings, doubts = _sample(system, q, index, player, orderings, seed, runner)
+    warn(doubts)
+
+    certain = system.certain_loss if player is None else group_sums(system.certain_loss, player)
+    return ShapleyValues.of(
+        solution.plus(certain),
+        measure=measure,
+        q=q,
+        names=names,
+        orderings=orderings,
+        seed=seed,
+        assumptions=system.assumptions,
+        warnings=tuple(map(str, doubts)),
+    )
+
+
+def _sample(
+    system: System,
+    q: float,
+    measure: int,
+    player: Ints | None,
+    orderings: int | None,
+    seed: int,
+    runner: Runner,
+) -> tuple[Solution, int, list[SysriskWarning]]:
+    banks = system.uncertain_banks
+    if len(banks) > MOST_BANKS:
+        raise InputError(
+            f"Shapley values are limited to {MOST_BANKS:,} banks, and there are {len(banks):,}. "
+            "Use the Euler contributions of tail_risk, which so many banks come close to."
+        )
+    active, owner = np.unique(banks if player is None else player[banks], return_inverse=True)
+    orderings = orderings or default_orderings(len(banks), len(active))
+    uncertain = system.select(banks)
+    risk = tail_risk(uncertain, q, seed=seed, **vars(runner))
+    whole = (risk.var_allocation, risk.es_allocation)[measure]
+    solution = Game.of(uncertain, q, owner, risk.var).solve(measure, orderings, seed, runner)
+
+    alike = Groups.of(system, banks).member_of if player is None else np.arange(len(active))
+    count = len(system) if player is None else int(player.max()) + 1
+
+    def spread(values: Floats, among: Ints = alike) -> Floats:
+        """Average over identical players, and give those who cannot lose a zero."""
+        result = np.zeros((*values.shape[:-1], count))
+        result[..., active] = (group_sums(values, among) / np.bincount(among))[..., among]
+        return result
+
+    # The engines know the total better than the orderings do, so the orderings give the shares.
+    values, errors = solution.values.contributions, solution.values.errors
+    if values.sum() > 0:
+        share = values / values.sum()
+        errors = (errors - np.outer(errors.sum(axis=1), share)) * whole.total / values.sum()
+        values, errors = share * whole.total, np.vstack([errors, share * whole.total_se])
+    doubts: list[SysriskWarning] = []
+    if orderings < TURNS_PER_PLACE * len(active) / np.bincount(alike).min():
+        message = (
+            f"{orderings:,} orderings seldom put each of {len(active):,} players first, where it "
+            "adds most, so errors are understated. Use more orderings, or groups as players."
+        )
+        doubts.append(SamplingWarning(message))
+    allocation = Allocation.of(spread(values), spread(errors))
+    return Solution(allocation, spread(solution.first), spread(solution.last)), orderings, doubts
+
+
+def compare_procedures(system: System, q: float = 0.999, **options: Any) -> Procedures:
+    """Attribute a system's risk by procedures 1, 2 and 3, with the arguments of `shapley`.
+
+    Procedure 3 uses Pykhtin's granularity adjustment, not that of Gordy and Lütkebohmert.
+    """
+    if options.get("groups") is not None:
+        options["groups"] = list(options["groups"])
+    values = shapley(system, q, **options)
+    where = {
+        key: options[key] for key in options.keys() & {"seed", "threads", "executor", "progress"}
+    }
+    risk = tail_risk(system, q, **where)
+    key = f"{values.measure}_allocation"
+    try:
+        fields, doubts = approximate_tail(system, q, Runner())
+        third, notes = fields[key].contributions, [str(doubt) for doubt in doubts]
+    except InputError as error:
+        third, notes = np.full(len(system), np.nan), [str(error)]
+    second: Allocation = getattr(risk, key)
+    if options.get("groups") is not None:
+        player = grouping(options["groups"], len(system))[1]
+        second, third = second.grouped(player), group_sums(third, player)
+    return Procedures(
+        shapley=values,
+        procedure_2=second.contributions,
+        procedure_2_se=second.se,
+        procedure_3=third,
+        assumptions=system.assumptions,
+        warnings=(*values.warnings, *risk.warnings, *(f"Procedure 3: {note}" for note in notes)),
+    )

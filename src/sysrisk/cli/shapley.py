@@ -1,0 +1,32 @@
+"""Shapley values: what each bank adds to the risk of every possible subsystem."""
+
+from argparse import ArgumentParser, Namespace
+
+from sysrisk.attribution.shapley import MEASURES, METHODS, compare_procedures, shapley
+from sysrisk.cli import common
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_system(parser)
+    add = parser.add_argument
+    add("-q", type=float, default=0.999, help="confidence level (0.999)")
+    add("--measure", choices=MEASURES, default="es", help="default: es")
+    add("--method", choices=METHODS, default="auto", help="default: auto")
+    add("--orderings", metavar="N", type=common.count, help="how many to sample")
+    add("--group-by", metavar="HEADER", help="make this column's labels the players")
+    add("--compare", action="store_true", help="show procedures 1, 2 and 3 side by side")
+    common.add_execution(parser)
+    common.add_output(parser)
+
+
+def run(options: Namespace) -> None:
+    result = (compare_procedures if options.compare else shapley)(
+        common.system_from(options),
+        options.q,
+        measure=options.measure,
+        groups=common.groups_from(options),
+        method=options.method,
+        orderings=options.orderings,
+        **common.execution(options),
+    )
+    common.emit([result], options)
