@@ -12,7 +12,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("_ext")
-VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution", "orderings"]
+VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution", "orderings", "contagion"]
 SCALAR_KERNELS = ["cpu", "subsystems"]
 CHECKS = os.environ.get("SYSRISK_CHECKS") == "1"
 

@@ -17,6 +17,7 @@ import sysrisk as sr
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+DATA = ROOT.parent / "shared" / "data"
 baselines.REFERENCE = EXAMPLES
 
 

@@ -97,3 +97,17 @@ def test_shapley(run):
     assert output["banks"][0]["name"] == "EU"
     for procedure in ("procedure_1", "procedure_2"):
         assert sum(row[procedure] for row in output["banks"]) == pytest.approx(output["total"])
+
+
+def test_contagion(run, tmp_path):
+    banks, loans, factors = (tmp_path / f"{name}.csv" for name in ("banks", "loans", "factors"))
+    banks.write_text("bank,assets,cet1,rwa,factor\nA,100,3,50,EU\nB,100,,50,EU\nC,100,4,50,JP\n")
+    loans.write_text("lender,borrower,amount\nC,A,20\nB,A,5\n")
+    factors.write_text(",EU,JP\nEU,1\nJP,0.2,1\n")
+    arguments = ["contagion", banks, "--column", "capital=cet1", "--crises", 2000]
+    assert "--missing drop" in run(*arguments, status=2).err
+    arguments += ["--missing", "drop", "--exposures", loans, "--correlation", factors]
+    output = json.loads(run(*arguments, "--constant", "lgd=0.5", "--format", "json").out)
+    assert output["left_out"] == ["B"]
+    assert [bank["induced_default_probability"] > 0 for bank in output["banks"]] == [False, True]
+    assert "lighter" in run(*arguments).out

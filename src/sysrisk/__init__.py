@@ -19,17 +19,26 @@ from sysrisk.errors import (
 )
 from sysrisk.io.banks import read_system
 from sysrisk.io.matrices import read_correlation
+from sysrisk.io.sheets import read_balance_sheets, read_exposures
 from sysrisk.io.table import FileOptions
 from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
+from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
+from sysrisk.network.cascade import Cascade, cascade
+from sysrisk.network.contagion import contagion
+from sysrisk.network.matrices import interbank_matrix
+from sysrisk.network.results import Contagion
 
 __all__ = [
     "SIMD",
     "Analytic",
     "ApproximationWarning",
     "AssumptionWarning",
+    "BalanceSheets",
+    "Cascade",
     "CoVaR",
+    "Contagion",
     "Estimate",
     "Exact",
     "FileOptions",
@@ -48,13 +57,18 @@ __all__ = [
     "TailRisk",
     "__version__",
     "bivariate_normal_cdf",
+    "cascade",
     "compare_procedures",
+    "contagion",
     "covar",
     "gauss_copula",
+    "interbank_matrix",
     "loss_level",
     "mix_shapley",
     "probability_of_failures",
+    "read_balance_sheets",
     "read_correlation",
+    "read_exposures",
     "read_system",
     "shapley",
     "shapley_of",

@@ -38,8 +38,16 @@ def load(kernel: str, variant: str = SIMD) -> ModuleType:
 
 
 if TYPE_CHECKING:
-    from sysrisk._kernels.baseline import convolution, copula, orderings, sampling, variance
+    from sysrisk._kernels.baseline import (
+        contagion,
+        convolution,
+        copula,
+        orderings,
+        sampling,
+        variance,
+    )
 else:
+    contagion = load("contagion")
     convolution = load("convolution")
     copula = load("copula")
     orderings = load("orderings")
@@ -49,6 +57,7 @@ else:
 __all__ = [
     "SIMD",
     "available",
+    "contagion",
     "convolution",
     "copula",
     "load",

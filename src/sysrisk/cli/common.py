@@ -3,8 +3,9 @@
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sysrisk._tabular import Tabular
 from sysrisk.errors import InputError
@@ -12,8 +13,11 @@ from sysrisk.io.atomic import write_file
 from sysrisk.io.banks import read_labels, read_system
 from sysrisk.io.table import FileOptions
 from sysrisk.model.system import System
+from sysrisk.model.validation import choice
 from sysrisk.report.export import to_csv, to_json
 
+Options = TypeVar("Options")
+INPUT_FILES = ("file", "correlation", "exposures")
 FORMATS = ("table", "json", "csv")
 
 
@@ -33,11 +37,27 @@ def count(text: str) -> int:
     return int(value)
 
 
-def add_input(parser: ArgumentParser, what: str) -> None:
+def record_from(kind: type[Options], pairs: list[tuple[str, str]], flag: str) -> Options:
+    """Build a dataclass of options from KEY=VALUE pairs; what reads as a number is one."""
+    known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    values: dict[str, Any] = {}
+    for key, text in pairs:
+        name = choice(f"A key of {flag}", key.replace("-", "_"), known)
+        try:
+            values[name] = float(text)
+        except ValueError:
+            values[name] = text
+    try:
+        return kind(**values)
+    except TypeError:
+        raise InputError(f"{flag} lacks a value; its keys are {', '.join(known)}.") from None
+
+
+def add_input(parser: ArgumentParser, what: str, correlation: str = "the factors' matrix") -> None:
     """Add the input file, and how to read it."""
     parser.add_argument("file", metavar="FILE", help=what)
     add = parser.add_argument_group("input").add_argument
-    add("--correlation", metavar="FILE", help="correlation matrix of the factors")
+    add("--correlation", metavar="FILE", help=correlation)
     add(
         "--column",
         metavar="FIELD=HEADER",
@@ -128,6 +148,7 @@ def deliver(content: str, options: Namespace) -> None:
         sys.stdout.write(content)
         return
     target = Path(options.output).resolve()
-    if target in [Path(path).resolve() for path in (options.file, options.correlation) if path]:
+    inputs = [vars(options).get(key) for key in INPUT_FILES]
+    if target in [Path(path).resolve() for path in inputs if path]:
         raise InputError(f"{options.output} is an input file; write to another.")
     write_file(options.output, content)

@@ -78,8 +78,8 @@ def tail_risk(  # type: ignore[misc]
     --------
     >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
     >>> risk = tail_risk(system, q=0.995)
-    >>> risk.var, round(risk.es)
-    (60.0, 63)
+    >>> risk.var, round(risk.es, 2)
+    (60.0, 63.5)
     """
     instance("system", system, System)
     several = isinstance(q, Sequence | np.ndarray) and not isinstance(q, str) and np.ndim(q) > 0

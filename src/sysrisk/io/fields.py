@@ -89,8 +89,8 @@ class Fields:
         """Record a bad cell."""
         self.faults.append((row, column, problem))
 
-    def finish(self) -> None:
-        """Raise one error for all the bad cells, if there are any."""
+    def finish(self, on_blanks: str = "") -> None:
+        """Raise one error for all the bad cells, if there are any; add advice on blank ones."""
         if not self.faults:
             return
         lines = [
@@ -99,6 +99,8 @@ class Fields:
         ]
         count = len(self.faults)
         lines += [f"  and {count - MOST_FAULTS:,} more"] * (count > MOST_FAULTS)
+        if on_blanks and any(problem.endswith("blank") for _, _, problem in self.faults):
+            lines.append(on_blanks)
         cells = "a bad cell" if count == 1 else f"{count:,} bad cells"
         raise InputError("\n".join([f"{self.table.source} has {cells}:", *lines]))
 

@@ -13,6 +13,12 @@ ALIASES = {
     "total_assets": "assets",
     "capital": "total capital",
     "rwa": "rwas, risk weighted assets, total rwa",
+    "capital_requirement": "capital requirements, required capital",
+    "interbank_assets": "interbank loans, interbank claims, loans to banks, due from banks",
+    "interbank_liabilities": "interbank debt, interbank deposits, deposits by banks, due to banks",
+    "lender": "creditor, from, source",
+    "borrower": "debtor, to, target",
+    "amount": "value, loan, weight",
 }
 _SCALES = {
     "thousands": "k, 000, 000s, th, thousand, thousands, tsd",

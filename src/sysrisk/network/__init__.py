@@ -1,0 +1,1 @@
+"""Interbank contagion: networks, cascades and the SYMBOL model."""

@@ -1,0 +1,179 @@
+"""The SYMBOL model with interbank contagion: Zedda, Pagano and Cannas (2012)."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.errors import InputError, SamplingWarning, warn
+from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.symbol import Symbol
+from sysrisk.model.system import System
+from sysrisk.model.validation import (
+    AMOUNT,
+    FRACTION,
+    LEVEL,
+    choice,
+    instance,
+    integer,
+    listing,
+    number,
+)
+from sysrisk.network import matrices
+from sysrisk.network.cascade import RULES, Network, interbank_debts
+from sysrisk.network.crises import Sample, Shocks
+from sysrisk.network.results import Contagion
+from sysrisk.network.summary import summarise
+
+OUT_OF_RANGE = ("error", "clip", "drop")
+FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7
+
+
+def contagion(
+    sheets: BalanceSheets,
+    crises: int = 100_000,
+    *,
+    exposures: Any = "proportional",
+    rule: str = "symbol",
+    loss_rate: float = 0.4,
+    rescale: bool = False,
+    correlation: float | System = 0.5,
+    recapitalisation: float = 0.0,
+    symbol: Symbol | None = None,
+    out_of_range: str = "error",
+    q: float = 0.999,
+    covar_q: float = 0.9,
+    threshold: float | None = None,
+    keep_losses: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Contagion:
+    """Simulate banking crises with and without contagion, and measure each bank's part in them.
+
+    Parameters
+    ----------
+    sheets : BalanceSheets
+    crises : int
+        Scenarios with at least one default.
+    exposures : str, array_like or sparse matrix
+        "proportional", "maximum-entropy" or "sparse" (see `interbank_matrix`, also for
+        `rescale`); or banks × banks, where entry (i, j) is what bank i has lent to bank j.
+    rule, loss_rate
+        As for `cascade`. Under clearing, all of a bank's liabilities rank equally.
+    correlation : float or System
+        The correlation of any two banks' shocks, or a system whose loadings and factors to use.
+    recapitalisation : float
+        A bank fails once its capital falls below this share of its RWA, and its excess loss is
+        what would restore it.
+    symbol : Symbol, optional
+        The constants of the loss function.
+    out_of_range : {"error", "clip", "drop"}
+        What to do with a bank whose RWA implies no obligor PD.
+    q : float
+        The level of VaR and ES, over all scenarios.
+    covar_q : float
+        The level of CoVaR, over crises.
+    threshold : float, optional
+        The loss above which a crisis is large. By default, the 90% quantile over crises.
+    keep_losses : bool
+        Keep the crises × banks excess losses in the result.
+    seed, threads, executor, progress
+        As for `tail_risk`.
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets(total_assets=1000, capital=40, rwa=500, interbank_assets=[50] * 3)
+    >>> contagion(sheets, 10_000).primary_default_probability.round(6).tolist()
+    [0.001, 0.001, 0.001]
+    """
+    instance("sheets", sheets, BalanceSheets)
+    symbol = Symbol() if symbol is None else symbol
+    instance("symbol", symbol, Symbol)
+    crises, seed = integer("crises", crises, FEWEST_CRISES, MOST_CRISES), checked_seed(seed)
+    q, covar_q = number("q", q, LEVEL), number("covar_q", covar_q, LEVEL)
+    threshold = None if threshold is None else number("threshold", threshold, AMOUNT)
+    rule, loss_rate = choice("rule", rule, RULES), number("loss_rate", loss_rate, FRACTION)
+    runner = Runner.checked(threads, executor, progress)
+
+    given = sheets
+    sheets, obligor_pd, clipped = _implied_pds(sheets, symbol, out_of_range)
+    still_in = np.isin(given.kept, sheets.kept)
+    if isinstance(exposures, str):
+        method = choice("exposures", exposures, matrices.METHODS)
+        exposures, assumed = matrices.build(sheets, method, bool(rescale), seed)
+        assumed = [*sheets.assumptions, *assumed]
+    else:
+        exposures = matrices.checked_matrix(exposures, given.given_names)
+        rows = given.rows_in("exposures", exposures.shape[0])[still_in]
+        exposures = exposures[rows][:, rows].tocsc()
+        assumed = [text for text in sheets.assumptions if not text.startswith("interbank")]
+    if isinstance(correlation, System):
+        rows = given.rows_in("correlation", len(correlation))[still_in]
+        factors = (
+            correlation.loading[rows],
+            correlation.factors.sector[rows],
+            correlation.factors.directions,
+        )
+    else:
+        factors = _one_factor(number("correlation", correlation, FRACTION), len(sheets))
+
+    assets, liabilities = sheets.total_assets, sheets.total_assets - sheets.capital
+    capital = sheets.capital - number("recapitalisation", recapitalisation, FRACTION) * sheets.rwa
+    shocks = Shocks.of(symbol, obligor_pd, assets, capital, factors)
+    if shocks.ceiling < 1e-30:
+        raise InputError("No bank can lose its capital, so there are no crises to draw.")
+    debts = np.maximum(liabilities, interbank_debts(exposures))
+    network = Network.of(exposures, rule, loss_rate, debts, assets)
+    sample = Sample.draw(shocks, network, crises, seed, runner)
+
+    names = sheets.names
+    risk = {"q": q, "method": "symbol", "names": names, "factor": ("0",) * len(names)}
+    risk |= {"ead": liabilities, "scenarios": crises, "seed": seed}
+    fields = summarise(sample, shocks.pd, covar_q, threshold, **risk)
+    doubts = list(fields["after"].warnings)
+    if sample.unsettled:
+        doubts.append(f"Clearing had not settled in {sample.unsettled:,} crises; losses are low.")
+    warn(map(SamplingWarning, doubts))
+    if thin := int(
+        np.isnan([each.value for each in fields["measures"].values()]).any(axis=0).sum()
+    ):
+        doubts.append(f"Some measures lack crises for {thin:,} of the banks; 'gaps' says which.")
+    return Contagion(
+        names=names,
+        crises=crises,
+        seed=seed,
+        covar_q=covar_q,
+        obligor_pd=obligor_pd,
+        losses=sample.after if keep_losses else None,
+        primary_losses=sample.before if keep_losses else None,
+        left_out=sheets.left_out,
+        clipped=clipped,
+        assumptions=tuple(assumed),
+        warnings=tuple(doubts),
+        **fields,
+    )
+
+
+def _one_factor(correlation: float, count: int) -> tuple[Floats, Ints, Floats]:
+    return np.full(count, np.sqrt(correlation)), np.zeros(count, np.intp), np.ones((1, 1))
+
+
+def _implied_pds(
+    sheets: BalanceSheets, symbol: Symbol, out_of_range: str
+) -> tuple[BalanceSheets, Floats, tuple[str, ...]]:
+    """Return the banks that stay, their obligor PDs, and those whose RWA was clipped."""
+    outside = symbol.has_no_pd(sheets.rwa / sheets.total_assets)
+    if choice("out_of_range", out_of_range, OUT_OF_RANGE) == "drop":
+        sheets = sheets.without(outside, "RWA implies no obligor PD")
+    weight, names, clipped = sheets.rwa / sheets.total_assets, sheets.names, []
+    if out_of_range == "clip" and outside.any():
+        weight = np.clip(weight, *symbol.risk_weight_range)
+        clipped = [names[i] for i in np.flatnonzero(outside).tolist()]
+        note = f"RWA is clipped to the range that implies an obligor PD for {listing(clipped)}"
+        sheets = sheets._with(assumptions=(*sheets.assumptions, note))
+    remedy = "Correct these banks, or pass out_of_range='clip' or 'drop' (--out-of-range)."
+    return sheets, symbol.obligor_pd(weight, names, remedy), tuple(clipped)
