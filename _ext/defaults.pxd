@@ -3,10 +3,10 @@
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
+from banks cimport Conditional
 from factors cimport Keys
 from lanes cimport LANES, ONE, ZERO, at_most, fabsf, pick
 from streams cimport random_bits
-from tilting cimport Conditional
 
 # A bank's uniform in inner scenario m is start + m * step, modulo 2**32: a randomly shifted
 # lattice. Each scenario is an exact draw, the bank's own defaults are stratified, and a
@@ -53,18 +53,20 @@ cdef inline void start_lattice(
         lattice.limit[j] = <int32_t>(scaled ^ 0x80000000U)
 
 
-cdef inline void add_defaults(Lattice lattice, double amount, Sums* sums, int inner) noexcept nogil:
+cdef inline void add_defaults(Lattice lattice, Sums amount, Sums* sums, int inner) noexcept nogil:
+    cdef double own
     cdef int j, m
     for m in range(inner):
         for j in range(LANES):
-            sums[m].lane[j] += amount if lattice.point[j] < lattice.limit[j] else 0
+            own = amount.lane[j]
+            sums[m].lane[j] += own if lattice.point[j] < lattice.limit[j] else 0
             lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
 
 
 cdef inline void score_bank(
     Lattice lattice,
     const Conditional* given,
-    float loss,
+    const Sums* amount,
     const Outcome* outcomes,
     int inner,
     Events events,
@@ -72,7 +74,7 @@ cdef inline void score_bank(
     const double* factor_weight,
     double* scores,
 ) noexcept nogil:
-    """Add the weight of "this bank defaults and the event occurs" to each event's score.
+    """Add the bank's weighted loss in each event to that event's score.
 
     Conditioning on the other banks, the score is p · 1{L₋ᵢ + loss in the event}, weighted without
     the bank's own likelihood ratio. That is the tilted PD times the full weight where the bank
@@ -80,26 +82,53 @@ cdef inline void score_bank(
     """
     cdef float total[EVENTS][LANES]
     cdef float survivor[LANES]
+    cdef float loss[LANES]
+    cdef double scale[LANES]
     cdef double weighted[LANES]
     cdef float gap, weight
     cdef bint defaulted
     cdef int j, m, event
     for j in range(LANES):
         survivor[j] = pick(conditioned, ONE / (ONE + given.growth[j]), 0)
+        loss[j] = <float>amount.lane[j]
+        scale[j] = factor_weight[j] * amount.lane[j] * pick(conditioned, given.pd[j], 1)
         total[0][j] = total[1][j] = total[2][j] = 0
     for m in range(inner):
         for j in range(LANES):
             defaulted = lattice.point[j] < lattice.limit[j]
             lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
-            gap = outcomes[m].gap[j] + pick(defaulted, ZERO, loss)
+            gap = outcomes[m].gap[j] + pick(defaulted, ZERO, loss[j])
             weight = outcomes[m].weight[j] * pick(defaulted, ONE, survivor[j])
             total[<int>ABOVE][j] += pick(gap > events.tie, weight, 0)
             total[<int>TIED][j] += pick(fabsf(gap) <= events.tie, weight, 0)
             total[<int>IN_WINDOW][j] += pick(fabsf(gap) <= events.window, weight, 0)
     for event in range(EVENTS):
         for j in range(LANES):
-            weighted[j] = factor_weight[j] * pick(conditioned, given.pd[j], 1) * total[event][j]
+            weighted[j] = scale[j] * total[event][j]
         scores[event] += sum_lanes(weighted)
+
+
+cdef inline void undo_step(
+    Lattice lattice, float loss, const float* growth, const Outcome* outcomes, Outcome* others,
+    int inner,
+) noexcept nogil:
+    """Where the bank took this step, take it out of `others`: its loss, and its part in the weight.
+
+    Steps are undone from first to last, so the last one taken sets the weight.
+    """
+    cdef float untilt[LANES]
+    cdef bint taken
+    cdef int j, m
+    for j in range(LANES):
+        untilt[j] = ONE + growth[j]
+    for m in range(inner):
+        for j in range(LANES):
+            taken = lattice.point[j] < lattice.limit[j]
+            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
+            others[m].gap[j] -= pick(taken, loss, 0)
+            others[m].weight[j] = pick(
+                taken, outcomes[m].weight[j] * untilt[j], others[m].weight[j]
+            )
 
 
 cdef inline double sum_lanes(const double* x) noexcept nogil:

@@ -1,18 +1,19 @@
 """The block kernel of plain and importance sampling, LANES factor draws at a time."""
 
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport INT32_MIN, int32_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from banks cimport Banks, Conditional, Curves, Recovery, condition, recover, size_of
 from defaults cimport (
-    EVENTS, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
+    EVENTS, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice, undo_step,
 )
 from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
 from lanes cimport LANES, clip, exp32
-from tilting cimport Aim, Banks, Conditional, Tilt, apply_tilt, condition, solve_tilt
+from tilting cimport Aim, Tilt, apply_tilt, solve_tilt
 
 
 cdef class Arena:
@@ -79,10 +80,12 @@ cdef class Workspace(Arena):
     cdef Row* z
     cdef Row* sectors
     cdef Conditional* given
+    cdef Recovery* recovery
     cdef Tilt tilt
 
     def __init__(self, model):
-        count = self.banks.count = len(model.loss)
+        count = self.banks.count = len(model.loading)
+        self.banks.first_step = <const Py_ssize_t*>self.borrow(model.first_step, np.intp)
         self.sector_count, self.factor_count = model.sector_weights.shape
         self.sector_weights = <const float*>self.borrow(model.sector_weights, np.float32)
         self.banks.loss = <const double*>self.borrow(model.loss, np.float64)
@@ -94,17 +97,34 @@ cdef class Workspace(Arena):
         self.banks.label = <const uint64_t*>self.borrow(model.label, np.uint64)
         self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
         self.sectors = <Row*>self.scratch(self.sector_count * sizeof(Row))
-        self.given = <Conditional*>self.scratch(count * sizeof(Conditional))
+        self.given = <Conditional*>self.scratch(len(model.loss) * sizeof(Conditional))
+        self.banks.mixing_sector = -1
+        if model.mixing is not None:
+            self.banks.mixing_sector = <int>self.sector_count - 1
+            self.banks.mixing = self.curves(model.mixing)
+        if model.recovery is not None:
+            recovery = model.recovery
+            self.banks.lgd_class = <const int32_t*>self.borrow(recovery.kind, np.int32)
+            self.banks.lgd_sectors = <int>self.sector_count // 2
+            self.banks.systematic = recovery.systematic
+            self.banks.idiosyncratic = sqrt(1 - recovery.systematic**2)
+            self.banks.lgd = self.curves(recovery.curves)
+            self.recovery = <Recovery*>self.scratch(count * sizeof(Recovery))
 
-    cdef void condition_and_tilt(self, Aim aim) noexcept nogil:
+    cdef Curves curves(self, table):
+        return Curves(<const float*>self.borrow(table, np.float32), table.shape[table.ndim - 1])
+
+    cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
         cdef Py_ssize_t s
         for s in range(self.sector_count):
             self.sectors[s] = combine(
                 self.sector_weights + s * self.factor_count, self.z, self.factor_count
             )
         condition(&self.banks, self.sectors, self.given)
-        solve_tilt(&self.banks, self.given, aim, &self.tilt)
-        apply_tilt(&self.banks, self.given, &self.tilt)
+        if self.recovery != NULL:
+            recover(&self.banks, self.sectors, keys, self.recovery)
+        solve_tilt(&self.banks, self.recovery, self.given, aim, &self.tilt)
+        apply_tilt(&self.banks, self.recovery, self.given, &self.tilt)
 
 
 def tilt_at(model, const double[:, ::1] points, aim):
@@ -120,7 +140,7 @@ def tilt_at(model, const double[:, ::1] points, aim):
             for f in range(work.factor_count):
                 for j in range(LANES):
                     work.z[f].lane[j] = <float>points[min(first + j, count - 1), f]
-            work.condition_and_tilt(target)
+            work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):
                 out[0, first + j] = work.tilt.theta[j]
                 out[1, first + j] = work.tilt.cumulant[j]
@@ -142,6 +162,7 @@ cdef class Block(Workspace):
     cdef Sums* losses
     cdef Sums* untilted  # the part of each loss that the sizes leave out
     cdef Outcome* outcomes
+    cdef Outcome* others
 
     def __init__(self, sampler, uint64_t key):
         Workspace.__init__(self, sampler.model)
@@ -152,26 +173,51 @@ cdef class Block(Workspace):
         self.size_per_loss = 1 / sampler.model.unit
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
-        self.outcomes = <Outcome*>self.scratch(self.inner * sizeof(Outcome))
+        self.outcomes = <Outcome*>self.scratch(2 * self.inner * sizeof(Outcome))
+        self.others = self.outcomes + self.inner
 
     cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
         """Simulate the LANES factor draws from `first` on."""
         draw_factors(&self.factor_source, first, &self.keys, self.z, self.factor_weight)
-        self.condition_and_tilt(self.aim)
+        self.condition_and_tilt(self.aim, &self.keys)
         self.draw_defaults()
         self.weigh(centre)
 
+    cdef inline Lattice lattice(self, Py_ssize_t bank, Py_ssize_t step) noexcept nogil:
+        cdef Lattice lattice
+        start_lattice(&lattice, &self.given[step], &self.keys, self.banks.label[bank], self.inner)
+        return lattice
+
+    cdef inline Sums height(self, Py_ssize_t step) noexcept nogil:
+        """The loss of one step in each lane."""
+        cdef Sums loss
+        cdef int j
+        for j in range(LANES):
+            loss.lane[j] = self.banks.loss[step]
+        if self.recovery != NULL:
+            for j in range(LANES):
+                loss.lane[j] *= self.recovery[step].drawn.lane[j]
+        return loss
+
     cdef void draw_defaults(self) noexcept nogil:
         cdef Lattice lattice
-        cdef double excess
-        cdef Py_ssize_t i
+        cdef Sums loss
+        cdef Row size
+        cdef double lower
+        cdef Py_ssize_t i, step
+        cdef int j
         memset(self.losses, 0, 2 * self.inner * sizeof(Sums))
         for i in range(self.banks.count):
-            start_lattice(&lattice, &self.given[i], &self.keys, self.banks.label[i], self.inner)
-            add_defaults(lattice, self.banks.loss[i], self.losses, self.inner)
-            excess = self.banks.loss[i] * self.size_per_loss - 1
-            if excess > 0:
-                add_defaults(lattice, excess, self.untilted, self.inner)
+            lower = 0
+            for step in range(self.banks.first_step[i], self.banks.first_step[i + 1]):
+                lattice, loss = self.lattice(i, step), self.height(step)
+                add_defaults(lattice, loss, self.losses, self.inner)
+                if self.recovery != NULL or self.banks.size[step] > 1:
+                    size = size_of(&self.banks, self.recovery, step)
+                    for j in range(LANES):
+                        loss.lane[j] = loss.lane[j] * self.size_per_loss - (size.lane[j] - lower)
+                    add_defaults(lattice, loss, self.untilted, self.inner)
+                lower = min(self.banks.size[step], 1)
 
     cdef void weigh(self, double centre) noexcept nogil:
         """Set each scenario's likelihood ratio given the factors, (A.6)."""
@@ -208,13 +254,44 @@ cdef class Block(Workspace):
             squares[1] += in_tail[j] * in_tail[j]
 
     cdef void score(self, Events events, bint conditioned, double* scores) noexcept nogil:
-        cdef Lattice lattice
-        cdef Py_ssize_t i
+        cdef Sums loss
+        cdef Py_ssize_t i, step, first, end
         for i in range(self.banks.count):
-            start_lattice(&lattice, &self.given[i], &self.keys, self.banks.label[i], self.inner)
+            first, end = self.banks.first_step[i], self.banks.first_step[i + 1]
+            if conditioned and end > first + 1:
+                self.score_staircase(i, events, scores + i * EVENTS)
+                continue
+            for step in range(first, end):
+                loss = self.height(step)
+                score_bank(
+                    self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
+                    events, conditioned, self.factor_weight, scores + i * EVENTS,
+                )
+
+    cdef void score_staircase(self, Py_ssize_t bank, Events events, double* scores) noexcept nogil:
+        """Take the bank out of each scenario, then score each of its states like a default."""
+        cdef Py_ssize_t step, first = self.banks.first_step[bank]
+        cdef Py_ssize_t end = self.banks.first_step[bank + 1]
+        cdef Lattice never = self.lattice(bank, first)
+        cdef Conditional state
+        cdef Sums loss
+        cdef int j
+        memcpy(self.others, self.outcomes, self.inner * sizeof(Outcome))
+        for step in range(first, end):
+            undo_step(
+                self.lattice(bank, step), <float>self.banks.loss[step], self.given[step].growth,
+                self.outcomes, self.others, self.inner,
+            )
+        for j in range(LANES):
+            never.limit[j], loss.lane[j] = INT32_MIN, 0
+        for step in range(first, end):
+            state = self.given[step]
+            for j in range(LANES):
+                loss.lane[j] += self.banks.loss[step]
+                state.pd[j] -= self.given[step + 1].pd[j] if step + 1 < end else 0
             score_bank(
-                lattice, &self.given[i], <float>self.banks.loss[i], self.outcomes, self.inner,
-                events, conditioned, self.factor_weight, scores + i * EVENTS,
+                never, &state, &loss, self.others, self.inner, events, True, self.factor_weight,
+                scores,
             )
 
 
@@ -245,7 +322,7 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
 
     Return the histogram (bins × mass, moment, lowest, highest); the sum and the sum of squares
     of each draw's weight from one scale below the centre upwards; and, if the focus asks for
-    them, the scores (banks × above, tied, in the window).
+    them, each bank's weighted loss above the tie, in it, and in the window.
     """
     cdef Block block = Block(sampler, key)
     cdef Events events = Events(focus.centre, focus.tie, focus.window)

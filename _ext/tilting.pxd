@@ -1,27 +1,11 @@
-# Stage two of the sampler: default probabilities given the factors, and their exponential tilt.
-# Düllmann and Puzanova (2011), appendix A.1.
+# Stage two of the sampler: the exponential tilt of the banks' losses given the factors.
+# Düllmann and Puzanova (2011), appendix A.1; García-Céspedes and Moreno (2014), section 6.2.2.
+#
+# Over a staircase, E f(size) = f(0) + Σ P(step) × (the rise in f at that step).
 
-from libc.stdint cimport int32_t, uint64_t
-
+from banks cimport Banks, Conditional, Recovery, repeated, size_of
 from factors cimport Row
-from lanes cimport (
-    HALF, LANES, ONE, ZERO, at_least, clip, exp_less, log1p32, log32, normal_cdf32, pick,
-)
-
-cdef struct Banks:
-    Py_ssize_t count
-    const double* loss
-    const float* size  # what the tilt takes for the loss: at most 1, to keep e**(θ size) in range
-    const float* threshold  # Φ⁻¹(PD)
-    const float* loading
-    const float* sharpness  # 1 / √(1 - loading²)
-    const int32_t* sector
-    const uint64_t* label
-
-# One bank under LANES factor draws.
-cdef struct Conditional:
-    float pd[LANES]
-    float growth[LANES]  # e**(θ size) - 1
+from lanes cimport HALF, LANES, ONE, ZERO, at_least, clip, exp_less, log1p32, log32, pick
 
 cdef struct Tilt:
     float theta[LANES]
@@ -37,53 +21,55 @@ cdef struct Aim:
     int steps
 
 
-cdef inline void condition(const Banks* banks, const Row* sectors, Conditional* out) noexcept nogil:
-    """(A.3), with the sign and the root corrected."""
-    cdef Py_ssize_t i
+cdef inline Row growth_of(const float* theta, Row size) noexcept nogil:
+    """e**(θ size) - 1. A null theta stands for 0."""
     cdef int j
-    cdef Row factor
-    cdef float threshold, loading, sharpness
-    for i in range(banks.count):
-        factor = sectors[banks.sector[i]]
-        threshold, loading, sharpness = banks.threshold[i], banks.loading[i], banks.sharpness[i]
-        for j in range(LANES):
-            out[i].pd[j] = normal_cdf32((threshold - loading * factor.lane[j]) * sharpness)
-
-
-cdef inline float tilted(float pd, float growth) noexcept nogil:
-    return (pd + pd * growth) / (ONE + pd * growth)
+    if theta == NULL:
+        return repeated(0)
+    for j in range(LANES):
+        size.lane[j] = exp_less(theta[j] * size.lane[j], 1)
+    return size
 
 
 cdef inline void tilted_moments(
-    const Banks* banks, const Conditional* given, const float* theta, Row* moments
+    const Banks* banks, const Recovery* recovery, const Conditional* given, const float* theta,
+    Row* moments,
 ) noexcept nogil:
-    """Set moments[0] to ψ′(θ), (A.7), and moments[1] to ψ″(θ). A null theta stands for 0."""
-    cdef float mean[LANES]
-    cdef float variance[LANES]
-    cdef float size, p
-    cdef Py_ssize_t i
+    """Set moments[0] to ψ′(θ), (A.7), and moments[1] to ψ″(θ)."""
+    cdef Row mean = repeated(1e-25), variance = repeated(0), size, growth
+    cdef Row sums[3]  # E size**k e**(θ size), for k = 0, 1, 2
+    cdef Row below[3]
+    cdef float p, first, second, scale
+    cdef Py_ssize_t i, step
     cdef int j
-    for j in range(LANES):
-        mean[j] = variance[j] = 1e-25
     for i in range(banks.count):
-        size = banks.size[i]
-        if theta == NULL:
+        for j in range(LANES):
+            sums[0].lane[j] = 1
+            sums[1].lane[j] = sums[2].lane[j] = 0
+            below[0].lane[j] = below[1].lane[j] = below[2].lane[j] = 0
+        for step in range(banks.first_step[i], banks.first_step[i + 1]):
+            size = size_of(banks, recovery, step)
+            growth = growth_of(theta, size)
             for j in range(LANES):
-                p = given[i].pd[j]
-                mean[j] += size * p
-                variance[j] += size * p * (size - size * p)
-        else:
-            for j in range(LANES):
-                p = tilted(given[i].pd[j], exp_less(theta[j] * size, 1))
-                mean[j] += size * p
-                variance[j] += size * p * (size - size * p)
+                p, first = given[step].pd[j], size.lane[j] * (ONE + growth.lane[j])
+                second = first * size.lane[j]
+                sums[0].lane[j] += p * (growth.lane[j] - below[0].lane[j])
+                sums[1].lane[j] += p * (first - below[1].lane[j])
+                sums[2].lane[j] += p * (second - below[2].lane[j])
+                below[0].lane[j], below[1].lane[j], below[2].lane[j] = growth.lane[j], first, second
+        for j in range(LANES):
+            scale = ONE / sums[0].lane[j]
+            first = sums[1].lane[j] * scale
+            mean.lane[j] += first
+            first = pick(first > <float>1e-15, first, 0)  # its square must not be subnormal
+            variance.lane[j] += sums[2].lane[j] * scale - first * first
     for j in range(LANES):
-        moments[0].lane[j] = mean[j]
-        moments[1].lane[j] = at_least(variance[j], 1e-25)
+        moments[0].lane[j] = mean.lane[j]
+        moments[1].lane[j] = at_least(variance.lane[j], 1e-25)
 
 
 cdef inline void solve_tilt(
-    const Banks* banks, const Conditional* given, Aim aim, Tilt* tilt
+    const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim, Tilt* tilt
 ) noexcept nogil:
     """Solve (A.8) by Newton steps on the log of the tilted mean, kept inside a bracket.
 
@@ -99,7 +85,7 @@ cdef inline void solve_tilt(
     for j in range(LANES):
         theta[j], low[j], high[j] = 0, aim.lowest - ONE, aim.highest + ONE
     for step in range(aim.steps):
-        tilted_moments(banks, given, &theta[0] if step else NULL, moments)
+        tilted_moments(banks, recovery, given, &theta[0] if step else NULL, moments)
         if step == 0:
             for j in range(LANES):
                 tilt.mean[j], tilt.variance[j] = moments[0].lane[j], moments[1].lane[j]
@@ -124,19 +110,33 @@ cdef inline void solve_tilt(
         tilt.theta[j] = theta[j]
 
 
-cdef inline void apply_tilt(const Banks* banks, Conditional* given, Tilt* tilt) noexcept nogil:
-    """Replace each PD by its tilted value, and add up ψ(θ)."""
+cdef inline void apply_tilt(
+    const Banks* banks, const Recovery* recovery, Conditional* given, Tilt* tilt
+) noexcept nogil:
+    """Replace each probability by its tilted value, and add up ψ(θ)."""
     cdef Tilt own = tilt[0]
-    cdef float size, growth
-    cdef Py_ssize_t i
+    cdef Row growth, lower, above
+    cdef float p
+    cdef Py_ssize_t i, step, first
     cdef int j
     for j in range(LANES):
         own.cumulant[j] = 0
     for i in range(banks.count):
-        size = banks.size[i]
+        first, step = banks.first_step[i], banks.first_step[i + 1] - 1
+        growth, above = growth_of(own.theta, size_of(banks, recovery, step)), repeated(0)
+        for step in range(banks.first_step[i + 1] - 1, first - 1, -1):
+            lower = repeated(0)
+            if step > first:
+                lower = growth_of(own.theta, size_of(banks, recovery, step - 1))
+            for j in range(LANES):
+                p = given[step].pd[j]
+                given[step].pd[j] = p + (p * growth.lane[j] + above.lane[j])
+                given[step].growth[j] = growth.lane[j]
+                above.lane[j] += p * (growth.lane[j] - lower.lane[j])
+                growth.lane[j] = lower.lane[j]
         for j in range(LANES):
-            growth = exp_less(own.theta[j] * size, 1)
-            own.cumulant[j] += log1p32(given[i].pd[j] * growth)
-            given[i].pd[j] = tilted(given[i].pd[j], growth)
-            given[i].growth[j] = growth
+            own.cumulant[j] += log1p32(above.lane[j])
+        for step in range(first, banks.first_step[i + 1]):
+            for j in range(LANES):
+                given[step].pd[j] /= ONE + above.lane[j]
     tilt[0] = own

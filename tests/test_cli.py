@@ -111,3 +111,28 @@ def test_contagion(run, tmp_path):
     assert output["left_out"] == ["B"]
     assert [bank["induced_default_probability"] > 0 for bank in output["banks"]] == [False, True]
     assert "lighter" in run(*arguments).out
+
+
+RATED = [cases.EXAMPLES / "rated86.csv", *GLOBAL86[1:], "--scenarios", 32_768, "--format", "json"]
+MIGRATION = ["--transitions", cases.EXAMPLES / "transitions.csv"]
+MIGRATION += ["--values", cases.EXAMPLES / "rating_values.csv"]
+
+
+def test_each_model_alone_and_compared(run):
+    models = {
+        "random LGD": ["--random-lgd", "sensitivity=0.3,systematic=0.6,family=beta"],
+        "Student's t": ["--dof", 5],
+        "migration": [*MIGRATION, "--rescale"],
+    }
+    compared = json.loads(run("stress", *RATED, *sum(models.values(), [])).out)["systems"]  # noqa: RUF017
+    for name, arguments in models.items():
+        assert json.loads(run("risk", *RATED, *arguments).out)["es"] == compared[name]["es"]
+        assert compared[name]["es"] > compared["base"]["es"]
+    assert "row AAA adds up to 0.990249" in run("risk", *RATED, *MIGRATION, status=2).err
+    assert "lacks a value" in run("risk", *RATED, "--random-lgd", "mean=0.3", status=2).err
+
+
+def test_stress(run):
+    stresses = ["--stress", "crisis:notches=2,lgd_factor=1.5", "--stress", "loading=0.3"]
+    found = json.loads(run("stress", *RATED, *stresses).out)["systems"]
+    assert found["crisis"]["es_change"] > 0 > found["loading=0.3"]["es_change"]

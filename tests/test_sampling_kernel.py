@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from scipy.stats import kstest, qmc
 
 import cases
@@ -33,7 +33,9 @@ def sampler_for(system, level, layout, **options):
 
 def twin_pd(model, point):
     composite = (model.sector_weights.astype(float) @ point)[model.sector]
-    return oracles.conditional_pd(model.pd, model.loading.astype(float), composite)
+    return oracles.conditional_pd(
+        ndtr(model.threshold.astype(float)), model.loading.astype(float), composite
+    )
 
 
 def twin_tilted_mean(theta, pd, size):
@@ -44,7 +46,7 @@ def twin_tilted_mean(theta, pd, size):
 @pytest.mark.parametrize("level", [1500, 9000])
 def test_tilt_solves_its_equation(kernel, level):
     model = sampler_for(cases.global86(), level, Layout(1, 1, 1, 1)).model
-    size = model.size.astype(float)
+    size = np.minimum(model.size, 1, dtype=float)
     points = np.random.default_rng(0).normal(size=(45, 6)) - 2 * np.eye(6)[0]
     aim = model.aim(two_sided=True, slack=1e-9, steps=40)
     found = kernel.tilt_at(model, points, aim)
@@ -108,6 +110,8 @@ def test_histogram_and_scores_against_the_traced_scenarios(kernel):
     defaulted = (losses / unit).astype(int)[:, None] >> np.arange(8) & 1
     gap = losses / unit - 128
     events = np.array([gap > 0, gap == 0, np.abs(gap) <= 10])
-    np.testing.assert_allclose(scores, (events * weights @ defaulted).T, rtol=1e-5)
+    np.testing.assert_allclose(
+        scores, (events * weights @ defaulted * sampler.model.loss).T, rtol=1e-5
+    )
     np.testing.assert_allclose(bins[:, :2].sum(axis=0), [weights.sum(), weights @ losses], 1e-6)
     assert bins[512, 0] == pytest.approx(weights[gap == 0].sum(), rel=1e-6)

@@ -1,5 +1,6 @@
 """Tail risk of a banking system, and each bank's share of it."""
 
+from sysrisk import calibration
 from sysrisk._kernels import SIMD
 from sysrisk._version import __version__
 from sysrisk.attribution.conditional import CoVaR, Estimate, covar, probability_of_failures
@@ -18,10 +19,14 @@ from sysrisk.errors import (
     SysriskWarning,
 )
 from sysrisk.io.banks import read_system
+from sysrisk.io.failures import read_failures
 from sysrisk.io.matrices import read_correlation
+from sysrisk.io.ratings import read_rated_system, read_transitions
 from sysrisk.io.sheets import read_balance_sheets, read_exposures
 from sysrisk.io.table import FileOptions
 from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
+from sysrisk.model.rated import RatedSystem, rating_values
+from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
@@ -29,6 +34,8 @@ from sysrisk.network.cascade import Cascade, cascade
 from sysrisk.network.contagion import contagion
 from sysrisk.network.matrices import interbank_matrix
 from sysrisk.network.results import Contagion
+from sysrisk.sensitivity.comparison import Comparison, compare_models
+from sysrisk.sensitivity.stress import Stress, stress
 
 __all__ = [
     "SIMD",
@@ -38,6 +45,7 @@ __all__ = [
     "BalanceSheets",
     "Cascade",
     "CoVaR",
+    "Comparison",
     "Contagion",
     "Estimate",
     "Exact",
@@ -47,8 +55,11 @@ __all__ = [
     "MonteCarlo",
     "Parts",
     "Procedures",
+    "RandomLGD",
+    "RatedSystem",
     "SamplingWarning",
     "ShapleyValues",
+    "Stress",
     "Symbol",
     "SysriskWarning",
     "System",
@@ -57,7 +68,9 @@ __all__ = [
     "TailRisk",
     "__version__",
     "bivariate_normal_cdf",
+    "calibration",
     "cascade",
+    "compare_models",
     "compare_procedures",
     "contagion",
     "covar",
@@ -66,12 +79,17 @@ __all__ = [
     "loss_level",
     "mix_shapley",
     "probability_of_failures",
+    "rating_values",
     "read_balance_sheets",
     "read_correlation",
     "read_exposures",
+    "read_failures",
+    "read_rated_system",
     "read_system",
+    "read_transitions",
     "shapley",
     "shapley_of",
+    "stress",
     "tail_expectation",
     "tail_risk",
 ]

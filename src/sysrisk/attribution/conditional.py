@@ -18,7 +18,7 @@ from sysrisk.engines.sampling.sampler import BATCHES, factor_points
 from sysrisk.engines.threshold import tail_expectation
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.model.factors import sharpness
-from sysrisk.model.system import System
+from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, integer, listing, number
 
 INNER = 8
@@ -45,7 +45,7 @@ def probability_of_failures(system: System, k: int, **options: Any) -> Estimate:
     instance("system", system, System)
     if integer("k", k, 0, len(system)) > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
-    found = tail_expectation(system.replace(ead=1, lgd=1), k, **options)
+    found = tail_expectation(system._with(recovery=None).replace(ead=1, lgd=1), k, **options)
     return Estimate(found.probability, found.probability_se)
 
 
@@ -111,7 +111,7 @@ def covar(
     >>> covar(System([5, 1], [0.01, 0.2], loading=0)).covar.tolist()
     [6.0, 1.0]
     """
-    instance("system", system, System)
+    base_model(system, "covar", "tail_expectation, whose contributions are the MES")
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     draws = -(-integer("scenarios", scenarios, 1, 2**24) // (BATCHES * INNER))
     runner = Runner.checked(threads, executor, progress)

@@ -18,8 +18,8 @@ from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
-from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, choice, instance, integer, number
+from sysrisk.model.system import System, base_model
+from sysrisk.model.validation import LEVEL, choice, integer, number
 
 MEASURES = ("var", "es")
 METHODS = ("auto", "exact", "sampled")
@@ -67,7 +67,7 @@ def shapley(
     >>> print(f"{values.values[:5].sum() / values.total:.2%}")
     34.34%
     """
-    instance("system", system, System)
+    base_model(system, "shapley", "tail_risk with method='importance', or shapley_of around it")
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     index = MEASURES.index(choice("measure", measure, MEASURES))
     choice("method", method, METHODS)

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 from sysrisk import SIMD, __version__
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import contagion, risk, shapley
+from sysrisk.cli import contagion, risk, shapley, stress
 from sysrisk.errors import InputError, SysriskWarning
 
-COMMANDS = (risk, shapley, contagion)
+COMMANDS = (risk, stress, shapley, contagion)
 
 
 def build_parser() -> argparse.ArgumentParser:

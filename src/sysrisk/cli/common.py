@@ -17,7 +17,7 @@ from sysrisk.model.validation import choice
 from sysrisk.report.export import to_csv, to_json
 
 Options = TypeVar("Options")
-INPUT_FILES = ("file", "correlation", "exposures")
+INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values")
 FORMATS = ("table", "json", "csv")
 
 
@@ -29,6 +29,11 @@ def pair(text: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
+def pairs(text: str) -> list[tuple[str, str]]:
+    """Split KEY=VALUE,KEY=VALUE."""
+    return [pair(part) for part in text.split(",")]
+
+
 def count(text: str) -> int:
     """Read a whole number, also one written as 1e6."""
     value = float(text)
@@ -37,10 +42,11 @@ def count(text: str) -> int:
     return int(value)
 
 
-def record_from(kind: type[Options], pairs: list[tuple[str, str]], flag: str) -> Options:
+def record_from(
+    kind: type[Options], pairs: list[tuple[str, str]], flag: str, **values: Any
+) -> Options:
     """Build a dataclass of options from KEY=VALUE pairs; what reads as a number is one."""
     known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    values: dict[str, Any] = {}
     for key, text in pairs:
         name = choice(f"A key of {flag}", key.replace("-", "_"), known)
         try:

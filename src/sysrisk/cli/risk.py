@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common
-from sysrisk.engines.tail import METHODS, tail_risk
+from sysrisk.cli import common, models
+from sysrisk.engines.tail import tail_risk
 from sysrisk.engines.threshold import loss_level, tail_expectation
 from sysrisk.errors import InputError
 
@@ -14,23 +14,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
     add("--above", metavar="LOSS", type=float, help="allocate the mean loss from LOSS upwards")
     add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
-    add = parser.add_argument
-    add("--method", choices=METHODS, default="auto", help="default: auto")
-    add("--scenarios", metavar="N", type=common.count, help="default: 262144")
-    add("--tolerance", type=float, help="instead, run to this relative error of the ES")
-    add("--group-by", metavar="HEADER", help="sum the banks by this column")
+    parser.add_argument("--group-by", metavar="HEADER", help="sum the banks by this column")
+    models.add_engine(parser)
+    models.add_models(parser)
     common.add_execution(parser)
     common.add_output(parser)
 
 
 def run(options: Namespace) -> None:
-    system, groups = common.system_from(options), common.groups_from(options)
+    system, groups = models.portfolio_from(options), common.groups_from(options)
     shared = {"scenarios": options.scenarios, **common.execution(options)}
     if options.above is None and options.tce is None:
         levels: list[float] = options.q or [0.999]
-        risks = tail_risk(
-            system, levels, method=options.method, tolerance=options.tolerance, **shared
-        )
+        risks = tail_risk(system, levels, **models.engine(options))
         common.emit([risk.by_group(groups) if groups else risk for risk in risks], options)
         return
     if groups or options.tolerance or options.method not in ("auto", "importance"):

@@ -15,7 +15,8 @@ from sysrisk.engines.results import Allocation, TailRisk
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.engine import Budget, sample_tail
 from sysrisk.errors import InputError, SysriskWarning, warn
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, choice, instance, number
 
 Options = Importance | MonteCarlo | Analytic | Exact
@@ -29,13 +30,13 @@ METHODS = ("auto", *ENGINES)
 
 
 @overload
-def tail_risk(system: System, q: float = ..., **options: Any) -> TailRisk: ...
+def tail_risk(system: Portfolio, q: float = ..., **options: Any) -> TailRisk: ...
 @overload
 def tail_risk(
-    system: System, q: Sequence[float] | Floats, **options: Any
+    system: Portfolio, q: Sequence[float] | Floats, **options: Any
 ) -> tuple[TailRisk, ...]: ...
 def tail_risk(  # type: ignore[misc]
-    system: System,
+    system: Portfolio,
     q: float | Sequence[float] | Floats = 0.999,
     *,
     method: str | Options = "auto",
@@ -50,7 +51,7 @@ def tail_risk(  # type: ignore[misc]
 
     Parameters
     ----------
-    system : System
+    system : System or RatedSystem
     q : float or sequence of float
         The confidence level. Several levels give a tuple of results, each as accurate as if
         it had been asked for alone.
@@ -81,7 +82,7 @@ def tail_risk(  # type: ignore[misc]
     >>> risk.var, round(risk.es, 2)
     (60.0, 63.5)
     """
-    instance("system", system, System)
+    instance("system", system, Portfolio)
     several = isinstance(q, Sequence | np.ndarray) and not isinstance(q, str) and np.ndim(q) > 0
     levels = [number("q", level, LEVEL) for level in (q if several else [q])]  # type: ignore[union-attr]
     if not levels:
@@ -101,23 +102,26 @@ def _options(method: str | Options) -> Options | None:
 
 
 def _solve(
-    system: System, q: float, options: Options, budget: Budget, seed: int, runner: Runner
+    system: Portfolio, q: float, options: Options, budget: Budget, seed: int, runner: Runner
 ) -> tuple[dict[str, Any], list[SysriskWarning]]:
     if not len(system.uncertain_banks):
         sure = Allocation.exact(system.certain_loss)
         return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
-    if isinstance(options, Analytic):
-        return approximate_tail(system, q, runner)
-    if isinstance(options, Exact):
-        return exact_tail(system, q, Scheme.choose(system, q, options, seed), runner)
+    if isinstance(options, Analytic | Exact):
+        base = base_model(system, f"The {type(options).__name__.lower()} engine")
+        if isinstance(options, Analytic):
+            return approximate_tail(base, q, runner)
+        return exact_tail(base, q, Scheme.choose(base, q, options, seed), runner)
     sampler = options.as_importance() if isinstance(options, MonteCarlo) else options
     return sample_tail(system, q, sampler, budget, seed, runner)
 
 
 def _run(
-    system: System, q: float, options: Options | None, budget: Budget, seed: int, runner: Runner
+    system: Portfolio, q: float, options: Options | None, budget: Budget, seed: int, runner: Runner
 ) -> TailRisk:
-    options = options or (Exact() if is_cheap(system, q) else Importance())
+    if options is None:
+        exact = isinstance(system, System) and not system.extension and is_cheap(system, q)
+        options = Exact() if exact else Importance()
     fields, doubts = _solve(system, q, options, budget, seed, runner)
     warn(doubts)
     return TailRisk(
@@ -126,7 +130,7 @@ def _run(
         names=system.names,
         factor=system.factors.main_factor,
         ead=system.ead,
-        expected_loss_contributions=system.default_loss * system.pd,
+        expected_loss_contributions=system.expected_losses,
         seed=seed,
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),

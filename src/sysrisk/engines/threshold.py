@@ -15,18 +15,18 @@ from sysrisk.engines.sampling.engine import Budget, restored
 from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import Plan, home_in
-from sysrisk.engines.sampling.sampler import Layout, Sampler
+from sysrisk.engines.sampling.sampler import Sampler
 from sysrisk.engines.sampling.scoring import TIE, Scored
 from sysrisk.engines.sampling.search import Search
 from sysrisk.errors import InputError, warn
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import SIGNED_AMOUNT, instance, number
 
 RAREST = 1e-16  # the kernel cuts off conditional PDs at 1e-19
 
 
 def tail_expectation(
-    system: System,
+    system: Portfolio,
     loss: float,
     *,
     scenarios: int | None = None,
@@ -41,6 +41,7 @@ def tail_expectation(
 
     Examples
     --------
+    >>> from sysrisk import System
     >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
     >>> round(tail_expectation(system, 90).tce)
     91
@@ -54,7 +55,7 @@ def tail_expectation(
 
 
 def loss_level(
-    system: System,
+    system: Portfolio,
     tce: float,
     *,
     scenarios: int | None = None,
@@ -71,13 +72,14 @@ def loss_level(
 
     Examples
     --------
+    >>> from sysrisk import System
     >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
     >>> loss_level(system, 85).loss
     90.0
     """
     run = _Run.checked(system, scenarios, seed, Runner.checked(threads, executor, progress))
     target = run.uncertain_part("tce", number("tce", tce, SIGNED_AMOUNT))
-    if tce < system.expected_loss * (1 - 1e-12):
+    if tce < system.expected_loss - 1e-12 * abs(tce):
         raise InputError(
             f"tce is {tce:g}, but no TCE is below the expected loss of {system.expected_loss:g}."
         )
@@ -107,32 +109,31 @@ def loss_level(
 
 @dataclass(frozen=True)
 class _Run:
-    system: System
+    system: Portfolio
     model: Model | None
     scenarios: int
     seed: int
     runner: Runner
 
     @classmethod
-    def checked(cls, system: System, scenarios: int | None, seed: int, runner: Runner) -> "_Run":
-        instance("system", system, System)
+    def checked(cls, system: Portfolio, scenarios: int | None, seed: int, runner: Runner) -> "_Run":
+        instance("system", system, Portfolio)
         count = Budget.checked(scenarios, None).scenarios
         return cls(system, Model.of(system), count, checked_seed(seed), runner)
 
     def uncertain_part(self, field: str, amount: float) -> float:
         """Return what `amount` leaves beyond the certain loss, in the model's units."""
-        most = float(self.system.default_loss[self.system.pd > 0].sum())
-        if amount > most * (1 + 1e-12):
+        most = float(self.system.largest_loss.sum())
+        if amount > most + 1e-12 * abs(most):
             raise InputError(f"{field} is {amount:g}, but the system can lose {most:g} at most.")
         beyond = amount - float(self.system.certain_loss.sum())
-        return beyond / self.model.money if self.model and beyond > 1e-12 * amount else 0.0
+        return beyond / self.model.money if self.model and beyond > 1e-12 * abs(amount) else 0.0
 
     def sampler(self, plan: Plan) -> Sampler:
-        layout = Layout.of(self.scenarios, None, plan.modes.effective_count)
-        return plan.sampler(Importance(), layout, self.seed)
+        return plan.sampler(Importance(), plan.layout(self.scenarios), self.seed)
 
     def whole_distribution(self, loss: float) -> TailExpectation:
-        mean = Allocation.exact(self.system.default_loss * self.system.pd)
+        mean = Allocation.exact(self.system.expected_losses)
         return self._result(mean, mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
 
     def above(self, plan: Plan, level: float, **fields: float) -> TailExpectation:

@@ -9,15 +9,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._types import Floats
+from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import InputError
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import match_labels, read_correlation, unified
 from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import AMOUNT, POSITIVE, SIGNED_AMOUNT, bank_names, listing
 
-FIELDS = ("name", *RANGES, "factor", "total_assets", "capital", "rwa")
+FIELDS = ("name", *RANGES, "factor", "total_assets", "capital", "rwa", "rating")
 WEIGHT = re.compile(r"weight[ _:]+(.+?)\s*(\(%\))?", re.IGNORECASE)
 
 
@@ -26,7 +28,7 @@ def read_system(
     correlation: Any = None,
     *,
     columns: Mapping[str, str] | None = None,
-    lgd: float | None = None,
+    lgd: float | RandomLGD | None = None,
     loading: float | None = None,
     symbol: Symbol | None = None,
     options: FileOptions | None = None,
@@ -57,15 +59,21 @@ def read_system(
         column = fields.find(field)
         if column is not None and given.get(field) is None:
             given[field] = fields.numbers(column, allowed)
+    assumed = list(fields.table.notes)
+    rating = fields.find("rating") if "pd" not in given and fields.find("rwa") is None else None
+    if rating is not None:
+        given["pd"] = None  # known once the cells are
     sheet = _balance_sheet(fields, [field for field in ("ead", "pd") if field not in given])
     names = fields.names(given["ead"] if "ead" in given else sheet["total_assets"])
     factors = factor_arguments(fields, correlation)
     fields.finish()
 
-    assumed = list(fields.table.notes)
     if "ead" not in given:
         given["ead"] = sheet["total_assets"] - sheet["capital"]
         assumed.append("ead is total assets less capital")
+    if rating is not None:
+        given["pd"] = pd_from_rating(fields.table.columns[rating], assets=given["ead"])
+        assumed.append("pd follows the rating, by García-Céspedes and Moreno's scale")
     if "pd" not in given:
         symbol, assets = symbol or Symbol(), sheet["total_assets"]
         remedy = "Correct these banks, or give a pd column."

@@ -18,7 +18,11 @@ ALIASES = {
     "interbank_liabilities": "interbank debt, interbank deposits, deposits by banks, due to banks",
     "lender": "creditor, from, source",
     "borrower": "debtor, to, target",
-    "amount": "value, loan, weight",
+    "amount": "value, loan, weight, discount factor",
+    "rating": "credit rating, grade",
+    "spread": "credit spread, cds, cds spread",
+    "date": "dates, month, period, year, as of, as of date, reporting date",
+    "loss": "cost, estimated loss",
 }
 _SCALES = {
     "thousands": "k, 000, 000s, th, thousand, thousands, tsd",

@@ -30,7 +30,9 @@ def match_labels(labels: list[str], known: list[str]) -> list[str]:
     return [label if label in exact else spelling.get(_fold(label), label) for label in labels]
 
 
-def labelled_cells(fields: Fields, allowed: Range) -> tuple[list[str], list[str], Floats]:
+def labelled_cells(
+    fields: Fields, allowed: Range, *, gaps: bool = True
+) -> tuple[list[str], list[str], Floats]:
     """Return the row labels, the column labels and the numbers; blank cells are NaN.
 
     The labels are in the column that best repeats the header. Other columns of text are remarks.
@@ -58,7 +60,7 @@ def labelled_cells(fields: Fields, allowed: Range) -> tuple[list[str], list[str]
             )
     # A unit in the corner, as in "From/to (%)", holds for the whole matrix.
     fields.common_unit = table.headers[labels_at].unit
-    cells = [fields.numbers(index, allowed, gaps=True) for index in used]
+    cells = [fields.numbers(index, allowed, gaps=gaps) for index in used]
     return rows, columns, np.array(cells).T
 
 

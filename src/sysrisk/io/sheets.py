@@ -13,8 +13,9 @@ from sysrisk.io.banks import factor_arguments
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import labelled_cells, match_labels, read_correlation
 from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.model.portfolio import LOADING
 from sysrisk.model.sheets import MISSING, RANGES, BalanceSheets
-from sysrisk.model.system import LOADING, System
+from sysrisk.model.system import System
 from sysrisk.model.validation import AMOUNT, choice, listing
 
 FIELDS = ("name", *RANGES, "loading", "factor")

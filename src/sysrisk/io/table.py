@@ -27,10 +27,13 @@ class FileOptions:
         Needed only if it is none of UTF-8, UTF-16 and Windows-1252.
     decimal : {".", ","}, optional
         Needed only if no number in the file settles it.
+    day_first : bool, optional
+        Needed only if no date in the file settles it.
     """
 
     encoding: str | None = None
     decimal: str | None = None
+    day_first: bool | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

@@ -1,24 +1,33 @@
 """A banking system as a credit portfolio."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.model.basel import financial_loading
-from sysrisk.model.factors import Factors, build_factors
-from sysrisk.model.validation import AMOUNT, FRACTION, Range, bank_count, bank_names, per_bank
+from sysrisk.model.factors import build_factors, sharpness
+from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
+from sysrisk.model.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
+from sysrisk.model.validation import (
+    AMOUNT,
+    FRACTION,
+    bank_count,
+    bank_names,
+    instance,
+    per_bank,
+)
 
-LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class System(Record):
+class System(Portfolio):
     """Banks that default together through shared normal factors.
 
     The model is (3.1) to (3.4) of Düllmann and Puzanova (2011). Each of the first four
@@ -30,7 +39,7 @@ class System(Record):
         Exposure at default: the bank's liabilities, in any unit of money.
     pd : array_like
         Probability of default, as a fraction.
-    lgd : array_like, default 1
+    lgd : array_like or RandomLGD, default 1
         Loss given default, as a fraction of `ead`.
     loading : array_like, optional
         Total factor loading; two banks on one factor have asset correlation aᵢaⱼ. The default
@@ -43,6 +52,8 @@ class System(Record):
     names : sequence of str, optional
     factor_names : sequence of str, optional
         The labels of the rows of `correlation`, if it has none of its own.
+    dof : float, optional
+        Join the banks by Student's t copula with these degrees of freedom, not the Gauss copula.
     assumptions : sequence of str, optional
         Notes on the input, to be listed with every result.
 
@@ -53,28 +64,26 @@ class System(Record):
     2.6
     """
 
-    names: tuple[str, ...]
-    ead: Floats
     pd: Floats
-    lgd: Floats
-    loading: Floats
-    factors: Factors
-    assumptions: tuple[str, ...]
+    lgd: Floats  # its mean, if it is random
+    recovery: Recovery | None
 
     def __init__(
         self,
         ead: ArrayLike,
         pd: ArrayLike,
-        lgd: ArrayLike | None = None,
+        lgd: ArrayLike | RandomLGD | None = None,
         loading: ArrayLike | None = None,
         *,
         factor: Any = None,
         correlation: Any = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
+        dof: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
-        given = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
+        mean = lgd.mean if isinstance(lgd, RandomLGD) else lgd
+        given = {"ead": ead, "pd": pd, "lgd": mean, "loading": loading}
         banks = bank_names(names, bank_count(given | {"factor": factor, "names": names}))
         assumed = list(assumptions)
         if lgd is None:
@@ -86,49 +95,75 @@ class System(Record):
         checked = {key: per_bank(key, value, banks, RANGES[key]) for key, value in given.items()}
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store({"names": banks, **checked, "factors": factors})
-        self._store({"assumptions": (*assumed, *more)})
+        self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
+        if isinstance(lgd, RandomLGD):
+            self._store(vars(self._recovering(lgd)))
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __repr__(self) -> str:
-        return f"<System: {len(self):,} banks, {len(self.factors.names)} factors>"
-
-    @property
-    def correlation(self) -> Floats:
-        """The factors' correlation matrix, in the order of `factors.names`."""
-        return self.factors.correlation
+    def _recovering(self, model: RandomLGD) -> "System":
+        recovery, mean, assumed = Recovery.of(model, self.factors, self.names)
+        kept = tuple(text for text in self.assumptions if not text.startswith("LGD factors"))
+        return self._with(recovery=recovery, lgd=mean, assumptions=(*kept, *assumed))
 
     @property
     def default_loss(self) -> Floats:
-        """What each bank's default costs: `ead` × `lgd`."""
+        """What each bank's default costs: `ead` × `lgd`, on average if that is random."""
         return self.ead * self.lgd
 
     @property
     def certain_loss(self) -> Floats:
-        """The loss of each bank whose PD is 1, and 0 for the others."""
-        return np.where(self.pd == 1, self.default_loss, 0)
+        return np.where((self.pd == 1) & (self.recovery is None), self.default_loss, 0)
 
     @property
-    def uncertain_banks(self) -> Ints:
-        """The indices of the banks that may or may not lose something."""
-        return np.flatnonzero((self.default_loss > 0) & (self.pd > 0) & (self.pd < 1))
+    def largest_loss(self) -> Floats:
+        if self.recovery is None:
+            return np.where(self.pd > 0, self.default_loss, 0)
+        highest = self.recovery.curves[:, 0].max(axis=1)[self.recovery.kind]
+        return np.where(self.pd > 0, self.ead * highest, 0)
 
     @property
-    def expected_loss(self) -> float:
-        """The mean loss of the system."""
-        return float((self.default_loss * self.pd).sum())
+    def expected_losses(self) -> Floats:
+        recovery = self.recovery
+        link = None if recovery is None else self.loading * recovery.link(self.factors.sector)
+        if recovery is None or link is None or not link.any():
+            return self.default_loss * self.pd
+        # Given the latent LGD variable and the mixing variable, the default has a probit PD.
+        normal = np.arange(-8, 8.1, 0.2) if self.dof else np.zeros(1)
+        scales = mixing_scale(self.dof, normal) if self.dof else np.ones(1)
+        chances = np.exp(-(normal**2) / 2) / np.exp(-(normal**2) / 2).sum()
+        threshold, sharp, rate = self.threshold(self.pd), sharpness(link), np.zeros(len(self))
+        for banks in np.array_split(np.arange(len(self)), len(self) // 2048 + 1):
+            lgd = recovery.curves[recovery.kind[banks], 0] * KNOT_WEIGHTS
+            for scale, chance in zip(scales, chances, strict=True):
+                margin = scale * threshold[banks, None] - link[banks, None] * KNOTS
+                rate[banks] += chance * (lgd * ndtr(margin * sharp[banks, None])).sum(axis=1)
+        return self.ead * rate
 
-    def replace(self, **changes: ArrayLike) -> "System":
-        """Return a copy with new `ead`, `pd`, `lgd` or `loading`; the rest stays as it is.
+    @property
+    def extension(self) -> str | None:
+        return "a random LGD" if self.recovery else super().extension
 
-        A loading that came from the Basel formula does not follow a new `pd`.
+    def staircase(self) -> tuple[Floats, Floats]:
+        return (self.default_loss - self.certain_loss)[:, None] * (self.pd > 0)[:, None], self.pd[
+            :, None
+        ]
+
+    def replace(self, **changes: Any) -> "System":
+        """Return a copy with new `ead`, `pd`, `lgd`, `loading` or `dof`; the rest stays as it is.
+
+        A loading that came from the Basel formula does not follow a new `pd`. If the LGD is
+        random, numbers replace its mean.
         """
-        for key in changes.keys() - RANGES.keys():
-            raise InputError(f"{key} cannot be replaced; choose from {', '.join(RANGES)}.")
-        checked = {key: per_bank(key, new, self.names, RANGES[key]) for key, new in changes.items()}
+        for key in changes.keys() - {*RANGES, "dof"}:
+            raise InputError(f"{key} cannot be replaced; choose from {', '.join(RANGES)}, dof.")
         assumed = tuple(text for text in self.assumptions if text.split(" ")[0] not in changes)
-        return self._with(**checked, assumptions=assumed)
+        dof = checked_dof(changes.pop("dof", self.dof))
+        random = changes.pop("lgd") if isinstance(changes.get("lgd"), RandomLGD) else None
+        checked = {key: per_bank(key, new, self.names, RANGES[key]) for key, new in changes.items()}
+        if self.recovery and "lgd" in checked:
+            old = self.recovery
+            random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
+        system = self._with(**checked, dof=dof, assumptions=assumed)
+        return system._recovering(random) if random else system
 
     def select(self, banks: ArrayLike) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""
@@ -138,8 +173,20 @@ class System(Record):
             raise InputError(f"banks must be indices or a mask: {error}.") from None
         if index.ndim != 1 or not len(index):
             raise InputError("banks selects no list of banks; give at least one index.")
+        recovery = self.recovery and self.recovery._with(
+            kind=self.recovery.kind[index], sensitivity=self.recovery.sensitivity[index]
+        )
         return self._with(
+            recovery=recovery,
             names=tuple(self.names[i] for i in index.tolist()),
             factors=self.factors._with(sector=self.factors.sector[index]),
             **{key: getattr(self, key)[index] for key in RANGES},
         )
+
+
+def base_model(system: Portfolio, who: str, instead: str = "method='importance'") -> System:
+    """Return a system of the base model; refuse another, and name what can handle it."""
+    instance("system", system, Portfolio)
+    if system.extension or not isinstance(system, System):
+        raise InputError(f"{who} cannot handle {system.extension}. Use {instead}.")
+    return system

@@ -10,7 +10,7 @@ from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
-from sysrisk.model.system import System
+from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
@@ -112,6 +112,7 @@ def contagion(
         exposures = exposures[rows][:, rows].tocsc()
         assumed = [text for text in sheets.assumptions if not text.startswith("interbank")]
     if isinstance(correlation, System):
+        base_model(correlation, "contagion", "a system with the Gauss copula and a fixed LGD")
         rows = given.rows_in("correlation", len(correlation))[still_in]
         factors = (
             correlation.loading[rows],

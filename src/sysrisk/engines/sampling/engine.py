@@ -12,9 +12,8 @@ from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import plan_for_quantile
 from sysrisk.engines.sampling.quantile import Estimator
-from sysrisk.engines.sampling.sampler import Layout
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import Range, integer, number
 
 DEFAULT_SCENARIOS = 262_144
@@ -44,7 +43,7 @@ class Budget:
 def restored(allocation: Allocation, model: Model, certain: Floats) -> Allocation:
     """Convert to money, and put back the banks that the model leaves out."""
     contributions = certain.copy()
-    contributions[model.banks] = allocation.contributions * model.money
+    contributions[model.banks] += allocation.contributions * model.money
     errors = np.zeros((len(allocation.errors), len(certain)))
     errors[:, model.banks] = allocation.errors * model.money
     total = allocation.total * model.money + float(certain.sum())
@@ -52,7 +51,7 @@ def restored(allocation: Allocation, model: Model, certain: Floats) -> Allocatio
 
 
 def sample_tail(
-    system: System, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
+    system: Portfolio, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
 ) -> tuple[dict[str, Any], list[SysriskWarning]]:
     """Return the fields of a `TailRisk` that the sampler fills, and its doubts."""
     certain, model = system.certain_loss, Model.of(system)
@@ -60,7 +59,7 @@ def sample_tail(
     plan = plan_for_quantile(model, q, seed)
     scenarios = budget.scenarios
     while True:
-        layout = Layout.of(scenarios, options.inner, plan.modes.effective_count)
+        layout = plan.layout(scenarios, options.inner)
         measures, curve, found = Estimator(plan, options, layout, seed, 1 - q, runner).run()
         doubts: list[SysriskWarning] = list(found)
         es = restored(measures.es, model, certain)

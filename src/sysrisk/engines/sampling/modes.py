@@ -65,12 +65,17 @@ def crisis_directions(model: Model) -> Floats:
     weights = model.sector_weights.astype(float)
     if weights.shape[1] == 1:
         return -np.unique(np.sign(weights), axis=0)
-    exposure = np.bincount(model.sector, model.size * np.sqrt(model.pd))
+    exposure = np.bincount(
+        model.sector, np.sqrt(np.minimum(model.worst, model.unit) * model.expected)
+    )
     largest = weights[np.argsort(-exposure, kind="stable")[:MOST_SECTORS]]
     first, second = np.triu_indices(min(len(largest), MOST_PAIRED), 1)
     apart = np.abs((largest[first] * largest[second]).sum(axis=1)) < 0.3
     pairs = (largest[first] + largest[second])[apart]
-    return -unit_rows(np.vstack([exposure @ weights, largest, pairs]))
+    crises = unit_rows(np.vstack([exposure @ weights[: len(exposure)], largest, pairs]))
+    if model.mixing is not None:  # a low mixing variable deepens any of them
+        crises = np.vstack([crises, unit_rows(crises + weights[-1]), weights[-1]])
+    return -crises
 
 
 def find_modes(model: Model) -> Modes:

@@ -13,7 +13,7 @@ from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.model import Aim, Model
 from sysrisk.engines.sampling.modes import Modes, crisis_directions, find_modes
 from sysrisk.engines.sampling.proposal import mixture, propose, refitted
-from sysrisk.engines.sampling.sampler import Layout, Sampler, sobol_directions
+from sysrisk.engines.sampling.sampler import DEFAULT_INNER, Layout, Sampler, sobol_directions
 
 PILOT_DRAWS, PILOT_INNER = 512, 8
 PILOT_DRAWS_PER_MODE, MOST_PILOT_DRAWS = 64, 4096
@@ -29,6 +29,12 @@ class Plan:
     model: Model
     modes: Modes
     guess: float
+
+    def layout(self, scenarios: int, inner: int | None = None) -> Layout:
+        """Lay out the scenarios. LGDs vary only between factor draws, so need more of those."""
+        recovery = self.model.recovery
+        most = 8 if recovery and recovery.systematic < 1 else DEFAULT_INNER
+        return Layout.of(scenarios, inner, self.modes.effective_count, most)
 
     def sampler(
         self, options: Importance, layout: Layout, seed: int, stream: int = MAIN_STREAM
@@ -48,7 +54,7 @@ def plan_for_quantile(model: Model, q: float, seed: int) -> Plan:
     def read(histogram: Histogram) -> float:
         return float(histogram.lowest[histogram.quantile_bin(1 - q)])
 
-    return home_in(model, float((mean + deviation).max()), read, seed)
+    return home_in(model, float((mean + deviation).max()) * model.unit, read, seed)
 
 
 def home_in(model: Model, level: float, read: Callable[[Histogram], float], seed: int) -> Plan:
@@ -57,7 +63,7 @@ def home_in(model: Model, level: float, read: Callable[[Histogram], float], seed
     The last pilot also refits the modes. Pilots have their own stream, so tuning cannot bias
     the main run.
     """
-    smallest, total = float(model.loss.min()), float(model.loss.sum())
+    smallest, total = model.smallest, float(model.worst.sum())
     level = min(max(level, smallest), total)
     for key in stream_keys(seed, PILOT_STREAM, MOST_PILOTS):
         model = model.aimed_at(level)

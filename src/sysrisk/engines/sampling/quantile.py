@@ -73,7 +73,7 @@ class Estimator:
         nearer = min(above, at_least, key=lambda side: abs(side.mean() - self.tail))
         tail_se = float(standard_error(nearer))
         if var == 0:
-            expected = sampler.model.loss * sampler.model.pd
+            expected = sampler.model.expected
             by_var, es, tce = map(Allocation.exact, (0 * expected, expected / self.tail, expected))
             return Measures(by_var, es, tce, True, tail_se)
 

@@ -60,13 +60,13 @@ class Layout:
     inner: int
 
     @classmethod
-    def of(cls, scenarios: int, inner: int | None, modes: float = 1) -> "Layout":
+    def of(cls, scenarios: int, inner: int | None, modes: float, most_inner: int) -> "Layout":
         """Return the smallest layout with at least this many scenarios.
 
         By default there are as many inner scenarios as leave enough factor draws for each mode.
         """
         if inner is None:
-            inner = DEFAULT_INNER
+            inner = most_inner
             while inner > 1 and scenarios < inner * BATCHES * FEWEST_DRAWS:
                 inner //= 2
             while inner > 4 and scenarios < inner * BATCHES * DRAWS_PER_MODE * modes:
@@ -100,7 +100,7 @@ class Focus:
 class Tally:
     """What a pass found.
 
-    `scores` is events × batches × banks: the probability that the bank defaults and the loss is
+    `scores` is events × batches × banks: E[Lᵢ; event] for a loss
     above the tie, within it, and within the window. `effective_draws` is Kish's count of the
     factor draws behind the tail.
     """
@@ -143,7 +143,7 @@ class Sampler:
         sums = np.zeros((2, batches, BINS))
         lowest, highest = np.full(BINS, np.inf), np.full(BINS, -np.inf)
         squares = np.zeros(2)
-        scores = np.zeros((3, batches, len(self.model.loss) * focus.scored))
+        scores = np.zeros((3, batches, len(self.model.banks) * focus.scored))
         for results in runner.map(partial(_simulate, self, focus), blocks, label):
             for batch, bins, block_squares, block_scores in results:
                 sums[:, batch] += bins[:, :2].T

@@ -18,7 +18,7 @@ TIE = 1e-6  # scores are single precision, so losses this close, relatively, cou
 class Scored:
     """A pass that scored each bank against one narrow band of losses.
 
-    A giant is a bank whose default alone takes the loss beyond the band and the window. Its
+    A giant is a bank whose fixed loss alone takes the loss beyond the band and the window. Its
     whole expected loss lies in the tail, so it needs no simulation; the pass sees only the part
     of its loss up to `ceiling`, and `beyond_ceiling` is the mean of the rest.
 
@@ -41,23 +41,22 @@ class Scored:
         """Score the band from `low` to `high`, and the share `window` of it on either side."""
         model = sampler.model
         centre = (low + high) / 2
-        tie = (high - low) / 2 + TIE * (centre or model.loss.min())
-        reach = max(window * centre, tie)
-        ceiling = max(centre + 2 * reach, model.unit)
+        tie = (high - low) / 2 + TIE * (centre or model.smallest)
+        reach = max(window * abs(centre + model.offset), tie)
+        ceiling = max(centre + 2 * reach, model.unit) if model.is_fixed else np.inf
         capped = replace(sampler, model=model.capped(ceiling))
         tally = capped.run(Focus(centre, tie, True, tie, reach), runner, "Contributions")
         histogram, scores = tally.histogram, tally.scores
-        giant = model.loss > centre + tie
-        scores[2] *= model.loss
-        scores[:2] *= np.where(giant, 0, model.loss)
+        giant = (model.worst > centre + tie) & model.is_fixed
+        scores[:2, :, giant] = 0
         return cls(
             histogram,
             band=(histogram.highest >= centre - tie) & (histogram.lowest <= centre + tie),
             above=scores[0],
             tied=scores[1],
             in_window=scores[2],
-            giants=np.where(giant, model.loss * model.pd, 0),
-            beyond_ceiling=float(((model.loss - capped.model.loss) * model.pd).sum()),
+            giants=np.where(giant, model.expected, 0),
+            beyond_ceiling=float(model.expected @ np.maximum(1 - ceiling / model.worst, 0)),
             effective_draws=tally.effective_draws,
         )
 

@@ -1,0 +1,121 @@
+# The banks given the factors, in any of the models: their probabilities and their losses.
+#
+# A bank's loss is a staircase: it takes its first step when its asset value falls below one
+# threshold, a second below a lower one, and so on. A default model has one step, and a rating
+# model one for each worse rating.
+
+from libc.stdint cimport int32_t, uint64_t
+
+from factors cimport Keys, Row, pseudo_normals
+from lanes cimport HALF, LANES, ONE, at_most, clip, normal_cdf32
+from streams cimport subkey
+
+# Functions of a standard normal, tabulated at even knots from -REACH to REACH.
+cdef enum:
+    REACH = 8
+
+cdef struct Curves:
+    const float* values  # curves × knots
+    int knots
+
+cdef struct Banks:
+    Py_ssize_t count
+    const Py_ssize_t* first_step  # bank i's steps end where bank i + 1's begin
+    const float* loading
+    const float* sharpness  # 1 / √(1 - loading²)
+    const int32_t* sector
+    const uint64_t* label
+    # By step:
+    const double* loss  # the height of this step alone
+    const float* size  # the loss up to it, as the tilt takes it; see `size_of`
+    const float* threshold
+    # Student's t copula scales all thresholds by a function of this sector's factor, if not -1.
+    int mixing_sector
+    Curves mixing
+    # With a random LGD, `loss` and `size` are per unit of it. Curve 2c gives the LGD of class c
+    # from its latent variable, and curve 2c + 1 its mean from its factor alone.
+    const int32_t* lgd_class
+    int lgd_sectors  # how far a sector's LGD factor lies behind its default factor
+    float systematic
+    float idiosyncratic
+    Curves lgd
+
+# One step under LANES factor draws.
+cdef struct Conditional:
+    float pd[LANES]  # the probability of taking this step, and so all before it
+    float growth[LANES]  # e**(θ size) - 1
+
+cdef struct Recovery:
+    Row mean
+    Row drawn
+
+
+cdef inline Row repeated(float value) noexcept nogil:
+    cdef Row row
+    cdef int j
+    for j in range(LANES):
+        row.lane[j] = value
+    return row
+
+
+cdef inline Row look_up(Curves curves, Py_ssize_t curve, Row normal) noexcept nogil:
+    cdef const float* values = curves.values + curve * curves.knots
+    cdef float last = curves.knots - 1, place
+    cdef int j, knot
+    for j in range(LANES):
+        place = clip(normal.lane[j] * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
+        knot = <int>place
+        normal.lane[j] = values[knot] + (place - knot) * (values[knot + 1] - values[knot])
+    return normal
+
+
+cdef inline void condition(const Banks* banks, const Row* sectors, Conditional* out) noexcept nogil:
+    """Düllmann and Puzanova's (A.3), with the sign and the root corrected."""
+    cdef Py_ssize_t i, step
+    cdef int j
+    cdef Row factor, scale = repeated(1)
+    cdef float threshold, loading, sharpness
+    if banks.mixing_sector >= 0:
+        scale = look_up(banks.mixing, 0, sectors[banks.mixing_sector])
+    for i in range(banks.count):
+        factor, loading, sharpness = sectors[banks.sector[i]], banks.loading[i], banks.sharpness[i]
+        for step in range(banks.first_step[i], banks.first_step[i + 1]):
+            threshold = banks.threshold[step]
+            for j in range(LANES):
+                out[step].pd[j] = normal_cdf32(
+                    (threshold * scale.lane[j] - loading * factor.lane[j]) * sharpness
+                )
+
+
+cdef inline void recover(
+    const Banks* banks, const Row* sectors, const Keys* keys, Recovery* out
+) noexcept nogil:
+    """Set each bank's LGD and its mean given the factors. A factor draw's scenarios share both."""
+    cdef Row factor, latent
+    cdef Py_ssize_t i
+    cdef int j
+    for i in range(banks.count):
+        factor = sectors[banks.sector[i] + banks.lgd_sectors]
+        out[i].mean = out[i].drawn = look_up(banks.lgd, 2 * banks.lgd_class[i] + 1, factor)
+        if keys != NULL and banks.idiosyncratic > 0:
+            pseudo_normals(&latent, keys, subkey(banks.label[i], 0))
+            for j in range(LANES):
+                latent.lane[j] *= banks.idiosyncratic
+                latent.lane[j] += banks.systematic * factor.lane[j]
+            out[i].drawn = look_up(banks.lgd, 2 * banks.lgd_class[i], latent)
+
+
+cdef inline Row size_of(
+    const Banks* banks, const Recovery* recovery, Py_ssize_t step
+) noexcept nogil:
+    """The loss that the tilt works on: its conditional mean over the loss aimed at, up to 1.
+
+    Losing more makes that loss no likelier, and a giant's full size would take the whole tilt.
+    """
+    cdef Row size
+    cdef int j
+    if recovery == NULL:
+        return repeated(at_most(banks.size[step], ONE))
+    for j in range(LANES):
+        size.lane[j] = at_most(banks.size[step] * recovery[step].mean.lane[j], ONE)
+    return size

@@ -1,0 +1,185 @@
+"""LGDs from size and from past failures: García-Céspedes and Moreno (2014), 4.3, 6.1, 7.2.3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.errors import InputError
+from sysrisk.model.copula import bivariate_normal_cdf
+from sysrisk.model.recovery import RandomLGD
+from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, POSITIVE, floats, number, within
+
+BUCKET_EDGES = (1e9, 5e9, 15e9)  # total assets in dollars
+BUCKET_LGDS = (0.2565, 0.2137, 0.1372, 0.0882)  # table 2: losses on assets
+FEWEST_IN_YEAR = 5
+
+
+def _buckets(assets: ArrayLike, unit: float) -> Ints:
+    dollars = within("assets", assets, AMOUNT) * number("unit", unit, POSITIVE)
+    return np.asarray(np.searchsorted(BUCKET_EDGES, dollars, side="right"))
+
+
+def lgd_by_size(assets: ArrayLike, *, unit: float) -> Floats:
+    """Return the paper's LGD for banks of this size; `unit` is the dollars in one unit of `assets`.
+
+    Examples
+    --------
+    >>> lgd_by_size([400, 90_000], unit=1e6).tolist()
+    [0.2565, 0.0882]
+    """
+    return np.asarray(np.take(BUCKET_LGDS, _buckets(assets, unit)))
+
+
+def lgd_sensitivity(mean: float, second_moment: float) -> float:
+    """Return the α at which a probit LGD has these moments.
+
+    Examples
+    --------
+    >>> round(lgd_sensitivity(0.1913, 0.043178), 4)
+    0.2929
+    """
+    from scipy.optimize import brentq
+
+    mean, square = number("mean", mean, FRACTION), number("second_moment", second_moment, FRACTION)
+    if not mean**2 * (1 - 1e-12) <= square < mean:
+        raise InputError(
+            f"second_moment is {square:g}, but an LGD from 0 to 1 with this mean has one from "
+            f"{mean**2:g} to below {mean:g}."
+        )
+
+    def miss(alpha: float) -> float:
+        return float(bivariate_normal_cdf(ndtri(mean), ndtri(mean), alpha**2) - square)
+
+    return 0.0 if miss(0) >= 0 else float(brentq(miss, 0, 1, xtol=1e-14))
+
+
+@dataclass(frozen=True, eq=False)
+class LGDFit(Record):
+    """The LGD models that a history of failures implies.
+
+    Attributes
+    ----------
+    macroeconomic : RandomLGD
+        With the variance of the yearly means only.
+    mixed : RandomLGD
+        With the variance within years too.
+    years : ndarray
+        The years behind the two.
+    bucket_mean, bucket_se : ndarray
+        The mean LGD of all valid rows in each size bucket, and its error; NaN below two rows.
+    left_out : dict
+        For each reason, the indices of the rows that the two models do not use.
+    """
+
+    macroeconomic: RandomLGD
+    mixed: RandomLGD
+    years: Ints
+    rows: int
+    bucket_mean: Floats
+    bucket_se: Floats
+    left_out: dict[str, Ints]
+
+    def by_size(self, assets: ArrayLike, *, unit: float, confidence: float | None = None) -> Floats:
+        """Return the LGD of each bank's bucket, or the upper end of its confidence interval."""
+        reach = (
+            0 if confidence is None else ndtri((1 + number("confidence", confidence, LEVEL)) / 2)
+        )
+        lgd = np.minimum(self.bucket_mean + reach * self.bucket_se, 1)[_buckets(assets, unit)]
+        if np.isnan(lgd).any():
+            raise InputError("The history has under two failures of the size of some of the banks.")
+        return np.asarray(lgd)
+
+    def __str__(self) -> str:
+        used = self.rows - sum(map(len, self.left_out.values()))
+        mixed = vars(self.mixed)
+        return "\n".join(
+            [
+                f"LGD from {used:,} of {self.rows:,} rows, in {len(self.years)} years",
+                "mean {mean:.4f}, factor correlation {factor_correlation:.4f}".format(**mixed),
+                "macroeconomic: sensitivity {sensitivity:.4f}".format(**vars(self.macroeconomic)),
+                "mixed: sensitivity {sensitivity:.4f}, systematic {systematic:.4f}".format(**mixed),
+                *(f"Left out: {len(rows):,} {reason}" for reason, rows in self.left_out.items()),
+            ]
+        )
+
+
+def fit_lgd(
+    loss: ArrayLike,
+    assets: ArrayLike,
+    year: ArrayLike,
+    *,
+    unit: float,
+    failed: ArrayLike = True,
+    largest: float = BUCKET_EDGES[0],
+    population: int = 10_000,
+) -> LGDFit:
+    """Fit the random LGD models to past failures, each year counting alike.
+
+    Parameters
+    ----------
+    loss, assets, year : array_like
+        One entry for each event; NaN where unknown.
+    unit : float
+        The dollars in one unit of `loss` and `assets`.
+    failed : array_like of bool
+        False for events that were no failure, such as assistance.
+    largest : float
+        The models use failures up to these assets, in dollars, as larger banks lose less.
+    population : int
+        Roughly the number of banks, which turns yearly failures into the default factor. The
+        factor correlation hardly depends on it.
+    """
+    given = {"loss": loss, "assets": assets, "year": year, "failed": failed}
+    try:
+        loss, assets, year, failed = np.broadcast_arrays(*(floats(*item) for item in given.items()))
+    except ValueError as error:
+        raise InputError(f"loss, assets, year and failed need one entry each: {error}") from None
+    usable, left_out = np.ones(loss.shape, bool), {}
+
+    def leave_out(reason: str, rows: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> None:
+        if (usable & rows).any():
+            left_out[reason] = np.flatnonzero(usable & rows)
+        usable[rows] = False
+
+    leave_out("that were no failure", failed != 1)
+    counted = usable & np.isfinite(year)
+    leave_out("with a blank loss, assets or year", ~np.isfinite(loss + assets + year))
+    leave_out("with a negative loss or no assets", (loss < 0) | (assets <= 0))
+    leave_out("with a loss above the assets", loss > assets)
+    lgd = np.divide(loss, assets, out=np.zeros(loss.shape), where=usable)
+    bucket = _buckets(assets[usable], unit)
+    sized = [lgd[usable][bucket == index] for index in range(len(BUCKET_LGDS))]
+    buckets = [
+        (x.mean(), x.std(ddof=1) / len(x) ** 0.5) if len(x) > 1 else (np.nan,) * 2 for x in sized
+    ]
+
+    leave_out("of larger banks", assets * unit > number("largest", largest, POSITIVE))
+    years, counts = np.unique(year[usable], return_counts=True)
+    years = years[counts >= FEWEST_IN_YEAR]
+    leave_out(f"in years with under {FEWEST_IN_YEAR} failures", ~np.isin(year, years))
+    if len(years) < 3:
+        raise InputError(f"Only {len(years)} years have {FEWEST_IN_YEAR} usable failures; 3 must.")
+    by_year = [lgd[usable & (year == each)] for each in years]
+    means, within_year = np.array([(x.mean(), x.var(ddof=1)) for x in by_year]).T
+    mean, square = float(means.mean()), float((means**2).mean())
+    macro, total = (lgd_sensitivity(mean, square + more) for more in (0, within_year.mean()))
+    rates = np.array([(counted & (year == each)).sum() for each in years]) / population
+    rates = within("The yearly failures over the population", rates, LEVEL)
+    varies = np.ptp(means) > 0 and np.ptp(rates) > 0
+    link = (
+        float(np.corrcoef(ndtri(np.clip(means, 1e-9, 1 - 1e-9)), ndtri(rates))[0, 1])
+        if varies
+        else 0.0
+    )
+    return LGDFit(
+        RandomLGD(mean, macro, 1.0, link),
+        RandomLGD(mean, total, macro / total if total else 1.0, link),
+        years.astype(np.intp),
+        loss.size,
+        np.array(buckets)[:, 0],
+        np.array(buckets)[:, 1],
+        left_out,
+    )

@@ -1,0 +1,61 @@
+"""Compare stress scenarios, or models, on common random numbers."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import fields
+
+from sysrisk.cli import common, models
+from sysrisk.errors import InputError
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.sensitivity.comparison import compare_models
+from sysrisk.sensitivity.stress import Stress, stress
+
+
+def scenario(text: str) -> tuple[str, list[tuple[str, str]]]:
+    name, _, changes = text.rpartition(":")
+    if not changes:
+        raise ArgumentTypeError(f"{text!r} needs the form NAME:KEY=VALUE,...")
+    return name or changes, common.pairs(changes)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_system(parser)
+    parser.add_argument(
+        "--stress",
+        metavar="NAME:KEY=VALUE,...",
+        type=scenario,
+        action="append",
+        help=f"may be repeated; the keys are {', '.join(key.name for key in fields(Stress))}. "
+        "Without it, each of the other models is compared with the base model",
+    )
+    parser.add_argument("-q", type=float, default=0.999, help="confidence level (0.999)")
+    models.add_engine(parser)
+    models.add_models(parser)
+    common.add_execution(parser)
+    common.add_output(parser)
+
+
+def run(options: Namespace) -> None:
+    if options.stress:
+        named = {
+            name: common.record_from(Stress, pairs, "--stress") for name, pairs in options.stress
+        }
+        if len(named) < len(options.stress):
+            raise InputError("Two stresses have the same name.")
+        found = stress(models.portfolio_from(options), named, options.q, **models.engine(options))
+    else:
+        found = compare_models(_each_model(options), options.q, **models.engine(options))
+    common.emit([found], options)
+
+
+def _each_model(options: Namespace) -> dict[str, Portfolio]:
+    base = common.system_from(options)
+    systems: dict[str, Portfolio] = {"base": base}
+    if options.random_lgd:
+        systems["random LGD"] = models.with_random_lgd(base, options)
+    if options.dof is not None:
+        systems["Student's t"] = base.replace(dof=options.dof)
+    if options.transitions or options.values:
+        systems["migration"] = models.rated_from(options, None)
+    if len(systems) == 1:
+        raise InputError("Nothing to compare: give --stress, --random-lgd, --dof or --transitions.")
+    return systems

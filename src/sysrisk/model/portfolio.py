@@ -1,0 +1,92 @@
+"""What every kind of system has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
+
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.model.factors import Factors
+from sysrisk.model.validation import Range, number
+
+LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
+DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
+NORMAL_DOF = 1e9  # beyond this, Student's t is normal to single precision
+
+
+def checked_dof(dof: object) -> float | None:
+    """Return valid degrees of freedom, or None for the Gauss copula."""
+    value = np.inf if dof is None else number("dof", dof, DOF)
+    return None if value > NORMAL_DOF else value
+
+
+def mixing_scale(dof: float, normal: Floats) -> Floats:
+    """Return √(χ² / dof) as a rising function of a standard normal."""
+    tail = ndtr(-np.abs(normal))
+    half = np.where(normal < 0, gammaincinv(dof / 2, tail), gammainccinv(dof / 2, tail))
+    return np.asarray(np.sqrt(2 * half / dof))
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Portfolio(Record, ABC):
+    """Banks whose asset values depend on shared factors: a `System` or a `RatedSystem`."""
+
+    names: tuple[str, ...]
+    ead: Floats
+    loading: Floats
+    factors: Factors
+    dof: float | None
+    assumptions: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} banks, {len(self.factors.names)} factors>"
+
+    @property
+    def correlation(self) -> Floats:
+        """The factors' correlation matrix, in the order of `factors.names`."""
+        return self.factors.correlation
+
+    @property
+    @abstractmethod
+    def certain_loss(self) -> Floats:
+        """The least that each bank can lose; a gain is negative."""
+
+    @property
+    @abstractmethod
+    def largest_loss(self) -> Floats:
+        """The most that each bank can lose."""
+
+    @property
+    @abstractmethod
+    def expected_losses(self) -> Floats:
+        """The mean loss of each bank."""
+
+    @abstractmethod
+    def staircase(self) -> tuple[Floats, Floats]:
+        """Return banks × steps: each further loss beyond the certain one, and its probability."""
+
+    @property
+    def extension(self) -> str | None:
+        """What takes the system beyond defaults at a fixed LGD under the Gauss copula."""
+        return "Student's t copula" if self.dof else None
+
+    @property
+    def expected_loss(self) -> float:
+        """The mean loss of the system."""
+        return float(self.expected_losses.sum())
+
+    @property
+    def uncertain_banks(self) -> Ints:
+        """The indices of the banks whose loss is not known in advance."""
+        return np.flatnonzero(self.largest_loss > self.certain_loss)
+
+    def threshold(self, probability: Floats) -> Floats:
+        """Return the asset value below which a bank falls with this probability."""
+        if self.dof is None:
+            return np.asarray(ndtri(probability))
+        inside = stdtrit(self.dof, np.clip(probability, 1e-30, 1 - 1e-16))
+        return np.where((probability > 0) & (probability < 1), inside, ndtri(probability))

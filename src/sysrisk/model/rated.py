@@ -1,0 +1,256 @@
+"""The market mode, with rating migration: García-Céspedes and Moreno (2014), section 6.2."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._types import Floats, Ints
+from sysrisk.errors import InputError
+from sysrisk.model.basel import financial_loading
+from sysrisk.model.factors import build_factors
+from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
+from sysrisk.model.validation import (
+    AMOUNT,
+    FRACTION,
+    POSITIVE,
+    Range,
+    bank_count,
+    bank_names,
+    floats,
+    listing,
+    number,
+    per_bank,
+    reject,
+    within,
+)
+
+ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05
+MOST_RATINGS = 100
+SPREAD = Range(0, 1, "a fraction per year (0.012 for 120 bp)")
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class RatedSystem(Portfolio):
+    """Banks that gain or lose value as their ratings move. It goes to `tail_risk`.
+
+    A bank's loss is its value today, at its present rating, less its value at the horizon.
+
+    Parameters
+    ----------
+    ead : array_like
+    rating : array_like
+        Each bank's row of `transitions`, as an index or a label.
+    transitions : array_like, data frame or dict of rows
+        Ratings × (ratings + default), best first. Each row holds probabilities that add up to 1.
+    values : array_like
+        The value per unit of exposure in each column of `transitions`, falling from first to
+        last; or banks × columns. See `rating_values`.
+    loading, factor, correlation, names, factor_names, dof, assumptions
+        As for `System`.
+    ratings : sequence of str, optional
+        The labels of the rows of `transitions`, if it has none of its own.
+    rescale : bool
+        Scale rows that rounding has left within 0.05 of 1.
+
+    Examples
+    --------
+    >>> transitions = [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]
+    >>> system = RatedSystem(100, [0, 1], transitions, values=[1, 0.9, 0.5], loading=0.5)
+    >>> system.expected_losses.round(6).tolist()
+    [1.4, 3.0]
+    """
+
+    rating: Ints
+    ratings: tuple[str, ...]
+    transitions: Floats
+    migration: Floats  # banks × columns: each bank's own row
+    values: Floats  # banks × columns
+
+    def __init__(
+        self,
+        ead: ArrayLike,
+        rating: Any,
+        transitions: Any,
+        values: ArrayLike,
+        loading: ArrayLike | None = None,
+        *,
+        factor: Any = None,
+        correlation: Any = None,
+        names: Iterable[object] | None = None,
+        factor_names: Sequence[object] | None = None,
+        ratings: Sequence[object] | None = None,
+        rescale: bool = False,
+        dof: float | None = None,
+        assumptions: Iterable[str] = (),
+    ) -> None:
+        given = {"ead": ead, "rating": rating, "loading": loading, "factor": factor, "names": names}
+        banks = bank_names(names, bank_count(given))
+        matrix, labels, assumed = _checked_transitions(transitions, ratings, rescale)
+        index = _rating_indices(rating, labels, banks)
+        if loading is None:
+            loading = financial_loading(matrix[index, -1])
+            assumed.append("loading follows the Basel III formula for financial institutions")
+        factors, more = build_factors(factor, correlation, factor_names, banks)
+        self._store(
+            {
+                "names": banks,
+                "ead": per_bank("ead", ead, banks, AMOUNT),
+                "loading": per_bank("loading", loading, banks, LOADING),
+                "factors": factors,
+                "dof": checked_dof(dof),
+                "assumptions": (*assumptions, *assumed, *more),
+                "rating": index,
+                "ratings": labels,
+                "transitions": matrix,
+                "migration": matrix[index],
+                "values": checked_values(values, banks, matrix.shape[1]),
+            }
+        )
+
+    @property
+    def pd(self) -> Floats:
+        """Each bank's probability of default."""
+        return self.migration[:, -1]
+
+    @property
+    def state_losses(self) -> Floats:
+        """Banks × columns: the loss at each rating, and in default."""
+        today = np.take_along_axis(self.values, self.rating[:, None], axis=1)
+        return np.asarray(self.ead[:, None] * (today - self.values))
+
+    @property
+    def certain_loss(self) -> Floats:
+        return np.asarray(np.where(self.migration > 0, self.state_losses, np.inf).min(axis=1))
+
+    @property
+    def largest_loss(self) -> Floats:
+        return np.asarray(np.where(self.migration > 0, self.state_losses, -np.inf).max(axis=1))
+
+    @property
+    def expected_losses(self) -> Floats:
+        return np.asarray((self.migration * self.state_losses).sum(axis=1))
+
+    @property
+    def extension(self) -> str:
+        return "rating migration"
+
+    def staircase(self) -> tuple[Floats, Floats]:
+        # A state that cannot occur gets no step: the next one that can takes its height.
+        reached = np.where(self.migration > 0, self.state_losses, self.certain_loss[:, None])
+        heights = np.diff(np.maximum.accumulate(reached, axis=1), axis=1)
+        return heights, np.minimum(np.cumsum(self.migration[:, :0:-1], axis=1)[:, ::-1], 1)
+
+
+def rating_values(
+    lgd: ArrayLike,
+    *,
+    discount_factors: ArrayLike | None = None,
+    spreads: ArrayLike | None = None,
+    maturity: float = 3.0,
+    spread_lgd: float | None = None,
+) -> Floats:
+    """Return the `values` of a `RatedSystem`: one for each rating, and 1 - `lgd` for default.
+
+    Parameters
+    ----------
+    lgd : array_like
+        One for all banks, or one each, which gives banks × columns.
+    discount_factors : array_like, optional
+        The value per unit of exposure at each rating.
+    spreads : array_like, optional
+        Instead, each rating's credit spread as a fraction; the value is exp(-spread × maturity).
+    maturity : float
+        In years.
+    spread_lgd : float, optional
+        The LGD that the spreads were quoted for (0.6 in the paper). They are scaled to `lgd`.
+
+    Examples
+    --------
+    >>> rating_values(0.4, spreads=[0.01, 0.05], maturity=2).round(4).tolist()
+    [0.9802, 0.9048, 0.6]
+    """
+    if (discount_factors is None) == (spreads is None):
+        raise InputError("Give either discount_factors or spreads.")
+    loss = within("lgd", lgd, FRACTION)[..., None]
+    if spreads is None:
+        rated = within("discount_factors", discount_factors, Range(0, 2, "a fraction, as 0.97"))
+    else:
+        rated = within("spreads", spreads, SPREAD)
+    if rated.ndim != 1 or loss.ndim > 2:
+        raise InputError("Give a list with one entry for each rating, and one lgd or one per bank.")
+    if spreads is not None:
+        scale = 1 if spread_lgd is None else loss / number("spread_lgd", spread_lgd, POSITIVE)
+        rated = np.exp(-rated * scale * number("maturity", maturity, POSITIVE))
+    return np.concatenate([rated + 0 * loss, 1 - loss], axis=-1)
+
+
+def checked_values(values: ArrayLike, banks: Sequence[str], columns: int) -> Floats:
+    """Return banks × columns values that never rise as the rating falls."""
+    array = within("values", values, Range(0, 10, "a value per unit of exposure, such as 0.97"))
+    if array.shape not in ((columns,), (len(banks), columns)):
+        raise InputError(f"values has shape {array.shape}; give {columns}, the last for default.")
+    array = np.array(np.broadcast_to(array, (len(banks), columns)))
+    rise = np.diff(array, axis=1).max(axis=1)
+    reject(rise > 0, "The largest rise in values", rise, banks, "Order them from best to default.")
+    return array
+
+
+def _checked_transitions(
+    transitions: Any, ratings: Sequence[object] | None, rescale: bool
+) -> tuple[Floats, tuple[str, ...], list[str]]:
+    if isinstance(transitions, Mapping):
+        ratings, transitions = list(transitions), list(transitions.values())
+    elif ratings is None and hasattr(transitions, "columns") and hasattr(transitions, "index"):
+        ratings = list(transitions.index)
+    matrix = floats("transitions", transitions)
+    if matrix.ndim == 2 and 1 < len(matrix) == matrix.shape[1] and not matrix[-1, :-1].any():
+        matrix = matrix[:-1]  # the row of default, which nothing leaves
+        ratings = None if ratings is None else list(ratings)[: len(matrix)]
+    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1] - 1 <= MOST_RATINGS:
+        raise InputError(
+            f"transitions has shape {matrix.shape}; give ratings × (ratings + default), with up "
+            f"to {MOST_RATINGS} ratings."
+        )
+    labels = tuple(map(str, range(len(matrix)) if ratings is None else ratings))
+    if not len(set(labels)) == len(labels) == len(matrix):
+        raise InputError(f"ratings must be {len(matrix)} distinct labels, not {listing(labels)}.")
+    sums = within("transitions", matrix, Range(0, 100.5, "a probability")).sum(axis=1)
+    off = np.abs(sums - 1)
+
+    def rows(limit: float) -> str:
+        found = np.flatnonzero(off > limit).tolist()
+        return listing([f"row {labels[i]} adds up to {sums[i]:.9g}" for i in found])
+
+    if off.max() > (ROUNDED_ROW_ERROR if rescale else ROW_ERROR):
+        remedy = "Correct the rows."
+        if sums.min() > 90:
+            remedy = "That looks like percent: divide by 100, or put (%) in the file's corner."
+        elif off.max() <= ROUNDED_ROW_ERROR:
+            remedy = "If that is rounding, pass rescale=True (--rescale)."
+        raise InputError(f"In transitions, {rows(ROW_ERROR)}, not 1. {remedy}")
+    assumed = [f"transitions are rescaled, where {rows(ROW_ERROR)}"] * bool(off.max() > ROW_ERROR)
+    return matrix / sums[:, None], labels, assumed
+
+
+def _rating_indices(rating: Any, labels: tuple[str, ...], banks: Sequence[str]) -> Ints:
+    given = np.asarray(rating, dtype=object)
+    if given.ndim > 1:
+        raise InputError(f"rating has shape {given.shape}; give one for each bank.")
+    entries = np.broadcast_to(given, len(banks)).tolist()
+    position = {label: index for index, label in enumerate(labels)}
+    if not all(str(entry) in position for entry in entries):
+        entries = [int(x) if isinstance(x, float) and x.is_integer() else x for x in entries]
+        if all(isinstance(entry, Integral) for entry in entries):
+            position = {str(index): index for index in range(len(labels))}
+    unknown = [
+        f"{x!r} for {name!r}"
+        for x, name in zip(entries, banks, strict=True)
+        if str(x) not in position
+    ]
+    if unknown:
+        raise InputError(f"rating is {listing(unknown)}. The ratings are {', '.join(labels)}.")
+    return np.array([position[str(entry)] for entry in entries], dtype=np.intp)

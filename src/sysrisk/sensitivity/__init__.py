@@ -1,0 +1,1 @@
+"""Stress scenarios and alternative models, compared on common random numbers."""

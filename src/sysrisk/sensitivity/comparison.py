@@ -1,0 +1,105 @@
+"""Several systems of the same banks, side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.results import Allocation, TailRisk
+from sysrisk.engines.tail import tail_risk
+from sysrisk.errors import InputError
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.validation import LEVEL, choice, instance, number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Tabular):
+    """The `results` under each name; the first is the base. ``comparison[name]`` gives one."""
+
+    results: dict[str, TailRisk]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, results: Mapping[str, TailRisk]) -> "Comparison":
+        """Put results for the same banks side by side."""
+        if len({risk.names for risk in results.values()}) != 1:
+            raise InputError("Give at least one system, and the same banks in order in each.")
+        assumed = dict.fromkeys(text for risk in results.values() for text in risk.assumptions)
+        doubts = [f"{name}: {text}" for name, risk in results.items() for text in risk.warnings]
+        return cls(dict(results), tuple(assumed), tuple(doubts))
+
+    def __getitem__(self, name: str) -> TailRisk:
+        return self.results[name]
+
+    @property
+    def base(self) -> TailRisk:
+        return next(iter(self.results.values()))
+
+    def change(self, name: str) -> Allocation:
+        """Return the change in ES from the base: `total`, `total_se`, `contributions` and `se`.
+
+        The errors come from paired batches, so the noise that the two runs share cancels.
+        """
+        other = self.results[choice("name", name, self.results)]
+        return other.es_allocation.plus(self.base.es_allocation, -1)
+
+    def title(self) -> str:
+        return f"Comparison at q = {self.base.q:.12g} (seed {self.base.seed})"
+
+    def headline(self) -> dict[str, str]:
+        lines = {}
+        for name, risk in self.results.items():
+            lines[name] = (
+                f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
+            )
+            if risk is not self.base:
+                lines[name] += (
+                    f", change {with_error(self.change(name).total, self.change(name).total_se)}"
+                )
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        systems = {
+            name: risk.totals() | {"es_change": change.total, "es_change_se": change.total_se}
+            for name, risk in self.results.items()
+            for change in [self.change(name)]
+        }
+        return {"q": self.base.q, "systems": systems}
+
+    def columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {"name": self.base.names}
+        for name, risk in self.results.items():
+            own = risk.columns()
+            keys = [
+                f"{measure}_contribution{end}" for measure in ("es", "var") for end in ("", "_se")
+            ]
+            columns |= {f"{name}: {key}": own[key] for key in keys}
+        return columns
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown: dict[str, Sequence[str]] = {"Name": self.base.names}
+        for name, risk in self.results.items():
+            shown[f"ES, {name}"] = figures(risk.es_contributions)
+            shown[f"Share, {name}"] = percentages(shares(risk.es_contributions))
+        return self.base.es_contributions, shown
+
+
+def compare_models(
+    systems: Mapping[str, Portfolio], q: float = 0.999, **options: Any
+) -> Comparison:
+    """Run `tail_risk`, with these options and so one seed, on each named system.
+
+    Examples
+    --------
+    >>> from sysrisk import System
+    >>> gauss = System([3, 2, 1], 0.001, 1, 0.3)
+    >>> compare_models({"Gauss": gauss, "t": gauss.replace(dof=4)}).change("t").total > 0
+    True
+    """
+    instance("systems", systems, Mapping)
+    q = number("q", q, LEVEL)
+    return Comparison.of(
+        {str(name): tail_risk(each, q, **options) for name, each in systems.items()}
+    )

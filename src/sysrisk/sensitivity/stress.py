@@ -1,0 +1,113 @@
+"""Named changes to a system's parameters: García-Céspedes and Moreno (2014), section 7."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._types import Floats
+from sysrisk.calibration.ratings import downgraded_pd, pd_upper_bound
+from sysrisk.errors import InputError
+from sysrisk.model.portfolio import LOADING, Portfolio
+from sysrisk.model.rated import RatedSystem, checked_values
+from sysrisk.model.system import System
+from sysrisk.model.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
+from sysrisk.sensitivity.comparison import Comparison, compare_models
+
+BASE = "base"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stress:
+    """A change of parameters. Arrays have one entry per bank.
+
+    Parameters
+    ----------
+    notches : int
+        Downgrade every bank: by rows of the transition matrix in a `RatedSystem`, else along the
+        paper's scale of PDs. The worst rating stays as it is.
+    pd, lgd, loading : array_like, optional
+        New values.
+    pd_confidence : float, optional
+        Then raise each PD to the upper end of its confidence interval at this level.
+    pd_factor, lgd_factor, loading_factor : array_like
+        Then multiply. A result above 1 is set to 1, which the assumptions record.
+    """
+
+    notches: int = 0
+    pd: ArrayLike | None = None
+    lgd: ArrayLike | None = None
+    loading: ArrayLike | None = None
+    pd_confidence: float | None = None
+    pd_factor: ArrayLike = 1.0
+    lgd_factor: ArrayLike = 1.0
+    loading_factor: ArrayLike = 1.0
+
+    def apply(self, system: Portfolio) -> Portfolio:
+        """Return the stressed system."""
+        instance("system", system, System, RatedSystem)
+        notches = integer("notches", self.notches, -100, 100)
+        if isinstance(system, System):
+            old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.lgd}
+            new, notes = self._changed(system, old)
+            changes = {
+                key: x for key, x in new.items() if not np.array_equal(x, getattr(system, key))
+            }
+            stressed: Portfolio = system.replace(**changes)
+        else:
+            assert isinstance(system, RatedSystem)
+            rating = np.clip(system.rating + notches, 0, len(system.ratings) - 1)
+            rows = system.transitions[rating] if notches else system.migration
+            new, notes = self._changed(system, {"pd": rows[:, -1], "lgd": 1 - system.values[:, -1]})
+            survival = rows[:, :-1].sum(axis=1)
+            remedy = "Such a bank has no rating to survive in."
+            reject((survival == 0) & (new["pd"] < 1), "pd", new["pd"], system.names, remedy)
+            others = rows[:, :-1] * ((1 - new["pd"]) / np.where(survival > 0, survival, 1))[:, None]
+            values = np.column_stack([system.values[:, :-1], 1 - new["lgd"]])
+            stressed = system._with(
+                rating=rating,
+                loading=new["loading"],
+                migration=np.column_stack([others, new["pd"]]),
+                values=checked_values(values, system.names, values.shape[1]),
+            )
+        return stressed._with(assumptions=(*stressed.assumptions, *notes))
+
+    def _changed(
+        self, system: Portfolio, old: dict[str, Floats]
+    ) -> tuple[dict[str, Floats], list[str]]:
+        new, notes = {}, []
+        for key, values in (old | {"loading": system.loading}).items():
+            if (given := getattr(self, key)) is not None:
+                values = per_bank(
+                    key, given, system.names, LOADING if key == "loading" else FRACTION
+                )
+            if key == "pd" and self.pd_confidence is not None:
+                values = pd_upper_bound(values, self.pd_confidence)
+            factor = per_bank(f"{key}_factor", getattr(self, f"{key}_factor"), system.names, AMOUNT)
+            if capped := np.count_nonzero(values * factor > 1):
+                notes.append(f"the stressed {key} is capped at 1 for {capped:,} of the banks")
+            new[key] = np.minimum(values * factor, 1)
+        return new, notes
+
+
+def stress(
+    system: Portfolio, stresses: Mapping[str, Stress], q: float = 0.999, **options: Any
+) -> Comparison:
+    """Compare a system, as "base", with each named `Stress`. The options are `tail_risk`'s.
+
+    Examples
+    --------
+    >>> system = System([3, 2, 1], 0.01, 0.4, 0.5)
+    >>> found = stress(system, {"LGD doubles": Stress(lgd_factor=2)})
+    >>> round(found["LGD doubles"].es / found["base"].es, 6)
+    2.0
+    """
+    instance("stresses", stresses, Mapping)
+    if BASE in stresses:
+        raise InputError(f"{BASE!r} names the unstressed system; call the stress something else.")
+    for name, each in stresses.items():
+        instance(f"The stress {name!r}", each, Stress)
+    stressed = {name: each.apply(system) for name, each in stresses.items()}
+    return compare_models({BASE: system} | stressed, q, **options)
