@@ -120,3 +120,61 @@ def test_fdic_failures():
     assert fit.rows == 3548
     assert fit.macroeconomic.sensitivity < fit.mixed.sensitivity
     assert fit.bucket_mean[0] > fit.bucket_mean[-1]
+
+
+def test_cds_units_are_stated():
+    readings = [
+        calibration.pd_from_cds(x, unit=u)
+        for x, u in ((120, "bp"), (1.2, "%"), (0.012, "fraction"))
+    ]
+    np.testing.assert_allclose([each.pd for each in readings], 1 - np.exp(-0.02))
+    assert "risk-neutral" in sr.System([1, 2], readings[0]).assumptions[0]
+    with pytest.raises(sr.InputError, match="is the unit 'fraction' right"):
+        calibration.pd_from_cds(120, unit="fraction")
+
+
+def test_merton_recovers_the_assets():
+    rng = np.random.default_rng(0)
+    assets, sigma = rng.uniform(97, 160, 200), rng.uniform(0.01, 0.3, 200)
+    d2 = (np.log(assets / 100) + (0.03 - sigma**2 / 2) * 2) / (sigma * 2**0.5)
+    delta = ndtr(d2 + sigma * 2**0.5)
+    equity = assets * delta - 100 * np.exp(-0.06) * ndtr(d2)
+    found = calibration.pd_from_equity(
+        equity, sigma * assets * delta / equity, 100, rate=0.03, horizon=2
+    )
+    np.testing.assert_allclose(
+        [found.assets, found.volatility, found.distance], [assets, sigma, d2], 1e-8, 1e-9
+    )
+    assert calibration.pd_from_equity(5, 0.4, 100, drift=0.02).measure == "real-world"
+
+
+def test_factor_fit_recovers_its_parameters_from_returns_with_gaps():
+    loading, factor = np.linspace(0.5, 0.9, 12), np.arange(12) % 3
+    matrix = np.array([[1, 0.7, 0.2], [0.7, 1, -0.1], [0.2, -0.1, 1]])
+    fits = []
+    for seed in range(32):
+        rng = np.random.default_rng(seed)
+        returns = loading * rng.multivariate_normal(np.zeros(3), matrix, 2000)[:, factor]
+        returns = 0.01 + 0.02 * (returns + np.sqrt(1 - loading**2) * rng.normal(size=(2000, 12)))
+        returns[rng.random(returns.shape) < 0.2] = returns[:1000, 0] = returns[1000:, 1] = np.nan
+        fit = calibration.fit_factors(returns, factor)
+        fits.append([*fit.loading, *fit.correlation[np.triu_indices(3, 1)]])
+    cases.assert_within(
+        np.mean(fits, axis=0), [*loading, 0.7, 0.2, -0.1], np.std(fits, axis=0) / 32**0.5
+    )
+    assert sr.System(1, 0.01, **fit.arguments).factors.names == ("0", "1", "2")
+    returns[:, 4] = 0.01
+    with pytest.raises(sr.InputError, match="Bank 5 share no 24"):
+        calibration.fit_factors(returns, factor)
+
+
+def test_gaps_can_make_an_invalid_matrix():
+    x = np.random.default_rng(0).normal(size=50)
+    gap = np.full(50, np.nan)
+    returns = np.vstack([np.transpose(part) for part in ([x, x, gap], [gap, x, x], [x, gap, -x])])
+    with pytest.raises(sr.InputError, match="nearest=True"):
+        calibration.fit_factors(returns, list("abc"))
+    fit = calibration.fit_factors(returns, list("abc"), nearest=True)
+    np.testing.assert_allclose(fit.correlation[0], [1, 0.5, -0.5], atol=1e-9)
+    assert "1.0000 to 0.5000" in fit.assumptions[-1]
+    assert "nothing" in str(calibration.nearest_correlation(fit.correlation))

@@ -136,3 +136,29 @@ def test_stress(run):
     stresses = ["--stress", "crisis:notches=2,lgd_factor=1.5", "--stress", "loading=0.3"]
     found = json.loads(run("stress", *RATED, *stresses).out)["systems"]
     assert found["crisis"]["es_change"] > 0 > found["loading=0.3"]["es_change"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["--fund", 1000], "Hold enough"),
+        (["--surcharges", "0.5,0.25,0"], "ES removed"),
+        (["--target", 5e5], "of size"),
+    ],
+)
+def test_policy(run, arguments, expected):
+    assert expected in run("policy", cases.EXAMPLES / "synthetic83.csv", *arguments).out
+
+
+@cases.needs_data
+def test_policy_for_the_eba_banks(run):
+    arguments = [cases.DATA / "eba2016_banks.csv", "--column", "capital=cet1", "--format", "json"]
+    hsbc = json.loads(run("policy", *arguments).out)["banks"][0]
+    assert hsbc["charge"] == pytest.approx(hsbc["es_contribution"] - 0.08 * 1012130.6)
+
+
+@pytest.mark.parametrize(("by", "rows"), [("date", 96), ("bank", 24), ("both", 2197)])
+def test_history(run, by, rows):
+    arguments = [cases.EXAMPLES / "panel.csv", *GLOBAL86[1:], "--method", "analytic", "--by", by]
+    assert len(run("history", *arguments, "--format", "csv").out.splitlines()) == rows + 1
+    assert "History from 2003-01-31" in run("history", *arguments).out

@@ -1,6 +1,6 @@
 """Tail risk of a banking system, and each bank's share of it."""
 
-from sysrisk import calibration
+from sysrisk import calibration, policy
 from sysrisk._kernels import SIMD
 from sysrisk._version import __version__
 from sysrisk.attribution.conditional import CoVaR, Estimate, covar, probability_of_failures
@@ -14,6 +14,7 @@ from sysrisk.engines.threshold import loss_level, tail_expectation
 from sysrisk.errors import (
     ApproximationWarning,
     AssumptionWarning,
+    ConvergenceWarning,
     InputError,
     SamplingWarning,
     SysriskWarning,
@@ -21,10 +22,12 @@ from sysrisk.errors import (
 from sysrisk.io.banks import read_system
 from sysrisk.io.failures import read_failures
 from sysrisk.io.matrices import read_correlation
+from sysrisk.io.panels import read_panel
 from sysrisk.io.ratings import read_rated_system, read_transitions
 from sysrisk.io.sheets import read_balance_sheets, read_exposures
 from sysrisk.io.table import FileOptions
 from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
+from sysrisk.model.panel import Panel
 from sysrisk.model.rated import RatedSystem, rating_values
 from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.sheets import BalanceSheets
@@ -47,12 +50,14 @@ __all__ = [
     "CoVaR",
     "Comparison",
     "Contagion",
+    "ConvergenceWarning",
     "Estimate",
     "Exact",
     "FileOptions",
     "Importance",
     "InputError",
     "MonteCarlo",
+    "Panel",
     "Parts",
     "Procedures",
     "RandomLGD",
@@ -78,12 +83,14 @@ __all__ = [
     "interbank_matrix",
     "loss_level",
     "mix_shapley",
+    "policy",
     "probability_of_failures",
     "rating_values",
     "read_balance_sheets",
     "read_correlation",
     "read_exposures",
     "read_failures",
+    "read_panel",
     "read_rated_system",
     "read_system",
     "read_transitions",

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -131,3 +132,35 @@ class Tabular(Record, ABC):
     def __repr__(self) -> str:
         shown = ", ".join(f"{label} {value}" for label, value in self.headline().items())
         return f"<{type(self).__name__}: {shown}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Listing(Tabular):
+    """A plain table, ranked by the column `rank_by` if there is one."""
+
+    caption: str
+    cells: dict[str, Column]
+    rank_by: str | None = None
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _rows_key = "rows"
+
+    def title(self) -> str:
+        return self.caption
+
+    def headline(self) -> dict[str, str]:
+        return {"Rows": f"{len(next(iter(self.cells.values()))):,}"}
+
+    def totals(self) -> dict[str, Any]:
+        return {}
+
+    def columns(self) -> dict[str, Column]:
+        return dict(self.cells)
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown: dict[str, Sequence[str]] = {
+            head: figures(cells) if isinstance(cells, np.ndarray) else cells
+            for head, cells in self.cells.items()
+        }
+        count = len(next(iter(shown.values())))
+        return np.asarray(self.cells[self.rank_by] if self.rank_by else np.zeros(count)), shown

@@ -22,6 +22,10 @@ class ApproximationWarning(SysriskWarning):
     """An approximation is poor for this system."""
 
 
+class ConvergenceWarning(SysriskWarning):
+    """A search stopped before it reached its aim."""
+
+
 class AssumptionWarning(SysriskWarning):
     """The input left a choice open that changes the result."""
 

@@ -7,24 +7,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from sysrisk._tabular import Column, Tabular, figures
-from sysrisk._types import Flags, Floats, Ints
-from sysrisk.attribution.points import broad_proposal
+from sysrisk._types import Floats, Ints
+from sysrisk.attribution.scenarios import INNER, Scenarios
 from sysrisk.engines.batches import sorted_quantile
-from sysrisk.engines.runner import Runner, checked_seed, stream_keys
-from sysrisk.engines.sampling.sampler import BATCHES, factor_points
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.threshold import tail_expectation
 from sysrisk.errors import SamplingWarning, warn
-from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, integer, listing, number
 
-INNER = 8
-BANKS_PER_BLOCK = 8
 FEWEST_BEYOND = 10
-POINT_STREAM, DEFAULT_STREAM = 6, 7
 
 
 class Estimate(NamedTuple):
@@ -115,14 +111,11 @@ def covar(
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     draws = -(-integer("scenarios", scenarios, 1, 2**24) // (BATCHES * INNER))
     runner = Runner.checked(threads, executor, progress)
-    sample = _Sample.draw(system, q, draws, seed)
-    blocks = np.array_split(np.arange(len(system)), -(-len(system) // BANKS_PER_BLOCK))
-    losses = np.zeros(BATCHES * draws * INNER)
-    for part in runner.map(sample.losses, blocks, "Losses"):
-        losses += part
+    sample = Scenarios.draw(system, q, draws, seed)
+    losses = sample.losses(runner)
     order = np.argsort(losses)
-    work = partial(sample.quantiles, q, losses[order], order)
-    found = np.vstack(list(runner.map(work, blocks, "Banks")))
+    work = partial(_quantiles, sample, q, losses[order], order)
+    found = np.vstack(list(runner.map(work, sample.blocks, "Banks")))
     (failed, failed_se), (sound, sound_se) = found.transpose(1, 2, 0)
 
     gaps = [system.names[i] for i in np.flatnonzero(np.isnan(failed - sound)).tolist()]
@@ -145,56 +138,23 @@ def covar(
     )
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """Weighted factor draws, each with INNER scenarios; a bank's defaults replay from its key."""
-
-    system: System
-    axes: Floats
-    points: Floats
-    weights: Floats
-    keys: list[int]
-
-    @classmethod
-    def draw(cls, system: System, q: float, draws: int, seed: int) -> "_Sample":
-        rarest = system.pd[system.pd > 0].min(initial=0.5)
-        depth = np.hypot(ndtri(q), system.loading.max() * ndtri(rarest)) + 0.5
-        proposal, axes = broad_proposal(system, float(depth))
-        batches = [
-            factor_points(proposal, draws, key) for key in stream_keys(seed, POINT_STREAM, BATCHES)
-        ]
-        points, weights = map(np.concatenate, zip(*batches, strict=True))
-        return cls(system, axes, points, weights, stream_keys(seed, DEFAULT_STREAM, len(system)))
-
-    def _bank(self, bank: int) -> tuple[Floats, Flags]:
-        system = self.system
-        factor = np.einsum("pf,f->p", self.points, self.axes[system.factors.sector[bank]])
-        loading = system.loading[bank]
-        pd = ndtr((ndtri(system.pd[bank]) - loading * factor) * sharpness(loading))
-        uniform = np.random.default_rng(self.keys[bank]).random((len(pd), INNER))
-        return pd, (uniform < pd[:, None]).ravel()
-
-    def losses(self, banks: Ints) -> Floats:
-        loss = self.system.default_loss
-        return np.asarray(sum(loss[bank] * self._bank(bank)[1] for bank in banks.tolist()))
-
-    def quantiles(self, q: float, losses: Floats, order: Ints, banks: Ints) -> Floats:
-        """Return banks × (given default, given survival) × (the others' quantile, its error)."""
-        result = np.full((len(banks), 2, 2), np.nan)
-        for row, bank in zip(result, banks.tolist(), strict=True):
-            pd, defaulted = self._bank(bank)
-            others = losses - self.system.default_loss[bank] * defaulted[order]
-            # Rounding must leave no residue where the bank alone defaulted.
-            others = np.where(others > 1e-12 * losses, others, 0)
-            again = np.argsort(others, kind="stable")
-            others, draw = others[again], order[again] // INNER
-            batch = draw // (len(pd) // BATCHES)
-            for side, weights in enumerate((self.weights * pd, self.weights * (1 - pd))):
-                if not weights.any():
-                    continue
-                weights = weights[draw] / weights.max()
-                value, se = sorted_quantile(others, weights, batch, BATCHES, q)
-                beyond = weights[np.searchsorted(others, value) :]
-                if beyond.sum() ** 2 >= FEWEST_BEYOND * (beyond * beyond).sum():
-                    row[side] = value, se
-        return result
+def _quantiles(sample: Scenarios, q: float, losses: Floats, order: Ints, banks: Ints) -> Floats:
+    """Return banks × (given default, given survival) × (the others' quantile, its error)."""
+    result = np.full((len(banks), 2, 2), np.nan)
+    for row, bank in zip(result, banks.tolist(), strict=True):
+        margin, defaulted = sample.bank(bank)
+        others = losses - sample.system.default_loss[bank] * defaulted[order]
+        # Rounding must leave no residue where the bank alone defaulted.
+        others = np.where(others > 1e-12 * losses, others, 0)
+        again = np.argsort(others, kind="stable")
+        others, draw = others[again], order[again] // INNER
+        batch = draw // (len(margin) // BATCHES)
+        for side, weights in enumerate(sample.weights * ndtr([margin, -margin])):
+            if not weights.any():
+                continue
+            weights = weights[draw] / weights.max()
+            value, se = sorted_quantile(others, weights, batch, BATCHES, q)
+            beyond = weights[np.searchsorted(others, value) :]
+            if beyond.sum() ** 2 >= FEWEST_BEYOND * (beyond * beyond).sum():
+                row[side] = value, se
+    return result

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 from sysrisk import SIMD, __version__
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import contagion, risk, shapley, stress
+from sysrisk.cli import contagion, history, policy, risk, shapley, stress
 from sysrisk.errors import InputError, SysriskWarning
 
-COMMANDS = (risk, stress, shapley, contagion)
+COMMANDS = (risk, stress, shapley, contagion, policy, history)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -17,7 +17,8 @@ from sysrisk.model.validation import choice
 from sysrisk.report.export import to_csv, to_json
 
 Options = TypeVar("Options")
-INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values")
+BANK_FILE = "a row per bank: name, ead, pd; or name, total_assets, capital, rwa"
+INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
 FORMATS = ("table", "json", "csv")
 
 
@@ -59,9 +60,14 @@ def record_from(
         raise InputError(f"{flag} lacks a value; its keys are {', '.join(known)}.") from None
 
 
-def add_input(parser: ArgumentParser, what: str, correlation: str = "the factors' matrix") -> None:
+def add_input(
+    parser: ArgumentParser,
+    what: str,
+    correlation: str = "the factors' matrix",
+    optional: bool = False,
+) -> None:
     """Add the input file, and how to read it."""
-    parser.add_argument("file", metavar="FILE", help=what)
+    parser.add_argument("file", metavar="FILE", nargs="?" if optional else None, help=what)
     add = parser.add_argument_group("input").add_argument
     add("--correlation", metavar="FILE", help=correlation)
     add(
@@ -76,11 +82,13 @@ def add_input(parser: ArgumentParser, what: str, correlation: str = "the factors
     add(
         "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt"
     )
+    add("--day-first", action="store_const", const=True, help="in dates that leave doubt")
+    add("--month-first", action="store_const", const=False, dest="day_first", help="likewise")
 
 
-def add_system(parser: ArgumentParser) -> None:
+def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, optional: bool = False) -> None:
     """Add a file of banks, and the values that may stand in for its columns."""
-    add_input(parser, "a row per bank: name, ead, pd; or name, total_assets, capital, rwa")
+    add_input(parser, what, optional=optional)
     parser.add_argument("--lgd", type=float, help="one loss given default for all banks")
     parser.add_argument("--loading", type=float, help="one factor loading for all banks")
 
@@ -104,7 +112,9 @@ def reading(options: Namespace) -> dict[str, Any]:
     """Return the readers' keyword arguments."""
     return {
         "columns": dict(options.column),
-        "options": FileOptions(encoding=options.encoding, decimal=options.decimal),
+        "options": FileOptions(
+            **{key.name: getattr(options, key.name) for key in fields(FileOptions)}
+        ),
     }
 
 
@@ -155,6 +165,7 @@ def deliver(content: str, options: Namespace) -> None:
         return
     target = Path(options.output).resolve()
     inputs = [vars(options).get(key) for key in INPUT_FILES]
+    inputs += dict(vars(options).get("wide", [])).values()
     if target in [Path(path).resolve() for path in inputs if path]:
         raise InputError(f"{options.output} is an input file; write to another.")
     write_file(options.output, content)

@@ -13,11 +13,11 @@ from sysrisk.model.recovery import FAMILIES, RandomLGD
 from sysrisk.model.system import System
 
 
-def add_engine(parser: ArgumentParser) -> None:
+def add_engine(parser: ArgumentParser, scenarios: int = 262_144) -> None:
     """Add the method and the length of the run."""
     add = parser.add_argument
     add("--method", choices=METHODS, default="auto", help="default: auto")
-    add("--scenarios", metavar="N", type=common.count, help="default: 262144")
+    add("--scenarios", metavar="N", type=common.count, help=f"default: {scenarios}")
     add("--tolerance", type=float, help="instead, run to this relative error of the ES")
 
 

@@ -87,15 +87,18 @@ def tail_risk(  # type: ignore[misc]
     levels = [number("q", level, LEVEL) for level in (q if several else [q])]  # type: ignore[union-attr]
     if not levels:
         raise InputError("q is empty; give at least one level.")
-    options = _options(method)
+    options = checked_method(method)
     budget = Budget.checked(scenarios, tolerance)
     runner = Runner.checked(threads, executor, progress)
     seed = checked_seed(seed)
-    results = tuple(_run(system, level, options, budget, seed, runner) for level in levels)
+    runs = [run_engine(system, level, options, budget, seed, runner) for level in levels]
+    warn(doubt for _, doubts in runs for doubt in doubts)
+    results = tuple(risk for risk, _ in runs)
     return results if several else results[0]
 
 
-def _options(method: str | Options) -> Options | None:
+def checked_method(method: str | Options) -> Options | None:
+    """Return an engine's options, or None for "auto"."""
     if isinstance(method, Options):
         return method
     return None if choice("method", method, METHODS) == "auto" else ENGINES[method]()
@@ -116,14 +119,14 @@ def _solve(
     return sample_tail(system, q, sampler, budget, seed, runner)
 
 
-def _run(
+def run_engine(
     system: Portfolio, q: float, options: Options | None, budget: Budget, seed: int, runner: Runner
-) -> TailRisk:
+) -> tuple[TailRisk, list[SysriskWarning]]:
+    """Return the result for checked arguments, and the doubts for the caller to warn of."""
     if options is None:
         exact = isinstance(system, System) and not system.extension and is_cheap(system, q)
         options = Exact() if exact else Importance()
     fields, doubts = _solve(system, q, options, budget, seed, runner)
-    warn(doubts)
     return TailRisk(
         q=q,
         method=next(name for name, kind in ENGINES.items() if isinstance(options, kind)),
@@ -135,4 +138,4 @@ def _run(
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
         **fields,
-    )
+    ), doubts

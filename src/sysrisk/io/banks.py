@@ -9,17 +9,30 @@ import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._types import Floats
+from sysrisk.calibration.market import ImpliedPD, pd_from_cds
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import InputError
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import match_labels, read_correlation, unified
+from sysrisk.io.numbers import UNIT
 from sysrisk.io.table import FileOptions, Source, Table
 from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import RANGES, System
-from sysrisk.model.validation import AMOUNT, POSITIVE, SIGNED_AMOUNT, bank_names, listing
+from sysrisk.model.validation import AMOUNT, POSITIVE, SIGNED_AMOUNT, Range, bank_names, listing
 
-FIELDS = ("name", *RANGES, "factor", "total_assets", "capital", "rwa", "rating")
+FIELDS = (
+    "name",
+    *RANGES,
+    "factor",
+    "total_assets",
+    "capital",
+    "rwa",
+    "rating",
+    "spread",
+    "minimum_capital",
+    "insured_deposits",
+)
 WEIGHT = re.compile(r"weight[ _:]+(.+?)\s*(\(%\))?", re.IGNORECASE)
 
 
@@ -60,6 +73,8 @@ def read_system(
         if column is not None and given.get(field) is None:
             given[field] = fields.numbers(column, allowed)
     assumed = list(fields.table.notes)
+    if "pd" not in given and (column := fields.find("spread")) is not None:
+        given["pd"] = spread_pds(fields, column)
     rating = fields.find("rating") if "pd" not in given and fields.find("rwa") is None else None
     if rating is not None:
         given["pd"] = None  # known once the cells are
@@ -83,6 +98,32 @@ def read_system(
         given["pd"] = ndtr(-symbol.fatal_shock(obligor_pd, sheet["capital"] / assets))
         assumed.append("pd is SYMBOL's probability that credit losses exceed capital")
     return System(**given, **factors, names=names, assumptions=assumed)
+
+
+def spread_pds(fields: Fields, column: int, *, gaps: bool = False) -> ImpliedPD:
+    """Return the PDs of a column of CDS spreads, whose unit the file must state."""
+    header, cells = fields.table.headers[column], fields.table.columns[column]
+    stated = (header.unit or fields.common_unit) in ("bp", "%")
+    if not stated and not any(UNIT.search(str(cell)) for cell in cells):
+        raise InputError(
+            f"{fields.table.source}: the spreads in {header.text!r} have no unit. Put (bp) or (%) "
+            "in the header."
+        )
+    spreads = fields.numbers(column, Range(0, 5, "a spread of up to 500% a year"), gaps=gaps)
+    return pd_from_cds(np.clip(spreads, 0, 5), unit="fraction")  # any clipped cell is a fault
+
+
+def read_amounts(
+    source: Source, columns: Mapping[str, str] | None = None, options: FileOptions | None = None
+) -> dict[str, Floats]:
+    """Read those of `capital, minimum_capital, rwa, insured_deposits` that a bank file has."""
+    fields = Fields(Table.read(source, options, columns), FIELDS, columns)
+    keys = ("ead", "total_assets", "capital", "minimum_capital", "rwa", "insured_deposits")
+    found = {key: column for key in keys if (column := fields.find(key)) is not None}
+    fields.same_scale(found.values())
+    amounts = {key: fields.numbers(found[key], SIGNED_AMOUNT) for key in found.keys() & keys[2:]}
+    fields.finish()
+    return amounts
 
 
 def read_labels(

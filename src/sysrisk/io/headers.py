@@ -19,6 +19,8 @@ ALIASES = {
     "lender": "creditor, from, source",
     "borrower": "debtor, to, target",
     "amount": "value, loan, weight, discount factor",
+    "minimum_capital": "minimum required capital, mrc, mcr",
+    "insured_deposits": "covered deposits",
     "rating": "credit rating, grade",
     "spread": "credit spread, cds, cds spread",
     "date": "dates, month, period, year, as of, as of date, reporting date",

@@ -1,8 +1,9 @@
 """The one reader: any source becomes a header and columns of cells."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -102,6 +103,9 @@ def _arrange(
     if not score(top[start][1]):
         wide = min(widest, max(widest - 1, 2))
         start = next(i for i, (_, cells) in enumerate(top) if len(cells) >= wide)
+        # A title may be nearly as wide: of the rows of text above the numbers, take the widest.
+        text = takewhile(lambda i: not any(map(_is_number, top[i][1][1:])), range(start, len(top)))
+        start = max(text, key=lambda i: len(top[i][1]), default=start)
     if start:
         notes.append(f"the lines above row {top[start][0]} of {source} are a title")
 
@@ -124,6 +128,10 @@ def _arrange(
         raise InputError(f"{source} has a header but no rows below it.")
     used = [i for i, column in enumerate(columns) if header[i] != "" or any(map(str, column))]
     return [Header.of(header[i]) for i in used], [columns[i] for i in used], numbers
+
+
+def _is_number(cell: object) -> bool:
+    return re.fullmatch(r"\W*\d[\d\W]*([eE][+-]?\d+)?", str(cell)) is not None
 
 
 def _trimmed(row: Row) -> Row:

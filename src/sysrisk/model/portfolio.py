@@ -38,6 +38,7 @@ class Portfolio(Record, ABC):
     factors: Factors
     dof: float | None
     assumptions: tuple[str, ...]
+    _called = "System or RatedSystem"
 
     def __len__(self) -> int:
         return len(self.names)

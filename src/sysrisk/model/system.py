@@ -82,6 +82,8 @@ class System(Portfolio):
         dof: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
+        if label := getattr(pd, "assumption", None):  # implied PDs say what they are
+            pd, assumptions = np.asarray(pd), (*assumptions, label)
         mean = lgd.mean if isinstance(lgd, RandomLGD) else lgd
         given = {"ead": ead, "pd": pd, "lgd": mean, "loading": loading}
         banks = bank_names(names, bank_count(given | {"factor": factor, "names": names}))

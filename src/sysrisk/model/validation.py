@@ -147,5 +147,5 @@ def choice(field: str, value: object, options: Iterable[str]) -> str:
 def instance(field: str, value: object, *kinds: type) -> None:
     """Refuse an object of the wrong class."""
     if not isinstance(value, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
+        wanted = " or ".join(vars(kind).get("_called", kind.__name__) for kind in kinds)
         raise InputError(f"{field} is a {type(value).__name__}; give a {wanted}.")

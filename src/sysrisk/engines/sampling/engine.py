@@ -30,10 +30,12 @@ class Budget:
     tolerance: float | None = None
 
     @classmethod
-    def checked(cls, scenarios: int | None, tolerance: float | None) -> "Budget":
+    def checked(
+        cls, scenarios: int | None, tolerance: float | None, default: int = DEFAULT_SCENARIOS
+    ) -> "Budget":
         """Validate the two arguments."""
         if tolerance is None:
-            count = DEFAULT_SCENARIOS if scenarios is None else scenarios
+            count = default if scenarios is None else scenarios
             return cls(integer("scenarios", count, 1, MOST_SCENARIOS))
         if scenarios is not None:
             raise InputError("Both scenarios and tolerance are given; give one of them.")

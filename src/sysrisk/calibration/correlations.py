@@ -1,0 +1,173 @@
+"""Loadings and factor correlations from returns, and the nearest valid correlation matrix."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats, Record
+from sysrisk.errors import InputError
+from sysrisk.model.factors import correlation_root, labelled_matrix
+from sysrisk.model.validation import (
+    CORRELATION,
+    SIGNED_AMOUNT,
+    bank_names,
+    floats,
+    integer,
+    listing,
+    within,
+)
+
+MOST_SWEEPS = 2_000
+MOST_BANKS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Repair(Record):
+    """A valid correlation `matrix`, and its `change` from the one given."""
+
+    matrix: Floats
+    change: Floats
+    labels: tuple[str, ...]
+
+    def __str__(self) -> str:
+        pairs = np.argwhere(np.triu(np.abs(self.change) > 5e-5))
+        pairs = pairs[np.argsort(-np.abs(self.change[tuple(pairs.T)]), kind="stable")]
+        moves = [
+            f"{self.labels[a]} with {self.labels[b]} {new - self.change[a, b]:.4f} to {new:.4f}"
+            for a, b in pairs.tolist()
+            for new in [self.matrix[a, b]]
+        ]
+        return f"the nearest valid correlation matrix changes {listing(moves) or 'nothing'}"
+
+
+def nearest_correlation(correlation: Any) -> Repair:
+    """Return the nearest correlation matrix in the sum of squares, by Higham's projections.
+
+    Examples
+    --------
+    >>> nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]]).matrix[0].round(4).tolist()
+    [1.0, 0.7607, 0.1573]
+    """
+    given, labels = labelled_matrix(correlation, None)
+    given = within("correlation", given, CORRELATION)
+    matrix = (given + given.T) / 2
+    correction = np.zeros_like(matrix)
+    for _ in range(MOST_SWEEPS):
+        np.fill_diagonal(matrix, 1)
+        values, vectors = np.linalg.eigh(matrix - correction)
+        valid = (vectors * np.maximum(values, 0)) @ vectors.T
+        correction += valid - matrix
+        settled, matrix = np.abs(valid - matrix).max() < 1e-12, valid
+        if settled:
+            break
+    scale = np.sqrt(np.diag(matrix))
+    matrix = np.clip((matrix + matrix.T) / 2 / np.outer(scale, scale), -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return Repair(matrix, matrix - given, labels or tuple(map(str, range(len(given)))))
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFit(Record):
+    """A factor model of returns. ``System(ead, pd, **fit.arguments)`` uses it."""
+
+    loading: Floats
+    factor: tuple[str, ...]
+    factor_names: tuple[str, ...]
+    correlation: Floats
+    assumptions: tuple[str, ...]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def fit_factors(
+    returns: Any,
+    factor: Iterable[object] | None = None,
+    *,
+    overlap: int = 24,
+    nearest: bool = False,
+) -> FactorFit:
+    """Fit loadings and factor correlations to the correlations of banks' returns.
+
+    Parameters
+    ----------
+    returns : array_like or data frame, dates × banks
+        NaN marks a gap. Each pair of banks counts by the dates that it shares.
+    factor : sequence, optional
+        Each bank's factor; by default there is one.
+    overlap : int
+        The fewest shared dates for a pair to count.
+    nearest : bool
+        If the factors' correlations are no valid matrix, take the nearest that is.
+    """
+    data = floats("returns", returns)
+    if data.ndim != 2 or not 2 <= data.shape[1] <= MOST_BANKS:
+        raise InputError(f"returns has shape {data.shape}; give dates × 2 to {MOST_BANKS:,} banks.")
+    within("returns", np.where(np.isnan(data), 0, data), SIGNED_AMOUNT)
+    names = bank_names(getattr(returns, "columns", None), data.shape[1])
+    own = bank_names(["0"] * len(names) if factor is None else factor, len(names))
+    labels = tuple(dict.fromkeys(own))
+    member = (np.array(own)[:, None] == labels).astype(float)
+    observed, weight = _pairwise(data, integer("overlap", overlap, 3, 10**9))
+    if lone := [name for name, row in zip(names, weight, strict=True) if not row.any()]:
+        raise InputError(f"{listing(lone)} share no {overlap} varying returns with another bank.")
+    apart = np.argwhere(np.triu(member.T @ weight @ member == 0, 1))
+    if len(apart):
+        pairs = listing([f"{labels[a]} and {labels[b]}" for a, b in apart])
+        raise InputError(f"No banks of the factors {pairs} share {overlap} returns.")
+
+    # Least squares of observed - aᵢ aⱼ ρ, for the factor correlations and the loadings in turn.
+    alone = member @ member.sum(axis=0) == 1
+    loading = np.where(alone, 1, 0.7)
+    for _ in range(MOST_SWEEPS):
+        scaled = member * loading[:, None]
+        matrix = (
+            scaled.T
+            @ (weight * observed)
+            @ scaled
+            / np.maximum((scaled**2).T @ weight @ scaled**2, 1e-300)
+        )
+        np.fill_diagonal(matrix, 1)
+        felt = member @ np.clip(matrix, -1, 1) @ scaled.T
+        best = (weight * observed * felt).sum(axis=1) / np.maximum(
+            (weight * felt**2).sum(axis=1), 1e-300
+        )
+        step = np.where(alone, 0, np.clip(best, 0, 1) - loading)
+        loading = loading + step / 2
+        if np.abs(step).max() < 1e-10:
+            break
+    assumed = []
+    for marked, what in (
+        (alone, "alone on their factors"),
+        (~alone & ((best < 0) | (best > 1)), "fitted beyond 0 to 1"),
+    ):
+        if marked.any():
+            assumed.append(
+                f"loading is at its bound for {listing(np.array(names)[marked].tolist())}, {what}"
+            )
+    if np.abs(matrix).max() > 1:
+        assumed.append("factor correlations fitted beyond ±1 are set to that")
+    matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
+    try:
+        correlation_root(matrix, labels)
+    except InputError as error:
+        if not nearest:
+            raise InputError(f"{error} Pass nearest=True to repair it.") from None
+        repair = nearest_correlation(matrix)._with(labels=labels)
+        matrix, assumed = repair.matrix, [*assumed, str(repair)]
+    return FactorFit(loading, own, labels, matrix, tuple(assumed))
+
+
+def _pairwise(data: Floats, overlap: int) -> tuple[Floats, Floats]:
+    """Return each pair's correlation over its shared dates, and their number if enough."""
+    seen = (~np.isnan(data)).astype(float)
+    values = np.nan_to_num(data - np.nansum(data, axis=0) / np.maximum(seen.sum(axis=0), 1))
+    count, sums, squares = seen.T @ seen, values.T @ seen, (values**2).T @ seen
+    variance = squares - sums**2 / np.maximum(count, 1)
+    varies = variance > 1e-12 * (np.nan_to_num(data) ** 2).T @ seen
+    usable = (count >= overlap) & varies & varies.T & ~np.eye(len(count), dtype=bool)
+    covariance = values.T @ values - sums * sums.T / np.maximum(count, 1)
+    return covariance / np.sqrt(np.where(usable, variance * variance.T, np.inf)), count * usable

@@ -1,0 +1,111 @@
+"""PDs from market prices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtr
+
+from sysrisk._types import Floats, Record
+from sysrisk.errors import InputError
+from sysrisk.model.validation import POSITIVE, Range, choice, floats, number, within
+
+UNITS = {"bp": 1e-4, "%": 1e-2, "fraction": 1.0}
+RATE = Range(-0.5, 0.5, "a fraction per year")
+VOLATILITY = Range(1e-6, 10, "a fraction per year (0.3 for 30%)")
+
+
+@dataclass(frozen=True, eq=False)
+class ImpliedPD(Record):
+    """PDs, and whether their `measure` is "risk-neutral" or "real-world".
+
+    It goes wherever an array does. As the `pd` of a system, it adds its label to the assumptions.
+    """
+
+    pd: Floats
+    measure: str
+    source: str
+
+    @property
+    def assumption(self) -> str:
+        return f"pd is {self.measure}, from {self.source}"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.pd, dtype=dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class MertonPD(ImpliedPD):
+    """Merton's PDs, with the asset value, asset volatility and distance to default behind them."""
+
+    assets: Floats
+    volatility: Floats
+    distance: Floats
+
+
+def pd_from_cds(
+    spread: ArrayLike, *, unit: str, recovery: float = 0.4, horizon: float = 1
+) -> ImpliedPD:
+    """Return risk-neutral PDs at the constant hazard rate spread / (1 - recovery).
+
+    `unit` is "bp", "%" or "fraction", and `horizon` is in years. NaN stays NaN, as in a panel.
+
+    Examples
+    --------
+    >>> pd_from_cds([60, 300], unit="bp").pd.round(5).tolist()
+    [0.00995, 0.04877]
+    """
+    rate = floats("spread", spread) * UNITS[choice("unit", unit, UNITS)]
+    remedy = f"a spread of up to 500% a year; is the unit {unit!r} right?"
+    within("spread, as a fraction,", np.nan_to_num(rate), Range(0, 5, remedy))
+    loss = 1 - number("recovery", recovery, Range(0, 0.99, "a fraction from 0 to 0.99"))
+    pd = -np.expm1(-rate / loss * number("horizon", horizon, POSITIVE))
+    return ImpliedPD(pd, "risk-neutral", f"CDS spreads at a recovery of {recovery:.0%}")
+
+
+def pd_from_equity(
+    equity: ArrayLike,
+    volatility: ArrayLike,
+    debt: ArrayLike,
+    *,
+    rate: ArrayLike = 0.0,
+    drift: ArrayLike | None = None,
+    horizon: float = 1,
+) -> MertonPD:
+    """Solve Merton's model, in which equity is a call on the assets struck at the debt.
+
+    `volatility` is the equity's. The PD is risk-neutral, unless the assets' `drift` is given.
+
+    Examples
+    --------
+    >>> round(float(pd_from_equity(3, 0.8, 10, rate=0.05).pd), 3)
+    0.127
+    """
+    years = number("horizon", horizon, POSITIVE)
+    checked = [within("equity", equity, POSITIVE), within("volatility", volatility, VOLATILITY)]
+    checked += [within("debt", debt, POSITIVE), within("rate", rate, RATE)]
+    checked += [within("drift", rate if drift is None else drift, RATE)]
+    try:
+        value, sigma, face, interest, growth = np.broadcast_arrays(*checked)
+    except ValueError as error:
+        raise InputError(f"Give one value per bank, or one for all: {error}") from None
+    strike = face * np.exp(-interest * years)
+
+    def spread_at(d2: Floats) -> Floats:
+        return np.asarray(sigma * np.sqrt(years) * value / (value + strike * ndtr(d2)))
+
+    # Given d₂, both equations are explicit in the assets and their volatility; bisect on d₂.
+    low, high = np.full(value.shape, -40.0), np.full(value.shape, 20.0)
+    for _ in range(70):
+        d2 = np.sinh((low + high) / 2)
+        spread = spread_at(d2)
+        covered = d2 * spread + spread**2 / 2 + log_ndtr(d2 + spread)
+        above = covered > np.log(value / strike + ndtr(d2))
+        low, high = np.where(above, low, (low + high) / 2), np.where(above, (low + high) / 2, high)
+    distance = d2 + (growth - interest) * years / spread
+    measure = "risk-neutral" if drift is None else "real-world"
+    assets = strike * np.exp(d2 * spread + spread**2 / 2)
+    return MertonPD(
+        ndtr(-distance), measure, "Merton's model", assets, spread / np.sqrt(years), distance
+    )

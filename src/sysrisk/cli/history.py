@@ -1,0 +1,41 @@
+"""Risk, charges and buffers over time, at a fixed level and at q(t)."""
+
+from argparse import ArgumentParser, Namespace
+
+from sysrisk.cli import common, models
+from sysrisk.io.panels import read_panel
+from sysrisk.policy.history import history
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_system(parser, "a row per date and bank: date, name, pd, ead", optional=True)
+    add = parser.add_argument
+    add(
+        "--wide",
+        metavar="FIELD=FILE",
+        type=common.pair,
+        action="append",
+        default=[],
+        help="a field with dates down the side and banks across; may be repeated",
+    )
+    add("--banks", metavar="FILE", help="each bank's name and factor")
+    add("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help="of RWA (0.08)")
+    add("-q", type=float, default=0.999, help="the fixed level (0.999)")
+    add("--by", choices=("date", "bank", "both"), default="date", help="the rows (date)")
+    add("--in-top", metavar="N", type=int, default=30, help="for --by bank (30)")
+    models.add_engine(parser, scenarios=131_072)
+    common.add_execution(parser)
+    common.add_output(parser)
+
+
+def run(options: Namespace) -> None:
+    keys = ("correlation", "banks", "minimum_ratio", "lgd", "loading")
+    given = {key: getattr(options, key) for key in keys} | common.reading(options)
+    panel = read_panel(options.file, wide=dict(options.wide), **given)
+    found = history(panel, options.q, **models.engine(options))
+    if options.by == "date":
+        common.emit([found], options)
+    elif options.by == "bank":
+        common.emit([found.by_bank(options.in_top)], options)
+    else:
+        common.emit([found.by_date_and_bank()], options)

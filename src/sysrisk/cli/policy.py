@@ -1,0 +1,87 @@
+"""Systemic capital charges, buffers, buckets and fees; or what new capital would do."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from sysrisk import policy
+from sysrisk._tabular import Tabular
+from sysrisk._types import Floats
+from sysrisk.cli import common, models
+from sysrisk.errors import InputError
+from sysrisk.io.banks import read_amounts
+from sysrisk.model.system import System
+from sysrisk.model.validation import FRACTION, number
+from sysrisk.policy.calibrate import RULES
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_system(parser, "as for risk, with minimum_capital or rwa, and optionally capital")
+    add = parser.add_argument
+    add("-q", type=float, help="confidence level (0.999; with --target 0.998)")
+    add("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help="of RWA (0.08)")
+    add("--buckets", metavar="K", type=int, default=3, help="rating buckets (3)")
+    add("--fund", metavar="AMOUNT", type=float, help="split into fees, net of insured_deposits")
+    add("--rule", choices=RULES, default="equal-pd", help="for --target")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--target", metavar="ES", type=float, help="find the capital that gives this ES")
+    add("--fixed-point", action="store_true", help="reallocate capital to match contributions")
+    add(
+        "--surcharges",
+        metavar="A,B,...",
+        type=shares,
+        help="show the effect of these shares of minimum capital by bucket, such as 0.5,0.25,0",
+    )
+    models.add_engine(parser)
+    common.add_execution(parser)
+    common.add_output(parser)
+
+
+def shares(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def run(options: Namespace) -> None:
+    common.emit([result_from(common.system_from(options), options)], options)
+
+
+def result_from(system: System, options: Namespace) -> Tabular:
+    if options.target is not None:
+        q = 0.998 if options.q is None else options.q
+        where = {"seed": options.seed, "threads": options.threads}
+        return policy.calibrate_capital(system, options.target, q, options.rule, **where)
+    amounts = read_amounts(options.file, **common.reading(options))
+    shared: dict[str, Any] = {"q": 0.999 if options.q is None else options.q}
+    shared |= models.engine(options)
+    if options.fixed_point:
+        return policy.fixed_point(system, _need(amounts, "capital"), **shared)
+    if "minimum_capital" not in amounts:
+        ratio = number("--minimum-ratio", options.minimum_ratio, FRACTION)
+        amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
+        note = f"minimum capital is {ratio:.4g} of RWA"
+        system = system._with(assumptions=(*system.assumptions, note))
+    found = policy.assess(
+        system,
+        amounts["minimum_capital"],
+        capital=amounts.get("capital"),
+        buckets=len(options.surcharges) if options.surcharges else options.buckets,
+        fund=options.fund,
+        insured_deposits=amounts.get("insured_deposits", 0.0),
+        **shared,
+    )
+    if not options.surcharges:
+        return found
+    rates = np.array([options.surcharges[ord(bucket) - ord("A")] for bucket in found.bucket])
+    return policy.intervene(
+        system, _need(amounts, "capital"), rates * found.minimum_capital, **shared
+    )
+
+
+def _need(amounts: dict[str, Floats], field: str) -> Floats:
+    if field not in amounts:
+        other = " or minimum_capital" if field == "rwa" else ""
+        raise InputError(
+            f"This needs a column {field}{other}; name it with --column {field}=HEADER."
+        )
+    return amounts[field]

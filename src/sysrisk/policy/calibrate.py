@@ -1,0 +1,247 @@
+"""Capital that brings the ES to a target: Tarashev, Borio and Tsatsaronis (2010), section 5."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from sysrisk._tabular import Column, Tabular, figures, shares, with_error
+from sysrisk._types import Floats
+from sysrisk.attribution.scenarios import es_slopes
+from sysrisk.attribution.shapley import shapley
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.tail import tail_risk
+from sysrisk.errors import ConvergenceWarning, InputError, warn
+from sysrisk.model.system import System, base_model
+from sysrisk.model.validation import LEVEL, POSITIVE, choice, instance, number, per_bank, reject
+from sysrisk.policy.damping import Damping
+
+RULES = ("equal-pd", "equal-shapley", "minimum")
+PRESENT_RATIO = 0.04
+SAFEST = -8.0  # Φ⁻¹ of the lowest PD considered
+MOST_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CapitalCalibration(Tabular):
+    """The capital that reaches a target ES.
+
+    Attributes
+    ----------
+    capital_ratio : ndarray
+        Each bank's capital over its size (its `ead`).
+    aggregate_ratio : float
+        All capital over the size of all banks.
+    system : System
+        The system with the PDs that follow; `risk` is its tail risk.
+    converged : bool
+        Whether the rule holds, within any sampling noise. The target is met either way.
+    """
+
+    rule: str
+    target: float
+    capital_ratio: Floats
+    system: System
+    risk: TailRisk
+    converged: bool
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def capital(self) -> Floats:
+        return self.capital_ratio * self.system.ead
+
+    @property
+    def aggregate_ratio(self) -> float:
+        return float(shares(self.system.ead) @ self.capital_ratio)
+
+    def title(self) -> str:
+        return f"Capital for an ES of {self.target:g} at q = {self.risk.q:.12g} ({self.rule})"
+
+    def headline(self) -> dict[str, str]:
+        capital = f"{with_error(self.capital.sum())}, {self.aggregate_ratio:.3%} of size"
+        return {"ES": with_error(self.risk.es, self.risk.es_se), "Capital": capital}
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("rule", "target", "aggregate_ratio", "converged")
+        return {"q": self.risk.q, "es": self.risk.es} | {key: getattr(self, key) for key in keys}
+
+    def columns(self) -> dict[str, Column]:
+        return {
+            "name": self.system.names,
+            "capital_ratio": self.capital_ratio,
+            "capital": self.capital,
+            "pd": self.system.pd,
+            "es_contribution": self.risk.es_contributions,
+        }
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        return self.capital, {
+            "Name": self.system.names,
+            "Capital": figures(self.capital),
+            "Ratio": [f"{ratio:.3%}" for ratio in self.capital_ratio],
+            "PD": [f"{pd:.3g}" for pd in self.system.pd],
+            "ES contribution": figures(self.risk.es_contributions),
+        }
+
+
+def calibrate_capital(
+    system: System,
+    target: float,
+    q: float = 0.998,
+    rule: str = "equal-pd",
+    *,
+    volatility: ArrayLike = 0.035,
+    psi: ArrayLike | None = None,
+    orderings: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> CapitalCalibration:
+    """Find capital ratios k at which the ES is `target`, with PD = Φ((ψ (1 - k) - 1) / σ), (6).
+
+    Parameters
+    ----------
+    system : System
+        Its exposures and loadings stay as they are.
+    target : float
+        An ES in money.
+    q : float
+    rule : {"equal-pd", "equal-shapley", "minimum"}
+        Equal PDs; equal Shapley values per unit of size; or the least capital in all (a local
+        minimum, reached from equal PDs).
+    volatility : array_like
+        σ, of the assets.
+    psi : array_like, optional
+        By default, what gives each bank its present PD at 4% capital.
+    orderings, seed, threads
+        As for `shapley`.
+
+    Examples
+    --------
+    >>> system = System(10, 0.003, 0.55, loading=[0.3] * 5 + [0.7] * 5)
+    >>> print(f"{calibrate_capital(system, target=10).aggregate_ratio:.3%}")
+    4.503%
+    """
+    instance("system", system, System)
+    if choice("rule", rule, RULES) != "equal-pd":
+        base_model(system, f"The rule {rule!r}", "rule='equal-pd'")
+    sigma, assumed = per_bank("volatility", volatility, system.names, POSITIVE), system.assumptions
+    if psi is None:
+        psi = (1 + sigma * ndtri(system.pd)) / (1 - PRESENT_RATIO)
+        remedy = "No capital of 4% gives that PD at this volatility; pass psi."
+        reject(POSITIVE.excludes(psi), "pd", system.pd, system.names, remedy)
+        assumed += ("4% capital gives each bank its present PD",)
+    scale = per_bank("psi", psi, system.names, POSITIVE)
+    lowest, highest = np.maximum(-1 / sigma, SAFEST), (scale - 1) / sigma
+    search = _Search(
+        system,
+        number("target", target, POSITIVE),
+        number("q", q, LEVEL),
+        np.full(len(system), lowest.max()) if rule == "equal-pd" else np.minimum(lowest, highest),
+        np.full(len(system), highest.min()) if rule == "equal-pd" else highest,
+        checked_seed(seed),
+        Runner.checked(threads, None, False),
+    )
+    point, converged = search.on_target(np.zeros(len(system))), True
+    if rule != "equal-pd":
+        point, converged = search.balanced(point, rule, sigma / scale, orderings)
+        point = search.on_target(point)
+    risk = search.risk(point)
+    doubts = [f"The search found no capital from 0 to 100% that meets the rule {rule!r}."] * (
+        not converged
+    )
+    warn(map(ConvergenceWarning, doubts))
+    return CapitalCalibration(
+        rule=rule,
+        target=search.target,
+        capital_ratio=np.clip(1 - (1 + sigma * point) / scale, 0, 1),
+        system=search.at(point),
+        risk=risk,
+        converged=converged,
+        assumptions=assumed,
+        warnings=(*risk.warnings, *doubts),
+    )
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A search over each bank's Φ⁻¹(PD), between full capital (`low`) and none (`high`)."""
+
+    system: System
+    target: float
+    q: float
+    low: Floats
+    high: Floats
+    seed: int
+    runner: Runner
+
+    def at(self, point: Floats) -> System:
+        return self.system.replace(pd=ndtr(point))
+
+    def risk(self, point: Floats) -> TailRisk:
+        return tail_risk(self.at(point), self.q, seed=self.seed, threads=self.runner.threads)
+
+    def on_target(self, point: Floats) -> Floats:
+        """Move all banks alike until the ES is the target."""
+        from scipy.optimize import brentq
+
+        def moved(shift: float) -> Floats:
+            return np.clip(point + shift, self.low, self.high)
+
+        ends = float((self.low - point).min()), float((self.high - point).max())
+        least, most = (self.risk(moved(end)) for end in ends)
+        if not least.es <= self.target <= most.es:
+            raise InputError(
+                f"The target of {self.target:g} cannot be reached: the ES is {most.es:.6g} with "
+                f"the least capital, and {least.es:.3g} with the most."
+            )
+
+        def miss(shift: float) -> float:
+            risk = self.risk(moved(shift))
+            near = abs(risk.es - self.target) < risk.es_se / 4
+            return 0.0 if near else float(np.log(max(risk.es, 1e-300) / self.target))
+
+        return moved(brentq(miss, *ends, xtol=1e-10))
+
+    def balanced(
+        self, point: Floats, rule: str, capital_per_step: Floats, orderings: int | None
+    ) -> tuple[Floats, bool]:
+        """Equalise Shapley values per unit of size, or the ES removed per unit of capital."""
+        size = self.system.ead
+        matters = self.system.default_loss > 0
+        point = np.where(matters, point, self.high)
+        damped = Damping(most=2)
+        growth = max(np.log(self.risk(point + 0.1).es / self.target) / 0.1, 0.3)  # of log ES
+        for _ in range(MOST_STEPS):
+            if rule == "minimum":
+                risk = self.risk(point)
+                value, se = es_slopes(self.at(point), self.q, risk.var, self.seed, self.runner)
+                es, cost = risk.es, size * capital_per_step
+            else:
+                found = shapley(
+                    self.at(point),
+                    self.q,
+                    orderings=orderings,
+                    seed=self.seed,
+                    threads=self.runner.threads,
+                )
+                value, se, es, cost = found.values, found.se, found.total, size
+            value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]
+            score, own = np.log(value / cost), point[matters]
+            free = (own > self.low[matters]) & (own < self.high[matters])
+            miss = score - (
+                np.average(score[free], weights=cost[free]) if free.any() else score.mean()
+            )
+            # Both scores rise with a bank's PD, though not as fast as the PD does.
+            step = damped(miss) / np.maximum(-own, 1) + np.log(es / self.target) / growth
+            moved = np.clip(own - np.clip(step, -0.5, 0.5), self.low[matters], self.high[matters])
+            near = 1e-7 + min(float((se / value).max()), 0.01)
+            unmet = np.abs(miss) > 1e-7 + np.minimum(3 * se / value, 0.1)
+            if not (unmet & (moved != own)).any() and abs(np.log(es / self.target)) < near:
+                return point, rule == "minimum" or not unmet.any()
+            point[matters] = moved
+        return point, False

@@ -1,0 +1,258 @@
+"""Risk, charges and buffers over time: Puzanova and Düllmann (journal), sections 4 and 5."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sysrisk._tabular import Column, Listing, Tabular, figures, percentages
+from sysrisk._types import Floats
+from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.sampling.engine import Budget
+from sysrisk.engines.tail import Options, checked_method, run_engine
+from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.model.panel import Panel
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, instance, integer, number
+from sysrisk.policy.charges import add_ons, time_varying_level
+
+DEFAULT_SCENARIOS = 131_072
+
+
+def _rank_correlations(first: Floats, second: Floats) -> Floats:
+    """Return Spearman's correlation of each pair of rows; NaN for a constant or a short one."""
+    from scipy.stats import rankdata  # slow to import
+
+    ranks = rankdata(
+        np.where(np.isnan(first + second), np.nan, [first, second]), axis=2, nan_policy="omit"
+    )
+    count = (~np.isnan(ranks[0])).sum(axis=1)
+    a, b = np.nan_to_num(ranks - (count[:, None] + 1) / 2)
+    scale = np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
+    return np.asarray((a * b).sum(axis=1) / np.where((scale > 0) & (count > 2), scale, np.nan))
+
+
+def _relative(values: Floats) -> Floats:
+    total = np.nansum(values, axis=1, keepdims=True)
+    return np.asarray(values / np.where(total != 0, total, np.nan))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class History(Tabular):
+    """A system's risk at each date. Arrays of dates × banks are NaN where a bank is absent.
+
+    Attributes
+    ----------
+    es, es_se, contributions, contributions_se : ndarray
+        At the fixed level `q`.
+    es_varying, es_varying_se, contributions_varying : ndarray
+        At `q_varying`, which is q(t).
+    charge, buffer : ndarray or None
+        Dates × banks; None if the panel has no minimum capital.
+    """
+
+    panel: Panel
+    q: float
+    q_varying: Floats
+    es_se: Floats
+    es_varying_se: Floats
+    contributions: Floats
+    contributions_se: Floats
+    contributions_varying: Floats
+    charge: Floats | None
+    buffer: Floats | None
+    seed: int
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _rows_key = "dates"
+
+    @property
+    def dates(self) -> NDArray[np.datetime64]:
+        return self.panel.dates
+
+    @property
+    def es(self) -> Floats:
+        return np.asarray(np.nansum(self.contributions, axis=1))
+
+    @property
+    def es_varying(self) -> Floats:
+        return np.asarray(np.nansum(self.contributions_varying, axis=1))
+
+    @property
+    def exposure(self) -> Floats:
+        """The liabilities of all banks at each date."""
+        return np.asarray(np.nansum(self.panel.ead, axis=1))
+
+    def top_frequency(self, n: int = 30) -> Floats:
+        """Return the share of its dates at which each bank is one of the top `n` contributors."""
+        values, present = (
+            np.nan_to_num(self.contributions, nan=-np.inf),
+            ~np.isnan(self.contributions),
+        )
+        cut = np.sort(values, axis=1)[:, [-min(integer("n", n, 1, 10**9), values.shape[1])]]
+        dates = present.sum(axis=0)
+        return np.asarray((present & (values >= cut)).sum(axis=0) / np.where(dates, dates, np.nan))
+
+    def rank_correlations(self, over: str = "banks") -> dict[str, Floats]:
+        """Return Spearman's correlation of the contributions with size, PD and expected loss.
+
+        Over "banks" there is one for each date. Over "dates" there is one for each bank, of its
+        share of the ES with its share of liabilities or of expected loss, and of its contribution
+        per unit of the system's liabilities with its PD.
+        """
+        if over not in ("banks", "dates"):
+            raise InputError(f"over is {over!r}; choose from 'banks', 'dates'.")
+        panel, share = self.panel, _relative(self.contributions)
+        pairs = {
+            "size": (share, _relative(panel.ead)),
+            "pd": (self.contributions / self.exposure[:, None], panel.pd),
+            "expected_loss": (share, _relative(panel.ead * panel.lgd * panel.pd)),
+        }
+        turn = (lambda x: x) if over == "banks" else np.transpose
+        return {key: _rank_correlations(*map(turn, pair)) for key, pair in pairs.items()}
+
+    def by_bank(self, top: int = 30) -> Listing:
+        """Return a table of how often each bank is in the top, and of its rank correlations."""
+        columns: dict[str, Column] = {
+            "name": self.panel.names,
+            f"in_top_{top}": self.top_frequency(top),
+        }
+        columns |= {
+            f"rank_correlation_{key}": x for key, x in self.rank_correlations("dates").items()
+        }
+        return Listing(
+            f"{self.title()}, by bank", columns, f"in_top_{top}", self.assumptions, self.warnings
+        )
+
+    def by_date_and_bank(self) -> Listing:
+        """Return a table with a row for each bank at each of its dates."""
+        date, bank = np.nonzero(~np.isnan(self.contributions))
+        keys = ("contributions", "contributions_se", "contributions_varying", "charge", "buffer")
+        columns: dict[str, Column] = {"date": self.dates.astype(str)[date].tolist()}
+        columns["name"] = [self.panel.names[i] for i in bank.tolist()]
+        for key in (key for key in keys if getattr(self, key) is not None):
+            columns[key.replace("contributions", "es_contribution")] = getattr(self, key)[
+                date, bank
+            ]
+        return Listing(self.title(), columns, None, self.assumptions, self.warnings)
+
+    def title(self) -> str:
+        return f"History from {self.dates[0]} to {self.dates[-1]} (seed {self.seed})"
+
+    def headline(self) -> dict[str, str]:
+        levels = {f"ES at q = {self.q:.12g}": self.es, "ES at q(t)": self.es_varying}
+        return {
+            label: f"{share.min():.2%} to {share.max():.2%} of liabilities"
+            for label, es in levels.items()
+            for share in [es / self.exposure]
+        }
+
+    def totals(self) -> dict[str, Any]:
+        return {"q": self.q, "seed": self.seed}
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("exposure", "es", "es_se", "q_varying", "es_varying", "es_varying_se")
+        columns: dict[str, Column] = {"date": self.dates.astype(str).tolist()}
+        columns["banks"] = (~np.isnan(self.contributions)).sum(axis=1)
+        columns |= {key: getattr(self, key) for key in keys}
+        if self.charge is not None and self.buffer is not None:
+            columns |= {"charge": np.nansum(self.charge, 1), "buffer": np.nansum(self.buffer, 1)}
+            if self.panel.capital is not None:
+                required = self.charge + self.buffer + np.asarray(self.panel.minimum_capital)
+                columns["hold_enough"] = (self.panel.capital >= required).sum(axis=1)
+        return columns | {
+            f"rank_correlation_{key}": x for key, x in self.rank_correlations().items()
+        }
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        columns = self.columns()
+        shown: dict[str, Sequence[str]] = {"Date": list(columns["date"])}
+        shown |= {"Banks": list(map(str, columns["banks"])), "ES": figures(self.es)}
+        shown |= {"Of liabilities": percentages(self.es / self.exposure)}
+        shown |= {
+            "q(t)": [f"{q:.4%}" for q in self.q_varying],
+            "ES at q(t)": figures(self.es_varying),
+        }
+        shown |= {
+            key.title(): figures(columns[key]) for key in ("charge", "buffer") if key in columns
+        }
+        return np.zeros(len(self.dates)), shown
+
+
+def history(
+    panel: Panel,
+    q: float = 0.999,
+    *,
+    method: str | Options = "auto",
+    scenarios: int | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> History:
+    """Compute the ES and the contributions at each date, at `q` and at q(t).
+
+    All dates share one seed, and each bank its random numbers. The keyword arguments are those of
+    `tail_risk`, with 131,072 scenarios by default; the dates run in parallel.
+    """
+    instance("panel", panel, Panel)
+    q, seed = number("q", q, LEVEL), checked_seed(seed)
+    budget = Budget.checked(scenarios, tolerance, DEFAULT_SCENARIOS)
+    systems = [panel.padded(index) for index in range(len(panel.dates))]
+    varying = []
+    for date, system in zip(panel.dates, systems, strict=True):
+        try:
+            varying.append(time_varying_level(system))
+        except InputError as error:
+            raise InputError(f"On {date}: {error}") from None
+    blocks = [
+        (system, level) for system, own in zip(systems, varying, strict=True) for level in (q, own)
+    ]
+    work = partial(_at_one_level, checked_method(method), budget, seed)
+    rows, es_se = [], []
+    doubts: dict[type[SysriskWarning], list[str]] = {}
+    for index, (row, se, found) in enumerate(
+        Runner.checked(threads, executor, progress).map(work, blocks, "Dates")
+    ):
+        rows.append(row)
+        es_se.append(se)
+        for doubt in found:
+            doubts.setdefault(type(doubt), []).append(f"On {panel.dates[index // 2]}: {doubt}")
+    warn(
+        kind(f"{texts[0]} ({len(texts)} of {len(blocks)} runs warn)")
+        for kind, texts in doubts.items()
+    )
+
+    values = np.where(
+        np.isnan(panel.pd)[:, None, None], np.nan, np.reshape(rows, (len(systems), 2, 2, -1))
+    )
+    fixed, at_varying = values[:, 0, 0], values[:, 1, 0]
+    minimum = panel.minimum_capital
+    charge, buffer = (None, None) if minimum is None else add_ons(fixed, at_varying, minimum)
+    return History(
+        panel=panel,
+        q=q,
+        q_varying=np.array(varying),
+        es_se=np.array(es_se[::2]),
+        es_varying_se=np.array(es_se[1::2]),
+        contributions=fixed,
+        contributions_se=values[:, 0, 1],
+        contributions_varying=at_varying,
+        charge=charge,
+        buffer=buffer,
+        seed=seed,
+        assumptions=panel.template.assumptions,
+        warnings=tuple(text for texts in doubts.values() for text in texts),
+    )
+
+
+def _at_one_level(
+    options: Options | None, budget: Budget, seed: int, block: tuple[System, float]
+) -> tuple[Floats, float, list[SysriskWarning]]:
+    risk, doubts = run_engine(*block, options, budget, seed, Runner())
+    return np.array([risk.es_contributions, risk.es_contributions_se]), risk.es_se, doubts

@@ -1,0 +1,232 @@
+"""What surcharges do to the risk: Düllmann and Puzanova (2011), section 8.1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._tabular import Column, Tabular, figures, shares, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.tail import tail_risk
+from sysrisk.errors import ConvergenceWarning, warn
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, POSITIVE, SIGNED_AMOUNT, integer, number, per_bank
+from sysrisk.policy.damping import Damping
+from sysrisk.policy.leverage import Leverage
+
+LONGEST_STEP = 0.3  # in the log of a bank's capital
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Intervention(Tabular):
+    """A system before and after its banks replace debt with capital.
+
+    Attributes
+    ----------
+    before, after : TailRisk
+    system : System
+        The system afterwards.
+    surcharge, capital : ndarray
+        The debt replaced, and the capital afterwards.
+    es_removed, es_removed_se, es_removed_per_capital : float
+    """
+
+    before: TailRisk
+    after: TailRisk
+    system: System
+    surcharge: Floats
+    capital: Floats
+    pd_before: Floats
+    distance_before: Floats
+    distance_after: Floats
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def es_removed(self) -> float:
+        return self.before.es - self.after.es
+
+    @property
+    def es_removed_se(self) -> float:
+        return self.before.es_allocation.plus(self.after.es_allocation, -1).total_se
+
+    @property
+    def es_removed_per_capital(self) -> float:
+        """NaN if, on balance, no capital is added."""
+        added = float(self.surcharge.sum())
+        return self.es_removed / added if abs(added) > 1e-9 * self.capital.sum() else np.nan
+
+    def title(self) -> str:
+        return self.after.title().replace("Tail risk", "Intervention")
+
+    def headline(self) -> dict[str, str]:
+        return {
+            "ES before": with_error(self.before.es, self.before.es_se),
+            "ES after": with_error(self.after.es, self.after.es_se),
+            "Capital added": with_error(round(self.surcharge.sum(), 6)),
+            "ES removed": with_error(self.es_removed, self.es_removed_se),
+            "Per unit of capital": with_error(self.es_removed_per_capital),
+        }
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("es_removed", "es_removed_se", "es_removed_per_capital")
+        totals = {"q": self.after.q, "es_before": self.before.es, "es_after": self.after.es}
+        return (
+            totals | {"surcharge": self.surcharge.sum()} | {key: getattr(self, key) for key in keys}
+        )
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("surcharge", "capital", "distance_before", "distance_after", "pd_before")
+        return {
+            "name": self.after.names,
+            **{key: getattr(self, key) for key in keys},
+            "pd_after": self.system.pd,
+            "es_contribution_before": self.before.es_contributions,
+            "es_contribution_after": self.after.es_contributions,
+        }
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        return self.before.es_contributions, {
+            "Name": self.after.names,
+            "Surcharge": figures(self.surcharge),
+            "PD before": [f"{pd:.3g}" for pd in self.pd_before],
+            "PD after": [f"{pd:.3g}" for pd in self.system.pd],
+            "ES before": figures(self.before.es_contributions),
+            "ES after": figures(self.after.es_contributions),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FixedPoint(Intervention):
+    """An `Intervention` after which capital and contributions agree.
+
+    Attributes
+    ----------
+    converged : bool
+    gaps : ndarray
+        At each iteration, the largest relative gap between the two, less sampling noise.
+    """
+
+    converged: bool
+    gaps: Floats
+
+    def headline(self) -> dict[str, str]:
+        verdict = "converged" if self.converged else "did not converge"
+        course = f"{verdict} in {len(self.gaps)} iterations, to a gap of {self.gaps[-1]:.2%}"
+        return super().headline() | {"Fixed point": course}
+
+    def totals(self) -> dict[str, Any]:
+        return super().totals() | {"converged": self.converged, "gaps": self.gaps}
+
+
+def _fields(
+    banks: Leverage, surcharge: Floats, before: TailRisk, after: TailRisk
+) -> dict[str, Any]:
+    return {
+        "before": before,
+        "after": after,
+        "system": banks.after(surcharge),
+        "surcharge": surcharge,
+        "capital": banks.capital + surcharge,
+        "pd_before": banks.system.pd,
+        "distance_before": banks.distance,
+        "distance_after": banks.distance_after(surcharge),
+        "assumptions": banks.system.assumptions + banks.assumptions,
+        "warnings": tuple(dict.fromkeys(before.warnings + after.warnings)),
+    }
+
+
+def intervene(
+    system: System,
+    capital: ArrayLike,
+    surcharge: ArrayLike,
+    *,
+    default_point: ArrayLike | None = None,
+    volatility: ArrayLike | None = None,
+    pd_table: ArrayLike | None = None,
+    q: float = 0.999,
+    **options: Any,
+) -> Intervention:
+    """Replace debt with capital, and compare the risk. Further options are `tail_risk`'s.
+
+    Parameters
+    ----------
+    system : System
+    capital : array_like
+        Today's; a bank's assets are its `ead` plus this.
+    surcharge : array_like
+        The debt to replace. It comes off the default point and the `ead`.
+    default_point : array_like, optional
+        By default the `ead`.
+    volatility : array_like, optional
+        Of the assets. By default, what makes the distance to default fit today's PD.
+    pd_table : array_like, optional
+        Rows of (distance to default, PD). By default Merton's PD = Φ(-distance).
+
+    Examples
+    --------
+    >>> intervene(System([96, 48], 0.003), [4, 2], [1, 0]).system.pd.round(5).tolist()
+    [0.00028, 0.003]
+    """
+    banks = Leverage.of(system, capital, default_point, volatility, pd_table)
+    extra, q = per_bank("surcharge", surcharge, system.names, SIGNED_AMOUNT), number("q", q, LEVEL)
+    after = tail_risk(banks.after(extra), q, **options)
+    return Intervention(**_fields(banks, extra, tail_risk(system, q, **options), after))
+
+
+def fixed_point(
+    system: System,
+    capital: ArrayLike,
+    *,
+    reallocate: bool = True,
+    default_point: ArrayLike | None = None,
+    volatility: ArrayLike | None = None,
+    pd_table: ArrayLike | None = None,
+    q: float = 0.999,
+    gap: float = 1e-3,
+    iterations: int = 100,
+    **options: Any,
+) -> FixedPoint:
+    """Find the capital that agrees with the ES contributions that it leads to.
+
+    With `reallocate`, today's total is shared in proportion to the contributions; without, each
+    bank holds its contribution. The search stops at a relative `gap` or after `iterations`. The
+    other arguments are those of `intervene`.
+
+    Examples
+    --------
+    >>> fixed_point(System(10, 0.003, 0.55, [0.3] * 5 + [0.7] * 5), capital=0.4).converged
+    True
+    """
+    banks = Leverage.of(system, capital, default_point, volatility, pd_table)
+    held = per_bank("capital", capital, system.names, POSITIVE)
+    q, gap = number("q", q, LEVEL), number("gap", gap, POSITIVE)
+    before = risk = tail_risk(system, q, **options)
+    ceiling, gaps = held + 0.999 * banks.most_surcharge, []
+    iterations = integer("iterations", iterations, 1, 10_000)
+    damped = Damping(most=1)
+    while True:
+        owed = np.maximum(risk.es_contributions, 1e-12 * banks.capital)
+        miss = np.log((shares(owed) * banks.capital.sum() if reallocate else owed) / held)
+        gaps.append(max(float((np.abs(miss) - 3 * risk.es_contributions_se / owed).max()), 0))
+        if gaps[-1] <= gap or len(gaps) == iterations:
+            break
+        # A contribution falls about as fast as the PD, which is far faster than capital rises.
+        pd, nudged = (
+            banks.after(np.minimum(k * held, ceiling) - banks.capital).pd for k in (1, 1.001)
+        )
+        elasticity = np.log((pd + 1e-300) / (nudged + 1e-300)) / 0.001
+        held = held * np.exp(damped(np.clip(miss / (1 + elasticity), -LONGEST_STEP, LONGEST_STEP)))
+        held = np.minimum(shares(held) * banks.capital.sum() if reallocate else held, ceiling)
+        risk = tail_risk(banks.after(held - banks.capital), q, **options)
+    fields = _fields(banks, held - banks.capital, before, risk)
+    if gaps[-1] > gap:
+        message = (
+            f"Capital and contributions still differ by {gaps[-1]:.2%} after {len(gaps)} steps."
+        )
+        warn([ConvergenceWarning(message)])
+        fields["warnings"] += (message,)
+    return FixedPoint(**fields, converged=gaps[-1] <= gap, gaps=np.array(gaps))

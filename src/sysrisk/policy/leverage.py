@@ -1,0 +1,93 @@
+"""How a bank's PD follows its capital: Düllmann and Puzanova (2011), (8.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from sysrisk._types import Floats
+from sysrisk.errors import InputError
+from sysrisk.model.system import System
+from sysrisk.model.validation import POSITIVE, SIGNED_AMOUNT, instance, per_bank, reject, within
+
+MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
+
+
+def _line(x: Floats, known: Floats, values: Floats) -> Floats:
+    """Interpolate, and continue the end segments beyond the ends."""
+    left = np.clip(np.searchsorted(known, x) - 1, 0, len(known) - 2)
+    return np.asarray(values[left] + (x - known[left]) * (np.diff(values) / np.diff(known))[left])
+
+
+@dataclass(frozen=True)
+class Leverage:
+    """Banks that swap debt for capital at fixed assets, which lowers their default points.
+
+    `mapping` has rising distances to default, and -Φ⁻¹ of the PD at each.
+    """
+
+    system: System
+    capital: Floats
+    default_point: Floats
+    volatility: Floats
+    distance: Floats
+    mapping: Floats
+    assumptions: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        capital: ArrayLike,
+        default_point: ArrayLike | None,
+        volatility: ArrayLike | None,
+        pd_table: ArrayLike | None,
+    ) -> "Leverage":
+        instance("system", system, System)
+        names, assumed = system.names, []
+        held = per_bank("capital", capital, names, SIGNED_AMOUNT)
+        point = per_bank(
+            "default_point", system.ead if default_point is None else default_point, names, POSITIVE
+        )
+        assumed += ["the default point is the ead"] * (default_point is None)
+        mapping = MERTON if pd_table is None else _checked_table(pd_table)
+        distance = _line(-ndtri(system.pd), mapping[1], mapping[0])
+        if volatility is None:
+            cushion = np.log(np.maximum((system.ead + held) / point, 1))
+            remedy = "It needs capital and a positive distance to default, or else a volatility."
+            reject((cushion <= 0) | (distance <= 0), "capital", held, names, remedy)
+            volatility = np.maximum(cushion / distance, POSITIVE.low)
+            assumed.append("asset volatility is what each bank's PD and leverage imply")
+        sigma = per_bank("volatility", volatility, names, POSITIVE)
+        return cls(system, held, point, sigma, distance, mapping, tuple(assumed))
+
+    @property
+    def most_surcharge(self) -> Floats:
+        """The debt that there is to replace."""
+        return np.minimum(self.default_point, self.system.ead)
+
+    def distance_after(self, surcharge: Floats) -> Floats:
+        return np.asarray(
+            self.distance - np.log1p(-surcharge / self.default_point) / self.volatility
+        )
+
+    def after(self, surcharge: Floats) -> System:
+        """Return the system once each bank has replaced this much debt."""
+        remedy = "That is all of its debt, or more."
+        reject(surcharge >= self.most_surcharge, "surcharge", surcharge, self.system.names, remedy)
+        pd = ndtr(-_line(self.distance_after(surcharge), self.mapping[0], self.mapping[1]))
+        pd = np.where(surcharge == 0, self.system.pd, pd)
+        return self.system.replace(ead=self.system.ead - surcharge, pd=pd)
+
+
+def _checked_table(table: ArrayLike) -> Floats:
+    rows = within("pd_table", table, SIGNED_AMOUNT)
+    if rows.ndim == 2 and rows.shape[1] == 2 <= len(rows):
+        distance, pd = rows[np.argsort(rows[:, 0])].T
+        if (np.diff(distance) > 0).all() and (np.diff(pd) < 0).all() and 0 < pd[-1] < pd[0] < 1:
+            return np.array([distance, -ndtri(pd)])
+    raise InputError(
+        "pd_table needs two or more rows of (distance to default, PD), with PDs between 0 and 1 "
+        "that fall as the distance rises."
+    )
