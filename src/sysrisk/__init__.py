@@ -37,6 +37,9 @@ from sysrisk.network.cascade import Cascade, cascade
 from sysrisk.network.contagion import contagion
 from sysrisk.network.matrices import interbank_matrix
 from sysrisk.network.results import Contagion
+from sysrisk.report import plots
+from sysrisk.report.save import save_results
+from sysrisk.report.stored import StoredResult, load_results
 from sysrisk.sensitivity.comparison import Comparison, compare_models
 from sysrisk.sensitivity.stress import Stress, stress
 
@@ -64,6 +67,7 @@ __all__ = [
     "RatedSystem",
     "SamplingWarning",
     "ShapleyValues",
+    "StoredResult",
     "Stress",
     "Symbol",
     "SysriskWarning",
@@ -81,8 +85,10 @@ __all__ = [
     "covar",
     "gauss_copula",
     "interbank_matrix",
+    "load_results",
     "loss_level",
     "mix_shapley",
+    "plots",
     "policy",
     "probability_of_failures",
     "rating_values",
@@ -94,6 +100,7 @@ __all__ = [
     "read_rated_system",
     "read_system",
     "read_transitions",
+    "save_results",
     "shapley",
     "shapley_of",
     "stress",

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,12 +68,37 @@ def text_table(columns: Mapping[str, Sequence[str]]) -> list[str]:
     ]
 
 
+def html_facts(facts: Mapping[str, str]) -> str:
+    """Return labelled values as a description list."""
+    items = (f"<dt>{escape(label)}</dt><dd>{escape(value)}</dd>" for label, value in facts.items())
+    return "\n".join(["<dl>", *items, "</dl>"])
+
+
+def html_notes(heading: str, notes: Sequence[str]) -> str:
+    """Return a list under a heading, or nothing."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return f'<div class="{heading.lower()}"><h3>{heading}</h3><ul>{items}</ul></div>' * bool(notes)
+
+
+def html_table(result: "Tabular", top: int) -> str:
+    """Return the `top` rows of a result's ranked table."""
+    columns = result.ranked_table(top)
+    # MathJax, in notebooks, would set a name such as $x$ as a formula.
+    lines = ['<table class="tex2jax_ignore mathjax_ignore">', "<thead><tr>"]
+    lines += [*(f"<th>{escape(head)}</th>" for head in columns), "</tr></thead>"]
+    for row in zip(*columns.values(), strict=True):
+        lines.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>")
+    more = len(next(iter(result.columns().values()))) - top
+    return "\n".join([*lines, "</table>", *[f"<p>... and {more:,} more</p>"] * (more > 0)])
+
+
 class Tabular(Record, ABC):
     """A result with figures for the whole system and a row for each bank."""
 
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     _rows_key = "banks"
+    _called = "result of sysrisk"
 
     @abstractmethod
     def title(self) -> str:
@@ -128,6 +154,11 @@ class Tabular(Record, ABC):
 
     def __str__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        parts = [f"<b>{escape(self.title())}</b>", html_facts(self.headline())]
+        parts += [html_table(self, PRINTED_ROWS), html_notes("Assumptions", self.assumptions)]
+        return "\n".join([*parts, html_notes("Warnings", self.warnings)])
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{label} {value}" for label, value in self.headline().items())

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 from sysrisk import SIMD, __version__
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import contagion, history, policy, risk, shapley, stress
+from sysrisk.cli import contagion, history, output, policy, report, risk, shapley, stress
 from sysrisk.errors import InputError, SysriskWarning
 
-COMMANDS = (risk, stress, shapley, contagion, policy, history)
+COMMANDS = (risk, stress, shapley, contagion, policy, history, report)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -35,13 +35,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     options = build_parser().parse_args(arguments)
+    options.command = ["sysrisk", *arguments]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SysriskWarning)
             warnings.showwarning = _show_warning
+            output.check(options)
             options.run(options)
             sys.stdout.flush()
     except (InputError, MissingExtraError) as error:

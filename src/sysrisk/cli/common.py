@@ -1,25 +1,17 @@
-"""The arguments that the commands share, and their output."""
+"""The arguments that the commands share."""
 
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any, TypeVar
 
-from sysrisk._tabular import Tabular
 from sysrisk.errors import InputError
-from sysrisk.io.atomic import write_file
 from sysrisk.io.banks import read_labels, read_system
 from sysrisk.io.table import FileOptions
 from sysrisk.model.system import System
 from sysrisk.model.validation import choice
-from sysrisk.report.export import to_csv, to_json
 
 Options = TypeVar("Options")
 BANK_FILE = "a row per bank: name, ead, pd; or name, total_assets, capital, rwa"
-INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
-FORMATS = ("table", "json", "csv")
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -78,6 +70,7 @@ def add_input(
         default=[],
         help="read a field from the column with this header; may be repeated",
     )
+    add("--sheet", help="of a workbook; any file's name may also end in #SHEET")
     add("--encoding", help="if the file is none of UTF-8, UTF-16 and Windows-1252")
     add(
         "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt"
@@ -98,14 +91,6 @@ def add_execution(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("execution").add_argument
     add("--seed", metavar="N", type=int, default=0, help="default: 0")
     add("--threads", metavar="N", type=int, help="default: all cores")
-
-
-def add_output(parser: ArgumentParser) -> None:
-    """Add the format and the destination."""
-    add = parser.add_argument_group("output").add_argument
-    add("--format", choices=FORMATS, help="default: by the output's suffix, else table")
-    add("-o", "--output", metavar="FILE", help="default: standard output")
-    add("--top", metavar="N", type=int, help="show only the N largest rows of a table")
 
 
 def reading(options: Namespace) -> dict[str, Any]:
@@ -139,33 +124,3 @@ def groups_from(options: Namespace) -> list[str] | None:
     if options.group_by is None:
         return None
     return read_labels(options.file, options.group_by, **reading(options))
-
-
-def emit(results: Sequence[Tabular], options: Namespace) -> None:
-    """Write results where the arguments say."""
-    if options.top is not None and options.top < 0:
-        raise InputError(f"--top is {options.top}; give 0 or more.")
-    suffix = Path(options.output or "").suffix.lower().removeprefix(".")
-    chosen = options.format or (suffix if suffix in FORMATS else "table")
-    if chosen == "table":
-        text = "\n\n".join(result.summary(options.top) for result in results) + "\n"
-    elif chosen == "json":
-        text = to_json(results)
-    else:
-        text = to_csv(results)
-        for assumption in results[0].assumptions:  # CSV has no place for them
-            print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
-    deliver(text, options)
-
-
-def deliver(content: str, options: Namespace) -> None:
-    """Write to the output file, unless it is an input, or to standard output."""
-    if options.output is None:
-        sys.stdout.write(content)
-        return
-    target = Path(options.output).resolve()
-    inputs = [vars(options).get(key) for key in INPUT_FILES]
-    inputs += dict(vars(options).get("wide", [])).values()
-    if target in [Path(path).resolve() for path in inputs if path]:
-        raise InputError(f"{options.output} is an input file; write to another.")
-    write_file(options.output, content)

@@ -3,8 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 
-from sysrisk.cli import common
+from sysrisk.cli import common, output
 from sysrisk.io.sheets import read_balance_sheets, read_exposures, read_factor_structure
+from sysrisk.io.table import for_other_files
 from sysrisk.model.sheets import MISSING
 from sysrisk.model.symbol import Symbol
 from sysrisk.network.cascade import RULES
@@ -42,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rule", choices=RULES, default="symbol", help="default: symbol")
     add("--loss-rate", metavar="SHARE", type=float, default=0.4, help="on interbank claims (0.4)")
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
@@ -50,7 +51,9 @@ def run(options: Namespace) -> None:
     sheets = read_balance_sheets(options.file, missing=options.missing, **reading)
     exposures = options.exposures
     if exposures not in METHODS:
-        exposures = read_exposures(exposures, sheets.given_names, reading["options"])
+        exposures = read_exposures(
+            exposures, sheets.given_names, for_other_files(reading["options"])
+        )
     given = options.correlation or "0.5"
     is_number = given.replace(".", "", 1).removeprefix("-").isdecimal()
     result = contagion(
@@ -65,4 +68,4 @@ def run(options: Namespace) -> None:
         **{key: getattr(options, key) for key in PASSED_ON},
         **common.execution(options),
     )
-    common.emit([result], options)
+    output.emit([result], options)

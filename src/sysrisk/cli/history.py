@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common, models
+from sysrisk.cli import common, models, output
 from sysrisk.io.panels import read_panel
 from sysrisk.policy.history import history
 
@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--in-top", metavar="N", type=int, default=30, help="for --by bank (30)")
     models.add_engine(parser, scenarios=131_072)
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
@@ -34,8 +34,8 @@ def run(options: Namespace) -> None:
     panel = read_panel(options.file, wide=dict(options.wide), **given)
     found = history(panel, options.q, **models.engine(options))
     if options.by == "date":
-        common.emit([found], options)
+        output.emit([found], options)
     elif options.by == "bank":
-        common.emit([found.by_bank(options.in_top)], options)
+        output.emit([found.by_bank(options.in_top)], options)
     else:
-        common.emit([found.by_date_and_bank()], options)
+        output.emit([found.by_date_and_bank()], options)

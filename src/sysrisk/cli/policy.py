@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk import policy
 from sysrisk._tabular import Tabular
 from sysrisk._types import Floats
-from sysrisk.cli import common, models
+from sysrisk.cli import common, models, output
 from sysrisk.errors import InputError
 from sysrisk.io.banks import read_amounts
 from sysrisk.model.system import System
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     models.add_engine(parser)
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def shares(text: str) -> list[float]:
@@ -43,7 +43,7 @@ def shares(text: str) -> list[float]:
 
 
 def run(options: Namespace) -> None:
-    common.emit([result_from(common.system_from(options), options)], options)
+    output.emit([result_from(common.system_from(options), options)], options)
 
 
 def result_from(system: System, options: Namespace) -> Tabular:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common, models
+from sysrisk.cli import common, models, output
 from sysrisk.engines.tail import tail_risk
 from sysrisk.engines.threshold import loss_level, tail_expectation
 from sysrisk.errors import InputError
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     models.add_engine(parser)
     models.add_models(parser)
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
@@ -27,11 +27,11 @@ def run(options: Namespace) -> None:
     if options.above is None and options.tce is None:
         levels: list[float] = options.q or [0.999]
         risks = tail_risk(system, levels, **models.engine(options))
-        common.emit([risk.by_group(groups) if groups else risk for risk in risks], options)
+        output.emit([risk.by_group(groups) if groups else risk for risk in risks], options)
         return
     if groups or options.tolerance or options.method not in ("auto", "importance"):
         raise InputError("--above and --tce go with none of --group-by, --tolerance and --method.")
     if options.tce is None:
-        common.emit([tail_expectation(system, options.above, **shared)], options)
+        output.emit([tail_expectation(system, options.above, **shared)], options)
     else:
-        common.emit([loss_level(system, options.tce, **shared)], options)
+        output.emit([loss_level(system, options.tce, **shared)], options)

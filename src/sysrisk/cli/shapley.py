@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk.attribution.shapley import MEASURES, METHODS, compare_procedures, shapley
-from sysrisk.cli import common
+from sysrisk.cli import common, output
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--group-by", metavar="HEADER", help="make this column's labels the players")
     add("--compare", action="store_true", help="show procedures 1, 2 and 3 side by side")
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
@@ -29,4 +29,4 @@ def run(options: Namespace) -> None:
         orderings=options.orderings,
         **common.execution(options),
     )
-    common.emit([result], options)
+    output.emit([result], options)

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 
-from sysrisk.cli import common, models
+from sysrisk.cli import common, models, output
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.comparison import compare_models
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     models.add_engine(parser)
     models.add_models(parser)
     common.add_execution(parser)
-    common.add_output(parser)
+    output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
         found = stress(models.portfolio_from(options), named, options.q, **models.engine(options))
     else:
         found = compare_models(_each_model(options), options.q, **models.engine(options))
-    common.emit([found], options)
+    output.emit([found], options)
 
 
 def _each_model(options: Namespace) -> dict[str, Portfolio]:

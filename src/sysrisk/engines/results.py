@@ -261,7 +261,8 @@ class TailRisk(Tabular):
 
     def title(self) -> str:
         drawn = f", {self.scenarios:,} scenarios, seed {self.seed}" if self.scenarios else ""
-        return f"Tail risk at q = {self.q:.12g} ({self.method}{drawn})"
+        grouped = " by group" if self.names == self.factor else ""
+        return f"Tail risk{grouped} at q = {self.q:.12g} ({self.method}{drawn})"
 
     def headline(self) -> dict[str, str]:
         lines = {"Expected loss": with_error(self.expected_loss)}

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from sysrisk.calibration.market import ImpliedPD, pd_from_cds
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import InputError
 from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import match_labels, read_correlation, unified
+from sysrisk.io.gcpm import gcpm_arguments, sector_columns
+from sysrisk.io.matrices import as_correlation, match_labels, unified
 from sysrisk.io.numbers import UNIT
 from sysrisk.io.table import FileOptions, Source, Table
 from sysrisk.model.recovery import RandomLGD
@@ -46,14 +46,15 @@ def read_system(
     symbol: Symbol | None = None,
     options: FileOptions | None = None,
 ) -> System:
-    """Read a system from a file with a row per bank.
+    """Read a system from a table with a row per bank.
 
     The file has `name, ead, pd`, or a balance sheet's `name, total_assets, capital, rwa`; and
     optionally `lgd`, `loading`, and a `factor` or weights headed `weight_<factor>`.
 
     Parameters
     ----------
-    source : path
+    source : path, data frame or dict of columns
+        CSV, TSV, xlsx or Parquet; also in the layout of the R package GCPM.
     correlation : path or matrix, optional
         The factors' correlations.
     columns : mapping, optional
@@ -64,8 +65,7 @@ def read_system(
         The constants that turn a balance sheet into a PD.
     options : FileOptions, optional
     """
-    if isinstance(correlation, str | PathLike):
-        correlation = read_correlation(correlation, options)
+    correlation = as_correlation(correlation, options)
     fields = Fields(Table.read(source, options, columns), FIELDS, columns)
     given: dict[str, Any] = {"lgd": lgd, "loading": loading}
     for field, allowed in RANGES.items():
@@ -80,7 +80,13 @@ def read_system(
         given["pd"] = None  # known once the cells are
     sheet = _balance_sheet(fields, [field for field in ("ead", "pd") if field not in given])
     names = fields.names(given["ead"] if "ead" in given else sheet["total_assets"])
-    factors = factor_arguments(fields, correlation)
+    if sector_columns(fields):
+        factors = gcpm_arguments(fields, correlation)
+        own = factors.pop("loading")
+        given["loading"] = own if loading is None else loading
+        assumed.append("the sector weights are factor loadings, as in GCPM's CreditMetrics model")
+    else:
+        factors = factor_arguments(fields, correlation)
     fields.finish()
 
     if "ead" not in given:

@@ -11,6 +11,7 @@ from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.io import numbers
 from sysrisk.io.headers import Header, squeeze
+from sysrisk.io.sources import Percentage
 from sysrisk.io.table import Table
 from sysrisk.model.validation import Range, listing
 
@@ -63,6 +64,10 @@ class Fields:
         ]
         found = [i for i, header in free if header.key == squeeze(field)]
         found = found or [i for i, header in free if header.field == field]
+        if field == "name" and not found:  # a data frame's index, or R's row names
+            found = [
+                i for i, header in free if not header.text and not _numeric(self.table.columns[i])
+            ][:1]
         return self._only(found, field) if found else None
 
     def need(self, field: str, context: str = "") -> int:
@@ -143,7 +148,7 @@ class Fields:
         unit = unit if unit in numbers.EXPONENTS else ""
         mark = self._decimal_mark(column)
         values = None
-        if mark == "." and not unit:
+        if not unit and (mark == "." or str not in set(map(type, cells))):
             with suppress(ValueError, TypeError, OverflowError):
                 values = np.array(cells, dtype=float)
         if values is None or np.isnan(values).any():
@@ -186,6 +191,8 @@ class Fields:
                 continue
             digits, unit = numbers.split_unit(cell)
             exponent = numbers.EXPONENTS.get(unit or header_unit, 0)
+            if isinstance(cells[row], Percentage):
+                unit, exponent = "%", 0
             readings = {numbers.parse(digits, each, exponent) for each in own_mark or ".,"}
             found = [reading for reading in readings if reading is not None]
             if not found:
@@ -200,6 +207,10 @@ class Fields:
             else:
                 values[row] = found[0]
         return values
+
+
+def _numeric(cells: list[object]) -> bool:
+    return all(str(cell).replace(".", "", 1).isdecimal() for cell in cells[:100])
 
 
 def _label(cell: object) -> str:

@@ -1,6 +1,8 @@
 """Files that hold a matrix with labelled rows and columns."""
 
 import re
+from os import PathLike
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.io.fields import Fields
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.table import FileOptions, Source, Table, for_other_files
 from sysrisk.model.validation import CORRELATION, Range, listing
 
 
@@ -91,3 +93,13 @@ def read_correlation(
         label: dict(zip(labels, row, strict=True))
         for label, row in zip(labels, matrix.tolist(), strict=True)
     }
+
+
+def as_correlation(correlation: Any, options: FileOptions | None) -> Any:
+    """Read a correlation that goes with another file; pass on one that is a matrix already."""
+    is_frame = hasattr(correlation, "get_columns") or (
+        hasattr(correlation, "iloc") and any(isinstance(head, str) for head in correlation.columns)
+    )
+    if is_frame or isinstance(correlation, str | PathLike):
+        return read_correlation(correlation, for_other_files(options))
+    return correlation

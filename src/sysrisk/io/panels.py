@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from sysrisk.errors import InputError
 from sysrisk.io.banks import factor_arguments, spread_pds
 from sysrisk.io.dates import read_dates
 from sysrisk.io.fields import TOTAL, Fields
-from sysrisk.io.matrices import read_correlation, unified
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.matrices import as_correlation, unified
+from sysrisk.io.table import FileOptions, Source, Table, for_other_files
 from sysrisk.model.panel import PANEL_RANGES, Panel
 from sysrisk.model.validation import AMOUNT, FRACTION, choice, listing, number
 
@@ -50,8 +49,7 @@ def read_panel(
     correlation, columns, lgd, loading, options
         As for `read_system`.
     """
-    if isinstance(correlation, str | PathLike):
-        correlation = read_correlation(correlation, options)
+    correlation = as_correlation(correlation, options)
     cells: dict[str, Cells] = {}
     assumed: list[str] = []
     long = None if source is None else Fields(Table.read(source, options, columns), FIELDS, columns)
@@ -59,7 +57,7 @@ def read_panel(
         cells |= _long_cells(long, assumed)
     for field, file in (wide or {}).items():
         key = "pd" if choice("A key of wide", field, RANGES) == "spread" else field
-        cells[key] = _wide_cells(Fields(Table.read(file, options)), field, assumed)
+        cells[key] = _wide_cells(Fields(Table.read(file, for_other_files(options))), field, assumed)
     if lacking := [key for key in ("pd", "ead") if key not in cells]:
         raise InputError(
             f"The panel has no {' and no '.join(lacking)}; give a column or a wide file."
@@ -78,7 +76,7 @@ def read_panel(
         given["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * rwa
         assumed.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
     given |= {key: x for key, x in (("lgd", lgd), ("loading", loading)) if x is not None}
-    listed = long if banks is None else Fields(Table.read(banks, options))
+    listed = long if banks is None else Fields(Table.read(banks, for_other_files(options)))
     given |= (
         _factors(listed, list(position), correlation) if listed else {"correlation": correlation}
     )

@@ -11,8 +11,8 @@ from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.io.banks import factor_arguments
 from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import labelled_cells, match_labels, read_correlation
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.matrices import as_correlation, labelled_cells, match_labels
+from sysrisk.io.table import FileOptions, Source, Table, for_other_files
 from sysrisk.model.portfolio import LOADING
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
 from sysrisk.model.validation import AMOUNT, FRACTION, Range, listing
@@ -64,9 +64,8 @@ def read_rated_system(
     `values` is as for `RatedSystem`, or a file with `rating` and either `value` or `spread`, the
     latter for this `maturity`. A default is then worth 1 - lgd, unless the file values it.
     """
-    matrix = read_transitions(transitions, options)
-    if isinstance(correlation, str | PathLike):
-        correlation = read_correlation(correlation, options)
+    matrix = read_transitions(transitions, for_other_files(options))
+    correlation = as_correlation(correlation, options)
     fields = Fields(Table.read(source, options, columns), FIELDS, columns)
     ead = fields.numbers(fields.need("ead"), AMOUNT)
     given: dict[str, Any] = {"lgd": lgd, "loading": loading}
@@ -79,7 +78,11 @@ def read_rated_system(
     assumed = list(fields.table.notes)
     if isinstance(values, str | PathLike):
         values = _read_values(
-            Fields(Table.read(values, options)), list(matrix), given["lgd"], maturity, assumed
+            Fields(Table.read(values, for_other_files(options))),
+            list(matrix),
+            given["lgd"],
+            maturity,
+            assumed,
         )
     more = {"names": names, "rescale": rescale, "dof": dof, "assumptions": assumed}
     return RatedSystem(ead, rating, matrix, values, given["loading"], **factors, **more)  # type: ignore[arg-type]

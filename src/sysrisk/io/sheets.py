@@ -11,7 +11,7 @@ from scipy import sparse
 from sysrisk.errors import InputError
 from sysrisk.io.banks import factor_arguments
 from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import labelled_cells, match_labels, read_correlation
+from sysrisk.io.matrices import as_correlation, labelled_cells, match_labels
 from sysrisk.io.table import FileOptions, Source, Table
 from sysrisk.model.portfolio import LOADING
 from sysrisk.model.sheets import MISSING, RANGES, BalanceSheets
@@ -58,7 +58,7 @@ def read_factor_structure(
 ) -> System:
     """Read the factors and loadings (default √0.5) of a balance-sheet file, for `contagion`."""
     fields = Fields(Table.read(source, options, columns), FIELDS, columns)
-    factors = factor_arguments(fields, read_correlation(correlation, options))
+    factors = factor_arguments(fields, as_correlation(correlation, options))
     column = fields.find("loading")
     loading = np.sqrt(0.5) if column is None else fields.numbers(column, LOADING)
     fields.finish()

@@ -1,21 +1,21 @@
 """The one reader: any source becomes a header and columns of cells."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice, takewhile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, takewhile, zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from sysrisk.errors import InputError
-from sysrisk.io import delimited
+from sysrisk.io import delimited, sources
 from sysrisk.io.headers import Header, squeeze
-from sysrisk.model.validation import choice, listing
+from sysrisk.io.sources import HEADER_SEARCH, Row, check_size
+from sysrisk.model.validation import choice, instance, listing
 
-Source = str | PathLike[str]
-Row = tuple[int, Sequence[Any]]
-HEADER_SEARCH = 50
+Source = Any  # a path, a pandas or Polars frame, an Arrow table, or a dict of columns
+ROWS_AT_A_TIME = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +24,9 @@ class FileOptions:
 
     Parameters
     ----------
+    sheet : str or int, optional
+        The name or number (from 1) of the main file's sheet, if several could hold the data. Any
+        workbook's path may also end in ``#`` and the sheet.
     encoding : str, optional
         Needed only if it is none of UTF-8, UTF-16 and Windows-1252.
     decimal : {".", ","}, optional
@@ -32,6 +35,7 @@ class FileOptions:
         Needed only if no date in the file settles it.
     """
 
+    sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None
     day_first: bool | None = None
@@ -39,6 +43,19 @@ class FileOptions:
     def __post_init__(self) -> None:
         if self.decimal is not None:
             choice("decimal", self.decimal, (".", ","))
+
+
+def for_other_files(options: FileOptions | None) -> FileOptions | None:
+    """Return the options for the files that go with the main one."""
+    return options and replace(options, sheet=None)
+
+
+def locate(source: str | PathLike[str]) -> tuple[Path, str | None]:
+    """Split FILE#SHEET, unless a file has that very name."""
+    file, mark, sheet = str(source).rpartition("#")
+    if mark and not Path(source).exists():
+        return Path(file), sheet
+    return Path(source), None
 
 
 @dataclass(frozen=True)
@@ -69,17 +86,31 @@ class Table:
             known = sum(bool(h.field) or squeeze(h.text) in wanted for h in headers)
             return known if known > 1 else 0
 
+        instance("options", options, FileOptions)
         if not isinstance(source, str | PathLike):
-            raise InputError(f"Cannot read a table from a {type(source).__name__}; give a path.")
-        name = Path(source).name
+            name = f"The {type(source).__name__}"
+            return cls(name, *_by_column(sources.frame_rows(source), name), "", options, [])
         try:
-            data = Path(source).read_bytes()
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise InputError(f"Cannot read {source}: {reason}.") from None
-        text, notes = delimited.decode(data, name, options.encoding)
-        rows, delimiter = delimited.split(text, name, score)
-        return cls(name, *_arrange(rows, name, score, notes), delimiter, options, notes)
+            path, sheet = locate(source)
+            check_size(name := path.name, bytes=path.stat().st_size)
+            with path.open("rb") as file:  # a pipe has no size until it is read
+                data = file.read() if path.is_file() else file.read(sources.MOST_BYTES + 1)
+            check_size(name, bytes=len(data))
+        except OSError as error:
+            raise InputError(f"Cannot read {source}: {error.strerror or error}.") from None
+        delimiter = ""
+        if data.startswith(b"PAR1"):
+            return cls(name, *_by_column(sources.parquet_rows(data, name), name), "", options, [])
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{name} is an old or a password-protected workbook. Save it as xlsx.")
+        if data.startswith(b"PK\x03\x04"):
+            rows, notes = sources.workbook_rows(data, name, sheet or options.sheet, score)
+        else:
+            check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
+            text, notes = delimited.decode(data, name, options.encoding)
+            rows, delimiter = delimited.split(text, name, score)
+        rows = _from_header(rows, name, score, notes)
+        return cls(name, *_by_column(rows, name), delimiter, options, notes)
 
     def place(self, row: int, column: int) -> str:
         """Name a cell, given its position in `columns`."""
@@ -90,10 +121,10 @@ class Table:
         return listing([repr(header.text) for header in self.headers if header.text])
 
 
-def _arrange(
-    rows: Iterable[Row], source: str, score: Callable[[Sequence[Any]], int], notes: list[str]
-) -> tuple[list[Header], list[list[Any]], list[int]]:
-    """Find the header, and turn the rows below it into columns."""
+def _from_header(
+    rows: Iterator[Row], source: str, score: Callable[[Sequence[Any]], int], notes: list[str]
+) -> Iterator[Row]:
+    """Find the header, and return the rows from there on."""
     filled = (row for row in map(_trimmed, rows) if row[1])
     top = list(islice(filled, HEADER_SEARCH))
     if len(top) < 2:
@@ -108,22 +139,28 @@ def _arrange(
         start = max(text, key=lambda i: len(top[i][1]), default=start)
     if start:
         notes.append(f"the lines above row {top[start][0]} of {source} are a title")
+    return chain(top[start:], rows)
 
-    header = top[start][1]
+
+def _by_column(rows: Iterator[Row], source: str) -> tuple[list[Header], list[list[Any]], list[int]]:
+    """Turn a header and the rows below it into columns, without the empty rows and columns."""
+    header = list(next(rows)[1])  # trimmed already, if it came from a file
     numbers: list[int] = []
     columns: list[list[Any]] = [[] for _ in header]
-    appends = [column.append for column in columns]
-    for number, cells in chain(top[start + 1 :], filled):
-        if len(cells) > len(header):
-            raise InputError(
-                f"{source}, row {number}: {len(cells)} cells under {len(header)} headers. "
-                "Put quotation marks round a name or number that holds the delimiter."
-            )
-        numbers.append(number)
-        for append, cell in zip(
-            appends, chain(cells, [""] * (len(header) - len(cells))), strict=True
-        ):
-            append(cell)
+    # A few rows at a time, so that the rows never take memory beside the columns.
+    while chunk := list(islice(rows, ROWS_AT_A_TIME)):
+        chunk = [row for row in map(_trimmed, chunk) if row[1]]
+        for number, cells in chunk:
+            if len(cells) > len(header):
+                raise InputError(
+                    f"{source}, row {number}: {len(cells)} cells under {len(header)} headers. "
+                    "Put quotation marks round a name or number that holds the delimiter."
+                )
+        numbers += [number for number, _ in chunk]
+        check_size(source, rows=len(numbers), columns=len(header))
+        padded = zip_longest(header, *(cells for _, cells in chunk), fillvalue="")
+        for column, (_, *cells) in zip(columns, padded, strict=True):
+            column += cells
     if not numbers:
         raise InputError(f"{source} has a header but no rows below it.")
     used = [i for i, column in enumerate(columns) if header[i] != "" or any(map(str, column))]

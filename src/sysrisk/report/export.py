@@ -1,22 +1,35 @@
-"""Results as text, CSV and JSON."""
+"""Results as JSON, CSV and xlsx."""
 
 import csv
 import io
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sysrisk._extras import require
 from sysrisk._tabular import Tabular, plain
 from sysrisk._version import __version__
+from sysrisk.errors import InputError
 
 FORMAT_VERSION = 1
+MOST_SHEET_ROWS = 1_048_576
+CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def to_json(results: Sequence[Tabular]) -> str:
+def to_json(results: Sequence[Tabular], record: Mapping[str, str]) -> str:
     """Return one result as an object, or several as an object with a list of `results`."""
-    stamp = {"format_version": FORMAT_VERSION, "sysrisk_version": __version__}
-    entries = [{"kind": type(result).__name__, **result.to_dict()} for result in results]
+    stamp = {"format_version": FORMAT_VERSION, "sysrisk_version": __version__, "provenance": record}
+    entries = [
+        {
+            "kind": getattr(result, "kind", type(result).__name__),
+            "title": result.title(),
+            "headline": result.headline(),
+            **result.to_dict(),
+        }
+        for result in results
+    ]
     body = entries[0] if len(entries) == 1 else {"results": entries}
     return json.dumps(stamp | body, indent=1, allow_nan=False) + "\n"
 
@@ -26,10 +39,49 @@ def long_table(results: Sequence[Tabular]) -> list[list[Any]]:
     table: list[list[Any]] = []
     for result in results:
         columns = plain(result.columns())
-        level = {"q": result.totals()["q"]} if len(results) > 1 else {}
+        level = {"q": result.totals().get("q")} if len(results) > 1 else {}
         table = table or [[*level, *columns]]
+        if table[0] != [*level, *columns]:
+            raise InputError("These results have different columns; save them as xlsx or JSON.")
         table += [[*level.values(), *row] for row in zip(*columns.values(), strict=True)]
     return table
+
+
+def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
+    """Return a workbook with a sheet of rows for each result, and one of totals and notes."""
+    openpyxl = require("openpyxl", "Writing a workbook")
+    tables = [long_table([result]) for result in results]
+    if max(map(len, tables)) > MOST_SHEET_ROWS:
+        raise InputError(f"A sheet holds {MOST_SHEET_ROWS:,} rows; save this as CSV or JSON.")
+    summary: list[Sequence[Any]] = []
+    for result in results:
+        totals = plain(result.totals()).items()
+        summary += [
+            [result.title()],
+            *(item for item in totals if not isinstance(item[1], dict | list)),
+        ]
+        summary += [("assumed", text) for text in result.assumptions]
+        summary += [*(("warning", text) for text in result.warnings), []]
+    names = [f"Result {number}" for number in range(1, len(results) + 1)]
+    sheets = dict(zip(names, tables, strict=True)) | {"Summary": [*summary, *record.items()]}
+
+    book = openpyxl.Workbook(write_only=True)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.column_dimensions["A"].width = 32
+        sheet.freeze_panes = None if name == "Summary" else "B2"
+        for row in rows:
+            sheet.append([_text_cell(openpyxl, sheet, x) if isinstance(x, str) else x for x in row])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _text_cell(openpyxl: Any, sheet: Any, text: str) -> Any:
+    """Return a cell that stays text. XML cannot hold control characters, so they are spelt out."""
+    cell = openpyxl.cell.WriteOnlyCell(sheet, CONTROL.sub(lambda x: f"_x{ord(x[0]):04X}_", text))
+    cell.data_type = "s"
+    return cell
 
 
 def to_csv(results: Sequence[Tabular]) -> str:

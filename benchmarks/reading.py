@@ -1,0 +1,29 @@
+"""Reading large files."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import harness
+import sysrisk as sr
+from harness import Figure
+
+
+def read(path: Path) -> None:
+    sr.read_system(path)
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        times, peaks = [], []
+        for rows in (100_000, 1_000_000):
+            path = Path(folder, f"{rows}.csv")
+            lines = (f"Bank {i},{i % 977}.5,0.00{i % 89 + 1},F{i % 20}\n" for i in range(rows))
+            path.write_text("name,ead,pd,factor\n" + "".join(lines))
+            times.append(harness.seconds(partial(read, path), 2))
+            peaks.append(harness.peak_megabytes(partial(read, path)))
+    yield Figure("Reading: a million rows", times[1] / harness.unit_of_time(), "B")
+    yield Figure("Reading: time for ten times the rows", times[1] / times[0], "×", at_most=12)
+    yield Figure("Reading: peak memory for a million rows", peaks[1], "MB")
+    yield Figure("Reading: memory for ten times the rows", peaks[1] / peaks[0], "×", at_most=10)

@@ -1,0 +1,76 @@
+"""Where a command's results go, and in what form."""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from sysrisk._tabular import Tabular
+from sysrisk.errors import InputError
+from sysrisk.io.atomic import write_file
+from sysrisk.io.table import locate
+from sysrisk.report import save
+from sysrisk.report.page import provenance
+
+FORMATS = ("table", *save.FORMATS)
+INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
+UNRECORDED = ("run", "command", "default_format", "format", "output", "top", "threads", "scheduler")
+
+
+def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
+    """Add the format and the destination."""
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=FORMATS, help=f"default: by the output's suffix, else {default}")
+    add("-o", "--output", metavar="FILE", help="default: standard output")
+    add("--top", metavar="N", type=int, help="show only the N largest rows of a table")
+    parser.set_defaults(default_format=default)
+
+
+def _inputs(options: Namespace) -> list[str]:
+    given = [*map(vars(options).get, INPUT_FILES), *dict(vars(options).get("wide", [])).values()]
+    return [path for path in given if path]
+
+
+def chosen_format(options: Namespace) -> str:
+    """Return the format that the arguments state or imply."""
+    suffix = Path(options.output or "").suffix.lower().removeprefix(".")
+    return str(options.format or (suffix if suffix in FORMATS else options.default_format))
+
+
+def check(options: Namespace) -> None:
+    """Refuse an output that cannot work, before the work is done."""
+    if options.top is not None and options.top < 0:
+        raise InputError(f"--top is {options.top}; give 0 or more.")
+    if options.output is None:
+        if chosen_format(options) == "xlsx":
+            raise InputError("A workbook needs a file; name it with -o.")
+    elif Path(options.output).resolve() in [locate(path)[0].resolve() for path in _inputs(options)]:
+        raise InputError(f"{options.output} is an input file; write to another.")
+    elif not Path(options.output).parent.is_dir():
+        raise InputError(f"Cannot write {options.output}: its folder does not exist.")
+
+
+def emit(results: Sequence[Tabular], options: Namespace) -> None:
+    """Write results where the arguments say."""
+    form = chosen_format(options)
+    content: str | bytes
+    if form == "table":
+        content = "\n\n".join(result.summary(options.top) for result in results) + "\n"
+    else:
+        settings = [
+            f"{key}={value}"
+            for key, value in vars(options).items()
+            if key not in UNRECORDED and value is not None and value != [] and value is not False
+        ]
+        record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
+        content = save.render(results, form, provenance(_inputs(options), record))
+    if form == "csv":  # it has no place for them
+        for assumption in results[0].assumptions:
+            print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
+    if options.output is not None:
+        write_file(options.output, content)
+    elif form == "html":  # the page declares UTF-8, whatever the terminal's encoding is
+        sys.stdout.write(str(content).encode("ascii", "xmlcharrefreplace").decode())
+    else:
+        sys.stdout.write(str(content))

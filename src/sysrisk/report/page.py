@@ -1,0 +1,101 @@
+"""One self-contained HTML page: it has no scripts, and fetches nothing."""
+
+import base64
+import hashlib
+import io
+import platform
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sysrisk._extras import require
+from sysrisk._kernels import SIMD
+from sysrisk._tabular import Tabular, html_facts, html_notes, html_table
+from sysrisk._version import __version__
+from sysrisk.io.table import locate
+from sysrisk.report import plots
+
+MOST_ROWS = 2_000
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.7rem } h2 { font-size: 1.25rem; margin-top: 2.5rem } h3 { font-size: 1rem }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.5rem }
+dt { color: #555 } dd { margin: 0; font-weight: 600; overflow-wrap: anywhere }
+footer dd { font: 13px/1.7 ui-monospace, monospace }
+img { display: block; width: 100%; max-width: 50rem; margin: 1.5rem 0 }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e3e3e3 }
+th { border-bottom-color: #555 } th:first-child, td:first-child { text-align: left }
+.warnings { background: #fff4e5; border-left: 4px solid #d55e00; padding: .1rem 1rem }
+@media print { img, tr { break-inside: avoid } }
+"""
+
+
+def provenance(inputs: Iterable[str | PathLike[str]], options: Mapping[str, Any]) -> dict[str, str]:
+    """Return what it takes to run a result again: versions, options, and hashes of the input."""
+    record = {
+        "sysrisk": f"{__version__}, {SIMD} kernels",
+        "Platform": f"Python {platform.python_version()}, NumPy {np.__version__}, "
+        f"SciPy {scipy.__version__}, {platform.system()} {platform.machine()}",
+    }
+    record |= {str(key): str(value) for key, value in options.items()}
+    for source in inputs:
+        path = locate(source)[0]
+        if path.is_file():  # a pipe cannot be read twice
+            with path.open("rb") as file:
+                record[f"SHA-256 of {Path(source)}"] = hashlib.file_digest(
+                    file, "sha256"
+                ).hexdigest()
+    return record
+
+
+def _images(result: Tabular) -> Iterable[str]:
+    matplotlib = require("matplotlib", "The report")
+    # Text stays text, which the browser sets in its own fonts; the salt makes the page repeatable.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "sysrisk"}
+    for description, figure in plots.for_result(result).items():
+        image = io.BytesIO()
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing|Matplotlib currently does not support"
+            )
+            figure.savefig(image, format="svg", metadata={"Date": None})
+        data = base64.b64encode(image.getvalue()).decode()
+        yield f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _section(result: Tabular) -> list[str]:
+    return [
+        f"<h2>{escape(result.title())}</h2>",
+        html_facts(result.headline()),
+        html_notes("Warnings", result.warnings),
+        *_images(result),
+        f'<div class="scroll">{html_table(result, MOST_ROWS)}</div>',
+        html_notes("Assumptions", result.assumptions),
+    ]
+
+
+def to_html(
+    results: Sequence[Tabular], record: Mapping[str, str], title: str = "Systemic risk"
+) -> str:
+    """Return the page for these results; `record` is their `provenance`."""
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+            f"<h1>{escape(title)}</h1>",
+            "<p>Amounts are in the unit of the input. ± is one standard error.</p>",
+            *(line for result in results for line in _section(result)),
+            f"<footer>\n<h2>To run this again</h2>\n{html_facts(record)}\n</footer>",
+            "</body>\n</html>\n",
+        ]
+    )

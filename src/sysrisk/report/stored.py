@@ -1,0 +1,128 @@
+"""Load results back from JSON."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sysrisk._tabular import Column, Listing, Tabular
+from sysrisk._types import Floats
+from sysrisk.attribution.results import ShapleyValues
+from sysrisk.engines.results import MEASURES, Allocation, Parts, TailCurve, TailRisk
+from sysrisk.errors import InputError
+from sysrisk.report.export import FORMAT_VERSION
+
+STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline")
+ROWS_KEYS = ("banks", "dates", "rows")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredResult(Tabular):
+    """A loaded result. Each total and each column of its JSON is an attribute."""
+
+    kind: str
+    caption: str
+    facts: dict[str, str]
+    figures: dict[str, Any]
+    cells: dict[str, Column]
+    _rows_key: str = "banks"
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __getattr__(self, name: str) -> Any:
+        for table in map(vars(self).get, ("figures", "cells")):
+            if table and (key := "name" if name == "names" else name) in table:
+                return table[key]
+        raise AttributeError(name)
+
+    def title(self) -> str:
+        return self.caption
+
+    def headline(self) -> dict[str, str]:
+        return dict(self.facts)
+
+    def totals(self) -> dict[str, Any]:
+        return dict(self.figures)
+
+    def columns(self) -> dict[str, Column]:
+        return dict(self.cells)
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown = [key for key in self.cells if not key.endswith("_se")][:7]
+        return Listing("", {key: self.cells[key] for key in shown}).ranking()
+
+
+def load_results(path: str | PathLike[str]) -> Any:
+    """Read what `save_results` or ``--format json`` wrote: one result, or a tuple of several.
+
+    A `TailRisk` or `ShapleyValues` comes back as itself, and any other as a `StoredResult`. The
+    file has no covariances, so sums over groups get the sum of the errors, an upper bound.
+    """
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        version = stored["format_version"]
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"{path} has format version {version!r}; upgrade sysrisk to read it.")
+        return tuple(map(_result, stored["results"])) if "results" in stored else _result(stored)
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is no sysrisk result ({type(error).__name__}: {error})."
+        ) from None
+
+
+def _column(cells: list[Any]) -> Column:
+    if any(isinstance(cell, str) for cell in cells):
+        return tuple(cells)
+    array = np.array(cells, dtype=float if None in cells else None)
+    array.flags.writeable = False
+    return array
+
+
+def _result(entry: dict[str, Any]) -> Tabular:
+    rows_key = next(iter(entry.keys() & ROWS_KEYS), "banks")
+    rows = entry[rows_key]
+    cells = {key: _column([row[key] for row in rows]) for key in rows[0]}
+    notes: dict[str, Any] = {key: tuple(entry[key]) for key in ("assumptions", "warnings")}
+    if entry["kind"] == "TailRisk":
+        return _tail_risk(entry, cells, notes)
+    if entry["kind"] == "ShapleyValues":
+        own = {key: entry[key] for key in ("measure", "q", "orderings", "seed")}
+        own |= {key: cells[key] for key in cells.keys() - {"name", "value", "se"}}
+        allocation = _allocation(entry["total"], entry["total_se"], cells["value"], cells["se"])
+        return ShapleyValues(
+            names=tuple(cells["name"]), value_allocation=allocation, **own, **notes
+        )
+    figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, rows_key)}
+    shown = entry["kind"], entry["title"], entry["headline"]
+    return StoredResult(*shown, figures, cells, rows_key, **notes)
+
+
+def _allocation(total: Any, total_se: Any, values: Any, se: Any) -> Allocation:
+    totals = np.array([total, total_se], dtype=float).tolist()
+    return Allocation(totals[0], totals[1], np.asarray(values, float), np.asarray(se, float)[None])
+
+
+def _tail_risk(entry: dict[str, Any], cells: dict[str, Any], notes: dict[str, Any]) -> TailRisk:
+    keys = ("q", "method", "scenarios", "seed", "var_window", "discretisation_error")
+    fields = {key: entry[key] for key in keys} | notes
+    for key in MEASURES:
+        columns = cells[f"{key}_contribution"], cells[f"{key}_contribution_se"]
+        fields[f"{key}_allocation"] = _allocation(entry[key], entry[f"{key}_se"], *columns)
+        if f"{key}_limit" in cells:
+            parts = (cells[f"{key}_{part}"] for part in ("limit", "multi_factor", "granularity"))
+            fields[f"{key}_parts"] = Parts(*parts)
+    return TailRisk(
+        names=cells["name"],
+        factor=cells["factor"],
+        ead=cells["ead"],
+        expected_loss_contributions=cells["expected_loss"],
+        asrf=cells.get("asrf"),
+        tail_curve=TailCurve(**{key: np.array(x, float) for key, x in entry["tail_curve"].items()}),
+        **fields,
+    )
