@@ -1,5 +1,6 @@
 """The block kernel of plain and importance sampling, LANES factor draws at a time."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport INT32_MIN, int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -114,6 +115,13 @@ cdef class Workspace(Arena):
     cdef Curves curves(self, table):
         return Curves(<const float*>self.borrow(table, np.float32), table.shape[table.ndim - 1])
 
+    cdef int answer_interrupt(self) except -1 nogil:
+        """Let Ctrl-C through where planning, which has no blocks, takes long."""
+        if self.banks.count + self.sector_count * self.factor_count > 2000:
+            with gil:
+                PyErr_CheckSignals()
+        return 0
+
     cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
         cdef Py_ssize_t s
         for s in range(self.sector_count):
@@ -140,6 +148,7 @@ def tilt_at(model, const double[:, ::1] points, aim):
             for f in range(work.factor_count):
                 for j in range(LANES):
                     work.z[f].lane[j] = <float>points[min(first + j, count - 1), f]
+            work.answer_interrupt()
             work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):
                 out[0, first + j] = work.tilt.theta[j]
@@ -308,6 +317,7 @@ def trace(sampler, uint64_t key):
         for draw in range(draws):
             j = draw % LANES
             if j == 0:
+                block.answer_interrupt()
                 block.advance(draw, 0)
             for f in range(block.factor_count):
                 factors[draw, f] = block.z[f].lane[j]

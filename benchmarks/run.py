@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-SUITES = ("sampling", "engines", "shapley", "contagion", "models", "history", "reading")
+SUITES = ("sampling", "scaling", "engines", "shapley", "contagion", "models", "history", "reading")
 
 
 def main() -> int:

@@ -1,7 +1,6 @@
 """The default sampler: cost against plain NumPy, honesty of its errors, and memory."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -9,10 +8,6 @@ import baselines
 import harness
 import sysrisk as sr
 from harness import Figure
-
-
-def run_large(banks: int) -> None:
-    sr.tail_risk(harness.synthetic_system(banks), method="importance")
 
 
 def figures() -> Iterator[Figure]:
@@ -31,7 +26,7 @@ def figures() -> Iterator[Figure]:
         "global86: plain NumPy's cost over ours, one thread",
         plain / baselines.cost(estimate, truth, 300),
         "×",
-        at_least=2_000,
+        at_least=10_000,
     )
     yield Figure("global86: one call", harness.seconds(lambda: estimate(0), 20) * 1e3, "ms")
     runs = runs[:300]
@@ -45,5 +40,3 @@ def figures() -> Iterator[Figure]:
     }
     for what, hits in covered.items():
         yield Figure(f"global86: 95% intervals that cover {what}", 100 * np.mean(hits), "%", 90, 99)
-    peak = harness.peak_megabytes(partial(run_large, 10_000))
-    yield Figure("10,000 banks: peak memory", peak, "MB", at_most=500)

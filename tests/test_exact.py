@@ -143,3 +143,8 @@ def test_invariants(system, q):
     alone = system.default_loss * np.minimum(system.pd / (1 - q), 1)
     assert (risk.es_contributions <= alone + slack).all()
     assert (risk.es_contributions >= system.default_loss * system.pd - slack).all()
+
+
+def test_lowest_quantile_on_sobol_points():
+    system = sr.System(1, [1 - 1e-16, 0.01], 1, [1, 1e-30], factor=[0, 1])
+    assert sr.tail_risk(system, 1e-6, method="exact").var == 1

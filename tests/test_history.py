@@ -48,7 +48,7 @@ def test_long_and_wide_files(write):
         "pd": write(
             "EDF, one year\n\nDates (%),A,B\n2/29/2020,2,3\n1/31/2020,1,#N/A N/A", "pd.csv"
         ),
-        "ead": write(";B;A\n31.12.2019;;100\n29.02.2020;50;160", "ead.csv"),
+        "ead": write(";B;A;Remarks\n31.12.2019;;100;checked\n29.02.2020;50;160", "ead.csv"),
     }
     assert_small_panel(sr.read_panel(wide=wide, banks=write("name,factor\nB,JP\nA,EU")))
 
@@ -120,7 +120,7 @@ def test_ranks(cycle):
     dates = (~np.isnan(cycle.contributions)).sum(axis=0)
     assert cycle.top_frequency(5) @ dates == pytest.approx(5 * 96)
     assert (cycle.top_frequency(30) == 1).all()
-    assert len(cycle.by_date_and_bank().to_pandas()) == dates.sum()
+    assert len(cycle.by_date_and_bank().to_dict()["rows"]) == dates.sum()
 
 
 def test_equal_dates_have_equal_results_on_any_threads():

@@ -60,11 +60,24 @@ def test_every_result_loads_back_whole(tmp_path):
     assert loaded[1].by_group().es_contributions_se >= results()["sampled"].es_se
 
 
+def test_data_frames():
+    risk = results()["exact"]
+    assert risk.to_pandas().loc["=1+1", "es_contribution"] == risk.es_contributions[2]
+    assert results()["history"].to_pandas().index.tolist() == ["2020-01-01", "2020-02-01"]
+
+
 def test_version_1_still_opens():
     entries = json.loads((SAMPLES / "results-1.json").read_text())["results"]
     for entry, result in zip(entries, sr.load_results(SAMPLES / "results-1.json"), strict=True):
         stored = {key: x for key, x in entry.items() if key not in ("kind", "title", "headline")}
         assert stored.items() <= result.to_dict().items()
+
+
+def test_no_output_key_of_version_1_is_gone():
+    entries = json.loads((SAMPLES / "results-1.json").read_text())["results"]
+    for entry, result in zip(entries, results().values(), strict=False):
+        assert entry.keys() - {"kind", "title", "headline"} <= result.to_dict().keys()
+        assert entry[result._rows_key][0].keys() <= result.columns().keys()
 
 
 @pytest.mark.parametrize(

@@ -135,3 +135,14 @@ def test_eba_banks():
     system = sr.read_system(cases.DATA / "eba2016_banks.csv", columns={"capital": "cet1"})
     assert system.pd[0] == pytest.approx(0.000278619, abs=5e-10)
     assert system.pd.sum() == pytest.approx(0.00964549, abs=5e-9)
+
+
+@pytest.mark.parametrize(
+    "text", ["(%),A,B,D\nB,10,85,5\nA,90,9,1", "D,B,A,from\n1%,9%,90%,A\n5%,85%,10%,B"]
+)
+def test_transitions_in_any_order(read, text):
+    matrix = read(text, reader=sr.read_transitions)
+    assert [(key, row.tolist()) for key, row in matrix.items()] == [
+        ("A", [0.9, 0.09, 0.01]),
+        ("B", [0.1, 0.85, 0.05]),
+    ]

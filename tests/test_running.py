@@ -71,7 +71,6 @@ def test_result_pickles_and_shows_itself():
     assert copy.to_dict() == risk.to_dict()
     with pytest.raises(ValueError, match="read-only"):
         copy.es_contributions[0] = 0
-    assert risk.to_pandas().loc["Austria 1", "es_contribution"] == risk.es_contributions[0]
     assert str(risk).splitlines()[8].startswith("United Kingdom 1")
     whole = risk.by_group(["all"] * 86)
     assert whole.es_contributions_se[0] == pytest.approx(risk.es_se)

@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
 
@@ -69,6 +68,7 @@ def test_weights_are_rescaled_to_unit_variance():
 
 
 def test_labels_are_matched_in_any_order():
+    pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(MATRIX, index=list("xyz"), columns=list("xyz"))
     order = [2, 0, 1]
     for system in (

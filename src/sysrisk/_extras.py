@@ -1,5 +1,6 @@
 """Optional dependencies, imported on use."""
 
+import shlex
 from importlib import import_module
 from typing import Any
 
@@ -14,4 +15,6 @@ def require(module: str, purpose: str, package: str | None = None) -> Any:
         return import_module(module)
     except ImportError as error:
         package = package or module.partition(".")[0]
-        raise MissingExtraError(f"{purpose} needs {package}: pip install {package}") from error
+        raise MissingExtraError(
+            f"{purpose} needs {package}: pip install {shlex.quote(package)}"
+        ) from error

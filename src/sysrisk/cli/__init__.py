@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from sysrisk import SIMD, __version__
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import contagion, history, output, policy, report, risk, shapley, stress
+from sysrisk.cli import common, contagion, history, output, policy, report, risk, shapley, stress
 from sysrisk.errors import InputError, SysriskWarning
 
 COMMANDS = (risk, stress, shapley, contagion, policy, history, report)
@@ -45,7 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", SysriskWarning)
             warnings.showwarning = _show_warning
             output.check(options)
-            options.run(options)
+            with common.cluster(options.scheduler) as options.executor:
+                options.run(options)
             sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
         print(f"sysrisk: error: {error}", file=sys.stderr)

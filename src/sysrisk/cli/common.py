@@ -1,9 +1,13 @@
 """The arguments that the commands share."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from sysrisk._extras import require
 from sysrisk.errors import InputError
 from sysrisk.io.banks import read_labels, read_system
 from sysrisk.io.table import FileOptions
@@ -91,6 +95,7 @@ def add_execution(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("execution").add_argument
     add("--seed", metavar="N", type=int, default=0, help="default: 0")
     add("--threads", metavar="N", type=int, help="default: all cores")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 
 def reading(options: Namespace) -> dict[str, Any]:
@@ -105,7 +110,24 @@ def reading(options: Namespace) -> dict[str, Any]:
 
 def execution(options: Namespace) -> dict[str, Any]:
     """Return the engines' keyword arguments."""
-    return {"seed": options.seed, "threads": options.threads, "progress": True}
+    return {key: getattr(options, key) for key in ("seed", "threads", "executor")} | {
+        "progress": True
+    }
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """Connect to a Dask scheduler, if one is named."""
+    if address is None:
+        yield None
+        return
+    distributed = require("distributed", "--scheduler", package="dask[distributed]")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
 
 
 def system_from(options: Namespace) -> System:

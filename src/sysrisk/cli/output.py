@@ -15,7 +15,9 @@ from sysrisk.report.page import provenance
 
 FORMATS = ("table", *save.FORMATS)
 INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
-UNRECORDED = ("run", "command", "default_format", "format", "output", "top", "threads", "scheduler")
+# None of these changes a result.
+UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
+UNRECORDED += ("threads", "scheduler", "executor")
 
 
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:

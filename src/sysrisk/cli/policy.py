@@ -49,7 +49,7 @@ def run(options: Namespace) -> None:
 def result_from(system: System, options: Namespace) -> Tabular:
     if options.target is not None:
         q = 0.998 if options.q is None else options.q
-        where = {"seed": options.seed, "threads": options.threads}
+        where = {key: getattr(options, key) for key in ("seed", "threads", "executor")}
         return policy.calibrate_capital(system, options.target, q, options.rule, **where)
     amounts = read_amounts(options.file, **common.reading(options))
     shared: dict[str, Any] = {"q": 0.999 if options.q is None else options.q}

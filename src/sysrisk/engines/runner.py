@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -82,7 +83,8 @@ class Runner:
             queue = EXECUTOR_QUEUE if self.executor else 3 * self.threads
             try:
                 for block in blocks:
-                    pending.append(executor.submit(work, block))
+                    # One callable, since Dask would look inside an argument for its own keys.
+                    pending.append(executor.submit(partial(work, block)))
                     if len(pending) >= queue:
                         yield pending.popleft().result()
                 while pending:

@@ -75,7 +75,7 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[st
     line = 1
     try:
         for row in reader:
-            yield line, row
+            yield line, list(map(str.strip, row))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, row {line}: {error}. Check the quotation marks.") from None

@@ -120,7 +120,13 @@ def _long_cells(fields: Fields, assumed: list[str]) -> dict[str, Cells]:
 def _wide_cells(fields: Fields, field: str, assumed: list[str]) -> Cells:
     table = fields.table
     date = next((i for i, header in enumerate(table.headers) if header.field == "date"), 0)
-    used = [index for index in range(len(table.headers)) if index != date]
+    remarks = [
+        index
+        for index, cells in enumerate(table.columns)
+        if not any(re.search(r"\d", str(cell)) for cell in cells) and index != date
+    ]
+    assumed += [f"{table.headers[i].text!r} in {table.source} has no numbers" for i in remarks]
+    used = [index for index in range(len(table.headers)) if index not in (date, *remarks)]
     names = [re.sub(r"\s*\((%|bps?)\)$", "", table.headers[index].text) for index in used]
     if odd := [repr(x) for x in names if not x or names.count(x) > 1 or TOTAL.fullmatch(x)]:
         raise InputError(

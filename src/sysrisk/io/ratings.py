@@ -24,7 +24,8 @@ DEFAULT_LABELS = ("d", "default", "def", "defaulted")
 def read_transitions(source: Source, options: FileOptions | None = None) -> dict[str, Floats]:
     """Read a transition matrix: today's ratings down the side, and a column more for default.
 
-    The header gives the order, from best to default. Rows are matched to it by label.
+    Rows and columns are matched by label. The ratings go in the order of the header or of the rows,
+    forwards or backwards, whichever best has PDs rising.
     """
     fields = Fields(Table.read(source, options))
     rows, columns, cells = labelled_cells(fields, Range(0, 100, "a probability"), gaps=False)
@@ -35,14 +36,12 @@ def read_transitions(source: Source, options: FileOptions | None = None) -> dict
     ratings = [label for label in columns if label != default]
     if lone := sorted(set(ratings) ^ set(rows) - {default}):
         raise InputError(f"{fields.table.source}: {listing(lone)} need both a row and a column.")
-    order = [columns.index(label) for label in [*ratings, default]]
-    matrix = {label: cells[rows.index(label), order] for label in ratings}
-    if matrix[ratings[0]][-1] > matrix[ratings[-1]][-1]:
-        raise InputError(
-            f"{fields.table.source}: {ratings[0]} defaults more often than {ratings[-1]}. Put the "
-            "columns in order from the best rating to default."
-        )
-    return matrix
+    pd = {label: cells[rows.index(label), columns.index(default)] for label in ratings}
+    down = [label for label in rows if label != default]
+    orders = (ratings, down, ratings[::-1], down[::-1])
+    ratings = min(orders, key=lambda order: np.count_nonzero(np.diff([pd[x] for x in order]) < 0))
+    places = [columns.index(label) for label in [*ratings, default]]
+    return {label: cells[rows.index(label), places] for label in ratings}
 
 
 def read_rated_system(

@@ -33,8 +33,8 @@ def check_size(source: str, **sizes: int) -> None:
 
 def _cell(value: Any) -> Any:
     """Return text, a number or a date; "" for every kind of missing value."""
-    if type(value) in (str, int):
-        return value
+    if isinstance(value, str):
+        return str(value).strip()
     if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
         return ""
     if isinstance(value, np.datetime64):

@@ -172,7 +172,7 @@ def _is_number(cell: object) -> bool:
 
 
 def _trimmed(row: Row) -> Row:
-    cells = [cell.strip() if isinstance(cell, str) else cell for cell in row[1]]
-    while cells and cells[-1] == "":
-        cells.pop()
-    return row[0], cells
+    cells, end = row[1], len(row[1])
+    while end and cells[end - 1] == "":
+        end -= 1
+    return row if end == len(cells) else (row[0], cells[:end])

@@ -8,10 +8,11 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
 
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.model.factors import Factors
-from sysrisk.model.validation import Range, number
+from sysrisk.model.validation import Range, number, reject
 
 LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
+WIDEST_RANGE, SMALLEST_LOSS = 1e24, 1e-100  # what single precision, and squares, can hold
 NORMAL_DOF = 1e9  # beyond this, Student's t is normal to single precision
 
 
@@ -83,7 +84,13 @@ class Portfolio(Record, ABC):
     @property
     def uncertain_banks(self) -> Ints:
         """The indices of the banks whose loss is not known in advance."""
-        return np.flatnonzero(self.largest_loss > self.certain_loss)
+        span = self.largest_loss - self.certain_loss
+        tiny = (span > 0) & (span < max(span.max() / WIDEST_RANGE, SMALLEST_LOSS))
+        remedy = (
+            "That is too small to compute with beside the others; set it to 0 or check its unit."
+        )
+        reject(tiny, "The loss at stake", span, self.names, remedy)
+        return np.flatnonzero(span > 0)
 
     def threshold(self, probability: Floats) -> Floats:
         """Return the asset value below which a bank falls with this probability."""

@@ -1,6 +1,7 @@
 """Capital that brings the ES to a target: Tarashev, Borio and Tsatsaronis (2010), section 5."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +101,7 @@ def calibrate_capital(
     orderings: int | None = None,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> CapitalCalibration:
     """Find capital ratios k at which the ES is `target`, with PD = Φ((ψ (1 - k) - 1) / σ), (6).
 
@@ -117,7 +119,7 @@ def calibrate_capital(
         σ, of the assets.
     psi : array_like, optional
         By default, what gives each bank its present PD at 4% capital.
-    orderings, seed, threads
+    orderings, seed, threads, executor
         As for `shapley`.
 
     Examples
@@ -144,7 +146,7 @@ def calibrate_capital(
         np.full(len(system), lowest.max()) if rule == "equal-pd" else np.minimum(lowest, highest),
         np.full(len(system), highest.min()) if rule == "equal-pd" else highest,
         checked_seed(seed),
-        Runner.checked(threads, None, False),
+        Runner.checked(threads, executor, False),
     )
     point, converged = search.on_target(np.zeros(len(system))), True
     if rule != "equal-pd":
@@ -183,7 +185,7 @@ class _Search:
         return self.system.replace(pd=ndtr(point))
 
     def risk(self, point: Floats) -> TailRisk:
-        return tail_risk(self.at(point), self.q, seed=self.seed, threads=self.runner.threads)
+        return tail_risk(self.at(point), self.q, seed=self.seed, **vars(self.runner))
 
     def on_target(self, point: Floats) -> Floats:
         """Move all banks alike until the ES is the target."""
@@ -227,7 +229,7 @@ class _Search:
                     self.q,
                     orderings=orderings,
                     seed=self.seed,
-                    threads=self.runner.threads,
+                    **vars(self.runner),
                 )
                 value, se, es, cost = found.values, found.se, found.total, size
             value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]

@@ -24,7 +24,7 @@ def exact_tail(
     """Return the fields of a `TailRisk` that the exact engine fills, and its doubts."""
     lattice, certain = scheme.lattice, system.certain_loss
     tail = _Tail.of(scheme, 1 - q, runner)
-    index = tail.histogram.quantile_bin((1 - q) * (1 + QUADRATURE_ERROR))
+    index = tail.quantile((1 - q) * (1 + QUADRATURE_ERROR))
     var, es, tce = tail.allocate(index)
     for rival, reach in tail.rivals(index):
         other_var, _, other_tce = tail.allocate(rival)
@@ -77,6 +77,11 @@ class _Tail:
         levels = np.append(levels, levels[-1])
         return cls(scheme, probability, Histogram(mass, mass, levels, levels), rank, runner)
 
+    def quantile(self, probability: float) -> int:
+        """Return the index of a quantile; noise in the total mass must not pick an empty bin."""
+        lowest = int(self.histogram.mass.any(axis=0).argmax())
+        return max(self.histogram.quantile_bin(probability), lowest)
+
     def allocate(self, index: int) -> list[Allocation]:
         """Return VaR, ES and TCE by group, if the VaR is the loss with this index."""
         rank = self.rank[: index + 1] if self.scheme.lattice.unit else self.rank
@@ -104,9 +109,7 @@ class _Tail:
             return []
         se = float(standard_error(self.histogram.at_least[:, index : index + 2]).max())
         for reach in REACHES:
-            moved = [
-                self.histogram.quantile_bin(self.probability + s * reach * se) for s in (-1, 1)
-            ]
+            moved = [self.quantile(self.probability + s * reach * se) for s in (-1, 1)]
             rival = max(moved, key=lambda other: abs(other - index))
             if rival != index and rival < len(self.histogram.lowest) - 1:
                 return [(rival, reach)]

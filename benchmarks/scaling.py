@@ -1,0 +1,101 @@
+"""How the sampler scales with threads, vector width, banks and scenarios; and how it embeds."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import harness
+import sysrisk as sr
+from harness import Figure, seconds
+from sysrisk import _kernels
+
+LONG = 2**23
+TIMED = (
+    "import harness, sysrisk as sr; system = harness.global86(); "
+    "print(harness.seconds(lambda: sr.tail_risk(system, threads=1), 15))"
+)
+
+
+def run_large(banks: int) -> None:
+    sr.tail_risk(harness.synthetic_system(banks))
+
+
+def run_often(calls: int) -> None:
+    system = harness.synthetic_system(5, sectors=1)
+    for seed in range(calls):
+        sr.tail_risk(
+            system, method=("importance", "exact")[seed % 2], scenarios=4096, seed=seed, threads=1
+        )
+
+
+def variant_seconds(variant: str) -> float:
+    environment = os.environ | {"SYSRISK_SIMD": variant}
+    folder = harness.ROOT / "benchmarks"
+    return float(
+        subprocess.check_output([sys.executable, "-c", TIMED], cwd=folder, env=environment)
+    )
+
+
+def interrupt_delay(call: Callable[[], object], after: float) -> float:
+    threading.Timer(after, os.kill, [os.getpid(), signal.SIGINT]).start()
+    start = time.perf_counter()
+    try:
+        call()
+    except KeyboardInterrupt:
+        return time.perf_counter() - start - after
+    raise RuntimeError("The call ended before the interrupt.")
+
+
+def speed() -> Iterator[Figure]:
+    run = partial(sr.tail_risk, harness.global86())
+    one, two = (seconds(partial(run, scenarios=LONG, threads=threads), 5) for threads in (1, 2))
+    yield Figure(
+        "global86, 8 million scenarios: two threads over one", one / two, "×", at_least=1.7
+    )
+    tenth = seconds(partial(run, scenarios=LONG // 10, threads=1), 9)
+    yield Figure("global86: time for ten times the scenarios", one / tenth, "×", at_most=12)
+    times = {variant: variant_seconds(variant) for variant in _kernels.available()}
+    for variant in list(times)[1:]:
+        target = 2 if variant == "avx2" else None
+        yield Figure(
+            f"global86: {variant} over baseline", times["baseline"] / times[variant], "×", target
+        )
+    sizes = (1_000, 10_000, 100_000)
+    by_size = [
+        seconds(
+            partial(sr.tail_risk, harness.synthetic_system(n), threads=1), 1 if n > 10_000 else 3
+        )
+        for n in sizes
+    ]
+    for n, fewer, more in zip(sizes[1:], by_size, by_size[1:], strict=False):
+        yield Figure(f"{n:,} banks: time over a tenth of them", more / fewer, "×", at_most=12)
+
+
+def embedding() -> Iterator[Figure]:
+    for banks, limit in ((10_000, 500), (100_000, 1000)):
+        peak = harness.peak_megabytes(partial(run_large, banks))
+        yield Figure(f"{banks:,} banks: peak memory", peak, "MB", at_most=limit)
+    few, many = (harness.peak_megabytes(partial(run_often, calls)) for calls in (200, 10_000))
+    yield Figure("Growth in memory from 200 to 10,000 calls", max(many - few, 0), "MB", at_most=2)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    large, sheets = harness.synthetic_system(100_000), sr.BalanceSheets([100] * 5000, 3, 50, 5)
+    calls = [
+        partial(sr.tail_risk, large),
+        partial(sr.tail_risk, harness.global86(), method=sr.Exact(points=2**15)),
+        partial(sr.shapley, harness.synthetic_system(19, sectors=1), method="exact"),
+        partial(sr.shapley, harness.global86(), orderings=10**5),
+        partial(sr.contagion, sheets, 10**6),
+    ]
+    delay = max(interrupt_delay(call, after) for call in calls for after in (0.7, 4))
+    yield Figure("Longest wait after Ctrl-C, over five long jobs", delay, "s", at_most=1)
+
+
+def figures() -> Iterator[Figure]:
+    yield from speed()
+    yield from embedding()
