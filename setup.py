@@ -27,7 +27,7 @@ DIRECTIVES = {
 # Neither "no" flag changes a result; they let loops with sqrt and comparisons vectorise.
 GNU_COMMON = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 GNU_COMMON += ["-Wno-unused-const-variable"]  # not every kernel uses every shared table
-GNU_AVX2 = ["-mavx2", "-mfma"]
+GNU_AVX2 = ["-mavx2", "-mfma", "-mtune=skylake"]
 GNU_AVX512 = [*GNU_AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]
 FLAGS = {
     "gnu": {

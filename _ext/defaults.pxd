@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from banks cimport Conditional
 from factors cimport Keys
-from lanes cimport LANES, ONE, ZERO, at_most, fabsf, pick
+from lanes cimport LANES, ONE, at_most, fabsf, pick
 from streams cimport random_bits
 
 # A bank's uniform in inner scenario m is start + m * step, modulo 2**32: a randomly shifted
@@ -31,10 +31,8 @@ cdef struct Events:
     float window
 
 cdef enum:
-    ABOVE
-    TIED
-    IN_WINDOW
-    EVENTS
+    EVENTS = 3  # above the tie, in it, and in the window
+    SWEEP = 4
 
 
 cdef inline void start_lattice(
@@ -53,14 +51,48 @@ cdef inline void start_lattice(
         lattice.limit[j] = <int32_t>(scaled ^ 0x80000000U)
 
 
-cdef inline void add_defaults(Lattice lattice, Sums amount, Sums* sums, int inner) noexcept nogil:
+cdef inline void add_defaults(
+    const Lattice* lattice, const Sums* amount, Sums* sums, int inner
+) noexcept nogil:
+    # Two scenarios to a sweep share the loads of the lattice and the amounts.
+    cdef uint32_t point[LANES]
+    cdef int32_t limit[LANES]
+    cdef uint32_t step[LANES]
+    cdef double loss[LANES]
     cdef double own
-    cdef int j, m
-    for m in range(inner):
+    cdef int j, _pair
+    for j in range(LANES):
+        point[j], step[j], limit[j] = lattice.point[j], lattice.step[j], lattice.limit[j]
+        loss[j] = amount.lane[j]
+    for _pair in range(inner // 2):
         for j in range(LANES):
-            own = amount.lane[j]
-            sums[m].lane[j] += own if lattice.point[j] < lattice.limit[j] else 0
-            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
+            own = loss[j]
+            sums[0].lane[j] += own if <int32_t>point[j] < limit[j] else 0
+            sums[1].lane[j] += own if <int32_t>(point[j] + step[j]) < limit[j] else 0
+            point[j] += 2U * step[j]
+        sums += 2
+    if inner % 2:
+        for j in range(LANES):
+            own = loss[j]
+            sums[0].lane[j] += own if <int32_t>point[j] < limit[j] else 0
+
+
+cdef struct Tally:
+    float above
+    float tied
+    float in_window
+
+
+cdef inline Tally tallied(
+    Tally tally, float gap, float weight, bint survived, float loss, float discount, Events events
+) noexcept nogil:
+    """Add one scenario, as if the bank had defaulted in it."""
+    gap += pick(survived, loss, 0)
+    weight *= pick(survived, discount, 1)
+    tally.above += pick(gap > events.tie, weight, 0)
+    tally.tied += pick(fabsf(gap) <= events.tie, weight, 0)
+    tally.in_window += pick(fabsf(gap) <= events.window, weight, 0)
+    return tally
 
 
 cdef inline void score_bank(
@@ -85,23 +117,28 @@ cdef inline void score_bank(
     cdef float loss[LANES]
     cdef double scale[LANES]
     cdef double weighted[LANES]
-    cdef float gap, weight
-    cdef bint defaulted
-    cdef int j, m, event
+    cdef Tally tally
+    cdef uint32_t point
+    cdef int j, _sweep, k, event
     for j in range(LANES):
         survivor[j] = pick(conditioned, ONE / (ONE + given.growth[j]), 0)
         loss[j] = <float>amount.lane[j]
         scale[j] = factor_weight[j] * amount.lane[j] * pick(conditioned, given.pd[j], 1)
         total[0][j] = total[1][j] = total[2][j] = 0
-    for m in range(inner):
+    # Four scenarios to a sweep keep the sums in registers; the padding scenarios weigh nothing.
+    for _sweep in range((inner + SWEEP - 1) // SWEEP):
         for j in range(LANES):
-            defaulted = lattice.point[j] < lattice.limit[j]
-            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
-            gap = outcomes[m].gap[j] + pick(defaulted, ZERO, loss[j])
-            weight = outcomes[m].weight[j] * pick(defaulted, ONE, survivor[j])
-            total[<int>ABOVE][j] += pick(gap > events.tie, weight, 0)
-            total[<int>TIED][j] += pick(fabsf(gap) <= events.tie, weight, 0)
-            total[<int>IN_WINDOW][j] += pick(fabsf(gap) <= events.window, weight, 0)
+            tally = Tally(total[0][j], total[1][j], total[2][j])
+            point = lattice.point[j]
+            for k in range(SWEEP):
+                tally = tallied(
+                    tally, outcomes[k].gap[j], outcomes[k].weight[j],
+                    <int32_t>point >= lattice.limit[j], loss[j], survivor[j], events,
+                )
+                point += lattice.step[j]
+            lattice.point[j] = <int32_t>point
+            total[0][j], total[1][j], total[2][j] = tally.above, tally.tied, tally.in_window
+        outcomes += SWEEP
     for event in range(EVENTS):
         for j in range(LANES):
             weighted[j] = scale[j] * total[event][j]

@@ -9,7 +9,8 @@ import numpy as np
 
 from banks cimport Banks, Conditional, Curves, Recovery, condition, recover, size_of
 from defaults cimport (
-    EVENTS, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice, undo_step,
+    EVENTS, SWEEP, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
+    undo_step,
 )
 from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
@@ -182,8 +183,10 @@ cdef class Block(Workspace):
         self.size_per_loss = 1 / sampler.model.unit
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
-        self.outcomes = <Outcome*>self.scratch(2 * self.inner * sizeof(Outcome))
-        self.others = self.outcomes + self.inner
+        padded = self.inner + SWEEP
+        self.outcomes = <Outcome*>self.scratch(2 * padded * sizeof(Outcome))
+        self.others = self.outcomes + <Py_ssize_t>padded
+        memset(self.outcomes, 0, 2 * padded * sizeof(Outcome))
 
     cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
         """Simulate the LANES factor draws from `first` on."""
@@ -219,13 +222,16 @@ cdef class Block(Workspace):
         for i in range(self.banks.count):
             lower = 0
             for step in range(self.banks.first_step[i], self.banks.first_step[i + 1]):
-                lattice, loss = self.lattice(i, step), self.height(step)
-                add_defaults(lattice, loss, self.losses, self.inner)
+                start_lattice(
+                    &lattice, &self.given[step], &self.keys, self.banks.label[i], self.inner
+                )
+                loss = self.height(step)
+                add_defaults(&lattice, &loss, self.losses, self.inner)
                 if self.recovery != NULL or self.banks.size[step] > 1:
                     size = size_of(&self.banks, self.recovery, step)
                     for j in range(LANES):
                         loss.lane[j] = loss.lane[j] * self.size_per_loss - (size.lane[j] - lower)
-                    add_defaults(lattice, loss, self.untilted, self.inner)
+                    add_defaults(&lattice, &loss, self.untilted, self.inner)
                 lower = min(self.banks.size[step], 1)
 
     cdef void weigh(self, double centre) noexcept nogil:

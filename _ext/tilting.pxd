@@ -31,38 +31,56 @@ cdef inline Row growth_of(const float* theta, Row size) noexcept nogil:
     return size
 
 
+cdef inline void add_staircase_moments(
+    const Banks* banks, Py_ssize_t bank, const Conditional* given, const float* theta, Row* mean,
+    Row* variance,
+) noexcept nogil:
+    cdef Row sums[3]  # E size**k e**(θ size), for k = 0, 1, 2
+    cdef Row below[3]
+    cdef Row size, growth
+    cdef float p, first, second
+    cdef Py_ssize_t step
+    cdef int j
+    sums[0] = repeated(1)
+    sums[1] = sums[2] = below[0] = below[1] = below[2] = repeated(0)
+    for step in range(banks.first_step[bank], banks.first_step[bank + 1]):
+        size = size_of(banks, NULL, step)
+        growth = growth_of(theta, size)
+        for j in range(LANES):
+            p, first = given[step].pd[j], size.lane[j] * (ONE + growth.lane[j])
+            second = first * size.lane[j]
+            sums[0].lane[j] += p * (growth.lane[j] - below[0].lane[j])
+            sums[1].lane[j] += p * (first - below[1].lane[j])
+            sums[2].lane[j] += p * (second - below[2].lane[j])
+            below[0].lane[j], below[1].lane[j], below[2].lane[j] = growth.lane[j], first, second
+    for j in range(LANES):
+        first = sums[1].lane[j] / sums[0].lane[j]
+        mean.lane[j] += first
+        first = pick(first > <float>1e-15, first, 0)  # its square must not be subnormal
+        variance.lane[j] += sums[2].lane[j] / sums[0].lane[j] - first * first
+
+
 cdef inline void tilted_moments(
     const Banks* banks, const Recovery* recovery, const Conditional* given, const float* theta,
     Row* moments,
 ) noexcept nogil:
     """Set moments[0] to ψ′(θ), (A.7), and moments[1] to ψ″(θ)."""
     cdef Row mean = repeated(1e-25), variance = repeated(0), size, growth
-    cdef Row sums[3]  # E size**k e**(θ size), for k = 0, 1, 2
-    cdef Row below[3]
-    cdef float p, first, second, scale
+    cdef float p, own
     cdef Py_ssize_t i, step
     cdef int j
     for i in range(banks.count):
+        step = banks.first_step[i]
+        if banks.first_step[i + 1] > step + 1:
+            add_staircase_moments(banks, i, given, theta, &mean, &variance)
+            continue
+        size = size_of(banks, recovery, step)
+        growth = growth_of(theta, size)
         for j in range(LANES):
-            sums[0].lane[j] = 1
-            sums[1].lane[j] = sums[2].lane[j] = 0
-            below[0].lane[j] = below[1].lane[j] = below[2].lane[j] = 0
-        for step in range(banks.first_step[i], banks.first_step[i + 1]):
-            size = size_of(banks, recovery, step)
-            growth = growth_of(theta, size)
-            for j in range(LANES):
-                p, first = given[step].pd[j], size.lane[j] * (ONE + growth.lane[j])
-                second = first * size.lane[j]
-                sums[0].lane[j] += p * (growth.lane[j] - below[0].lane[j])
-                sums[1].lane[j] += p * (first - below[1].lane[j])
-                sums[2].lane[j] += p * (second - below[2].lane[j])
-                below[0].lane[j], below[1].lane[j], below[2].lane[j] = growth.lane[j], first, second
-        for j in range(LANES):
-            scale = ONE / sums[0].lane[j]
-            first = sums[1].lane[j] * scale
-            mean.lane[j] += first
-            first = pick(first > <float>1e-15, first, 0)  # its square must not be subnormal
-            variance.lane[j] += sums[2].lane[j] * scale - first * first
+            p = given[step].pd[j]
+            own = size.lane[j] * (p + p * growth.lane[j]) / (ONE + p * growth.lane[j])
+            mean.lane[j] += own
+            variance.lane[j] += own * (size.lane[j] - own)
     for j in range(LANES):
         moments[0].lane[j] = mean.lane[j]
         moments[1].lane[j] = at_least(variance.lane[j], 1e-25)

@@ -17,7 +17,7 @@ from sysrisk import _kernels
 LONG = 2**23
 TIMED = (
     "import harness, sysrisk as sr; system = harness.global86(); "
-    "print(harness.seconds(lambda: sr.tail_risk(system, threads=1), 15))"
+    "print(harness.seconds(lambda: sr.tail_risk(system, threads=1), 10))"
 )
 
 
@@ -59,7 +59,8 @@ def speed() -> Iterator[Figure]:
     )
     tenth = seconds(partial(run, scenarios=LONG // 10, threads=1), 9)
     yield Figure("global86: time for ten times the scenarios", one / tenth, "×", at_most=12)
-    times = {variant: variant_seconds(variant) for variant in _kernels.available()}
+    rounds = [{name: variant_seconds(name) for name in _kernels.available()} for _ in range(3)]
+    times = {name: min(each[name] for each in rounds) for name in rounds[0]}
     for variant in list(times)[1:]:
         target = 2 if variant == "avx2" else None
         yield Figure(

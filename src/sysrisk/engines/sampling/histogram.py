@@ -7,8 +7,6 @@ import numpy as np
 
 from sysrisk._types import Flags, Floats
 
-BINS = 1024
-
 
 @dataclass(frozen=True)
 class Histogram:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats
 from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.histogram import BINS, Histogram
+from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.model import Aim, Model
 from sysrisk.engines.sampling.proposal import Proposal
 
@@ -140,23 +140,32 @@ class Sampler:
     def run(self, focus: Focus, runner: Runner, label: str = "") -> Tally:
         """Simulate every scenario once."""
         batches, blocks = self.layout.batches, self.blocks()
-        sums = np.zeros((2, batches, BINS))
-        lowest, highest = np.full(BINS, np.inf), np.full(BINS, -np.inf)
+        by_batch: dict[int, Floats] = {}
         squares = np.zeros(2)
         scores = np.zeros((3, batches, len(self.model.banks) * focus.scored))
         for results in runner.map(partial(_simulate, self, focus), blocks, label):
             for batch, bins, block_squares, block_scores in results:
-                sums[:, batch] += bins[:, :2].T
-                np.minimum(lowest, bins[:, 2], out=lowest)
-                np.maximum(highest, bins[:, 3], out=highest)
+                by_batch[batch] = _merged(by_batch[batch], bins) if batch in by_batch else bins
                 squares += block_squares
                 scores[:, batch] += block_scores.T
         per_scenario = batches / self.layout.scenarios
         scores *= per_scenario
+        mass, moment, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
+        lowest, highest = lowest.min(axis=0), highest.max(axis=0)
         used = np.flatnonzero(lowest <= highest)
-        mass, moment = sums[:, :, used] * per_scenario
+        mass, moment = mass[:, used] * per_scenario, moment[:, used] * per_scenario
         effective = squares[0] ** 2 / squares[1] if squares[1] else 0.0
         return Tally(Histogram(mass, moment, lowest[used], highest[used]), scores, effective)
+
+
+def _merged(first: Floats, second: Floats) -> Floats:
+    """Merge two arrays of bins × (mass, moment, lowest, highest)."""
+    merged = first + second
+    merged[:, 2], merged[:, 3] = (
+        np.minimum(first[:, 2], second[:, 2]),
+        np.maximum(first[:, 3], second[:, 3]),
+    )
+    return merged
 
 
 def _simulate(
