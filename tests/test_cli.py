@@ -6,7 +6,7 @@ import pytest
 
 import cases
 import sysrisk as sr
-from sysrisk.cli import main
+from sysrisk.cli import COMMANDS, main
 
 GLOBAL86 = [
     cases.EXAMPLES / "global86.csv",
@@ -162,3 +162,10 @@ def test_history(run, by, rows):
     arguments = [cases.EXAMPLES / "panel.csv", *GLOBAL86[1:], "--method", "analytic", "--by", by]
     assert len(run("history", *arguments, "--format", "csv").out.splitlines()) == rows + 1
     assert "History from 2003-01-31" in run("history", *arguments).out
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda module: module.__name__)
+def test_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command.__name__.rpartition(".")[2], "--help"])
+    assert "--seed N" in capsys.readouterr().out

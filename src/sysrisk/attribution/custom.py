@@ -16,7 +16,7 @@ from sysrisk.attribution.games import (
 )
 from sysrisk.attribution.results import ShapleyValues
 from sysrisk.attribution.shapley import MOST_ORDERINGS
-from sysrisk.engines.results import Allocation
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.runner import checked_seed, stream_keys
 from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.errors import InputError

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from sysrisk._types import Floats, Ints, Record, Steps
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import standard_error
-from sysrisk.engines.results import Allocation
 
 
 @dataclass(frozen=True, eq=False)

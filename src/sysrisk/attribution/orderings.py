@@ -10,8 +10,8 @@ from sysrisk._kernels import orderings as kernel
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.games import Solution, gain_sums, latin_orderings, solve_batches
 from sysrisk.attribution.points import broad_proposal
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.exact.lattice import common_unit
-from sysrisk.engines.results import Allocation
 from sysrisk.engines.runner import Runner, stream_keys
 from sysrisk.engines.sampling.model import Singles
 from sysrisk.engines.sampling.proposal import Proposal

@@ -7,7 +7,7 @@ from typing import Any
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats
 from sysrisk.attribution.games import Solution
-from sysrisk.engines.results import Allocation, contribution_columns, views
+from sysrisk.engines.allocation import Allocation, contribution_columns, views
 
 LABELS = {"es": "ES", "var": "VaR"}
 

@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.attribution.points import broad_proposal
+from sysrisk.engines.allocation import group_sums
 from sysrisk.engines.analytic.covariance import normal_density
 from sysrisk.engines.batches import standard_error
 from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.results import group_sums
 from sysrisk.engines.runner import Runner, stream_keys
 from sysrisk.engines.sampling.sampler import BATCHES, factor_points
 from sysrisk.model.factors import sharpness

@@ -11,9 +11,9 @@ from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
 from sysrisk.attribution.orderings import Game, default_orderings
 from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.engines.allocation import Allocation, group_sums, grouping
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.results import Allocation, group_sums, grouping
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.tail import tail_risk

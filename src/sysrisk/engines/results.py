@@ -2,118 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar, overload
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.engines.batches import errors_of_mean
-from sysrisk.model.validation import LEVEL, bank_names, number
+from sysrisk.engines.allocation import Allocation, contribution_columns, group_sums, grouping, views
+from sysrisk.model.validation import LEVEL, number
 
-Value = TypeVar("Value")
 MEASURES = ("es", "var", "tce")
 CURVE_POINTS = 120
-
-
-def grouping(labels: Iterable[object], count: int) -> tuple[tuple[str, ...], Ints]:
-    """Return the distinct labels in order of appearance, and each bank's index among them."""
-    text = bank_names(labels, count)
-    position = {label: index for index, label in enumerate(dict.fromkeys(text))}
-    return tuple(position), np.array([position[label] for label in text], dtype=np.intp)
-
-
-def group_sums(values: Floats, group: Ints) -> Floats:
-    """Sum the last axis by group."""
-    sums = np.zeros((group.max() + 1, *values.shape[:-1]))
-    np.add.at(sums, group, values.T)
-    return sums.T
-
-
-@dataclass(frozen=True, eq=False)
-class Allocation(Record):
-    """A total and the contributions that add up to it.
-
-    `errors` has a row for each independent source of error and a column for each bank, so the
-    standard error of any sum of contributions is the length of the sum of their columns.
-    """
-
-    total: float
-    total_se: float
-    contributions: Floats
-    errors: Floats
-
-    @classmethod
-    def exact(cls, contributions: Floats) -> "Allocation":
-        """Return contributions that have no sampling error."""
-        return cls(
-            float(contributions.sum()), 0.0, contributions, np.zeros((0, len(contributions)))
-        )
-
-    @classmethod
-    def of(cls, contributions: Floats, errors: Floats) -> "Allocation":
-        """Return contributions with these errors; the total is their sum."""
-        total_se = float(np.linalg.norm(errors.sum(axis=1)))
-        return cls(float(contributions.sum()), total_se, contributions, errors)
-
-    @classmethod
-    def of_batches(cls, batches: Floats) -> "Allocation":
-        """Return the mean of independent batches × banks."""
-        return cls.of(batches.mean(axis=0), errors_of_mean(batches))
-
-    def plus(self, other: "Allocation", weight: float = 1.0) -> "Allocation":
-        """Add `weight` times another. Errors add row by row, as befits the same batches."""
-        errors = np.zeros((max(len(self.errors), len(other.errors)), len(self.contributions)))
-        errors[: len(self.errors)] += self.errors
-        errors[: len(other.errors)] += weight * other.errors
-        return Allocation.of(self.contributions + weight * other.contributions, errors)
-
-    @property
-    def se(self) -> Floats:
-        """The standard error of each contribution."""
-        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
-
-    def widened(self, rival: "Allocation", reach: float) -> "Allocation":
-        """Add, as an error, that `rival` may be the truth at `reach` standard errors."""
-        jump = (rival.contributions - self.contributions) / reach
-        return self._with(
-            total_se=float(np.hypot(self.total_se, jump.sum())),
-            errors=np.vstack([self.errors, jump]),
-        )
-
-    def grouped(self, group: Ints) -> "Allocation":
-        """Return the sums by group."""
-        return self._with(
-            contributions=group_sums(self.contributions, group),
-            errors=group_sums(self.errors, group),
-        )
-
-
-class _View(Generic[Value]):
-    """A read-only attribute that shows one field of one allocation."""
-
-    def __init__(self, measure: str, part: str) -> None:
-        self.measure, self.part = measure, part
-
-    @overload
-    def __get__(self, result: None, owner: type) -> "_View[Value]": ...
-    @overload
-    def __get__(self, result: object, owner: type) -> Value: ...
-    def __get__(self, result: object, owner: type) -> Any:
-        if result is None:
-            return self
-        return getattr(getattr(result, f"{self.measure}_allocation"), self.part)
-
-
-def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _View[Floats]]:
-    """Return attributes for a measure's total, its error, its contributions and theirs."""
-    return (
-        _View(measure, "total"),
-        _View(measure, "total_se"),
-        _View(measure, "contributions"),
-        _View(measure, "se"),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -364,14 +264,3 @@ class TailExpectation(Tabular):
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         shown = contribution_columns(self.names, "TCE contribution", self.tce_allocation)
         return self.tce_contributions, shown
-
-
-def contribution_columns(
-    names: Sequence[str], head: str, allocation: Allocation
-) -> dict[str, Sequence[str]]:
-    """Return names, contributions, their errors (if any) and their shares, as text."""
-    values = allocation.contributions
-    shown: dict[str, Sequence[str]] = {"Name": names, head: figures(values)}
-    if allocation.errors.any():
-        shown["±"] = figures(allocation.se, like=values)
-    return shown | {"Share": percentages(shares(values))}

@@ -7,11 +7,12 @@ from typing import Any, overload
 import numpy as np
 
 from sysrisk._types import Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
-from sysrisk.engines.results import Allocation, TailRisk
+from sysrisk.engines.results import TailRisk
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.engine import Budget, sample_tail
 from sysrisk.errors import InputError, SysriskWarning, warn

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import standard_error
 from sysrisk.engines.options import Importance
-from sysrisk.engines.results import Allocation, TailExpectation
+from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.diagnosis import doubts
 from sysrisk.engines.sampling.engine import Budget, restored

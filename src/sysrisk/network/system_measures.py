@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import REACHES, standard_error
-from sysrisk.engines.results import CURVE_POINTS, Allocation, TailCurve
+from sysrisk.engines.results import CURVE_POINTS, TailCurve
 from sysrisk.engines.sampling.scoring import apportion
 from sysrisk.network.crises import Sample
 

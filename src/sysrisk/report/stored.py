@@ -12,7 +12,8 @@ import numpy as np
 from sysrisk._tabular import Column, Listing, Tabular
 from sysrisk._types import Floats
 from sysrisk.attribution.results import ShapleyValues
-from sysrisk.engines.results import MEASURES, Allocation, Parts, TailCurve, TailRisk
+from sysrisk.engines.allocation import Allocation
+from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.report.export import FORMAT_VERSION
 

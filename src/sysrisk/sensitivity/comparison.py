@@ -6,7 +6,8 @@ from typing import Any
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats
-from sysrisk.engines.results import Allocation, TailRisk
+from sysrisk.engines.allocation import Allocation
+from sysrisk.engines.results import TailRisk
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio

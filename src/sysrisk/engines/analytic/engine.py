@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.analytic.covariance import Conditional, covariance_sums, normal_density
-from sysrisk.engines.results import Allocation, Parts
+from sysrisk.engines.results import Parts
 from sysrisk.engines.runner import Runner
 from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning
 from sysrisk.model.copula import joint_probability

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import REACHES, errors_of_mean, standard_error
 from sysrisk.engines.exact.scheme import Scheme
-from sysrisk.engines.results import Allocation, TailCurve
+from sysrisk.engines.results import TailCurve
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.errors import ApproximationWarning, SysriskWarning

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.options import Importance
-from sysrisk.engines.results import Allocation, TailCurve
+from sysrisk.engines.results import TailCurve
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.model import Model
 from sysrisk.engines.sampling.planner import plan_for_quantile

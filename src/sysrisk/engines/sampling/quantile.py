@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysrisk._types import Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import REACHES, standard_error
 from sysrisk.engines.options import Importance
-from sysrisk.engines.results import Allocation, TailCurve
+from sysrisk.engines.results import TailCurve
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
 from sysrisk.engines.sampling.planner import TWO_SIDED_STREAM, Plan

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysrisk._types import Flags, Floats
+from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.batches import errors_of_mean
-from sysrisk.engines.results import Allocation
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.engines.sampling.sampler import Focus, Sampler

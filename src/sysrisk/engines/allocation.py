@@ -1,0 +1,124 @@
+"""A total split among banks, with errors that survive sums and differences."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar, overload
+
+import numpy as np
+
+from sysrisk._tabular import figures, percentages, shares
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.engines.batches import errors_of_mean
+from sysrisk.model.validation import bank_names
+
+Value = TypeVar("Value")
+
+
+def grouping(labels: Iterable[object], count: int) -> tuple[tuple[str, ...], Ints]:
+    """Return the distinct labels in order of appearance, and each bank's index among them."""
+    text = bank_names(labels, count)
+    position = {label: index for index, label in enumerate(dict.fromkeys(text))}
+    return tuple(position), np.array([position[label] for label in text], dtype=np.intp)
+
+
+def group_sums(values: Floats, group: Ints) -> Floats:
+    """Sum the last axis by group."""
+    sums = np.zeros((group.max() + 1, *values.shape[:-1]))
+    np.add.at(sums, group, values.T)
+    return sums.T
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation(Record):
+    """A total and the contributions that add up to it.
+
+    `errors` has a row for each independent source of error and a column for each bank, so the
+    standard error of any sum of contributions is the length of the sum of their columns.
+    """
+
+    total: float
+    total_se: float
+    contributions: Floats
+    errors: Floats
+
+    @classmethod
+    def exact(cls, contributions: Floats) -> "Allocation":
+        """Return contributions that have no sampling error."""
+        return cls(
+            float(contributions.sum()), 0.0, contributions, np.zeros((0, len(contributions)))
+        )
+
+    @classmethod
+    def of(cls, contributions: Floats, errors: Floats) -> "Allocation":
+        """Return contributions with these errors; the total is their sum."""
+        total_se = float(np.linalg.norm(errors.sum(axis=1)))
+        return cls(float(contributions.sum()), total_se, contributions, errors)
+
+    @classmethod
+    def of_batches(cls, batches: Floats) -> "Allocation":
+        """Return the mean of independent batches × banks."""
+        return cls.of(batches.mean(axis=0), errors_of_mean(batches))
+
+    def plus(self, other: "Allocation", weight: float = 1.0) -> "Allocation":
+        """Add `weight` times another. Errors add row by row, as befits the same batches."""
+        errors = np.zeros((max(len(self.errors), len(other.errors)), len(self.contributions)))
+        errors[: len(self.errors)] += self.errors
+        errors[: len(other.errors)] += weight * other.errors
+        return Allocation.of(self.contributions + weight * other.contributions, errors)
+
+    @property
+    def se(self) -> Floats:
+        """The standard error of each contribution."""
+        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
+
+    def widened(self, rival: "Allocation", reach: float) -> "Allocation":
+        """Add, as an error, that `rival` may be the truth at `reach` standard errors."""
+        jump = (rival.contributions - self.contributions) / reach
+        return self._with(
+            total_se=float(np.hypot(self.total_se, jump.sum())),
+            errors=np.vstack([self.errors, jump]),
+        )
+
+    def grouped(self, group: Ints) -> "Allocation":
+        """Return the sums by group."""
+        return self._with(
+            contributions=group_sums(self.contributions, group),
+            errors=group_sums(self.errors, group),
+        )
+
+
+class _View(Generic[Value]):
+    """A read-only attribute that shows one field of one allocation."""
+
+    def __init__(self, measure: str, part: str) -> None:
+        self.measure, self.part = measure, part
+
+    @overload
+    def __get__(self, result: None, owner: type) -> "_View[Value]": ...
+    @overload
+    def __get__(self, result: object, owner: type) -> Value: ...
+    def __get__(self, result: object, owner: type) -> Any:
+        if result is None:
+            return self
+        return getattr(getattr(result, f"{self.measure}_allocation"), self.part)
+
+
+def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _View[Floats]]:
+    """Return attributes for a measure's total, its error, its contributions and theirs."""
+    return (
+        _View(measure, "total"),
+        _View(measure, "total_se"),
+        _View(measure, "contributions"),
+        _View(measure, "se"),
+    )
+
+
+def contribution_columns(
+    names: Sequence[str], head: str, allocation: Allocation
+) -> dict[str, Sequence[str]]:
+    """Return names, contributions, their errors (if any) and their shares, as text."""
+    values = allocation.contributions
+    shown: dict[str, Sequence[str]] = {"Name": names, head: figures(values)}
+    if allocation.errors.any():
+        shown["±"] = figures(allocation.se, like=values)
+    return shown | {"Share": percentages(shares(values))}
