@@ -14,7 +14,7 @@ from sysrisk.attribution.games import (
     solve_batches,
     solve_table,
 )
-from sysrisk.attribution.results import ShapleyValues
+from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.attribution.shapley import MOST_ORDERINGS
 from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.runner import checked_seed, stream_keys
@@ -50,8 +50,6 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
     allocation = Allocation.exact(np.zeros(len(models[0].names)))
     for model, share in zip(models, shares, strict=True):
         allocation = allocation.plus(model.value_allocation, share)
-    # The errors of these add in full, since models on one seed err together.
-    ends = [key + suffix for key in ("standalone", "leave_one_out") for suffix in ("", "_se")]
     alike = len({(model.measure, model.q) for model in models}) == 1
     return models[0]._with(
         measure=models[0].measure if alike else "a mix of measures",
@@ -60,7 +58,8 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
         orderings=max(model.orderings for model in models),
         assumptions=tuple(dict.fromkeys(text for model in models for text in model.assumptions)),
         warnings=tuple(dict.fromkeys(text for model in models for text in model.warnings)),
-        **{key: shares @ [getattr(model, key) for model in models] for key in ends},
+        # The errors of these add in full, since models on one seed err together.
+        **{key: shares @ [getattr(model, key) for model in models] for key in END_FIELDS},
     )
 
 

@@ -10,6 +10,7 @@ from sysrisk.attribution.games import Solution
 from sysrisk.engines.allocation import Allocation, contribution_columns, views
 
 LABELS = {"es": "ES", "var": "VaR"}
+END_FIELDS = ("standalone", "standalone_se", "leave_one_out", "leave_one_out_se")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,9 +76,8 @@ class ShapleyValues(Tabular):
         return {key: getattr(self, key) for key in keys}
 
     def columns(self) -> dict[str, Column]:
-        ends = [key + suffix for key in ("standalone", "leave_one_out") for suffix in ("", "_se")]
         columns: dict[str, Column] = {"name": self.names, "value": self.values, "se": self.se}
-        return columns | {key: getattr(self, key) for key in ends}
+        return columns | {key: getattr(self, key) for key in END_FIELDS}
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         shown = contribution_columns(self.names, "Shapley value", self.value_allocation)

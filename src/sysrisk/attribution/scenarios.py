@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.attribution.points import broad_proposal
-from sysrisk.engines.allocation import group_sums
+from sysrisk.engines.allocation import averaged
 from sysrisk.engines.analytic.covariance import normal_density
 from sysrisk.engines.batches import standard_error
 from sysrisk.engines.exact.groups import Groups
@@ -77,7 +77,7 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
     work = partial(_slopes, sample, sample.losses(runner) - var)
     batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
     alike = Groups.of(system, np.arange(len(system))).member_of
-    batches = (group_sums(batches, alike) / np.bincount(alike))[:, alike]
+    batches = averaged(batches, alike)
     return np.array([batches.mean(axis=0), standard_error(batches)])
 
 

@@ -11,7 +11,7 @@ from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
 from sysrisk.attribution.orderings import Game, default_orderings
 from sysrisk.attribution.results import Procedures, ShapleyValues
-from sysrisk.engines.allocation import Allocation, group_sums, grouping
+from sysrisk.engines.allocation import Allocation, averaged, group_sums, grouping
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.groups import Groups
 from sysrisk.engines.runner import Runner, checked_seed
@@ -129,10 +129,10 @@ def _sample(
     alike = Groups.of(system, banks).member_of if player is None else np.arange(len(active))
     count = len(system) if player is None else int(player.max()) + 1
 
-    def spread(values: Floats, among: Ints = alike) -> Floats:
+    def spread(values: Floats) -> Floats:
         """Average over identical players, and give those who cannot lose a zero."""
         result = np.zeros((*values.shape[:-1], count))
-        result[..., active] = (group_sums(values, among) / np.bincount(among))[..., among]
+        result[..., active] = averaged(values, alike)
         return result
 
     # The engines know the total better than the orderings do, so the orderings give the shares.

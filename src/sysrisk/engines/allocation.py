@@ -28,6 +28,11 @@ def group_sums(values: Floats, group: Ints) -> Floats:
     return sums.T
 
 
+def averaged(values: Floats, group: Ints) -> Floats:
+    """Replace each entry of the last axis by the mean of its group."""
+    return np.asarray((group_sums(values, group) / np.bincount(group))[..., group])
+
+
 @dataclass(frozen=True, eq=False)
 class Allocation(Record):
     """A total and the contributions that add up to it.
