@@ -17,7 +17,7 @@ from sysrisk.engines.tail import Options, checked_method, run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.model.panel import Panel
 from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, instance, integer, number
+from sysrisk.model.validation import LEVEL, choice, instance, integer, number
 from sysrisk.policy.charges import add_ons, time_varying_level
 
 DEFAULT_SCENARIOS = 131_072
@@ -104,8 +104,7 @@ class History(Tabular):
         share of the ES with its share of liabilities or of expected loss, and of its contribution
         per unit of the system's liabilities with its PD.
         """
-        if over not in ("banks", "dates"):
-            raise InputError(f"over is {over!r}; choose from 'banks', 'dates'.")
+        choice("over", over, ("banks", "dates"))
         panel, share = self.panel, _relative(self.contributions)
         pairs = {
             "size": (share, _relative(panel.ead)),

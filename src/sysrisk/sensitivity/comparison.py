@@ -56,9 +56,8 @@ class Comparison(Tabular):
                 f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
             )
             if risk is not self.base:
-                lines[name] += (
-                    f", change {with_error(self.change(name).total, self.change(name).total_se)}"
-                )
+                change = self.change(name)
+                lines[name] += f", change {with_error(change.total, change.total_se)}"
         return lines
 
     def totals(self) -> dict[str, Any]:
