@@ -3,6 +3,7 @@
 SYSRISK_CHECKS=1 turns Cython's bounds checks on.
 """
 
+import multiprocessing
 import os
 import sysconfig
 from pathlib import Path
@@ -14,6 +15,8 @@ from setuptools.command.build_ext import build_ext
 SOURCES = Path("_ext")
 VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution", "orderings", "contagion"]
 SCALAR_KERNELS = ["cpu", "subsystems"]
+# Cython's support code is most of each module's C; this module holds it once for all.
+SUPPORT = "sysrisk._kernels._support"
 CHECKS = os.environ.get("SYSRISK_CHECKS") == "1"
 
 DIRECTIVES = {
@@ -46,17 +49,21 @@ def variants() -> list[str]:
     return ["baseline", "avx2", "avx512"] if is_x86 else ["baseline"]
 
 
-def extensions(package: str, kernels: list[str]) -> list[Extension]:
+def extensions(package: str, kernels: list[str], *more: Extension) -> list[Extension]:
     """Translate `kernels` to C in a folder of their own, so that object files never clash."""
     headers = [str(path) for path in SOURCES.glob("*.pxd")]
+    own = [
+        Extension(f"{package}.{name}", [f"{SOURCES}/{name}.pyx"], depends=headers)
+        for name in kernels
+    ]
     return cythonize(
-        [
-            Extension(f"{package}.{name}", [f"{SOURCES}/{name}.pyx"], depends=headers)
-            for name in kernels
-        ],
+        [*own, *more],
         build_dir=f"build/{'checked' if CHECKS else 'cython'}/{package}",
         include_path=[str(SOURCES)],
         compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SUPPORT,
+        # Processes that are not forked would run this script again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
     )
 
 
@@ -72,7 +79,7 @@ class BuildVariants(build_ext):
         super().build_extensions()
 
 
-modules = extensions("sysrisk._kernels", SCALAR_KERNELS)
+modules = extensions("sysrisk._kernels", SCALAR_KERNELS, Extension(SUPPORT, []))
 for name in variants():
     modules += extensions(f"sysrisk._kernels.{name}", VECTOR_KERNELS)
 
