@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from banks cimport Conditional
 from factors cimport Keys
-from lanes cimport LANES, ONE, at_most, fabsf, pick
+from lanes cimport LANES, ONE, add_if, at_most, fabsf, pick
 from streams cimport random_bits
 
 # A bank's uniform in inner scenario m is start + m * step, modulo 2**32: a randomly shifted
@@ -35,11 +35,14 @@ cdef enum:
     SWEEP = 4
 
 
+cdef inline uint32_t stratum_width(int inner) noexcept nogil:
+    """Its low bits are 0: those of a lattice's start choose the step, and so must not change."""
+    return <uint32_t>(0x100000000ULL // inner) & 0xFFFFFC00U
+
+
 cdef inline void start_lattice(
-    Lattice* lattice, const Conditional* given, const Keys* keys, uint64_t label, int inner
+    Lattice* lattice, const Conditional* given, const Keys* keys, uint64_t label, uint32_t stratum
 ) noexcept nogil:
-    # The low bits of the start choose the step and are never changed by it.
-    cdef uint32_t stratum = <uint32_t>(0x100000000ULL // inner) & 0xFFFFFC00U
     cdef uint32_t start, scaled
     cdef int j
     for j in range(LANES):
@@ -87,11 +90,11 @@ cdef inline Tally tallied(
     Tally tally, float gap, float weight, bint survived, float loss, float discount, Events events
 ) noexcept nogil:
     """Add one scenario, as if the bank had defaulted in it."""
-    gap += pick(survived, loss, 0)
+    gap = add_if(survived, gap, loss)
     weight *= pick(survived, discount, 1)
-    tally.above += pick(gap > events.tie, weight, 0)
-    tally.tied += pick(fabsf(gap) <= events.tie, weight, 0)
-    tally.in_window += pick(fabsf(gap) <= events.window, weight, 0)
+    tally.above = add_if(gap > events.tie, tally.above, weight)
+    tally.tied = add_if(fabsf(gap) <= events.tie, tally.tied, weight)
+    tally.in_window = add_if(fabsf(gap) <= events.window, tally.in_window, weight)
     return tally
 
 

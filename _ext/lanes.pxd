@@ -12,6 +12,14 @@ cdef extern from "<math.h>" nogil:
     float sqrtf(float)
 
 cdef extern from *:
+    """
+    #ifdef __AVX512F__
+    #define SYSRISK_MASKED_ADD 1
+    #else
+    #define SYSRISK_MASKED_ADD 0
+    #endif
+    """
+    const bint MASKED_ADD "SYSRISK_MASKED_ADD"
     const float ZERO "0.0f"
     const float HALF "0.5f"
     const float ONE "1.0f"
@@ -27,6 +35,13 @@ cdef inline float madd(float a, float b, float c) noexcept nogil:
 
 cdef inline float pick(bint condition, float yes, float no) noexcept nogil:
     return yes if condition else no
+
+
+cdef inline float add_if(bint condition, float total, float term) noexcept nogil:
+    """Both forms give the same bits. The first is one AVX-512 instruction, but slower without."""
+    if MASKED_ADD:
+        return total + term if condition else total
+    return total + pick(condition, term, 0)
 
 
 cdef inline float at_least(float x, float floor) noexcept nogil:

@@ -10,7 +10,7 @@ import numpy as np
 from banks cimport Banks, Conditional, Curves, Recovery, condition, recover, size_of
 from defaults cimport (
     EVENTS, SWEEP, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
-    undo_step,
+    stratum_width, undo_step,
 )
 from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
@@ -166,6 +166,7 @@ cdef class Block(Workspace):
     cdef Source factor_source
     cdef Aim aim
     cdef int inner
+    cdef uint32_t stratum
     cdef double size_per_loss
     cdef Keys keys
     cdef double factor_weight[LANES]
@@ -180,6 +181,7 @@ cdef class Block(Workspace):
         self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
         self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
         self.inner = sampler.layout.inner
+        self.stratum = stratum_width(self.inner)
         self.size_per_loss = 1 / sampler.model.unit
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
@@ -197,7 +199,7 @@ cdef class Block(Workspace):
 
     cdef inline Lattice lattice(self, Py_ssize_t bank, Py_ssize_t step) noexcept nogil:
         cdef Lattice lattice
-        start_lattice(&lattice, &self.given[step], &self.keys, self.banks.label[bank], self.inner)
+        start_lattice(&lattice, &self.given[step], &self.keys, self.banks.label[bank], self.stratum)
         return lattice
 
     cdef inline Sums height(self, Py_ssize_t step) noexcept nogil:
@@ -223,7 +225,7 @@ cdef class Block(Workspace):
             lower = 0
             for step in range(self.banks.first_step[i], self.banks.first_step[i + 1]):
                 start_lattice(
-                    &lattice, &self.given[step], &self.keys, self.banks.label[i], self.inner
+                    &lattice, &self.given[step], &self.keys, self.banks.label[i], self.stratum
                 )
                 loss = self.height(step)
                 add_defaults(&lattice, &loss, self.losses, self.inner)

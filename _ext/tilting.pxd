@@ -13,6 +13,10 @@ cdef struct Tilt:
     float mean[LANES]  # of the sum of sizes, before tilting
     float variance[LANES]
 
+cdef struct Moments:
+    Row mean
+    Row variance
+
 cdef struct Aim:
     float level  # the tilted mean to reach
     float lowest  # bounds on θ
@@ -32,8 +36,8 @@ cdef inline Row growth_of(const float* theta, Row size) noexcept nogil:
 
 
 cdef inline void add_staircase_moments(
-    const Banks* banks, Py_ssize_t bank, const Conditional* given, const float* theta, Row* mean,
-    Row* variance,
+    const Banks* banks, Py_ssize_t bank, const Conditional* given, const float* theta,
+    Moments* moments,
 ) noexcept nogil:
     cdef Row sums[3]  # E size**k e**(θ size), for k = 0, 1, 2
     cdef Row below[3]
@@ -55,35 +59,76 @@ cdef inline void add_staircase_moments(
             below[0].lane[j], below[1].lane[j], below[2].lane[j] = growth.lane[j], first, second
     for j in range(LANES):
         first = sums[1].lane[j] / sums[0].lane[j]
-        mean.lane[j] += first
+        moments.mean.lane[j] += first
         first = pick(first > <float>1e-15, first, 0)  # its square must not be subnormal
-        variance.lane[j] += sums[2].lane[j] / sums[0].lane[j] - first * first
+        moments.variance.lane[j] += sums[2].lane[j] / sums[0].lane[j] - first * first
 
 
-cdef inline void tilted_moments(
-    const Banks* banks, const Recovery* recovery, const Conditional* given, const float* theta,
-    Row* moments,
+cdef inline bint is_small(const Banks* banks, Py_ssize_t bank, Aim aim) noexcept nogil:
+    """Whether the bank's tilted mean is nearly linear in θ, up to the steepest tilt."""
+    return banks.size[banks.first_step[bank + 1] - 1] * aim.highest < aim.slack
+
+
+cdef inline void untilted_moments(
+    const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim,
+    Moments* small, Moments* whole,
 ) noexcept nogil:
-    """Set moments[0] to ψ′(θ), (A.7), and moments[1] to ψ″(θ)."""
-    cdef Row mean = repeated(1e-25), variance = repeated(0), size, growth
+    """Set the moments of the small banks' sizes, and of all, at θ = 0."""
+    cdef Moments sums[2]  # of the large banks, and of the small
+    cdef Moments* own
+    cdef Row size
+    cdef float mean
+    cdef Py_ssize_t i, step
+    cdef int j
+    sums[0].mean = sums[0].variance = repeated(1e-25)
+    sums[1] = sums[0]
+    for i in range(banks.count):
+        step, own = banks.first_step[i], &sums[is_small(banks, i, aim)]
+        if banks.first_step[i + 1] > step + 1:
+            add_staircase_moments(banks, i, given, NULL, own)
+            continue
+        size = size_of(banks, recovery, step)
+        for j in range(LANES):
+            mean = size.lane[j] * given[step].pd[j]
+            own.mean.lane[j] += mean
+            own.variance.lane[j] += mean * (size.lane[j] - mean)
+    small[0] = sums[1]
+    for j in range(LANES):
+        whole.mean.lane[j] = sums[0].mean.lane[j] + sums[1].mean.lane[j]
+        whole.variance.lane[j] = sums[0].variance.lane[j] + sums[1].variance.lane[j]
+
+
+cdef inline Moments tilted_moments(
+    const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim,
+    const Moments* small, const float* theta,
+) noexcept nogil:
+    """Return ψ′(θ), (A.7), and ψ″(θ), with the small banks' part to first order in θ.
+
+    Larger systems need more Newton steps, but more of their banks are small.
+    """
+    cdef Moments sums = small[0]
+    cdef Row size, growth
     cdef float p, own
     cdef Py_ssize_t i, step
     cdef int j
+    for j in range(LANES):
+        sums.mean.lane[j] += theta[j] * sums.variance.lane[j]
+        sums.mean.lane[j] = at_least(sums.mean.lane[j], 1e-25)
     for i in range(banks.count):
+        if is_small(banks, i, aim):
+            continue
         step = banks.first_step[i]
         if banks.first_step[i + 1] > step + 1:
-            add_staircase_moments(banks, i, given, theta, &mean, &variance)
+            add_staircase_moments(banks, i, given, theta, &sums)
             continue
         size = size_of(banks, recovery, step)
         growth = growth_of(theta, size)
         for j in range(LANES):
             p = given[step].pd[j]
             own = size.lane[j] * (p + p * growth.lane[j]) / (ONE + p * growth.lane[j])
-            mean.lane[j] += own
-            variance.lane[j] += own * (size.lane[j] - own)
-    for j in range(LANES):
-        moments[0].lane[j] = mean.lane[j]
-        moments[1].lane[j] = at_least(variance.lane[j], 1e-25)
+            sums.mean.lane[j] += own
+            sums.variance.lane[j] += own * (size.lane[j] - own)
+    return sums
 
 
 cdef inline void solve_tilt(
@@ -93,23 +138,24 @@ cdef inline void solve_tilt(
 
     Any θ is unbiased as long as the weight uses it too, so a rough root will do.
     """
-    cdef Row moments[2]
+    cdef Moments small, moments
     cdef float low[LANES]
     cdef float high[LANES]
     cdef float theta[LANES]
     cdef float mean, variance, miss, proposal, fallback
     cdef int j, step, moving
     cdef bint settled
+    untilted_moments(banks, recovery, given, aim, &small, &moments)
     for j in range(LANES):
         theta[j], low[j], high[j] = 0, aim.lowest - ONE, aim.highest + ONE
+        tilt.mean[j] = moments.mean.lane[j]
+        tilt.variance[j] = at_least(moments.variance.lane[j], 1e-25)
     for step in range(aim.steps):
-        tilted_moments(banks, recovery, given, &theta[0] if step else NULL, moments)
-        if step == 0:
-            for j in range(LANES):
-                tilt.mean[j], tilt.variance[j] = moments[0].lane[j], moments[1].lane[j]
+        if step:
+            moments = tilted_moments(banks, recovery, given, aim, &small, theta)
         moving = 0
         for j in range(LANES):
-            mean, variance = moments[0].lane[j], moments[1].lane[j]
+            mean, variance = moments.mean.lane[j], at_least(moments.variance.lane[j], 1e-25)
             miss = aim.level - mean
             low[j] = pick(miss > ZERO, theta[j], low[j])
             high[j] = pick(miss > ZERO, high[j], theta[j])

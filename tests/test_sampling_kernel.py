@@ -60,6 +60,22 @@ def test_tilt_solves_its_equation(kernel, level):
         assert deviation == pytest.approx(np.sqrt(pd * (1 - pd) @ size**2), rel=1e-5)
 
 
+def test_rough_tilt_of_many_small_banks_is_within_its_slack(kernel):
+    ead = np.random.default_rng(0).lognormal(0, 1.5, 5000)
+    model = sampler_for(sr.System(ead, 0.01, 1, 0.5), 0.15 * ead.sum(), Layout(1, 1, 1, 1)).model
+    size, aim = model.size.astype(float), model.aim(two_sided=False)
+    assert np.mean(size * aim.highest < aim.slack) > 0.5
+    points = np.linspace(-4, -1.5, 64)[:, None] * np.sign(model.sector_weights)
+    found = kernel.tilt_at(model, points, aim)
+    inside = (found[0] > 0) & (found[0] < aim.highest * 0.999)
+    assert inside.sum() > 10
+    for point, (theta, cumulant, _, _) in zip(points[inside], found.T[inside], strict=True):
+        pd = twin_pd(model, point)
+        tilted = pd / (pd + (1 - pd) * np.exp(-theta * size))
+        assert (tilted @ size - 1) ** 2 < aim.slack * (tilted * (1 - tilted) @ size**2)
+        assert cumulant == pytest.approx(np.log1p(pd * np.expm1(theta * size)).sum(), rel=1e-5)
+
+
 def test_conditional_pd_keeps_its_digits_in_the_tail(kernel):
     model = Model.of(sr.System(1, 0.5, 1, 0.5**0.5)).aimed_at(0.5)
     points = np.arange(-8, 8.5, 1 / 64)[:, None]
