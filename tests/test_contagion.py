@@ -2,6 +2,7 @@
 
 import pickle
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -132,6 +133,58 @@ def test_order_statistics_equal_numpys():
         given, other = (np.quantile(loss[e], 0.8, method="inverted_cdf") for e in (event, ~event))
         assert found.delta_covar_primary[bank] == pytest.approx(given - other)
         assert found.mes_primary[bank] == pytest.approx(loss[event & (loss > 3)].mean())
+
+
+def test_kept_losses_give_the_same_figures():
+    found = sr.contagion(sheets(), 5_000, q=0.995, keep_losses=True)
+    assert found.to_dict() == sr.contagion(sheets(), 5_000, q=0.995).to_dict()
+    weight, excess = found.crisis_probability / 5_000, found.losses.toarray()
+    for risk, own in ((found.before, found.primary_losses.toarray()), (found.after, excess)):
+        loss = own.sum(axis=1)
+        assert risk.var == pytest.approx(np.sort(loss)[-1 - int(0.005 / weight)], rel=1e-12)
+        assert risk.es == pytest.approx(risk.var + weight * (loss - risk.var).clip(0).sum() / 0.005)
+        window = own[np.abs(loss - risk.var) <= 0.01 * risk.var].sum(axis=0)
+        np.testing.assert_allclose(risk.var_contributions, risk.var * window / window.sum())
+        above = (loss > risk.tail_curve.loss[:, None] * (1 + 1e-12)).sum(axis=1)
+        np.testing.assert_allclose(risk.tail_curve.probability, weight * above)
+    assert found.threshold == pytest.approx(np.quantile(loss, 0.9, method="inverted_cdf"), 1e-12)
+    large = loss > found.threshold * (1 + 1e-12)
+    np.testing.assert_allclose(found.mes, [loss[large & event].mean() for event in excess.T > 0])
+
+
+def test_narrow_losses_keep_a_fine_curve():
+    curve = sr.contagion(sr.BalanceSheets(100, [-5000, 0], 50), 2_000, q=0.9).after.tail_curve
+    assert len(np.unique(curve.loss)) > 100
+
+
+def test_workers_return_summaries():
+    class Counting(ThreadPoolExecutor):
+        returned = 0
+
+        def submit(self, work):
+            future = super().submit(work)
+            self.returned += len(pickle.dumps(future.result()))
+            return future
+
+    def returned(**options):
+        with Counting(1) as executor:
+            sr.contagion(sheets(), 500_000, executor=executor, **options)
+        return executor.returned
+
+    assert returned() < returned(keep_losses=True) / 4
+
+
+def test_blocks_without_room_are_drawn_again(monkeypatch):
+    draw, calls = drawing._draw, []
+    monkeypatch.setattr(drawing, "_draw", lambda *block: calls.append(1) or draw(*block))
+    held = sr.contagion(sheets(), 5_000).to_dict()
+    assert len(calls) == 32
+    monkeypatch.setattr(drawing, "HELD_DEFAULTS", 0)
+    monkeypatch.setattr(drawing, "MOST_KEPT_DEFAULTS", 1000)
+    assert sr.contagion(sheets(), 5_000).to_dict() == held
+    assert len(calls) == 3 * 32
+    with pytest.raises(sr.InputError, match="leave out keep_losses"):
+        sr.contagion(sheets(), 5_000, keep_losses=True)
 
 
 def test_factor_structure():

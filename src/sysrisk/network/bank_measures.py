@@ -7,10 +7,15 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.engines.batches import REACHES, standard_error
-from sysrisk.network.crises import Sample
+from sysrisk.network.census import Census, default_group
+from sysrisk.network.crises import AFTER
+from sysrisk.network.ranks import NOBODY, Ranks
+from sysrisk.network.severity import Severity
 
 FEWEST_BEYOND = 3  # crises past a quantile
 FEWEST_FOR_MEAN = 10
+# A column of the standard errors by which a quantile's level is moved; first, not at all.
+MOVES = np.array([0, *(side * reach for reach in REACHES for side in (-1, 1))])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,84 +50,80 @@ class Measure(Record):
         return Measure(self.value * probability.value, se, self.reason)
 
 
-def _places(count: Any, q: float) -> Ints:
+def quantile_ranks(count: Any, q: float) -> Ints:
     """Return the rank of the q-quantile among `count` values, then those some errors away."""
-    moves = np.array([0, *(side * reach for reach in REACHES for side in (-1, 1))])[:, None]
-    place = np.ceil(q * count * (1 - 1e-12) + moves * np.sqrt(count * q * (1 - q))) - 1
+    place = np.ceil(q * count * (1 - 1e-12) + MOVES * np.sqrt(count * q * (1 - q))) - 1
     return np.asarray(np.clip(place, 0, np.maximum(count - 1, 0)), dtype=np.intp)
 
 
-def _read(values: Floats) -> tuple[Floats, Floats]:
-    """Return the quantile and its error from the values at `_places`."""
-    moves = np.abs(values[1:] - values[0]).reshape(len(REACHES), 2, -1)
-    return values[0], (moves.mean(axis=1) / np.array(REACHES)[:, None]).mean(axis=0)
+def read_quantile(losses: Floats) -> tuple[Floats, Floats]:
+    """Return the quantile and its error from the losses at `quantile_ranks`."""
+    return losses[0], (np.abs(losses[1:] - losses[0]) / np.abs(MOVES[1:])).mean(axis=0)
 
 
 @dataclass(frozen=True)
-class Ranking:
-    """The system's loss after contagion in each crisis, and the crises from mild to severe."""
+class CoVaR:
+    """The q-quantile of the loss over the crises with each bank's default, and over the others.
 
-    sample: Sample
-    loss: Floats
-    order: Ints
+    `counts` has the numbers of those crises, as 2 (with, without) × 2 (before, after) × banks.
+    """
+
+    counts: Ints
+    q: float
 
     @classmethod
-    def of(cls, sample: Sample) -> "Ranking":
-        loss = np.asarray(sample.after.sum(axis=1)).ravel()
-        return cls(sample, loss, np.argsort(loss))
+    def of(cls, census: Census, q: float) -> "CoVaR":
+        defaults = census.defaults.sum(axis=1).astype(np.intp)
+        return cls(np.array([defaults, census.crises - defaults]), q)
 
-    def quantile(self, q: float) -> tuple[float, float]:
-        """Return a quantile over all crises, and its error."""
-        value, se = _read(self.loss[self.order[_places(len(self.loss), q)]])
-        return float(value[0]), float(se[0])
+    @property
+    def fewest(self) -> float:
+        return FEWEST_BEYOND / min(self.q, 1 - self.q) * (1 - 1e-9)
 
-    def covar(self, defaults: Any, q: float, kind: str) -> tuple[Measure, Measure]:
-        """Return CoVaR and ΔCoVaR for a crises × banks pattern of defaults."""
-        crises, ordered = len(self.loss), self.loss[self.order]
-        by_bank = defaults[self.order].tocsc()
-        start, count = by_bank.indptr[:-1].astype(np.intp), np.diff(by_bank.indptr)
-        ranks = np.append(by_bank.indices, 0).astype(np.intp)
-        failed = ranks[start + _places(count, q)]
-        # The k-th crisis without the bank lies as many ranks up as it has defaults before it.
-        bank = np.repeat(np.arange(len(count)), count)
-        gaps_before = bank * (crises + 1) + ranks[:-1] - (np.arange(len(bank)) - start[bank])
-        place = _places(crises - count, q)
-        skipped = np.searchsorted(
-            gaps_before, np.arange(len(count)) * (crises + 1) + place, "right"
-        )
-        sound = np.minimum(place + skipped - start, crises - 1)
+    @property
+    def _sought(self) -> tuple[Ints, ...]:
+        """The places in `counts` that lead to a figure."""
+        return np.nonzero((self.counts >= self.fewest) & (self.counts[0] >= self.fewest))
 
-        fewest = FEWEST_BEYOND / min(q, 1 - q) * (1 - 1e-9)
-        given = Measure.of(*_read(ordered[failed]), count * 1.0, fewest, f"crises with its {kind}")
-        other = Measure.of(
-            *_read(ordered[sound]), crises - count * 1.0, fewest, f"crises without its {kind}"
+    def ranks(self) -> Ranks:
+        """Return the ranks whose losses `measures` needs."""
+        without, when, bank = self._sought
+        group = default_group(when, bank)
+        place = quantile_ranks(self.counts[without, when, bank], self.q)
+        return Ranks(place, np.where(without, AFTER, group), np.where(without, group, NOBODY))
+
+    def measures(self, losses: Floats, when: int, kind: str) -> tuple[Measure, Measure]:
+        """Return CoVaR and ΔCoVaR."""
+        value, se = np.full((2, *self.counts.shape), np.nan)
+        value[self._sought], se[self._sought] = read_quantile(losses)
+        given, other = (
+            Measure.of(
+                value[side, when],
+                se[side, when],
+                self.counts[side, when] * 1.0,
+                self.fewest,
+                f"crises {event} its {kind}",
+            )
+            for side, event in enumerate(("with", "without"))
         )
         return given, given.less(other)
 
-    def large_sums(self, defaults: Any, threshold: float, estimated: bool) -> tuple[Floats, Floats]:
-        """Return each batch's count and loss of large crises, by bank and in a last column for all.
 
-        If the threshold is a sample quantile, a batch with too many large crises would have raised
-        it, so that batch gives back crises like those at the threshold.
-        """
-        sample, large = self.sample, self.loss > threshold
+def large_sums(
+    census: Census, severity: Severity, when: int, estimated: bool
+) -> tuple[Floats, Floats]:
+    """Return each batch's count and loss of large crises, by bank and in a last column for all.
 
-        def sums(weight: Any) -> Floats:
-            overall = np.bincount(sample.batch, weight)
-            return np.column_stack([sample.batch_sums(defaults, weight), overall])
-
-        count, loss = sums(large), sums(large * self.loss)
-        if estimated and large.any():
-            edge, half = len(large) - large.sum(), large.sum() // 10 + 1
-            near = np.append(
-                defaults[self.order[max(edge - half, 0) : edge + half]].mean(axis=0), 1
-            )
-            surplus = count[:, -1] - large.mean() * np.bincount(sample.batch)
-            count, loss = (
-                count - np.outer(surplus, near),
-                loss - np.outer(surplus, near * threshold),
-            )
+    If the threshold is a sample quantile, a batch with too many large crises would have raised
+    it, so that batch gives back crises like those at the threshold.
+    """
+    count, loss = severity.large[when], severity.large_loss[when]
+    if not estimated:
         return count, loss
+    near = severity.near[when].sum(axis=0)
+    surplus = count[:, -1] - count[:, -1].sum() / census.crises * census.sizes
+    returned = np.outer(surplus, near / near[-1])
+    return count - returned, loss - returned * severity.threshold
 
 
 def mean_of_large(count: Floats, loss: Floats, kind: str) -> tuple[Measure, Measure]:

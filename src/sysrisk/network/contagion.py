@@ -23,8 +23,10 @@ from sysrisk.model.validation import (
 )
 from sysrisk.network import matrices
 from sysrisk.network.cascade import RULES, Network, interbank_debts
-from sysrisk.network.crises import Sample, Shocks
+from sysrisk.network.census import Census
+from sysrisk.network.crises import AFTER, BEFORE, Simulation
 from sysrisk.network.results import Contagion
+from sysrisk.network.shocks import Shocks
 from sysrisk.network.summary import summarise
 
 OUT_OF_RANGE = ("error", "clip", "drop")
@@ -129,15 +131,18 @@ def contagion(
         raise InputError("No bank can lose its capital, so there are no crises to draw.")
     debts = np.maximum(liabilities, interbank_debts(exposures))
     network = Network.of(exposures, rule, loss_rate, debts, assets)
-    sample = Sample.draw(shocks, network, crises, seed, runner)
+    simulation = Simulation.of(shocks, network, crises, seed, runner)
+    if keep_losses:
+        simulation = simulation.fetched()
+    census = Census.take(simulation)
 
     names = sheets.names
     risk = {"q": q, "method": "symbol", "names": names, "factor": ("0",) * len(names)}
     risk |= {"ead": liabilities, "scenarios": crises, "seed": seed}
-    fields = summarise(sample, shocks.pd, covar_q, threshold, **risk)
+    fields = summarise(simulation, census, covar_q, threshold, **risk)
     doubts = list(fields["after"].warnings)
-    if sample.unsettled:
-        doubts.append(f"Clearing had not settled in {sample.unsettled:,} crises; losses are low.")
+    if census.unsettled:
+        doubts.append(f"Clearing had not settled in {census.unsettled:,} crises; losses are low.")
     warn(map(SamplingWarning, doubts))
     if thin := int(
         np.isnan([each.value for each in fields["measures"].values()]).any(axis=0).sum()
@@ -149,8 +154,8 @@ def contagion(
         seed=seed,
         covar_q=covar_q,
         obligor_pd=obligor_pd,
-        losses=sample.after if keep_losses else None,
-        primary_losses=sample.before if keep_losses else None,
+        losses=simulation.losses(AFTER) if keep_losses else None,
+        primary_losses=simulation.losses(BEFORE) if keep_losses else None,
         left_out=sheets.left_out,
         clipped=clipped,
         assumptions=tuple(assumed),
