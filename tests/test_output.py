@@ -60,6 +60,18 @@ def test_every_result_loads_back_whole(tmp_path):
     assert loaded[1].by_group().es_contributions_se >= results()["sampled"].es_se
 
 
+def test_loaded_results_compare_with_the_sum_of_their_errors(tmp_path):
+    runs = [sr.tail_risk(cases.global86(), scenarios=16_384, seed=seed) for seed in (0, 1)]
+    sr.save_results(runs, tmp_path / "two.json")
+    first, second = sr.load_results(tmp_path / "two.json")
+    for other in (second, runs[1]):
+        comparison = sr.Comparison.of({"first": first, "second": other})
+        change = comparison.change("second")
+        assert change.total_se == pytest.approx(runs[0].es_se + runs[1].es_se)
+        np.testing.assert_allclose(change.se, sum(run.es_contributions_se for run in runs))
+        assert comparison.change("first").total_se == 0
+
+
 def test_data_frames():
     risk = results()["exact"]
     assert risk.to_pandas().loc["=1+1", "es_contribution"] == risk.es_contributions[2]

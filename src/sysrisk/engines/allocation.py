@@ -38,13 +38,16 @@ class Allocation(Record):
     """A total and the contributions that add up to it.
 
     `errors` has a row for each independent source of error and a column for each bank, so the
-    standard error of any sum of contributions is the length of the sum of their columns.
+    standard error of any sum of contributions is the length of the sum of their columns. If only
+    each bank's own error is known, as after loading, the allocation is `bounded`: it has one row,
+    and the errors of sums and differences are upper bounds.
     """
 
     total: float
     total_se: float
     contributions: Floats
     errors: Floats
+    bounded: bool = False
 
     @classmethod
     def exact(cls, contributions: Floats) -> "Allocation":
@@ -66,10 +69,15 @@ class Allocation(Record):
 
     def plus(self, other: "Allocation", weight: float = 1.0) -> "Allocation":
         """Add `weight` times another. Errors add row by row, as befits the same batches."""
+        contributions = self.contributions + weight * other.contributions
+        if self.bounded or other.bounded:
+            total_se = self.total_se + abs(weight) * other.total_se
+            se = self.se + abs(weight) * other.se
+            return Allocation(float(contributions.sum()), total_se, contributions, se[None], True)
         errors = np.zeros((max(len(self.errors), len(other.errors)), len(self.contributions)))
         errors[: len(self.errors)] += self.errors
         errors[: len(other.errors)] += weight * other.errors
-        return Allocation.of(self.contributions + weight * other.contributions, errors)
+        return Allocation.of(contributions, errors)
 
     @property
     def se(self) -> Floats:

@@ -61,7 +61,7 @@ def load_results(path: str | PathLike[str]) -> Any:
     """Read what `save_results` or ``--format json`` wrote: one result, or a tuple of several.
 
     A `TailRisk` or `ShapleyValues` comes back as itself, and any other as a `StoredResult`. The
-    file has no covariances, so sums over groups get the sum of the errors, an upper bound.
+    file has no covariances, so sums and differences get the sum of the errors, an upper bound.
     """
     try:
         stored = json.loads(Path(path).read_bytes())
@@ -106,7 +106,8 @@ def _result(entry: dict[str, Any]) -> Tabular:
 
 def _allocation(total: Any, total_se: Any, values: Any, se: Any) -> Allocation:
     totals = np.array([total, total_se], dtype=float).tolist()
-    return Allocation(totals[0], totals[1], np.asarray(values, float), np.asarray(se, float)[None])
+    errors = np.asarray(se, float)[None]
+    return Allocation(totals[0], totals[1], np.asarray(values, float), errors, bounded=True)
 
 
 def _tail_risk(entry: dict[str, Any], cells: dict[str, Any], notes: dict[str, Any]) -> TailRisk:

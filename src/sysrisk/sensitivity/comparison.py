@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats
 from sysrisk.engines.allocation import Allocation
@@ -42,8 +44,11 @@ class Comparison(Tabular):
         """Return the change in ES from the base: `total`, `total_se`, `contributions` and `se`.
 
         The errors come from paired batches, so the noise that the two runs share cancels.
+        Results loaded from a file have lost their batches, and get the sum of the two errors.
         """
         other = self.results[choice("name", name, self.results)]
+        if other is self.base:
+            return Allocation.exact(np.zeros(len(other.names)))
         return other.es_allocation.plus(self.base.es_allocation, -1)
 
     def title(self) -> str:
