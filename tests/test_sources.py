@@ -141,6 +141,14 @@ def test_gcpm(tmp_path):
         sr.read_system(path)
 
 
+def test_gcpm_columns_in_any_order_and_with_remarks(tmp_path):
+    rows = [line.split(";")[::-1] for line in GCPM.splitlines()]
+    remarks = ["Remarks", "checked", ""]
+    path = tmp_path / "portfolio.csv"
+    path.write_text("\n".join(";".join([*row, x]) for row, x in zip(rows, remarks, strict=True)))
+    np.testing.assert_allclose(sr.read_system(path).loading, [0.5, 0])
+
+
 @pytest.mark.parametrize("limit", ["bytes", "rows", "columns"])
 def test_limits(tmp_path, monkeypatch, limit):
     (tmp_path / "banks.csv").write_text("name,ead,pd\n" + "A,1,0.1\n" * 5)

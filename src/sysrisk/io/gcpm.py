@@ -1,5 +1,6 @@
 """Portfolios in the layout of the R package GCPM."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,12 +14,23 @@ from sysrisk.model.validation import SIGNED_AMOUNT
 LAYOUT = ["number", "name", "business", "country", "ead", "lgd", "pd", "default"]
 
 
-def sector_columns(fields: Fields) -> range:
-    """Return the columns of sector weights; none if the table is not in GCPM's layout."""
-    keys = [header.key for header in fields.table.headers]
+def sector_columns(fields: Fields) -> list[int]:
+    """Return the columns of sector weights; none if the table is not GCPM's.
+
+    It is if it starts with GCPM's columns, or if it has no loadings and factors of its own and a
+    column `Default` names a distribution. Columns of text are remarks.
+    """
+    keys, columns = [header.key for header in fields.table.headers], fields.table.columns
     start = int(keys[0] == "")  # R writes row names under a blank header
-    end = start + len(LAYOUT)
-    return range(end, len(keys)) if sorted(keys[start:end]) == sorted(LAYOUT) else range(0)
+    if sorted(keys[start : start + len(LAYOUT)]) != sorted(LAYOUT):
+        kind = str(columns[keys.index("default")][0]).casefold() if "default" in keys else ""
+        if kind not in ("bernoulli", "poisson") or {"loading", "factor"} & {*keys, *fields.chosen}:
+            return []
+    return [
+        index
+        for index, key in enumerate(keys[start:], start)
+        if key not in LAYOUT and any(re.match(r"\W*\d", str(cell)) for cell in columns[index])
+    ]
 
 
 def gcpm_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
