@@ -100,6 +100,16 @@ def test_intervals_cover_the_truth():
     assert 0.90 <= by_bank <= 0.99
 
 
+@pytest.mark.parametrize(("seed", "banks", "q"), [(45, 8, 0.99), (14, 12, 0.995), (34, 12, 0.999)])
+def test_errors_hold_where_the_var_lies_between_lumps(seed, banks, q):
+    system = cases.random_system(seed, banks)
+    truth = sr.tail_risk(system, q, method="exact").es_contributions
+    runs = [sample(system, q=q, seed=seed, scenarios=32_768) for seed in range(40)]
+    found = np.array([(run.es_contributions, run.es_contributions_se) for run in runs])
+    assert_within(found[:, 0], truth, found[:, 1])
+    assert np.median(found[:, 1] / truth) < 0.02
+
+
 def test_two_modes_share_equally_and_one_shift_warns():
     system = sr.System(1000, 0.01, 0.4, 0.55, factor=np.repeat([0, 1], 500))
     halves = sr.tail_risk(system).by_group()

@@ -86,11 +86,12 @@ class Allocation(Record):
 
     def widened(self, rival: "Allocation", reach: float) -> "Allocation":
         """Add, as an error, that `rival` may be the truth at `reach` standard errors."""
-        jump = (rival.contributions - self.contributions) / reach
-        return self._with(
-            total_se=float(np.hypot(self.total_se, jump.sum())),
-            errors=np.vstack([self.errors, jump]),
-        )
+        return self.with_error((rival.contributions - self.contributions) / reach)
+
+    def with_error(self, row: Floats) -> "Allocation":
+        """Add an independent source of error."""
+        total_se = float(np.hypot(self.total_se, row.sum()))
+        return self._with(total_se=total_se, errors=np.vstack([self.errors, row]))
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""

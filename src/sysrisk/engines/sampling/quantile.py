@@ -29,6 +29,7 @@ class Measures:
     tce: Allocation
     at_atom: bool
     tail_se: float
+    scored: Scored
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Estimator:
         window = self.options.var_window
         scored = Scored.run(sampler, low, high, window, self.runner)
         histogram = scored.histogram
-        var = float(np.clip(histogram.highest[histogram.quantile_bin(self.tail)], low, high))
+        var = scored.quantile(self.tail)
         at_least = scored.at_least(var)
         above = histogram.sums(histogram.lowest > var * (1 + TIE))[0]
         # An atom is a loss whose probability stands out from the noise in the tail's.
@@ -76,7 +77,7 @@ class Estimator:
         if var == 0:
             expected = sampler.model.expected
             by_var, es, tce = map(Allocation.exact, (0 * expected, expected / self.tail, expected))
-            return Measures(by_var, es, tce, True, tail_se)
+            return Measures(by_var, es, tce, True, tail_se, scored)
 
         def var_scores(scores: Scored) -> Floats:
             return scores.tied if at_atom or not window else scores.in_window
@@ -92,33 +93,35 @@ class Estimator:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             scores = var_scores(Scored.run(other, low, high, window, self.runner))
             by_var = apportion(var, scores) if scores.any() else by_var
-        return Measures(by_var, es, tce, bool(at_atom), tail_se)
+        return Measures(by_var, es, tce, bool(at_atom), tail_se, scored)
 
     def _allow_for_rivals(self, measures: Measures, sampler: Sampler, search: Search) -> Measures:
         """Add the error that comes from not knowing the VaR.
 
         The tail probability is moved by two and by three standard errors each way (Woodruff's
-        interval). Where that makes the VaR jump to a rival loss, the TCE and the contributions
-        jump too, so the banks are scored there as well and the jump counts as error.
+        interval). Where the losses are lumpy, that makes the VaR jump to a rival loss. The TCE and
+        the contributions jump too, so the banks are scored there as well and the jump counts as
+        error. The ES contributions only bend, and the bend counts likewise.
         """
-        var, var_se = measures.var.total, 0.0
-        rivals: dict[tuple[float, float], float] = {}
-        for side in (-1, 1):
-            moved = [
-                (reach, *search.quantile(self.tail + side * reach * measures.tail_se))
-                for reach in REACHES
-            ]
-            var_se = max(var_se, *(abs(loss - var) / reach for reach, loss, _, _ in moved))
-            for reach, loss, low, high in moved:
-                if abs(loss - var) > (2 * TIE if measures.at_atom else FAR_RIVAL) * var:
-                    rivals.setdefault((low, high), reach)
-        by_var, es, tce = measures.var, measures.es, measures.tce
-        for (low, high), reach in rivals.items():
-            rival = self._measure(sampler, low, high)
-            by_var, tce = by_var.widened(rival.var, reach), tce.widened(rival.tce, reach)
-            if rival.es.total_se > es.total_se:
-                es = es._with(total_se=rival.es.total_se, errors=rival.es.errors)
-        if not rivals:  # contributions move with the VaR in proportion
+        var, by_var, es, tce = measures.var.total, measures.var, measures.es, measures.tce
+        steps = np.outer([-1, 1], REACHES).ravel()
+        tails = np.clip(self.tail + steps * measures.tail_se, self.tail / 100, 1)
+        moves = [search.quantile(tail) for tail in tails]
+        losses = np.array([loss for loss, _, _ in moves])
+        var_se = float(np.abs((losses - var) / steps).max())
+        lumpy = measures.at_atom or search.is_lumpy([var, *losses], measures.tail_se)
+        rivals = {(search.low, search.high): measures}
+        for step, tail, (loss, low, high) in zip(steps, tails, moves, strict=True):
+            if abs(loss - var) <= (2 * TIE if lumpy else FAR_RIVAL) * var:
+                continue
+            if (low, high) not in rivals:
+                rivals[low, high] = rival = self._measure(sampler, low, high)
+                by_var = by_var.widened(rival.var, abs(step))
+                tce = tce.widened(rival.tce, abs(step))
+            gained = rivals[low, high].scored.worst(tail) - measures.scored.worst(self.tail)
+            bend = (gained - (tail - self.tail) * measures.var.contributions) / self.tail
+            es = es.with_error(bend / step / np.sqrt(len(REACHES)))  # a side's reaches share it
+        if len(rivals) == 1:  # contributions move with the VaR in proportion
             drift = by_var.contributions * (var_se / var if var else 0)
             by_var = by_var._with(errors=np.vstack([by_var.errors, drift]))
         return replace(measures, var=by_var._with(total_se=var_se), es=es, tce=tce)

@@ -26,6 +26,8 @@ class Scored:
     """
 
     histogram: Histogram
+    low: float
+    high: float
     band: Flags
     above: Floats
     tied: Floats
@@ -51,6 +53,8 @@ class Scored:
         scores[:2, :, giant] = 0
         return cls(
             histogram,
+            low,
+            high,
             band=(histogram.highest >= centre - tie) & (histogram.lowest <= centre + tie),
             above=scores[0],
             tied=scores[1],
@@ -59,6 +63,15 @@ class Scored:
             beyond_ceiling=float(model.expected @ np.maximum(1 - ceiling / model.worst, 0)),
             effective_draws=tally.effective_draws,
         )
+
+    def quantile(self, tail: float) -> float:
+        """Return the loss in the band that comes nearest to having this probability above it."""
+        loss = self.histogram.highest[self.histogram.quantile_bin(tail)]
+        return float(np.clip(loss, self.low, self.high))
+
+    def worst(self, tail: float) -> Floats:
+        """Return E[Lᵢ; the worst outcomes of this probability], which end in the band."""
+        return self.tail_mean(self.quantile(tail), tail, 0 * self.giants).contributions * tail
 
     def excess(self, level: float) -> Floats:
         """Return each batch's E[max(L - level, 0)], for a level within the band."""

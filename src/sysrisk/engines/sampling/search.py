@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysrisk._types import Floats
 from sysrisk.engines.batches import standard_error
 from sysrisk.engines.runner import Runner
 from sysrisk.engines.sampling.histogram import Histogram
@@ -12,6 +13,7 @@ from sysrisk.engines.sampling.sampler import Focus, Sampler, Tally
 from sysrisk.engines.sampling.scoring import TIE
 
 MOST_ZOOMS = 12
+NEARBY, FEWEST_LUMPS = 0.01, 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,21 @@ class Search:
                 return cls(wide, histograms, low, high)
             zoom = Focus((low + high) / 2, (high - low) / 2)
             histograms.append(sampler.run(zoom, runner, "Losses, closer").histogram)
+
+    def is_lumpy(self, reached: list[float], tail_se: float) -> bool:
+        """Tell whether the losses about those `reached` come in lumps that matter at this error.
+
+        They do if a few bins hold them, or if a bin among those reached stands out.
+        """
+        wide = self.wide.histogram
+
+        def masses(margin: float) -> Floats:
+            low, high = min(reached) * (1 - margin), max(reached) * (1 + margin)
+            return np.asarray(wide.mass[:, (wide.highest >= low) & (wide.lowest <= high)].mean(0))
+
+        nearby = masses(NEARBY)
+        is_few = nearby.sum() ** 2 <= FEWEST_LUMPS * (nearby @ nearby)
+        return bool(is_few or masses(0).max(initial=0) > 2 * np.median(nearby) + tail_se / 4)
 
     def quantile(self, tail: float) -> tuple[float, float, float]:
         """Return the loss with this probability above it, and the ends of its finest bin."""
