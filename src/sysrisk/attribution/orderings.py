@@ -100,17 +100,12 @@ class Game:
         ]
         sums = np.zeros((BATCHES, 5, len(self.start) - 1))
         change = np.zeros_like(sums[0])
+        is_gain = np.array([1, 1, 0, 1, 0])[:, None]  # turns are counted, not compared
         results = runner.map(partial(_run_block, self, measure), blocks, "Orderings")
         for number, (fine, coarse) in enumerate(results):
             sums[number // len(parts)] += fine
             if coarse is not None:
-                change += coarse - fine * [
-                    [1],
-                    [1],
-                    [0],
-                    [1],
-                    [0],
-                ]  # turns are counted, not compared
+                change += coarse - fine * is_gain
         solution = solve_batches(sums)
         values = solution.values
         errors = np.vstack([values.errors, change[0] / change[2].sum()])

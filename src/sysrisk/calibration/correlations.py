@@ -124,12 +124,8 @@ def fit_factors(
     loading = np.where(alone, 1, 0.7)
     for _ in range(MOST_SWEEPS):
         scaled = member * loading[:, None]
-        matrix = (
-            scaled.T
-            @ (weight * observed)
-            @ scaled
-            / np.maximum((scaled**2).T @ weight @ scaled**2, 1e-300)
-        )
+        squares = np.maximum((scaled**2).T @ weight @ scaled**2, 1e-300)
+        matrix = scaled.T @ (weight * observed) @ scaled / squares
         np.fill_diagonal(matrix, 1)
         felt = member @ np.clip(matrix, -1, 1) @ scaled.T
         best = (weight * observed * felt).sum(axis=1) / np.maximum(

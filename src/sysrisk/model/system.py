@@ -145,9 +145,8 @@ class System(Portfolio):
         return "a random LGD" if self.recovery else super().extension
 
     def staircase(self) -> tuple[Floats, Floats]:
-        return (self.default_loss - self.certain_loss)[:, None] * (self.pd > 0)[:, None], self.pd[
-            :, None
-        ]
+        height = (self.default_loss - self.certain_loss) * (self.pd > 0)
+        return height[:, None], self.pd[:, None]
 
     def replace(self, **changes: Any) -> "System":
         """Return a copy with new `ead`, `pd`, `lgd`, `loading` or `dof`; the rest stays as it is.

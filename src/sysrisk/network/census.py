@@ -64,10 +64,10 @@ class Census:
                 counts = [Counts.merged(counts)]
         sizes, unsettled, tried, chances = totals
         rate = chances.sum() / tried.sum()
+        kept = rate + (chances - rate * tried) / tried.mean()  # the ratio, linearised by batch
         return cls(
             sizes=sizes.astype(np.intp),
-            probability=simulation.shocks.ceiling
-            * (rate + (chances - rate * tried) / tried.mean()),
+            probability=simulation.shocks.ceiling * kept,
             excess=sums[0, ..., :-1],
             defaults=sums[1, ..., :-1],
             rounds=rounds,

@@ -14,7 +14,7 @@ import numpy as np
 from sysrisk._types import Floats, Ints
 
 NOBODY = -1  # a group without members
-CROWDED = 0.25
+CROWDED = 0.25  # of the tail in one cell, beyond which a curve needs the cell's own losses
 BITS = 4  # 16 cells to an octave: finer ones cost more in counts than they save in losses
 CELLS = 2 ** (11 + BITS)
 

@@ -67,9 +67,10 @@ class Severity:
     ) -> "Severity":
         """Find the losses at `ranks`, and cut at the first of "var" and of "threshold".
 
-        A `given` threshold replaces the latter. The census has only the cuts' cells, so a block
-        sums the crises that fall on one side wherever in its cell a cut lies. It hands back the
-        few others, to be summed here once the cuts are known.
+        A `given` threshold replaces the latter, and the cells of "near" span the range about it.
+        The census has only the cuts' cells, so a block sums the crises that fall on one side
+        wherever in its cell a cut lies. It hands back the few others, to be summed here once the
+        cuts are known.
         """
         selections = {key: Selection.of(each, census.counts) for key, each in ranks.items()}
         near = selections.pop("near").bounds

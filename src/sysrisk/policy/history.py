@@ -133,10 +133,9 @@ class History(Tabular):
         keys = ("contributions", "contributions_se", "contributions_varying", "charge", "buffer")
         columns: dict[str, Column] = {"date": self.dates.astype(str)[date].tolist()}
         columns["name"] = [self.panel.names[i] for i in bank.tolist()]
-        for key in (key for key in keys if getattr(self, key) is not None):
-            columns[key.replace("contributions", "es_contribution")] = getattr(self, key)[
-                date, bank
-            ]
+        for key in keys:
+            if (values := getattr(self, key)) is not None:
+                columns[key.replace("contributions", "es_contribution")] = values[date, bank]
         return Listing(self.title(), columns, None, self.assumptions, self.warnings)
 
     def title(self) -> str:

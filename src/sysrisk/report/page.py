@@ -51,9 +51,8 @@ def provenance(inputs: Iterable[str | PathLike[str]], options: Mapping[str, Any]
         path = locate(source)[0]
         if path.is_file():  # a pipe cannot be read twice
             with path.open("rb") as file:
-                record[f"SHA-256 of {Path(source)}"] = hashlib.file_digest(
-                    file, "sha256"
-                ).hexdigest()
+                digest = hashlib.file_digest(file, "sha256")
+            record[f"SHA-256 of {Path(source)}"] = digest.hexdigest()
     return record
 
 

@@ -95,9 +95,8 @@ class _Tail:
 
         var = tied.mean(axis=0) / atom.mean()
         part = (self.probability - over.mean()) / atom.mean()
-        es = (
-            above + part * tied - var * (over + part * atom - self.probability)
-        ) / self.probability
+        surplus = over + part * atom - self.probability
+        es = (above + part * tied - var * surplus) / self.probability
         if not self.histogram.lowest[index]:  # every outcome is in the tail, so the TCE is known
             groups = self.scheme.lattice.groups
             expected = groups.count * groups.loss * groups.pd
