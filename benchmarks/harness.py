@@ -53,6 +53,21 @@ def seconds(call: Callable[[], object], repeats: int = 3) -> float:
     return min(timings)
 
 
+def ratio(
+    first: Callable[[], object], second: Callable[[], object], rounds: int, repeats: int = 1
+) -> float:
+    """Return the median over rounds of the first call's time over the second's.
+
+    The machine's speed drifts, so the two take turns. A shorter second call is repeated until it
+    has run about as long as the first; its best time alone would come from a quiet moment.
+    """
+    ratios = [
+        seconds(first, 1) / np.mean([seconds(second, 1) for _ in range(repeats)])
+        for _ in range(rounds)
+    ]
+    return float(np.median(ratios))
+
+
 @cache
 def unit_of_time() -> float:
     """Return B in seconds."""

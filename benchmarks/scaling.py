@@ -11,10 +11,10 @@ from functools import partial
 
 import harness
 import sysrisk as sr
-from harness import Figure, seconds
+from harness import Figure, ratio
 from sysrisk import _kernels
 
-LONG = 2**23
+LONG = 2**25
 TIMED = (
     "import harness, sysrisk as sr; system = harness.global86(); "
     "print(harness.seconds(lambda: sr.tail_risk(system, threads=1), 10))"
@@ -51,30 +51,31 @@ def interrupt_delay(call: Callable[[], object], after: float) -> float:
     raise RuntimeError("The call ended before the interrupt.")
 
 
-def speed() -> Iterator[Figure]:
-    run = partial(sr.tail_risk, harness.global86())
-    one, two = (seconds(partial(run, scenarios=LONG, threads=threads), 5) for threads in (1, 2))
-    yield Figure(
-        "global86, 8 million scenarios: two threads over one", one / two, "×", at_least=1.7
-    )
-    tenth = seconds(partial(run, scenarios=LONG // 10, threads=1), 9)
-    yield Figure("global86: time for ten times the scenarios", one / tenth, "×", at_most=12)
+def threads_and_scenarios() -> Iterator[Figure]:
+    run = partial(sr.tail_risk, harness.global86(), scenarios=LONG, threads=1)
+    run(scenarios=LONG // 100)  # the first call imports part of SciPy
+    gain = ratio(run, partial(run, threads=2), rounds=5, repeats=2)
+    yield Figure("global86, 34 million scenarios: two threads over one", gain, "×", at_least=1.7)
+    growth = ratio(run, partial(run, scenarios=LONG // 10), rounds=3, repeats=10)
+    yield Figure("global86: time for ten times the scenarios", growth, "×", at_most=12)
+
+
+def vector_width() -> Iterator[Figure]:
     rounds = [{name: variant_seconds(name) for name in _kernels.available()} for _ in range(3)]
     times = {name: min(each[name] for each in rounds) for name in rounds[0]}
     for variant in list(times)[1:]:
-        target = 2 if variant == "avx2" else None
-        yield Figure(
-            f"global86: {variant} over baseline", times["baseline"] / times[variant], "×", target
+        gain, target = times["baseline"] / times[variant], 2 if variant == "avx2" else None
+        yield Figure(f"global86: {variant} over baseline", gain, "×", at_least=target)
+
+
+def size() -> Iterator[Figure]:
+    for banks in (10_000, 100_000):
+        more, fewer = (
+            partial(sr.tail_risk, harness.synthetic_system(count), threads=1)
+            for count in (banks, banks // 10)
         )
-    sizes = (1_000, 10_000, 100_000)
-    by_size = [
-        seconds(
-            partial(sr.tail_risk, harness.synthetic_system(n), threads=1), 1 if n > 10_000 else 3
-        )
-        for n in sizes
-    ]
-    for n, fewer, more in zip(sizes[1:], by_size, by_size[1:], strict=False):
-        yield Figure(f"{n:,} banks: time over a tenth of them", more / fewer, "×", at_most=12)
+        growth = ratio(more, fewer, rounds=3, repeats=10)
+        yield Figure(f"{banks:,} banks: time over a tenth of them", growth, "×", at_most=12)
 
 
 def embedding() -> Iterator[Figure]:
@@ -98,5 +99,5 @@ def embedding() -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
-    yield from speed()
-    yield from embedding()
+    for part in (threads_and_scenarios, vector_width, size, embedding):
+        yield from part()
