@@ -17,7 +17,9 @@ from sysrisk.engines.sampling.scoring import TIE, Scored, apportion
 from sysrisk.engines.sampling.search import Search
 from sysrisk.errors import SamplingWarning
 
-FAR_RIVAL = 0.1
+FAR_RIVAL = 0.1  # of the VaR
+HEAVY_RIVAL = 3  # standard errors of the tail's probability
+STEPS = np.outer([-1, 1], REACHES).ravel()
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Estimator:
         window = self.options.var_window
         scored = Scored.run(sampler, low, high, window, self.runner)
         histogram = scored.histogram
-        var = scored.quantile(self.tail)
+        var = float(np.clip(histogram.highest[histogram.quantile_bin(self.tail)], low, high))
         at_least = scored.at_least(var)
         above = histogram.sums(histogram.lowest > var * (1 + TIE))[0]
         # An atom is a loss whose probability stands out from the noise in the tail's.
@@ -99,29 +101,45 @@ class Estimator:
         """Add the error that comes from not knowing the VaR.
 
         The tail probability is moved by two and by three standard errors each way (Woodruff's
-        interval). Where the losses are lumpy, that makes the VaR jump to a rival loss. The TCE and
-        the contributions jump too, so the banks are scored there as well and the jump counts as
-        error. The ES contributions only bend, and the bend counts likewise.
+        interval). Where that makes the VaR jump to a rival loss, the TCE and the contributions
+        jump too, so the banks are scored there as well and the jump counts as error.
         """
         var, by_var, es, tce = measures.var.total, measures.var, measures.es, measures.tce
-        steps = np.outer([-1, 1], REACHES).ravel()
-        tails = np.clip(self.tail + steps * measures.tail_se, self.tail / 100, 1)
-        moves = [search.quantile(tail) for tail in tails]
-        losses = np.array([loss for loss, _, _ in moves])
-        var_se = float(np.abs((losses - var) / steps).max())
-        lumpy = measures.at_atom or search.is_lumpy([var, *losses], measures.tail_se)
-        rivals = {(search.low, search.high): measures}
-        for step, tail, (loss, low, high) in zip(steps, tails, moves, strict=True):
-            if abs(loss - var) <= (2 * TIE if lumpy else FAR_RIVAL) * var:
-                continue
-            if (low, high) not in rivals:
-                rivals[low, high] = rival = self._measure(sampler, low, high)
-                by_var = by_var.widened(rival.var, abs(step))
-                tce = tce.widened(rival.tce, abs(step))
-            gained = rivals[low, high].scored.worst(tail) - measures.scored.worst(self.tail)
-            bend = (gained - (tail - self.tail) * measures.var.contributions) / self.tail
-            es = es.with_error(bend / step / np.sqrt(len(REACHES)))  # a side's reaches share it
-        if len(rivals) == 1:  # contributions move with the VaR in proportion
+        moves = [search.quantile(self.tail + step * measures.tail_se) for step in STEPS]
+        losses, lows, highs = np.transpose(moves)
+        var_se = float(np.abs((losses - var) / STEPS).max())
+        lumpy = not measures.at_atom and search.is_lumpy([var, *losses], measures.tail_se)
+        rivals: dict[tuple[float, float], float] = {}
+        for step, (loss, low, high) in zip(STEPS, moves, strict=True):
+            is_heavy = lumpy and search.mass(low, high).sum() > HEAVY_RIVAL * measures.tail_se
+            if abs(loss - var) > (2 * TIE if measures.at_atom or is_heavy else FAR_RIVAL) * var:
+                rivals.setdefault((low, high), abs(step))
+        bands = []
+        for (low, high), reach in rivals.items():
+            rival = self._measure(sampler, low, high)
+            by_var, tce = by_var.widened(rival.var, reach), tce.widened(rival.tce, reach)
+            bands.append(rival.scored)
+        if not rivals:  # contributions move with the VaR in proportion
             drift = by_var.contributions * (var_se / var if var else 0)
             by_var = by_var._with(errors=np.vstack([by_var.errors, drift]))
+        if lumpy:  # one band spans the lighter lumps
+            bands.append(Scored.run(sampler, lows.min(), highs.max(), 0, self.runner))
+        for bend in self._bends(measures, bands) if bands else ():
+            es = es.with_error(bend)
         return replace(measures, var=by_var._with(total_se=var_se), es=es, tce=tce)
+
+    def _bends(self, measures: Measures, bands: list[Scored]) -> Floats:
+        """Return the errors of ES contributions that come from lumps in bands about the VaR.
+
+        The batches' errors suppose that the outcomes at the edge of the tail split among the banks
+        as the VaR does. But each lump belongs to other banks, so as the tail grows, the
+        contributions bend away from that line.
+        """
+        knots = [end for band in (measures.scored, *bands) for end in band.ends()]
+        rising, sums = zip(*sorted(knots, key=lambda knot: knot[0]), strict=True)
+        shifts = STEPS * measures.tail_se
+        tails = self.tail + np.append(0, shifts)
+        weights = np.transpose([np.interp(tails, rising, unit) for unit in np.eye(len(knots))])
+        gained = (weights[1:] - weights[0]) @ np.array(sums)
+        bends = (gained - np.outer(shifts, measures.var.contributions)) / self.tail
+        return np.asarray(bends / STEPS[:, None] / np.sqrt(len(REACHES)))  # a side's mean square

@@ -26,8 +26,7 @@ class Scored:
     """
 
     histogram: Histogram
-    low: float
-    high: float
+    centre: float
     band: Flags
     above: Floats
     tied: Floats
@@ -53,8 +52,7 @@ class Scored:
         scores[:2, :, giant] = 0
         return cls(
             histogram,
-            low,
-            high,
+            centre,
             band=(histogram.highest >= centre - tie) & (histogram.lowest <= centre + tie),
             above=scores[0],
             tied=scores[1],
@@ -64,14 +62,14 @@ class Scored:
             effective_draws=tally.effective_draws,
         )
 
-    def quantile(self, tail: float) -> float:
-        """Return the loss in the band that comes nearest to having this probability above it."""
-        loss = self.histogram.highest[self.histogram.quantile_bin(tail)]
-        return float(np.clip(loss, self.low, self.high))
-
-    def worst(self, tail: float) -> Floats:
-        """Return E[Lᵢ; the worst outcomes of this probability], which end in the band."""
-        return self.tail_mean(self.quantile(tail), tail, 0 * self.giants).contributions * tail
+    def ends(self) -> list[tuple[float, Floats]]:
+        """Return P(event) and E[Lᵢ; event] for a loss above the band, then for one not below."""
+        over, in_band = (
+            float(self.histogram.sums(bins)[0].mean())
+            for bins in (~self.band & (self.histogram.lowest > self.centre), self.band)
+        )
+        sums = self.above.mean(axis=0) + self.giants
+        return [(over, sums), (over + in_band, sums + self.tied.mean(axis=0))]
 
     def excess(self, level: float) -> Floats:
         """Return each batch's E[max(L - level, 0)], for a level within the band."""

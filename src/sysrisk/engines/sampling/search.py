@@ -45,20 +45,21 @@ class Search:
             zoom = Focus((low + high) / 2, (high - low) / 2)
             histograms.append(sampler.run(zoom, runner, "Losses, closer").histogram)
 
+    def mass(self, low: float, high: float) -> Floats:
+        """Return the probabilities of the wide pass's bins that meet a range of losses."""
+        wide = self.wide.histogram
+        return np.asarray(wide.mass[:, (wide.highest >= low) & (wide.lowest <= high)].mean(axis=0))
+
     def is_lumpy(self, reached: list[float], tail_se: float) -> bool:
         """Tell whether the losses about those `reached` come in lumps that matter at this error.
 
         They do if a few bins hold them, or if a bin among those reached stands out.
         """
-        wide = self.wide.histogram
-
-        def masses(margin: float) -> Floats:
-            low, high = min(reached) * (1 - margin), max(reached) * (1 + margin)
-            return np.asarray(wide.mass[:, (wide.highest >= low) & (wide.lowest <= high)].mean(0))
-
-        nearby = masses(NEARBY)
-        is_few = nearby.sum() ** 2 <= FEWEST_LUMPS * (nearby @ nearby)
-        return bool(is_few or masses(0).max(initial=0) > 2 * np.median(nearby) + tail_se / 4)
+        low, high = min(reached), max(reached)
+        nearby = self.mass(low * (1 - NEARBY), high * (1 + NEARBY))
+        if nearby.sum() ** 2 <= FEWEST_LUMPS * (nearby @ nearby):
+            return True
+        return bool(self.mass(low, high).max(initial=0) > 2 * np.median(nearby) + tail_se / 4)
 
     def quantile(self, tail: float) -> tuple[float, float, float]:
         """Return the loss with this probability above it, and the ends of its finest bin."""
