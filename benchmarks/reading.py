@@ -16,14 +16,16 @@ def read(path: Path) -> None:
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        times, peaks = [], []
+        calls = []
         for rows in (100_000, 1_000_000):
             path = Path(folder, f"{rows}.csv")
             lines = (f"Bank {i},{i % 977}.5,0.00{i % 89 + 1},F{i % 20}\n" for i in range(rows))
             path.write_text("name,ead,pd,factor\n" + "".join(lines))
-            times.append(harness.seconds(partial(read, path), 2))
-            peaks.append(harness.peak_megabytes(partial(read, path)))
-    yield Figure("Reading: a million rows", times[1] / harness.unit_of_time(), "B")
-    yield Figure("Reading: time for ten times the rows", times[1] / times[0], "×", at_most=12)
+            calls.append(partial(read, path))
+        fewer, more = calls
+        time, growth = harness.seconds(more, 1), harness.ratio(more, fewer, rounds=3, repeats=10)
+        peaks = [harness.peak_megabytes(call) for call in calls]
+    yield Figure("Reading: a million rows", time / harness.unit_of_time(), "B")
+    yield Figure("Reading: time for ten times the rows", growth, "×", at_most=12)
     yield Figure("Reading: peak memory for a million rows", peaks[1], "MB")
     yield Figure("Reading: memory for ten times the rows", peaks[1] / peaks[0], "×", at_most=10)

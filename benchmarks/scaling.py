@@ -14,7 +14,7 @@ import sysrisk as sr
 from harness import Figure, ratio
 from sysrisk import _kernels
 
-LONG = 2**25
+LONG = 2**24
 TIMED = (
     "import harness, sysrisk as sr; system = harness.global86(); "
     "print(harness.seconds(lambda: sr.tail_risk(system, threads=1), 10))"
@@ -55,9 +55,11 @@ def threads_and_scenarios() -> Iterator[Figure]:
     run = partial(sr.tail_risk, harness.global86(), scenarios=LONG, threads=1)
     run(scenarios=LONG // 100)  # the first call imports part of SciPy
     gain = ratio(run, partial(run, threads=2), rounds=5, repeats=2)
-    yield Figure("global86, 34 million scenarios: two threads over one", gain, "×", at_least=1.7)
-    growth = ratio(run, partial(run, scenarios=LONG // 10), rounds=3, repeats=10)
-    yield Figure("global86: time for ten times the scenarios", growth, "×", at_most=12)
+    yield Figure("global86, 17 million scenarios: two threads over one", gain, "×", at_least=1.7)
+    for count in (LONG, 2 * LONG):
+        more, fewer = (partial(run, scenarios=each) for each in (count, count // 10))
+        what = f"global86, {count / 1e6:.0f} million scenarios: time over a tenth of them"
+        yield Figure(what, ratio(more, fewer, rounds=3, repeats=10), "×", at_most=12)
 
 
 def vector_width() -> Iterator[Figure]:
