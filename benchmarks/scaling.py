@@ -54,7 +54,7 @@ def interrupt_delay(call: Callable[[], object], after: float) -> float:
 def threads_and_scenarios() -> Iterator[Figure]:
     run = partial(sr.tail_risk, harness.global86(), scenarios=LONG, threads=1)
     run(scenarios=LONG // 100)  # the first call imports part of SciPy
-    gain = ratio(run, partial(run, threads=2), rounds=5, repeats=2)
+    gain = ratio(run, partial(run, threads=2), rounds=21, repeats=2)
     yield Figure("global86, 17 million scenarios: two threads over one", gain, "×", at_least=1.7)
     for count in (LONG, 2 * LONG):
         more, fewer = (partial(run, scenarios=each) for each in (count, count // 10))
