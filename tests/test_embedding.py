@@ -46,18 +46,26 @@ def test_process_pool_as_the_executor(alone):
         assert [job(executor=pool).to_dict() for job in jobs.ALL] == alone
 
 
+@pytest.fixture
+def interruptible():
+    """Python drops an interrupt that lands in a garbage-collection hook, such as Hypothesis's."""
+    hooks, handler = gc.callbacks[:], signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.callbacks.clear()
+    gc.collect()
+    yield
+    gc.callbacks[:] = hooks
+    signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("threads", [1, 2])
-def test_interrupt_stops_a_run_of_hours_and_its_threads(threads):
-    before, timer = (
-        threading.active_count(),
-        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]),
-    )
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+def test_interrupt_stops_a_long_run_and_its_threads(threads):
+    system, before = cases.random_system(0, 3000), threading.active_count()
+    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        sr.tail_risk(cases.random_system(0, 3000), scenarios=2**32, threads=threads)
+        sr.tail_risk(system, scenarios=2**25, threads=threads)
     timer.join()
-    signal.signal(signal.SIGINT, handler)
     assert threading.active_count() == before
 
 
