@@ -62,7 +62,7 @@ def read_quantile(losses: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class CoVaR:
+class CrisisQuantiles:
     """The q-quantile of the loss over the crises with each bank's default, and over the others.
 
     `counts` has the numbers of those crises, as 2 (with, without) × 2 (before, after) × banks.
@@ -72,7 +72,7 @@ class CoVaR:
     q: float
 
     @classmethod
-    def of(cls, census: Census, q: float) -> "CoVaR":
+    def of(cls, census: Census, q: float) -> "CrisisQuantiles":
         defaults = census.defaults.sum(axis=1).astype(np.intp)
         return cls(np.array([defaults, census.crises - defaults]), q)
 

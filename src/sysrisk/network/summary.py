@@ -9,7 +9,7 @@ from sysrisk.engines.batches import standard_error
 from sysrisk.engines.results import TailRisk
 from sysrisk.network.bank_measures import (
     FEWEST_FOR_MEAN,
-    CoVaR,
+    CrisisQuantiles,
     Measure,
     large_sums,
     mean_of_large,
@@ -31,7 +31,7 @@ def summarise(
     simulation: Simulation, census: Census, covar_q: float, threshold: float | None, **risk: Any
 ) -> dict[str, Any]:
     """Return the computed fields of a `Contagion`; `risk` has the given ones of a `TailRisk`."""
-    covar = CoVaR.of(census, covar_q)
+    covar = CrisisQuantiles.of(census, covar_q)
     near = np.array([quantile_ranks(census.crises, LARGE_FROM + by)[0] for by in (-NEAR, NEAR)])
     ranks = {
         "var": var_ranks(census, risk["q"]),
@@ -68,7 +68,7 @@ def _means(census: Census) -> dict[str, tuple[float, float]]:
 
 
 def _by_bank(
-    census: Census, severity: Severity, covar: CoVaR, primary_pd: Floats, estimated: bool
+    census: Census, severity: Severity, covar: CrisisQuantiles, primary_pd: Floats, estimated: bool
 ) -> dict[str, Measure]:
     induced = census.unconditional(census.defaults[AFTER] - census.defaults[BEFORE])
     # Where none was seen, the error is that of one.
