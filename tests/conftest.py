@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from sysrisk.cli import main
 
 settings.register_profile(
     "seeded",
@@ -10,7 +13,29 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-NEED_EXTRAS = {f"test_{name}.py" for name in ("cluster", "docs", "output", "sources")}
+NEED_EXTRAS = {
+    f"test_{name}.py" for name in ("cluster", "docs", "labels", "output", "sources", "workbooks")
+}
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command, check its exit status, and return what it printed."""
+
+    def run(*arguments, status=0):
+        assert main([str(argument) for argument in arguments]) == status, capsys.readouterr().err
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="banks.csv"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
 
 
 def pytest_addoption(parser):

@@ -15,15 +15,6 @@ GLOBAL86 = [
 ]
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*arguments, status=0):
-        assert main([str(argument) for argument in arguments]) == status
-        return capsys.readouterr()
-
-    return run
-
-
 def test_table_ranks_every_bank(run):
     lines = run("risk", *GLOBAL86).out.splitlines()
     assert lines[8].startswith("United Kingdom 1")

@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 
 import cases
 import sysrisk as sr
-from sysrisk.io.dates import parse
+from sysrisk.model.dates import parse
 
 NAN = np.nan
 LONG = """date,name,pd,ead,factor
@@ -23,15 +23,6 @@ LONG = """date,name,pd,ead,factor
 def cycle():
     panel = sr.read_panel(cases.EXAMPLES / "panel.csv", cases.EXAMPLES / "global86_factors.csv")
     return sr.policy.history(panel, scenarios=32_768)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(text, name="panel.csv"):
-        (tmp_path / name).write_text(text)
-        return tmp_path / name
-
-    return write
 
 
 def assert_small_panel(panel):

@@ -75,7 +75,7 @@ def test_loaded_results_compare_with_the_sum_of_their_errors(tmp_path):
 def test_data_frames():
     risk = results()["exact"]
     assert risk.to_pandas().loc["=1+1", "es_contribution"] == risk.es_contributions[2]
-    assert results()["history"].to_pandas().index.tolist() == ["2020-01-01", "2020-02-01"]
+    assert results()["history"].to_pandas().index.tolist() == ["2020-01-31", "2020-02-29"]
 
 
 def test_version_1_still_opens():

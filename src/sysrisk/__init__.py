@@ -15,16 +15,19 @@ from sysrisk.errors import (
     ApproximationWarning,
     AssumptionWarning,
     ConvergenceWarning,
+    DataWarning,
     InputError,
     SamplingWarning,
     SysriskWarning,
 )
 from sysrisk.io.banks import read_system
+from sysrisk.io.check import Check, check
+from sysrisk.io.exposures import read_exposures
 from sysrisk.io.failures import read_failures
 from sysrisk.io.matrices import read_correlation
 from sysrisk.io.panels import read_panel
 from sysrisk.io.ratings import read_rated_system, read_transitions
-from sysrisk.io.sheets import read_balance_sheets, read_exposures
+from sysrisk.io.sheets import read_balance_sheets
 from sysrisk.io.table import FileOptions
 from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
 from sysrisk.model.panel import Panel
@@ -50,10 +53,12 @@ __all__ = [
     "AssumptionWarning",
     "BalanceSheets",
     "Cascade",
+    "Check",
     "CoVaR",
     "Comparison",
     "Contagion",
     "ConvergenceWarning",
+    "DataWarning",
     "Estimate",
     "Exact",
     "FileOptions",
@@ -79,6 +84,7 @@ __all__ = [
     "bivariate_normal_cdf",
     "calibration",
     "cascade",
+    "check",
     "compare_models",
     "compare_procedures",
     "contagion",

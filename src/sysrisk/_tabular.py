@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrisk._extras import require
+from sysrisk._notes import facts_of
 from sysrisk._types import Floats, Record
 
 if TYPE_CHECKING:
@@ -140,11 +141,17 @@ class Tabular(Record, ABC):
         notes += [f"Warning: {text}" for text in self.warnings]
         return "\n".join([*lines, "", *notes] if notes else lines)
 
+    def about_input(self) -> dict[str, Any]:
+        """Return what is known of the input: its unit and date, and banks left out or adjusted."""
+        facts = facts_of(self.assumptions)
+        return facts | {key: str(facts[key]) for key in facts.keys() & {"unit"}}
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain Python values, ready for JSON."""
         columns = plain(self.columns())
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        notes = {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
+        notes: dict[str, Any] = {"input": about} if (about := self.about_input()) else {}
+        notes |= {key: list(map(str, getattr(self, key))) for key in ("assumptions", "warnings")}
         return {**plain(self.totals()), **notes, self._rows_key: rows}
 
     def to_pandas(self) -> "pd.DataFrame":

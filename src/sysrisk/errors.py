@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+LISTED = 10
 
 
 class InputError(ValueError):
@@ -28,6 +30,16 @@ class ConvergenceWarning(SysriskWarning):
 
 class AssumptionWarning(SysriskWarning):
     """The input left a choice open that changes the result."""
+
+
+class DataWarning(AssumptionWarning):
+    """The input says something about itself that casts doubt on how it was used."""
+
+
+def listing(items: Sequence[str], separator: str = ", ") -> str:
+    """Join the first few items, and count the rest."""
+    more = [f"and {len(items) - LISTED:,} more"] if len(items) > LISTED else []
+    return separator.join([*items[:LISTED], *more])
 
 
 def warn(doubts: Iterable[SysriskWarning]) -> None:

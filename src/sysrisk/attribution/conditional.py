@@ -16,9 +16,9 @@ from sysrisk.engines.batches import sorted_quantile
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.threshold import tail_expectation
-from sysrisk.errors import SamplingWarning, warn
+from sysrisk.errors import SamplingWarning, listing, warn
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, instance, integer, listing, number
+from sysrisk.model.validation import LEVEL, instance, integer, number
 
 FEWEST_BEYOND = 10
 

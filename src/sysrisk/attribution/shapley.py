@@ -19,7 +19,7 @@ from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, choice, integer, number
+from sysrisk.model.validation import LEVEL, choice, integer, label_per_bank, number
 
 MEASURES = ("var", "es")
 METHODS = ("auto", "exact", "sampled")
@@ -72,7 +72,7 @@ def shapley(
     index = MEASURES.index(choice("measure", measure, MEASURES))
     choice("method", method, METHODS)
     runner = Runner.checked(threads, executor, progress)
-    names, player = (system.names, None) if groups is None else grouping(groups, len(system))
+    names, player = (system.names, None) if groups is None else grouping(groups, system.names)
     if orderings is not None:
         orderings = -(-integer("orderings", orderings, 1, MOST_ORDERINGS) // BATCHES) * BATCHES
 
@@ -158,7 +158,7 @@ def compare_procedures(system: System, q: float = 0.999, **options: Any) -> Proc
     Procedure 3 uses Pykhtin's granularity adjustment, not that of Gordy and Lütkebohmert.
     """
     if options.get("groups") is not None:
-        options["groups"] = list(options["groups"])
+        options["groups"] = label_per_bank("groups", options["groups"], system.names)
     values = shapley(system, q, **options)
     where = {
         key: options[key] for key in options.keys() & {"seed", "threads", "executor", "progress"}
@@ -172,7 +172,7 @@ def compare_procedures(system: System, q: float = 0.999, **options: Any) -> Proc
         third, notes = np.full(len(system), np.nan), [str(error)]
     second: Allocation = getattr(risk, key)
     if options.get("groups") is not None:
-        player = grouping(options["groups"], len(system))[1]
+        player = grouping(options["groups"], system.names)[1]
         second, third = second.grouped(player), group_sums(third, player)
     return Procedures(
         shapley=values,

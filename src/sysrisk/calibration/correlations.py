@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Record
-from sysrisk.errors import InputError
-from sysrisk.model.factors import correlation_root, labelled_matrix
+from sysrisk.calibration.returns import checked_returns
+from sysrisk.errors import InputError, listing
+from sysrisk.model.factors import correlation_root, labelled_matrix, snapped
+from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled, like
+from sysrisk.model.labels import align
 from sysrisk.model.validation import (
     CORRELATION,
-    SIGNED_AMOUNT,
     bank_names,
     floats,
     integer,
-    listing,
+    label_per_bank,
     within,
 )
 
@@ -51,7 +53,9 @@ def nearest_correlation(correlation: Any) -> Repair:
     [1.0, 0.7607, 0.1573]
     """
     given, labels = labelled_matrix(correlation, None)
-    given = within("correlation", given, CORRELATION)
+    if given is None:
+        raise InputError("correlation is None; give a square matrix.")
+    within("correlation", snapped(given), CORRELATION)
     matrix = (given + given.T) / 2
     correction = np.zeros_like(matrix)
     for _ in range(MOST_SWEEPS):
@@ -80,7 +84,8 @@ class FactorFit(Record):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        return dict(vars(self))
+        factor = like(self.loading, np.array(self.factor, dtype=object))
+        return dict(vars(self)) | ({"factor": factor} if axis_of(factor) else {})
 
 
 def fit_factors(
@@ -95,7 +100,8 @@ def fit_factors(
     Parameters
     ----------
     returns : array_like or data frame, dates × banks
-        NaN marks a gap. Each pair of banks counts by the dates that it shares.
+        NaN marks a gap. Each pair of banks counts by the dates that it shares. Prices are refused,
+        and a run of zeros counts as a gap.
     factor : sequence, optional
         Each bank's factor; by default there is one.
     overlap : int
@@ -103,12 +109,16 @@ def fit_factors(
     nearest : bool
         If the factors' correlations are no valid matrix, take the nearest that is.
     """
-    data = floats("returns", returns)
+    returns = carrying(returns, absent=np.nan)
+    if (keys := axis_of(returns)) and keys.kind is Kind.KEYS:  # a dict has an entry for each bank
+        returns = labelled(returns.T, None, keys)
+    known, given = align({"returns": returns, "factor": factor}, None, {"returns": (1,)})
+    data, factor = floats("returns", given["returns"]), given["factor"]
     if data.ndim != 2 or not 2 <= data.shape[1] <= MOST_BANKS:
         raise InputError(f"returns has shape {data.shape}; give dates × 2 to {MOST_BANKS:,} banks.")
-    within("returns", np.where(np.isnan(data), 0, data), SIGNED_AMOUNT)
-    names = bank_names(getattr(returns, "columns", None), data.shape[1])
-    own = bank_names(["0"] * len(names) if factor is None else factor, len(names))
+    names = bank_names(known, data.shape[1])
+    data, assumed = checked_returns(data, names)
+    own = label_per_bank("factor", ["0"] * len(names) if factor is None else factor, names)
     labels = tuple(dict.fromkeys(own))
     member = (np.array(own)[:, None] == labels).astype(float)
     observed, weight = _pairwise(data, integer("overlap", overlap, 3, 10**9))
@@ -135,7 +145,6 @@ def fit_factors(
         loading = loading + step / 2
         if np.abs(step).max() < 1e-10:
             break
-    assumed = []
     for marked, what in (
         (alone, "alone on their factors"),
         (~alone & ((best < 0) | (best > 1)), "fitted beyond 0 to 1"),
@@ -154,7 +163,8 @@ def fit_factors(
             raise InputError(f"{error} Pass nearest=True to repair it.") from None
         repair = nearest_correlation(matrix)._with(labels=labels)
         matrix, assumed = repair.matrix, [*assumed, str(repair)]
-    return FactorFit(loading, own, labels, matrix, tuple(assumed))
+    axis = axis_of(returns, 1) or (None if known is None else Axis(names))
+    return FactorFit(labelled(loading, axis), own, labels, matrix, tuple(assumed))
 
 
 def _pairwise(data: Floats, overlap: int) -> tuple[Floats, Floats]:

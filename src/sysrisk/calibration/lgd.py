@@ -9,6 +9,8 @@ from scipy.special import ndtri
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import InputError
 from sysrisk.model.copula import bivariate_normal_cdf
+from sysrisk.model.labelled import like
+from sysrisk.model.labels import align
 from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, POSITIVE, floats, number, within
 
@@ -30,7 +32,7 @@ def lgd_by_size(assets: ArrayLike, *, unit: float) -> Floats:
     >>> lgd_by_size([400, 90_000], unit=1e6).tolist()
     [0.2565, 0.0882]
     """
-    return np.asarray(np.take(BUCKET_LGDS, _buckets(assets, unit)))
+    return like(assets, np.asarray(np.take(BUCKET_LGDS, _buckets(assets, unit))))
 
 
 def lgd_sensitivity(mean: float, second_moment: float) -> float:
@@ -90,7 +92,7 @@ class LGDFit(Record):
         lgd = np.minimum(self.bucket_mean + reach * self.bucket_se, 1)[_buckets(assets, unit)]
         if np.isnan(lgd).any():
             raise InputError("The history has under two failures of the size of some of the banks.")
-        return np.asarray(lgd)
+        return like(assets, np.asarray(lgd))
 
     def __str__(self) -> str:
         used = self.rows - sum(map(len, self.left_out.values()))
@@ -132,7 +134,7 @@ def fit_lgd(
         Roughly the number of banks, which turns yearly failures into the default factor. The
         factor correlation hardly depends on it.
     """
-    given = {"loss": loss, "assets": assets, "year": year, "failed": failed}
+    given = align({"loss": loss, "assets": assets, "year": year, "failed": failed})[1]
     try:
         loss, assets, year, failed = np.broadcast_arrays(*(floats(*item) for item in given.items()))
     except ValueError as error:

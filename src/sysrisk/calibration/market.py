@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
 from sysrisk._types import Floats, Record
-from sysrisk.errors import InputError
+from sysrisk.errors import DataWarning, InputError, warn
+from sysrisk.model.labelled import labelled, like
+from sysrisk.model.labels import align_entries
 from sysrisk.model.validation import POSITIVE, Range, choice, floats, number, within
 
 UNITS = {"bp": 1e-4, "%": 1e-2, "fraction": 1.0}
@@ -32,7 +34,7 @@ class ImpliedPD(Record):
         return f"pd is {self.measure}, from {self.source}"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        return np.array(self.pd, dtype=dtype)
+        return like(self.pd, np.array(self.pd, dtype=dtype))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,14 @@ def pd_from_cds(
     within("spread, as a fraction,", np.nan_to_num(rate), Range(0, 5, remedy))
     loss = 1 - number("recovery", recovery, Range(0, 0.99, "a fraction from 0 to 0.99"))
     pd = -np.expm1(-rate / loss * number("horizon", horizon, POSITIVE))
-    return ImpliedPD(pd, "risk-neutral", f"CDS spreads at a recovery of {recovery:.0%}")
+    if zeros := np.count_nonzero(rate == 0):
+        message = (
+            f"{zeros:,} of the spreads are 0, and give a PD of 0. If that marks a failed bank or "
+            "a missing quote, pass NaN instead."
+        )
+        warn([DataWarning(message)])
+    source = f"CDS spreads at a recovery of {recovery:.0%}"
+    return ImpliedPD(like(spread, pd), "risk-neutral", source)
 
 
 def pd_from_equity(
@@ -83,9 +92,11 @@ def pd_from_equity(
     0.127
     """
     years = number("horizon", horizon, POSITIVE)
-    checked = [within("equity", equity, POSITIVE), within("volatility", volatility, VOLATILITY)]
-    checked += [within("debt", debt, POSITIVE), within("rate", rate, RATE)]
-    checked += [within("drift", rate if drift is None else drift, RATE)]
+    given = {"equity": equity, "volatility": volatility, "debt": debt, "rate": rate, "drift": drift}
+    axes, given = align_entries(given)
+    given["drift"] = given["rate" if drift is None else "drift"]
+    ranges = (POSITIVE, VOLATILITY, POSITIVE, RATE, RATE)
+    checked = [within(*item, allowed) for item, allowed in zip(given.items(), ranges, strict=True)]
     try:
         value, sigma, face, interest, growth = np.broadcast_arrays(*checked)
     except ValueError as error:
@@ -106,6 +117,6 @@ def pd_from_equity(
     distance = d2 + (growth - interest) * years / spread
     measure = "risk-neutral" if drift is None else "real-world"
     assets = strike * np.exp(d2 * spread + spread**2 / 2)
-    return MertonPD(
-        ndtr(-distance), measure, "Merton's model", assets, spread / np.sqrt(years), distance
-    )
+    found = ndtr(-distance), assets, spread / np.sqrt(years), distance
+    pd, *more = (labelled(each, *axes) if each.ndim == len(axes) else each for each in found)
+    return MertonPD(pd, measure, "Merton's model", *more)

@@ -8,28 +8,26 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sysrisk._types import Floats
-from sysrisk.errors import AssumptionWarning, InputError, warn
+from sysrisk.errors import AssumptionWarning, InputError, listing, warn
+from sysrisk.model.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
 from sysrisk.model.basel import corporate_correlation, financial_loading
+from sysrisk.model.labelled import labelled, like
+from sysrisk.model.labels import align_entries
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
     LEVEL,
     bank_names,
     integer,
-    listing,
+    label_per_bank,
     number,
     per_bank,
     within,
 )
 
-SCALE = tuple("AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC".split())  # noqa: SIM905
-_MOODYS = "AAA AA1 AA2 AA3 A1 A2 A3 BAA1 BAA2 BAA3 BA1 BA2 BA3 B1 B2 B3"
-_NOTCH = (
-    {label: notch for notch, label in enumerate(_MOODYS.split())}
-    | {label: notch for notch, label in enumerate(SCALE)}
-    | dict.fromkeys(("CCC+", "CCC-", "CCC/C", "CC", "C", "CAA1", "CAA2", "CAA3", "CA"), 16)
-)
-_UNRATED = ("", "NR", "NONE", "NAN", "<NA>", "N/A", "WR")
+_IN_DEFAULT = len(SCALE)  # the notch below the scale
+_NOTCH: dict[str | None, float] = {label: min(n, len(SCALE) - 1) for n, label in enumerate(GRADES)}
+_NOTCH |= {DEFAULT: _IN_DEFAULT, UNRATED: np.nan}
 _PERCENT = """0.0249 0.0253 0.027 0.03 0.0356 0.0459 0.0651 0.1005 0.1659 0.2871 0.5112 0.9257
     1.6925 3.111 5.735 10.5892 19.5689"""
 #: The paper's fitted one-year PDs: the last column of its table 6.
@@ -42,10 +40,14 @@ _UNCERTAINTY = np.repeat([0.7119, 0.3827, 0.2352, 0.0987, 0.0437, 0.0436], [4, 3
 
 def _notches(ratings: Iterable[object]) -> Floats:
     """Return each rating's place on the scale; NaN for the unrated."""
-    labels = [str(rating).strip().upper().replace("−", "-") for rating in ratings]
-    if unknown := [repr(x) for x in dict.fromkeys(labels) if x not in _NOTCH and x not in _UNRATED]:
-        raise InputError(f"The ratings {listing(unknown)} are unknown; use S&P's or Moody's scale.")
-    return np.array([_NOTCH.get(label, np.nan) for label in labels], dtype=float)
+    labels = list(map(str, ratings))
+    grades = {label: grade(label) for label in dict.fromkeys(labels)}
+    if unknown := [repr(label) for label, known in grades.items() if known is None]:
+        raise InputError(
+            f"The ratings {listing(unknown)} are unknown; give long-term ratings of S&P, Fitch, "
+            "Moody's or DBRS."
+        )
+    return np.array([_NOTCH[grades[label]] for label in labels], dtype=float)
 
 
 def fit_rating_pds(
@@ -64,8 +66,8 @@ def fit_rating_pds(
     """
     from scipy.optimize import minimize_scalar
 
-    notch = _notches(default_rates)
-    rate = within("default_rates", list(default_rates.values()), FRACTION)
+    notch = _notches(default_rates.keys())
+    rate = within("default_rates", default_rates, FRACTION)
     notch, rate = notch[notch <= _NOTCH["B-"]], rate[notch <= _NOTCH["B-"]]
     if len(set(notch[rate > 0])) < 2:
         raise InputError("default_rates needs two ratings down to B- with a rate above 0.")
@@ -92,8 +94,9 @@ def pd_from_rating(
     kinds: Iterable[object] | None = None,
     pds: Mapping[str, float] = RATING_PDS,
 ) -> Floats:
-    """Return each bank's PD from its S&P, Fitch or Moody's rating.
+    """Return each bank's PD from its S&P, Fitch, Moody's or DBRS rating.
 
+    Watch marks and outlooks change nothing, and a bank in default (D, SD, RD) has a PD of 1.
     An unrated bank (None, "" or "NR") gets one notch below the average rating, weighted by
     `assets`, of the rated banks of its kind. A warning lists these.
 
@@ -102,26 +105,30 @@ def pd_from_rating(
     >>> pd_from_rating(["AA-", "Baa2"]).tolist()
     [0.0003, 0.001659]
     """
+    axes, given = align_entries({"ratings": ratings, "assets": assets, "kinds": kinds})
+    ratings, assets, kinds = given.values()
     notch = _notches([ratings] if isinstance(ratings, str) else ratings)
-    table = np.full(len(SCALE), np.nan)
-    table[_notches(pds).astype(int)] = within("pds", list(pds.values()), FRACTION)
+    table = np.append(np.full(len(SCALE), np.nan), 1)
+    table[_notches(pds.keys()).astype(int)] = within("pds", pds, FRACTION)
     unrated, names = np.isnan(notch), bank_names(None, len(notch))
     if unrated.any():
         if assets is None:
             raise InputError(f"{unrated.sum()} banks are unrated; give assets to rate them by.")
-        weight = per_bank("assets", assets, names, AMOUNT) * ~unrated
-        kind = np.array(bank_names(["all"] * len(notch) if kinds is None else kinds, len(notch)))
+        weight = per_bank("assets", assets, names, AMOUNT) * (notch < _IN_DEFAULT)
+        kind = np.array(
+            label_per_bank("kinds", ["all"] * len(notch) if kinds is None else kinds, names)
+        )
         for label in dict.fromkeys(kind[unrated].tolist()):
             own = weight * (kind == label)
             if not own.any():
                 raise InputError(f"No bank of the kind {label!r} has a rating and assets.")
-            given = min(round(own @ np.nan_to_num(notch) / own.sum()) + 1, len(SCALE) - 1)
-            notch[unrated & (kind == label)] = given
-            warn([AssumptionWarning(f"Unrated banks of the kind {label!r} get {SCALE[given]}.")])
+            step = min(round(own @ np.nan_to_num(notch) / own.sum()) + 1, len(SCALE) - 1)
+            notch[unrated & (kind == label)] = step
+            warn([AssumptionWarning(f"Unrated banks of the kind {label!r} get {SCALE[step]}.")])
     result: Floats = table[notch.astype(int)]
     if gaps := [SCALE[int(each)] for each in np.unique(notch[np.isnan(result)])]:
         raise InputError(f"pds has no entry for {listing(gaps)}.")
-    return result
+    return labelled(result, *axes)
 
 
 def _place(pd: Floats) -> Floats:
@@ -147,11 +154,12 @@ def pd_upper_bound(pd: ArrayLike, confidence: float = 0.95) -> Floats:
     >>> pd_upper_bound(0.009257).round(6).item()
     0.011048
     """
-    pd = within("pd", pd, FRACTION)
+    given, pd = pd, within("pd", pd, FRACTION)
     known = np.array(list(RATING_PDS.values()))
     reach = ndtri((1 + number("confidence", confidence, LEVEL)) / 2)
     bound = np.minimum.accumulate((known * (1 + reach * _UNCERTAINTY))[::-1])[::-1]
-    return np.asarray(np.minimum(pd * np.interp(_place(pd), range(len(SCALE)), bound / known), 1))
+    ratio = np.interp(_place(pd), range(len(SCALE)), bound / known)
+    return like(given, np.asarray(np.minimum(pd * ratio, 1)))
 
 
 def basel_loading(pd: ArrayLike, accord: int = 3) -> Floats:
@@ -162,7 +170,7 @@ def basel_loading(pd: ArrayLike, accord: int = 3) -> Floats:
     >>> (basel_loading([0, 1], accord=2) ** 2).round(6).tolist()
     [0.24, 0.12]
     """
-    pd = within("pd", pd, FRACTION)
+    checked = within("pd", pd, FRACTION)
     if integer("accord", accord, 2, 3) == 2:
-        return np.sqrt(corporate_correlation(pd))
-    return financial_loading(pd)
+        return like(pd, np.sqrt(corporate_correlation(checked)))
+    return like(pd, financial_loading(checked))

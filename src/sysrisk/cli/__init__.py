@@ -6,12 +6,25 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 from sysrisk import SIMD, __version__
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import common, contagion, history, output, policy, report, risk, shapley, stress
-from sysrisk.errors import InputError, SysriskWarning
+from sysrisk.cli import (
+    check,
+    common,
+    contagion,
+    history,
+    output,
+    policy,
+    report,
+    risk,
+    shapley,
+    stress,
+)
+from sysrisk.errors import AssumptionWarning, InputError, SysriskWarning
 
+# The commands that run a model; `check` runs none.
 COMMANDS = (risk, stress, shapley, contagion, policy, history, report)
 
 
@@ -24,12 +37,12 @@ def build_parser() -> argparse.ArgumentParser:
     version = f"sysrisk {__version__} ({SIMD} kernels)"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in COMMANDS:
+    for module in (check, *COMMANDS):
         name = module.__name__.rpartition(".")[2]
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, default_of=command.get_default)
     return parser
 
 
@@ -43,9 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SysriskWarning)
-            warnings.showwarning = _show_warning
+            options.doubts, options.shown = [], set()
+            warnings.showwarning = partial(_show_warning, options)
             output.check(options)
-            with common.cluster(options.scheduler) as options.executor:
+            with common.cluster(vars(options).get("scheduler")) as options.executor:
                 options.run(options)
             sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
@@ -58,5 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"sysrisk: warning: {message}", file=sys.stderr)
+def _show_warning(
+    options: argparse.Namespace, message: Warning | str, *_: object, **__: object
+) -> None:
+    """Print a warning, and keep one about the input for the results to carry."""
+    if isinstance(message, AssumptionWarning):
+        options.doubts.append(str(message))
+    output.show_warnings([str(message)], options)

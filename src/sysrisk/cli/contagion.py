@@ -2,11 +2,15 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
+from typing import Any
 
 from sysrisk.cli import common, output
-from sysrisk.io.sheets import read_balance_sheets, read_exposures, read_factor_structure
+from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.io.exposures import FIELDS as EDGE
+from sysrisk.io.exposures import read_exposures
+from sysrisk.io.sheets import sheets_of
 from sysrisk.io.table import for_other_files
-from sysrisk.model.sheets import MISSING
+from sysrisk.model.sheets import MISSING, BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.network.cascade import RULES
 from sysrisk.network.contagion import OUT_OF_RANGE, contagion
@@ -47,25 +51,43 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    reading = common.reading(options)
-    sheets = read_balance_sheets(options.file, missing=options.missing, **reading)
-    exposures = options.exposures
-    if exposures not in METHODS:
-        exposures = read_exposures(
-            exposures, sheets.given_names, for_other_files(reading["options"])
-        )
-    given = options.correlation or "0.5"
-    is_number = given.replace(".", "", 1).removeprefix("-").isdecimal()
+    if options.rule != "symbol":
+        common.refuse_idle(options, ["loss_rate"], "to clearing, where the loss follows from debts")
+    correlation = _number(options.correlation or "0.5")
+    banks = common.banks_from(options)
+    sheets, factors = sheets_of(banks, options.correlation if correlation is None else None)
+    warn(map(DataWarning, banks.implausible()))
     result = contagion(
         sheets,
         options.crises,
-        exposures=exposures,
-        correlation=float(given)
-        if is_number
-        else read_factor_structure(options.file, given, **reading),
+        exposures=_exposures(options, sheets),
+        correlation=factors or correlation or 0.0,
         symbol=common.record_from(Symbol, options.constant, "--constant"),
         threshold=options.threshold,
         **{key: getattr(options, key) for key in PASSED_ON},
         **common.execution(options),
     )
+    output.show_warnings(result.warnings, options)
     output.emit([result], options)
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _exposures(options: Namespace, sheets: BalanceSheets) -> Any:
+    """Return the name of a method, or the matrix in the file."""
+    reading = common.reading(options)
+    own = {
+        x: {key: reading[x][key] for key in EDGE if key in reading[x]} for x in ("columns", "units")
+    }
+    if options.exposures not in METHODS:
+        common.refuse_idle(options, ["rescale"], "to a file of exposures")
+        file_options = for_other_files(reading["options"])
+        return read_exposures(options.exposures, sheets.given_names, file_options, **own)
+    if idle := [*own["columns"], *own["units"]]:
+        raise InputError(f"{listing(idle)} cannot apply without a file of --exposures.")
+    return options.exposures

@@ -5,12 +5,15 @@ from typing import Any
 
 from sysrisk.cli import common
 from sysrisk.engines.tail import METHODS
-from sysrisk.errors import InputError
-from sysrisk.io.ratings import read_rated_system
+from sysrisk.errors import DataWarning, InputError, warn
+from sysrisk.io.ratings import Migration, rated_system_of
+from sysrisk.io.rows import BankTable
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.recovery import FAMILIES, RandomLGD
 from sysrisk.model.system import System
+
+MIGRATION = ("maturity", "rescale", "spread_unrated")
 
 
 def add_engine(parser: ArgumentParser, scenarios: int = 262_144) -> None:
@@ -23,6 +26,9 @@ def add_engine(parser: ArgumentParser, scenarios: int = 262_144) -> None:
 
 def engine(options: Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `tail_risk`."""
+    if options.method in ("analytic", "exact"):
+        reason = f"to --method {options.method}, which draws no scenarios"
+        common.refuse_idle(options, ["scenarios", "tolerance"], reason)
     keys = ("method", "scenarios", "tolerance")
     return {key: getattr(options, key) for key in keys} | common.execution(options)
 
@@ -42,6 +48,7 @@ def add_models(parser: ArgumentParser) -> None:
     add("--values", metavar="FILE", help="with it: rating, and value or spread")
     add("--maturity", metavar="YEARS", type=float, default=3.0, help="for spreads (3)")
     add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
+    add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
 
 
 def with_random_lgd(system: System, options: Namespace) -> System:
@@ -52,19 +59,33 @@ def with_random_lgd(system: System, options: Namespace) -> System:
     return system.replace(lgd=lgd)
 
 
-def rated_from(options: Namespace, dof: float | None) -> RatedSystem:
-    """Read the rated system that the arguments name."""
+def check(options: Namespace) -> None:
+    """Refuse the options of models that were not asked for."""
+    if not (options.transitions or options.values):
+        common.refuse_idle(options, MIGRATION, "without --transitions")
+
+
+def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> RatedSystem:
+    """Build the rated system that the arguments name."""
     if not (options.transitions and options.values):
         raise InputError("Rating migration needs both --transitions and --values.")
-    keys = ("correlation", "lgd", "loading", "maturity", "rescale")
-    given = {key: getattr(options, key) for key in keys} | common.reading(options)
-    return read_rated_system(options.file, options.transitions, options.values, dof=dof, **given)
+    keys = ("transitions", "values", *MIGRATION)
+    migration = Migration(**{key: getattr(options, key) for key in keys})
+    given = options.correlation, options.lgd, options.loading
+    system = rated_system_of(banks, migration, *given, dof)
+    warn(map(DataWarning, banks.implausible()))
+    return system
 
 
-def portfolio_from(options: Namespace) -> Portfolio:
-    """Read the system with all the model options applied together."""
+def portfolio_from(options: Namespace) -> tuple[Portfolio, list[str] | None]:
+    """Read the system with all the model options applied together, and its banks' groups."""
+    check(options)
+    if "mean" in dict(options.random_lgd or ()):
+        common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
+    banks = common.banks_from(options)
     if not (options.transitions or options.values):
-        return with_random_lgd(common.system_from(options), options).replace(dof=options.dof)
+        base = with_random_lgd(common.system_from(banks, options), options)
+        return base.replace(dof=options.dof), banks.values.get("group")
     if options.random_lgd:
         raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
-    return rated_from(options, options.dof)
+    return rated_from(banks, options, options.dof), banks.values.get("group")

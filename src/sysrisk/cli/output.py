@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sysrisk._tabular import Tabular
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.io.archives import locate
 from sysrisk.io.atomic import write_file
-from sysrisk.io.table import locate
 from sysrisk.report import save
 from sysrisk.report.page import provenance
 
@@ -17,7 +17,7 @@ FORMATS = ("table", *save.FORMATS)
 INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
-UNRECORDED += ("threads", "scheduler", "executor")
+UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
 
 
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
@@ -30,7 +30,10 @@ def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
 
 
 def _inputs(options: Namespace) -> list[str]:
-    given = [*map(vars(options).get, INPUT_FILES), *dict(vars(options).get("wide", [])).values()]
+    given = [
+        *map(vars(options).get, INPUT_FILES),
+        *(file for _, file in vars(options).get("wide", [])),
+    ]
     return [path for path in given if path]
 
 
@@ -44,6 +47,10 @@ def check(options: Namespace) -> None:
     """Refuse an output that cannot work, before the work is done."""
     if options.top is not None and options.top < 0:
         raise InputError(f"--top is {options.top}; give 0 or more.")
+    if options.top is not None and chosen_format(options) != "table":
+        warn(
+            [SysriskWarning(f"--top shortens a table, and {chosen_format(options)} has all rows.")]
+        )
     if options.output is None:
         if chosen_format(options) == "xlsx":
             raise InputError("A workbook needs a file; name it with -o.")
@@ -53,9 +60,19 @@ def check(options: Namespace) -> None:
         raise InputError(f"Cannot write {options.output}: its folder does not exist.")
 
 
+def show_warnings(texts: Sequence[str], options: Namespace) -> None:
+    """Print to standard error those that have not been yet."""
+    for text in texts:
+        if text not in options.shown:
+            options.shown.add(text)
+            print(f"sysrisk: warning: {text}", file=sys.stderr)
+
+
 def emit(results: Sequence[Tabular], options: Namespace) -> None:
     """Write results where the arguments say."""
     form = chosen_format(options)
+    doubts = tuple(options.doubts)
+    results = [x._with(warnings=tuple(dict.fromkeys(doubts + x.warnings))) for x in results]
     content: str | bytes
     if form == "table":
         content = "\n\n".join(result.summary(options.top) for result in results) + "\n"

@@ -10,10 +10,17 @@ from sysrisk._tabular import Tabular
 from sysrisk._types import Floats
 from sysrisk.cli import common, models, output
 from sysrisk.errors import InputError
-from sysrisk.io.banks import read_amounts
 from sysrisk.model.system import System
 from sysrisk.model.validation import FRACTION, number
 from sysrisk.policy.calibrate import RULES
+
+AMOUNTS = ("capital", "minimum_capital", "rwa", "insured_deposits")
+#: The options that choose another job than the assessment, and those that each has no use for.
+MODES = {
+    "target": ["method", "scenarios", "tolerance", "minimum_ratio", "buckets", "fund"],
+    "fixed_point": ["rule", "minimum_ratio", "buckets", "fund"],
+    "surcharges": ["rule", "fund"],
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,20 +50,29 @@ def shares(text: str) -> list[float]:
 
 
 def run(options: Namespace) -> None:
-    output.emit([result_from(common.system_from(options), options)], options)
+    mode = next((key for key in MODES if getattr(options, key) != options.default_of(key)), "")
+    reason = f"with --{mode.replace('_', '-')}" if mode else "without --target"
+    common.refuse_idle(options, MODES.get(mode, ["rule"]), reason)
+    banks = common.banks_from(options, () if mode == "target" else AMOUNTS)
+    system = common.system_from(banks, options)
+    amounts = {key: banks.values[key] for key in AMOUNTS if key in banks.values}
+    output.emit([result_from(system, amounts, options)], options)
 
 
-def result_from(system: System, options: Namespace) -> Tabular:
+def result_from(system: System, amounts: dict[str, Floats], options: Namespace) -> Tabular:
     if options.target is not None:
         q = 0.998 if options.q is None else options.q
         where = {key: getattr(options, key) for key in ("seed", "threads", "executor")}
         return policy.calibrate_capital(system, options.target, q, options.rule, **where)
-    amounts = read_amounts(options.file, **common.reading(options))
     shared: dict[str, Any] = {"q": 0.999 if options.q is None else options.q}
     shared |= models.engine(options)
     if options.fixed_point:
         return policy.fixed_point(system, _need(amounts, "capital"), **shared)
-    if "minimum_capital" not in amounts:
+    if options.surcharges and options.buckets != len(options.surcharges):
+        common.refuse_idle(options, ["buckets"], "with --surcharges, which has one for each bucket")
+    if "minimum_capital" in amounts:
+        common.refuse_idle(options, ["minimum_ratio"], "to a file with minimum_capital")
+    else:
         ratio = number("--minimum-ratio", options.minimum_ratio, FRACTION)
         amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
         note = f"minimum capital is {ratio:.4g} of RWA"

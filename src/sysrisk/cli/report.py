@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     if output.chosen_format(options) == "html":
         require("matplotlib", "The report")  # before the work, not after it
-    system, groups = models.portfolio_from(options), common.groups_from(options)
+    system, groups = models.portfolio_from(options)
     levels: list[float] = options.q or [0.999]
     risks = tail_risk(system, levels, **models.engine(options))
     results: list[Tabular] = list(risks)

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    system, groups = models.portfolio_from(options), common.groups_from(options)
+    system, groups = models.portfolio_from(options)
     shared = {"scenarios": options.scenarios, **common.execution(options)}
     if options.above is None and options.tce is None:
         levels: list[float] = options.q or [0.999]

@@ -20,11 +20,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
+    if options.method == "exact":
+        common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
+    banks = common.banks_from(options)
     result = (compare_procedures if options.compare else shapley)(
-        common.system_from(options),
+        common.system_from(banks, options),
         options.q,
         measure=options.measure,
-        groups=common.groups_from(options),
+        groups=banks.values.get("group"),
         method=options.method,
         orderings=options.orderings,
         **common.execution(options),

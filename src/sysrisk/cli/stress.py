@@ -41,21 +41,24 @@ def run(options: Namespace) -> None:
         }
         if len(named) < len(options.stress):
             raise InputError("Two stresses have the same name.")
-        found = stress(models.portfolio_from(options), named, options.q, **models.engine(options))
+        found = stress(
+            models.portfolio_from(options)[0], named, options.q, **models.engine(options)
+        )
     else:
         found = compare_models(_each_model(options), options.q, **models.engine(options))
     output.emit([found], options)
 
 
 def _each_model(options: Namespace) -> dict[str, Portfolio]:
-    base = common.system_from(options)
+    models.check(options)
+    base = common.system_from(common.banks_from(options), options)
     systems: dict[str, Portfolio] = {"base": base}
     if options.random_lgd:
         systems["random LGD"] = models.with_random_lgd(base, options)
     if options.dof is not None:
         systems["Student's t"] = base.replace(dof=options.dof)
     if options.transitions or options.values:
-        systems["migration"] = models.rated_from(options, None)
+        systems["migration"] = models.rated_from(common.banks_from(options), options, None)
     if len(systems) == 1:
         raise InputError("Nothing to compare: give --stress, --random-lgd, --dof or --transitions.")
     return systems

@@ -9,14 +9,14 @@ import numpy as np
 from sysrisk._tabular import figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.engines.batches import errors_of_mean
-from sysrisk.model.validation import bank_names
+from sysrisk.model.validation import label_per_bank
 
 Value = TypeVar("Value")
 
 
-def grouping(labels: Iterable[object], count: int) -> tuple[tuple[str, ...], Ints]:
+def grouping(labels: Iterable[object], names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
     """Return the distinct labels in order of appearance, and each bank's index among them."""
-    text = bank_names(labels, count)
+    text = label_per_bank("groups", labels, names)
     position = {label: index for index, label in enumerate(dict.fromkeys(text))}
     return tuple(position), np.array([position[label] for label in text], dtype=np.intp)
 

@@ -145,9 +145,10 @@ class TailRisk(Tabular):
     def by_group(self, groups: Iterable[object] | None = None) -> "TailRisk":
         """Return the same result with a row for each group, by default each factor.
 
-        `groups` has one label per bank. The standard errors allow for the banks' covariance.
+        `groups` has one label per bank, or maps names to labels.
+        The standard errors allow for the banks' covariance.
         """
-        labels, group = grouping(self.factor if groups is None else groups, len(self.names))
+        labels, group = grouping(self.factor if groups is None else groups, self.names)
         return self._with(
             names=labels,
             factor=labels,

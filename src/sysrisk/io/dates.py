@@ -1,86 +1,117 @@
-"""Dates as people write them."""
+"""The dates of a table's rows, and the choice of one date from a file of banks."""
 
-import re
-from datetime import date, datetime, timedelta
+from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sysrisk.io.fields import Fields
+from sysrisk._notes import Note
+from sysrisk.errors import InputError, listing
+from sysrisk.io.fields import Cause, Fields
+from sysrisk.io.headers import STAND_INS, squeeze
+from sysrisk.io.layout import is_number
+from sysrisk.model.dates import Days, parse, parse_all, pick_date, shown
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-TIME = re.compile(r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
-SERIAL_DAYS = range(20_000, 80_000)  # a spreadsheet's day numbers, from 1954 to 2118
-
-
-def _month_end(year: int, month: int) -> date:
-    date(year, month, 1)  # refuses a month that does not exist
-    return date(year + month // 12, month % 12 + 1, 1) - timedelta(1)
+DATE_KEYS = frozenset(map(squeeze, STAND_INS["date"].split(", ")))
+CHOOSE = "Choose one with --date (date= in Python), or use `sysrisk history`."
 
 
-def _year(text: str) -> int:
-    if len(text) not in (2, 4):
-        raise ValueError(text)
-    return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 70 else 1900)
+def _parsed(fields: Fields, column: int) -> tuple[Days, dict[object, str]]:
+    table = fields.table
+    header = table.headers[column].text
+    return parse_all(table.columns[column], table.options.day_first, header, table.epoch)
 
 
-def parse(cell: object, day_first: bool) -> date | None:
-    """Return the date, or None. A year, quarter or month stands for its last day."""
-    if isinstance(cell, date):
-        return cell.date() if isinstance(cell, datetime) else cell
-    text = TIME.sub("", str(cell).removesuffix(".0")).lower()
-    numbers, words = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
-    months = [MONTHS.index(word[:3]) + 1 for word in words if word[:3] in MONTHS]
-    lengths = [len(number) for number in numbers]
-    try:
-        if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
-            return _month_end(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]))
-        if months and len(numbers) == 1:
-            return _month_end(_year(numbers[0]), months[0])
-        if months and len(numbers) == 2:
-            day, year = numbers[::-1] if lengths[0] == 4 else numbers
-            return date(_year(year), months[0], int(day))
-        if words and words not in (["m"], ["fy"]):
-            return None
-        if lengths == [4]:
-            return date(int(numbers[0]), 12, 31)
-        if lengths == [5] and int(numbers[0]) in SERIAL_DAYS:
-            return date(1899, 12, 30) + timedelta(int(numbers[0]))
-        if lengths in ([6], [8]):
-            numbers = [part for part in (numbers[0][:4], numbers[0][4:6], numbers[0][6:]) if part]
-        if len(numbers) == 2 and max(map(len, numbers)) == 4:
-            return _month_end(*map(int, sorted(numbers, key=len, reverse=True)))
-        if len(numbers) == 3 and len(numbers[0]) == 4:
-            return date(*map(int, numbers))
-        if len(numbers) == 3:
-            day, month = numbers[:2] if day_first else numbers[1::-1]
-            return date(_year(numbers[2]), int(month), int(day))
-    except (ValueError, OverflowError):
-        pass
-    return None
-
-
-def read_dates(fields: Fields, column: int) -> NDArray[np.datetime64]:
+def read_dates(fields: Fields, column: int) -> Days:
     """Return a column of dates. Whether day or month comes first must follow from some cell."""
-    cells, stated = fields.table.columns[column], fields.table.options.day_first
-    readings = {cell: (parse(cell, False), parse(cell, True)) for cell in dict.fromkeys(cells)}
-    proven = {
-        american is None
-        for american, other in readings.values()
-        if (american is None) != (other is None)
-    }
-    day_first = stated if stated is not None else next(iter(proven)) if len(proven) == 1 else None
-    problems, days = {}, {}
-    for cell, (american, other) in readings.items():
-        chosen = other if day_first else american
-        days[cell] = (chosen or date.min).toordinal() - date(1970, 1, 1).toordinal()
-        if day_first is None and american != other:
-            problems[cell] = (
-                f"in {cell!r} day or month could be first; pass --day-first or --month-first"
-            )
-        elif chosen is None:
-            problems[cell] = f"{cell!r} is no date" if cell != "" else "the cell is blank"
-    for row, cell in enumerate(cells if problems else ()):
+    fields.used[column] = "date"
+    days, problems = _parsed(fields, column)
+    for row, cell in enumerate(fields.table.columns[column] if problems else ()):
         if cell in problems:
-            fields.fault(row, column, problems[cell])
-    return np.array([days[cell] for cell in cells]).astype("datetime64[D]")
+            fields.fault(row, column, problems[cell], Cause.UNREADABLE)
+    return days
+
+
+def date_columns(fields: Fields) -> list[int]:
+    """Return the columns that date the rows, such as a year and a quarter."""
+    if "date" in fields.chosen:
+        return [fields.chosen["date"]]
+    return [
+        column
+        for column, header in enumerate(fields.table.headers)
+        if (header.field == "date" or header.key in DATE_KEYS or header.qualifies("date"))
+        and column not in fields.chosen.values()
+        and any(map(str, fields.table.columns[column]))
+    ]
+
+
+def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[str], list[str]]:
+    """Mark the rows of the date asked for, or None for all. Also return notes and doubts.
+
+    Without a date, a file may not have a bank under several.
+    """
+    table, columns = fields.table, date_columns(fields)
+    if not columns:
+        if date is not None:
+            fields.need("date", ", so --date (date=) cannot apply")
+        return None, [], _unnamed_dates(fields)
+    # Of several columns, the one that tells the most rows apart is the finest.
+    column = max(columns, key=lambda each: len(set(table.columns[each])))
+    days, problems = _parsed(fields, column)
+    stamps = list(zip(*(fields.text(each, "date", gaps=True) for each in columns), strict=True))
+    labels = [" ".join(stamp) for stamp in stamps] if problems else days.astype(str).tolist()
+    found = listing(list(dict.fromkeys(labels))) if problems else shown(days)
+    kept = None
+    if date is not None:
+        as_written = [str(date) in (" ".join(stamp), *stamp) for stamp in stamps]
+        if problems and not any(as_written):
+            read_dates(fields, column)
+            fields.finish()
+        chosen = None if problems else pick_date("date", date, days, table.options.day_first)
+        kept = as_written if problems else (days == chosen).tolist()
+    rows = [row for row in range(len(labels)) if kept is None or kept[row]]
+    if len({labels[row] for row in rows}) == 1:
+        others = f" (the file has {found})" * (len(rows) < len(labels))
+        label = labels[rows[0]]
+        if repeats := _repeated(fields, rows, stamps):
+            raise InputError(f"{table.source} has {repeats} under several dates. {CHOOSE}")
+        return kept, [Note(f"the data is as of {label}{others}", {"date": label})], []
+    if repeats := _repeated(fields, rows, labels):
+        raise InputError(f"{table.source} has {repeats} under several dates: {found}. {CHOOSE}")
+    return (
+        kept,
+        [],
+        [f"The rows of {table.source} are of different dates ({found}), and all count."],
+    )
+
+
+def _repeated(fields: Fields, rows: list[int], stamps: list[str] | list[tuple[str, ...]]) -> str:
+    """List the banks that have several of these stamps."""
+    column = fields.find("name")
+    if column is None:  # without names, dates with equally many rows show a panel
+        counts = Counter(stamps[row] for row in rows)
+        balanced = len(counts) > 1 and len(set(counts.values())) == 1 and len(rows) > len(counts)
+        return "its banks" if balanced else ""
+    names = fields.table.columns[column]
+    times = Counter(name for name, _ in {(str(names[row]).casefold(), stamps[row]) for row in rows})
+    repeated = (str(names[row]) for row in rows if times[str(names[row]).casefold()] > 1)
+    return listing([repr(name) for name in dict.fromkeys(repeated)])
+
+
+def _unnamed_dates(fields: Fields) -> list[str]:
+    """Doubt a file in which dates under some other header tell repeated names apart."""
+    table = fields.table
+    for column, cells in enumerate(table.columns):
+        spelt = not str(cells[0]).replace(".", "", 1).isdecimal() and is_number(str(cells[0])[:1])
+        if (
+            spelt
+            and (parse(cells[0], False) or parse(cells[0], True))
+            and fields.find("name") is not None
+        ):
+            rows = np.arange(len(cells)).tolist()
+            if repeats := _repeated(fields, rows, list(map(str, cells))):
+                header = table.headers[column].text
+                return [
+                    f"{table.source} has {repeats} under several values of {header!r}, and each "
+                    f"row counts. If those date the rows, pass --column 'date={header}' and --date."
+                ]
+    return []

@@ -20,10 +20,22 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+OTHER_FORMATS = {
+    rb"%PDF": "a PDF",
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "a 7z, rar, zstd or tar archive",
+    rb"ARROW1": "a Feather file",
+    rb"<stata_dta>": "a Stata file",
+    rb"SQLite format": "an SQLite database",
+    rb"\x89PNG|\xff\xd8\xff": "a picture",
+    rb"(?i)\s*<(!doctype html|html|\?xml)": "a web page or XML",
+}
 
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
     """Return the text, and a note if the encoding had to be assumed."""
+    for mark, kind in OTHER_FORMATS.items():
+        if re.match(mark, data):
+            raise InputError(f"{source} is {kind}, not a table that sysrisk reads. Save it as CSV.")
     encoding = encoding or next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
@@ -35,6 +47,8 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
         except UnicodeDecodeError:
             if encoding:
                 raise
+            if b"\0" in data:
+                raise InputError(f"{source} is not a text file. Save it as CSV.") from None
             text = data.decode("cp1252")
             if odd := NOT_WESTERN.search(text):
                 raise UnicodeError(f"{odd[0]!r} is neither UTF-8 nor Windows-1252") from None

@@ -3,214 +3,288 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.errors import InputError
+from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io import numbers
-from sysrisk.io.headers import Header, squeeze
+from sysrisk.io.columns import LABELS, Columns
+from sysrisk.io.phrases import pure_unit
 from sysrisk.io.sources import Percentage
 from sysrisk.io.table import Table
-from sysrisk.model.validation import Range, listing
+from sysrisk.model.labels import ERROR_VALUE, may_hold_errors
+from sysrisk.model.units import Unit
+from sysrisk.model.validation import Range, instance
 
 MOST_FAULTS = 20
-MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "null", "none", "-", "–"}
 TOTAL = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|all banks)\W*", re.IGNORECASE)
+_TOTAL_WORDS = ("total", "sum", "gesamt", "all banks")
+FRACTIONS = Unit(0, is_rate=True)
 
 
-class Fields:
-    """Typed access to a table. Call `finish` to raise for the faults found.
+class Cause(Enum):
+    """What is wrong with a cell."""
 
-    `columns` maps a field to the header that holds it, where the usual spellings do not.
+    BLANK = auto()
+    RANGE = auto()
+    UNREADABLE = auto()
+    ROW = auto()  # the whole row is no bank, which explains its other faults
+
+
+class Fault(NamedTuple):
+    """A bad cell, by its position in the table's columns."""
+
+    row: int
+    column: int
+    problem: str
+    cause: Cause
+
+
+def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
+    """Parse the units that a user states by field."""
+    instance("units", units or {}, Mapping)
+    found = {}
+    for field, text in (units or {}).items():
+        unit = Unit(0) if str(text) == "1" else pure_unit(text)
+        if unit is None:
+            raise InputError(
+                f"The unit of {field} is {text!r}; give one such as %, bp, fraction, thousands, "
+                "'EUR m' or '% of rwa'."
+            )
+        found[field] = unit
+    return found
+
+
+class Fields(Columns):
+    """Typed access to a table. Call `finish` to raise for the faults found, and to warn.
+
+    `units` overrides what the headers say, by field.
     """
 
     def __init__(
-        self, table: Table, known: Iterable[str] = (), columns: Mapping[str, str] | None = None
+        self,
+        table: Table,
+        known: Iterable[str] = (),
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
-        self.table = table
-        self.faults: list[tuple[int, int, str]] = []
-        self.chosen: dict[str, int] = {}
-        self.common_unit = ""
-        known = list(known)
-        for field, header in (columns or {}).items():
-            if field not in known:
-                raise InputError(f"There is no field {field!r}; choose from {', '.join(known)}.")
-            self.chosen[field] = self.by_header(header)
+        super().__init__(table, known, columns)
+        self.faults: list[Fault] = []
+        self.units = {self.field(key): unit for key, unit in checked_units(units).items()}
+        self.read_in: dict[int, Unit] = {}  # the unit of each column of numbers
+        self.common_unit = Unit()  # of a table that holds one field
+        self._marks: dict[int, set[str]] = {}
 
-    def by_header(self, text: str) -> int:
-        """Return the column with this header, or with one that differs in case or unit only."""
-        headers, wanted = self.table.headers, Header.of(text)
-        for found in (
-            [i for i, header in enumerate(headers) if header.text == wanted.text],
-            [i for i, header in enumerate(headers) if squeeze(header.text) == squeeze(wanted.text)],
-            [i for i, header in enumerate(headers) if header.key == wanted.key],
-        ):
-            if found:
-                return self._only(found, text)
-        raise InputError(
-            f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}."
-        )
-
-    def find(self, field: str) -> int | None:
-        """Return the column of a field. Its own name beats other spellings."""
-        if field in self.chosen:
-            return self.chosen[field]
-        free = [
-            (i, header)
-            for i, header in enumerate(self.table.headers)
-            if i not in self.chosen.values() and any(map(str, self.table.columns[i]))
-        ]
-        found = [i for i, header in free if header.key == squeeze(field)]
-        found = found or [i for i, header in free if header.field == field]
-        if field == "name" and not found:  # a data frame's index, or R's row names
-            found = [
-                i for i, header in free if not header.text and not _numeric(self.table.columns[i])
-            ][:1]
-        return self._only(found, field) if found else None
-
-    def need(self, field: str, context: str = "") -> int:
-        """Return the column of a field that must be there."""
-        column = self.find(field)
-        if column is None:
-            raise InputError(
-                f"{self.table.source} has no {field!r} column with values{context}. Its columns: "
-                f"{self.table.header_list()}. If one of them holds it, pass --column "
-                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)."
-            )
-        return column
-
-    def _only(self, found: list[int], field: str) -> int:
-        if len(found) > 1:
-            rivals = " and ".join(repr(self.table.headers[i].text) for i in found)
-            raise InputError(
-                f"{self.table.source}: the columns {rivals} could each be {field!r}. "
-                "Rename one, or choose with --column FIELD=HEADER."
-            )
-        return found[0]
-
-    def fault(self, row: int, column: int, problem: str) -> None:
+    def fault(self, row: int, column: int, problem: str, cause: Cause = Cause.UNREADABLE) -> None:
         """Record a bad cell."""
-        self.faults.append((row, column, problem))
+        self.faults.append(Fault(row, column, problem, cause))
 
-    def finish(self, on_blanks: str = "") -> None:
-        """Raise one error for all the bad cells, if there are any; add advice on blank ones."""
-        if not self.faults:
-            return
-        lines = [
-            f"  {self.table.place(row, column)}{self._bank(row, column)}: {problem}"
-            for row, column, problem in sorted(self.faults)[:MOST_FAULTS]
-        ]
-        count = len(self.faults)
-        lines += [f"  and {count - MOST_FAULTS:,} more"] * (count > MOST_FAULTS)
-        if on_blanks and any(problem.endswith("blank") for _, _, problem in self.faults):
-            lines.append(on_blanks)
-        cells = "a bad cell" if count == 1 else f"{count:,} bad cells"
-        raise InputError("\n".join([f"{self.table.source} has {cells}:", *lines]))
+    def finish(self, advice: Mapping[Cause, str] | None = None) -> None:
+        """Raise one error for all the bad cells, with the `advice` for their causes; else warn."""
+        whole = {fault.row for fault in self.faults if fault.cause is Cause.ROW}
+        faults = [x for x in self.faults if x.cause is Cause.ROW or x.row not in whole]
+        if faults:
+            lines = [
+                f"  {self.table.place(row, column)}{self._bank(row, column)}: {problem}"
+                for row, column, problem, _ in sorted(faults, key=lambda x: x[:2])[:MOST_FAULTS]
+            ]
+            lines += [f"  and {len(faults) - MOST_FAULTS:,} more"] * (len(faults) > MOST_FAULTS)
+            causes = {fault.cause for fault in faults}
+            lines += [text for cause, text in (advice or {}).items() if cause in causes]
+            cells = "a bad cell" if len(faults) == 1 else f"{len(faults):,} bad cells"
+            raise InputError("\n".join([f"{self.table.source} has {cells}:", *lines]))
+        read = {field for column, field in self.used.items() if column in self.read_in}
+        if idle := [field for field in self.units if field not in read]:
+            raise InputError(
+                f"A unit for {listing(idle)} cannot apply: no such numbers are read from "
+                f"{self.table.source}. Leave it out."
+            )
+        warn(map(DataWarning, dict.fromkeys([*self.doubts, *self.overlooked()])))
+        self.doubts, self._found = [], {k: x for k, x in self._found.items() if x is not None}
 
     def _bank(self, row: int, column: int) -> str:
         names = self.find("name")
         name = "" if names in (None, column) else self.table.columns[names or 0][row]
         return f" ({name})" if name else ""
 
-    def text(self, column: int) -> list[str]:
-        """Return a column of labels, none of them blank."""
+    def text(self, column: int, field: str = "", *, gaps: bool = False) -> list[str]:
+        """Return a column of labels. None may be an error value, or blank unless with `gaps`."""
+        self.used.setdefault(column, field)
         cells = self.table.columns[column]
         labels = [cell if isinstance(cell, str) else _label(cell) for cell in cells]
-        for row in (row for row, label in enumerate(labels) if not label):
-            self.fault(row, column, "the cell is blank")
+        if (not gaps and "" in labels) or may_hold_errors(labels):
+            for row, label in enumerate(labels):
+                if not (label or gaps):
+                    self.fault(row, column, "the cell is blank", Cause.BLANK)
+                elif ERROR_VALUE.fullmatch(label):
+                    self.fault(row, column, f"{label} is an error value, not a label", Cause.BLANK)
         return labels
 
-    def names(self, sizes: Floats) -> list[str] | None:
-        """Return the banks' names, if given. A row of totals is a fault."""
+    def names(self, sizes: Floats | None = None) -> list[str] | None:
+        """Return the banks' names, if given. A row of totals or a footnote is a fault."""
         column = self.find("name")
         if column is None:
             return None
-        names = self.text(column)
-        is_sum = np.isclose(2 * sizes, np.nansum(sizes), rtol=1e-3).tolist()
-        for row, name in enumerate(names):
-            if TOTAL.fullmatch(name) or (is_sum[row] and re.search(r"(?i)\b(total|sum)\b", name)):
-                self.fault(row, column, f"{name!r} would count the banks twice; remove the row")
+        names = self.text(column, "name")
+        is_sum: set[int] = set()
+        if sizes is not None and len(sizes) > 2:
+            is_sum = set(
+                np.flatnonzero(np.isclose(2 * sizes, np.nansum(sizes), rtol=1e-3)).tolist()
+            )
+        suspects, text = set(is_sum), "".join(names).casefold()
+        if any(word in text for word in _TOTAL_WORDS):
+            suspects |= {row for row, name in enumerate(names) if TOTAL.fullmatch(name)}
+        for row in sorted(suspects):
+            name = names[row]
+            if TOTAL.fullmatch(name) or not name or re.search(r"(?i)\b(total|sum)\b", name):
+                problem = (
+                    f"a row of totals{f' ({name!r})' * bool(name)} would count the banks twice"
+                )
+                self.fault(row, column, f"{problem}; remove the row", Cause.ROW)
+        for row in range(len(names) - 1, 0, -1):
+            first, *others = (cells[row] for cells in self.table.columns)
+            if any(map(str, others)) or not re.match(r"\W|\w+:|(\S+ ){5}", str(first)):
+                break
+            self.fault(row, 0, f"{first!r} is a footnote, and no bank; remove the row", Cause.ROW)
         return names
 
-    def same_scale(self, columns: Iterable[int]) -> None:
-        """Refuse amounts whose headers give different scales of money."""
-        headers = [self.table.headers[column] for column in columns]
-        if len({header.unit for header in headers} - {""}) > 1:
-            found = listing([repr(header.text) for header in headers])
-            raise InputError(f"{self.table.source}: {found} differ in unit; use one for all.")
+    def stated_unit(self, column: int, field: str) -> Unit:
+        """Return the unit that the user or the header gives a column."""
+        header = self.table.headers[column]
+        self.used.setdefault(column, field)
+        if header.remarks:
+            words = listing([repr(remark) for remark in header.remarks])
+            self.notes.append(
+                f"in the header {header.text!r}, {words} is no unit and changes nothing"
+            )
+        if field in self.units:
+            self.notes.append(f"{field} is in {self.units[field]}, as stated")
+            return self.units[field]
+        if header.unclear:
+            raise InputError(
+                f"{self.table.source}: the header {header.text!r} leaves its unit in doubt. "
+                f"Correct it, or pass --unit {field or 'FIELD'}=UNIT (units= in Python)."
+            )
+        own = header.unit
+        if own.exponent is None and self.common_unit:
+            return replace(self.common_unit, currency=own.currency or self.common_unit.currency)
+        return own
 
-    def numbers(self, column: int, allowed: Range, *, gaps: bool = False) -> Floats:
-        """Return a column of numbers. With `gaps`, blank cells are NaN instead of faults."""
-        cells, unit = self.table.columns[column], self.table.headers[column].unit
-        unit = unit or self.common_unit
-        unit = unit if unit in numbers.EXPONENTS else ""
-        mark = self._decimal_mark(column)
-        values = None
-        if not unit and (mark == "." or str not in set(map(type, cells))):
-            with suppress(ValueError, TypeError, OverflowError):
-                values = np.array(cells, dtype=float)
-        if values is None or np.isnan(values).any():
-            values = self._parse(column, mark, unit, gaps)
-        for row in np.flatnonzero(allowed.excludes(values) & ~np.isnan(values)).tolist():
-            hint = ", or put (%) in the header" if allowed.high == 1 < values[row] <= 100 else ""
-            self.fault(row, column, f"{cells[row]} is out of range; give {allowed.remedy}{hint}")
+    def rate_unit(self, column: int, field: str) -> Unit:
+        """Return the unit of a probability, ratio or spread; none if it is not stated."""
+        header, unit = self.table.headers[column], self.stated_unit(column, field)
+        if unit.is_rate or unit == Unit(0):
+            return unit if unit.is_rate else FRACTIONS
+        if field in self.units or (header.unit.exponent is not None and not header.letter):
+            raise InputError(
+                f"{self.table.source}: {header.text!r} is in {unit}, but {field or 'it'} is no "
+                "amount of money. Its unit can be %, bp or fraction."
+            )
+        if header.letter:
+            self.notes.append(f"in the header {header.text!r}, {header.letter!r} changes nothing")
+        return Unit()
+
+    def rates(self, column: int, field: str, allowed: Range, *, gaps: bool = False) -> Floats:
+        """Return a column of probabilities, ratios or spreads, as fractions."""
+        unit, header = self.rate_unit(column, field), self.table.headers[column]
+        values = self.numbers(column, unit, gaps=gaps)
+        if unit.exponent and field not in self.units:
+            self.notes.append(f"{field or self.table.source} is converted from {unit} to fractions")
+        if not self.read_in[column] and self.table.unit.is_rate:
+            self.doubts.append(
+                f"The title of {self.table.source} speaks of {self.table.unit}, but "
+                f"{header.text!r} states no unit, and is read as fractions. Say which with --unit "
+                f"{field}=UNIT."
+            )
+        self.check_range(column, values, allowed)
         return values
 
-    @cached_property
-    def _marks(self) -> list[set[str]]:
-        return [
-            set() if header.field == "name" else numbers.decimal_marks(cells)
-            for header, cells in zip(self.table.headers, self.table.columns, strict=True)
-        ]
+    def check_range(self, column: int, values: Floats, allowed: Range) -> None:
+        """Record the values that are out of range."""
+        cells, plain = self.table.columns[column], not self.read_in[column]
+        for row in np.flatnonzero(allowed.excludes(values) & ~np.isnan(values)).tolist():
+            percent = plain and allowed.high == 1 < values[row] <= 100
+            remedy = allowed.remedy + ", or put (%) in the header" * bool(percent)
+            self.fault(row, column, f"{cells[row]} is out of range; give {remedy}", Cause.RANGE)
+
+    def numbers(self, column: int, unit: Unit, *, gaps: bool = False) -> Floats:
+        """Return a column of numbers, with rates as fractions. `gaps` allows blank cells, as NaN.
+
+        `read_in` then has the unit, with what the cells add to it.
+        """
+        cells, mark = self.table.columns[column], self._decimal_mark(column)
+        kinds = set(map(type, cells))
+        self.read_in[column] = unit
+        plain = not (unit.is_rate and unit.exponent) and Percentage not in kinds
+        if plain and (mark == "." or str not in kinds):
+            with suppress(ValueError, TypeError, OverflowError):
+                values = np.array(cells, dtype=float)
+                if not np.isnan(values).any():
+                    return values
+        return self._parse(column, mark, unit, gaps)
+
+    def _marks_of(self, column: int) -> set[str]:
+        if column not in self._marks:
+            is_label = self.table.headers[column].field in LABELS
+            self._marks[column] = (
+                set() if is_label else numbers.decimal_marks(self.table.columns[column])
+            )
+        return self._marks[column]
 
     def _decimal_mark(self, column: int) -> str | None:
         """Go by the option, the column's own cells, or the other columns, in that order."""
         if self.table.options.decimal:
             return self.table.options.decimal
-        marks = self._marks[column] or set().union(*self._marks)
+        text = "".join([cell for cell in self.table.columns[column] if isinstance(cell, str)])
+        if "," not in text and "." not in text:
+            return "."
+        marks = self._marks_of(column) or set().union(
+            *map(self._marks_of, range(len(self.table.columns)))
+        )
         if len(marks) == 1:
             return next(iter(marks))
-        commas = any("," in cell for cell in self.table.columns[column] if isinstance(cell, str))
-        return None if commas or marks or self.table.delimiter == ";" else "."
+        return None if "," in text or marks or self.table.delimiter == ";" else "."
 
-    def _parse(self, column: int, mark: str | None, header_unit: str, gaps: bool) -> Floats:
+    def _parse(self, column: int, mark: str | None, unit: Unit, gaps: bool) -> Floats:
         cells = self.table.columns[column]
         text = [cell for cell in cells if isinstance(cell, str)]
-        with_units = any(map(numbers.UNIT.search, text))
+        own_rate = next(filter(None, map(numbers.UNIT.search, text)), None)
         currency = next(filter(None, map(numbers.CURRENCY.findall, text)), [])
+        if not unit.is_rate and (own_rate or any(isinstance(cell, Percentage) for cell in cells)):
+            self.read_in[column] = pure_unit(own_rate[1] if own_rate else "%") or unit
+        elif currency and not unit.currency and not unit.is_rate:
+            self.read_in[column] = replace(unit, currency=(pure_unit(currency[0]) or unit).currency)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             cell, own_mark = (cell, mark) if isinstance(cell, str) else (str(cell), ".")
-            if cell.casefold() in MISSING:
+            if numbers.is_blank(cell):
                 if not gaps:
-                    self.fault(
-                        row, column, f"{cell!r} is no number" if cell else "the cell is blank"
-                    )
+                    problem = f"{cell!r} is no number" if cell else "the cell is blank"
+                    self.fault(row, column, problem, Cause.BLANK)
                 continue
-            digits, unit = numbers.split_unit(cell)
-            exponent = numbers.EXPONENTS.get(unit or header_unit, 0)
+            digits, rate = numbers.split_unit(cell)
+            exponent = numbers.EXPONENTS[rate] if rate else (unit.exponent or 0) * unit.is_rate
             if isinstance(cells[row], Percentage):
-                unit, exponent = "%", 0
+                rate, exponent = "%", 0
             readings = {numbers.parse(digits, each, exponent) for each in own_mark or ".,"}
             found = [reading for reading in readings if reading is not None]
             if not found:
-                self.fault(row, column, f"{cell!r} is no number")
+                kind = "an error value" if ERROR_VALUE.fullmatch(cell) else "no number"
+                self.fault(row, column, f"{cell!r} is {kind}")
             elif len(found) > 1:
                 either = " or ".join(f"{reading:g}" for reading in sorted(found))
                 self.fault(row, column, f"{cell!r} could be {either}; give the decimal mark")
-            elif with_units and not (unit or header_unit) and found[0]:
+            elif own_rate and not (rate or unit.is_rate) and found[0]:
                 self.fault(row, column, f"{cell!r} has no unit, but other cells have one")
             elif numbers.CURRENCY.findall(cell) not in ([], currency):
                 self.fault(row, column, f"{cell!r} is not in {currency[0]}, as the first amount is")
             else:
                 values[row] = found[0]
         return values
-
-
-def _numeric(cells: list[object]) -> bool:
-    return all(str(cell).replace(".", "", 1).isdecimal() for cell in cells[:100])
 
 
 def _label(cell: object) -> str:

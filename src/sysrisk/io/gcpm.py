@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import counted
+from sysrisk.io.factors import weights_in
 from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import match_labels
+from sysrisk.io.headers import Header
 from sysrisk.model.factors import labelled_matrix
-from sysrisk.model.validation import SIGNED_AMOUNT
+from sysrisk.model.labelled import match_labels
 
 LAYOUT = ["number", "name", "business", "country", "ead", "lgd", "pd", "default"]
+NEAR_ONE = 0.011  # shares such as three times 0.33
 
 
 def sector_columns(fields: Fields) -> list[int]:
@@ -33,10 +36,13 @@ def sector_columns(fields: Fields) -> list[int]:
     ]
 
 
-def gcpm_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
-    """Return the loadings and factors. Weights w on factors with correlation Σ load √(w′Σw)."""
+def gcpm_arguments(fields: Fields, correlation: Any, *, own_loading: bool) -> dict[str, Any]:
+    """Return the loadings and factors. Weights w on factors with correlation Σ load √(w′Σw).
+
+    Without `own_loading`, the caller sets the loadings, and the weights give the factors alone.
+    """
     kind, columns = fields.by_header("Default"), sector_columns(fields)
-    for row, label in enumerate(fields.text(kind)):
+    for row, label in enumerate(fields.text(kind, "default")):
         if label and label.casefold() != "bernoulli":
             reason = (
                 "lets a bank default more than once"
@@ -44,15 +50,25 @@ def gcpm_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
                 else "is unknown"
             )
             fields.fault(row, kind, f"{label!r} {reason}; sysrisk models Bernoulli defaults only")
-    labels = [fields.table.headers[column].text for column in columns]
+    labels = [Header.of_label(fields.table.headers[column].text).text for column in columns]
     if isinstance(correlation, Mapping):
         labels = match_labels(labels, list(correlation))
-    weights = np.nan_to_num([fields.numbers(column, SIGNED_AMOUNT) for column in columns]).T
+    weights = np.nan_to_num(weights_in(fields, columns))
     matrix = labelled_matrix(correlation, labels)[0]
     variance = (weights * (weights if matrix is None else weights @ matrix)).sum(axis=1)
     for row in np.flatnonzero(variance > 1 + 1e-9).tolist():
         fields.fault(
             row, columns[0], f"the weights explain a variance of {variance[row]:.4g}, above 1"
+        )
+    loaded = np.abs(weights).sum(axis=1) > 0
+    certain = int((np.abs(variance - 1) < NEAR_ONE).sum())
+    shares = loaded.any() and (np.abs(weights[loaded].sum(axis=1) - 1) < NEAR_ONE).all()
+    if own_loading and (certain or shares):
+        found = f"imply a loading of 1 for {counted(certain)}" if certain else "add up to 1"
+        fields.doubts.append(
+            f"The sector weights in {fields.table.source} {found}. They look like the shares of "
+            "CreditRisk+, GCPM's default model, but are read as CreditMetrics loadings, which "
+            "overstates the risk. Pass --loading (loading=) to keep only their mix of factors."
         )
     weights[variance < 1e-12] = np.eye(len(labels))[0]  # with a loading of 0, any factor will do
     factors = {"factor": weights, "factor_names": labels, "correlation": matrix}

@@ -1,69 +1,69 @@
 """Files that hold a matrix with labelled rows and columns."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, listing
 from sysrisk.io.fields import Fields
+from sysrisk.io.headers import Header
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
-from sysrisk.model.validation import CORRELATION, Range, listing
+from sysrisk.model.factors import SINGLE_PRECISION
+from sysrisk.model.labelled import code, match_labels
+from sysrisk.model.labels import no_error_values
+from sysrisk.model.validation import CORRELATION, Range
+
+ROUNDED_CORRELATION = replace(CORRELATION, low=-1 - SINGLE_PRECISION, high=1 + SINGLE_PRECISION)
 
 
-def _fold(label: str) -> str:
-    return normalize("NFKC", label).casefold().rstrip(".")
+def labelled_columns(fields: Fields) -> tuple[Header, list[str], dict[str, int]]:
+    """Return a matrix's corner, its row labels, and the column of each label across.
 
-
-def unified(labels: list[str]) -> list[str]:
-    """Give labels that differ only in case or a closing full stop their first spelling."""
-    return match_labels(
-        labels, list({_fold(x): x for x in reversed(dict.fromkeys(labels))}.values())
-    )
-
-
-def match_labels(labels: list[str], known: list[str]) -> list[str]:
-    """Spell each label as in `known` where they differ only in case or a closing full stop."""
-    exact = set(known)
-    spelling = {_fold(label): label for label in reversed(known)}
-    return [label if label in exact else spelling.get(_fold(label), label) for label in labels]
-
-
-def labelled_cells(
-    fields: Fields, allowed: Range, *, gaps: bool = True
-) -> tuple[list[str], list[str], Floats]:
-    """Return the row labels, the column labels and the numbers; blank cells are NaN.
-
-    The labels are in the column that best repeats the header. Other columns of text are remarks.
+    The row labels are in the column that best repeats the header. Other columns of text are
+    remarks. From here on, `fields` takes the headers for labels.
     """
     table = fields.table
-    heads = [header.text for header in table.headers]
-    folded = {head.casefold() for head in heads}
-    repeats = [sum(str(cell).casefold() in folded for cell in cells) for cells in table.columns]
+    heads = [Header.of_label(header.text) for header in table.headers]
+    folded = {code(head.text).casefold() for head in heads}
+    repeats = [len({code(x).casefold() for x in cells} & folded) for cells in table.columns]
     labels_at = (
         int(np.argmax(repeats)) if 2 * max(repeats) > len(table.rows) > repeats[0] * 2 else 0
     )
-    rows = fields.text(labels_at)
-    heads = match_labels(heads, rows)
+    corner, rows = table.headers[labels_at], fields.text(labels_at, "name")
+    # A bracket that the row labels have too is part of the name, as in "Alpha (EUR)".
+    pairs = zip(table.headers, heads, strict=True)
+    heads = [Header(full.text) if full.text in rows else head for full, head in pairs]
+    fields.table = replace(table, headers=heads)
+    labels = match_labels([head.text for head in heads], rows)
     used = [
         index
         for index, cells in enumerate(table.columns)
         if index != labels_at
-        and (heads[index] in rows or any(re.match(r"\W*\d", str(cell)) for cell in cells))
+        and (labels[index] in rows or any(re.match(r"\W*\d", str(cell)) for cell in cells))
     ]
-    columns = [heads[index] for index in used]
-    for side, labels in (("rows", rows), ("columns", columns)):
-        if not labels or len(set(labels)) < len(labels):
-            raise InputError(
-                f"{table.source} needs {side} with distinct labels: {listing(labels)}."
-            )
-    # A unit in the corner, as in "From/to (%)", holds for the whole matrix.
-    fields.common_unit = table.headers[labels_at].unit
-    cells = [fields.numbers(index, allowed, gaps=gaps) for index in used]
-    return rows, columns, np.array(cells).T
+    columns = [labels[index] for index in used]
+    no_error_values(f"The header of {table.source}", columns)
+    for side, found in (("rows", rows), ("columns", columns)):
+        if not found or len(set(found)) < len(found):
+            fields.finish()
+            raise InputError(f"{table.source} needs {side} with distinct labels: {listing(found)}.")
+    # A unit in the corner, as in "From/to (%)", or in the title holds for the whole matrix.
+    fields.common_unit = corner.unit or table.unit
+    return corner, rows, dict(zip(columns, used, strict=True))
+
+
+def labelled_rates(
+    fields: Fields, field: str, allowed: Range, *, gaps: bool = True
+) -> tuple[list[str], list[str], Floats]:
+    """Return the row labels, the column labels and the numbers; blank cells are NaN."""
+    _, rows, columns = labelled_columns(fields)
+    cells = [fields.rates(index, field, allowed, gaps=gaps) for index in columns.values()]
+    fields.finish()
+    return rows, list(columns), np.array(cells).T
 
 
 def read_correlation(
@@ -74,8 +74,7 @@ def read_correlation(
     Rows and columns are matched by label, and one triangle is enough.
     """
     fields = Fields(Table.read(source, options))
-    rows, columns, cells = labelled_cells(fields, CORRELATION)
-    fields.finish()
+    rows, columns, cells = labelled_rates(fields, "correlation", ROUNDED_CORRELATION)
     labels = list(dict.fromkeys(columns + rows))
     # Only a triangle without its diagonal has labels on one side alone.
     lone = [repr(label) for label in labels if (label in rows) != (label in columns)]

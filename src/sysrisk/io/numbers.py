@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 
 CURRENCY = re.compile(r"(?:US|A|C|HK|R)?[$€£¥₹₩₽]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY|DKK|SEK|NOK)")
+BLANKS = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a", "#na", "#nv", "nan", "null", "none"}
+BLANKS |= {"-", "–", "--", ".."}
 UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
 EXPONENTS = {"%": -2, "bp": -4}
 _SHAPE = str.maketrans("012345678", "999999999")
@@ -15,6 +17,11 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+def is_blank(cell: object) -> bool:
+    """Tell whether a cell is empty, or says that its value is missing."""
+    return isinstance(cell, str) and cell.casefold() in BLANKS
 
 
 def decimal_marks(cells: Iterable[object]) -> set[str]:

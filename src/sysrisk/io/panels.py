@@ -1,33 +1,36 @@
 """Read a panel: one long file, or a wide file for each field."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from sysrisk._types import Floats
-from sysrisk.errors import InputError
-from sysrisk.io.banks import factor_arguments, spread_pds
-from sysrisk.io.dates import read_dates
-from sysrisk.io.fields import TOTAL, Fields
-from sysrisk.io.matrices import as_correlation, unified
+from sysrisk.errors import InputError, listing
+from sysrisk.io.factors import factor_arguments
+from sysrisk.io.fields import Fields, checked_units
+from sysrisk.io.grids import Grids
+from sysrisk.io.matrices import as_correlation
+from sysrisk.io.rows import FIELDS
+from sysrisk.io.series import Series, long_series, renamed, wide_series
+from sysrisk.io.spreads import hazard_pd
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.model.labelled import match_labels
 from sysrisk.model.panel import PANEL_RANGES, Panel
-from sysrisk.model.validation import AMOUNT, FRACTION, choice, listing, number
+from sysrisk.model.validation import FRACTION, choice, number
 
-RANGES = PANEL_RANGES | {"rwa": AMOUNT, "spread": AMOUNT}
-FIELDS = ("date", "name", "factor", *RANGES)
-Cells = tuple[Any, list[str], Floats]  # the date, bank and value of each cell
+OVER_TIME = (*PANEL_RANGES, "rwa", "spread")
 
 
 def read_panel(
     source: Source | None = None,
     correlation: Any = None,
     *,
-    wide: Mapping[str, Source] | None = None,
+    wide: Mapping[str, Source | Sequence[Source]] | None = None,
     banks: Source | None = None,
     columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    rename: Mapping[str, str] | None = None,
+    fill_gaps: int = 0,
     minimum_ratio: float = 0.08,
     lgd: float | None = None,
     loading: float | None = None,
@@ -41,104 +44,68 @@ def read_panel(
         The long form: a row for each `date` and `name`, with `pd` (or a CDS `spread`) and `ead`,
         and optionally `lgd, loading, factor, capital`, and `minimum_capital` or `rwa`.
     wide : mapping, optional
-        Instead or as well, a file for each field, with dates down the side and banks across.
+        Instead or as well, a file or a list of files for each field, with dates down the side and
+        banks across.
     banks : path, optional
         A file with each bank's `name` and `factor`.
     minimum_ratio : float
         The minimum capital as a share of `rwa`.
-    correlation, columns, lgd, loading, options
+    rename : mapping, optional
+        The bank that a ticker, or another name in some of the files, stands for.
+    fill_gaps : int
+        As for `Panel`.
+    correlation, columns, units, lgd, loading, options
         As for `read_system`.
     """
     correlation = as_correlation(correlation, options)
-    cells: dict[str, Cells] = {}
-    assumed: list[str] = []
-    long = None if source is None else Fields(Table.read(source, options, columns), FIELDS, columns)
-    if long:
-        cells |= _long_cells(long, assumed)
-    for field, file in (wide or {}).items():
-        key = "pd" if choice("A key of wide", field, RANGES) == "spread" else field
-        cells[key] = _wide_cells(Fields(Table.read(file, for_other_files(options))), field, assumed)
-    if lacking := [key for key in ("pd", "ead") if key not in cells]:
+    units, assumed = dict(units or {}), []
+    given: dict[str, Any] = {"lgd": lgd, "loading": loading}
+    long, by_row, by_column = None, [], list[Series]()
+    if source is not None:
+        long = Fields(Table.read(source, options, columns), FIELDS, columns)
+        wanted = [field for field in OVER_TIME if given.get(field) is None]
+        wanted = [x for x in wanted if x != "spread" or long.find("pd") is None]
+        long.units = {x: y for x, y in checked_units(units).items() if long.find(x) is not None}
+        by_row = long_series(long, wanted)
+        long.finish()
+        assumed += [*long.table.notes, *long.notes]
+    for field, files in (wide or {}).items():
+        choice("A key of wide", field, OVER_TIME)
+        for file in files if isinstance(files, list | tuple) else [files]:
+            table = Table.read(file, for_other_files(options), dated=True)
+            series, notes = wide_series(table, field, {x: units[x] for x in units.keys() & {field}})
+            by_column, assumed = by_column + series, assumed + notes
+    found = {series.field for series in by_row + by_column}
+    if idle := sorted(units.keys() - found):
+        raise InputError(f"A unit for {listing(idle)} cannot apply: the panel has no such field.")
+    if lacking := ["pd"] * found.isdisjoint({"pd", "spread"}) + ["ead"] * ("ead" not in found):
         raise InputError(
             f"The panel has no {' and no '.join(lacking)}; give a column or a wide file."
         )
-
-    dates = np.unique(np.concatenate([each[0] for each in cells.values()]))
-    position = {name: index for index, name in enumerate(dict.fromkeys(cells["pd"][1]))}
-    given: dict[str, Any] = {}
-    for key, (days, names, values) in cells.items():
-        if unknown := [repr(name) for name in dict.fromkeys(names) if name not in position]:
-            raise InputError(f"There is {key} for {listing(unknown)}, but no pd. Check the names.")
-        given[key] = np.full((len(dates), len(position)), np.nan)
-        given[key][np.searchsorted(dates, days), [position[name] for name in names]] = values
-    rwa = given.pop("rwa", None)
-    if rwa is not None and "minimum_capital" not in given:
-        given["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * rwa
-        assumed.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
-    given |= {key: x for key, x in (("lgd", lgd), ("loading", loading)) if x is not None}
-    listed = long if banks is None else Fields(Table.read(banks, for_other_files(options)))
-    given |= (
-        _factors(listed, list(position), correlation) if listed else {"correlation": correlation}
-    )
-    return Panel(dates, **given, names=list(position), assumptions=dict.fromkeys(assumed))
-
-
-def _values(fields: Fields, column: int, field: str, assumed: list[str]) -> Floats:
-    if field != "spread":
-        return fields.numbers(column, RANGES[field], gaps=True)
-    implied = spread_pds(fields, column, gaps=True)
-    assumed.append(implied.assumption)
-    return implied.pd
-
-
-def _once(fields: Fields, column: int, keys: list[Any], what: str) -> None:
-    first: dict[Any, int] = {}
-    for row, key in enumerate(keys if not fields.faults else ()):
-        if first.setdefault(key, row) != row:
-            fields.fault(row, column, f"row {fields.table.rows[first[key]]} has the same {what}")
-
-
-def _long_cells(fields: Fields, assumed: list[str]) -> dict[str, Cells]:
-    date, name = fields.need("date"), fields.need("name")
-    days, names = read_dates(fields, date), fields.names(np.full(len(fields.table.rows), np.nan))
-    names = unified(names or [])
-    _once(fields, name, list(zip(days.tolist(), names, strict=True)), "date and bank")
-    found = {key: column for key in RANGES if (column := fields.find(key)) is not None}
-    found.pop("spread" if "pd" in found else "", None)
-    fields.same_scale(
-        found[key] for key in found.keys() & {"ead", "rwa", "capital", "minimum_capital"}
-    )
-    cells = {
-        key.replace("spread", "pd"): (days, names, _values(fields, column, key, assumed))
-        for key, column in found.items()
-    }
-    fields.finish()
-    assumed += fields.table.notes
-    return cells
-
-
-def _wide_cells(fields: Fields, field: str, assumed: list[str]) -> Cells:
-    table = fields.table
-    date = next((i for i, header in enumerate(table.headers) if header.field == "date"), 0)
-    remarks = [
-        index
-        for index, cells in enumerate(table.columns)
-        if not any(re.search(r"\d", str(cell)) for cell in cells) and index != date
-    ]
-    assumed += [f"{table.headers[i].text!r} in {table.source} has no numbers" for i in remarks]
-    used = [index for index in range(len(table.headers)) if index not in (date, *remarks)]
-    names = [re.sub(r"\s*\((%|bps?)\)$", "", table.headers[index].text) for index in used]
-    if odd := [repr(x) for x in names if not x or names.count(x) > 1 or TOTAL.fullmatch(x)]:
-        raise InputError(
-            f"{table.source}: the headers {listing(odd)} are blank, repeated or totals."
+    grids = Grids.of(*renamed([by_row, by_column], rename or {}))
+    values = grids.values
+    if "spread" in values:
+        grids.zeros_as_gaps("spread")
+        implied, note = hazard_pd(values.pop("spread"))
+        values["pd"] = np.where(
+            np.isnan(values.get("pd", grids.blank())), implied, values.get("pd", 0)
         )
-    days = read_dates(fields, date)
-    _once(fields, date, days.tolist(), "date")
-    fields.common_unit = table.headers[date].unit
-    values = [_values(fields, index, field, assumed) for index in used]
-    fields.finish()
-    assumed += table.notes
-    return np.tile(days, len(names)), [name for name in names for _ in days], np.ravel(values)
+        assumed.insert(0, note)
+    if unknown := [
+        repr(grids.names[i]) for i in np.flatnonzero(np.isnan(values["pd"]).all(axis=0))
+    ]:
+        raise InputError(
+            f"There is no pd for {listing(unknown)}. Match tickers to names with --rename."
+        )
+    rwa = values.pop("rwa", None)
+    if rwa is not None and "minimum_capital" not in values:
+        values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * rwa
+        assumed.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
+    given = values | {key: value for key, value in given.items() if value is not None}
+    listed = long if banks is None else Fields(Table.read(banks, for_other_files(options)))
+    given |= _factors(listed, grids.names, correlation) if listed else {"correlation": correlation}
+    assumed = list(dict.fromkeys(assumed + grids.notes))
+    return Panel(grids.dates, **given, names=grids.names, fill_gaps=fill_gaps, assumptions=assumed)
 
 
 def _factors(fields: Fields, names: list[str], correlation: Any) -> dict[str, Any]:
@@ -147,7 +114,7 @@ def _factors(fields: Fields, names: list[str], correlation: Any) -> dict[str, An
     if "factor" in arguments:
         column = fields.need("name")
         own: dict[str, Any] = {}
-        for row, name in enumerate(unified(fields.text(column))):
+        for row, name in enumerate(match_labels(fields.text(column), names)):
             if not np.array_equal(
                 own.setdefault(name, arguments["factor"][row]), arguments["factor"][row]
             ):

@@ -1,6 +1,7 @@
 """Read transition matrices, values by rating, and systems of rated banks."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -8,40 +9,47 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysrisk._types import Floats
-from sysrisk.errors import InputError
-from sysrisk.io.banks import factor_arguments
+from sysrisk.errors import InputError, listing
+from sysrisk.io.factors import factor_arguments
 from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import as_correlation, labelled_cells, match_labels
+from sysrisk.io.matrices import as_correlation, labelled_rates
+from sysrisk.io.rows import BankTable, Reading
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
-from sysrisk.model.portfolio import LOADING
+from sysrisk.model.agencies import DEFAULT, grade
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
-from sysrisk.model.validation import AMOUNT, FRACTION, Range, listing
+from sysrisk.model.transitions import PROBABILITY, Transitions, in_order, match_ratings
+from sysrisk.model.validation import Range
 
-FIELDS = ("name", "ead", "rating", "lgd", "loading", "factor")
-DEFAULT_LABELS = ("d", "default", "def", "defaulted")
+MATURITY = 3.0  # years, as in the paper
 
 
-def read_transitions(source: Source, options: FileOptions | None = None) -> dict[str, Floats]:
+@dataclass(frozen=True)
+class Migration:
+    """What makes a system a rated one; `read_rated_system` describes each entry."""
+
+    transitions: Source
+    values: Any
+    maturity: float = MATURITY
+    rescale: bool = False
+    spread_unrated: bool = False
+
+
+def read_transitions(
+    source: Source, options: FileOptions | None = None, *, spread_unrated: bool = False
+) -> dict[str, Floats]:
     """Read a transition matrix: today's ratings down the side, and a column more for default.
 
-    Rows and columns are matched by label. The ratings go in the order of the header or of the rows,
-    forwards or backwards, whichever best has PDs rising.
+    Rows and columns are matched by label, and put best first. With `spread_unrated`, a column
+    for "not rated" is spread over the rest of each row in proportion.
     """
+    found = _transitions(source, options, spread_unrated)
+    return dict(zip(found.ratings, found.matrix, strict=True))
+
+
+def _transitions(source: Source, options: FileOptions | None, spread_unrated: bool) -> Transitions:
     fields = Fields(Table.read(source, options))
-    rows, columns, cells = labelled_cells(fields, Range(0, 100, "a probability"), gaps=False)
-    fields.finish()
-    only_across = [label for label in columns if label not in rows]
-    named = [label for label in columns if label.casefold() in DEFAULT_LABELS]
-    default = (named or only_across or columns)[-1]
-    ratings = [label for label in columns if label != default]
-    if lone := sorted(set(ratings) ^ set(rows) - {default}):
-        raise InputError(f"{fields.table.source}: {listing(lone)} need both a row and a column.")
-    pd = {label: cells[rows.index(label), columns.index(default)] for label in ratings}
-    down = [label for label in rows if label != default]
-    orders = (ratings, down, ratings[::-1], down[::-1])
-    ratings = min(orders, key=lambda order: np.count_nonzero(np.diff([pd[x] for x in order]) < 0))
-    places = [columns.index(label) for label in [*ratings, default]]
-    return {label: cells[rows.index(label), places] for label in ratings}
+    rows, columns, cells = labelled_rates(fields, "transitions", PROBABILITY, gaps=False)
+    return in_order(fields.table.source, cells, rows, columns, spread_unrated)
 
 
 def read_rated_system(
@@ -51,10 +59,13 @@ def read_rated_system(
     correlation: Any = None,
     *,
     columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    date: object = None,
     lgd: float | None = None,
     loading: float | None = None,
-    maturity: float = 3.0,
+    maturity: float = MATURITY,
     rescale: bool = False,
+    spread_unrated: bool = False,
     dof: float | None = None,
     options: FileOptions | None = None,
 ) -> RatedSystem:
@@ -63,49 +74,81 @@ def read_rated_system(
     `values` is as for `RatedSystem`, or a file with `rating` and either `value` or `spread`, the
     latter for this `maturity`. A default is then worth 1 - lgd, unless the file values it.
     """
-    matrix = read_transitions(transitions, for_other_files(options))
-    correlation = as_correlation(correlation, options)
-    fields = Fields(Table.read(source, options, columns), FIELDS, columns)
-    ead = fields.numbers(fields.need("ead"), AMOUNT)
-    given: dict[str, Any] = {"lgd": lgd, "loading": loading}
-    for key, allowed in (("lgd", FRACTION), ("loading", LOADING)):
-        if given[key] is None and (column := fields.find(key)) is not None:
-            given[key] = fields.numbers(column, allowed)
-    rating = match_labels(fields.text(fields.need("rating")), list(matrix))
-    names, factors = fields.names(ead), factor_arguments(fields, correlation)
-    fields.finish()
-    assumed = list(fields.table.notes)
+    reading = Reading(columns=columns, units=units, date=date, options=options)
+    migration = Migration(transitions, values, maturity, rescale, spread_unrated)
+    return rated_system_of(
+        BankTable.read(source, reading), migration, correlation, lgd, loading, dof
+    )
+
+
+def rated_system_of(
+    banks: BankTable,
+    migration: Migration,
+    correlation: Any,
+    lgd: float | None,
+    loading: float | None,
+    dof: float | None,
+) -> RatedSystem:
+    """Build the rated system of an opened table."""
+    options = for_other_files(banks.reading.options)
+    found = _transitions(migration.transitions, options, migration.spread_unrated)
+    given = {"lgd": lgd, "loading": loading}
+    banks.take(["ead"], [key for key, value in given.items() if value is None])
+    column = banks.need("rating")
+    banks.values["rating"] = match_ratings(banks.text(column, "rating"), found.ratings)
+    factors = factor_arguments(banks, as_correlation(correlation, banks.reading.options))
+    banks.values["factor"] = factors.pop("factor", None)
+    banks.settle()
+
+    own, values, assumed = banks.values, migration.values, banks.assumptions(*found.notes)
     if isinstance(values, str | PathLike):
-        values = _read_values(
-            Fields(Table.read(values, for_other_files(options))),
-            list(matrix),
-            given["lgd"],
-            maturity,
-            assumed,
-        )
-    more = {"names": names, "rescale": rescale, "dof": dof, "assumptions": assumed}
-    return RatedSystem(ead, rating, matrix, values, given["loading"], **factors, **more)  # type: ignore[arg-type]
+        fields = Fields(Table.read(values, options))
+        values = _read_values(fields, found, own.get("lgd", lgd), migration.maturity, assumed)
+    elif lgd is not None or migration.maturity != MATURITY:
+        raise InputError("lgd and maturity cannot apply to values that are given; leave them out.")
+    return RatedSystem(
+        own["ead"],
+        own["rating"],
+        found.matrix,
+        values,
+        own.get("loading", loading),
+        factor=own["factor"],
+        **factors,
+        names=own["name"],
+        ratings=found.ratings,
+        rescale=migration.rescale,
+        dof=dof,
+        assumptions=assumed,
+    )
 
 
 def _read_values(
-    fields: Fields, ratings: list[str], lgd: ArrayLike | None, maturity: float, assumed: list[str]
+    fields: Fields, found: Transitions, lgd: ArrayLike | None, maturity: float, assumed: list[str]
 ) -> Floats:
-    labels = match_labels(fields.text(fields.need("rating")), ratings)
+    states = (*found.ratings, found.default)
+    labels = match_ratings(fields.text(fields.need("rating"), "rating"), states)
     spread = fields.find("spread")
-    column = fields.need("amount", " (value) and no spread") if spread is None else spread
-    numbers = fields.numbers(
-        column, Range(0, 2, "a fraction, as 0.97") if spread is None else SPREAD
-    )
+    if spread is None:
+        column = fields.need("amount", " (value) and no spread")
+        numbers = fields.rates(column, "value", Range(0, 2, "a fraction, as 0.97"))
+    else:
+        numbers = fields.rates(spread, "spread", SPREAD)
     fields.finish()
-    if unclear := [label for label in ratings if labels.count(label) != 1]:
+    if unclear := [label for label in found.ratings if labels.count(label) != 1]:
         raise InputError(f"{fields.table.source} needs exactly one row for {listing(unclear)}.")
-    rated = numbers[[labels.index(label) for label in ratings]]
+    if spread is None and maturity != MATURITY:
+        raise InputError(f"maturity cannot apply: {fields.table.source} has values, not spreads.")
+    assumed += [*fields.table.notes, *fields.notes]
+    rated = numbers[[labels.index(label) for label in found.ratings]]
     default = [
-        x for label, x in zip(labels, numbers, strict=True) if label.casefold() in DEFAULT_LABELS
+        x
+        for label, x in zip(labels, numbers, strict=True)
+        if label == found.default or (grade(label) == DEFAULT and label not in states)
     ]
     if lgd is None and default and spread is None:
         return np.append(rated, default[0])
     assumed += ["lgd is 1"] * (lgd is None)
+    assumed += ["a default is worth 1 - lgd, not what the file of values says"] * bool(default)
     lgd = 1.0 if lgd is None else lgd
     if spread is None:
         return rating_values(lgd, discount_factors=rated)

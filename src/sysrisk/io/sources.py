@@ -1,26 +1,46 @@
-"""Rows from sources that are not text: workbooks, Parquet files, data frames and dicts."""
+"""What every source yields; and the rows of data frames, dicts and Parquet files."""
 
 import io
-import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from sysrisk._extras import require
-from sysrisk.errors import InputError
-from sysrisk.model.validation import listing
+from sysrisk.errors import InputError, listing
+from sysrisk.io.headers import field_of
+from sysrisk.model.dates import EPOCH, parse
+from sysrisk.model.labels import align
 
-Row = tuple[int, Sequence[Any]]
+Row = tuple[int, Sequence[Any]]  # its number in the source, and its cells
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2**30, 5_000_000, 20_000
-HEADER_SEARCH = 50
+HEADER_SEARCH = 50  # rows; titles and preambles are shorter
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells. A cell is text, a number or a date; "" if it is blank.
+
+    `header_rows` is given where the source itself sets its header apart. `notes` may grow until
+    the rows have been read.
+    """
+
+    rows: Iterator[Row]
+    header_rows: int = 0
+    delimiter: str = ""
+    epoch: date = EPOCH
+    notes: list[str] = field(default_factory=list)
 
 
 class Percentage(float):
-    """A fraction that a spreadsheet shows in percent, so a (%) in its header must not scale it."""
+    """A fraction that a spreadsheet shows as a rate, so a (%) in its header must not scale it."""
 
 
 def check_size(source: str, **sizes: int) -> None:
@@ -31,20 +51,28 @@ def check_size(source: str, **sizes: int) -> None:
             raise InputError(f"{source} has {size:,} {what}; the limit is {limits[what]:,}.")
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """Return text, a number or a date; "" for every kind of missing value."""
     if isinstance(value, str):
         return str(value).strip()
-    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
-    if isinstance(value, np.datetime64):
-        return value.astype("datetime64[D]").item()
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
         return str(value)
-    return float(value) if isinstance(value, Decimal | np.floating) else value
+    if isinstance(value, Real | Decimal):
+        return (
+            ""
+            if value != value
+            else float(value)
+            if isinstance(value, Decimal | np.floating)
+            else value
+        )
+    if isinstance(value, np.datetime64) or hasattr(value, "end_time"):
+        return parse(value, day_first=False) or ""
+    return value if isinstance(value, date) else str(value)  # a list, say, in an unused column
 
 
-def frame_rows(frame: Any) -> Iterator[Row]:
+def frame_grid(frame: Any) -> Grid:
     """Return the header and rows of a pandas or Polars frame, an Arrow table or a dict.
 
     Rows are numbered from 0. A pandas index with labels becomes the first column.
@@ -57,90 +85,71 @@ def frame_rows(frame: Any) -> Iterator[Row]:
             if head not in frame.columns and (head is not None or labels.dtype.kind not in "iu"):
                 columns.insert(0, (head or "", labels))
     elif hasattr(frame, "column_names"):
-        columns = [
-            (head, x.to_pylist()) for head, x in zip(frame.column_names, frame.columns, strict=True)
-        ]
+        columns = [(x.name, _arrow_cells(x, frame.column(i))) for i, x in enumerate(frame.schema)]
     elif hasattr(frame, "get_columns"):
         columns = [(series.name, series.to_list()) for series in frame.get_columns()]
     elif isinstance(frame, Mapping):
-        columns = list(frame.items())
+        columns = _in_one_order(frame)
     else:
         raise InputError(f"{source} is no table; give a path, a data frame or a dict of columns.")
 
-    lengths = {str(head): len(x) for head, x in columns if not isinstance(x, str) and np.ndim(x)}
+    def is_column(values: object) -> bool:
+        single = isinstance(values, str) or getattr(values, "ndim", 1) == 0
+        return isinstance(values, Sized) and not single
+
+    lengths = {str(head): len(values) for head, values in columns if is_column(values)}
     if len(set(lengths.values())) > 1:
         found = listing([f"{head} has {length}" for head, length in lengths.items()])
         raise InputError(f"{source}'s columns differ in length: {found}.")
     count = max(lengths.values(), default=1)
     check_size(source, rows=count, columns=len(columns))
-    cells = [map(_cell, x if str(head) in lengths else [x] * count) for head, x in columns]
-    return chain([(-1, [str(head) for head, _ in columns])], enumerate(zip(*cells, strict=True)))
+    cells = [map(as_cell, x if is_column(x) else [x] * count) for _, x in columns]
+    heads = [head if isinstance(head, tuple) else (head,) for head, _ in columns]
+    levels = max(map(len, heads), default=1)
+    top = [(-1, [str([*head, *[""] * levels][level]) for head in heads]) for level in range(levels)]
+    return Grid(chain(top, enumerate(zip(*cells, strict=True))), header_rows=levels)
 
 
-def parquet_rows(data: bytes, source: str) -> Iterator[Row]:
+def _in_one_order(columns: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """Match a dict's labelled columns to one another; their labels then are a column too."""
+    given = {str(head): values for head, values in columns.items()}
+    own = next((head for head in given if field_of(head) == "name"), None)
+    names = None if own is None or isinstance(given[own], Mapping) else given.pop(own)
+    labels, ready = align(given, names)
+    cells = [(head, ready.get(str(head), values)) for head, values in columns.items()]
+    return cells if labels is None or names is not None else [("", labels), *cells]
+
+
+def _arrow_cells(about: Any, column: Any) -> list[Any]:
+    """Return a column's values. Periods are stored as counts, which only pandas can read."""
+    tags = about.metadata or {}
+    if (
+        b"pandas.period" in tags.values()
+        or getattr(about.type, "extension_name", "") == "pandas.period"
+    ):
+        frequency = getattr(about.type, "freq", None)
+        frequency = frequency or json.loads(tags[b"ARROW:extension:metadata"])["freq"]
+        period = require("pandas", "Reading periods").Period
+        return [
+            None if n is None else period(ordinal=n, freq=frequency) for n in column.to_pylist()
+        ]
+    return list(column.to_pylist())
+
+
+def parquet_grid(data: bytes, source: str) -> Grid:
     """Return the header and rows of a Parquet file."""
     arrow = require("pyarrow", "Reading Parquet")
     try:
         file = require("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
-        check_size(source, rows=file.metadata.num_rows, columns=file.metadata.num_columns)
+        about = file.metadata
+        check_size(source, rows=about.num_rows, columns=about.num_columns)
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        check_size(f"{source}, unpacked,", bytes=unpacked)
         table = file.read()
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"{source} is no readable Parquet file: {error}") from None
     # pandas stores an index without a name under this one.
     heads = ["" if head.startswith("__index_level_") else head for head in table.column_names]
-    return frame_rows(table.rename_columns(heads))
-
-
-def workbook_rows(
-    data: bytes, source: str, sheet: str | int | None, header_score: Callable[[Sequence[Any]], int]
-) -> tuple[Iterator[Row], list[str]]:
-    """Return the rows of an xlsx sheet, and a note if the sheet had to be chosen."""
-    openpyxl = require("openpyxl", "Reading a workbook")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_size(f"{source}, unpacked,", bytes=sum(x.file_size for x in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError(
-            f"{source} is no readable xlsx workbook ({error}). Save it as xlsx."
-        ) from None
-    pages = {page.title: page for page in book.worksheets}
-    titles = listing([repr(title) for title in pages])
-    if sheet is not None:
-        by_number = {str(number): title for number, title in enumerate(pages, 1)}
-        title = str(sheet) if str(sheet) in pages else by_number.get(str(sheet))
-        if title is None:
-            raise InputError(f"{source} has no sheet {sheet!r}; its sheets are {titles}.")
-        return _page_rows(pages[title], source), []
-
-    tops = {
-        title: [cells for _, cells in islice(_page_rows(page, source), HEADER_SEARCH)]
-        for title, page in pages.items()
-    }
-    filled = [title for title, top in tops.items() if any(any(map(str, cells)) for cells in top)]
-    fitting = [title for title in filled if any(map(header_score, tops[title]))] or filled
-    if len(fitting) != 1:
-        raise InputError(
-            f"{source} has the sheets {titles}; choose one with --sheet or FILE#SHEET."
-        )
-    notes = [f"the data in {source} is on the sheet {fitting[0]!r}"] * (len(filled) > 1)
-    return _page_rows(pages[fitting[0]], source), notes
-
-
-def _page_rows(page: Any, source: str) -> Iterator[Row]:
-    page.reset_dimensions()  # some programs write a wrong size, which would cut rows off
-    try:
-        for number, cells in enumerate(page.iter_rows(), 1):
-            yield number, [_page_cell(cell) for cell in cells]
-    except Exception as error:
-        raise InputError(f"{source} is damaged ({error}).") from None
-
-
-def _page_cell(cell: Any) -> Any:
-    value = _cell(cell.value)
-    if not isinstance(value, int | float):
-        return value
-    codes = cell.number_format.split('"')[::2]  # a quoted or escaped % is only a label
-    return Percentage(value) if any("%" in code.replace("\\%", "") for code in codes) else value
+    cells = [_arrow_cells(about, table.column(i)) for i, about in enumerate(table.schema)]
+    rows = enumerate(zip(*(map(as_cell, column) for column in cells), strict=True))
+    return Grid(chain([(-1, heads)], rows), header_rows=1)

@@ -1,21 +1,27 @@
 """The one reader: any source becomes a header and columns of cells."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain, islice, takewhile, zip_longest
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import chain, compress, islice, zip_longest
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, listing
 from sysrisk.io import delimited, sources
+from sysrisk.io.archives import File, files_in, locate
 from sysrisk.io.headers import Header, squeeze
-from sysrisk.io.sources import HEADER_SEARCH, Row, check_size
-from sysrisk.model.validation import choice, instance, listing
+from sysrisk.io.layout import Layout, find_dated_layout, find_layout, is_number, title_unit
+from sysrisk.io.phrases import pure_unit
+from sysrisk.io.sources import HEADER_SEARCH, Grid, Row, check_size
+from sysrisk.io.workbooks import is_workbook, workbook_grid
+from sysrisk.model.dates import EPOCH
+from sysrisk.model.units import Unit
+from sysrisk.model.validation import choice, instance
 
 Source = Any  # a path, a pandas or Polars frame, an Arrow table, or a dict of columns
 ROWS_AT_A_TIME = 256
+SCORED_CELLS = 200  # of a row, in looking for the header; wider tables have banks across
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +32,7 @@ class FileOptions:
     ----------
     sheet : str or int, optional
         The name or number (from 1) of the main file's sheet, if several could hold the data. Any
-        workbook's path may also end in ``#`` and the sheet.
+        workbook's path may also end in ``#`` and the sheet, and an archive's in one of its files.
     encoding : str, optional
         Needed only if it is none of UTF-8, UTF-16 and Windows-1252.
     decimal : {".", ","}, optional
@@ -50,25 +56,28 @@ def for_other_files(options: FileOptions | None) -> FileOptions | None:
     return options and replace(options, sheet=None)
 
 
-def locate(source: str | PathLike[str]) -> tuple[Path, str | None]:
-    """Split FILE#SHEET, unless a file has that very name."""
-    file, mark, sheet = str(source).rpartition("#")
-    if mark and not Path(source).exists():
-        return Path(file), sheet
-    return Path(source), None
-
-
 @dataclass(frozen=True)
 class Table:
-    """Cells by column, each with its row number in the source; a blank cell is ""."""
+    """Cells by column, each with its row number in the source; a blank cell is "".
+
+    Attributes
+    ----------
+    unit : Unit
+        What the title states, for columns that state none.
+    subheads : list of tuple of str
+        For each column, what the header's other rows say.
+    """
 
     source: str
     headers: list[Header]
     columns: list[list[Any]]
     rows: list[int]
-    delimiter: str
-    options: FileOptions
-    notes: list[str]
+    options: FileOptions = field(default_factory=FileOptions)
+    notes: list[str] = field(default_factory=list)
+    delimiter: str = ""
+    epoch: date = EPOCH
+    unit: Unit = field(default_factory=Unit)
+    subheads: list[tuple[str, ...]] = field(default_factory=list)
 
     @classmethod
     def read(
@@ -76,41 +85,33 @@ class Table:
         source: Source,
         options: FileOptions | None = None,
         columns: Mapping[str, str] | None = None,
+        *,
+        dated: bool = False,
     ) -> "Table":
-        """Read a source. The headers named in `columns` help to find the header row."""
-        options = options or FileOptions()
-        wanted = {squeeze(str(header)) for header in (columns or {}).values()}
+        """Read a source. The headers named in `columns` decide which row is the header.
 
-        def score(cells: Sequence[Any]) -> int:
-            headers = [Header.of(cell) for cell in cells[:200]]
-            known = sum(bool(h.field) or squeeze(h.text) in wanted for h in headers)
-            return known if known > 1 else 0
-
+        A `dated` table has dates down the side, and whatever is above them is its header.
+        """
+        if isinstance(source, Table):
+            return source
+        options = FileOptions() if options is None else options
         instance("options", options, FileOptions)
-        if not isinstance(source, str | PathLike):
-            name = f"The {type(source).__name__}"
-            return cls(name, *_by_column(sources.frame_rows(source), name), "", options, [])
-        try:
-            path, sheet = locate(source)
-            check_size(name := path.name, bytes=path.stat().st_size)
-            with path.open("rb") as file:  # a pipe has no size until it is read
-                data = file.read() if path.is_file() else file.read(sources.MOST_BYTES + 1)
-            check_size(name, bytes=len(data))
-        except OSError as error:
-            raise InputError(f"Cannot read {source}: {error.strerror or error}.") from None
-        delimiter = ""
-        if data.startswith(b"PAR1"):
-            return cls(name, *_by_column(sources.parquet_rows(data, name), name), "", options, [])
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{name} is an old or a password-protected workbook. Save it as xlsx.")
-        if data.startswith(b"PK\x03\x04"):
-            rows, notes = sources.workbook_rows(data, name, sheet or options.sheet, score)
+        if isinstance(source, str | PathLike):
+            files, options = unpack(source, options)
+            if len(files) > 1:
+                names = listing([repr(file.name) for file in files])
+                raise InputError(
+                    f"{source} holds the files {names}; choose one with {source}#FILE."
+                )
+            source = files[0]
+        score = _Score(columns.values() if isinstance(columns, Mapping) else ())
+        if isinstance(source, File):
+            name, grid = source.name, _file_grid(source, options, score)
+        elif options.sheet is not None:
+            raise InputError(f"sheet cannot apply to a {type(source).__name__}; leave it out.")
         else:
-            check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
-            text, notes = delimited.decode(data, name, options.encoding)
-            rows, delimiter = delimited.split(text, name, score)
-        rows = _from_header(rows, name, score, notes)
-        return cls(name, *_by_column(rows, name), delimiter, options, notes)
+            name, grid = f"The {type(source).__name__}", sources.frame_grid(source)
+        return _table(grid, name, options, score, dated)
 
     def place(self, row: int, column: int) -> str:
         """Name a cell, given its position in `columns`."""
@@ -120,55 +121,117 @@ class Table:
         """List the headers, for a message."""
         return listing([repr(header.text) for header in self.headers if header.text])
 
+    def where(self, kept: Iterable[object]) -> "Table":
+        """Return the rows that a mask marks."""
+        mask = list(kept)
+        columns = [list(compress(cells, mask)) for cells in self.columns]
+        return replace(self, columns=columns, rows=list(compress(self.rows, mask)))
 
-def _from_header(
-    rows: Iterator[Row], source: str, score: Callable[[Sequence[Any]], int], notes: list[str]
-) -> Iterator[Row]:
-    """Find the header, and return the rows from there on."""
-    filled = (row for row in map(_trimmed, rows) if row[1])
-    top = list(islice(filled, HEADER_SEARCH))
+    def noting(self, *notes: str) -> "Table":
+        """Return the table with further notes."""
+        return replace(self, notes=[*self.notes, *notes])
+
+
+def unpack(source: str | PathLike[str], options: FileOptions) -> tuple[list[File], FileOptions]:
+    """Return the files behind PATH or PATH#PART, where the part is one of them or a sheet."""
+    path, part = locate(source)
+    files = files_in(path)
+    if named := [file for file in files if file.name == part]:
+        return named, options
+    if part is not None and options.sheet is not None and str(options.sheet) != part:
+        raise InputError(f"{source} names a sheet, and so does --sheet; give one of the two.")
+    return files, replace(options, sheet=part or options.sheet)
+
+
+class _Score:
+    """Rates a row as a header: first by the columns that the user named, then by known fields."""
+
+    def __init__(self, named: Iterable[object]) -> None:
+        self.named = {squeeze(str(header)) for header in named}
+
+    def __call__(self, cells: Sequence[Any]) -> int:
+        headers = [Header.of(cell) for cell in cells[:SCORED_CELLS] if not is_number(cell)]
+        known = sum(bool(header.field) for header in headers)
+        named = len(self.named & {squeeze(str(cell)) for cell in cells}) if self.named else 0
+        named = max(named, len(self.named & {header.key for header in headers}))
+        if sum(cell != "" for cell in cells) < 2:  # a title, or a row split at the wrong delimiter
+            return 0
+        return SCORED_CELLS * named + known * (known > 1 or named > 0)
+
+
+def _file_grid(file: File, options: FileOptions, score: _Score) -> Grid:
+    data, name = file.read(), file.name
+    if is_workbook(data):
+        return workbook_grid(data, name, options.sheet, score)
+    if options.sheet is not None:
+        raise InputError(f"{name} is no workbook, so the sheet {options.sheet!r} cannot apply.")
+    if data.startswith(b"PAR1"):
+        return sources.parquet_grid(data, name)
+    check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
+    text, notes = delimited.decode(data, name, options.encoding)
+    rows, delimiter = delimited.split(text, name, score)
+    return Grid(rows, delimiter=delimiter, notes=notes)
+
+
+def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: bool) -> Table:
+    head = list(islice(grid.rows, grid.header_rows))
+    top = head + list(islice((row for row in map(_trimmed, grid.rows) if row[1]), HEADER_SEARCH))
     if len(top) < 2:
         raise InputError(f"{source} has no data; it needs a header and at least one row below.")
-    widest = max(len(cells) for _, cells in top)
-    start = max(range(len(top)), key=lambda i: score(top[i][1]))
-    if not score(top[start][1]):
-        wide = min(widest, max(widest - 1, 2))
-        start = next(i for i, (_, cells) in enumerate(top) if len(cells) >= wide)
-        # A title may be nearly as wide: of the rows of text above the numbers, take the widest.
-        text = takewhile(lambda i: not any(map(_is_number, top[i][1][1:])), range(start, len(top)))
-        start = max(text, key=lambda i: len(top[i][1]), default=start)
-    if start:
-        notes.append(f"the lines above row {top[start][0]} of {source} are a title")
-    return chain(top[start:], rows)
+    cells = [row for _, row in top]
+    layout = find_dated_layout(cells) if dated and grid.header_rows != 1 else None
+    layout = layout or (Layout(0, len(head)) if head else find_layout(cells, score))
+    title, below = cells[: layout.header], cells[layout.header + 1 : layout.data]
+    names = list(cells[layout.header])
+    names += [""] * (max(map(len, below), default=0) - len(names))
+    columns, numbers = _by_column(chain(top[layout.data :], grid.rows), len(names), source)
+
+    headers: list[Header] = []
+    subheads, notes = [], grid.notes
+    used = [i for i, column in enumerate(columns) if names[i] != "" or any(map(str, column))]
+    for index in used:
+        header = (Header.of_label if dated and headers else Header.of)(names[index])
+        over, under = ([row[index] for row in rows if index < len(row)] for rows in (title, below))
+        for cell in over[-3:] * (index > used[0]):
+            header = header.with_unit(
+                pure_unit(cell) if len(str(cell)) > 1 or cell == "%" else None
+            )
+        for cell in under:
+            header = header.with_unit(pure_unit(cell) or Header.of_label(cell).unit)
+        headers.append(header)
+        subheads.append(tuple(map(str, over + under)))
+    if title and not head:
+        notes.append(f"the lines above row {top[layout.header][0]} of {source} are a title")
+    if below and not head:
+        notes.append(f"the header of {source} goes on to row {top[layout.data - 1][0]}")
+    unit = title_unit([row[:1] if len(row) > 2 and row[0] == "" else row for row in title])
+    kept = [columns[index] for index in used]
+    return Table(
+        source, headers, kept, numbers, options, notes, grid.delimiter, grid.epoch, unit, subheads
+    )
 
 
-def _by_column(rows: Iterator[Row], source: str) -> tuple[list[Header], list[list[Any]], list[int]]:
-    """Turn a header and the rows below it into columns, without the empty rows and columns."""
-    header = list(next(rows)[1])  # trimmed already, if it came from a file
+def _by_column(rows: Iterator[Row], width: int, source: str) -> tuple[list[list[Any]], list[int]]:
+    """Turn rows into columns, without the empty rows."""
     numbers: list[int] = []
-    columns: list[list[Any]] = [[] for _ in header]
+    columns: list[list[Any]] = [[] for _ in range(width)]
     # A few rows at a time, so that the rows never take memory beside the columns.
     while chunk := list(islice(rows, ROWS_AT_A_TIME)):
         chunk = [row for row in map(_trimmed, chunk) if row[1]]
         for number, cells in chunk:
-            if len(cells) > len(header):
+            if len(cells) > width:
                 raise InputError(
-                    f"{source}, row {number}: {len(cells)} cells under {len(header)} headers. "
-                    "Put quotation marks round a name or number that holds the delimiter."
+                    f"{source}, row {number}: {len(cells)} cells under {width} headers. Add a "
+                    "header, or put quotation marks round a cell with the delimiter in it."
                 )
         numbers += [number for number, _ in chunk]
-        check_size(source, rows=len(numbers), columns=len(header))
-        padded = zip_longest(header, *(cells for _, cells in chunk), fillvalue="")
+        check_size(source, rows=len(numbers), columns=width)
+        padded = zip_longest(range(width), *(cells for _, cells in chunk), fillvalue="")
         for column, (_, *cells) in zip(columns, padded, strict=True):
             column += cells
     if not numbers:
         raise InputError(f"{source} has a header but no rows below it.")
-    used = [i for i, column in enumerate(columns) if header[i] != "" or any(map(str, column))]
-    return [Header.of(header[i]) for i in used], [columns[i] for i in used], numbers
-
-
-def _is_number(cell: object) -> bool:
-    return re.fullmatch(r"\W*\d[\d\W]*([eE][+-]?\d+)?", str(cell)) is not None
+    return columns, numbers
 
 
 def _trimmed(row: Row) -> Row:

@@ -1,6 +1,6 @@
 """The systematic factors, and how each bank is exposed to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.errors import AssumptionWarning, InputError, warn
-from sysrisk.model.validation import floats, listing, reject
+from sysrisk.errors import AssumptionWarning, InputError, listing, warn
+from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, match_labels, same_codes
+from sysrisk.model.labels import no_error_values, square
+from sysrisk.model.validation import floats, reject
 
 ROUNDING = 1e-8
+SINGLE_PRECISION = 1e-6  # by which a correlation may miss its range, its mirror image or 1
 MOST_FACTORS = 5_000
 
 
@@ -84,6 +87,8 @@ def build_factors(
     if matrix is None:
         matrix = np.eye(count)
         assumed += ["the factors are independent"] * (count > 1)
+    matrix, repaired = without_rounding(matrix)
+    assumed += repaired
     sector = sector.reshape(-1)
     directions = weights @ correlation_root(matrix, labels)
     length = np.linalg.norm(directions, axis=1)
@@ -100,19 +105,20 @@ def labelled_matrix(
     labels = () if factor_names is None else _distinct("factor_names", factor_names)
     if correlation is None:
         return None, labels
-    if hasattr(correlation, "columns") and hasattr(correlation, "index"):
-        _distinct("The correlation's columns", correlation.columns)
-        correlation = correlation.to_dict("index")
-    if isinstance(correlation, Mapping):
-        labels = labels or _distinct("The correlation's labels", list(correlation))
-        try:
-            rows = {str(a): {str(b): x for b, x in row.items()} for a, row in correlation.items()}
-            correlation = [[rows[a][b] for b in labels] for a in labels]
-        except (KeyError, AttributeError) as error:
-            raise InputError(
-                f"correlation needs an entry for every pair of {listing(labels)} ({error})."
-            ) from None
-    matrix = floats("correlation", correlation)
+    if hasattr(correlation, "iloc") and hasattr(correlation, "columns"):
+        index = correlation.index if Axis.of(correlation.index) else correlation.columns
+        labels = labels or _distinct("The correlation's labels", index)
+    values = square(carrying(correlation, absent=np.nan))
+    matrix = floats("correlation", values)
+    if matrix.ndim == 2 and (rows := axis_of(values)):
+        labels = labels or _distinct("The correlation's labels", rows.labels)
+        sides = [match_labels((axis_of(values, side) or rows).labels, labels) for side in (0, 1)]
+        if all(set(side) >= set(labels) and len(set(side)) == len(side) for side in sides):
+            matrix = matrix[np.ix_(*([side.index(label) for label in labels] for side in sides))]
+        else:
+            matrix = np.full(1, np.nan)
+        if np.isnan(matrix).any():
+            raise InputError(f"correlation needs one entry for every pair of {listing(labels)}.")
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1] <= MOST_FACTORS:
         raise InputError(
             f"correlation has shape {matrix.shape}; give a square matrix with a row per factor, "
@@ -121,6 +127,34 @@ def labelled_matrix(
     if labels and len(labels) != len(matrix):
         raise InputError(f"factor_names has {len(labels)} names for {len(matrix)} factors.")
     return matrix, labels
+
+
+def snapped(matrix: Floats) -> Floats:
+    """Remove what single precision leaves on a matrix's range, diagonal and symmetry."""
+    ideal = np.clip((matrix + matrix.T) / 2, -1, 1)
+    np.fill_diagonal(ideal, 1)
+    near = np.where(np.abs(ideal - matrix) <= SINGLE_PRECISION, ideal, matrix)
+    return np.where(np.abs(np.abs(near) - 1) <= SINGLE_PRECISION, np.clip(near, -1, 1), near)
+
+
+def without_rounding(matrix: Floats) -> tuple[Floats, list[str]]:
+    """Mend a matrix that is invalid only because it was printed to two or more decimals."""
+    matrix = snapped(matrix)
+    if not (np.array_equal(matrix, matrix.T) and (np.diag(matrix) == 1).all()):
+        return matrix, []  # `correlation_root` names the fault
+    if np.abs(matrix).max() > 1 or (lowest := np.linalg.eigvalsh(matrix)[0]) >= -ROUNDING:
+        return matrix, []
+    decimals = next((n for n in range(6) if np.allclose(matrix.round(n), matrix, 0, 1e-12)), 6)
+    # Independent errors of up to e in each entry move an eigenvalue by about e √n at most.
+    if decimals < 2 or -lowest > 0.6 * 10.0**-decimals * len(matrix) ** 0.5:
+        return matrix, []
+    values, vectors = np.linalg.eigh(matrix)
+    valid = (vectors * np.maximum(values, 0)) @ vectors.T
+    valid = snapped(valid / np.sqrt(np.outer(np.diag(valid), np.diag(valid))))
+    change = np.abs(valid - matrix).max()
+    return valid, [
+        f"correlations move by up to {change:.2g}, as rounding left their matrix invalid"
+    ]
 
 
 def correlation_root(matrix: Floats, labels: Sequence[str]) -> Floats:
@@ -153,7 +187,8 @@ def correlation_root(matrix: Floats, labels: Sequence[str]) -> Floats:
 def _distinct(field: str, labels: Any) -> tuple[str, ...]:
     if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise InputError(f"{field} must be a list of labels, not {labels!r}.")
-    result = tuple(map(str, labels))
+    result = tuple(same_codes(labels))
+    no_error_values(field, result)
     if len(set(result)) < len(result):
         raise InputError(f"{field} repeat: {listing(result)}. Name each factor once.")
     return result
@@ -174,8 +209,10 @@ def _weights(
     factor: Any, labels: tuple[str, ...], known: int | None, banks: Sequence[str]
 ) -> tuple[Floats, tuple[str, ...]]:
     weights = floats("factor", factor)
-    heads = list(getattr(factor, "columns", ()))
-    if heads and all(isinstance(head, str) for head in heads):
+    axis = axis_of(factor, 1)
+    heads = match_labels(axis.labels, labels) if axis else []
+    numbers = axis is not None and axis.kind in (Kind.ROWS, Kind.NUMBERS)
+    if heads and not (numbers and set(heads).isdisjoint(labels)):
         labels = labels or _distinct("The columns of factor", heads)
         if sorted(heads) != sorted(labels):
             raise InputError(
@@ -201,26 +238,30 @@ def _indices(
     entries = np.broadcast_to(given, len(banks)).tolist()
     distinct = dict.fromkeys(entries)
     numeric = all(isinstance(entry, Real) for entry in distinct)
-    if numeric and not all(str(entry) in labels for entry in distinct):
+    if numeric and not set(match_labels(map(str, distinct), labels)) <= set(labels):
         index = np.array(entries, dtype=float)
         limit = known or MOST_FACTORS
         bad = ~((index >= 0) & (index < limit) & (index == np.round(index)))
         reject(bad, "factor", index, banks, f"Give a label, or an index from 0 to {limit - 1}.")
         return index.astype(np.intp), labels
 
-    present = [entry for entry in distinct if isinstance(entry, str | int) and entry != ""]
-    labels = labels or tuple(dict.fromkeys(map(str, present)))
-    position = {label: index for index, label in enumerate(labels)}
-    unknown = [
-        f"{entry!r} for {banks[i]!r} (index {i})"
-        for i, entry in enumerate(entries)
-        if str(entry) not in position
-    ]
-    if unknown:
+    present = [x for x in distinct if isinstance(x, str | Real) and x != "" and x == x]
+    text = same_codes(present)
+    no_error_values("factor", text)
+    labels = labels or tuple(dict.fromkeys(text))
+    place = {label: index for index, label in enumerate(labels)}
+    spelt = zip(present, match_labels(text, labels), strict=True)
+    position = {entry: place[label] for entry, label in spelt if label in place}
+    if len(position) < len(distinct):
+        unknown = [
+            f"{entry!r} for {banks[i]!r} (index {i})"
+            for i, entry in enumerate(entries)
+            if entry not in position
+        ]
         raise InputError(f"factor is {listing(unknown)}. The factors are {listing(labels)}.")
     if len(labels) > MOST_FACTORS or known not in (None, len(labels)):
         raise InputError(
             f"The banks name {len(labels):,} factors ({listing(labels)}), but "
             + (f"correlation has {known}. Pass factor_names." if known else "5,000 is the most.")
         )
-    return np.array([position[str(entry)] for entry in entries], dtype=np.intp), labels
+    return np.array([position[entry] for entry in entries], dtype=np.intp), labels

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sysrisk._notes import counted
 from sysrisk._types import Flags, Floats, Record
-from sysrisk.errors import InputError
+from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.basel import financial_loading
+from sysrisk.model.dates import Days, checked_dates, parse_all, pick_date
+from sysrisk.model.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
+from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled
+from sysrisk.model.labels import align, aligned
 from sysrisk.model.system import RANGES, System
-from sysrisk.model.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, listing
+from sysrisk.model.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
 
 PANEL_RANGES = RANGES | {"minimum_capital": AMOUNT, "capital": SIGNED_AMOUNT}
-LONGEST_CARRY = 366  # days
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -28,9 +32,13 @@ class Panel(Record):
     Parameters
     ----------
     dates : array_like of dates, in any order
+        A month, quarter or year stands for its last day.
     ead, pd : array_like, dates × banks
+        A frame's rows and columns are matched by date and name.
     lgd, loading, minimum_capital, capital : array_like, optional
         Dates × banks, one per bank, or one for all.
+    fill_gaps : int
+        Interpolate a bank's PD where it lacks one for up to this many dates in a row.
     factor, correlation, names, factor_names, assumptions
         As for `System`.
 
@@ -41,7 +49,7 @@ class Panel(Record):
     [5.0]
     """
 
-    dates: NDArray[np.datetime64]
+    dates: Days
     ead: Floats
     pd: Floats
     lgd: Floats
@@ -64,18 +72,25 @@ class Panel(Record):
         correlation: Any = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
+        fill_gaps: int = 0,
         assumptions: Iterable[str] = (),
     ) -> None:
-        days, shape = _checked_dates(dates), floats("pd", pd).shape
+        days = checked_dates("dates", dates)
+        given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
+        given |= {"minimum_capital": minimum_capital, "capital": capital}
+        given = {key: _by_date(key, values, days) for key, values in given.items()}
+        across = {key: (1,) for key, values in given.items() if getattr(values, "ndim", 0) == 2}
+        names, given = align(given | {"factor": factor}, names, across)
+        factor, shape = given.pop("factor"), floats("pd", given["pd"]).shape
         if len(shape) != 2 or shape[0] != len(days) or not shape[1]:
             raise InputError(f"pd has shape {shape}; give {len(days)} dates × banks.")
         banks, order = bank_names(names, shape[1]), np.argsort(days)
-        days, given = days[order], {"pd": pd, "ead": ead, "lgd": lgd, "loading": loading}
-        given |= {"minimum_capital": minimum_capital, "capital": capital}
-        present, assumed = ~np.isnan(floats("pd", pd)[order]), list(assumptions)
-        assumed += filter(None, [getattr(pd, "assumption", None)])
+        days, present = days[order], ~np.isnan(floats("pd", given["pd"])[order])
+        assumed = [*assumptions, *filter(None, [getattr(pd, "assumption", None)])]
         if not present.any():
             raise InputError("No bank has a PD at any date.")
+        used = present.any(axis=1)
+        present[used] |= _short_gaps(present[used], fill_gaps, days[used], banks)
 
         def refuse(bad: Flags, problem: str) -> None:
             if bad.any():
@@ -95,10 +110,13 @@ class Panel(Record):
                 f"{key} is out of range for {{}}. Give {allowed.remedy}.",
             )
             if gaps := np.count_nonzero(present & np.isnan(array)):
-                array = _interpolated(days.astype(float), array)
+                array = (interpolated_sizes if key == "ead" else interpolated)(days, array)
                 assumed.append(f"{gaps:,} values of {key} are interpolated or carried")
             refuse(present & np.isnan(array), f"{key} is not known within a year for {{}}.")
             fields[key] = np.where(present, array, np.nan)
+        if empty := first_dates(fields["ead"] == 0, days, banks):
+            message = f"The size is 0 for {listing(empty)}. Such a bank adds no loss while it is."
+            warn([DataWarning(message)])
         template = System(
             np.ones(shape[1]),
             0,
@@ -114,7 +132,6 @@ class Panel(Record):
         fields["loading"] = (
             financial_loading(fields["pd"]) if loading is None else fields["loading"]
         )
-        used = present.any(axis=1)
         self._store({key: None if x is None else x[used] for key, x in fields.items()})
         self._store({"dates": days[used], "template": template})
 
@@ -135,29 +152,33 @@ class Panel(Record):
         )
 
     def at(self, date: Any) -> System:
-        """Return the system of the banks that are in it at this date."""
-        for index in np.flatnonzero(self.dates == _checked_dates([date])[0]).tolist():
-            return self.padded(index).select(~np.isnan(self.pd[index]))
-        raise InputError(f"{date} is none of the dates, {self.dates[0]} to {self.dates[-1]}.")
+        """Return the system of the banks that are in it at this date, or in this period."""
+        index = int(np.searchsorted(self.dates, pick_date("The date", date, self.dates)))
+        return self.padded(index).select(~np.isnan(self.pd[index]))
 
 
-def _checked_dates(dates: Any) -> NDArray[np.datetime64]:
-    try:
-        if np.asarray(dates).dtype.kind in "iuf":
-            raise ValueError("got numbers")
-        days = np.array(dates, dtype="datetime64").astype("datetime64[D]")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"dates must be dates, such as '2020-12-31' ({error}).") from None
-    if days.ndim != 1 or np.isnat(days).any() or len(np.unique(days)) < len(days):
-        raise InputError("dates must be a list with no date missing or repeated.")
-    return days
+def _by_date(field: str, values: Any, days: Days) -> Any:
+    """Put the rows of a frame, or of a dict by date or by bank, in the order of `days`."""
+    values = carrying(values, absent=np.nan)
+    if getattr(values, "ndim", 0) != 2:
+        return values
+    rows, columns = axis_of(values, 0), axis_of(values, 1)
+    if rows and rows.kind is Kind.KEYS and parse_all(rows.labels)[1]:
+        values, rows, columns = values.T, columns, rows
+    if rows and not (parsed := parse_all(rows.labels))[1]:
+        rows = Axis(tuple(parsed[0].astype(str).tolist()), rows.kind)
+    return aligned(field, labelled(values, rows, columns), days.astype(str).tolist(), what="dates")
 
 
-def _interpolated(days: Floats, values: Floats) -> Floats:
-    filled = np.full(values.shape, np.nan)
-    for bank, column in enumerate(values.T):
-        known = days[~np.isnan(column)]
-        if len(known):
-            near = (days >= known[0] - LONGEST_CARRY) & (days <= known[-1] + LONGEST_CARRY)
-            filled[near, bank] = np.interp(days[near], known, column[~np.isnan(column)])
-    return filled
+def _short_gaps(present: Flags, longest: int, days: Days, banks: tuple[str, ...]) -> Flags:
+    """Mark the gaps to fill, and warn of the others."""
+    lengths, longest = gap_lengths(present), integer("fill_gaps", longest, 0, 10**6)
+    if (lengths > longest).any():
+        starts = listing(first_dates(lengths > longest, days, banks))
+        message = (
+            f"Banks drop out and come back: {starts}. "
+            f"The system is smaller meanwhile. Gaps last up to {counted(lengths.max(), 'date')}; "
+            "fill_gaps=N (--fill-gaps N) interpolates the PD over those of up to N."
+        )
+        warn([DataWarning(message)])
+    return (lengths > 0) & (lengths <= longest)

@@ -1,18 +1,22 @@
 """The market mode, with rating migration: García-Céspedes and Moreno (2014), section 6.2."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sysrisk._types import Floats, Ints
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, listing
+from sysrisk.model.agencies import DEFAULT
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.factors import build_factors
+from sysrisk.model.labelled import Axis, axis_of, carrying, code, labelled
+from sysrisk.model.labels import align
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
+from sysrisk.model.transitions import Transitions, by_state, checked_transitions, match_ratings
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
@@ -20,16 +24,12 @@ from sysrisk.model.validation import (
     Range,
     bank_count,
     bank_names,
-    floats,
-    listing,
     number,
     per_bank,
     reject,
     within,
 )
 
-ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05
-MOST_RATINGS = 100
 SPREAD = Range(0, 1, "a fraction per year (0.012 for 120 bp)")
 
 
@@ -46,15 +46,18 @@ class RatedSystem(Portfolio):
         Each bank's row of `transitions`, as an index or a label.
     transitions : array_like, data frame or dict of rows
         Ratings × (ratings + default), best first. Each row holds probabilities that add up to 1.
+        With labels on both sides, they may come in any order.
     values : array_like
         The value per unit of exposure in each column of `transitions`, falling from first to
-        last; or banks × columns. See `rating_values`.
+        last, or labelled by rating; or banks × columns. See `rating_values`.
     loading, factor, correlation, names, factor_names, dof, assumptions
         As for `System`.
     ratings : sequence of str, optional
         The labels of the rows of `transitions`, if it has none of its own.
     rescale : bool
         Scale rows that rounding has left within 0.05 of 1.
+    spread_unrated : bool
+        Spread a column for "not rated" over the rest of each row, in proportion.
 
     Examples
     --------
@@ -84,13 +87,19 @@ class RatedSystem(Portfolio):
         factor_names: Sequence[object] | None = None,
         ratings: Sequence[object] | None = None,
         rescale: bool = False,
+        spread_unrated: bool = False,
         dof: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
-        given = {"ead": ead, "rating": rating, "loading": loading, "factor": factor, "names": names}
-        banks = bank_names(names, bank_count(given))
-        matrix, labels, assumed = _checked_transitions(transitions, ratings, rescale)
-        index = _rating_indices(rating, labels, banks)
+        found = checked_transitions(transitions, ratings, rescale, spread_unrated)
+        values = by_state("values", values, found)
+        given = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
+        names, given = align(given | {"values": values}, names)
+        values = given.pop("values")
+        banks = bank_names(names, bank_count(given | {"names": names}))
+        ead, rating, loading, factor = given.values()
+        matrix, labels, assumed = found.matrix, found.ratings, list(found.notes)
+        index = _rating_indices(rating, found, banks)
         if loading is None:
             loading = financial_loading(matrix[index, -1])
             assumed.append("loading follows the Basel III formula for financial institutions")
@@ -185,7 +194,9 @@ def rating_values(
     if spreads is not None:
         scale = 1 if spread_lgd is None else loss / number("spread_lgd", spread_lgd, POSITIVE)
         rated = np.exp(-rated * scale * number("maturity", maturity, POSITIVE))
-    return np.concatenate([rated + 0 * loss, 1 - loss], axis=-1)
+    states = axis_of(carrying(discount_factors if spreads is None else spreads))
+    axes = [axis_of(carrying(lgd)), states and Axis((*states.labels, DEFAULT), states.kind)]
+    return labelled(np.concatenate([rated + 0 * loss, 1 - loss], axis=-1), *axes[-loss.ndim :])
 
 
 def checked_values(values: ArrayLike, banks: Sequence[str], columns: int) -> Floats:
@@ -199,58 +210,23 @@ def checked_values(values: ArrayLike, banks: Sequence[str], columns: int) -> Flo
     return array
 
 
-def _checked_transitions(
-    transitions: Any, ratings: Sequence[object] | None, rescale: bool
-) -> tuple[Floats, tuple[str, ...], list[str]]:
-    if isinstance(transitions, Mapping):
-        ratings, transitions = list(transitions), list(transitions.values())
-    elif ratings is None and hasattr(transitions, "columns") and hasattr(transitions, "index"):
-        ratings = list(transitions.index)
-    matrix = floats("transitions", transitions)
-    if matrix.ndim == 2 and 1 < len(matrix) == matrix.shape[1] and not matrix[-1, :-1].any():
-        matrix = matrix[:-1]  # the row of default, which nothing leaves
-        ratings = None if ratings is None else list(ratings)[: len(matrix)]
-    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1] - 1 <= MOST_RATINGS:
-        raise InputError(
-            f"transitions has shape {matrix.shape}; give ratings × (ratings + default), with up "
-            f"to {MOST_RATINGS} ratings."
-        )
-    labels = tuple(map(str, range(len(matrix)) if ratings is None else ratings))
-    if not len(set(labels)) == len(labels) == len(matrix):
-        raise InputError(f"ratings must be {len(matrix)} distinct labels, not {listing(labels)}.")
-    sums = within("transitions", matrix, Range(0, 100.5, "a probability")).sum(axis=1)
-    off = np.abs(sums - 1)
-
-    def rows(limit: float) -> str:
-        found = np.flatnonzero(off > limit).tolist()
-        return listing([f"row {labels[i]} adds up to {sums[i]:.9g}" for i in found])
-
-    if off.max() > (ROUNDED_ROW_ERROR if rescale else ROW_ERROR):
-        remedy = "Correct the rows."
-        if sums.min() > 90:
-            remedy = "That looks like percent: divide by 100, or put (%) in the file's corner."
-        elif off.max() <= ROUNDED_ROW_ERROR:
-            remedy = "If that is rounding, pass rescale=True (--rescale)."
-        raise InputError(f"In transitions, {rows(ROW_ERROR)}, not 1. {remedy}")
-    assumed = [f"transitions are rescaled, where {rows(ROW_ERROR)}"] * bool(off.max() > ROW_ERROR)
-    return matrix / sums[:, None], labels, assumed
-
-
-def _rating_indices(rating: Any, labels: tuple[str, ...], banks: Sequence[str]) -> Ints:
+def _rating_indices(rating: Any, found: Transitions, banks: Sequence[str]) -> Ints:
+    """Return each bank's row. Numbers that are no labels count the rows as they were given."""
     given = np.asarray(rating, dtype=object)
     if given.ndim > 1:
         raise InputError(f"rating has shape {given.shape}; give one for each bank.")
     entries = np.broadcast_to(given, len(banks)).tolist()
-    position = {label: index for index, label in enumerate(labels)}
-    if not all(str(entry) in position for entry in entries):
-        entries = [int(x) if isinstance(x, float) and x.is_integer() else x for x in entries]
-        if all(isinstance(entry, Integral) for entry in entries):
-            position = {str(index): index for index in range(len(labels))}
+    position = {label: index for index, label in enumerate(found.ratings)}
+    labels = match_ratings(list(map(str, entries)), found.ratings)
+    if not position.keys() >= set(labels) and all(isinstance(entry, Real) for entry in entries):
+        labels = list(map(code, entries))
+        position = {str(index): position[label] for index, label in enumerate(found.given)}
     unknown = [
-        f"{x!r} for {name!r}"
-        for x, name in zip(entries, banks, strict=True)
-        if str(x) not in position
+        f"{entry!r} for {name!r}"
+        for entry, label, name in zip(entries, labels, banks, strict=True)
+        if label not in position
     ]
     if unknown:
-        raise InputError(f"rating is {listing(unknown)}. The ratings are {', '.join(labels)}.")
-    return np.array([position[str(entry)] for entry in entries], dtype=np.intp)
+        known = ", ".join(found.ratings)
+        raise InputError(f"rating is {listing(unknown)}. The ratings are {known}.")
+    return np.array([position[label] for label in labels], dtype=np.intp)

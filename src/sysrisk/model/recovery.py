@@ -12,6 +12,7 @@ from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import AssumptionWarning, InputError, warn
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import ROUNDING, Factors, correlation_root
+from sysrisk.model.labelled import like
 from sysrisk.model.validation import CORRELATION, FRACTION, Range, choice, number, per_bank, within
 
 KNOTS = np.linspace(-8, 8, 513)  # of the latent normal; _ext/banks.pxd has the same reach
@@ -83,7 +84,8 @@ class RandomLGD:
 
     def __post_init__(self) -> None:
         for field, allowed in (("mean", FRACTION), ("sensitivity", SENSITIVITY)):
-            values = within(field, getattr(self, field), allowed).copy()
+            given = getattr(self, field)
+            values = like(given, within(field, given, allowed).copy())
             values.flags.writeable = False
             object.__setattr__(self, field, values if values.ndim else float(values))
         number("systematic", self.systematic, FRACTION)

@@ -1,13 +1,16 @@
 """Banks' balance sheets, as SYMBOL needs them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sysrisk._notes import Note, of_banks
 from sysrisk._types import Flags, Floats, Ints, Record
 from sysrisk.errors import InputError
+from sysrisk.model.labelled import Axis
+from sysrisk.model.labels import align, aligned, places
 from sysrisk.model.validation import (
     AMOUNT,
     POSITIVE,
@@ -16,7 +19,6 @@ from sysrisk.model.validation import (
     bank_names,
     choice,
     floats,
-    listing,
     per_bank,
     reject,
 )
@@ -73,6 +75,8 @@ class BalanceSheets(Record):
     interbank_assets: Floats
     interbank_liabilities: Floats
     assumptions: tuple[str, ...]
+    _reported: tuple[str, ...]  # the interbank totals that the input had
+    _whole: float  # the assets of all banks, before any was left out
 
     def __init__(
         self,
@@ -95,9 +99,9 @@ class BalanceSheets(Record):
             "interbank_assets": interbank_assets,
             "interbank_liabilities": interbank_liabilities,
         }
-        given = {"total_assets": floats("total_assets", total_assets)}
-        given["capital"] = floats("capital", capital)
-        given |= {key: floats(key, value) for key, value in optional.items() if value is not None}
+        stated = {key: values for key, values in optional.items() if values is not None}
+        names, given = align({"total_assets": total_assets, "capital": capital} | stated, names)
+        given = {key: floats(key, values) for key, values in given.items()}
         banks = bank_names(names, bank_count({**given, "names": names}))
         drop, gaps, checked = choice("missing", missing, MISSING) == "drop", False, {}
         for key, values in given.items():
@@ -111,7 +115,8 @@ class BalanceSheets(Record):
         if rwa is None:
             checked["rwa"] = checked.pop("capital_requirement") / REQUIRED_RATIO
         sides = ["interbank_assets", "interbank_liabilities"]
-        if not checked.keys() & sides:
+        reported = tuple(side for side in sides if side in checked)
+        if not reported:
             checked |= dict.fromkeys(sides, np.zeros(len(banks)))
             assumed.append("interbank assets and liabilities are 0")
         for side, other in (sides, sides[::-1]):
@@ -119,7 +124,9 @@ class BalanceSheets(Record):
                 checked[side] = checked[other]
                 assumed.append(f"{side} equal {other}".replace("_", " "))
         self._store({"given_names": banks, "kept": np.arange(len(banks)), **checked})
-        self._store({"assumptions": tuple(assumed)})
+        whole = np.nansum(np.broadcast_to(given["total_assets"], len(banks)))
+        self._store({"assumptions": tuple(assumed), "_reported": reported, "_whole": whole})
+        self._store({"total_assets": np.broadcast_to(given["total_assets"], len(banks))})
         self._store(vars(self.without(np.asarray(gaps), "data is missing")))
 
     def __len__(self) -> int:
@@ -139,17 +146,33 @@ class BalanceSheets(Record):
         gone = np.delete(np.arange(len(self.given_names)), self.kept)
         return tuple(self.given_names[i] for i in gone.tolist())
 
-    def without(self, banks: Flags, reason: str) -> "BalanceSheets":
-        """Leave out the marked banks, and note the reason."""
-        if banks.all():
+    def without(self, banks: ArrayLike, reason: str) -> "BalanceSheets":
+        """Leave out the banks that a mask marks, and note the reason."""
+        gone = np.asarray(aligned("banks", banks, self.names), dtype=bool)
+        if gone.shape != (len(self),):
+            raise InputError(
+                f"banks has shape {gone.shape}; give a flag for each of {len(self):,}."
+            )
+        if gone.all():
             raise InputError(f"No bank is left, since for each {reason}.")
-        gone = [self.given_names[i] for i in self.kept[banks].tolist()]
-        note = (f"left out, since {reason}: {listing(gone)}",) * bool(gone)
-        arrays = {key: getattr(self, key)[~banks] for key in ("kept", *AMOUNTS)}
-        return self._with(**arrays, assumptions=self.assumptions + note)
+        notes = [self.note("left_out", f"left out, since {reason}", gone)] if gone.any() else []
+        arrays = {key: getattr(self, key)[~gone] for key in ("kept", *AMOUNTS)}
+        return self._with(**arrays, assumptions=(*self.assumptions, *notes))
 
-    def rows_in(self, field: str, count: int) -> Ints:
+    def among(self, names: Sequence[str], kept: Ints, assets: float) -> "BalanceSheets":
+        """Return these sheets as the rows `kept` of an input with these `names` and `assets`."""
+        return self._with(given_names=tuple(names), kept=kept[self.kept], _whole=assets)
+
+    def note(self, key: str, what: str, banks: Flags) -> Note:
+        """Return the assumption that `what` befell these banks, with their share of assets."""
+        names = [self.given_names[i] for i in self.kept[banks].tolist()]
+        return of_banks(key, what, names, self.total_assets[banks] / self._whole, "assets")
+
+    def rows_in(self, field: str, count: int, labels: Axis | None = None) -> Ints:
         """Return these banks' places in something with `count` banks: all given, or those kept."""
-        if count not in (len(self), len(self.given_names)):
+        names = self.names if count == len(self) else self.given_names
+        order = places(field, labels, names)
+        if count != len(names):
             raise InputError(f"{field} has {count:,} banks, but there are {len(self):,}.")
-        return np.arange(count) if count == len(self) else self.kept
+        rows = np.arange(count) if count == len(self) else self.kept
+        return rows if order is None else order[rows]

@@ -1,6 +1,6 @@
 """A banking system as a credit portfolio."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,8 @@ from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.factors import build_factors, sharpness
+from sysrisk.model.labelled import carrying
+from sysrisk.model.labels import align, aligned
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
 from sysrisk.model.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
 from sysrisk.model.validation import (
@@ -31,7 +33,8 @@ class System(Portfolio):
     """Banks that default together through shared normal factors.
 
     The model is (3.1) to (3.4) of Düllmann and Puzanova (2011). Each of the first four
-    arguments is one number for all banks, or one per bank.
+    arguments is one number for all banks, or one per bank. A Series, dict or frame is matched to
+    the banks by its labels.
 
     Parameters
     ----------
@@ -50,6 +53,7 @@ class System(Portfolio):
     correlation : array_like, data frame or dict of dicts, optional
         The factors' correlation matrix. Without it they are independent.
     names : sequence of str, optional
+        By default the labels of the first argument that has any, or else numbers.
     factor_names : sequence of str, optional
         The labels of the rows of `correlation`, if it has none of its own.
     dof : float, optional
@@ -83,16 +87,21 @@ class System(Portfolio):
         assumptions: Iterable[str] = (),
     ) -> None:
         if label := getattr(pd, "assumption", None):  # implied PDs say what they are
-            pd, assumptions = np.asarray(pd), (*assumptions, label)
-        mean = lgd.mean if isinstance(lgd, RandomLGD) else lgd
-        given = {"ead": ead, "pd": pd, "lgd": mean, "loading": loading}
-        banks = bank_names(names, bank_count(given | {"factor": factor, "names": names}))
-        assumed = list(assumptions)
+            assumptions = (*assumptions, label)
+        given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
+        given["factor"] = factor
+        if isinstance(lgd, RandomLGD):
+            given |= {"lgd": lgd.mean, "sensitivity": lgd.sensitivity}
+        names, given = align(given, names)
+        if isinstance(lgd, RandomLGD):
+            lgd = replace(lgd, mean=given["lgd"], sensitivity=given.pop("sensitivity"))
+        banks = bank_names(names, bank_count(given | {"names": names}))
+        factor, assumed = given.pop("factor"), list(assumptions)
         if lgd is None:
             given["lgd"] = 1.0
             assumed.append("lgd is 1")
         if loading is None:
-            given["loading"] = financial_loading(per_bank("pd", pd, banks, FRACTION))
+            given["loading"] = financial_loading(per_bank("pd", given["pd"], banks, FRACTION))
             assumed.append("loading follows the Basel III formula for financial institutions")
         checked = {key: per_bank(key, value, banks, RANGES[key]) for key, value in given.items()}
         factors, more = build_factors(factor, correlation, factor_names, banks)
@@ -168,8 +177,11 @@ class System(Portfolio):
 
     def select(self, banks: ArrayLike) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""
+        chosen = np.array(np.asarray(carrying(banks)).tolist())  # a dict's flags are objects
+        if chosen.dtype == bool or isinstance(banks, Mapping):
+            chosen = np.array(np.asarray(aligned("banks", banks, self.names)).tolist())
         try:
-            index = np.arange(len(self))[np.atleast_1d(banks)]
+            index = np.arange(len(self))[np.atleast_1d(chosen)]
         except IndexError as error:
             raise InputError(f"banks must be indices or a mask: {error}.") from None
         if index.ndim != 1 or not len(index):

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Flags, Floats
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, listing
+from sysrisk.model.labelled import carrying, same_codes
+from sysrisk.model.labels import aligned, no_error_values
 
-LISTED = 10
 LARGEST_AMOUNT = 1e30
 
 
@@ -35,18 +36,15 @@ CORRELATION = Range(-1, 1, "a number from -1 to 1")
 LEVEL = Range(1e-6, 1 - 1e-12, "a fraction between 0 and 1, such as 0.999")
 
 
-def listing(items: Sequence[str], separator: str = ", ") -> str:
-    """Join the first few items, and count the rest."""
-    more = [f"and {len(items) - LISTED:,} more"] if len(items) > LISTED else []
-    return separator.join([*items[:LISTED], *more])
-
-
 def floats(field: str, values: Any) -> Floats:
     """Copy `values` into a new array of floats."""
     try:
         if np.ma.is_masked(values):
             values = np.ma.filled(values.astype(float), np.nan)
-        array = np.asarray(values)
+        array = np.asarray(carrying(values))
+        if array.dtype == object and array.ndim:  # nullable dtypes mark gaps with an object
+            gap = np.vectorize(lambda x: type(x).__name__ == "NAType", otypes=[bool])(array)
+            array = np.where(gap, np.nan, array)
         if array.dtype.kind in "cmMV" or values is None:
             raise TypeError(f"got {'None' if values is None else array.dtype}")
         return np.array(array, dtype=float, order="C")
@@ -84,14 +82,15 @@ def bank_count(fields: Mapping[str, Any]) -> int:
     return count
 
 
-def bank_names(names: Iterable[object] | None, count: int) -> tuple[str, ...]:
+def bank_names(names: Iterable[object] | None, count: int, field: str = "names") -> tuple[str, ...]:
     """Return the names as text; without names, number the banks from 1."""
     if names is None:
         return tuple(f"Bank {number}" for number in range(1, count + 1))
     single = isinstance(names, str) or not isinstance(names, Iterable)
     result = (str(names),) if single else tuple(map(str, names))
+    no_error_values(field, result)
     if len(result) != count:
-        raise InputError(f"names has {len(result)} entries for {count} banks; give one each.")
+        raise InputError(f"{field} has {len(result)} entries for {count} banks; give one each.")
     return result
 
 
@@ -105,8 +104,8 @@ def reject(bad: Flags, field: str, values: Floats, names: Sequence[str], remedy:
 
 
 def per_bank(field: str, values: Any, names: Sequence[str], allowed: Range) -> Floats:
-    """Return one checked float per bank; a scalar is repeated."""
-    array = floats(field, values)
+    """Return one checked float per bank; a scalar is repeated, and labels are matched."""
+    array = floats(field, aligned(field, values, names))
     if array.ndim == 0:
         return np.full(len(names), number(field, float(array), allowed))
     if array.shape != (len(names),):
@@ -115,6 +114,11 @@ def per_bank(field: str, values: Any, names: Sequence[str], allowed: Range) -> F
         )
     reject(allowed.excludes(array), field, array, names, f"Give {allowed.remedy}.")
     return array
+
+
+def label_per_bank(field: str, labels: Iterable[object], names: Sequence[str]) -> tuple[str, ...]:
+    """Return each bank's group, sector or the like, as text."""
+    return tuple(same_codes(bank_names(aligned(field, labels, names), len(names), field)))
 
 
 def number(field: str, value: object, allowed: Range) -> float:

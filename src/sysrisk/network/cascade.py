@@ -10,6 +10,8 @@ from scipy import sparse
 from sysrisk._kernels import contagion as kernel
 from sysrisk._types import Flags, Floats, Ints, Record
 from sysrisk.errors import InputError
+from sysrisk.model.labelled import carrying
+from sysrisk.model.labels import align
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
@@ -20,7 +22,7 @@ from sysrisk.model.validation import (
     per_bank,
     within,
 )
-from sysrisk.network.matrices import checked_matrix
+from sysrisk.network.exposures import checked_matrix, labelled_loans
 
 RULES = ("symbol", "eisenberg-noe")
 ROUNDING = 1e-12
@@ -96,6 +98,8 @@ def cascade(
 ) -> Cascade:
     """Spread losses through an interbank network; a bank fails if its loss exceeds its capital.
 
+    Labelled arguments are put in the order of the first, which the result has too.
+
     Parameters
     ----------
     losses : array_like, banks or scenarios × banks
@@ -115,11 +119,16 @@ def cascade(
     >>> cascade([8, 0], capital=[5, 3], exposures=[[0, 0], [10, 0]]).excess_loss
     array([3., 1.])
     """
-    matrix, own = checked_matrix(exposures), within("losses", losses, SIGNED_AMOUNT)
+    given = {"losses": carrying(losses), "capital": capital, "exposures": labelled_loans(exposures)}
+    given["external_liabilities"] = external_liabilities
+    sides = {"losses": (getattr(given["losses"], "ndim", 1) - 1,), "exposures": (0, 1)}
+    known, given = align(given, None, sides)
+    losses, capital, exposures, external_liabilities = given.values()
+    matrix, own = checked_matrix(exposures, known), within("losses", losses, SIGNED_AMOUNT)
     count = matrix.shape[0]
     if own.ndim not in (1, 2) or not 0 < own.shape[-1] == count:
         raise InputError(f"losses has shape {own.shape}, but exposures has {count} banks.")
-    names = bank_names(None, count)
+    names = bank_names(known, count)
     cushion = per_bank("capital", capital, names, SIGNED_AMOUNT)
     debts = interbank_debts(matrix)
     debts = debts + per_bank("external_liabilities", external_liabilities, names, AMOUNT)

@@ -8,6 +8,7 @@ import numpy as np
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.errors import InputError, SamplingWarning, warn
+from sysrisk.model.labelled import Axis
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System, base_model
@@ -15,16 +16,17 @@ from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
     LEVEL,
+    bank_names,
     choice,
     instance,
     integer,
-    listing,
     number,
 )
 from sysrisk.network import matrices
 from sysrisk.network.cascade import RULES, Network, interbank_debts
 from sysrisk.network.census import Census
 from sysrisk.network.crises import AFTER, BEFORE, Simulation
+from sysrisk.network.exposures import among
 from sysrisk.network.results import Contagion
 from sysrisk.network.shocks import Shocks
 from sysrisk.network.summary import summarise
@@ -64,6 +66,7 @@ def contagion(
     exposures : str, array_like or sparse matrix
         "proportional", "maximum-entropy" or "sparse" (see `interbank_matrix`, also for
         `rescale`); or banks × banks, where entry (i, j) is what bank i has lent to bank j.
+        A frame or a dict of dicts is matched by name, and any matrix is held against `sheets`.
     rule, loss_rate
         As for `cascade`. Under clearing, all of a bank's liabilities rank equally.
     correlation : float or System
@@ -103,19 +106,21 @@ def contagion(
 
     given = sheets
     sheets, obligor_pd, clipped = _implied_pds(sheets, symbol, out_of_range)
-    still_in = np.isin(given.kept, sheets.kept)
+    still_in, unfit = np.isin(given.kept, sheets.kept), []
     if isinstance(exposures, str):
         method = choice("exposures", exposures, matrices.METHODS)
         exposures, assumed = matrices.build(sheets, method, bool(rescale), seed)
         assumed = [*sheets.assumptions, *assumed]
+        unfit = matrices.doubt_totals(sheets) if method == "proportional" and not rescale else []
     else:
-        exposures = matrices.checked_matrix(exposures, given.given_names)
-        rows = given.rows_in("exposures", exposures.shape[0])[still_in]
-        exposures = exposures[rows][:, rows].tocsc()
-        assumed = [text for text in sheets.assumptions if not text.startswith("interbank")]
+        exposures, notes = among(exposures, given, bool(rescale))
+        exposures = exposures[still_in][:, still_in].tocsc()
+        assumed = [text for text in sheets.assumptions if not text.startswith("interbank")] + notes
     if isinstance(correlation, System):
         base_model(correlation, "contagion", "a system with the Gauss copula and a fixed LGD")
-        rows = given.rows_in("correlation", len(correlation))[still_in]
+        named = correlation.names != bank_names(None, len(correlation))
+        labels = Axis(correlation.names) if named else None
+        rows = given.rows_in("correlation", len(correlation), labels)[still_in]
         factors = (
             correlation.loading[rows],
             correlation.factors.sector[rows],
@@ -159,7 +164,7 @@ def contagion(
         left_out=sheets.left_out,
         clipped=clipped,
         assumptions=tuple(assumed),
-        warnings=tuple(doubts),
+        warnings=(*unfit, *doubts),
         **fields,
     )
 
@@ -179,7 +184,7 @@ def _implied_pds(
     if out_of_range == "clip" and outside.any():
         weight = np.clip(weight, *symbol.risk_weight_range)
         clipped = [names[i] for i in np.flatnonzero(outside).tolist()]
-        note = f"RWA is clipped to the range that implies an obligor PD for {listing(clipped)}"
+        note = sheets.note("clipped", "RWA is clipped to what implies an obligor PD", outside)
         sheets = sheets._with(assumptions=(*sheets.assumptions, note))
     remedy = "Correct these banks, or pass out_of_range='clip' or 'drop' (--out-of-range)."
     return sheets, symbol.obligor_pd(weight, names, remedy), tuple(clipped)

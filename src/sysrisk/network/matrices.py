@@ -1,9 +1,8 @@
-"""Interbank matrices: checking a user's, and building one from each bank's totals.
+"""Interbank matrices: building one from each bank's totals.
 
 Entry (i, j) is what bank i has lent to bank j.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,39 +10,18 @@ from scipy import sparse
 
 from sysrisk._types import Floats
 from sysrisk.engines.runner import checked_seed
-from sysrisk.errors import InputError
+from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.validation import AMOUNT, choice, floats, instance, listing, reject
+from sysrisk.model.validation import choice, instance, reject
 
 METHODS = ("proportional", "maximum-entropy", "sparse")
 MARGIN_ERROR = 1e-10
+TOTALS_MARGIN = 0.05  # a smaller gap between the two totals hardly moves a result
+GROSS_GAP = 10  # times; business beyond the system explains less, and a slip in the data more
 MOST_SWEEPS = 200_000
 MOST_DENSE = 10_000
 
 Product = tuple[Floats, Floats]  # entry (i, j) is first[i] * second[j], off the diagonal
-
-
-def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> Any:
-    """Return a user's dense or sparse matrix in compressed columns."""
-    if not sparse.issparse(exposures):
-        exposures = floats("exposures", exposures)
-    if exposures.ndim != 2 or exposures.shape[0] != exposures.shape[1]:
-        raise InputError(f"exposures has shape {exposures.shape}; give a banks × banks matrix.")
-    try:
-        entries = sparse.coo_array(exposures)
-        amounts = floats("exposures", entries.data)
-        entries = sparse.coo_array((amounts, (entries.row, entries.col)), shape=entries.shape)
-    except ValueError as error:
-        raise InputError(f"exposures is no valid matrix: {error}") from None
-    labels: Any = names if names and len(names) == entries.shape[0] else range(entries.shape[0])
-    for bad, remedy in (
-        (AMOUNT.excludes(amounts), f"Give {AMOUNT.remedy}."),
-        ((entries.row == entries.col) & (amounts != 0), "A bank cannot lend to itself."),
-    ):
-        places = zip(entries.row[bad], entries.col[bad], amounts[bad], strict=True)
-        if found := [f"{x:g} from bank {labels[i]!r} to {labels[j]!r}" for i, j, x in places]:
-            raise InputError(f"exposures has {listing(found)}. {remedy}")
-    return entries.tocsc()
 
 
 def interbank_matrix(
@@ -59,7 +37,8 @@ def interbank_matrix(
         two links for each bank; or the rule of Zedda et al., which meets the liabilities only.
     rescale : bool
         If assets and liabilities differ in total, scale the larger side down, as if the rest
-        were with banks outside the system. Otherwise that is an error.
+        were with banks outside the system. Otherwise that is an error, except under
+        "proportional".
     seed : int
         Picks one of the many sparse matrices.
 
@@ -79,6 +58,8 @@ def interbank_matrix(
             f"A dense matrix is limited to {MOST_DENSE:,} banks. Pass exposures={method!r} to "
             "contagion, which needs no matrix."
         )
+    if method == "proportional" and not rescale:
+        doubt_totals(sheets)
     built = build(sheets, method, rescale, checked_seed(seed))[0]
     if method == "sparse":
         return built
@@ -90,23 +71,15 @@ def interbank_matrix(
 def build(sheets: BalanceSheets, method: str, rescale: bool, seed: int) -> tuple[Any, list[str]]:
     """Return a `Product` or a sparse matrix, and what was assumed."""
     lent, borrowed = sheets.interbank_assets, sheets.interbank_liabilities
-    if method == "proportional" or not (lent.any() or borrowed.any()):
-        others = _sums_of_others(lent)
-        shares = np.divide(borrowed, others, out=np.zeros(len(lent)), where=others > 0)
-        return (lent, shares) if method != "sparse" else sparse.csc_array((len(lent),) * 2), []
+    if not (lent.any() or borrowed.any()):
+        return (lent, borrowed) if method != "sparse" else sparse.csc_array((len(lent),) * 2), []
 
-    assumed, total = [], min(lent.sum(), borrowed.sum())
-    if abs(lent.sum() - borrowed.sum()) > MARGIN_ERROR * total:
-        sums = (
-            f"interbank assets add up to {lent.sum():.8g} and liabilities to {borrowed.sum():.8g}"
-        )
-        if not rescale or not total:
-            raise InputError(
-                f"No matrix fits: {sums}. Correct them, or pass rescale=True (--rescale) to scale "
-                "the larger side down."
-            )
-        assumed.append(f"{sums}, so the larger side is scaled down")
-    lent, borrowed = lent * (total / lent.sum()), borrowed * (total / borrowed.sum())
+    if method == "proportional" and not rescale:
+        return _proportional(lent, borrowed), []
+    lent, borrowed, assumed = balanced(sheets, rescale)
+    if method == "proportional":
+        return _proportional(lent, borrowed), assumed
+    total = lent.sum()
     share = (lent + borrowed) / total
     remedy = "No matrix fits, since such a bank would have to lend to itself."
     field = "Interbank assets plus liabilities, over the system's total,"
@@ -115,6 +88,48 @@ def build(sheets: BalanceSheets, method: str, rescale: bool, seed: int) -> tuple
     if method == "sparse" or share.max() > 1 - MARGIN_ERROR:
         return _concentrated(lent, borrowed, seed), assumed
     return _most_even(lent, borrowed), assumed
+
+
+def _sums(sheets: BalanceSheets) -> tuple[float, float, str]:
+    lent, borrowed = sheets.interbank_assets.sum(), sheets.interbank_liabilities.sum()
+    text = f"interbank assets add up to {lent:,.10g} and liabilities to {borrowed:,.10g}"
+    return min(lent, borrowed), max(lent, borrowed), text
+
+
+def balanced(sheets: BalanceSheets, rescale: bool) -> tuple[Floats, Floats, list[str]]:
+    """Return interbank assets and liabilities that add up alike, and a note if they did not."""
+    smaller, larger, sums = _sums(sheets)
+    differ = larger - smaller > MARGIN_ERROR * smaller
+    if differ and not (rescale and smaller):
+        raise InputError(
+            f"No matrix fits: {sums}. Correct them, or pass rescale=True (--rescale) to scale "
+            "the larger side down."
+        )
+    sides = sheets.interbank_assets, sheets.interbank_liabilities
+    lent, borrowed = (side * (smaller / (side.sum() or 1)) for side in sides)
+    return lent, borrowed, [f"{sums}, so the larger side is scaled down"] * bool(differ)
+
+
+def doubt_totals(sheets: BalanceSheets) -> list[str]:
+    """Return a doubt if the proportional rule would have banks lend what they do not report.
+
+    Reported totals seldom match, and the paper's rule takes them as they are. So only a gross gap
+    is a Python warning too; results list any other, and commands print it.
+    """
+    smaller, larger, sums = _sums(sheets)
+    if larger <= (1 + TOTALS_MARGIN) * smaller or len(sheets) == 1:
+        return []
+    doubt = (
+        f"The {sums}. The proportional rule meets the liabilities alone, so banks do not lend "
+        "what they report. Pass rescale=True (--rescale) to scale the larger side down."
+    )
+    warn([DataWarning(doubt)] * bool(larger >= GROSS_GAP * smaller))
+    return [doubt]
+
+
+def _proportional(lent: Floats, borrowed: Floats) -> Product:
+    others = _sums_of_others(lent)
+    return lent, np.divide(borrowed, others, out=np.zeros(len(lent)), where=others > 0)
 
 
 def _sums_of_others(values: Floats) -> Floats:

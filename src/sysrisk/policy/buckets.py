@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sysrisk._tabular import shares
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import InputError
+from sysrisk.model.labelled import like
 from sysrisk.model.validation import AMOUNT, FRACTION, SIGNED_AMOUNT, integer, within
 
 GSIB_CUTOFFS = (130, 230, 330, 430, 530)  # basis points of the system
@@ -56,7 +57,7 @@ def rating_buckets(contributions: ArrayLike, k: int = 3) -> Ints:
     buckets, end = np.zeros(len(values), np.intp), len(values)
     for bucket in reversed(range(k)):
         buckets[starts[bucket][end] : end], end = bucket, starts[bucket][end]
-    return buckets[which]
+    return like(contributions, buckets[which])
 
 
 class GsibBuckets(NamedTuple):
@@ -84,4 +85,5 @@ def gsib_buckets(
         raise InputError("Give rising cutoffs, and one surcharge for each.")
     score = 10_000 * shares(_checked(contributions))
     bucket = np.searchsorted(edges, score * (1 + 1e-12), side="right")
-    return GsibBuckets(score, bucket, np.append(0, rates)[bucket])
+    found = score, bucket, np.append(0, rates)[bucket]
+    return GsibBuckets(*(like(contributions, each) for each in found))

@@ -18,7 +18,7 @@ from sysrisk._extras import require
 from sysrisk._kernels import SIMD
 from sysrisk._tabular import Tabular, html_facts, html_notes, html_table
 from sysrisk._version import __version__
-from sysrisk.io.table import locate
+from sysrisk.io.archives import locate
 from sysrisk.report import plots
 
 MOST_ROWS = 2_000

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import Note
 from sysrisk._tabular import Column, Listing, Tabular
 from sysrisk._types import Floats
 from sysrisk.attribution.results import ShapleyValues
@@ -90,6 +91,9 @@ def _result(entry: dict[str, Any]) -> Tabular:
     rows = entry[rows_key]
     cells = {key: _column([row[key] for row in rows]) for key in rows[0]}
     notes: dict[str, Any] = {key: tuple(entry[key]) for key in ("assumptions", "warnings")}
+    if "input" in entry:  # the facts go back to where results keep them
+        first, *others = notes["assumptions"]
+        notes["assumptions"] = (Note(first, entry["input"]), *others)
     if entry["kind"] == "TailRisk":
         return _tail_risk(entry, cells, notes)
     if entry["kind"] == "ShapleyValues":
@@ -99,7 +103,7 @@ def _result(entry: dict[str, Any]) -> Tabular:
         return ShapleyValues(
             names=tuple(cells["name"]), value_allocation=allocation, **own, **notes
         )
-    figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, rows_key)}
+    figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, "input", rows_key)}
     shown = entry["kind"], entry["title"], entry["headline"]
     return StoredResult(*shown, figures, cells, rows_key, **notes)
 

@@ -10,11 +10,10 @@ from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.analytic.covariance import Conditional, covariance_sums, normal_density
 from sysrisk.engines.results import Parts
 from sysrisk.engines.runner import Runner
-from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning
+from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning, listing
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
-from sysrisk.model.validation import listing
 
 FEWEST_NAMES = 25
 LARGEST_ADJUSTMENT = 0.5

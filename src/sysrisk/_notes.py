@@ -1,0 +1,51 @@
+"""Assumptions that programs can read too: the input's unit and date, and who was left out."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats
+from sysrisk.errors import listing
+
+
+class Note(str):
+    """An assumption with `facts` for the exports. As text, it travels with every result."""
+
+    facts: Mapping[str, Any]
+
+    def __new__(cls, text: str, facts: Mapping[str, Any] | None = None) -> "Note":
+        note = super().__new__(cls, text)
+        note.facts = facts or {}
+        return note
+
+
+def facts_of(assumptions: Iterable[str]) -> dict[str, Any]:
+    """Merge the facts of all notes. Lists are joined; otherwise the later note holds."""
+    merged: dict[str, Any] = {}
+    for note in assumptions:
+        for key, value in getattr(note, "facts", {}).items():
+            merged[key] = [*merged.get(key, []), *value] if isinstance(value, list) else value
+    return merged
+
+
+def counted(count: int, noun: str = "bank") -> str:
+    """Return "1 bank" or "1,200 banks"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def of_banks(key: str, what: str, names: Sequence[str], shares: Floats, measure: str) -> Note:
+    """Note `what` befell some banks, and list them under `key`.
+
+    `shares` has each one's share of all banks' `measure`, such as assets; NaN if it is unknown.
+    """
+    shares = np.nan_to_num(shares)
+    largest = [names[index] for index in np.argsort(-shares, kind="stable").tolist()]
+    banks = [
+        {"name": name, "reason": what, "share": share}
+        for name, share in zip(names, shares.tolist(), strict=True)
+    ]
+    text = (
+        f"{what} ({counted(len(names))} with {shares.sum():.2%} of {measure}): {listing(largest)}"
+    )
+    return Note(text, {key: banks, "shares_of": measure})

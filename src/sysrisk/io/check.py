@@ -1,0 +1,201 @@
+"""Show how a file of banks is read, and what in it is implausible, without running a model."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sysrisk._notes import counted
+from sysrisk._tabular import Column, Tabular
+from sysrisk._types import Floats, Ints
+from sysrisk.errors import InputError, SysriskWarning, listing
+from sysrisk.io.banks import system_of
+from sysrisk.io.columns import LABELS, MONEY
+from sysrisk.io.dates import date_columns
+from sysrisk.io.fields import Fields
+from sysrisk.io.money import read_amount
+from sysrisk.io.numbers import is_blank
+from sysrisk.io.panels import read_panel
+from sysrisk.io.plausibility import doubts_about
+from sysrisk.io.rows import FIELDS, BankTable, Reading
+from sysrisk.io.sheets import sheets_of
+from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.model.units import Unit, shifted
+from sysrisk.model.validation import bank_names
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Check(Tabular):
+    """How each column of a file is read.
+
+    Attributes
+    ----------
+    header, field, unit : tuple of str
+        One for each column. The field of a column that is ignored is "".
+    low, high : ndarray
+        The range of a column's numbers, as they are used: rates as fractions, and amounts in the
+        unit of the banks' size. NaN for other columns.
+    blanks : ndarray of int
+    usable_by : tuple of str
+        The commands that can use the file as it is.
+    refusals : dict
+        Why each of the others cannot.
+    warnings : tuple of str
+        What is doubtful or implausible.
+    """
+
+    source: str
+    row_count: int
+    header: tuple[str, ...]
+    field: tuple[str, ...]
+    unit: tuple[str, ...]
+    low: Floats
+    high: Floats
+    blanks: Ints
+    usable_by: tuple[str, ...]
+    refusals: dict[str, str]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _rows_key = "rows"
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The headers of the columns that hold no field."""
+        return tuple(x for x, field in zip(self.header, self.field, strict=True) if not field)
+
+    def title(self) -> str:
+        return f"How {self.source} is read"
+
+    def headline(self) -> dict[str, str]:
+        lines = {"Rows": f"{self.row_count:,}", "Ready for": listing(self.usable_by) or "nothing"}
+        lines["Ignored"] = counted(len(self.ignored), "column") if self.ignored else "nothing"
+        return lines | {"Doubts": str(len(self.warnings) or "none")}
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("source", "row_count", "ignored", "usable_by", "refusals")
+        return {key: getattr(self, key) for key in keys}
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("header", "field", "unit", "low", "high", "blanks")
+        return {key: getattr(self, key) for key in keys}
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        def ends(values: Floats) -> list[str]:
+            return ["" if x != x else f"{x:,.0f}" if abs(x) >= 1e5 else f"{x:.6g}" for x in values]
+
+        return np.array(list(map(bool, self.field)), dtype=float), {
+            "Header": self.header,
+            "Field": [field or "(ignored)" for field in self.field],
+            "Unit": self.unit,
+            "Lowest": ends(self.low),
+            "Highest": ends(self.high),
+            "Blanks": [f"{count:,}" for count in self.blanks],
+        }
+
+    def summary(self, top: int | None = None) -> str:
+        reasons = [f"Not for {command}: {reason}" for command, reason in self.refusals.items()]
+        return "\n".join([super().summary(top), *[""] * bool(reasons), *reasons])
+
+
+def check(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    date: object = None,
+    options: FileOptions | None = None,
+) -> Check:
+    """Tell how each column of a bank file or long panel is read, and what is implausible in it.
+
+    No model runs. The arguments are those of `read_system`. Only a source that is no table at all
+    raises an error; any other reason to refuse it is in the result.
+
+    Examples
+    --------
+    >>> found = check({"bank": ["A", "B"], "EAD": [9, 5], "PD (%)": [0.3, 45], "note": "new"})
+    >>> found.field, found.high[2].item(), found.ignored
+    (('name', 'ead', 'pd', ''), 0.45, ('note',))
+    >>> found.warnings
+    ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
+    """
+    reading = Reading(columns=columns, units=units, date=date, options=options)
+    return check_table(Table.read(source, options, columns), reading)
+
+
+def check_table(table: Table, reading: Reading) -> Check:
+    """Try each reader on an opened table, and survey its columns."""
+    opened: list[BankTable] = []
+
+    def banks() -> BankTable:
+        opened.append(BankTable(table, reading))
+        return opened[-1]
+
+    readers: dict[str, Callable[[], Sequence[str]]] = {
+        "risk": lambda: system_of(banks()).assumptions,
+        "contagion": lambda: sheets_of(banks())[0].assumptions,
+    }
+    fields = Fields(table, FIELDS, reading.columns, reading.units)
+    if reading.date is None and any(len(set(table.columns[x])) > 1 for x in date_columns(fields)):
+        given = {key: getattr(reading, key) for key in ("columns", "units", "options")}
+        readers["history"] = lambda: read_panel(table, **given).template.assumptions
+    assumed, refusals = {}, {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SysriskWarning)
+        for command, reader in readers.items():
+            try:
+                assumed[command] = reader()
+            except InputError as error:
+                refusals[command] = str(error)
+
+    fields = Fields(opened[0].table if opened else table, FIELDS, reading.columns, reading.units)
+    for each in opened:
+        fields.used |= each.used
+    values = _survey(fields)
+    named = {fields.used[column]: own for column, own in values.items()}
+    column = fields.find("name")
+    names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
+    doubts = [str(each.message) for each in caught] + doubts_about(named, names, panel=not opened)
+    known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
+    known = [own[np.isfinite(own)] for own in known]
+    return Check(
+        source=table.source,
+        row_count=len(fields.table.rows),
+        header=tuple(header.text for header in table.headers),
+        field=tuple(fields.used.get(i, "") for i in range(len(known))),
+        unit=tuple(_unit_of(fields, column) for column in range(len(known))),
+        low=np.array([own.min() if len(own) else np.nan for own in known]),
+        high=np.array([own.max() if len(own) else np.nan for own in known]),
+        blanks=np.array([sum(map(is_blank, cells)) for cells in fields.table.columns]),
+        usable_by=tuple(assumed),
+        refusals=refusals,
+        assumptions=tuple(next(iter(assumed.values()), dict.fromkeys(table.notes + fields.notes))),
+        warnings=tuple(dict.fromkeys(doubts)),
+    )
+
+
+def _survey(fields: Fields) -> dict[int, Floats]:
+    """Read every field that the table has, as far as it can be read. Return numbers by column."""
+    columns = {field: column for column, field in fields.used.items() if field in FIELDS}
+    for field in FIELDS:
+        with suppress(InputError):  # the readers report it
+            if field not in columns and (column := fields.find(field)) is not None:
+                columns[field], fields.used[column] = column, field
+    values, amounts = {}, {}
+    for field, column in columns.items():
+        with suppress(InputError):
+            if field in MONEY:
+                amounts[column] = read_amount(fields, column, field, gaps=True)
+            elif field not in LABELS:
+                values[column] = fields.numbers(column, fields.rate_unit(column, field), gaps=True)
+    by_size = sorted(amounts.values(), key=lambda amount: MONEY.index(amount.field))
+    target = next((x.unit for x in by_size if x.unit.exponent is not None), Unit())
+    return values | {i: shifted(x.values, x.unit.shift_to(target)) for i, x in amounts.items()}
+
+
+def _unit_of(fields: Fields, column: int) -> str:
+    if column not in fields.read_in:
+        return ""
+    return str(fields.read_in[column]) or ("money" if fields.used[column] in MONEY else "fractions")

@@ -1,0 +1,71 @@
+"""Figures that are allowed, but more often a slip than true."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sysrisk._notes import counted
+from sysrisk._types import Flags, Floats
+from sysrisk.errors import listing
+
+USUAL_PD = (1e-6, 0.3)  # from far above AAA to beyond CCC
+SIZE_STEP = 1000  # the step from one scale of money to the next
+THINNEST_CAPITAL = 0.002  # of assets; capital in the next larger scale comes out below this
+HEAVIEST_RWA = 5  # of assets; the highest risk weight is 1250%, but no bank holds only that
+SMALLEST_LGD = 0.011  # an LGD in percent that was divided by 100 twice is below this
+
+
+def doubts_about(
+    values: Mapping[str, Floats], names: Sequence[str], *, panel: bool = False
+) -> list[str]:
+    """Return what is implausible among the fields that a file gave, by row.
+
+    In a `panel`, a bank has several rows, and the first that raises a doubt is shown.
+    """
+    found = []
+    for what, marked, shown in _tests(values):
+        rows = np.flatnonzero(marked).tolist()
+        rows = sorted({names[row]: row for row in rows[::-1]}.values()) if panel else rows
+        if rows:
+            places = [f"{names[row]} ({shown[row]:.4g})" for row in rows]
+            found.append(f"{what} for {counted(len(rows))}: {listing(places)}.")
+    size = values.get("ead", values.get("total_assets"))
+    if size is not None and not panel and len(set(names)) < len(names):
+        twice = Counter(zip(names, size.tolist(), strict=True))
+        if repeated := [name for (name, _), times in twice.items() if times > 1]:
+            found.append(f"Rows repeat a name with the same size: {listing(repeated)}.")
+    return found
+
+
+def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
+    """Yield each doubt, the rows that raise it, and the figure to show."""
+    if (assets := values.get("total_assets")) is not None:
+        for field in ("capital", "interbank_assets", "interbank_liabilities", "insured_deposits"):
+            if field in values:
+                yield f"{field} is above total_assets", values[field] > assets, values[field]
+        share = np.where(assets > 0, assets, np.nan)
+        if "capital" in values:
+            ratio = values["capital"] / share
+            yield "capital is 0 or negative", ratio <= 0, values["capital"]
+            thin = (ratio > 0) & (ratio < THINNEST_CAPITAL)
+            yield f"capital is under {THINNEST_CAPITAL:.1%} of total_assets", thin, ratio
+        if "rwa" in values:
+            ratio = values["rwa"] / share
+            yield f"rwa is over {HEAVIEST_RWA} times total_assets", ratio > HEAVIEST_RWA, ratio
+    if (pd := values.get("pd")) is not None:
+        low, high = USUAL_PD
+        yield f"pd is outside the usual range of {low:g} to {high:g}", (pd < low) | (pd > high), pd
+    if (lgd := values.get("lgd")) is not None:
+        yield "lgd is 1% or less", lgd < SMALLEST_LGD, lgd
+    if (loading := values.get("loading")) is not None:
+        yield "loading is 1, which leaves no risk of a bank's own,", loading == 1, loading
+    field = "ead" if "ead" in values else "total_assets"
+    if (size := values.get(field)) is not None:
+        yield f"{field} is 0, so there is no loss,", size == 0, size
+        ordered = np.unique(size[size > 0])
+        for step in np.flatnonzero(ordered[1:] >= SIZE_STEP * ordered[:-1])[-1:]:
+            above, below = size > ordered[step], (size > 0) & (size <= ordered[step])
+            fewer, how = (above, "") if above.sum() <= below.sum() else (below, "th of")
+            what = f"a thousand{how or ' times'} the next size or {'less' if how else 'more'}"
+            yield f"{field} is {what}, as if in another unit,", fewer, size

@@ -1,0 +1,170 @@
+"""Arrays that remember their labels: the one form that Series, frames and dicts are turned into."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sysrisk._types import Record
+
+_WHOLE = re.compile(r"(-?\d+)\.0+")
+
+
+def code(label: object) -> str:
+    """Return a label as text, in which codes such as 1 and 1.0 are the same."""
+    text = str(label)
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def _fold(label: str) -> str:
+    return normalize("NFKC", code(label.strip())).casefold().rstrip(".")
+
+
+def match_labels(labels: Iterable[str], known: Iterable[str]) -> list[str]:
+    """Spell each label as in `known`, if they differ only in case, a last stop or as codes."""
+    labels, exact = list(labels), dict.fromkeys(known)
+    others = {label for label in set(labels) if label not in exact}
+    if not others:
+        return labels
+    folded = {_fold(label): label for label in reversed(exact)}
+    spelling = {label: folded.get(_fold(label), label) for label in others}
+    return [spelling.get(label, label) for label in labels]
+
+
+def unified(labels: list[str]) -> list[str]:
+    """Give labels that `match_labels` takes for the same their first spelling."""
+    first = {_fold(label): label for label in reversed(dict.fromkeys(labels))}
+    return match_labels(labels, first.values())
+
+
+def same_codes(labels: Iterable[object]) -> list[str]:
+    """Return labels as text; a code that occurs both as 1 and as 1.0 is spelt 1."""
+    text = list(map(str, labels))
+    distinct = set(text)
+    spelling = {label: code(label) for label in distinct if code(label) in distinct}
+    return [spelling.get(label, label) for label in text]
+
+
+class Kind(Enum):
+    """How much an axis's labels say about what stands on it."""
+
+    ROWS = auto()  # row numbers, as sorting or stacking frames leaves them
+    NUMBERS = auto()  # other integers without a heading: codes, or what filtering left
+    INDEX = auto()  # any other index
+    KEYS = auto()  # a dict's keys, which have no other purpose than to be matched
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The labels along one axis."""
+
+    labels: tuple[str, ...]
+    kind: Kind = Kind.INDEX
+
+    @classmethod
+    def of(cls, index: Any) -> "Axis | None":
+        """Describe a pandas index; None for the default one."""
+        kind = Kind.INDEX
+        if index.dtype.kind in "iu" and (index.name is None or hasattr(index, "step")):
+            rows = np.arange(len(index))
+            if np.array_equal(index, rows):
+                return None
+            shuffled = np.array_equal(np.sort(index), rows) or not index.is_unique
+            kind = Kind.ROWS if shuffled else Kind.NUMBERS
+        return cls(tuple(map(str, index)), kind)
+
+
+class Labelled(np.ndarray[Any, Any]):
+    """An array with labels, which copies and arithmetic keep. Slices of it are plain arrays.
+
+    Functions that map banks to numbers return one for labelled input, so that the next function
+    can match it by label too.
+    """
+
+    axes: tuple[Axis | None, ...]
+
+    def __array_finalize__(self, parent: Any) -> None:
+        same = type(parent) is Labelled and parent.__array_interface__ == self.__array_interface__
+        self.axes = parent.axes if same else (None,) * self.ndim
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = np.asarray(array)
+        elementwise = context is not None and context[0].signature is None
+        return (
+            labelled(plain, *self.axes) if elementwise and plain.shape == self.shape else plain[()]
+        )
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return labelled, (np.asarray(self), *self.axes)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def copy(self, order: Any = "C") -> Any:
+        return labelled(np.asarray(self).copy(order), *self.axes)
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.copy()
+
+    def sort(self, *arguments: Any, **options: Any) -> None:
+        self.axes = (None,) * self.ndim
+        super().sort(*arguments, **options)
+
+
+def labelled(array: NDArray[Any], *axes: Axis | None) -> NDArray[Any]:
+    """Return the array with these labels on its axes; a plain one if there are none."""
+    if not any(axes):
+        return np.asarray(array)
+    result = np.asarray(array).view(Labelled)
+    result.axes = axes
+    return result
+
+
+def axis_of(values: Any, axis: int = 0) -> Axis | None:
+    """Return the labels along an axis of what `carrying` returned."""
+    return values.axes[axis] if isinstance(values, Labelled) and values.ndim > axis else None
+
+
+def like(source: Any, array: NDArray[Any]) -> NDArray[Any]:
+    """Give a result the labels of the input that it was computed from, entry by entry."""
+    source = carrying(source)
+    fits = isinstance(source, Labelled) and source.shape == array.shape
+    return labelled(array, *source.axes) if fits else array
+
+
+def carrying(values: Any, absent: float = 0.0) -> Any:
+    """Turn a Series, frame or dict into an array with labels; pass anything else on.
+
+    In a dict of dicts, an entry that a row lacks is `absent`.
+    """
+    if hasattr(values, "iloc"):
+        return labelled(np.asarray(values), *map(Axis.of, values.axes))
+    if hasattr(values, "get_columns"):  # Polars
+        return labelled(values.to_numpy(), None, Axis(tuple(values.columns)))
+    if isinstance(values, Record) and hasattr(values, "__array__"):
+        return np.asanyarray(values)
+    if not isinstance(values, Mapping) or hasattr(values, "shape") or not values:
+        return values
+    keys, rows = Axis(tuple(map(str, values)), Kind.KEYS), list(map(carrying, values.values()))
+    inner = [axis for axis in map(axis_of, rows) if axis]
+    if len(inner) < len(rows):
+        array = np.array(rows, dtype=object)
+        return labelled(array, keys, *[None] * (array.ndim - 1))
+    heads = tuple(dict.fromkeys(unified([label for axis in inner for label in axis.labels])))
+    place = {label: index for index, label in enumerate(heads)}
+    array = np.full((len(rows), len(heads)), absent, dtype=object)
+    for target, row, axis in zip(array, rows, inner, strict=True):
+        target[[place[label] for label in match_labels(axis.labels, heads)]] = row
+    return labelled(array, keys, Axis(heads, Kind.KEYS))
