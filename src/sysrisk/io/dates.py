@@ -56,6 +56,8 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
         return None, [], _unnamed_dates(fields)
     # Of several columns, the one that tells the most rows apart is the finest.
     column = max(columns, key=lambda each: len(set(table.columns[each])))
+    if date is None and all(len(set(table.columns[each])) == 1 for each in columns):
+        fields.table = table = table.where([True])  # the first row speaks for all
     days, problems = _parsed(fields, column)
     stamps = list(zip(*(fields.text(each, "date", gaps=True) for each in columns), strict=True))
     labels = [" ".join(stamp) for stamp in stamps] if problems else days.astype(str).tolist()

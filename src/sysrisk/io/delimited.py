@@ -80,10 +80,9 @@ def split(
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
-    # Spaces after a closing quote are harmless, but strict parsing would refuse them.
-    text = re.sub(
-        f'(?<=[^"{re.escape(delimiter)}\\s]") +(?=[{re.escape(delimiter)}\r\n])', "", text
-    )
+    if '" ' in text:  # spaces after a closing quote are harmless, but strict parsing refuses them
+        mark = re.escape(delimiter)
+        text = re.sub(f'(?<=[^"{mark}\\s]") +(?=[{mark}\r\n])', "", text)
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1

@@ -115,7 +115,7 @@ class Fields(Columns):
         """Return a column of labels. None may be an error value, or blank unless with `gaps`."""
         self.used.setdefault(column, field)
         cells = self.table.columns[column]
-        labels = [cell if isinstance(cell, str) else _label(cell) for cell in cells]
+        labels = list(cells) if self._kinds(column) == {str} else list(map(_label, cells))
         if (not gaps and "" in labels) or may_hold_errors(labels):
             for row, label in enumerate(labels):
                 if not (label or gaps):
@@ -217,21 +217,30 @@ class Fields(Columns):
         `read_in` then has the unit, with what the cells add to it.
         """
         cells, mark = self.table.columns[column], self._decimal_mark(column)
-        kinds = set(map(type, cells))
-        self.read_in[column] = unit
-        plain = not (unit.is_rate and unit.exponent) and Percentage not in kinds
-        if plain and (mark == "." or str not in kinds):
+        kinds, self.read_in[column] = self._kinds(column), unit
+        if Percentage not in kinds and (mark == "." or str not in kinds):
             with suppress(ValueError, TypeError, OverflowError):
-                values = np.array(cells, dtype=float)
+                scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once
+                values = np.array(
+                    [f"{x}e{unit.exponent}" for x in cells] if scaled else cells, float
+                )
                 if not np.isnan(values).any():
                     return values
         return self._parse(column, mark, unit, gaps)
+
+    def _kinds(self, column: int) -> set[type]:
+        return set(map(type, self.table.columns[column]))
+
+    def _written(self, column: int) -> str:
+        """Return the cells that are text, one to a line."""
+        cells, kinds = self.table.columns[column], self._kinds(column)
+        return "\n".join(cells if kinds == {str} else [x for x in cells if isinstance(x, str)])
 
     def _marks_of(self, column: int) -> set[str]:
         if column not in self._marks:
             is_label = self.table.headers[column].field in LABELS
             self._marks[column] = (
-                set() if is_label else numbers.decimal_marks(self.table.columns[column])
+                set() if is_label else numbers.decimal_marks(self._written(column))
             )
         return self._marks[column]
 
@@ -239,7 +248,7 @@ class Fields(Columns):
         """Go by the option, the column's own cells, or the other columns, in that order."""
         if self.table.options.decimal:
             return self.table.options.decimal
-        text = "".join([cell for cell in self.table.columns[column] if isinstance(cell, str)])
+        text = self._written(column)
         if "," not in text and "." not in text:
             return "."
         marks = self._marks_of(column) or set().union(

@@ -1,7 +1,6 @@
 """Numbers as people write them: 1 234,5 or $1,234.50 or 0.32%."""
 
 import re
-from collections.abc import Iterable
 
 CURRENCY = re.compile(r"(?:US|A|C|HK|R)?[$€£¥₹₩₽]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY|DKK|SEK|NOK)")
 BLANKS = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a", "#na", "#nv", "nan", "null", "none"}
@@ -24,10 +23,9 @@ def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and cell.casefold() in BLANKS
 
 
-def decimal_marks(cells: Iterable[object]) -> set[str]:
-    """Return the decimal marks that these cells prove; "1,234" alone proves neither."""
-    text = "\n".join([cell for cell in cells if isinstance(cell, str)])
-    marks = set(re.findall(r"(?<![\d.,])0([.,])\d", text))
+def decimal_marks(text: str) -> set[str]:
+    """Return the decimal marks that lines of numbers prove; "1,234" alone proves neither."""
+    marks = {x for x in ".," if f"0{x}" in text and re.search(rf"0(?<![\d.,]0)[{x}]\d", text)}
     for shape in set(text.translate(_SHAPE).split("\n")):
         found = re.fullmatch(r"[^9.,]*([9.,]*9)(e[+-]?9+)?[^9.,]*", shape.lower().replace(" ", ""))
         if not found or not (separators := found[1].replace("9", "")):

@@ -55,6 +55,8 @@ def as_cell(value: Any) -> Any:
     """Return text, a number or a date; "" for every kind of missing value."""
     if isinstance(value, str):
         return str(value).strip()
+    if type(value) in (float, int):  # by far the most common, so ahead of the slower tests
+        return value if value == value else ""
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, bool | np.bool_ | np.timedelta64):
@@ -79,7 +81,7 @@ def frame_grid(frame: Any) -> Grid:
     """
     source = f"The {type(frame).__name__}"
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
-        columns = [(head, frame.iloc[:, i]) for i, head in enumerate(frame.columns)]
+        columns = [(head, frame.iloc[:, i].tolist()) for i, head in enumerate(frame.columns)]
         for level, head in reversed(list(enumerate(frame.index.names))):
             labels = frame.index.get_level_values(level)
             if head not in frame.columns and (head is not None or labels.dtype.kind not in "iu"):

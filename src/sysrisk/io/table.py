@@ -217,18 +217,21 @@ def _by_column(rows: Iterator[Row], width: int, source: str) -> tuple[list[list[
     columns: list[list[Any]] = [[] for _ in range(width)]
     # A few rows at a time, so that the rows never take memory beside the columns.
     while chunk := list(islice(rows, ROWS_AT_A_TIME)):
-        chunk = [row for row in map(_trimmed, chunk) if row[1]]
-        for number, cells in chunk:
-            if len(cells) > width:
-                raise InputError(
-                    f"{source}, row {number}: {len(cells)} cells under {width} headers. Add a "
-                    "header, or put quotation marks round a cell with the delimiter in it."
-                )
-        numbers += [number for number, _ in chunk]
+        if not all(cells and cells[-1] != "" for _, cells in chunk):
+            chunk = [row for row in map(_trimmed, chunk) if row[1]]
+        places, lines = zip(*chunk, strict=True) if chunk else ((), ())
+        if max(map(len, lines), default=0) > width:
+            number, cells = next(row for row in chunk if len(row[1]) > width)
+            raise InputError(
+                f"{source}, row {number}: {len(cells)} cells under {width} headers. Add a "
+                "header, or put quotation marks round a cell with the delimiter in it."
+            )
+        numbers += places
         check_size(source, rows=len(numbers), columns=width)
-        padded = zip_longest(range(width), *(cells for _, cells in chunk), fillvalue="")
-        for column, (_, *cells) in zip(columns, padded, strict=True):
-            column += cells
+        for column, cells in zip(
+            columns, zip_longest(range(width), *lines, fillvalue=""), strict=True
+        ):
+            column += cells[1:]
     if not numbers:
         raise InputError(f"{source} has a header but no rows below it.")
     return columns, numbers
