@@ -1,6 +1,5 @@
 """SYMBOL on real balance sheets, on one thread. The data is not shipped: see docs/benchmarks.md."""
 
-import runpy
 import sys
 from collections.abc import Iterator
 
@@ -11,8 +10,7 @@ from harness import DATA, Figure, seconds
 
 
 def fdic() -> sr.BalanceSheets:
-    script = runpy.run_path(str(harness.ROOT / "docs" / "fdic_contagion.py"))
-    return script["call_reports"](DATA / "fdic2007_banks.csv")
+    return sr.read_balance_sheets(DATA / "fdic2007_banks.csv", missing="drop")
 
 
 def run_fdic(sheets: sr.BalanceSheets | None = None) -> None:

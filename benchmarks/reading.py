@@ -29,3 +29,9 @@ def figures() -> Iterator[Figure]:
     yield Figure("Reading: time for ten times the rows", growth, "×", at_most=12)
     yield Figure("Reading: peak memory for a million rows", peaks[1], "MB")
     yield Figure("Reading: memory for ten times the rows", peaks[1] / peaks[0], "×", at_most=10)
+    if harness.DATA.is_dir():
+        reports = partial(
+            sr.read_balance_sheets, harness.DATA / "ffiec_call_2022q4.zip", missing="drop"
+        )
+        time = harness.seconds(reports) / harness.unit_of_time()
+        yield Figure("Reading: the FFIEC's zip for 2022 Q4", time, "B", at_most=1)

@@ -14,7 +14,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 NEED_EXTRAS = {
-    f"test_{name}.py" for name in ("cluster", "docs", "labels", "output", "sources", "workbooks")
+    f"test_{name}.py"
+    for name in (
+        "cluster",
+        "docs",
+        "labels",
+        "market",
+        "output",
+        "publishers",
+        "sources",
+        "workbooks",
+    )
 }
 
 

@@ -1,7 +1,6 @@
 """SYMBOL against brute force."""
 
 import pickle
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -102,15 +101,6 @@ def test_eba_banks():
     )
     assert_within(found.defaults_per_crisis, 1.55, found.defaults_per_crisis_se, 0.005 / 1.55)
     assert found.assumptions == ("interbank liabilities equal interbank assets",)
-
-
-@cases.needs_data
-def test_fdic_script():
-    script = runpy.run_path(str(cases.ROOT / "docs" / "fdic_contagion.py"))
-    banks = script["call_reports"](cases.DATA / "fdic2007_banks.csv")
-    found = sr.contagion(banks, 2_000, out_of_range="clip", q=0.95)
-    assert len(found.names) + len(found.left_out) == 8631
-    assert found.clipped
 
 
 def test_errors_match_the_spread_across_seeds():

@@ -36,5 +36,5 @@ def test_code_blocks_and_links(page, tmp_path, monkeypatch):
         assert language == "sh"
         for program, *arguments in map(shlex.split, re.split(r"\n| && ", code.strip())):
             assert program in ("pip", "pytest") or (program, main(arguments)) == ("sysrisk", 0)
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / target).exists()

@@ -158,7 +158,8 @@ def test_warnings(result, command, warning):
         (f"{RATED} transitions_no_default.csv", "no default state"),
         ("contagion two_sheets.csv --exposures exposures_other_unit.csv", "exceeds total assets"),
         ("history fiscal_years.csv", "'2007-08' is ambiguous"),
-        ("history --wide spread=terminal_export.csv --wide ead=ead.csv", "--unit spread=bp"),
+        ("history --wide spread=terminal_export.csv --wide ead=ead.csv", "--rename TICKER"),
+        ("history --wide spread=ead.csv --wide ead=ead.csv", "--unit spread=bp"),
         (
             "history --wide spread=cds_a.csv --wide spread=cds_zero.csv --wide ead=ead.csv",
             "another",
@@ -176,7 +177,7 @@ def test_warnings(result, command, warning):
         ("shapley basis.csv --method exact --orderings 64", "--orderings cannot apply"),
         ("contagion three_sheets.csv --exposures edges.csv --rescale", "--rescale cannot apply"),
         ("contagion two_sheets.csv --rule eisenberg-noe --loss-rate 1", "--loss-rate cannot apply"),
-        ("contagion two_sheets.csv --column lender=a", "without a file of --exposures"),
+        ("contagion two_sheets.csv --column lender=a", "no field 'lender'"),
         (f"{POLICY} --target 5e5 --method exact", "--method cannot apply with --target"),
         (f"{POLICY} --rule minimum", "--rule cannot apply without --target"),
         (f"{POLICY} --fixed-point --fund 5", "--fund cannot apply with --fixed-point"),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysrisk._extras import require
-from sysrisk._notes import facts_of
+from sysrisk._notes import counted, facts_of
 from sysrisk._types import Floats, Record
 
 if TYPE_CHECKING:
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 Column = Sequence[Any] | np.ndarray[Any, Any]
 PRINTED_ROWS = 30
+#: The lists of banks among the facts on the input, and their labels.
+BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
+_INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
 
 
 def plain(value: Any) -> Any:
@@ -129,7 +132,7 @@ class Tabular(Record, ABC):
 
     def summary(self, top: int | None = PRINTED_ROWS) -> str:
         """Return the headline figures and the `top` rows (None for all) as text."""
-        headline = self.headline()
+        headline = self.input_headline() | self.headline()
         width = max(map(len, headline), default=0)
         lines = [self.title(), ""]
         lines += [f"{label.ljust(width)}  {value}" for label, value in headline.items()]
@@ -146,9 +149,33 @@ class Tabular(Record, ABC):
         facts = facts_of(self.assumptions)
         return facts | {key: str(facts[key]) for key in facts.keys() & {"unit"}}
 
+    def input_headline(self) -> dict[str, str]:
+        """Return the same as text, to stand above the figures."""
+        about = self.about_input()
+        known = [f"{word}{about[key]}" for key, word in _INPUT_WORDS.items() if key in about]
+        lines = {"Input": ", ".join(known)} if known else {}
+        for key, label in BANK_LISTS.items():
+            if share_of := {bank["name"]: bank["share"] for bank in about.get(key, [])}:
+                share = f"{sum(share_of.values()):.2%} of {about['shares_of']}"
+                lines[label] = f"{counted(len(share_of))} with {share}"
+        return lines
+
+    def inputs(self) -> Mapping[str, Column]:
+        """Return what the model was given for each row, which the readers often derive."""
+        return vars(self).get("given", {})  # type: ignore[no-any-return]
+
+    def exported(self) -> dict[str, Column]:
+        """Return the figures by bank, then the inputs behind them, and marks on adjusted banks."""
+        columns = self.columns()
+        columns |= {key: cells for key, cells in self.inputs().items() if key not in columns}
+        for key in sorted(self.about_input().keys() & {"clipped", "imputed"}) * ("name" in columns):
+            marked = {bank["name"] for bank in self.about_input()[key]}
+            columns[f"is_{key}"] = [name in marked for name in columns["name"]]
+        return columns
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain Python values, ready for JSON."""
-        columns = plain(self.columns())
+        columns = plain(self.exported())
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         notes: dict[str, Any] = {"input": about} if (about := self.about_input()) else {}
         notes |= {key: list(map(str, getattr(self, key))) for key in ("assumptions", "warnings")}
@@ -156,14 +183,17 @@ class Tabular(Record, ABC):
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return the figures by bank as a data frame, in input order."""
-        frame: pd.DataFrame = require("pandas", "to_pandas()").DataFrame(self.columns())
+        frame: pd.DataFrame = require("pandas", "to_pandas()").DataFrame(self.exported())
         return frame.set_index(frame.columns[0])
 
     def __str__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        parts = [f"<b>{escape(self.title())}</b>", html_facts(self.headline())]
+        parts = [
+            f"<b>{escape(self.title())}</b>",
+            html_facts(self.input_headline() | self.headline()),
+        ]
         parts += [html_table(self, PRINTED_ROWS), html_notes("Assumptions", self.assumptions)]
         return "\n".join([*parts, html_notes("Warnings", self.warnings)])
 

@@ -1,8 +1,8 @@
 """CoVaR and the probability of joint failures, as section 2 of Zedda et al. (2012) lists them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -66,6 +66,7 @@ class CoVaR(Tabular):
     delta_covar_se: Floats
     scenarios: int
     seed: int
+    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -133,6 +134,7 @@ def covar(
         delta_covar_se=np.hypot(failed_se, sound_se),
         scenarios=len(losses),
         seed=seed,
+        given=system.inputs(),
         assumptions=system.assumptions,
         warnings=(message,) * bool(gaps),
     )

@@ -55,6 +55,7 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
         measure=models[0].measure if alike else "a mix of measures",
         q=models[0].q if alike else None,
         value_allocation=allocation,
+        given={},
         orderings=max(model.orderings for model in models),
         assumptions=tuple(dict.fromkeys(text for model in models for text in model.assumptions)),
         warnings=tuple(dict.fromkeys(text for model in models for text in model.warnings)),

@@ -1,7 +1,7 @@
 """Shapley values, and their comparison with other attributions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
@@ -41,6 +41,7 @@ class ShapleyValues(Tabular):
     leave_one_out_se: Floats
     orderings: int = 0
     seed: int = 0
+    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -127,6 +128,9 @@ class Procedures(Tabular):
         columns = {renamed.get(key, key): cells for key, cells in self.shapley.columns().items()}
         keys = ("procedure_2", "procedure_2_se", "procedure_3")
         return columns | {key: getattr(self, key) for key in keys}
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.shapley.given
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         own = self.shapley.ranking()[1]

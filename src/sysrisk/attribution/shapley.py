@@ -11,7 +11,7 @@ from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
 from sysrisk.attribution.orderings import Game, default_orderings
 from sysrisk.attribution.results import Procedures, ShapleyValues
-from sysrisk.engines.allocation import Allocation, averaged, group_sums, grouping
+from sysrisk.engines.allocation import Allocation, averaged, group_sums, grouped_inputs, grouping
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.groups import Groups
 from sysrisk.engines.runner import Runner, checked_seed
@@ -99,6 +99,7 @@ def shapley(
         names=names,
         orderings=orderings,
         seed=seed,
+        given=system.inputs() if player is None else grouped_inputs(system.inputs(), player),
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
     )

@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sysrisk._types import Floats
-from sysrisk.errors import AssumptionWarning, InputError, listing, warn
+from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
 from sysrisk.model.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
-from sysrisk.model.basel import corporate_correlation, financial_loading
+from sysrisk.model.basel import financial_loading
 from sysrisk.model.labelled import labelled, like
 from sysrisk.model.labels import align_entries
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
     LEVEL,
+    POSITIVE,
     bank_names,
     integer,
     label_per_bank,
@@ -25,6 +26,7 @@ from sysrisk.model.validation import (
     within,
 )
 
+SMALLEST_BANK = 1e7  # dollars; assets that are all below this are likely in another unit
 _IN_DEFAULT = len(SCALE)  # the notch below the scale
 _NOTCH: dict[str | None, float] = {label: min(n, len(SCALE) - 1) for n, label in enumerate(GRADES)}
 _NOTCH |= {DEFAULT: _IN_DEFAULT, UNRATED: np.nan}
@@ -162,15 +164,31 @@ def pd_upper_bound(pd: ArrayLike, confidence: float = 0.95) -> Floats:
     return like(given, np.asarray(np.minimum(pd * ratio, 1)))
 
 
-def basel_loading(pd: ArrayLike, accord: int = 3) -> Floats:
+def basel_loading(
+    pd: ArrayLike, accord: int = 3, *, assets: ArrayLike | None = None, unit: float = 1.0
+) -> Floats:
     """Return the factor loading of Basel II (`accord` 2), or of Basel III for financial firms.
+
+    Basel III multiplies the correlation by 1.25. Given the banks' total `assets`, and as `unit` the
+    US dollars in one unit of them, that applies only from USD 100 billion (CRE31.7).
 
     Examples
     --------
     >>> (basel_loading([0, 1], accord=2) ** 2).round(6).tolist()
     [0.24, 0.12]
+    >>> (basel_loading(0, assets=[99, 100], unit=1e9) ** 2).round(6).tolist()
+    [0.24, 0.3]
     """
-    checked = within("pd", pd, FRACTION)
-    if integer("accord", accord, 2, 3) == 2:
-        return like(pd, np.sqrt(corporate_correlation(checked)))
-    return like(pd, financial_loading(checked))
+    axes, given = align_entries({"pd": pd, "assets": assets})
+    checked, accord = within("pd", given["pd"], FRACTION), integer("accord", accord, 2, 3)
+    if (accord == 2 and assets is not None) or (assets is None and unit != 1):
+        raise InputError("assets and unit can apply only together, and under accord=3.")
+    dollars = np.array(np.inf if accord == 3 else 0.0)
+    if assets is not None:
+        dollars = within("assets", given["assets"], AMOUNT) * number("unit", unit, POSITIVE)
+        if dollars.shape not in (checked.shape, ()) and checked.ndim:
+            raise InputError(f"assets has shape {dollars.shape}, but pd has {checked.shape}.")
+        if dollars.max(initial=0) < SMALLEST_BANK:
+            warn([DataWarning("No bank has assets of USD 10 million. Is unit the dollars in one?")])
+    loading = financial_loading(checked, dollars)
+    return labelled(loading, *axes) if loading.ndim == len(axes) > 0 else loading[()]

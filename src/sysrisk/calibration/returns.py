@@ -22,6 +22,11 @@ def checked_returns(data: Floats, names: Sequence[str]) -> tuple[Floats, list[st
             f"returns holds prices, not returns, for {listing(levels)}: the values are never "
             "negative, and each is close to the last. Pass np.diff(np.log(prices), axis=0)."
         )
+    return without_stale_runs(data, names)
+
+
+def without_stale_runs(data: Floats, names: Sequence[str]) -> tuple[Floats, list[str]]:
+    """Return dates × banks with runs of zeros as gaps, and a note on them."""
     stale = _runs_of_zeros(data)
     if not stale.any():
         return data, []

@@ -2,18 +2,18 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common, output
+from sysrisk.cli import inputs, output
 from sysrisk.errors import InputError
 from sysrisk.io.check import check
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_input(parser, "a file of banks, or a long panel", correlation=None)
+    inputs.add_file(parser, "a file of banks, or a long panel", correlation=None)
     output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
-    found = check(options.file, **common.reading(options))
+    found = check(options.file, **inputs.reading(options))
     output.emit([found], options)
     if not found.usable_by:
         raise InputError(next(iter(found.refusals.values())))

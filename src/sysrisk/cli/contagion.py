@@ -4,25 +4,26 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from typing import Any
 
-from sysrisk.cli import common, output
-from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.cli import common, inputs, output
+from sysrisk.errors import DataWarning, warn
 from sysrisk.io.exposures import FIELDS as EDGE
 from sysrisk.io.exposures import read_exposures
 from sysrisk.io.sheets import sheets_of
 from sysrisk.io.table import for_other_files
-from sysrisk.model.sheets import MISSING, BalanceSheets
+from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.network.cascade import RULES
-from sysrisk.network.contagion import OUT_OF_RANGE, contagion
+from sysrisk.network.contagion import contagion
 from sysrisk.network.matrices import METHODS
 
 PASSED_ON = ("rule", "loss_rate", "rescale", "recapitalisation", "out_of_range", "q", "covar_q")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_input(
+    inputs.add_file(
         parser,
-        "a row per bank: name, total_assets, capital, rwa, interbank_assets, interbank_liabilities",
+        "a row per bank: name, total_assets, capital, rwa, interbank_assets, "
+        "interbank_liabilities; or a download from the FFIEC, the FDIC or the EBA",
         correlation="of any two banks' shocks (0.5); or a file with the factors' matrix",
     )
     add = parser.add_argument
@@ -31,16 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--covar-q", metavar="Q", type=float, default=0.9, help="level of CoVaR over crises (0.9)")
     add("--threshold", metavar="LOSS", type=float, help="of a large crisis (their 90%% quantile)")
     add("--recapitalisation", metavar="SHARE", type=float, default=0.0, help="of RWA (0)")
-    add("--missing", choices=MISSING, default="error", help="banks with blank cells")
-    add("--out-of-range", choices=OUT_OF_RANGE, default="error", help="banks with no implied PD")
-    add(
-        "--constant",
-        metavar="NAME=VALUE",
-        type=common.pair,
-        action="append",
-        default=[],
-        help=f"of the loss function: {', '.join(field.name for field in fields(Symbol))}",
-    )
+    names = ", ".join(field.name for field in fields(Symbol))
+    inputs.add_pairs(add, "--constant", "NAME=VALUE", f"of the loss function: {names}")
     add = parser.add_argument_group("network").add_argument
     add("--exposures", default=METHODS[0], help=f"{', '.join(METHODS)}, or a file")
     add("--rescale", action="store_true", help="make interbank assets and liabilities add up alike")
@@ -54,7 +47,7 @@ def run(options: Namespace) -> None:
     if options.rule != "symbol":
         common.refuse_idle(options, ["loss_rate"], "to clearing, where the loss follows from debts")
     correlation = _number(options.correlation or "0.5")
-    banks = common.banks_from(options)
+    banks = inputs.banks_from(options)
     sheets, factors = sheets_of(banks, options.correlation if correlation is None else None)
     warn(map(DataWarning, banks.implausible()))
     result = contagion(
@@ -80,14 +73,12 @@ def _number(text: str) -> float | None:
 
 def _exposures(options: Namespace, sheets: BalanceSheets) -> Any:
     """Return the name of a method, or the matrix in the file."""
-    reading = common.reading(options)
+    if options.exposures in METHODS:
+        return options.exposures
+    common.refuse_idle(options, ["rescale"], "to a file of exposures")
+    reading = inputs.reading(options)
     own = {
         x: {key: reading[x][key] for key in EDGE if key in reading[x]} for x in ("columns", "units")
     }
-    if options.exposures not in METHODS:
-        common.refuse_idle(options, ["rescale"], "to a file of exposures")
-        file_options = for_other_files(reading["options"])
-        return read_exposures(options.exposures, sheets.given_names, file_options, **own)
-    if idle := [*own["columns"], *own["units"]]:
-        raise InputError(f"{listing(idle)} cannot apply without a file of --exposures.")
-    return options.exposures
+    file_options = for_other_files(reading["options"])
+    return read_exposures(options.exposures, sheets.given_names, file_options, **own)

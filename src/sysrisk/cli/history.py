@@ -2,31 +2,22 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common, models, output
+from sysrisk.cli import common, inputs, models, output
+from sysrisk.errors import DataWarning, warn
+from sysrisk.io.calendar import PERIODS
 from sysrisk.io.panels import read_panel
+from sysrisk.io.plausibility import doubts_about_panel
 from sysrisk.policy.history import history
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser, "a row per date and bank: date, name, pd, ead", optional=True)
+    what = "a row per date and bank: date, name, pd, ead; or downloads of several dates"
+    inputs.add_system(parser, what, panel=True)
     add = parser.add_argument
-    add(
-        "--wide",
-        metavar="FIELD=FILE",
-        type=common.pair,
-        action="append",
-        default=[],
-        help="a field with dates down the side and banks across; may be repeated",
-    )
-    add(
-        "--rename",
-        metavar="TICKER=NAME",
-        type=common.pair,
-        action="append",
-        default=[],
-        help="the bank that a column's header stands for; may be repeated",
-    )
-    add("--banks", metavar="FILE", help="each bank's name and factor")
+    inputs.add_pairs(add, "--wide", "FIELD=FILE", "a field with dates down the side, banks across")
+    add("--from", dest="since", metavar="DATE", help="the first date or period, such as 2006")
+    add("--to", dest="until", metavar="DATE", help="the last date or period")
+    add("--every", choices=PERIODS, help="keep the last date of each such period")
     add("--fill-gaps", metavar="N", type=int, default=0, help="interpolate PDs over up to N dates")
     add("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help="of RWA (0.08)")
     add("-q", type=float, default=0.999, help="the fixed level (0.999)")
@@ -38,16 +29,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    keys = ("correlation", "banks", "minimum_ratio", "fill_gaps", "lgd", "loading")
-    given = {key: getattr(options, key) for key in keys} | common.reading(options)
     if options.by != "bank":
         common.refuse_idle(options, ["in_top"], "without --by bank")
-    wide: dict[str, list[str]] = {}
-    for field, file in options.wide:
-        wide.setdefault(field, []).append(file)
-    panel = read_panel(
-        options.file, wide=wide, rename=common.once_each(options.rename, "--rename"), **given
-    )
+    keys = ("correlation", "since", "until", "every", "fill_gaps", "minimum_ratio")
+    given = {key: getattr(options, key) for key in keys}
+    given |= inputs.reading(options) | inputs.derivation(options)
+    panel = read_panel(options.file or None, wide=common.repeated(options.wide), **given)
+    warn(map(DataWarning, doubts_about_panel(panel)))
     found = history(panel, options.q, **models.engine(options))
     if options.by == "date":
         output.emit([found], options)

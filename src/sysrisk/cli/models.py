@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from sysrisk.cli import common
+from sysrisk.cli import common, inputs
 from sysrisk.engines.tail import METHODS
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.ratings import Migration, rated_system_of
@@ -82,10 +82,12 @@ def portfolio_from(options: Namespace) -> tuple[Portfolio, list[str] | None]:
     check(options)
     if "mean" in dict(options.random_lgd or ()):
         common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
-    banks = common.banks_from(options)
+    banks = inputs.banks_from(options)
     if not (options.transitions or options.values):
-        base = with_random_lgd(common.system_from(banks, options), options)
+        base = with_random_lgd(inputs.system_from(banks, options), options)
         return base.replace(dof=options.dof), banks.values.get("group")
     if options.random_lgd:
         raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
+    derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate"]
+    common.refuse_idle(options, derived, "to rating migration")
     return rated_from(banks, options, options.dof), banks.values.get("group")

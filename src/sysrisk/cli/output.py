@@ -14,7 +14,7 @@ from sysrisk.report import save
 from sysrisk.report.page import provenance
 
 FORMATS = ("table", *save.FORMATS)
-INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks")
+INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks", "prices")
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
 UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
@@ -34,7 +34,7 @@ def _inputs(options: Namespace) -> list[str]:
         *map(vars(options).get, INPUT_FILES),
         *(file for _, file in vars(options).get("wide", [])),
     ]
-    return [path for path in given if path]
+    return [path for each in given for path in (each if isinstance(each, list) else [each]) if path]
 
 
 def chosen_format(options: Namespace) -> str:
@@ -51,11 +51,14 @@ def check(options: Namespace) -> None:
         warn(
             [SysriskWarning(f"--top shortens a table, and {chosen_format(options)} has all rows.")]
         )
+    sources = {locate(path)[0].resolve() for path in _inputs(options)}
     if options.output is None:
         if chosen_format(options) == "xlsx":
             raise InputError("A workbook needs a file; name it with -o.")
-    elif Path(options.output).resolve() in [locate(path)[0].resolve() for path in _inputs(options)]:
+    elif Path(options.output).resolve() in sources:
         raise InputError(f"{options.output} is an input file; write to another.")
+    elif sources.intersection(Path(options.output).resolve().parents):
+        raise InputError(f"{options.output} is in a folder of input files; write to another.")
     elif not Path(options.output).parent.is_dir():
         raise InputError(f"Cannot write {options.output}: its folder does not exist.")
 
@@ -87,6 +90,8 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
     if form == "csv":  # it has no place for them
         for assumption in results[0].assumptions:
             print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
+        if banks := results[0].about_input().get("left_out"):
+            print(f"sysrisk: left out: {'; '.join(x['name'] for x in banks)}", file=sys.stderr)
     if options.output is not None:
         write_file(options.output, content)
     elif form == "html":  # the page declares UTF-8, whatever the terminal's encoding is

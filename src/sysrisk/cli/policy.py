@@ -8,12 +8,13 @@ import numpy as np
 from sysrisk import policy
 from sysrisk._tabular import Tabular
 from sysrisk._types import Floats
-from sysrisk.cli import common, models, output
+from sysrisk.cli import common, inputs, models, output
 from sysrisk.errors import InputError
 from sysrisk.model.system import System
 from sysrisk.model.validation import FRACTION, number
 from sysrisk.policy.calibrate import RULES
 
+# The last serves the fees alone.
 AMOUNTS = ("capital", "minimum_capital", "rwa", "insured_deposits")
 #: The options that choose another job than the assessment, and those that each has no use for.
 MODES = {
@@ -24,7 +25,7 @@ MODES = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser, "as for risk, with minimum_capital or rwa, and optionally capital")
+    inputs.add_system(parser, "as for risk, with minimum_capital or rwa, and optionally capital")
     add = parser.add_argument
     add("-q", type=float, help="confidence level (0.999; with --target 0.998)")
     add("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help="of RWA (0.08)")
@@ -53,8 +54,11 @@ def run(options: Namespace) -> None:
     mode = next((key for key in MODES if getattr(options, key) != options.default_of(key)), "")
     reason = f"with --{mode.replace('_', '-')}" if mode else "without --target"
     common.refuse_idle(options, MODES.get(mode, ["rule"]), reason)
-    banks = common.banks_from(options, () if mode == "target" else AMOUNTS)
-    system = common.system_from(banks, options)
+    needed = {"target": (), "fixed_point": ("capital",)}.get(
+        mode, AMOUNTS[: 4 if options.fund else 3]
+    )
+    banks = inputs.banks_from(options, needed)
+    system = inputs.system_from(banks, options)
     amounts = {key: banks.values[key] for key in AMOUNTS if key in banks.values}
     output.emit([result_from(system, amounts, options)], options)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from sysrisk._extras import require
 from sysrisk._tabular import Tabular
-from sysrisk.cli import common, models, output
+from sysrisk.cli import common, inputs, models, output
 from sysrisk.engines.results import TailCurve
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SysriskWarning
@@ -14,7 +14,7 @@ from sysrisk.sensitivity.comparison import Comparison
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser)
+    inputs.add_system(parser)
     add = parser.add_argument
     add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
     add("--group-by", metavar="HEADER", help="add a section with sums by this column")

@@ -2,14 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk.cli import common, models, output
+from sysrisk.cli import common, inputs, models, output
 from sysrisk.engines.tail import tail_risk
 from sysrisk.engines.threshold import loss_level, tail_expectation
 from sysrisk.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser)
+    inputs.add_system(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
     add("--above", metavar="LOSS", type=float, help="allocate the mean loss from LOSS upwards")

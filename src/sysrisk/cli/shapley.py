@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk.attribution.shapley import MEASURES, METHODS, compare_procedures, shapley
-from sysrisk.cli import common, output
+from sysrisk.cli import common, inputs, output
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser)
+    inputs.add_system(parser)
     add = parser.add_argument
     add("-q", type=float, default=0.999, help="confidence level (0.999)")
     add("--measure", choices=MEASURES, default="es", help="default: es")
@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     if options.method == "exact":
         common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
-    banks = common.banks_from(options)
+    banks = inputs.banks_from(options)
     result = (compare_procedures if options.compare else shapley)(
-        common.system_from(banks, options),
+        inputs.system_from(banks, options),
         options.q,
         measure=options.measure,
         groups=banks.values.get("group"),

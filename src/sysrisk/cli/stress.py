@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 
-from sysrisk.cli import common, models, output
+from sysrisk.cli import common, inputs, models, output
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.comparison import compare_models
@@ -18,7 +18,7 @@ def scenario(text: str) -> tuple[str, list[tuple[str, str]]]:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_system(parser)
+    inputs.add_system(parser)
     parser.add_argument(
         "--stress",
         metavar="NAME:KEY=VALUE,...",
@@ -51,14 +51,14 @@ def run(options: Namespace) -> None:
 
 def _each_model(options: Namespace) -> dict[str, Portfolio]:
     models.check(options)
-    base = common.system_from(common.banks_from(options), options)
+    base = inputs.system_from(inputs.banks_from(options), options)
     systems: dict[str, Portfolio] = {"base": base}
     if options.random_lgd:
         systems["random LGD"] = models.with_random_lgd(base, options)
     if options.dof is not None:
         systems["Student's t"] = base.replace(dof=options.dof)
     if options.transitions or options.values:
-        systems["migration"] = models.rated_from(common.banks_from(options), options, None)
+        systems["migration"] = models.rated_from(inputs.banks_from(options), options, None)
     if len(systems) == 1:
         raise InputError("Nothing to compare: give --stress, --random-lgd, --dof or --transitions.")
     return systems

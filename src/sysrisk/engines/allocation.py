@@ -1,12 +1,12 @@
 """A total split among banks, with errors that survive sums and differences."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from sysrisk._tabular import figures, percentages, shares
+from sysrisk._tabular import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.engines.batches import errors_of_mean
 from sysrisk.model.validation import label_per_bank
@@ -26,6 +26,20 @@ def group_sums(values: Floats, group: Ints) -> Floats:
     sums = np.zeros((group.max() + 1, *values.shape[:-1]))
     np.add.at(sums, group, values.T)
     return sums.T
+
+
+def grouped_inputs(given: Mapping[str, Column], group: Ints) -> dict[str, Column]:
+    """Return each group's exposure, and its means of the other inputs, weighted by exposure."""
+    if "ead" not in given:
+        return {}
+    ead = np.asarray(given["ead"])
+    weight = np.where(group_sums(ead, group)[group] > 0, ead, 1)
+    means: dict[str, Column] = {
+        key: group_sums(weight * given[key], group) / group_sums(weight, group)
+        for key in ("pd", "lgd", "loading")
+        if key in given
+    }
+    return {"ead": group_sums(ead, group)} | means
 
 
 def averaged(values: Floats, group: Ints) -> Floats:

@@ -1,6 +1,6 @@
 """What every engine returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,14 @@ from scipy.special import ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.engines.allocation import Allocation, contribution_columns, group_sums, grouping, views
+from sysrisk.engines.allocation import (
+    Allocation,
+    contribution_columns,
+    group_sums,
+    grouped_inputs,
+    grouping,
+    views,
+)
 from sysrisk.model.validation import LEVEL, number
 
 MEASURES = ("es", "var", "tce")
@@ -99,6 +106,8 @@ class TailRisk(Tabular):
         The terms of the analytic approximation.
     asrf : ndarray or None
         With them, each bank's VaR in the Basel asymptotic single risk factor model.
+    given : mapping
+        Each bank's `ead`, `pd`, `lgd`, `loading` and `factor`, as the model had them.
     assumptions, warnings : tuple of str
     """
 
@@ -119,6 +128,7 @@ class TailRisk(Tabular):
     asrf: Floats | None = None
     scenarios: int = 0
     seed: int = 0
+    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -156,6 +166,7 @@ class TailRisk(Tabular):
             es_parts=self.es_parts and self.es_parts.grouped(group),
             asrf=None if self.asrf is None else group_sums(self.asrf, group),
             ead=group_sums(self.ead, group),
+            given=grouped_inputs(self.given, group),
             expected_loss_contributions=group_sums(self.expected_loss_contributions, group),
             **{f"{key}_allocation": old.grouped(group) for key, old in self._allocations().items()},
         )
@@ -228,6 +239,7 @@ class TailExpectation(Tabular):
     premium_allocation: Allocation
     scenarios: int
     seed: int
+    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -136,6 +136,7 @@ def run_engine(
         ead=system.ead,
         expected_loss_contributions=system.expected_losses,
         seed=seed,
+        given=system.inputs(),
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
         **fields,

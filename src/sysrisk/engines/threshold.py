@@ -169,6 +169,7 @@ class _Run:
             tce_allocation=allocation,
             premium_allocation=premium,
             seed=self.seed,
+            given=self.system.inputs(),
             assumptions=self.system.assumptions,
             **fields,
         )

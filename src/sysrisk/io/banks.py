@@ -1,31 +1,29 @@
 """Read a system from a table of banks."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-from scipy.special import ndtr
 
+from sysrisk._types import Floats
 from sysrisk.calibration.ratings import pd_from_rating
-from sysrisk.errors import DataWarning, listing, warn
+from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.io.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.factors import factor_arguments
 from sysrisk.io.gcpm import gcpm_arguments, sector_columns
 from sysrisk.io.matrices import as_correlation
-from sysrisk.io.rows import BankTable, Reading
-from sysrisk.io.spreads import hazard_pd, need_unit
+from sysrisk.io.opening import open_banks
+from sysrisk.io.prices import TRAILING, Returns, with_fallback
+from sysrisk.io.reading import Choices, Reading
+from sysrisk.io.rows import BankTable
+from sysrisk.io.spreads import need_unit
 from sysrisk.io.table import FileOptions, Source
 from sysrisk.model.agencies import grade
+from sysrisk.model.basel import financial_loading
 from sysrisk.model.recovery import RandomLGD
-from sysrisk.model.symbol import Symbol
+from sysrisk.model.symbol import NO_PD, Symbol
 from sysrisk.model.system import System
-
-#: What a PD can come from, in order of preference, and the fields that each takes.
-PD_SOURCES = {
-    "pd": ("pd",),
-    "spread": ("spread",),
-    "rwa": ("total_assets", "capital", "rwa"),
-    "rating": (),
-}
+from sysrisk.model.validation import reject
 
 
 def read_system(
@@ -35,20 +33,30 @@ def read_system(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     date: object = None,
+    banks: Source | None = None,
+    missing: str = "error",
     lgd: float | RandomLGD | None = None,
     loading: float | None = None,
     symbol: Symbol | None = None,
+    pd_from: str | None = None,
+    recovery: float = RECOVERY,
+    prices: Source | None = None,
+    window: int | None = None,
+    rename: Mapping[str, str] | None = None,
+    usd_rate: float | None = None,
     options: FileOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> System:
-    """Read a system from a table with a row per bank.
+    """Read a system from a table with a row per bank, or from a publisher's download.
 
-    The file has `name, ead, pd`, or a balance sheet's `name, total_assets, capital, rwa`; and
+    A plain file has `name, ead, pd`, or a balance sheet's `name, total_assets, capital, rwa`; and
     optionally `lgd`, `loading`, and a `factor` or weights headed `weight_<factor>`.
 
     Parameters
     ----------
-    source : path, data frame or dict of columns
-        CSV, TSV, a workbook or Parquet, also compressed; or in the layout of the R package GCPM.
+    source : path, list of paths, data frame or dict of columns
+        CSV, TSV, JSON, a workbook or Parquet, also compressed or as a folder. The layouts of the
+        FFIEC, the FDIC, the EBA and the R package GCPM are recognised.
     correlation : path or matrix, optional
         The factors' correlations.
     columns : mapping, optional
@@ -57,35 +65,87 @@ def read_system(
         The unit of a field, whatever its header says: ``{"pd": "%", "capital": "EUR bn"}``.
     date : date or str, optional
         The date or period whose rows to read, if the file has several.
+    scenario : {"actual", "baseline", "adverse"}, optional
+        Of an EBA stress test; by default the first.
+    items : mapping, optional
+        For a long table of bank, item and amount, the item of each field.
+    banks : path or data frame, optional
+        A table with names, factors or further fields, to join by LEI, id or name.
+    where : mapping, optional
+        Keep the banks that have this value, or one of these, in each column: ``{"state": "CA"}``.
+    exclude : sequence of str, optional
+        Names or ids of banks to leave out.
+    largest : int, optional
+        Then keep this many, by total assets or else by exposure.
+    missing : {"error", "drop"}
+        What to do with a bank that has a blank cell.
+    out_of_range : {"error", "clip", "drop"}
+        What to do with a value out of range, and with RWA that implies no PD.
+    impute_rwa : bool
+        Take a missing RWA from the risk weights of banks of like size.
     lgd, loading : float, optional
         One value for all banks, instead of the file's column or the default.
+    pd_from : {"pd", "spread", "balance-sheet", "rating", "equity"}, optional
+        What the PDs come from; by default the first of these that the file has.
+    recovery : float
+        What the CDS spreads assume.
     symbol : Symbol, optional
         The constants that turn a balance sheet into a PD.
+    prices : path or data frame, optional
+        Share prices with dates down the side and banks across, to fit the loadings and the
+        factors' correlations to. They count up to the date of the banks' data, if that is known.
+    window : int, optional
+        Fit to this many of the latest returns.
+    rename : mapping, optional
+        The bank that each ticker in `prices` stands for.
+    usd_rate : float, optional
+        US dollars for one unit of the file's currency, for Basel's threshold of size.
     options : FileOptions, optional
+
+    Examples
+    --------
+    >>> table = {"bank": ["A", "B", "C"], "EAD": [9, 5, 1], "CDS (bp)": [60, None, 90]}
+    >>> read_system(table, largest=2, missing="drop").names
+    ('A',)
     """
-    reading = Reading(columns=columns, units=units, date=date, options=options)
-    return system_of(BankTable.read(source, reading), correlation, lgd, loading, symbol)
+    reading = Reading(
+        columns=columns,
+        units=units,
+        date=date,
+        banks=banks,
+        missing=missing,
+        options=options,
+        **choices,
+    )
+    derivation = Derivation(
+        lgd=lgd,
+        loading=loading,
+        symbol=symbol,
+        pd_from=pd_from,
+        recovery=recovery,
+        prices=prices,
+        window=window,
+        rename=rename,
+        usd_rate=usd_rate,
+    )
+    return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
 
-def system_of(
-    banks: BankTable,
-    correlation: Any = None,
-    lgd: float | RandomLGD | None = None,
-    loading: float | None = None,
-    symbol: Symbol | None = None,
-) -> System:
+def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> System:
     """Build the system of an opened table."""
-    correlation = as_correlation(correlation, banks.reading.options)
-    given: dict[str, Any] = {"lgd": lgd, "loading": loading}
-    size, origin = _size_fields(banks), _pd_source(banks)
-    if origin == "spread":
-        need_unit(banks, banks.need("spread"))
-    banks.take([*size, *PD_SOURCES[origin]], [key for key, value in given.items() if value is None])
+    size, origin = _size_fields(banks), _pd_source(banks, derivation)
+    derivation.check(origin, correlation)
+    if derivation.rename and derivation.prices is None:
+        raise InputError("rename (--rename) cannot apply without prices.")
+    optional = [key for key in ("lgd", "loading") if getattr(derivation, key) is None]
+    optional += ["volatility"] * (origin == "equity")
+    optional += ["total_assets"] * (derivation.usd_rate is not None)
+    banks.take([field for field in (*size, *PD_SOURCES[origin]) if field != "rating"], optional)
     if origin == "rating":
         banks.values["rating"] = _ratings(banks)
-    assumed = []
+    correlation, assumed = as_correlation(correlation, banks.reading.options), []
     if sector_columns(banks):
-        factors = gcpm_arguments(banks, correlation, own_loading=loading is None)
+        factors = gcpm_arguments(banks, correlation, own_loading=derivation.loading is None)
         banks.values["loading"] = factors.pop("loading")
         assumed.append("the sector weights are factor loadings, as in GCPM's CreditMetrics model")
     else:
@@ -93,14 +153,52 @@ def system_of(
     banks.values["factor"] = factors.pop("factor", None)
     banks.settle()
 
-    values = banks.values
-    ead = values["ead"] if "ead" in values else values["total_assets"] - values["capital"]
-    assumed += ["ead is total assets less capital"] * ("ead" not in values)
-    pd, notes = _pds(values, origin, ead, symbol or Symbol())
-    given = {key: values.get(key) if value is None else value for key, value in given.items()}
-    assumed = banks.assumptions(*assumed, *notes)
+    if "ead" not in banks.values:
+        _derive_ead(banks)
+        assumed.append("ead is total assets less capital")
+    if origin == "balance-sheet":
+        weight = banks.values["rwa"] / banks.values["total_assets"]
+        banks.out_of_range_by((derivation.symbol or Symbol()).has_no_pd(weight), NO_PD)
+    returns, until = None, banks.last_day
+    if derivation.prices is not None:
+        returns = Returns.read(derivation, banks.values["name"], banks.reading)
+        banks.notes += returns.notes
+    pd, notes = _pds(banks, origin, derivation, returns)
+    values, assumed = banks.values, banks.assumptions(*assumed, *notes)
+    lgd = values.get("lgd") if derivation.lgd is None else derivation.lgd
+    loading = values.get("loading") if derivation.loading is None else derivation.loading
+    if loading is None:
+        assets, is_published = banks.sizes, banks.table.is_published
+        loading, said = derivation.basel_loading(pd, assets, assumed, is_published=is_published)
+        assumed += said * (returns is None)
+    elif derivation.usd_rate is not None:
+        raise InputError("usd_rate (--usd-rate) cannot apply, since the loadings are given.")
+    if returns is not None:
+        if isinstance(values["factor"], np.ndarray):
+            raise InputError(
+                "prices can be fitted to one factor for each bank, but not to weights."
+            )
+        rows = returns.rows(None, until, derivation.window)
+        fit = returns.fit(
+            rows, values["factor"], np.ones(len(pd), bool), f" up to {until}" * bool(until)
+        )
+        other = financial_loading(pd) if loading is None else loading
+        loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
+        factors = {"correlation": fit.correlation if values["factor"] else None}
+        assumed += [f"loading and correlations are fitted to {returns.span(rows)}", *fit.notes]
     names, factor = values["name"], values["factor"]
-    return System(ead, pd, **given, factor=factor, **factors, names=names, assumptions=assumed)
+    return System(
+        values["ead"], pd, lgd, loading, factor=factor, **factors, names=names, assumptions=assumed
+    )
+
+
+def _derive_ead(banks: BankTable) -> None:
+    ead = banks.values["total_assets"] - banks.values["capital"]
+    if banks.reading.out_of_range == "error":
+        remedy = "Correct these banks, or check the unit of capital; see also --out-of-range."
+        reject(ead < 0, "total_assets less capital", ead, banks.values["name"], remedy)
+    banks.values["ead"] = np.maximum(ead, 0)
+    banks.out_of_range_by(ead < 0, "capital exceeds total assets")
 
 
 def _size_fields(banks: BankTable) -> tuple[str, ...]:
@@ -111,16 +209,25 @@ def _size_fields(banks: BankTable) -> tuple[str, ...]:
     return ("ead",)
 
 
-def _pd_source(banks: BankTable) -> str:
-    for look in (banks.find, banks.seek):
-        if found := next((field for field in PD_SOURCES if look(field) is not None), None):
-            for field in PD_SOURCES[found]:
-                banks.need(field, " to derive pd from")
-            return found
-    if banks.seek("total_assets") is not None:
+def _pd_source(banks: BankTable, derivation: Derivation) -> str:
+    offered = (
+        x
+        for look in (banks.find, banks.seek)
+        for x in PD_SOURCES
+        if look(PD_SOURCES[x][-1]) is not None
+    )
+    origin = derivation.pd_from or next(offered, None)
+    if origin is None and banks.seek("total_assets") is not None:
         banks.need("rwa", " to derive pd from, nor a pd, spread or rating")
-    banks.need("pd", ", nor a spread, a rating, or total_assets, capital and rwa to derive it from")
-    return "pd"
+    elif origin is None:
+        banks.need("pd", ", nor a spread, rating, market value or balance sheet to derive it from")
+    fields = PD_SOURCES[origin or "pd"]
+    fields += ("volatility",) * (origin == "equity" and derivation.prices is None)
+    for field in fields:
+        column = banks.need(field, " to derive pd from" * (field != "pd"))
+        if field == "spread":
+            need_unit(banks, column)
+    return origin or "pd"
 
 
 def _ratings(banks: BankTable) -> list[str]:
@@ -135,23 +242,37 @@ def _ratings(banks: BankTable) -> list[str]:
     return labels
 
 
-def _pds(values: dict[str, Any], origin: str, ead: Any, symbol: Symbol) -> tuple[Any, list[str]]:
+def _pds(
+    banks: BankTable, origin: str, derivation: Derivation, returns: Returns | None
+) -> tuple[Floats, list[str]]:
     """Return the PDs, and what they rest on."""
+    values, names = banks.values, banks.values["name"]
     if origin == "pd":
         return values["pd"], []
     if origin == "rating":
-        pd = pd_from_rating(values["rating"], assets=ead)
+        pd = pd_from_rating(values["rating"], assets=values["ead"])
         return pd, ["pd follows the rating, by García-Céspedes and Moreno's scale"]
     if origin == "spread":
-        if zeros := [values["name"][row] for row in np.flatnonzero(values["spread"] == 0)]:
+        if zeros := [names[row] for row in np.flatnonzero(values["spread"] == 0)]:
             message = (
                 f"The spread is 0 for {listing(zeros)}, which gives a PD of 0. If that marks a "
-                "failed bank or a missing quote, remove the row."
+                "failed bank or a missing quote, leave the bank out with --exclude."
             )
             warn([DataWarning(message)])
-        pd, note = hazard_pd(values["spread"])
-        return pd, [note]
-    assets, remedy = values["total_assets"], "Correct these banks, or give a pd column."
-    obligor_pd = symbol.obligor_pd(values["rwa"] / assets, values["name"], remedy)
-    pd = ndtr(-symbol.fatal_shock(obligor_pd, values["capital"] / assets))
-    return pd, ["pd is SYMBOL's probability that credit losses exceed capital"]
+        pd, note = derivation.from_spreads(values["spread"])
+    elif origin == "equity":
+        volatility = values.get("volatility")
+        if volatility is None and returns is not None:
+            volatility = returns.volatility(banks.last_day)
+            remedy = "Give a year of prices of each bank, or a column volatility."
+            reject(np.isnan(volatility), "The volatility", volatility, names, remedy)
+            banks.notes.append(TRAILING)
+        pd, note = derivation.from_equity(
+            values["market_value"], np.asarray(volatility), values["ead"]
+        )
+    else:
+        assets, capital, rwa = (values[field] for field in PD_SOURCES[origin])
+        pd, note = derivation.from_sheets(
+            assets, capital, rwa, names, clip=banks.reading.out_of_range == "clip"
+        )
+    return pd, [note]

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
 from sysrisk.io.columns import LABELS, MONEY
 from sysrisk.io.dates import date_columns
+from sysrisk.io.derivation import Derivation
 from sysrisk.io.fields import Fields
 from sysrisk.io.money import read_amount
 from sysrisk.io.numbers import is_blank
-from sysrisk.io.panels import read_panel
+from sysrisk.io.opening import open_table
+from sysrisk.io.panels import panel_of
 from sysrisk.io.plausibility import doubts_about
-from sysrisk.io.rows import FIELDS, BankTable, Reading
+from sysrisk.io.reading import Choices, Reading
+from sysrisk.io.rows import FIELDS, BankTable
 from sysrisk.io.sheets import sheets_of
 from sysrisk.io.table import FileOptions, Source, Table
 from sysrisk.model.units import Unit, shifted
@@ -106,7 +109,10 @@ def check(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     date: object = None,
+    banks: Source | None = None,
+    missing: str = "error",
     options: FileOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> Check:
     """Tell how each column of a bank file or long panel is read, and what is implausible in it.
 
@@ -121,8 +127,16 @@ def check(
     >>> found.warnings
     ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
     """
-    reading = Reading(columns=columns, units=units, date=date, options=options)
-    return check_table(Table.read(source, options, columns), reading)
+    reading = Reading(
+        columns=columns,
+        units=units,
+        date=date,
+        banks=banks,
+        missing=missing,
+        options=options,
+        **choices,
+    )
+    return check_table(*open_table(source, reading))
 
 
 def check_table(table: Table, reading: Reading) -> Check:
@@ -134,13 +148,12 @@ def check_table(table: Table, reading: Reading) -> Check:
         return opened[-1]
 
     readers: dict[str, Callable[[], Sequence[str]]] = {
-        "risk": lambda: system_of(banks()).assumptions,
+        "risk": lambda: system_of(banks(), None, Derivation()).assumptions,
         "contagion": lambda: sheets_of(banks())[0].assumptions,
     }
     fields = Fields(table, FIELDS, reading.columns, reading.units)
     if reading.date is None and any(len(set(table.columns[x])) > 1 for x in date_columns(fields)):
-        given = {key: getattr(reading, key) for key in ("columns", "units", "options")}
-        readers["history"] = lambda: read_panel(table, **given).template.assumptions
+        readers["history"] = lambda: panel_of(table, {}, reading).template.assumptions
     assumed, refusals = {}, {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SysriskWarning)

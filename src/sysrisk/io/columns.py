@@ -18,10 +18,25 @@ MONEY = (
     "interbank_assets",
     "interbank_liabilities",
     "insured_deposits",
+    "market_value",
     "amount",
     "loss",
 )
-LABELS = ("name", "factor", "date", "rating", "lender", "borrower", "kind", "currency", "unit")
+LABELS = (
+    "name",
+    "factor",
+    "date",
+    "rating",
+    "lender",
+    "borrower",
+    "kind",
+    "currency",
+    "unit",
+    "lei",
+    "idrssd",
+    "cert",
+    "item",
+)
 #: Something else stands in for each of these, so a column that was overlooked would go unnoticed.
 HAVE_DEFAULTS = (
     "ead",
@@ -53,7 +68,7 @@ class Columns:
         self.table, self.known = table, list(known)
         self.used: dict[int, str] = {}
         self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.doubts = list(table.doubts)
         self._found: dict[str, int | None] = {}
         instance("columns", columns or {}, Mapping)
         self.chosen = {self.field(key): self.by_header(x) for key, x in (columns or {}).items()}
@@ -83,6 +98,12 @@ class Columns:
             f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}."
         )
 
+    def holding(self, name: str) -> int | None:
+        """Return the column of a header or a field, whichever `name` is; None if there is none."""
+        if any(squeeze(name) in (squeeze(x.text), x.key) for x in self.table.headers):
+            return self.by_header(name)
+        return self.find(name)
+
     def find(self, field: str) -> int | None:
         """Return the column of a field. Its own name beats other spellings."""
         if field in self.chosen:
@@ -109,6 +130,10 @@ class Columns:
             found = [i for i in found if i in amounts] or amounts or found
         if field == "name" and not found:  # a data frame's index, or R's row names
             found = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
+        if not found and field in HAVE_DEFAULTS:
+            pairs = zip(self.table.headers, self.table.columns, strict=True)
+            empty = [x.text for x, cells in pairs if x.field == field and not any(map(str, cells))]
+            self.notes += [f"the column {text!r} is empty" for text in empty[:1]]
         if not found and field not in LABELS:
             return self._qualified(field, [(i, x) for i, x in free if x.mentions(field)])
         return self._only(found, field) if found else None

@@ -1,17 +1,16 @@
 """The dates of a table's rows, and the choice of one date from a file of banks."""
 
+import re
 from collections import Counter
-
-import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk.errors import InputError, listing
 from sysrisk.io.fields import Cause, Fields
 from sysrisk.io.headers import STAND_INS, squeeze
-from sysrisk.io.layout import is_number
 from sysrisk.model.dates import Days, parse, parse_all, pick_date, shown
 
 DATE_KEYS = frozenset(map(squeeze, STAND_INS["date"].split(", ")))
+WHOLE_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d{4}\W?Q\d|Q\d\W?\d{4}")
 CHOOSE = "Choose one with --date (date= in Python), or use `sysrisk history`."
 
 
@@ -103,13 +102,10 @@ def _unnamed_dates(fields: Fields) -> list[str]:
     """Doubt a file in which dates under some other header tell repeated names apart."""
     table = fields.table
     for column, cells in enumerate(table.columns):
-        spelt = not str(cells[0]).replace(".", "", 1).isdecimal() and is_number(str(cells[0])[:1])
-        if (
-            spelt
-            and (parse(cells[0], False) or parse(cells[0], True))
-            and fields.find("name") is not None
-        ):
-            rows = np.arange(len(cells)).tolist()
+        first = str(cells[0])
+        dated = WHOLE_DATE.match(first) and (parse(first, False) or parse(first, True))
+        if dated and fields.find("name") is not None:
+            rows = list(range(len(cells)))
             if repeats := _repeated(fields, rows, list(map(str, cells))):
                 header = table.headers[column].text
                 return [

@@ -18,7 +18,7 @@ from sysrisk.io.sources import Percentage
 from sysrisk.io.table import Table
 from sysrisk.model.labels import ERROR_VALUE, may_hold_errors
 from sysrisk.model.units import Unit
-from sysrisk.model.validation import Range, instance
+from sysrisk.model.validation import POSITIVE, Range, instance
 
 MOST_FAULTS = 20
 TOTAL = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|all banks)\W*", re.IGNORECASE)
@@ -62,7 +62,8 @@ def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
 class Fields(Columns):
     """Typed access to a table. Call `finish` to raise for the faults found, and to warn.
 
-    `units` overrides what the headers say, by field.
+    `units` overrides what the headers say, by field. With `out_of_range` "clip" or "drop", such a
+    value is clipped or becomes NaN, and its row joins `outside`.
     """
 
     def __init__(
@@ -71,8 +72,11 @@ class Fields(Columns):
         known: Iterable[str] = (),
         columns: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        out_of_range: str = "error",
     ) -> None:
         super().__init__(table, known, columns)
+        self.out_of_range = out_of_range
+        self.outside: set[int] = set()
         self.faults: list[Fault] = []
         self.units = {self.field(key): unit for key, unit in checked_units(units).items()}
         self.read_in: dict[int, Unit] = {}  # the unit of each column of numbers
@@ -156,6 +160,8 @@ class Fields(Columns):
         """Return the unit that the user or the header gives a column."""
         header = self.table.headers[column]
         self.used.setdefault(column, field)
+        if header.text in self.table.meanings:
+            self.notes.append(self.table.meanings[header.text])
         if header.remarks:
             words = listing([repr(remark) for remark in header.remarks])
             self.notes.append(
@@ -204,9 +210,19 @@ class Fields(Columns):
         return values
 
     def check_range(self, column: int, values: Floats, allowed: Range) -> None:
-        """Record the values that are out of range."""
+        """Record the values that are out of range, or deal with them in place."""
         cells, plain = self.table.columns[column], not self.read_in[column]
-        for row in np.flatnonzero(allowed.excludes(values) & ~np.isnan(values)).tolist():
+        rows = np.flatnonzero(allowed.excludes(values) & ~np.isnan(values))
+        # If most of a column is out of range, its unit is wrong, and the rest cannot be used.
+        if self.out_of_range != "error" and 2 * len(rows) <= len(values):
+            clipped = np.clip(values[rows], allowed.low, allowed.high)
+            # Neither an infinity nor a size of 0 or less has a nearest value that makes sense.
+            mended = np.isfinite(values[rows]) & (clipped != POSITIVE.low)
+            mended |= self.out_of_range == "drop"
+            values[rows[mended]] = clipped[mended] if self.out_of_range == "clip" else np.nan
+            self.outside.update(rows[mended].tolist())
+            rows = rows[~mended]
+        for row in rows.tolist():
             percent = plain and allowed.high == 1 < values[row] <= 100
             remedy = allowed.remedy + ", or put (%) in the header" * bool(percent)
             self.fault(row, column, f"{cells[row]} is out of range; give {remedy}", Cause.RANGE)

@@ -30,7 +30,9 @@ class Grids:
         converted, notes = _in_one_unit([*long, *wide])
         dates = np.unique(np.concatenate([series.days for series in converted]))
         # The banks take their order from the files that say when they are in the system.
-        leading = sorted(converted, key=lambda series: series.field not in ("pd", "spread"))
+        leading = sorted(
+            converted, key=lambda series: series.field not in ("pd", "spread", "market_value")
+        )
         names = list(dict.fromkeys(unified([name for x in leading for name in x.banks])))
         grids, position = cls(dates, names, {}, notes), {name: i for i, name in enumerate(names)}
         spelt = iter(match_labels((name for x in converted for name in x.banks), names))
@@ -62,11 +64,10 @@ class Grids:
         """Return a grid in which nothing is known."""
         return np.full((len(self.dates), len(self.names)), np.nan)
 
-    def zeros_as_gaps(self, key: str) -> Flags:
-        """Take the zeros of a field for absence, as vendors mark a failed bank; return where."""
-        zeros: Flags = self.values[key] == 0
+    def zeros_as_gaps(self, key: str, values: Floats) -> Flags:
+        """Mark the zeros of a field, by which vendors show a failed bank, and warn of them."""
+        zeros: Flags = values == 0
         if zeros.any():
-            self.values[key] = np.where(zeros, np.nan, self.values[key])
             since = listing(first_dates(zeros, self.dates, self.names))
             self.notes.append(f"a {key} of 0 marks a bank that is not in the system: {since}")
             message = (
@@ -76,10 +77,10 @@ class Grids:
             warn([DataWarning(message)])
         return zeros
 
-    def keep_banks(self, kept: Flags) -> None:
+    def keep_banks(self, kept: Flags | list[bool]) -> None:
         """Leave out the other banks."""
         self.names = [name for name, stays in zip(self.names, kept, strict=True) if stays]
-        self.values = {key: grid[:, kept] for key, grid in self.values.items()}
+        self.values.update({key: grid[:, kept] for key, grid in self.values.items()})
 
 
 def _in_one_unit(series: list[Series]) -> tuple[list[Series], list[str]]:

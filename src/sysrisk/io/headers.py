@@ -29,11 +29,19 @@ ALIASES = {
     "spread": "credit spread, cds, cds spread",
     "date": "dates, month, period, year, as of, as of date, reporting date",
     "loss": "cost, estimated loss",
+    "market_value": "market cap, market capitalisation, market capitalization, mcap, "
+    "market value of equity, market equity",
+    "volatility": "equity volatility, vol",
+    "lei": "lei code, legal entity identifier",
+    "idrssd": "rssd, rssd id, fed rssd",
+    "cert": "fdic certificate number, fdic cert",
+    "item": "item code, variable, indicator, metric, measure, position",
     "currency": "ccy, curr, currency code, reporting currency",
     "unit": "units, scale, currency unit",
 }
 #: Headers that serve for a field that must be there and is not; the first that a file has wins.
 STAND_INS = {
+    "total_assets": "leverage exposure, leverage ratio exposure",
     "capital": "cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
     "total own funds, equity, total equity, book equity",
     "date": "report date, reference date, repdte, data date, quarter, fiscal year, period end, "

@@ -1,24 +1,34 @@
-"""Read a panel: one long file, or a wide file for each field."""
+"""Read a panel: a long file or a publisher's downloads, or wide files for each field."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
+from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
+from sysrisk.io.calendar import Calendar
+from sysrisk.io.choosing import chosen_rows, excluded
+from sysrisk.io.derivation import RECOVERY, Derivation
 from sysrisk.io.factors import factor_arguments
-from sysrisk.io.fields import Fields, checked_units
+from sysrisk.io.fields import Fields
+from sysrisk.io.gathering import gather
 from sysrisk.io.grids import Grids
 from sysrisk.io.matrices import as_correlation
-from sysrisk.io.rows import FIELDS
-from sysrisk.io.series import Series, long_series, renamed, wide_series
-from sysrisk.io.spreads import hazard_pd
+from sysrisk.io.opening import open_table
+from sysrisk.io.prices import Returns, with_fallback
+from sysrisk.io.reading import Choices, Reading
+from sysrisk.io.rows import FIELDS, RANGES
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.io.timeline import Timeline
+from sysrisk.model.basel import financial_loading
+from sysrisk.model.gaps import ever, interpolated
 from sysrisk.model.labelled import match_labels
 from sysrisk.model.panel import PANEL_RANGES, Panel
-from sysrisk.model.validation import FRACTION, choice, number
-
-OVER_TIME = (*PANEL_RANGES, "rwa", "spread")
+from sysrisk.model.sheets import REQUIRED_RATIO
+from sysrisk.model.symbol import Symbol
+from sysrisk.model.validation import FRACTION, number
 
 
 def read_panel(
@@ -30,97 +40,229 @@ def read_panel(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     rename: Mapping[str, str] | None = None,
+    since: object = None,
+    until: object = None,
+    every: str | None = None,
     fill_gaps: int = 0,
-    minimum_ratio: float = 0.08,
+    missing: str = "error",
+    minimum_ratio: float = REQUIRED_RATIO,
     lgd: float | None = None,
     loading: float | None = None,
+    symbol: Symbol | None = None,
+    pd_from: str | None = None,
+    recovery: float = RECOVERY,
+    prices: Source | None = None,
+    window: int | None = None,
+    usd_rate: float | None = None,
     options: FileOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> Panel:
     """Read a system over time. Blank cells are gaps; see `Panel`.
 
     Parameters
     ----------
-    source : path, optional
-        The long form: a row for each `date` and `name`, with `pd` (or a CDS `spread`) and `ead`,
-        and optionally `lgd, loading, factor, capital`, and `minimum_capital` or `rwa`.
+    source : path or list of paths, optional
+        The long form: a row for each `date` and `name`, with the fields of `read_system`, and
+        optionally `minimum_capital` or `rwa`. Or several of a publisher's downloads, or a folder
+        with a file for each bank.
     wide : mapping, optional
-        Instead or as well, a file or a list of files for each field, with dates down the side and
-        banks across.
+        Instead or as well, for each field a file, or a list of files, with dates down the side
+        and banks across; or a folder with a file for each bank. A column that lacks a required
+        field, such as an index, is no bank.
     banks : path, optional
-        A file with each bank's `name` and `factor`.
-    minimum_ratio : float
-        The minimum capital as a share of `rwa`.
+        A file with each bank's `name`, and its `factor`, `lgd`, `loading` or fields to choose by.
     rename : mapping, optional
-        The bank that a ticker, or another name in some of the files, stands for.
+        The bank that a ticker in a wide file stands for.
+    since, until : date or str, optional
+        The first and last date or period to keep.
+    every : {"day", "week", "month", "quarter", "year"}, optional
+        Keep one date in each, with the banks' last PDs in it.
     fill_gaps : int
         As for `Panel`.
-    correlation, columns, units, lgd, loading, options
-        As for `read_system`.
+    minimum_ratio : float
+        The minimum capital as a share of `rwa`.
+    prices, window : optional
+        Fit loadings and factor correlations to share prices: once, over the dates from `since` to
+        `until`; or at each date, to the latest `window` returns.
+
+    The other arguments are those of `read_system`.
+
+    Examples
+    --------
+    >>> days = {"date": ["2020-01-30", "2020-01-31", "2020-02-03"]}
+    >>> wide = {"pd": days | {"A": [0.01, 0.02, 0.03]}, "ead": {"date": [2019], "A": [5]}}
+    >>> read_panel(wide=wide, every="month").pd.tolist()
+    [[0.02], [0.03]]
     """
-    correlation = as_correlation(correlation, options)
-    units, assumed = dict(units or {}), []
-    given: dict[str, Any] = {"lgd": lgd, "loading": loading}
-    long, by_row, by_column = None, [], list[Series]()
-    if source is not None:
-        long = Fields(Table.read(source, options, columns), FIELDS, columns)
-        wanted = [field for field in OVER_TIME if given.get(field) is None]
-        wanted = [x for x in wanted if x != "spread" or long.find("pd") is None]
-        long.units = {x: y for x, y in checked_units(units).items() if long.find(x) is not None}
-        by_row = long_series(long, wanted)
-        long.finish()
-        assumed += [*long.table.notes, *long.notes]
-    for field, files in (wide or {}).items():
-        choice("A key of wide", field, OVER_TIME)
-        for file in files if isinstance(files, list | tuple) else [files]:
-            table = Table.read(file, for_other_files(options), dated=True)
-            series, notes = wide_series(table, field, {x: units[x] for x in units.keys() & {field}})
-            by_column, assumed = by_column + series, assumed + notes
-    found = {series.field for series in by_row + by_column}
-    if idle := sorted(units.keys() - found):
-        raise InputError(f"A unit for {listing(idle)} cannot apply: the panel has no such field.")
-    if lacking := ["pd"] * found.isdisjoint({"pd", "spread"}) + ["ead"] * ("ead" not in found):
-        raise InputError(
-            f"The panel has no {' and no '.join(lacking)}; give a column or a wide file."
+    reading = Reading(
+        columns=columns, units=units, banks=banks, missing=missing, options=options, **choices
+    )
+    derivation = Derivation(
+        lgd=lgd,
+        loading=loading,
+        symbol=symbol,
+        pd_from=pd_from,
+        recovery=recovery,
+        prices=prices,
+        window=window,
+        rename=rename,
+        usd_rate=usd_rate,
+    )
+    calendar = Calendar.of(since, until, every, options.day_first if options else None)
+    table = None
+    if source is not None:  # with wide files too, `banks` serves them all, and is not joined
+        table, rest = open_table(
+            source, replace(reading, banks=None if wide else banks), panel=True
         )
-    grids = Grids.of(*renamed([by_row, by_column], rename or {}))
+        reading = replace(rest, banks=banks if wide else None)
+    return panel_of(
+        table, wide or {}, reading, correlation, derivation, calendar, fill_gaps, minimum_ratio
+    )
+
+
+def panel_of(
+    table: Table | None,
+    wide: Mapping[str, Source | Sequence[Source]],
+    reading: Reading,
+    correlation: Any = None,
+    derivation: Derivation = Derivation(),  # noqa: B008
+    calendar: Calendar = Calendar(),  # noqa: B008
+    fill_gaps: int = 0,
+    minimum_ratio: float = REQUIRED_RATIO,
+) -> Panel:
+    """Build the panel of an opened long table, of wide files, or of both."""
+    found = gather(table, wide, reading, derivation)
+    grids, listed = found.grids, found.long
+    derivation.check(found.origins[-1], correlation)
+    if reading.banks is not None:
+        listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), FIELDS)
+        _add_constants(grids, listed, derivation)
+    _choose(grids, listed, reading)
+    timeline = Timeline(grids, reading, derivation, calendar)
+    timeline.derive_sizes()
+    returns = None if derivation.prices is None else Returns.read(derivation, grids.names, reading)
+    timeline.derive_pds(found.origins, returns)
     values = grids.values
-    if "spread" in values:
-        grids.zeros_as_gaps("spread")
-        implied, note = hazard_pd(values.pop("spread"))
-        values["pd"] = np.where(
-            np.isnan(values.get("pd", grids.blank())), implied, values.get("pd", 0)
-        )
-        assumed.insert(0, note)
-    if unknown := [
-        repr(grids.names[i]) for i in np.flatnonzero(np.isnan(values["pd"]).all(axis=0))
-    ]:
-        raise InputError(
-            f"There is no pd for {listing(unknown)}. Match tickers to names with --rename."
-        )
-    rwa = values.pop("rwa", None)
-    if rwa is not None and "minimum_capital" not in values:
-        values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * rwa
-        assumed.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
-    given = values | {key: value for key, value in given.items() if value is not None}
-    listed = long if banks is None else Fields(Table.read(banks, for_other_files(options)))
-    given |= _factors(listed, grids.names, correlation) if listed else {"correlation": correlation}
-    assumed = list(dict.fromkeys(assumed + grids.notes))
+    if "rwa" in values and "minimum_capital" not in values:
+        values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * values["rwa"]
+        grids.notes.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
+    elif minimum_ratio != REQUIRED_RATIO:
+        raise InputError("minimum_ratio cannot apply: the minimum capital follows from no rwa.")
+    timeline.drop_unknown()
+
+    correlation = as_correlation(correlation, reading.options)
+    given = _factors(listed, grids.names, correlation) if listed else {"correlation": correlation}
+    given |= {key: values[key] for key in PANEL_RANGES if key in values}
+    given |= {key: x for key in ("lgd", "loading") if (x := getattr(derivation, key)) is not None}
+    pd = interpolated(grids.dates, values["pd"])  # also where gaps are to be filled
+    if "loading" not in given:
+        assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
+        is_published = bool(table and table.is_published)
+        basel, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)
+        given["loading"], grids.notes = basel, grids.notes + said * (returns is None)
+    if returns is not None:
+        other = financial_loading(pd) if given["loading"] is None else given["loading"]
+        given |= _fitted(grids, returns, given.get("factor"), other, derivation.window, calendar)
+    assumed = dict.fromkeys(grids.notes)
     return Panel(grids.dates, **given, names=grids.names, fill_gaps=fill_gaps, assumptions=assumed)
+
+
+def _rows_of(fields: Fields, names: list[str]) -> dict[str, list[int]]:
+    """Return the rows of each bank in a table that has one or more for each."""
+    rows: dict[str, list[int]] = {name: [] for name in names}
+    for row, name in enumerate(match_labels(fields.text(fields.need("name"), "name"), names)):
+        rows.get(name, []).append(row)
+    return rows
+
+
+def _add_constants(grids: Grids, listed: Fields, derivation: Derivation) -> None:
+    """Take the LGDs and loadings that a file of banks has, unless something else gives them."""
+    for key in ("lgd", "loading"):
+        column = listed.find(key)
+        if column is not None and key not in grids.values and getattr(derivation, key) is None:
+            own = listed.rates(column, key, RANGES[key], gaps=True)
+            rows = _rows_of(listed, grids.names).values()
+            constants = [own[each[0]] if each else np.nan for each in rows]
+            grids.values[key] = np.tile(constants, (len(grids.dates), 1))
+
+
+def _choose(grids: Grids, listed: Fields | None, reading: Reading) -> None:
+    """Keep the banks that `where` and `exclude` leave, by each one's last row in the table."""
+    if not (reading.where or reading.exclude):
+        return
+    if listed is None and reading.where:
+        raise InputError("where (--where) needs a long file or a file of banks, with that column.")
+    rows = _rows_of(listed, grids.names) if listed else {}
+    if listed and all(rows.values()):
+        chosen, notes = chosen_rows(listed, reading)
+        kept = np.array([chosen[own[-1]] for own in rows.values()])
+    elif listed and reading.where:
+        lacking = listing([repr(name) for name, own in rows.items() if not own])
+        raise InputError(f"{listed.table.source} has no row for {lacking}, to choose them by.")
+    else:
+        kept = ~excluded([grids.names], reading.exclude, "The panel")
+        notes = [f"excluded: {listing(list(map(str, reading.exclude)))}"]
+    if not kept.any():
+        raise InputError("No bank is left of the panel; choose less narrowly.")
+    grids.keep_banks(kept)
+    grids.notes += notes
 
 
 def _factors(fields: Fields, names: list[str], correlation: Any) -> dict[str, Any]:
     """Return the factor arguments by bank, from a table with one or more rows for each."""
     arguments = factor_arguments(fields, correlation)
     if "factor" in arguments:
-        column = fields.need("name")
-        own: dict[str, Any] = {}
-        for row, name in enumerate(match_labels(fields.text(column), names)):
-            if not np.array_equal(
-                own.setdefault(name, arguments["factor"][row]), arguments["factor"][row]
-            ):
-                fields.fault(row, column, "the bank has another factor in an earlier row")
-        if lacking := [repr(name) for name in names if name not in own]:
+        factor, rows = arguments["factor"], _rows_of(fields, names)
+        if lacking := [repr(name) for name, own in rows.items() if not own]:
             raise InputError(f"{fields.table.source} gives no factor for {listing(lacking)}.")
-        arguments["factor"] = [own[name] for name in names]
+        ours = {row for own in rows.values() for row in own}
+        fields.faults = [fault for fault in fields.faults if fault.row in ours]
+        for first, *later in rows.values():
+            for row in (row for row in later if not np.array_equal(factor[first], factor[row])):
+                fields.fault(
+                    row, fields.need("name"), "the bank has another factor in an earlier row"
+                )
+        arguments["factor"] = [factor[own[0]] for own in rows.values()]
     fields.finish()
     return arguments
+
+
+def _fitted(
+    grids: Grids,
+    returns: Returns,
+    factor: Any,
+    other: Floats,
+    window: int | None,
+    calendar: Calendar,
+) -> dict[str, Any]:
+    """Return the loadings and correlations that prices give: one set, or one for each date."""
+    if factor is not None and np.ndim(factor) > 1:
+        raise InputError("prices can be fitted to one factor for each bank, but not to weights.")
+    present, labels = ~np.isnan(grids.values["pd"]), list(dict.fromkeys(factor or ["0"]))
+    loading, matrices = grids.blank(), np.tile(np.eye(len(labels)), (len(grids.dates), 1, 1))
+    # For each fit: the dates that it serves, and the last day of its returns.
+    plans: list[tuple[Any, Any]] = [(slice(None), calendar.last)]
+    if window is not None:
+        plans = [(row, grids.dates[row]) for row in np.flatnonzero(present.any(axis=1))]
+    notes: list[str] = []
+    for dates, last in plans:
+        rows, needed = (
+            returns.rows(calendar.first, last, window),
+            ever(np.atleast_2d(present[dates])),
+        )
+        fit = returns.fit(rows, factor, needed, f" up to {last}" * (last is not None))
+        loading[dates], notes = fit.loading, [*notes, *fit.notes]
+        matrices[dates] = [
+            [fit.correlation.get(a, {}).get(b, a == b) for b in labels] for a in labels
+        ]
+    how = (
+        returns.span(rows)
+        if window is None
+        else f"the last {window:,} returns of {returns.source} at each date"
+    )
+    grids.notes += [*returns.notes, f"loading and correlations are fitted to {how}", *notes]
+    lacking = ever(present & np.isnan(loading))
+    fitted = {"loading": with_fallback(loading, other, lacking, grids.names)}
+    if factor is None:
+        return fitted
+    return fitted | {"correlation": matrices if window else matrices[0], "factor_names": labels}

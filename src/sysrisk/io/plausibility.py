@@ -8,6 +8,7 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
+from sysrisk.model.panel import Panel
 
 USUAL_PD = (1e-6, 0.3)  # from far above AAA to beyond CCC
 SIZE_STEP = 1000  # the step from one scale of money to the next
@@ -38,6 +39,18 @@ def doubts_about(
     return found
 
 
+def doubts_about_panel(panel: Panel) -> list[str]:
+    """Return what is implausible in a panel. PDs that were derived are not doubted."""
+    date, bank = np.nonzero(panel.ead > 0)  # the panel itself warns of sizes of 0
+    derived = any(text.startswith("pd is") for text in panel.template.assumptions)
+    keys = ["ead", "lgd", "loading", *["pd"] * (not derived)]
+    values = {key: getattr(panel, key)[date, bank] for key in keys}
+    if panel.capital is not None:
+        values["capital"] = panel.capital[date, bank]
+        values["total_assets"] = values["ead"] + values["capital"]
+    return doubts_about(values, [panel.names[i] for i in bank.tolist()], panel=True)
+
+
 def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
     """Yield each doubt, the rows that raise it, and the figure to show."""
     if (assets := values.get("total_assets")) is not None:
@@ -60,7 +73,7 @@ def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
         yield "lgd is 1% or less", lgd < SMALLEST_LGD, lgd
     if (loading := values.get("loading")) is not None:
         yield "loading is 1, which leaves no risk of a bank's own,", loading == 1, loading
-    field = "ead" if "ead" in values else "total_assets"
+    field = "total_assets" if "total_assets" in values else "ead"
     if (size := values.get(field)) is not None:
         yield f"{field} is 0, so there is no loss,", size == 0, size
         ordered = np.unique(size[size > 0])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,9 @@ from sysrisk.errors import InputError, listing
 from sysrisk.io.factors import factor_arguments
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import as_correlation, labelled_rates
-from sysrisk.io.rows import BankTable, Reading
+from sysrisk.io.opening import open_banks
+from sysrisk.io.reading import Choices, Reading
+from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
 from sysrisk.model.agencies import DEFAULT, grade
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
@@ -61,6 +63,8 @@ def read_rated_system(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     date: object = None,
+    banks: Source | None = None,
+    missing: str = "error",
     lgd: float | None = None,
     loading: float | None = None,
     maturity: float = MATURITY,
@@ -68,17 +72,24 @@ def read_rated_system(
     spread_unrated: bool = False,
     dof: float | None = None,
     options: FileOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> RatedSystem:
     """Read banks with `name, ead, rating`, and optionally `lgd`, `loading` and factors.
 
     `values` is as for `RatedSystem`, or a file with `rating` and either `value` or `spread`, the
     latter for this `maturity`. A default is then worth 1 - lgd, unless the file values it.
     """
-    reading = Reading(columns=columns, units=units, date=date, options=options)
-    migration = Migration(transitions, values, maturity, rescale, spread_unrated)
-    return rated_system_of(
-        BankTable.read(source, reading), migration, correlation, lgd, loading, dof
+    reading = Reading(
+        columns=columns,
+        units=units,
+        date=date,
+        banks=banks,
+        missing=missing,
+        options=options,
+        **choices,
     )
+    migration = Migration(transitions, values, maturity, rescale, spread_unrated)
+    return rated_system_of(open_banks(source, reading), migration, correlation, lgd, loading, dof)
 
 
 def rated_system_of(

@@ -1,46 +1,45 @@
 """A table with a row for each bank: what the readers of systems and balance sheets share."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import of_banks
+from sysrisk._notes import facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
+from sysrisk.calibration.market import VOLATILITY
 from sysrisk.errors import InputError
+from sysrisk.io.choosing import chosen_rows, largest
 from sysrisk.io.columns import MONEY
-from sysrisk.io.dates import rows_of_date
+from sysrisk.io.dates import date_columns, rows_of_date
 from sysrisk.io.fields import Cause, Fields
+from sysrisk.io.imputing import IMPUTED, with_imputed_rwa
 from sysrisk.io.money import amounts_by_field
 from sysrisk.io.plausibility import doubts_about
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.reading import Reading
+from sysrisk.io.table import Table
+from sysrisk.model.dates import checked_span, span
 from sysrisk.model.portfolio import LOADING
-from sysrisk.model.sheets import MISSING
 from sysrisk.model.sheets import RANGES as SHEET_RANGES
-from sysrisk.model.validation import AMOUNT, FRACTION, Range, bank_names, choice
+from sysrisk.model.validation import AMOUNT, FRACTION, POSITIVE, Range, bank_names
 
 RANGES = SHEET_RANGES | {
     "ead": AMOUNT,
     "minimum_capital": AMOUNT,
     "insured_deposits": AMOUNT,
+    "market_value": POSITIVE,
     "pd": FRACTION,
     "lgd": FRACTION,
     "loading": LOADING,
     "spread": Range(0, 5, "a spread of up to 500% a year"),
+    "volatility": VOLATILITY,
 }
 FIELDS = ("name", "date", "factor", "rating", *RANGES)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """How to read a file of banks; `read_system` describes each entry."""
-
-    columns: Mapping[str, str] | None = None
-    units: Mapping[str, str] | None = None
-    date: object = None
-    missing: str = "error"
-    options: FileOptions | None = None
+ADVICE = {
+    Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
+    Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",
+}
+NO_RWA = " impute_rwa=True (--impute-rwa) takes a missing RWA from banks of like size."
 
 
 class BankTable(Fields):
@@ -49,30 +48,29 @@ class BankTable(Fields):
     Attributes
     ----------
     values : dict
-        What has been read, by field, with an entry for each row.
-    all_names, kept, whole
-        After `settle`: the names of all rows, the places of those that stay, and the size of all.
+        What has been read, by field, with an entry for each bank that is still in.
     also : sequence of str
         Further amounts to read if the file has them.
+    all_names, kept, whole
+        After `settle`: the names of all rows, the places of those that are in, and the size of
+        all that were chosen.
     """
 
-    def __init__(self, table: Table, reading: Reading, also: Sequence[str] = ()) -> None:
+    def __init__(
+        self, table: Table, reading: Reading, also: Sequence[str] = (), *, dated: bool = False
+    ) -> None:
         whole = Fields(table, FIELDS, reading.columns)
-        kept, notes, doubts = rows_of_date(whole, reading.date)
-        table = table if kept is None else table.where(kept)
-        super().__init__(table, FIELDS, reading.columns, reading.units)
+        date = None if dated and not date_columns(whole) else reading.date
+        rows, notes, doubts = rows_of_date(whole, date)
+        table = table if rows is None else table.where(rows)
+        super().__init__(table, FIELDS, reading.columns, reading.units, reading.out_of_range)
         self.reading, self.also = reading, also
         self.values: dict[str, Any] = {}
         self.all_names: Sequence[str] = ()
-        self.kept, self.whole = np.arange(0), 0.0
+        self.kept, self.whole = np.arange(len(table.rows)), 0.0
         self.used |= whole.used
         self.notes += notes
         self.doubts += doubts
-
-    @classmethod
-    def read(cls, source: Source, reading: Reading, also: Sequence[str] = ()) -> "BankTable":
-        """Open a source."""
-        return cls(Table.read(source, reading.options, reading.columns), reading, also)
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
@@ -85,8 +83,19 @@ class BankTable(Fields):
             self.values[field] = self.rates(columns[field], field, RANGES[field])
 
     def take_labels(self, header: str) -> None:
-        """Read the column with this header into `values["group"]`."""
-        self.values["group"] = self.text(self.by_header(header), "group")
+        """Read the column with this header, or of this field, into `values["group"]`."""
+        column = self.holding(header)
+        self.values["group"] = self.text(
+            self.by_header(header) if column is None else column, "group"
+        )
+
+    @property
+    def last_day(self) -> np.datetime64 | None:
+        """The date of the rows, or else the end of the period that was asked for."""
+        if days := span(facts_of(self.notes).get("date")):
+            return np.datetime64(days[1])
+        date, day_first = self.reading.date, self.table.options.day_first
+        return None if date is None else np.datetime64(checked_span("date", date, day_first)[1])
 
     @property
     def sizes(self) -> Floats:
@@ -94,26 +103,65 @@ class BankTable(Fields):
         return np.asarray(self.values.get("total_assets", self.values.get("ead")))
 
     def settle(self) -> None:
-        """Read the names, leave out the banks that the options allow, and raise for the rest."""
-        count = len(self.table.rows)
+        """Choose the banks, leave out those that the options allow, and raise for other faults."""
+        reading, count = self.reading, len(self.kept)
         self.values["name"] = self.all_names = self.names(self.sizes) or bank_names(None, count)
-        self.kept, self.whole = np.arange(count), float(np.nansum(self.sizes))
-        blank = np.zeros(count, bool)
-        if choice("missing", self.reading.missing, MISSING) == "drop":
+        imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
+        chosen, notes = chosen_rows(self, reading)
+        top, more = largest(self.sizes[chosen], reading.largest)
+        chosen[chosen], self.notes = top, self.notes + notes + more
+        self.whole = float(np.nansum(self.sizes[chosen]))
+
+        blank, outside = np.zeros((2, count), bool)
+        outside[list(self.outside)] = True
+        if reading.missing == "drop":
             blank[[fault.row for fault in self.faults if fault.cause is Cause.BLANK]] = True
-            self.faults = [x for x in self.faults if x.cause is Cause.ROW or not blank[x.row]]
-        self.finish(
-            {Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells."}
+        excused = ~chosen | blank | (outside & (reading.out_of_range == "drop"))
+        self.faults = [
+            x for x in self.faults if not excused[x.row] or (x.cause is Cause.ROW and chosen[x.row])
+        ]
+        no_rwa = any(
+            self.used.get(x.column) == "rwa" and x.cause is Cause.BLANK for x in self.faults
         )
-        self.leave_out(blank, "data is missing")
+        self.finish(ADVICE | {Cause.BLANK: ADVICE[Cause.BLANK] + NO_RWA * no_rwa})
+
+        self._keep(chosen, "it was not chosen")
+        self.leave_out(blank[self.kept], "data is missing")
+        self.out_of_range_by(outside[self.kept], "a value is out of range")
+        if imputed[self.kept].any():
+            self.note("imputed", IMPUTED, imputed[self.kept])
+
+    def _impute(self) -> Flags:
+        """Fill in the RWA of the banks whose cell is blank, and mark them."""
+        if not self.values.keys() >= {"rwa", "total_assets"}:
+            raise InputError(f"impute_rwa cannot apply: no rwa is read from {self.table.source}.")
+        column, rwa = self.need("rwa"), self.values["rwa"]
+        blank = [x for x in self.faults if x.column == column and x.cause is Cause.BLANK]
+        marked = np.isin(self.kept, [fault.row for fault in blank])
+        self.values["rwa"] = np.where(
+            marked, with_imputed_rwa(rwa, self.values["total_assets"]), rwa
+        )
+        self.faults = [x for x in self.faults if x.column != column or not marked[x.row]]
+        return marked
+
+    def out_of_range_by(self, marked: Flags, reason: str) -> None:
+        """Leave out the marked banks, or note that they were clipped, as the option says."""
+        if self.reading.out_of_range == "drop":
+            self.leave_out(marked, reason)
+        elif self.reading.out_of_range == "clip" and marked.any():
+            self.note("clipped", f"clipped, since {reason}", marked)
 
     def leave_out(self, gone: Flags, reason: str) -> None:
-        """Remove rows from `values`, and note who they were."""
-        if gone.all():
-            raise InputError(f"No bank of {self.table.source} is left, since for each {reason}.")
+        """Remove banks from `values`, and note who they were."""
         if gone.any():
             self.note("left_out", f"left out, since {reason}", gone)
-            rows, self.kept = np.flatnonzero(~gone), self.kept[~gone]
+        self._keep(~gone, reason)
+
+    def _keep(self, stays: Flags, reason: str) -> None:
+        if not stays.any():
+            raise InputError(f"No bank of {self.table.source} is left, since for each {reason}.")
+        if not stays.all():
+            rows, self.kept = np.flatnonzero(stays), self.kept[stays]
             self.values = {key: _rows_of(values, rows) for key, values in self.values.items()}
 
     def note(self, key: str, what: str, marked: Flags) -> None:
@@ -121,9 +169,8 @@ class BankTable(Fields):
         rows, names = np.flatnonzero(marked).tolist(), self.values["name"]
         named = [names[row] or f"row {self.table.rows[self.kept[row]]}" for row in rows]
         measure = "assets" if "total_assets" in self.values else "exposure"
-        self.notes.append(
-            of_banks(key, what, named, self.sizes[marked] / (self.whole or 1), measure)
-        )
+        shares = self.sizes[marked] / (self.whole or 1)
+        self.notes.append(of_banks(key, what, named, shares, measure))
 
     def assumptions(self, *own: str) -> list[str]:
         """Return the notes on the file, the reader's `own`, and the notes on the columns."""

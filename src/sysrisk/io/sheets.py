@@ -1,13 +1,15 @@
 """Read balance sheets."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from sysrisk.io.factors import factor_arguments
 from sysrisk.io.matrices import as_correlation
-from sysrisk.io.rows import BankTable, Reading
+from sysrisk.io.opening import open_banks
+from sysrisk.io.reading import Choices, Reading
+from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions, Source
 from sysrisk.model.sheets import RANGES, BalanceSheets
 from sysrisk.model.system import System
@@ -19,16 +21,26 @@ def read_balance_sheets(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     date: object = None,
+    banks: Source | None = None,
     missing: str = "error",
     options: FileOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> BalanceSheets:
     """Read a file with `name, total_assets, capital` and `rwa` or `capital_requirement`.
 
-    `interbank_assets` and `interbank_liabilities` are optional. The other arguments are those of
-    `read_system`.
+    `interbank_assets` and `interbank_liabilities` are optional. The sources and the other
+    arguments are those of `read_system`. RWA that implies no PD is left to `contagion`.
     """
-    reading = Reading(columns=columns, units=units, date=date, missing=missing, options=options)
-    return sheets_of(BankTable.read(source, reading))[0]
+    reading = Reading(
+        columns=columns,
+        units=units,
+        date=date,
+        banks=banks,
+        missing=missing,
+        options=options,
+        **choices,
+    )
+    return sheets_of(open_banks(source, reading))[0]
 
 
 def sheets_of(banks: BankTable, correlation: Any = None) -> tuple[BalanceSheets, System | None]:

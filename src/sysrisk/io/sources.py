@@ -37,6 +37,7 @@ class Grid:
     delimiter: str = ""
     epoch: date = EPOCH
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 class Percentage(float):

@@ -13,6 +13,7 @@ from sysrisk.io.archives import File, files_in, locate
 from sysrisk.io.headers import Header, squeeze
 from sysrisk.io.layout import Layout, find_dated_layout, find_layout, is_number, title_unit
 from sysrisk.io.phrases import pure_unit
+from sysrisk.io.records import is_json, json_grid
 from sysrisk.io.sources import HEADER_SEARCH, Grid, Row, check_size
 from sysrisk.io.workbooks import is_workbook, workbook_grid
 from sysrisk.model.dates import EPOCH
@@ -64,20 +65,26 @@ class Table:
     ----------
     unit : Unit
         What the title states, for columns that state none.
-    subheads : list of tuple of str
-        For each column, what the header's other rows say.
+    notes, doubts : list of str
+        What was assumed in reading it, and what to warn of.
+    is_published : bool
+        A publisher's reader made it, so its unit is certain.
+    meanings : dict
+        By header, what such a reader made a column of; an assumption if the column is used.
     """
 
     source: str
     headers: list[Header]
     columns: list[list[Any]]
-    rows: list[int]
+    rows: Sequence[int | str]
     options: FileOptions = field(default_factory=FileOptions)
     notes: list[str] = field(default_factory=list)
     delimiter: str = ""
     epoch: date = EPOCH
     unit: Unit = field(default_factory=Unit)
-    subheads: list[tuple[str, ...]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    is_published: bool = False
+    meanings: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -92,7 +99,7 @@ class Table:
 
         A `dated` table has dates down the side, and whatever is above them is its header.
         """
-        if isinstance(source, Table):
+        if isinstance(source, Table):  # opened already
             return source
         options = FileOptions() if options is None else options
         instance("options", options, FileOptions)
@@ -169,6 +176,8 @@ def _file_grid(file: File, options: FileOptions, score: _Score) -> Grid:
         return sources.parquet_grid(data, name)
     check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
     text, notes = delimited.decode(data, name, options.encoding)
+    if is_json(text):
+        return json_grid(text, name, notes)
     rows, delimiter = delimited.split(text, name, score)
     return Grid(rows, delimiter=delimiter, notes=notes)
 
@@ -187,7 +196,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     columns, numbers = _by_column(chain(top[layout.data :], grid.rows), len(names), source)
 
     headers: list[Header] = []
-    subheads, notes = [], grid.notes
+    notes = grid.notes
     used = [i for i, column in enumerate(columns) if names[i] != "" or any(map(str, column))]
     for index in used:
         header = (Header.of_label if dated and headers else Header.of)(names[index])
@@ -199,7 +208,6 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
         for cell in under:
             header = header.with_unit(pure_unit(cell) or Header.of_label(cell).unit)
         headers.append(header)
-        subheads.append(tuple(map(str, over + under)))
     if title and not head:
         notes.append(f"the lines above row {top[layout.header][0]} of {source} are a title")
     if below and not head:
@@ -207,7 +215,16 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     unit = title_unit([row[:1] if len(row) > 2 and row[0] == "" else row for row in title])
     kept = [columns[index] for index in used]
     return Table(
-        source, headers, kept, numbers, options, notes, grid.delimiter, grid.epoch, unit, subheads
+        source,
+        headers,
+        kept,
+        numbers,
+        options,
+        notes,
+        grid.delimiter,
+        grid.epoch,
+        unit,
+        grid.doubts,
     )
 
 

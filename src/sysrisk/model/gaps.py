@@ -43,7 +43,12 @@ def interpolated_sizes(dates: Days, sizes: Floats) -> Floats:
     return np.where(since_zero(sizes), 0, interpolated(dates, np.where(sizes == 0, np.nan, sizes)))
 
 
+def ever(marked: Flags) -> Flags:
+    """Mark the banks that have a marked cell."""
+    return np.asarray(marked.any(axis=0))
+
+
 def first_dates(marked: Flags, dates: Days, names: tuple[str, ...] | list[str]) -> list[str]:
     """Name each bank that has marked cells, with the date of its first."""
     first = marked.argmax(axis=0)
-    return [f"{names[i]!r} on {dates[first[i]]}" for i in np.flatnonzero(marked.any(axis=0))]
+    return [f"{names[i]!r} on {dates[first[i]]}" for i in np.flatnonzero(ever(marked))]

@@ -12,6 +12,7 @@ from sysrisk._types import Flags, Floats, Record
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.dates import Days, checked_dates, parse_all, pick_date
+from sysrisk.model.factors import Factors, build_factors
 from sysrisk.model.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
 from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled
 from sysrisk.model.labels import align, aligned
@@ -19,6 +20,7 @@ from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
 
 PANEL_RANGES = RANGES | {"minimum_capital": AMOUNT, "capital": SIGNED_AMOUNT}
+DROP = "In reading files, missing='drop' (--missing drop) leaves banks out at such dates."
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -40,7 +42,7 @@ class Panel(Record):
     fill_gaps : int
         Interpolate a bank's PD where it lacks one for up to this many dates in a row.
     factor, correlation, names, factor_names, assumptions
-        As for `System`.
+        As for `System`. `correlation` may also be an array of dates × factors × factors.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class Panel(Record):
     minimum_capital: Floats | None
     capital: Floats | None
     template: System  # the names, factors and assumptions
+    _factors: tuple[Factors, ...]  # one for all dates, or one for each
 
     def __init__(
         self,
@@ -112,22 +115,31 @@ class Panel(Record):
             if gaps := np.count_nonzero(present & np.isnan(array)):
                 array = (interpolated_sizes if key == "ead" else interpolated)(days, array)
                 assumed.append(f"{gaps:,} values of {key} are interpolated or carried")
-            refuse(present & np.isnan(array), f"{key} is not known within a year for {{}}.")
+            refuse(present & np.isnan(array), f"{key} is not known within a year for {{}}. {DROP}")
             fields[key] = np.where(present, array, np.nan)
         if empty := first_dates(fields["ead"] == 0, days, banks):
             message = f"The size is 0 for {listing(empty)}. Such a bank adds no loss while it is."
             warn([DataWarning(message)])
+        matrices = [correlation]
+        if isinstance(correlation, np.ndarray) and correlation.ndim == 3:
+            if len(correlation) != len(days):
+                raise InputError(
+                    f"correlation has {len(correlation)} matrices for {len(days)} dates."
+                )
+            matrices = list(correlation[order][used])
         template = System(
             np.ones(shape[1]),
             0,
             None if lgd is None else 1,
             None if loading is None else 1,
             factor=factor,
-            correlation=correlation,
+            correlation=matrices[0],
             names=banks,
             factor_names=factor_names,
             assumptions=assumed,
         )
+        later = (build_factors(factor, x, factor_names, banks)[0] for x in matrices[1:])
+        self._store({"_factors": (template.factors, *later)})
         fields["lgd"] = np.where(present, 1, np.nan) if lgd is None else fields["lgd"]
         fields["loading"] = (
             financial_loading(fields["pd"]) if loading is None else fields["loading"]
@@ -148,7 +160,8 @@ class Panel(Record):
         Every bank then keeps its place, and with it its random numbers.
         """
         return self.template._with(
-            **{key: np.nan_to_num(getattr(self, key)[index]) for key in RANGES}
+            factors=self._factors[index % len(self._factors)],
+            **{key: np.nan_to_num(getattr(self, key)[index]) for key in RANGES},
         )
 
     def at(self, date: Any) -> System:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
 
+from sysrisk._tabular import Column
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.model.factors import Factors
 from sysrisk.model.validation import Range, number, reject
@@ -70,6 +71,19 @@ class Portfolio(Record, ABC):
     @abstractmethod
     def staircase(self) -> tuple[Floats, Floats]:
         """Return banks × steps: each further loss beyond the certain one, and its probability."""
+
+    def inputs(self) -> dict[str, Column]:
+        """Return what describes each bank, for the exports."""
+        return {
+            "ead": self.ead,
+            **self._risk(),
+            "loading": self.loading,
+            "factor": self.factors.main_factor,
+        }
+
+    @abstractmethod
+    def _risk(self) -> dict[str, Floats]:
+        """Return each bank's `pd` and `lgd`."""
 
     @property
     def extension(self) -> str | None:

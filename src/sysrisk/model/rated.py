@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import InputError, listing
 from sysrisk.model.agencies import DEFAULT
-from sysrisk.model.basel import financial_loading
+from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.factors import build_factors
 from sysrisk.model.labelled import Axis, axis_of, carrying, code, labelled
 from sysrisk.model.labels import align
@@ -102,7 +102,7 @@ class RatedSystem(Portfolio):
         index = _rating_indices(rating, found, banks)
         if loading is None:
             loading = financial_loading(matrix[index, -1])
-            assumed.append("loading follows the Basel III formula for financial institutions")
+            assumed.append(FOR_ALL_BANKS)
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store(
             {
@@ -146,6 +146,9 @@ class RatedSystem(Portfolio):
     @property
     def extension(self) -> str:
         return "rating migration"
+
+    def _risk(self) -> dict[str, Floats]:
+        return {"pd": self.pd, "lgd": 1 - self.values[:, -1]}
 
     def staircase(self) -> tuple[Floats, Floats]:
         # A state that cannot occur gets no step: the next one that can takes its height.

@@ -32,6 +32,7 @@ RANGES = {
     "interbank_liabilities": AMOUNT,
 }
 MISSING = ("error", "drop")
+OUT_OF_RANGE = ("error", "clip", "drop")
 REQUIRED_RATIO = 0.08
 AMOUNTS = tuple(key for key in RANGES if key != "capital_requirement")
 

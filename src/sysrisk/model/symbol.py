@@ -18,6 +18,8 @@ _RANGES = {
     "confidence": Range(0.9, LEVEL.high, "a fraction from 0.9 to below 1"),
     "capital_ratio": Range(1e-6, 1, "a fraction above 0, up to 1"),
 }
+REMEDY = "Correct these banks, or pass out_of_range='clip' or 'drop' (--out-of-range)."
+NO_PD = "RWA implies no obligor PD"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +90,7 @@ class Symbol:
         low, high = self.risk_weight_range
         return ~((risk_weight >= low) & (risk_weight <= high))
 
-    def obligor_pd(self, risk_weight: Floats, names: Sequence[str], remedy: str) -> Floats:
+    def obligor_pd(self, risk_weight: Floats, names: Sequence[str], remedy: str = REMEDY) -> Floats:
         """Return the PD at which the capital requirement matches each bank's RWA."""
         span = "{:.1%} to {:.1%}".format(*self.risk_weight_range)
         advice = f"Only RWA of {span} of total assets implies an obligor PD. {remedy}"
@@ -99,3 +101,9 @@ class Symbol:
             below = self._risk_weight(middle) < risk_weight
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return high
+
+    def bank_pd(self, risk_weight: Floats, capital_ratio: Floats, names: Sequence[str]) -> Floats:
+        """Return the probability that a bank's loss exceeds its capital; both are over assets."""
+        return np.asarray(
+            ndtr(-self.fatal_shock(self.obligor_pd(risk_weight, names), capital_ratio))
+        )

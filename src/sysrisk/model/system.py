@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
-from sysrisk.model.basel import financial_loading
+from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.factors import build_factors, sharpness
 from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align, aligned
@@ -102,7 +102,7 @@ class System(Portfolio):
             assumed.append("lgd is 1")
         if loading is None:
             given["loading"] = financial_loading(per_bank("pd", given["pd"], banks, FRACTION))
-            assumed.append("loading follows the Basel III formula for financial institutions")
+            assumed.append(FOR_ALL_BANKS)
         checked = {key: per_bank(key, value, banks, RANGES[key]) for key, value in given.items()}
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store({"names": banks, **checked, "factors": factors})
@@ -152,6 +152,9 @@ class System(Portfolio):
     @property
     def extension(self) -> str | None:
         return "a random LGD" if self.recovery else super().extension
+
+    def _risk(self) -> dict[str, Floats]:
+        return {"pd": self.pd, "lgd": self.lgd}
 
     def staircase(self) -> tuple[Floats, Floats]:
         height = (self.default_loss - self.certain_loss) * (self.pd > 0)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import facts_of
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.model.labelled import Axis
-from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.symbol import Symbol
+from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets
+from sysrisk.model.symbol import NO_PD, Symbol
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import (
     AMOUNT,
@@ -31,7 +32,6 @@ from sysrisk.network.results import Contagion
 from sysrisk.network.shocks import Shocks
 from sysrisk.network.summary import summarise
 
-OUT_OF_RANGE = ("error", "clip", "drop")
 FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7
 
 
@@ -105,7 +105,7 @@ def contagion(
     runner = Runner.checked(threads, executor, progress)
 
     given = sheets
-    sheets, obligor_pd, clipped = _implied_pds(sheets, symbol, out_of_range)
+    sheets, obligor_pd = _implied_pds(sheets, symbol, out_of_range)
     still_in, unfit = np.isin(given.kept, sheets.kept), []
     if isinstance(exposures, str):
         method = choice("exposures", exposures, matrices.METHODS)
@@ -126,8 +126,10 @@ def contagion(
             correlation.factors.sector[rows],
             correlation.factors.directions,
         )
+        factor = tuple(np.array(correlation.factors.main_factor)[rows].tolist())
     else:
         factors = _one_factor(number("correlation", correlation, FRACTION), len(sheets))
+        factor = ("0",) * len(sheets)
 
     assets, liabilities = sheets.total_assets, sheets.total_assets - sheets.capital
     capital = sheets.capital - number("recapitalisation", recapitalisation, FRACTION) * sheets.rwa
@@ -142,7 +144,7 @@ def contagion(
     census = Census.take(simulation)
 
     names = sheets.names
-    risk = {"q": q, "method": "symbol", "names": names, "factor": ("0",) * len(names)}
+    risk = {"q": q, "method": "symbol", "names": names, "factor": factor}
     risk |= {"ead": liabilities, "scenarios": crises, "seed": seed}
     fields = summarise(simulation, census, covar_q, threshold, **risk)
     doubts = list(fields["after"].warnings)
@@ -161,8 +163,10 @@ def contagion(
         obligor_pd=obligor_pd,
         losses=simulation.losses(AFTER) if keep_losses else None,
         primary_losses=simulation.losses(BEFORE) if keep_losses else None,
+        given={key: getattr(sheets, key) for key in AMOUNTS}
+        | {"loading": factors[0], "factor": factor},
         left_out=sheets.left_out,
-        clipped=clipped,
+        clipped=tuple(bank["name"] for bank in facts_of(assumed).get("clipped", [])),
         assumptions=tuple(assumed),
         warnings=(*unfit, *doubts),
         **fields,
@@ -175,16 +179,14 @@ def _one_factor(correlation: float, count: int) -> tuple[Floats, Ints, Floats]:
 
 def _implied_pds(
     sheets: BalanceSheets, symbol: Symbol, out_of_range: str
-) -> tuple[BalanceSheets, Floats, tuple[str, ...]]:
-    """Return the banks that stay, their obligor PDs, and those whose RWA was clipped."""
+) -> tuple[BalanceSheets, Floats]:
+    """Return the banks that stay, and their obligor PDs."""
     outside = symbol.has_no_pd(sheets.rwa / sheets.total_assets)
     if choice("out_of_range", out_of_range, OUT_OF_RANGE) == "drop":
-        sheets = sheets.without(outside, "RWA implies no obligor PD")
-    weight, names, clipped = sheets.rwa / sheets.total_assets, sheets.names, []
+        sheets = sheets.without(outside, NO_PD)
+    weight = sheets.rwa / sheets.total_assets
     if out_of_range == "clip" and outside.any():
         weight = np.clip(weight, *symbol.risk_weight_range)
-        clipped = [names[i] for i in np.flatnonzero(outside).tolist()]
-        note = sheets.note("clipped", "RWA is clipped to what implies an obligor PD", outside)
+        note = sheets.note("clipped", f"clipped, since {NO_PD}", outside)
         sheets = sheets._with(assumptions=(*sheets.assumptions, note))
-    remedy = "Correct these banks, or pass out_of_range='clip' or 'drop' (--out-of-range)."
-    return sheets, symbol.obligor_pd(weight, names, remedy), tuple(clipped)
+    return sheets, symbol.obligor_pd(weight, sheets.names)

@@ -1,7 +1,7 @@
 """What a contagion run returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from sysrisk._tabular import Column, Tabular, figures, with_error
@@ -74,6 +74,7 @@ class Contagion(Tabular):
     primary_losses: Any = None
     left_out: tuple[str, ...] = ()
     clipped: tuple[str, ...] = ()
+    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

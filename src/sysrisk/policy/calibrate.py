@@ -1,6 +1,6 @@
 """Capital that brings the ES to a target: Tarashev, Borio and Tsatsaronis (2010), section 5."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -79,6 +79,9 @@ class CapitalCalibration(Tabular):
             "pd": self.system.pd,
             "es_contribution": self.risk.es_contributions,
         }
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         return self.capital, {

@@ -1,6 +1,6 @@
 """Charges, buffers and fees at one date: Puzanova and Düllmann (journal), section 5."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -173,6 +173,9 @@ class Assessment(Tabular):
         columns |= {} if self.holds_enough is None else {"holds_enough": self.holds_enough}
         columns["bucket"] = self.bucket
         return columns | {f"gsib_{key}": values for key, values in gsib._asdict().items()}
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         values = self.risk.es_contributions

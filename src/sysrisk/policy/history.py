@@ -16,7 +16,7 @@ from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.tail import Options, checked_method, run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.model.panel import Panel
-from sysrisk.model.system import System
+from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import LEVEL, choice, instance, integer, number
 from sysrisk.policy.charges import add_ons, time_varying_level
 
@@ -136,6 +136,9 @@ class History(Tabular):
         for key in keys:
             if (values := getattr(self, key)) is not None:
                 columns[key.replace("contributions", "es_contribution")] = values[date, bank]
+        columns |= {key: getattr(self.panel, key)[date, bank] for key in RANGES}
+        factor = self.panel.template.factors.main_factor
+        columns["factor"] = [factor[i] for i in bank.tolist()]
         return Listing(self.title(), columns, None, self.assumptions, self.warnings)
 
     def title(self) -> str:

@@ -1,6 +1,6 @@
 """What surcharges do to the risk: Düllmann and Puzanova (2011), section 8.1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,6 +87,9 @@ class Intervention(Tabular):
             "es_contribution_before": self.before.es_contributions,
             "es_contribution_after": self.after.es_contributions,
         }
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.before.given
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         return self.before.es_contributions, {

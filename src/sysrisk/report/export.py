@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sysrisk._extras import require
-from sysrisk._tabular import Tabular, plain
+from sysrisk._tabular import BANK_LISTS, Tabular, plain
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 
@@ -38,7 +38,7 @@ def long_table(results: Sequence[Tabular]) -> list[list[Any]]:
     """Return a header and the rows of all results; with several, each row starts with its q."""
     table: list[list[Any]] = []
     for result in results:
-        columns = plain(result.columns())
+        columns = plain(result.exported())
         level = {"q": result.totals().get("q")} if len(results) > 1 else {}
         table = table or [[*level, *columns]]
         if table[0] != [*level, *columns]:
@@ -58,12 +58,20 @@ def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
         totals = plain(result.totals()).items()
         summary += [
             [result.title()],
+            *result.input_headline().items(),
             *(item for item in totals if not isinstance(item[1], dict | list)),
         ]
         summary += [("assumed", text) for text in result.assumptions]
         summary += [*(("warning", text) for text in result.warnings), []]
     names = [f"Result {number}" for number in range(1, len(results) + 1)]
-    sheets = dict(zip(names, tables, strict=True)) | {"Summary": [*summary, *record.items()]}
+    sheets: dict[str, Sequence[Sequence[Any]]] = dict(zip(names, tables, strict=True))
+    sheets |= {"Summary": [*summary, *record.items()]}
+
+    about = results[0].about_input()
+    for key, title in BANK_LISTS.items():
+        if key in about:
+            header = ["name", "reason", f"share of {about['shares_of']}"]
+            sheets[title] = [header, *(list(bank.values()) for bank in about[key])]
 
     book = openpyxl.Workbook(write_only=True)
     for name, rows in sheets.items():

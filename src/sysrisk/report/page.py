@@ -16,7 +16,7 @@ import scipy
 
 from sysrisk._extras import require
 from sysrisk._kernels import SIMD
-from sysrisk._tabular import Tabular, html_facts, html_notes, html_table
+from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_table
 from sysrisk._version import __version__
 from sysrisk.io.archives import locate
 from sysrisk.report import plots
@@ -49,10 +49,11 @@ def provenance(inputs: Iterable[str | PathLike[str]], options: Mapping[str, Any]
     record |= {str(key): str(value) for key, value in options.items()}
     for source in inputs:
         path = locate(source)[0]
-        if path.is_file():  # a pipe cannot be read twice
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256")
-            record[f"SHA-256 of {Path(source)}"] = digest.hexdigest()
+        for each in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if each.is_file():  # a pipe cannot be read twice
+                with each.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256")
+                record[f"SHA-256 of {Path(source) if each == path else each}"] = digest.hexdigest()
     return record
 
 
@@ -74,7 +75,7 @@ def _images(result: Tabular) -> Iterable[str]:
 def _section(result: Tabular) -> list[str]:
     return [
         f"<h2>{escape(result.title())}</h2>",
-        html_facts(result.headline()),
+        html_facts(result.input_headline() | result.headline()),
         html_notes("Warnings", result.warnings),
         *_images(result),
         f'<div class="scroll">{html_table(result, MOST_ROWS)}</div>',
@@ -82,18 +83,29 @@ def _section(result: Tabular) -> list[str]:
     ]
 
 
+def _bank_lists(result: Tabular) -> Iterable[str]:
+    """List in full the banks that were left out or adjusted, folded away."""
+    about = result.about_input()
+    for key, label in BANK_LISTS.items():
+        if banks := about.get(key):
+            items = "".join(f"<li>{escape(x['name'])}: {escape(x['reason'])}</li>" for x in banks)
+            yield f"<details><summary>{label}: every bank</summary><ul>{items}</ul></details>"
+
+
 def to_html(
     results: Sequence[Tabular], record: Mapping[str, str], title: str = "Systemic risk"
 ) -> str:
     """Return the page for these results; `record` is their `provenance`."""
+    unit = results[0].about_input().get("unit", "the unit of the input")
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
             f"<h1>{escape(title)}</h1>",
-            "<p>Amounts are in the unit of the input. ± is one standard error.</p>",
+            f"<p>Amounts are in {escape(unit)}. ± is one standard error.</p>",
             *(line for result in results for line in _section(result)),
+            *_bank_lists(results[0]),
             f"<footer>\n<h2>To run this again</h2>\n{html_facts(record)}\n</footer>",
             "</body>\n</html>\n",
         ]

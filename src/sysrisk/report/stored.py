@@ -12,10 +12,11 @@ import numpy as np
 from sysrisk._notes import Note
 from sysrisk._tabular import Column, Listing, Tabular
 from sysrisk._types import Floats
-from sysrisk.attribution.results import ShapleyValues
+from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
+from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 
 STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline")
@@ -98,7 +99,7 @@ def _result(entry: dict[str, Any]) -> Tabular:
         return _tail_risk(entry, cells, notes)
     if entry["kind"] == "ShapleyValues":
         own = {key: entry[key] for key in ("measure", "q", "orderings", "seed")}
-        own |= {key: cells[key] for key in cells.keys() - {"name", "value", "se"}}
+        own |= {key: cells[key] for key in END_FIELDS} | {"given": _given(cells)}
         allocation = _allocation(entry["total"], entry["total_se"], cells["value"], cells["se"])
         return ShapleyValues(
             names=tuple(cells["name"]), value_allocation=allocation, **own, **notes
@@ -106,6 +107,10 @@ def _result(entry: dict[str, Any]) -> Tabular:
     figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, "input", rows_key)}
     shown = entry["kind"], entry["title"], entry["headline"]
     return StoredResult(*shown, figures, cells, rows_key, **notes)
+
+
+def _given(cells: dict[str, Column]) -> dict[str, Column]:
+    return {key: cells[key] for key in cells if key in (*RANGES, "factor")}
 
 
 def _allocation(total: Any, total_se: Any, values: Any, se: Any) -> Allocation:
@@ -129,6 +134,7 @@ def _tail_risk(entry: dict[str, Any], cells: dict[str, Any], notes: dict[str, An
         ead=cells["ead"],
         expected_loss_contributions=cells["expected_loss"],
         asrf=cells.get("asrf"),
+        given=_given(cells),
         tail_curve=TailCurve(**{key: np.array(x, float) for key, x in entry["tail_curve"].items()}),
         **fields,
     )

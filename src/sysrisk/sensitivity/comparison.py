@@ -83,6 +83,9 @@ class Comparison(Tabular):
             columns |= {f"{name}: {key}": own[key] for key in keys}
         return columns
 
+    def inputs(self) -> Mapping[str, Column]:
+        return self.base.given
+
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         shown: dict[str, Sequence[str]] = {"Name": self.base.names}
         for name, risk in self.results.items():

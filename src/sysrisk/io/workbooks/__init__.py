@@ -28,9 +28,19 @@ def workbook_grid(
     data: bytes, source: str, sheet: str | int | None, header_score: Callable[[Sequence[Any]], int]
 ) -> Grid:
     """Return the rows of the sheet named, or of the only visible one that can hold the data."""
+    page, notes = _chosen(_pages(data, source), source, sheet, header_score)
+    return Grid(_rows(page, source, notes), epoch=page.epoch, notes=notes)
+
+
+def visible_sheets(data: bytes, source: str) -> list[str]:
+    """Return the titles of the sheets that are not hidden."""
+    return [page.title for page in _pages(data, source) if not page.hidden]
+
+
+def _pages(data: bytes, source: str) -> list[Page]:
     kind = xls if data.startswith(COMPOUND_FILE) else ods if ods.is_ods(data) else xlsx
     try:
-        pages = kind.pages(data, source)
+        return list(kind.pages(data, source))
     except (InputError, MissingExtraError):
         raise
     except Exception as error:  # the libraries let through whatever their parsers raise
@@ -38,8 +48,6 @@ def workbook_grid(
         raise InputError(
             f"{source} is no readable {name} workbook ({error}). Save it as xlsx, with no password."
         ) from None
-    page, notes = _chosen(pages, source, sheet, header_score)
-    return Grid(_rows(page, source, notes), epoch=page.epoch, notes=notes)
 
 
 def _chosen(
@@ -65,7 +73,7 @@ def _chosen(
     filled = [page for page, top in tops.items() if any(any(map(str, cells)) for cells in top)]
     fitting = [page for page in filled if any(map(header_score, tops[page]))]
     hidden = len(tops) < len(pages)
-    if not fitting and hidden and header_score(["name", "ead", "pd"]):
+    if not fitting and hidden:
         unseen = (
             cells for x in pages if x.hidden for _, cells in islice(_rows(x, source), HEADER_SEARCH)
         )

@@ -1,0 +1,96 @@
+"""From a source in any layout to the table of a plain file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from sysrisk.errors import InputError, listing
+from sysrisk.io.archives import File, locate
+from sysrisk.io.headers import Header
+from sysrisk.io.joining import joined
+from sysrisk.io.publishers import eba, fdic, ffiec, long
+from sysrisk.io.reading import Reading
+from sysrisk.io.rows import BankTable
+from sysrisk.io.table import FileOptions, Source, Table, unpack
+
+SIZES = {"ead", "total_assets"}
+
+
+def open_banks(
+    source: Source, reading: Reading, also: Sequence[str] = (), *, dated: bool = False
+) -> BankTable:
+    """Open a source at one date. If something else is `dated`, such as prices, it need not be."""
+    return BankTable(*open_table(source, reading), also, dated=dated)
+
+
+def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tuple[Table, Reading]:
+    """Return a source as a plain table, and the options that have yet to be applied to it.
+
+    The files of a folder or a list are stacked, and for a `panel` those of an archive too.
+    """
+    table = _raw_table(source, reading, panel)
+    # A file that has the banks' size by our name, or by the user's word, is a plain one.
+    plain = SIZES & {*(reading.columns or {}), *(header.field for header in table.headers)}
+    if table.is_published:
+        pass
+    elif eba.recognises(table):
+        table, reading = eba.read(table, reading)
+    elif fdic.recognises(table) and not plain:
+        table = fdic.read(table)
+    elif reading.items or (long.recognises(table, reading) and not plain):
+        table, reading = long.read(table, reading)
+    if reading.scenario is not None or reading.items:
+        option = "items (--item)" if reading.items else "scenario (--scenario)"
+        raise InputError(f"{option} cannot apply to the layout of {table.source}; leave it out.")
+    if reading.banks is not None:
+        table = joined(table, reading)
+    return table, replace(reading, banks=None)
+
+
+def _raw_table(source: Source, reading: Reading, panel: bool) -> Table:
+    options = FileOptions() if reading.options is None else reading.options
+    paths = list(source) if isinstance(source, list | tuple) else [source]
+    if not paths or not all(isinstance(path, str | PathLike) for path in paths):
+        return Table.read(source, options, reading.columns)
+    found = [
+        (file, own) for path in paths for files, own in [unpack(path, options)] for file in files
+    ]
+    name = listing([locate(path)[0].resolve().name for path in paths])
+    if len(found) == 1:
+        return Table.read(*found[0], reading.columns)
+    if reports := ffiec.read([file for file, _ in found], name, options):
+        return reports
+    if panel or len(paths) > 1 or locate(paths[0])[0].is_dir():
+        return stacked(
+            [(file, Table.read(file, own, reading.columns)) for file, own in found], name
+        )
+    return Table.read(source, options, reading.columns)  # which asks for one of the files
+
+
+def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
+    """Put tables one below the other. One without names is of the bank in its file's name."""
+    first, columns, rows = parts[0][1], dict[str, tuple[Header, list[object]]](), list[str]()
+    for file, table in parts:
+        if table.unit != first.unit or table.epoch != first.epoch:
+            raise InputError(f"{table.source} and {first.source} differ in their unit or epoch.")
+        own = dict(zip(table.headers, table.columns, strict=True))
+        if len({header.text.casefold() for header in own}) < len(table.headers):
+            raise InputError(f"{table.source} repeats a header, so it cannot go with other files.")
+        if not (fdic.recognises(table) or any(x.field in ("name", "lei") for x in table.headers)):
+            own[Header.of("name")] = [Path(file.name).stem] * len(table.rows)
+        for header, cells in own.items():
+            key = header.text.casefold() + str(header.unit)
+            columns.setdefault(key, (header, [""] * len(rows)))[1].extend(cells)
+        rows += [f"{row} of {table.source}" for row in table.rows]
+        for _, cells in columns.values():
+            cells += [""] * (len(rows) - len(cells))
+    return replace(
+        first,
+        source=source,
+        headers=[header for header, _ in columns.values()],
+        columns=[cells for _, cells in columns.values()],
+        rows=rows,
+        notes=[note for _, table in parts for note in table.notes],
+        doubts=[doubt for _, table in parts for doubt in table.doubts],
+    )

@@ -1,0 +1,63 @@
+"""What the publishers' readers share."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Floats
+from sysrisk.io.headers import Header
+from sysrisk.io.table import Table
+from sysrisk.model.units import Unit
+
+USD_THOUSANDS, EUR_MILLIONS = Unit(3, "USD"), Unit(6, "EUR")
+REPOS = {"interbank_assets": "interbank business is federal funds and repos, with any party"}
+
+
+def published(
+    table: Table, fields: Mapping[str, Any], unit: Unit, meanings: Mapping[str, str]
+) -> Table:
+    """Put the columns `fields` ahead of the table's own, in place of any that spell the same.
+
+    `meanings` says what a field is made of.
+    """
+    kept = [
+        i for i, header in enumerate(table.headers) if (header.field or header.key) not in fields
+    ]
+    columns = [
+        ["" if x != x else x for x in cells.tolist()]
+        if isinstance(cells, np.ndarray)
+        else list(cells)
+        for cells in fields.values()
+    ]
+    return replace(
+        table,
+        headers=[*map(Header.of, fields), *(table.headers[i] for i in kept)],
+        columns=columns + [table.columns[i] for i in kept],
+        unit=unit,
+        is_published=True,
+        meanings=meanings,
+    )
+
+
+def distinct_names(ids: Sequence[str], names: Sequence[str], dates: Sequence[Any]) -> list[str]:
+    """Give each bank its latest name, and its id as well where several banks share that."""
+    latest = dict.fromkeys(ids, "")
+    for row in sorted(range(len(ids)), key=dates.__getitem__):
+        latest[ids[row]] = names[row] or latest[ids[row]]
+    times = Counter(name.casefold() for name in latest.values())
+    own = {
+        key: f"{name} ({key})" if name and times[name.casefold()] > 1 else name or key
+        for key, name in latest.items()
+    }
+    return [own[key] for key in ids]
+
+
+def first_known(*columns: Floats) -> Floats:
+    """Return for each row the first value that is not NaN."""
+    found = columns[0]
+    for column in columns[1:]:
+        found = np.where(np.isnan(found), column, found)
+    return found

@@ -1,0 +1,59 @@
+"""The options of the readers: how to open a file of banks, and which banks to take from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypedDict
+
+from sysrisk.io.table import FileOptions, Source
+from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
+from sysrisk.model.validation import choice, instance, integer
+
+SCENARIOS = ("actual", "baseline", "adverse")
+
+
+class Choices(TypedDict, total=False):
+    """The keywords that every reader of banks takes; `read_system` describes them."""
+
+    scenario: str | None
+    items: Mapping[str, object] | None
+    where: Mapping[str, object] | None
+    exclude: Iterable[object] | str
+    largest: int | None
+    out_of_range: str
+    impute_rwa: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """All options on a file of banks; `read_system` describes them."""
+
+    columns: Mapping[str, str] | None = None
+    units: Mapping[str, str] | None = None
+    date: object = None
+    banks: Source | None = None
+    scenario: str | None = None
+    items: Mapping[str, object] | None = None
+    where: Mapping[str, object] | None = None
+    exclude: Iterable[object] | str = ()
+    largest: int | None = None
+    missing: str = "error"
+    out_of_range: str = "error"
+    impute_rwa: bool = False
+    options: FileOptions | None = None
+
+    def __post_init__(self) -> None:
+        choice("missing", self.missing, MISSING)
+        choice("out_of_range", self.out_of_range, OUT_OF_RANGE)
+        if self.scenario is not None:
+            choice("scenario", self.scenario, SCENARIOS)
+        if self.largest is not None:
+            object.__setattr__(self, "largest", integer("largest", self.largest, 1, 10**9))
+        for key in ("columns", "units", "items", "where"):
+            instance(key, getattr(self, key) or {}, Mapping)
+        object.__setattr__(self, "exclude", tuple(as_labels(self.exclude)))
+
+
+def as_labels(values: object) -> list[str]:
+    """Return one label, or several, as a list of text."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [str(value) for value in (values if several else [values])]  # type: ignore[attr-defined]
