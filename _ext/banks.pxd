@@ -29,9 +29,6 @@ cdef struct Banks:
     const double* loss  # the height of this step alone
     const float* size  # the loss up to it, as the tilt takes it; see `size_of`
     const float* threshold
-    # Student's t copula scales all thresholds by a function of this sector's factor, if not -1.
-    int mixing_sector
-    Curves mixing
     # With a random LGD, `loss` and `size` are per unit of it. Curve 2c gives the LGD of class c
     # from its latent variable, and curve 2c + 1 its mean from its factor alone.
     const int32_t* lgd_class
@@ -69,14 +66,17 @@ cdef inline Row look_up(Curves curves, Py_ssize_t curve, Row normal) noexcept no
     return normal
 
 
-cdef inline void condition(const Banks* banks, const Row* sectors, Conditional* out) noexcept nogil:
-    """Düllmann and Puzanova's (A.3), with the sign and the root corrected."""
+cdef inline void condition(
+    const Banks* banks, const Row* sectors, Row scale, Conditional* out
+) noexcept nogil:
+    """Düllmann and Puzanova's (A.3), with the sign and the root corrected.
+
+    Student's t copula multiplies all thresholds by `scale`.
+    """
     cdef Py_ssize_t i, step
     cdef int j
-    cdef Row factor, scale = repeated(1)
+    cdef Row factor
     cdef float threshold, loading, sharpness
-    if banks.mixing_sector >= 0:
-        scale = look_up(banks.mixing, 0, sectors[banks.mixing_sector])
     for i in range(banks.count):
         factor, loading, sharpness = sectors[banks.sector[i]], banks.loading[i], banks.sharpness[i]
         for step in range(banks.first_step[i], banks.first_step[i + 1]):

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from banks cimport Conditional
 from factors cimport Keys
-from lanes cimport LANES, ONE, add_if, at_most, fabsf, pick
+from lanes cimport LANES, ONE, add_if, at_most, pick
 from streams cimport random_bits
 
 # A bank's uniform in inner scenario m is start + m * step, modulo 2**32: a randomly shifted
@@ -24,15 +24,13 @@ cdef struct Outcome:
     float gap[LANES]  # the loss less the centre of the events
     float weight[LANES]
 
-# Scoring events, as half-widths about one loss.
-cdef struct Events:
-    double centre
-    float tie
-    float window
-
 cdef enum:
-    EVENTS = 3  # above the tie, in it, and in the window
+    EDGES = 6  # losses to score against in one go; more would spill the registers of AVX2
     SWEEP = 4
+
+# A bank is scored in the event of a loss beyond each edge, given as a gap from one centre.
+cdef struct Edges:
+    float gap[EDGES]
 
 
 cdef inline uint32_t stratum_width(int inner) noexcept nogil:
@@ -80,72 +78,61 @@ cdef inline void add_defaults(
             sums[0].lane[j] += own if <int32_t>point[j] < limit[j] else 0
 
 
-cdef struct Tally:
-    float above
-    float tied
-    float in_window
-
-
-cdef inline Tally tallied(
-    Tally tally, float gap, float weight, bint survived, float loss, float discount, Events events
-) noexcept nogil:
-    """Add one scenario, as if the bank had defaulted in it."""
-    gap = add_if(survived, gap, loss)
-    weight *= pick(survived, discount, 1)
-    tally.above = add_if(gap > events.tie, tally.above, weight)
-    tally.tied = add_if(fabsf(gap) <= events.tie, tally.tied, weight)
-    tally.in_window = add_if(fabsf(gap) <= events.window, tally.in_window, weight)
-    return tally
-
-
 cdef inline void score_bank(
     Lattice lattice,
     const Conditional* given,
     const Sums* amount,
     const Outcome* outcomes,
     int inner,
-    Events events,
+    Edges edges,
     bint conditioned,
     const double* factor_weight,
     double* scores,
 ) noexcept nogil:
-    """Add the bank's weighted loss in each event to that event's score.
+    """Add the bank's weighted loss beyond each edge to that edge's score.
 
-    Conditioning on the other banks, the score is p · 1{L₋ᵢ + loss in the event}, weighted without
+    Conditioning on the other banks, the score is p · 1{L₋ᵢ + loss > edge}, weighted without
     the bank's own likelihood ratio. That is the tilted PD times the full weight where the bank
     defaulted, and e**(-θ size) times as much where it did not.
     """
-    cdef float total[EVENTS][LANES]
+    cdef float total[EDGES][LANES]
     cdef float survivor[LANES]
     cdef float loss[LANES]
     cdef double scale[LANES]
     cdef double weighted[LANES]
-    cdef Tally tally
+    cdef float own[EDGES]
+    cdef float gap, weight
     cdef uint32_t point
-    cdef int j, _sweep, k, event
+    cdef bint survived
+    cdef int j, _sweep, k, edge
     for j in range(LANES):
         survivor[j] = pick(conditioned, ONE / (ONE + given.growth[j]), 0)
         loss[j] = <float>amount.lane[j]
         scale[j] = factor_weight[j] * amount.lane[j] * pick(conditioned, given.pd[j], 1)
-        total[0][j] = total[1][j] = total[2][j] = 0
+    for edge in range(EDGES):
+        for j in range(LANES):
+            total[edge][j] = 0
     # Four scenarios to a sweep keep the sums in registers; the padding scenarios weigh nothing.
     for _sweep in range((inner + SWEEP - 1) // SWEEP):
         for j in range(LANES):
-            tally = Tally(total[0][j], total[1][j], total[2][j])
             point = lattice.point[j]
-            for k in range(SWEEP):
-                tally = tallied(
-                    tally, outcomes[k].gap[j], outcomes[k].weight[j],
-                    <int32_t>point >= lattice.limit[j], loss[j], survivor[j], events,
-                )
+            for edge in range(EDGES):
+                own[edge] = total[edge][j]
+            for k in range(SWEEP):  # each scenario as if the bank had defaulted in it
+                survived = <int32_t>point >= lattice.limit[j]
+                gap = add_if(survived, outcomes[k].gap[j], loss[j])
+                weight = outcomes[k].weight[j] * pick(survived, survivor[j], 1)
+                for edge in range(EDGES):
+                    own[edge] = add_if(gap > edges.gap[edge], own[edge], weight)
                 point += lattice.step[j]
             lattice.point[j] = <int32_t>point
-            total[0][j], total[1][j], total[2][j] = tally.above, tally.tied, tally.in_window
+            for edge in range(EDGES):
+                total[edge][j] = own[edge]
         outcomes += SWEEP
-    for event in range(EVENTS):
+    for edge in range(EDGES):
         for j in range(LANES):
-            weighted[j] = scale[j] * total[event][j]
-        scores[event] += sum_lanes(weighted)
+            weighted[j] = scale[j] * total[edge][j]
+        scores[edge] += sum_lanes(weighted)
 
 
 cdef inline void undo_step(

@@ -6,19 +6,20 @@ from libc.stdint cimport int32_t
 from lanes cimport ONE, ZERO, at_most, bits_of, fabsf
 
 cdef enum:
-    SIDE = 512  # bins on each side of the centre: 64 to an octave, out to 255 scales
+    SIDE = 608  # bins on each side of the centre: 32 to an octave, out to 2**19 scales
     BINS = 2 * SIDE
 
 cdef struct Bin:
     double mass
     double moment  # Σ weight × loss
+    double missed  # Σ weight × what the pool's expansion leaves out of the loss
     double lowest
     double highest
 
 
 cdef inline int32_t bin_of(float distance) noexcept nogil:
     """The bin of a loss `distance` scales from the centre, read off its floating-point bits."""
-    cdef int32_t step = (bits_of(at_most(fabsf(distance) + ONE, 255.9)) - bits_of(ONE)) >> 17
+    cdef int32_t step = (bits_of(at_most(fabsf(distance) + ONE, 524000)) - bits_of(ONE)) >> 18
     return <int32_t>SIDE - 1 - step if distance < ZERO else <int32_t>SIDE + step
 
 

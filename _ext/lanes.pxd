@@ -121,6 +121,30 @@ cdef inline float normal_cdf32(float x) noexcept nogil:
     return pick(x < ZERO, tail, ONE - tail)
 
 
+cdef inline void normal_cdfs(float* x, Py_ssize_t count) noexcept nogil:
+    """Replace each x by Φ(x), to 1e-5 relative and from 1e-19 up, in half of normal_cdf32's time.
+
+    It has no division, and its two loops have short chains of steps, so the processor overlaps them.
+    """
+    cdef float t, square, low, high, rounded, tail
+    cdef Py_ssize_t i
+    for i in range(count):  # a Chebyshev interpolant of log2 Φ(-|x|), signed as x is
+        t = madd(at_most(fabsf(x[i]), 9), 1 / 4.5, -1)
+        square = t * t
+        low = cubic(t, -18.1670203, -30.5410458, -14.0404021, -0.302218788)
+        high = cubic(t, 0.019841906, -0.0099509635, -0.0029332466, 0.00317784392)
+        high = madd(high, square * square, cubic(t, 0.170995881, -0.0962484228, 0.0484622233, -0.0247718496))
+        x[i] = from_bits(bits_of(-madd(high, square * square, low)) | bits_of(x[i]) & 0x80000000U)
+    for i in range(count):
+        t = -fabsf(x[i])
+        rounded = t + <float>12582912.0  # as in exp_less
+        t -= rounded - <float>12582912.0
+        high = madd(t, 0.00133908634, 0.00967603192) * (t * t * (t * t))
+        tail = cubic(t, 1.00000008, 0.693147188, 0.240221075, 0.0555035711) + high
+        tail = from_bits(bits_of(tail) + (bits_of(rounded) << 23))
+        x[i] = pick(x[i] < ZERO, tail, ONE - tail)
+
+
 cdef inline float normal_from_bits(uint32_t uniform) noexcept nogil:
     """Φ⁻¹((uniform + 1/2) / 2**32), to 1e-6 absolute."""
     cdef bint upper = <int32_t>uniform < 0

@@ -7,15 +7,27 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from banks cimport Banks, Conditional, Curves, Recovery, condition, recover, size_of
+from banks cimport (
+    Banks, Conditional, Curves, Recovery, condition, look_up, recover, repeated, size_of,
+)
 from defaults cimport (
-    EVENTS, SWEEP, Events, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
+    EDGES, SWEEP, Edges, Lattice, Outcome, Sums, add_defaults, score_bank, start_lattice,
     stratum_width, undo_step,
 )
 from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
-from lanes cimport LANES, clip, exp32
-from tilting cimport Aim, Tilt, apply_tilt, solve_tilt
+from lanes cimport HALF, LANES, clip, exp32, normal_from_bits, pick
+from pool cimport (
+    PARTS, TILE, Law, Pool, Prices, find_law, left_out, price_bias, price_event, score_pool,
+    standardised,
+)
+from sectors cimport Mixes, mix
+from streams cimport random_bits
+from tilting cimport Aim, Moments, Tilt, apply_tilt, solve_tilt
+
+cdef enum:
+    FARTHEST_SHIFT = 6  # deviations of the pool's loss; beyond, a scenario weighs under 1e-8
+    MOST_KEPT = 131072  # pooled banks whose PDs are kept for scoring: 16 MB, which a cache may hold
 
 
 cdef class Arena:
@@ -29,7 +41,7 @@ cdef class Arena:
     cdef const void* borrow(self, array, dtype) except NULL:
         """The address of an array's data, valid for as long as this object lives."""
         cdef const unsigned char[::1] data
-        array = np.ascontiguousarray(array, dtype)
+        array = np.ascontiguousarray(array if array.size else [0], dtype)
         data = array.data.cast("B")
         self.held.append(array)
         return &data[0]
@@ -77,63 +89,119 @@ cdef class Workspace(Arena):
     """A model's arrays as C pointers, and scratch memory for one thread."""
 
     cdef Banks banks
-    cdef Py_ssize_t sector_count, factor_count
-    cdef const float* sector_weights
+    cdef Pool pool
+    cdef Mixes mixes  # of the sectors of the banks that are drawn
+    cdef Py_ssize_t sector_count, named_count, factor_count
+    cdef const float* axes
+    cdef Curves mixing
+    cdef double size_per_loss
     cdef Row* z
+    cdef Row* named
     cdef Row* sectors
+    cdef Row scale
     cdef Conditional* given
     cdef Recovery* recovery
+    cdef Law law
     cdef Tilt tilt
 
     def __init__(self, model):
-        count = self.banks.count = len(model.loading)
-        self.banks.first_step = <const Py_ssize_t*>self.borrow(model.first_step, np.intp)
-        self.sector_count, self.factor_count = model.sector_weights.shape
-        self.sector_weights = <const float*>self.borrow(model.sector_weights, np.float32)
+        drawn, pool = model.drawn, model.pool
+        self.named_count, self.factor_count = model.axes.shape
+        self.axes = <const float*>self.borrow(model.axes, np.float32)
+        self.size_per_loss = 1 / model.unit
+        self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
+        self.named = <Row*>self.scratch(self.named_count * sizeof(Row))
+        self.scale = repeated(1)
+        if model.mixing is not None:
+            self.mixing = self.curves(model.mixing)
+
+        count = self.banks.count = len(drawn.loading)
+        self.banks.first_step = <const Py_ssize_t*>self.borrow(drawn.first_step, np.intp)
         self.banks.loss = <const double*>self.borrow(model.loss, np.float64)
         self.banks.size = <const float*>self.borrow(model.size, np.float32)
-        self.banks.threshold = <const float*>self.borrow(model.threshold, np.float32)
-        self.banks.loading = <const float*>self.borrow(model.loading, np.float32)
-        self.banks.sharpness = <const float*>self.borrow(model.sharpness, np.float32)
-        self.banks.sector = <const int32_t*>self.borrow(model.sector, np.int32)
+        self.banks.threshold = <const float*>self.borrow(drawn.threshold, np.float32)
+        self.banks.loading = <const float*>self.borrow(drawn.loading, np.float32)
+        self.banks.sharpness = <const float*>self.borrow(drawn.sharpness, np.float32)
+        self.banks.sector = <const int32_t*>self.borrow(drawn.sector, np.int32)
         self.banks.label = <const uint64_t*>self.borrow(model.label, np.uint64)
-        self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
-        self.sectors = <Row*>self.scratch(self.sector_count * sizeof(Row))
+        self.mixes, self.sector_count = self.mixes_of(drawn), len(drawn.mix_start) - 1
+        self.sectors = <Row*>self.scratch(2 * self.sector_count * sizeof(Row))
         self.given = <Conditional*>self.scratch(len(model.loss) * sizeof(Conditional))
-        self.banks.mixing_sector = -1
-        if model.mixing is not None:
-            self.banks.mixing_sector = <int>self.sector_count - 1
-            self.banks.mixing = self.curves(model.mixing)
-        if model.recovery is not None:
-            recovery = model.recovery
-            self.banks.lgd_class = <const int32_t*>self.borrow(recovery.kind, np.int32)
-            self.banks.lgd_sectors = <int>self.sector_count // 2
-            self.banks.systematic = recovery.systematic
-            self.banks.idiosyncratic = sqrt(1 - recovery.systematic**2)
-            self.banks.lgd = self.curves(recovery.curves)
+        if drawn.lgd_class is not None:
+            self.banks.lgd_class = <const int32_t*>self.borrow(drawn.lgd_class, np.int32)
+            self.banks.lgd_sectors = <int>self.sector_count
+            self.banks.systematic = model.systematic
+            self.banks.idiosyncratic = sqrt(1 - model.systematic**2)
+            self.banks.lgd = self.curves(drawn.lgd_curves)
             self.recovery = <Recovery*>self.scratch(count * sizeof(Recovery))
+        self.pool.lgd_factors = self.named_count // 2
+        if pool is not None:
+            self.borrow_pool(pool)
+
+    cdef int borrow_pool(self, pool) except -1:
+        self.pool.count, self.pool.unit = len(pool.loading), pool.unit
+        self.pool.first_step = <const Py_ssize_t*>self.borrow(pool.first_step, np.intp)
+        self.pool.loading = <const float*>self.borrow(pool.loading, np.float32)
+        self.pool.sharpness = <const float*>self.borrow(pool.sharpness, np.float32)
+        self.pool.sector = <const int32_t*>self.borrow(pool.sector, np.int32)
+        self.pool.copies = <const float*>self.borrow(pool.copies, np.float32)
+        self.pool.level = <const float*>self.borrow(pool.level, np.float32)
+        self.pool.threshold = <const float*>self.borrow(pool.threshold, np.float32)
+        self.pool.mixes = self.mixes_of(pool)
+        self.pool.is_plain = pool.lgd_class is None and len(pool.level) == self.pool.count
+        if pool.lgd_class is not None:
+            self.pool.lgd_class = <const int32_t*>self.borrow(pool.lgd_class, np.int32)
+            self.pool.lgd = self.curves(pool.lgd_curves)
+        return 0
+
+    cdef Mixes mixes_of(self, banks):
+        return Mixes(
+            <const Py_ssize_t*>self.borrow(banks.mix_start, np.intp),
+            <const int32_t*>self.borrow(banks.mix_factor, np.int32),
+            <const float*>self.borrow(banks.mix_weight, np.float32),
+        )
 
     cdef Curves curves(self, table):
         return Curves(<const float*>self.borrow(table, np.float32), table.shape[table.ndim - 1])
 
     cdef int answer_interrupt(self) except -1 nogil:
         """Let Ctrl-C through where planning, which has no blocks, takes long."""
-        if self.banks.count + self.sector_count * self.factor_count > 2000:
+        if self.banks.count + self.pool.count + self.named_count * self.factor_count > 2000:
             with gil:
                 PyErr_CheckSignals()
         return 0
 
     cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
+        cdef Moments pool = Moments(repeated(1e-25), repeated(1e-25))
+        cdef double size = self.pool.unit * self.size_per_loss
         cdef Py_ssize_t s
+        cdef int j
+        for s in range(self.named_count):
+            self.named[s] = combine(self.axes + s * self.factor_count, self.z, self.factor_count)
+        if self.mixing.values != NULL:  # the last named factor drives the mixing variable
+            self.scale = look_up(self.mixing, 0, self.named[self.named_count - 1])
         for s in range(self.sector_count):
-            self.sectors[s] = combine(
-                self.sector_weights + s * self.factor_count, self.z, self.factor_count
-            )
-        condition(&self.banks, self.sectors, self.given)
+            mix(&self.mixes, s, self.named, &self.sectors[s])
+        condition(&self.banks, self.sectors, self.scale, self.given)
         if self.recovery != NULL:
+            for s in range(self.sector_count):
+                mix(
+                    &self.mixes, s, self.named + self.pool.lgd_factors,
+                    &self.sectors[self.sector_count + s],
+                )
             recover(&self.banks, self.sectors, keys, self.recovery)
-        solve_tilt(&self.banks, self.recovery, self.given, aim, &self.tilt)
+        if self.pool.count:
+            find_law(&self.pool, self.named, &self.scale, &self.law)
+            for j in range(LANES):
+                pool.mean.lane[j] += <float>(self.law.mean[j] * size)
+                pool.variance.lane[j] += <float>((self.law.deviation.lane[j] * size) ** 2)
+        solve_tilt(&self.banks, self.recovery, self.given, aim, &pool, &self.tilt)
         apply_tilt(&self.banks, self.recovery, self.given, &self.tilt)
+
+    cdef double pool_cumulant(self, int j) noexcept nogil:
+        """The pool's part of ψ(θ), as if its loss were normal."""
+        cdef double theta = self.tilt.theta[j] * self.pool.unit * self.size_per_loss
+        return theta * self.law.mean[j] + (theta * self.law.deviation.lane[j]) ** 2 / 2
 
 
 def tilt_at(model, const double[:, ::1] points, aim):
@@ -153,7 +221,7 @@ def tilt_at(model, const double[:, ::1] points, aim):
             work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):
                 out[0, first + j] = work.tilt.theta[j]
-                out[1, first + j] = work.tilt.cumulant[j]
+                out[1, first + j] = work.tilt.cumulant[j] + work.pool_cumulant(j)
                 out[2, first + j] = work.tilt.mean[j]
                 out[3, first + j] = sqrt(work.tilt.variance[j])
             first += LANES
@@ -167,13 +235,14 @@ cdef class Block(Workspace):
     cdef Aim aim
     cdef int inner
     cdef uint32_t stratum
-    cdef double size_per_loss
     cdef Keys keys
     cdef double factor_weight[LANES]
     cdef Sums* losses
     cdef Sums* untilted  # the part of each loss that the sizes leave out
     cdef Outcome* outcomes
     cdef Outcome* others
+    cdef Row* nodes  # the normal behind the pool's loss in each inner scenario
+    cdef Row* in_event
 
     def __init__(self, sampler, uint64_t key):
         Workspace.__init__(self, sampler.model)
@@ -182,13 +251,14 @@ cdef class Block(Workspace):
         self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
         self.inner = sampler.layout.inner
         self.stratum = stratum_width(self.inner)
-        self.size_per_loss = 1 / sampler.model.unit
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
         padded = self.inner + SWEEP
         self.outcomes = <Outcome*>self.scratch(2 * padded * sizeof(Outcome))
         self.others = self.outcomes + <Py_ssize_t>padded
         memset(self.outcomes, 0, 2 * padded * sizeof(Outcome))
+        self.nodes = <Row*>self.scratch(2 * self.inner * sizeof(Row))
+        self.in_event = self.nodes + self.inner
 
     cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
         """Simulate the LANES factor draws from `first` on."""
@@ -196,6 +266,8 @@ cdef class Block(Workspace):
         self.condition_and_tilt(self.aim, &self.keys)
         self.draw_defaults()
         self.weigh(centre)
+        if self.pool.count:
+            self.add_pool(centre)
 
     cdef inline Lattice lattice(self, Py_ssize_t bank, Py_ssize_t step) noexcept nogil:
         cdef Lattice lattice
@@ -251,6 +323,34 @@ cdef class Block(Workspace):
                 outcome.gap[j] = <float>(self.losses[m].lane[j] - centre)
             self.outcomes[m] = outcome
 
+    cdef void add_pool(self, double centre) noexcept nogil:
+        """Add the pool's loss at one point of each of `inner` strata, shifted as the tilt asks."""
+        cdef Law law = self.law
+        cdef uint32_t stratum = <uint32_t>(0xFFFFFFFFU // self.inner)
+        cdef uint32_t offset[LANES]
+        cdef float shift[LANES]
+        cdef float normal, size = <float>(self.pool.unit * self.size_per_loss)
+        cdef double unit = self.pool.unit
+        cdef Outcome outcome
+        cdef Row node
+        cdef Sums loss
+        cdef int j, m
+        for j in range(LANES):
+            offset[j] = random_bits(self.keys.low[j], self.keys.high[j], 0) % stratum
+            shift[j] = self.tilt.theta[j] * law.deviation.lane[j] * size
+            shift[j] = clip(shift[j], -FARTHEST_SHIFT, FARTHEST_SHIFT)
+        for m in range(self.inner):
+            outcome, loss = self.outcomes[m], self.losses[m]
+            for j in range(LANES):
+                normal = normal_from_bits(offset[j] + m * stratum)
+                node.lane[j] = normal + shift[j]
+                outcome.weight[j] *= exp32(-shift[j] * (normal + HALF * shift[j]))
+                outcome.weight[j] = pick(outcome.weight[j] > <float>1e-22, outcome.weight[j], 0)
+                normal = law.deviation.lane[j] * standardised(&law, j, node.lane[j])
+                loss.lane[j] += unit * (law.mean[j] + normal)
+                outcome.gap[j] = <float>(loss.lane[j] - centre)
+            self.outcomes[m], self.losses[m], self.nodes[m] = outcome, loss, node
+
     cdef void tally(self, Bin* bins, float scale, double* squares) noexcept nogil:
         cdef int32_t index[LANES]
         cdef double weight[LANES]
@@ -266,26 +366,58 @@ cdef class Block(Workspace):
             for j in range(LANES):
                 if weight[j] > 0:
                     add_to_bin(&bins[index[j]], self.losses[m].lane[j], weight[j])
+            for j in range(LANES if self.pool.count else 0):
+                bins[index[j]].missed += (
+                    weight[j] * self.pool.unit * self.law.deviation.lane[j]
+                    * left_out(&self.law, j, self.nodes[m].lane[j])
+                )
         for j in range(LANES):
             squares[0] += in_tail[j]
             squares[1] += in_tail[j] * in_tail[j]
 
-    cdef void score(self, Events events, bint conditioned, double* scores) noexcept nogil:
+    cdef void score(
+        self, Edges edges, bint conditioned, double giant, double* scores
+    ) noexcept nogil:
+        """Score the banks that are drawn. Those whose loss exceeds `giant` count as sampled."""
         cdef Sums loss
         cdef Py_ssize_t i, step, first, end
         for i in range(self.banks.count):
             first, end = self.banks.first_step[i], self.banks.first_step[i + 1]
             if conditioned and end > first + 1:
-                self.score_staircase(i, events, scores + i * EVENTS)
+                self.score_staircase(i, edges, scores + i * EDGES)
                 continue
             for step in range(first, end):
                 loss = self.height(step)
                 score_bank(
                     self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
-                    events, conditioned, self.factor_weight, scores + i * EVENTS,
+                    edges, conditioned and self.banks.loss[step] <= giant, self.factor_weight,
+                    scores + i * EDGES,
                 )
 
-    cdef void score_staircase(self, Py_ssize_t bank, Events events, double* scores) noexcept nogil:
+    cdef const Row* beyond(self, float edge) noexcept nogil:
+        """Return each scenario's weight if its loss is beyond the edge, else 0."""
+        cdef float weight[LANES]
+        cdef int j, m
+        for j in range(LANES):
+            weight[j] = <float>self.factor_weight[j]
+        for m in range(self.inner):
+            for j in range(LANES):
+                self.in_event[m].lane[j] = pick(
+                    self.outcomes[m].gap[j] > edge, weight[j] * self.outcomes[m].weight[j], 0
+                )
+        return self.in_event
+
+    cdef void score_pool(
+        self, const float* edges, int count, Prices* prices, float* parts, float* scores
+    ) noexcept nogil:
+        """Score the pool's banks beyond each edge, and their bias beyond the centre."""
+        cdef int edge
+        for edge in range(count):
+            prices[edge] = price_event(&self.law, self.nodes, self.beyond(edges[edge]), self.inner)
+        prices[count] = price_bias(&self.law, self.nodes, self.beyond(0), self.inner)
+        score_pool(&self.pool, self.named, &self.scale, prices, count, parts, scores)
+
+    cdef void score_staircase(self, Py_ssize_t bank, Edges edges, double* scores) noexcept nogil:
         """Take the bank out of each scenario, then score each of its states like a default."""
         cdef Py_ssize_t step, first = self.banks.first_step[bank]
         cdef Py_ssize_t end = self.banks.first_step[bank + 1]
@@ -307,7 +439,7 @@ cdef class Block(Workspace):
                 loss.lane[j] += self.banks.loss[step]
                 state.pd[j] -= self.given[step + 1].pd[j] if step + 1 < end else 0
             score_bank(
-                never, &state, &loss, self.others, self.inner, events, True, self.factor_weight,
+                never, &state, &loss, self.others, self.inner, edges, True, self.factor_weight,
                 scores,
             )
 
@@ -338,26 +470,41 @@ def trace(sampler, uint64_t key):
 def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     """Simulate factor draws first to last - 1 of the replicate with this key.
 
-    Return the histogram (bins × mass, moment, lowest, highest); the sum and the sum of squares
-    of each draw's weight from one scale below the centre upwards; and, if the focus asks for
-    them, each bank's weighted loss above the tie, in it, and in the window.
+    If the focus has a scale, return the histogram as bins × the fields of `Bin`, and the sum and
+    the sum of squares of each draw's weight from one scale below the centre upwards. Then return
+    the weighted losses beyond its edges: edges × drawn banks, and (edges + bias) × pooled banks,
+    the latter in the pool's unit.
     """
     cdef Block block = Block(sampler, key)
-    cdef Events events = Events(focus.centre, focus.tie, focus.window)
+    cdef double centre = focus.centre, giant = focus.giant
     cdef float scale = focus.scale
-    cdef bint scored = focus.scored, conditioned = sampler.conditioned
-    cdef double[:, ::1] bins = np.empty((BINS, 4))
-    cdef double[::1] squares = np.zeros(2)
-    cdef double[:, ::1] scores = np.zeros((block.banks.count if scored else 0, EVENTS))
-    cdef Bin* histogram = <Bin*>&bins[0, 0]
-    cdef int b
+    cdef bint conditioned = sampler.conditioned
+    cdef int count = len(focus.edges), sweeps = (count + EDGES - 1) // EDGES, b
+    gaps = np.full(sweeps * EDGES, np.inf)
+    gaps[:count] = np.subtract(focus.edges, centre)
+    cdef const Edges* edges = <const Edges*>block.borrow(gaps, np.float32)
+    cdef Prices* prices = <Prices*>block.scratch((count + 1) * sizeof(Prices))
+    cdef float* parts = <float*>block.scratch((count + 1) * TILE * PARTS * sizeof(float))
+    if count and block.pool.count <= MOST_KEPT:
+        block.pool.kept = <float*>block.scratch(block.pool.count * sizeof(Row))
+    bins, squares = np.empty((BINS if scale else 0, 5)), np.zeros(2)
+    drawn = np.zeros((sweeps, block.banks.count, EDGES))
+    pooled = np.zeros((count + 1 if count else 0, block.pool.count), np.float32)
+    cdef Bin* histogram = <Bin*>block.borrow(bins, np.float64)
+    cdef double* sums = <double*>block.borrow(squares, np.float64)
+    cdef double* scores = <double*>block.borrow(drawn, np.float64)
+    cdef float* pool_scores = <float*>block.borrow(pooled, np.float32)
     with nogil:
-        for b in range(BINS):
-            histogram[b] = Bin(0, 0, INFINITY, -INFINITY)
+        for b in range(BINS if scale else 0):
+            histogram[b] = Bin(0, 0, 0, INFINITY, -INFINITY)
         while first < last:
-            block.advance(first, events.centre)
-            block.tally(histogram, scale, &squares[0])
-            if scored:
-                block.score(events, conditioned, &scores[0, 0])
+            block.advance(first, centre)
+            if scale:
+                block.tally(histogram, scale, sums)
+            for b in range(sweeps):
+                block.score(edges[b], conditioned, giant, scores + b * block.banks.count * EDGES)
+            if count and block.pool.count:
+                block.score_pool(<const float*>edges, count, prices, parts, pool_scores)
             first += LANES
-    return bins.base, squares.base, scores.base
+    by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, block.banks.count)
+    return bins, squares, by_edge[:count], pooled

@@ -71,9 +71,9 @@ cdef inline bint is_small(const Banks* banks, Py_ssize_t bank, Aim aim) noexcept
 
 cdef inline void untilted_moments(
     const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim,
-    Moments* small, Moments* whole,
+    const Moments* pool, Moments* small, Moments* whole,
 ) noexcept nogil:
-    """Set the moments of the small banks' sizes, and of all, at θ = 0."""
+    """Set the moments of the small banks' sizes with the pool's, and of all, at θ = 0."""
     cdef Moments sums[2]  # of the large banks, and of the small
     cdef Moments* own
     cdef Row size
@@ -81,7 +81,7 @@ cdef inline void untilted_moments(
     cdef Py_ssize_t i, step
     cdef int j
     sums[0].mean = sums[0].variance = repeated(1e-25)
-    sums[1] = sums[0]
+    sums[1] = pool[0]
     for i in range(banks.count):
         step, own = banks.first_step[i], &sums[is_small(banks, i, aim)]
         if banks.first_step[i + 1] > step + 1:
@@ -132,7 +132,8 @@ cdef inline Moments tilted_moments(
 
 
 cdef inline void solve_tilt(
-    const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim, Tilt* tilt
+    const Banks* banks, const Recovery* recovery, const Conditional* given, Aim aim,
+    const Moments* pool, Tilt* tilt,
 ) noexcept nogil:
     """Solve (A.8) by Newton steps on the log of the tilted mean, kept inside a bracket.
 
@@ -145,7 +146,7 @@ cdef inline void solve_tilt(
     cdef float mean, variance, miss, proposal, fallback
     cdef int j, step, moving
     cdef bint settled
-    untilted_moments(banks, recovery, given, aim, &small, &moments)
+    untilted_moments(banks, recovery, given, aim, pool, &small, &moments)
     for j in range(LANES):
         theta[j], low[j], high[j] = 0, aim.lowest - ONE, aim.highest + ONE
         tilt.mean[j] = moments.mean.lane[j]

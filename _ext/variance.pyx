@@ -128,3 +128,39 @@ def direct_sums(conditional, const double[::1] pd, const double[::1] slope, rows
                 out[1, i - start] += change
                 first += CHUNK
     return out.base
+
+
+cdef enum:
+    SECTORS_PER_BLOCK = 32
+
+
+def sums_by_power(
+    const double[:, ::1] correlation, const double[:, :, ::1] by_sector, double negligible
+):
+    """Return terms × 2 × SECTORS_PER_BLOCK: by_sector summed with weights correlation**(term + 1).
+
+    `correlation` is all sectors × SECTORS_PER_BLOCK, and `by_sector` all sectors × 2 × terms.
+    """
+    if correlation.shape[1] != SECTORS_PER_BLOCK or correlation.shape[0] != by_sector.shape[0]:
+        raise ValueError("The correlations have the wrong shape.")
+    cdef Py_ssize_t terms = by_sector.shape[2], sector, term
+    cdef double[:, :, ::1] sums = np.zeros((terms, 2, SECTORS_PER_BLOCK))
+    cdef double base[SECTORS_PER_BLOCK]
+    cdef double power[SECTORS_PER_BLOCK]
+    cdef double value, slope
+    cdef double* own
+    cdef int j
+    with nogil:
+        for sector in range(correlation.shape[0]):
+            for j in range(SECTORS_PER_BLOCK):
+                value = correlation[sector, j]
+                base[j] = value if value * value > negligible * negligible else 0
+                power[j] = 1
+            for term in range(terms):
+                value, slope = by_sector[sector, 0, term], by_sector[sector, 1, term]
+                own = &sums[term, 0, 0]
+                for j in range(SECTORS_PER_BLOCK):
+                    power[j] *= base[j]
+                    own[j] += power[j] * value
+                    own[SECTORS_PER_BLOCK + j] += power[j] * slope
+    return sums.base

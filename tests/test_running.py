@@ -14,7 +14,7 @@ import pytest
 import cases
 import sysrisk as sr
 from sysrisk import _kernels
-from sysrisk.engines.runner import Runner
+from sysrisk.estimation.runner import Runner
 
 
 def command(*arguments, **environment):

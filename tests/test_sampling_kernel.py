@@ -12,11 +12,13 @@ import cases
 import oracles
 import sysrisk as sr
 from sysrisk import _kernels
-from sysrisk.engines.sampling.model import Model
+from sysrisk.engines.sampling.book import Book
+from sysrisk.engines.sampling.layout import Layout
 from sysrisk.engines.sampling.modes import find_modes
 from sysrisk.engines.sampling.planner import Plan
-from sysrisk.engines.sampling.proposal import Proposal
-from sysrisk.engines.sampling.sampler import Focus, Layout, sobol_directions
+from sysrisk.engines.sampling.sampler import Focus
+from sysrisk.estimation.mixtures import Proposal
+from sysrisk.estimation.streams import sobol_directions
 
 
 @pytest.fixture(params=_kernels.available())
@@ -25,16 +27,18 @@ def kernel(request):
 
 
 def sampler_for(system, level, layout, **options):
-    model = Model.of(system)
-    model = model.aimed_at(level / model.money)
-    plan = Plan(model, find_modes(model), model.unit)
+    book = Book.of(system)
+    model = book.model(np.arange(len(book))).aimed_at(level / book.money)
+    plan = Plan(model, find_modes(model, book.crises(model.unit)), level)
     return plan.sampler(sr.Importance(**options), layout, seed=0)
 
 
 def twin_pd(model, point):
-    composite = (model.sector_weights.astype(float) @ point)[model.sector]
+    banks, named = model.drawn, model.axes.astype(float) @ point
+    terms = (named[banks.mix_factor].T * banks.mix_weight).T
+    composite = np.add.reduceat(terms, banks.mix_start[:-1])[banks.sector]
     return oracles.conditional_pd(
-        ndtr(model.threshold.astype(float)), model.loading.astype(float), composite
+        ndtr(banks.threshold.astype(float)), banks.loading.astype(float), composite
     )
 
 
@@ -65,7 +69,7 @@ def test_rough_tilt_of_many_small_banks_is_within_its_slack(kernel):
     model = sampler_for(sr.System(ead, 0.01, 1, 0.5), 0.15 * ead.sum(), Layout(1, 1, 1, 1)).model
     size, aim = model.size.astype(float), model.aim(two_sided=False)
     assert np.mean(size * aim.highest < aim.slack) > 0.5
-    points = np.linspace(-4, -1.5, 64)[:, None] * np.sign(model.sector_weights)
+    points = np.linspace(-4, -1.5, 64)[:, None] * np.sign(model.axes)
     found = kernel.tilt_at(model, points, aim)
     inside = (found[0] > 0) & (found[0] < aim.highest * 0.999)
     assert inside.sum() > 10
@@ -77,7 +81,7 @@ def test_rough_tilt_of_many_small_banks_is_within_its_slack(kernel):
 
 
 def test_conditional_pd_keeps_its_digits_in_the_tail(kernel):
-    model = Model.of(sr.System(1, 0.5, 1, 0.5**0.5)).aimed_at(0.5)
+    model = Book.of(sr.System(1, 0.5, 1, 0.5**0.5)).model(np.arange(1)).aimed_at(0.5)
     points = np.arange(-8, 8.5, 1 / 64)[:, None]
     mean = kernel.tilt_at(model, points, model.aim(two_sided=False))[2]
     np.testing.assert_allclose(mean, twin_pd(model, points.T)[0], rtol=2e-5)
@@ -86,7 +90,7 @@ def test_conditional_pd_keeps_its_digits_in_the_tail(kernel):
 def test_direction_numbers_give_scipys_points():
     digits = sobol_directions()[:, :, None] >> np.arange(32) & 1
     numbers = digits @ 2 ** np.arange(31, -1, -1)
-    for index, point in enumerate(qmc.Sobol(32, scramble=False).random(256)):
+    for index, point in enumerate(qmc.Sobol(256, scramble=False).random(256)):
         gray = (index ^ index >> 1) >> np.arange(16) & 1
         np.testing.assert_array_equal(np.bitwise_xor.reduce(numbers * gray, axis=1), point * 2**32)
 
@@ -120,14 +124,14 @@ def test_histogram_and_scores_against_the_traced_scenarios(kernel):
     sampler = sampler_for(system, 100, Layout(1, 1, 70, 5), conditioned=False)
     _, losses, weights = kernel.trace(sampler, 3)
     losses, weights, unit = losses.ravel(), weights.ravel(), 1 / sampler.model.money
-    focus = Focus(128 * unit, 2 * unit, True, 0.5 * unit, 10.5 * unit)
+    focus = Focus(128 * unit, 2 * unit, tuple(unit * np.array([128.5, 127.5, 117.5])))
     halves = [kernel.simulate(sampler, focus, 3, *span) for span in ((0, 32), (32, 70))]
-    bins, _, scores = (sum(parts) for parts in zip(*halves, strict=True))
+    bins, _, scores, _ = (sum(parts) for parts in zip(*halves, strict=True))
     defaulted = (losses / unit).astype(int)[:, None] >> np.arange(8) & 1
     gap = losses / unit - 128
-    events = np.array([gap > 0, gap == 0, np.abs(gap) <= 10])
+    events = np.array([gap > 0, gap >= 0, gap >= -10])
     np.testing.assert_allclose(
-        scores, (events * weights @ defaulted * sampler.model.loss).T, rtol=1e-5
+        scores, (events * weights @ defaulted * sampler.model.loss), rtol=1e-5
     )
     np.testing.assert_allclose(bins[:, :2].sum(axis=0), [weights.sum(), weights @ losses], 1e-6)
-    assert bins[512, 0] == pytest.approx(weights[gap == 0].sum(), rel=1e-6)
+    assert bins[len(bins) // 2, 0] == pytest.approx(weights[gap == 0].sum(), rel=1e-6)

@@ -1,50 +1,77 @@
 """Tail risk of a banking system, and each bank's share of it."""
 
-from sysrisk import calibration, policy
-from sysrisk._kernels import SIMD
-from sysrisk._version import __version__
-from sysrisk.attribution.conditional import CoVaR, Estimate, covar, probability_of_failures
-from sysrisk.attribution.custom import mix_shapley, shapley_of
-from sysrisk.attribution.results import Procedures, ShapleyValues
-from sysrisk.attribution.shapley import compare_procedures, shapley
-from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
-from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
-from sysrisk.engines.tail import tail_risk
-from sysrisk.engines.threshold import loss_level, tail_expectation
-from sysrisk.errors import (
-    ApproximationWarning,
-    AssumptionWarning,
-    ConvergenceWarning,
-    DataWarning,
-    InputError,
-    SamplingWarning,
-    SysriskWarning,
-)
-from sysrisk.io.banks import read_system
-from sysrisk.io.check import Check, check
-from sysrisk.io.exposures import read_exposures
-from sysrisk.io.failures import read_failures
-from sysrisk.io.matrices import read_correlation
-from sysrisk.io.panels import read_panel
-from sysrisk.io.ratings import read_rated_system, read_transitions
-from sysrisk.io.sheets import read_balance_sheets
-from sysrisk.io.table import FileOptions
-from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
-from sysrisk.model.panel import Panel
-from sysrisk.model.rated import RatedSystem, rating_values
-from sysrisk.model.recovery import RandomLGD
-from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.symbol import Symbol
-from sysrisk.model.system import System
-from sysrisk.network.cascade import Cascade, cascade
-from sysrisk.network.contagion import contagion
-from sysrisk.network.matrices import interbank_matrix
-from sysrisk.network.results import Contagion
-from sysrisk.report import plots
-from sysrisk.report.save import save_results
-from sysrisk.report.stored import StoredResult, load_results
-from sysrisk.sensitivity.comparison import Comparison, compare_models
-from sysrisk.sensitivity.stress import Stress, stress
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sysrisk import calibration, policy
+    from sysrisk._kernels import SIMD
+    from sysrisk._version import __version__
+    from sysrisk.attribution.conditional import CoVaR, Estimate, covar, probability_of_failures
+    from sysrisk.attribution.custom import mix_shapley, shapley_of
+    from sysrisk.attribution.results import Procedures, ShapleyValues
+    from sysrisk.attribution.shapley import compare_procedures, shapley
+    from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
+    from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
+    from sysrisk.engines.tail import tail_risk
+    from sysrisk.engines.threshold import loss_level, tail_expectation
+    from sysrisk.errors import (
+        ApproximationWarning,
+        AssumptionWarning,
+        ConvergenceWarning,
+        DataWarning,
+        InputError,
+        SamplingWarning,
+        SysriskWarning,
+    )
+    from sysrisk.io.banks import read_system
+    from sysrisk.io.check import Check, check
+    from sysrisk.io.exposures import read_exposures
+    from sysrisk.io.failures import read_failures
+    from sysrisk.io.matrices import read_correlation
+    from sysrisk.io.panels import read_panel
+    from sysrisk.io.ratings import read_rated_system, read_transitions
+    from sysrisk.io.sheets import read_balance_sheets
+    from sysrisk.io.table import FileOptions
+    from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
+    from sysrisk.model.panel import Panel
+    from sysrisk.model.rated import RatedSystem, rating_values
+    from sysrisk.model.recovery import RandomLGD
+    from sysrisk.model.sheets import BalanceSheets
+    from sysrisk.model.symbol import Symbol
+    from sysrisk.model.system import System
+    from sysrisk.network.cascade import Cascade, cascade
+    from sysrisk.network.contagion import contagion
+    from sysrisk.network.matrices import interbank_matrix
+    from sysrisk.network.results import Contagion
+    from sysrisk.report import plots
+    from sysrisk.report.save import save_results
+    from sysrisk.report.stored import StoredResult, load_results
+    from sysrisk.sensitivity.comparison import Comparison, compare_models
+    from sysrisk.sensitivity.stress import Stress, stress
+
+else:
+    _public = import_module("sysrisk._public")
+    if "SYSRISK_SIMD" in os.environ:  # a wrong one is refused at once
+        import_module("sysrisk._kernels")
+
+    def __getattr__(name: str) -> object:
+        """Import on use, since importing everything takes longer than most jobs."""
+        if name in _public.HOMES:
+            globals()[name] = getattr(import_module(f"sysrisk.{_public.HOMES[name]}"), name)
+        elif name in _public.MODULES:
+            globals()[name] = import_module(f"sysrisk.{_public.MODULES[name]}")
+        elif not name.startswith("__"):  # a part such as sysrisk.model.system, if it exists
+            for home in (*_public.HOMES.values(), *_public.MODULES.values()):
+                import_module(f"sysrisk.{home}")
+        if name not in globals():
+            raise AttributeError(f"module 'sysrisk' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "SIMD",

@@ -12,11 +12,12 @@ from scipy.special import ndtr
 from sysrisk._tabular import Column, Tabular, figures
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.scenarios import INNER, Scenarios
-from sysrisk.engines.batches import sorted_quantile
-from sysrisk.engines.runner import Runner, checked_seed
-from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.engines.threshold import tail_expectation
 from sysrisk.errors import SamplingWarning, listing, warn
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.quantiles import sorted_quantile
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, integer, number
 

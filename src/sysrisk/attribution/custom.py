@@ -16,10 +16,10 @@ from sysrisk.attribution.games import (
 )
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.attribution.shapley import MOST_ORDERINGS
-from sysrisk.engines.allocation import Allocation
-from sysrisk.engines.runner import checked_seed, stream_keys
-from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.errors import InputError
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.streams import checked_seed, stream_keys
 from sysrisk.model.validation import FRACTION, SIGNED_AMOUNT, instance, integer, number, within
 
 MOST_EXACT_PLAYERS = 16

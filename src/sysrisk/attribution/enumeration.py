@@ -9,12 +9,8 @@ import numpy as np
 from sysrisk._kernels import subsystems
 from sysrisk._types import Floats, Ints, Steps
 from sysrisk.attribution.games import Solution, solve_table
-from sysrisk.engines.exact.engine import QUADRATURE_ERROR
-from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.exact.lattice import Lattice
-from sysrisk.engines.exact.quadrature import quadrature
-from sysrisk.engines.exact.scheme import Scheme
-from sysrisk.engines.runner import Runner
+from sysrisk.engines.exact import QUADRATURE_ERROR, Groups, Lattice, Scheme, quadrature
+from sysrisk.estimation.runner import Runner
 from sysrisk.model.system import System
 
 # Work is the outcomes of all subsystems together: 3 to the number of different banks.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from sysrisk._types import Floats, Ints, Record, Steps
-from sysrisk.engines.allocation import Allocation
-from sysrisk.engines.batches import standard_error
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.batches import standard_error
 
 
 @dataclass(frozen=True, eq=False)

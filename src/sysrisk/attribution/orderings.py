@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from sysrisk._kernels import orderings as kernel
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Floats, Ints, Singles
 from sysrisk.attribution.games import Solution, gain_sums, latin_orderings, solve_batches
 from sysrisk.attribution.points import broad_proposal
-from sysrisk.engines.allocation import Allocation
-from sysrisk.engines.exact.lattice import common_unit
-from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.model import Singles
-from sysrisk.engines.sampling.proposal import Proposal
-from sysrisk.engines.sampling.sampler import BATCHES, factor_points
+from sysrisk.engines.exact import common_unit
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.mixtures import Proposal, factor_points
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
 

@@ -3,9 +3,15 @@
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.model import principal_axes
-from sysrisk.engines.sampling.modes import SAME_MODE, Modes, distinct, unit_rows
-from sysrisk.engines.sampling.proposal import Proposal, mixture
+from sysrisk.estimation.mixtures import (
+    SAME_MODE,
+    Modes,
+    Proposal,
+    distinct,
+    mixture,
+    principal_axes,
+    unit_rows,
+)
 from sysrisk.model.system import System
 
 MOST_SECTORS = 64
@@ -17,10 +23,12 @@ def broad_proposal(system: System, depth: float) -> tuple[Proposal, Floats]:
     A small subsystem reaches its tail through its own banks' risk, at mild factor values, so the
     draws cover the whole way from the origin, for the system and for each distinct sector.
     """
-    sectors = len(system.factors.directions)
+    sectors = len(system.factors.mix)
     risk = system.default_loss / (system.default_loss.max() or 1) * np.sqrt(system.pd)
     exposure = np.bincount(system.factors.sector, risk * system.loading, sectors).astype(float)
-    axes = principal_axes(system.factors.directions, exposure)
+    axes = system.factors.mix.times(
+        principal_axes(system.factors.mix, system.factors.root, exposure)
+    )
     largest = axes[np.argsort(-exposure, kind="stable")[:MOST_SECTORS]]
     direction = -unit_rows(np.vstack([exposure @ axes, largest]))
     direction = direction[distinct(direction * depth, SAME_MODE)]

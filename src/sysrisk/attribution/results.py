@@ -7,7 +7,7 @@ from typing import Any
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats
 from sysrisk.attribution.games import Solution
-from sysrisk.engines.allocation import Allocation, contribution_columns, views
+from sysrisk.estimation.allocation import Allocation, contribution_columns, views
 
 LABELS = {"es": "ES", "var": "VaR"}
 END_FIELDS = ("standalone", "standalone_se", "leave_one_out", "leave_one_out_se")

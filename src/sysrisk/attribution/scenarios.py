@@ -8,12 +8,13 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.attribution.points import broad_proposal
-from sysrisk.engines.allocation import averaged
 from sysrisk.engines.analytic.covariance import normal_density
-from sysrisk.engines.batches import standard_error
-from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.sampler import BATCHES, factor_points
+from sysrisk.engines.exact import Groups
+from sysrisk.estimation.allocation import averaged
+from sysrisk.estimation.batches import BATCHES, standard_error
+from sysrisk.estimation.mixtures import factor_points
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
 

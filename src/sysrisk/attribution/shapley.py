@@ -11,13 +11,14 @@ from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
 from sysrisk.attribution.orderings import Game, default_orderings
 from sysrisk.attribution.results import Procedures, ShapleyValues
-from sysrisk.engines.allocation import Allocation, averaged, group_sums, grouped_inputs, grouping
 from sysrisk.engines.analytic.engine import approximate_tail
-from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.runner import Runner, checked_seed
-from sysrisk.engines.sampling.sampler import BATCHES
+from sysrisk.engines.exact import Groups
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
+from sysrisk.estimation.allocation import Allocation, averaged, group_sums, grouped_inputs, grouping
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, choice, integer, label_per_bank, number
 

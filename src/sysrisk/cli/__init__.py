@@ -1,81 +1,69 @@
-"""The `sysrisk` command."""
+"""The `sysrisk` command. It imports only the command that is asked for, and its help none."""
 
 import argparse
-import io
-import os
 import sys
-import warnings
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Collection, Sequence
+from importlib import import_module
 
-from sysrisk import SIMD, __version__
-from sysrisk._extras import MissingExtraError
-from sysrisk.cli import (
-    check,
-    common,
-    contagion,
-    history,
-    output,
-    policy,
-    report,
-    risk,
-    shapley,
-    stress,
-)
-from sysrisk.errors import AssumptionWarning, InputError, SysriskWarning
-
-# The commands that run a model; `check` runs none.
-COMMANDS = (risk, stress, shapley, contagion, policy, history, report)
+SUMMARIES = {
+    "check": "Show how each column of a file is read, and what in it is implausible.",
+    "risk": "VaR and expected shortfall of a system, and each bank's share.",
+    "stress": "Compare stress scenarios, or models, on common random numbers.",
+    "shapley": "Shapley values: what each bank adds to the risk of every subsystem.",
+    "contagion": "Interbank contagion (SYMBOL): which banks light a crisis, and which fuel it.",
+    "policy": "Capital charges, buffers, buckets and fees; or what new capital would do.",
+    "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
+    "report": "One HTML page with a system's risk, plots, and what it takes to run it again.",
+}
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of all commands."""
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from sysrisk import SIMD, __version__
+
+        print(f"sysrisk {__version__} ({SIMD} kernels)")
+        parser.exit()
+
+
+def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser:
+    """Return the parser, with the arguments of the commands that are `wanted`."""
     parser = argparse.ArgumentParser(
         prog="sysrisk",
         description="What a banking system can lose in a crisis, and which banks it is owed to.",
     )
-    version = f"sysrisk {__version__} ({SIMD} kernels)"
-    parser.add_argument("--version", action="version", version=version)
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and exit",
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (check, *COMMANDS):
-        name = module.__name__.rpartition(".")[2]
-        summary = (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(name, help=summary, description=module.__doc__)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run, default_of=command.get_default)
+    for name, summary in SUMMARIES.items():
+        command = commands.add_parser(name, help=summary)
+        if name in wanted:
+            module = import_module(f"sysrisk.cli.{name}")
+            module.add_arguments(command)
+            command.description = module.__doc__
+            command.set_defaults(run=module.run, default_of=command.get_default)
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    options = build_parser().parse_args(arguments)
-    options.command = ["sysrisk", *arguments]
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", SysriskWarning)
-            options.doubts, options.shown = [], set()
-            warnings.showwarning = partial(_show_warning, options)
-            output.check(options)
-            with common.cluster(vars(options).get("scheduler")) as options.executor:
-                options.run(options)
-            sys.stdout.flush()
-    except (InputError, MissingExtraError) as error:
-        print(f"sysrisk: error: {error}", file=sys.stderr)
-        return 2
+        named = [word for word in arguments if word in SUMMARIES]
+        options = build_parser(named[:1]).parse_args(arguments)
+        options.command = ["sysrisk", *arguments]
+        from sysrisk.cli.running import run
+
+        return run(options)
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
 
 
-def _show_warning(
-    options: argparse.Namespace, message: Warning | str, *_: object, **__: object
-) -> None:
-    """Print a warning, and keep one about the input for the results to carry."""
-    if isinstance(message, AssumptionWarning):
-        options.doubts.append(str(message))
-    output.show_warnings([str(message)], options)
+def __getattr__(name: str) -> object:
+    if name == "COMMANDS":  # the modules of those that run a model
+        return tuple(import_module(f"sysrisk.cli.{x}") for x in SUMMARIES if x != "check")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,13 +1,10 @@
 """The arguments that the commands share."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from sysrisk._extras import require
 from sysrisk.errors import InputError
 from sysrisk.model.validation import choice
 
@@ -79,21 +76,6 @@ def execution(options: Namespace) -> dict[str, Any]:
     return {key: getattr(options, key) for key in ("seed", "threads", "executor")} | {
         "progress": True
     }
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[Executor | None]:
-    """Connect to a Dask scheduler, if one is named."""
-    if address is None:
-        yield None
-        return
-    distributed = require("distributed", "--scheduler", package="dask[distributed]")
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
 
 
 def refuse_idle(options: Namespace, keys: Iterable[str], reason: str) -> None:

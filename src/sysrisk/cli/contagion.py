@@ -47,7 +47,7 @@ def run(options: Namespace) -> None:
     if options.rule != "symbol":
         common.refuse_idle(options, ["loss_rate"], "to clearing, where the loss follows from debts")
     correlation = _number(options.correlation or "0.5")
-    banks = inputs.banks_from(options)
+    banks = inputs.banks_from(options, elsewhere=() if options.exposures in METHODS else EDGE)
     sheets, factors = sheets_of(banks, options.correlation if correlation is None else None)
     warn(map(DataWarning, banks.implausible()))
     result = contagion(

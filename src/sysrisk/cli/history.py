@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-q", type=float, default=0.999, help="the fixed level (0.999)")
     add("--by", choices=("date", "bank", "both"), default="date", help="the rows (date)")
     add("--in-top", metavar="N", type=int, default=30, help="for --by bank (30)")
-    models.add_engine(parser, scenarios=131_072)
+    models.add_engine(parser)
     common.add_execution(parser)
     output.add_arguments(parser)
 

@@ -1,7 +1,7 @@
 """The arguments that say what to read, which banks to take, and what to derive."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -9,14 +9,12 @@ from sysrisk.cli.common import once_each, pair, repeated
 from sysrisk.errors import DataWarning, warn
 from sysrisk.io.banks import system_of
 from sysrisk.io.derivation import PD_SOURCES, RECOVERY, Derivation
-from sysrisk.io.exposures import FIELDS as EDGE
 from sysrisk.io.opening import open_banks
 from sysrisk.io.reading import SCENARIOS, Reading
 from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
-from sysrisk.network.matrices import METHODS
 
 BANK_FILE = (
     "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
@@ -143,12 +141,16 @@ def derivation(options: Namespace) -> dict[str, Any]:
     return given | {"rename": once_each(options.rename, "--rename")}
 
 
-def banks_from(options: Namespace, also: Sequence[str] = ()) -> BankTable:
-    """Open the file of banks, with the column that --group-by names and the amounts in `also`."""
+def banks_from(
+    options: Namespace, also: Sequence[str] = (), elsewhere: Collection[str] = ()
+) -> BankTable:
+    """Open the file of banks, with the column that --group-by names and the amounts in `also`.
+
+    The fields in `elsewhere` are those of another file.
+    """
     own = reading(options)
-    if vars(options).get("exposures", METHODS[0]) not in METHODS:  # these fields are of that file
-        for key in ("columns", "units"):
-            own[key] = {field: x for field, x in own[key].items() if field not in EDGE}
+    for key in ("columns", "units") if elsewhere else ():
+        own[key] = {field: x for field, x in own[key].items() if field not in elsewhere}
     dated = vars(options).get("prices") is not None
     banks = open_banks(options.file, Reading(**own), also, dated=dated)
     if vars(options).get("group_by") is not None:

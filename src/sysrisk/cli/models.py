@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from sysrisk.cli import common, inputs
+from sysrisk.engines.options import Importance
 from sysrisk.engines.tail import METHODS
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.ratings import Migration, rated_system_of
@@ -13,24 +14,34 @@ from sysrisk.model.rated import RatedSystem
 from sysrisk.model.recovery import FAMILIES, RandomLGD
 from sysrisk.model.system import System
 
+LENGTH = ("scenarios", "tolerance", "contribution_tolerance")
 MIGRATION = ("maturity", "rescale", "spread_unrated")
 
 
-def add_engine(parser: ArgumentParser, scenarios: int = 262_144) -> None:
+def add_engine(parser: ArgumentParser) -> None:
     """Add the method and the length of the run."""
     add = parser.add_argument
     add("--method", choices=METHODS, default="auto", help="default: auto")
-    add("--scenarios", metavar="N", type=common.count, help=f"default: {scenarios}")
+    add("--scenarios", metavar="N", type=common.count, help="default: as fits the system")
     add("--tolerance", type=float, help="instead, run to this relative error of the ES")
+    add("--contribution-tolerance", metavar="X", type=float, help="or to this of its contributions")
+    add("--unbiased", action="store_true", help="draw every bank's default, however small it is")
 
 
 def engine(options: Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `tail_risk`."""
     if options.method in ("analytic", "exact"):
         reason = f"to --method {options.method}, which draws no scenarios"
-        common.refuse_idle(options, ["scenarios", "tolerance"], reason)
-    keys = ("method", "scenarios", "tolerance")
-    return {key: getattr(options, key) for key in keys} | common.execution(options)
+        common.refuse_idle(options, LENGTH, reason)
+    length = {key: getattr(options, key) for key in LENGTH}
+    return {"method": method(options), **length, **common.execution(options)}
+
+
+def method(options: Namespace) -> str | Importance:
+    """Return the engine that --method and --unbiased name."""
+    if options.method not in ("auto", "importance"):
+        common.refuse_idle(options, ["unbiased"], f"to --method {options.method}")
+    return Importance(unbiased=True) if options.unbiased else str(options.method)
 
 
 def add_models(parser: ArgumentParser) -> None:

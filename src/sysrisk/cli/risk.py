@@ -23,7 +23,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system, groups = models.portfolio_from(options)
-    shared = {"scenarios": options.scenarios, **common.execution(options)}
+    shared = {
+        "scenarios": options.scenarios,
+        "method": models.method(options),
+        **common.execution(options),
+    }
     if options.above is None and options.tce is None:
         levels: list[float] = options.q or [0.999]
         risks = tail_risk(system, levels, **models.engine(options))
@@ -31,6 +35,7 @@ def run(options: Namespace) -> None:
         return
     if groups or options.tolerance or options.method not in ("auto", "importance"):
         raise InputError("--above and --tce go with none of --group-by, --tolerance and --method.")
+    common.refuse_idle(options, ["contribution_tolerance"], "to --above and --tce")
     if options.tce is None:
         output.emit([tail_expectation(system, options.above, **shared)], options)
     else:

@@ -12,8 +12,13 @@ WINDOW = Range(0, 0.5, "a fraction of the VaR from 0 to 0.5")
 class Importance:
     """Two-stage importance sampling: Düllmann and Puzanova (2011), appendices A and B.
 
+    By default, a large system's small banks are pooled: their defaults are integrated out given the
+    factors, and the bias of that is measured and counted in the errors.
+
     Parameters
     ----------
+    unbiased : bool
+        Draw every bank's default, as the papers do.
     shift : {"auto", "mode", "normal-mode", "mean", "median", "none"}
         Where the factors are drawn. "auto" is a mixture over every mode of the tail. The others
         are the papers' single shifts: to the mode of the tail bound (A.14) or of the normal
@@ -27,11 +32,12 @@ class Importance:
     sobol : bool
         Draw factors from scrambled Sobol points instead of pseudo-random numbers.
     conditioned : bool
-        Integrate each bank's own default out of its contribution.
+        Integrate each bank's own default out of its contribution. Without it, none is pooled.
     var_window : float
         Where the VaR is no atom, its contributions average over losses within this share of it.
     """
 
+    unbiased: bool = False
     shift: str = "auto"
     inner: int | None = None
     tilt: bool = True
@@ -45,7 +51,7 @@ class Importance:
         number("var_window", self.var_window, WINDOW)
         if self.inner is not None:
             object.__setattr__(self, "inner", integer("inner", self.inner, 1, 1024))
-        for flag in ("tilt", "two_sided", "sobol", "conditioned"):
+        for flag in ("unbiased", "tilt", "two_sided", "sobol", "conditioned"):
             instance(flag, getattr(self, flag), bool)
 
 
@@ -67,6 +73,7 @@ class MonteCarlo:
     def as_importance(self) -> Importance:
         """Return the sampler's options with every variance reduction off."""
         return Importance(
+            unbiased=True,
             shift="none",
             inner=1,
             tilt=False,

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.engines.allocation import (
+from sysrisk.estimation.allocation import (
     Allocation,
     contribution_columns,
     group_sums,

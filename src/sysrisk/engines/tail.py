@@ -7,15 +7,16 @@ from typing import Any, overload
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk
-from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.engine import Budget, sample_tail
 from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, choice, instance, number
@@ -43,6 +44,7 @@ def tail_risk(  # type: ignore[misc]
     method: str | Options = "auto",
     scenarios: int | None = None,
     tolerance: float | None = None,
+    contribution_tolerance: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -59,10 +61,13 @@ def tail_risk(  # type: ignore[misc]
     method : str or options object
         "importance", "monte-carlo", "analytic" or "exact"; or an `Importance`, `MonteCarlo`,
         `Analytic` or `Exact`. "auto" is "exact" where that is exact and cheap, else "importance".
-    scenarios : int, default 262,144
-        Default scenarios, inner draws included; rounded up to fill the sampler's batches.
+    scenarios : int, optional
+        Default scenarios, inner draws included; rounded up to fill the sampler's batches. The
+        default fits the system.
     tolerance : float, optional
         Instead of `scenarios`, run until the standard error of the ES is this share of it.
+    contribution_tolerance : float, optional
+        Likewise for the ES contributions: the root mean square of their relative errors.
     seed : int
         The same seed gives the same result to the last bit, wherever the work runs.
     threads : int, optional
@@ -89,7 +94,7 @@ def tail_risk(  # type: ignore[misc]
     if not levels:
         raise InputError("q is empty; give at least one level.")
     options = checked_method(method)
-    budget = Budget.checked(scenarios, tolerance)
+    budget = Budget.checked(scenarios, tolerance, contribution_tolerance)
     runner = Runner.checked(threads, executor, progress)
     seed = checked_seed(seed)
     runs = [run_engine(system, level, options, budget, seed, runner) for level in levels]

@@ -1,27 +1,29 @@
 """The tail above a loss instead of a quantile: García-Céspedes and Moreno (2014), section 5."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sysrisk.engines.allocation import Allocation
-from sysrisk.engines.batches import standard_error
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation
-from sysrisk.engines.runner import Runner, checked_seed
+from sysrisk.engines.sampling.bias import Bias
+from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.diagnosis import doubts
-from sysrisk.engines.sampling.engine import Budget, restored
-from sysrisk.engines.sampling.histogram import Histogram
-from sysrisk.engines.sampling.model import Model
-from sysrisk.engines.sampling.planner import Plan, home_in
-from sysrisk.engines.sampling.sampler import Sampler
-from sysrisk.engines.sampling.scoring import TIE, Scored
-from sysrisk.engines.sampling.search import Search
+from sysrisk.engines.sampling.engine import Budget, with_certain
+from sysrisk.engines.sampling.planner import Plan, Reader, plan_for
+from sysrisk.engines.sampling.sampler import Focus, Sampler
+from sysrisk.engines.sampling.search import search
 from sysrisk.errors import InputError, warn
+from sysrisk.estimation.allocation import Allocation, reconcile
+from sysrisk.estimation.batches import errors_of_mean, standard_error
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.quantiles import STEPS, TIE, quantile_se
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import SIGNED_AMOUNT, instance, number
+from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, number
 
 RAREST = 1e-16  # the kernel cuts off conditional PDs at 1e-19
 
@@ -30,6 +32,7 @@ def tail_expectation(
     system: Portfolio,
     loss: float,
     *,
+    method: str | Importance = "importance",
     scenarios: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -38,7 +41,7 @@ def tail_expectation(
 ) -> TailExpectation:
     """Compute P(L ≥ loss), E[L | L ≥ loss] and each bank's contribution, by importance sampling.
 
-    The keyword arguments are those of `tail_risk`.
+    The keyword arguments are those of `tail_risk`; `method` may be an `Importance`.
 
     Examples
     --------
@@ -47,18 +50,19 @@ def tail_expectation(
     >>> round(tail_expectation(system, 90).tce)
     91
     """
-    run = _Run.checked(system, scenarios, seed, Runner.checked(threads, executor, progress))
+    run = _Run.checked(system, method, scenarios, seed, Runner.checked(threads, executor, progress))
     loss = number("loss", loss, SIGNED_AMOUNT)
     level = run.uncertain_part("loss", loss)
-    if run.model is None or level <= 0:
+    if run.book is None or level <= 0:
         return run.whole_distribution(loss)
-    return run.above(home_in(run.model, level, lambda _: level, run.seed), level, loss=loss)
+    return run.above(run.plan(level, lambda _: level), level, loss=loss)
 
 
 def loss_level(
     system: Portfolio,
     tce: float,
     *,
+    method: str | Importance = "importance",
     scenarios: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -78,84 +82,123 @@ def loss_level(
     >>> loss_level(system, 85).loss
     90.0
     """
-    run = _Run.checked(system, scenarios, seed, Runner.checked(threads, executor, progress))
+    run = _Run.checked(system, method, scenarios, seed, Runner.checked(threads, executor, progress))
     target = run.uncertain_part("tce", number("tce", tce, SIGNED_AMOUNT))
     if tce < system.expected_loss - 1e-12 * abs(tce):
         raise InputError(
             f"tce is {tce:g}, but no TCE is below the expected loss of {system.expected_loss:g}."
         )
-    if run.model is None or tce <= system.expected_loss:
+    if run.book is None or tce <= system.expected_loss:
         return run.whole_distribution(float(system.certain_loss.sum()))
 
     def pick(histogram: Histogram, amount: float = target) -> int:
         # The amount is above the expected loss, which rules out the level 0.
         moment, mass = histogram.moment_at_least.mean(axis=0)[:-1], histogram.tail[:-1]
         short = moment < amount * (1 - TIE) * mass
-        return min(int((short | (histogram.highest == 0)).sum()), len(histogram.lowest) - 1)
+        return min(int((short | (histogram.highest <= 0)).sum()), len(histogram.lowest) - 1)
 
     def read(histogram: Histogram, amount: float = target) -> float:
         return float(histogram.lowest[pick(histogram, amount)])
 
-    plan = home_in(run.model, 0.7 * target, read, run.seed)
-    sampler = run.sampler(plan)
-    search = Search.run(sampler, plan.guess, pick, run.runner)
-    wide = search.wide.histogram
-    index = pick(wide)
-    miss = wide.moment_at_least[:, index] - target * wide.at_least[:, index]
-    reach = 3 * float(standard_error(miss)) / wide.tail[index]
-    se = max(abs(read(wide, target + move) - read(wide)) for move in (-reach, reach)) / 3
-    loss = search.low * run.model.money + float(system.certain_loss.sum())
-    return run.above(plan, search.low, loss=loss, loss_se=se * run.model.money)
+    plan = run.plan(0.7 * target, read)
+    histogram = search(run.sampler(plan), plan.guess, pick, run.runner).histogram
+    index = pick(histogram)
+    miss = histogram.moment_at_least[:, index] - target * histogram.at_least[:, index]
+    tce_se, level = float(standard_error(miss)) / histogram.tail[index], read(histogram)
+    se = quantile_se(level, np.array([read(histogram, target + step * tce_se) for step in STEPS]))
+    # Within a bin of many losses, the TCE reaches the amount somewhere between its ends.
+    width = (
+        level - histogram.lowest[index - 1]
+        if histogram.highest[index - 1] > histogram.lowest[index - 1]
+        else 0
+    )
+    loss, se = (
+        level + float(system.certain_loss.sum()),
+        np.hypot(se, max(width, plan.grain) / np.sqrt(3)),
+    )
+    return run.above(plan, level, loss=loss, loss_se=float(se))
 
 
 @dataclass(frozen=True)
 class _Run:
     system: Portfolio
-    model: Model | None
-    scenarios: int
+    book: Book | None
+    options: Importance
+    budget: Budget
     seed: int
     runner: Runner
 
     @classmethod
-    def checked(cls, system: Portfolio, scenarios: int | None, seed: int, runner: Runner) -> "_Run":
+    def checked(
+        cls, system: Portfolio, method: object, scenarios: int | None, seed: int, runner: Runner
+    ) -> "_Run":
         instance("system", system, Portfolio)
-        count = Budget.checked(scenarios, None).scenarios
-        return cls(system, Model.of(system), count, checked_seed(seed), runner)
+        if not isinstance(method, Importance):
+            choice("method", method, ("auto", "importance"))
+        options = method if isinstance(method, Importance) else Importance()
+        budget = Budget.checked(scenarios)
+        return cls(system, Book.of(system), options, budget, checked_seed(seed), runner)
 
     def uncertain_part(self, field: str, amount: float) -> float:
-        """Return what `amount` leaves beyond the certain loss, in the model's units."""
+        """Return what `amount` leaves beyond the certain loss."""
         most = float(self.system.largest_loss.sum())
         if amount > most + 1e-12 * abs(most):
             raise InputError(f"{field} is {amount:g}, but the system can lose {most:g} at most.")
         beyond = amount - float(self.system.certain_loss.sum())
-        return beyond / self.model.money if self.model and beyond > 1e-12 * abs(amount) else 0.0
+        return beyond if self.book and beyond > 1e-12 * abs(amount) else 0.0
+
+    def plan(self, level: float, read: Reader) -> Plan:
+        assert self.book is not None
+        return plan_for(self.book, level, read, self.seed, self.options)
 
     def sampler(self, plan: Plan) -> Sampler:
-        return plan.sampler(Importance(), plan.layout(self.scenarios), self.seed)
+        return plan.sampler(self.options, self.budget.layout(plan, self.options.inner), self.seed)
 
     def whole_distribution(self, loss: float) -> TailExpectation:
         mean = Allocation.exact(self.system.expected_losses)
         return self._result(mean, mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
 
     def above(self, plan: Plan, level: float, **fields: float) -> TailExpectation:
-        sampler = self.sampler(plan)
-        scored = Scored.run(sampler, level, level, 0.0, self.runner)
-        probability = scored.at_least(level)
-        if not probability.mean() > RAREST:
+        """Score the banks in one pass, whose histogram has a bound just below the level."""
+        assert self.book is not None
+        sampler, edge = self.sampler(plan), level * (1 - TIE)
+        giant = level * (1 + TIE) if plan.model.is_fixed else np.inf
+        focus = replace(Focus.about(level), centre=edge, edges=(edge,), giant=giant)
+        tally = sampler.run(focus, self.runner, "Contributions")
+        histogram, first = tally.histogram, np.searchsorted(tally.histogram.lowest, edge)
+        probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
+        if not probability > RAREST:
             raise InputError(
                 f"A loss of {fields['loss']:g} is too rare to simulate; give a lower one."
             )
-        found = doubts(sampler, plan.modes, scored.effective_draws)
+        found = doubts(sampler, plan.modes, tally.effective_draws)
         warn(found)
+        batches, known = tally.scores[0].astype(float), self.book.giants(plan.model, giant)
+        totals = histogram.moment_at_least[:, first] - known.surplus(batches, level)
+        premium = reconcile(totals, known.exact(batches))
+        errors = errors_of_mean(probabilities)
+        mean = premium.contributions / probability
+        tce = Allocation.of(mean, (premium.errors - np.outer(errors, mean)) / probability)
+        se = float(np.linalg.norm(errors))
+        if plan.model.pool:
+            bias = Bias.of(tally, level, probability, plan.grain, tally.bias)
+            tce, se = (
+                bias.of_mean(tce, mean * (level / mean.sum())),
+                np.hypot(se, bias.of_probability * probability),
+            )
+            premium = premium.with_errors(
+                np.array(
+                    [tally.bias, bias.of_probability * level * probability * mean / mean.sum()]
+                )
+            )
         certain = self.system.certain_loss
-        mean = scored.tail_mean(level, float(probability.mean()), None)
         return self._result(
-            restored(mean, plan.model, certain),
-            restored(scored.tail_sum(level), plan.model, 0 * certain).plus(
-                Allocation.of_batches(np.outer(probability, certain))
-            ),
-            probability=min(float(probability.mean()), 1.0),
-            probability_se=float(standard_error(probability)),
+            with_certain(tce, certain),
+            premium.plus(Allocation.of_batches(np.outer(probabilities, certain)))
+            if certain.any()
+            else premium,
+            probability=min(probability, 1.0),
+            probability_se=float(se),
             scenarios=sampler.layout.scenarios,
             warnings=tuple(map(str, found)),
             **fields,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, match_labels, same_codes
 from sysrisk.model.labels import no_error_values, square
 from sysrisk.model.validation import floats, reject
+from sysrisk.model.weights import Weights
 
 ROUNDING = 1e-8
 SINGLE_PRECISION = 1e-6  # by which a correlation may miss its range, its mirror image or 1
@@ -29,23 +31,37 @@ class Factors(Record):
     names : tuple of str
     correlation : ndarray, factors × factors
     sector : ndarray of int, one per bank
-    weights : ndarray, sectors × factors
+    mix : Weights, sectors × factors
         Weights on the named factors, scaled to unit variance.
-    directions : ndarray, sectors × independent factors
-        The same on independent standard normals (α in the paper); each row has length 1.
+    root : ndarray, factors × independent factors
+        The named factors in terms of independent standard normals.
     """
 
     names: tuple[str, ...]
     correlation: Floats
     sector: Ints
-    weights: Floats
-    directions: Floats
+    mix: Weights
+    root: Floats
 
-    @property
+    @cached_property
+    def weights(self) -> Floats:
+        """`mix` as a dense array. The sampler never needs it."""
+        return _read_only(self.mix.dense())
+
+    @cached_property
+    def directions(self) -> Floats:
+        """Sectors × independent factors (α in the paper), dense; each row has length 1."""
+        return _read_only(self.mix.times(self.root))
+
+    @cached_property
     def main_factor(self) -> tuple[str, ...]:
         """The factor with the largest weight, for each bank."""
-        main = np.abs(self.weights).argmax(axis=1)[self.sector]
-        return tuple(self.names[index] for index in main.tolist())
+        return tuple(np.array(self.names, dtype=object)[self.mix.main_column()[self.sector]])
+
+
+def _read_only(values: Floats) -> Floats:
+    values.flags.writeable = False
+    return values
 
 
 def sharpness(loading: Floats) -> Floats:
@@ -71,7 +87,7 @@ def build_factors(
 
     if _is_table(factor):
         weights, labels = _weights(factor, labels, known, banks)
-        weights, sector = np.unique(weights, axis=0, return_inverse=True)
+        weights, sector = weights.distinct()
     else:
         index, names = _indices(factor, labels, known, banks)
         if names and not labels and matrix is not None and _order_matters(matrix):
@@ -79,10 +95,9 @@ def build_factors(
             warn([AssumptionWarning(f"Assumed that {assumed[-1]}; pass factor_names to say so.")])
         labels = names
         used, sector = np.unique(index, return_inverse=True)
-        weights = np.zeros((len(used), known or used[-1] + 1))
-        weights[np.arange(len(used)), used] = 1
+        weights = Weights.units(used, known or int(used[-1]) + 1)
 
-    count = weights.shape[1]
+    count = weights.width
     labels = labels or tuple(map(str, range(count)))
     if matrix is None:
         matrix = np.eye(count)
@@ -90,12 +105,11 @@ def build_factors(
     matrix, repaired = without_rounding(matrix)
     assumed += repaired
     sector = sector.reshape(-1)
-    directions = weights @ correlation_root(matrix, labels)
-    length = np.linalg.norm(directions, axis=1)
+    root = correlation_root(matrix, labels)
+    length = np.sqrt(np.maximum(weights.quadratic(root @ root.T), 0))
     remedy = "Give weights that are not all zero and do not cancel out."
     reject(length[sector] < 1e-6, "The variance of the factor mix", length[sector], banks, remedy)
-    scale = 1 / length[:, None]
-    return Factors(labels, matrix, sector, weights * scale, directions * scale), assumed
+    return Factors(labels, matrix, sector, weights.scaled(1 / length), root), assumed
 
 
 def labelled_matrix(
@@ -196,7 +210,7 @@ def _distinct(field: str, labels: Any) -> tuple[str, ...]:
 
 def _is_table(factor: Any) -> bool:
     try:
-        return np.ndim(factor) >= 2
+        return hasattr(factor, "tocsr") or np.ndim(factor) >= 2
     except ValueError:
         raise InputError("factor has rows of different lengths; give banks × factors.") from None
 
@@ -207,8 +221,15 @@ def _order_matters(matrix: Floats) -> bool:
 
 def _weights(
     factor: Any, labels: tuple[str, ...], known: int | None, banks: Sequence[str]
-) -> tuple[Floats, tuple[str, ...]]:
-    weights = floats("factor", factor)
+) -> tuple[Weights, tuple[str, ...]]:
+    # A large matrix is only read, not copied.
+    is_ready = hasattr(factor, "tocsr") or getattr(factor, "dtype", None) == np.float64
+    weights = np.asarray(factor) if isinstance(factor, np.ndarray) else factor
+    weights = (
+        weights
+        if is_ready and weights.dtype.kind in "biuf" and not np.ma.is_masked(factor)
+        else floats("factor", factor)
+    )
     axis = axis_of(factor, 1)
     heads = match_labels(axis.labels, labels) if axis else []
     numbers = axis is not None and axis.kind in (Kind.ROWS, Kind.NUMBERS)
@@ -225,9 +246,10 @@ def _weights(
             f"factor has shape {weights.shape}; give weights for {len(banks)} banks × "
             f"{known or f'1 to {MOST_FACTORS:,}'} factors."
         )
-    largest = np.abs(weights).max(axis=1)
+    rows = Weights.of(weights)
+    largest = rows.largest()
     reject(~np.isfinite(largest), "A factor weight", largest, banks, "Give finite weights.")
-    return weights / np.where(largest > 0, largest, 1)[:, None], labels
+    return rows._with(value=rows.value / largest[rows.row]), labels
 
 
 def _indices(

@@ -99,15 +99,15 @@ class Recovery(Record):
     """A `RandomLGD` fitted to a system.
 
     `curves` is classes × (the LGD at its latent value, its mean at its factor's) × KNOTS, and
-    `kind` each bank's class. `directions` has the sectors' default factors, then their LGD
-    factors, on independent normals.
+    `kind` each bank's class. `root` has the default factors, then the LGD factors, on independent
+    normals.
     """
 
     model: RandomLGD
     sensitivity: Floats
     kind: Ints
     curves: Floats
-    directions: Floats
+    root: Floats
 
     @classmethod
     def of(
@@ -120,18 +120,20 @@ class Recovery(Record):
         if len(classes) > MOST_CLASSES:
             raise InputError(f"A random LGD takes {MOST_CLASSES:,} distinct means; round them.")
         lgd = _matched_curves(model.family, *classes.T)
-        curves = np.stack([lgd, lgd @ _smoothing(model.systematic)], axis=1)
-        directions, assumed = _joint_directions(model, factors)
-        return cls(model, sensitivity, kind.reshape(-1), curves, directions), mean, assumed
+        curves = np.stack([lgd, lgd @ smoothing(model.systematic)], axis=1)
+        root, assumed = _joint_root(model, factors)
+        return cls(model, sensitivity, kind.reshape(-1), curves, root), mean, assumed
 
     @property
     def systematic(self) -> float:
         return float(self.model.systematic)
 
-    def link(self, sector: Ints) -> Floats:
+    def link(self, factors: Factors) -> Floats:
         """Return the correlation of each bank's default factor with its latent LGD variable."""
-        defaults, recoveries = np.split(self.directions, 2)
-        return np.asarray(self.systematic * (defaults * recoveries).sum(axis=1)[sector])
+        defaults, recoveries = np.split(self.root, 2)
+        return np.asarray(
+            self.systematic * factors.mix.quadratic(defaults @ recoveries.T)[factors.sector]
+        )
 
 
 def _matched_curves(family: str, mean: Floats, sensitivity: Floats) -> Floats:
@@ -165,7 +167,7 @@ def _matched_curves(family: str, mean: Floats, sensitivity: Floats) -> Floats:
     )
 
 
-def _smoothing(systematic: float) -> Floats:
+def smoothing(systematic: float) -> Floats:
     """Return the matrix that takes a curve in r z + √(1 - r²) γ to its mean given z."""
     own = np.sqrt(1 - systematic**2)
     if not own:
@@ -174,7 +176,7 @@ def _smoothing(systematic: float) -> Floats:
     return np.asarray(np.diff(ndtr((edges[:, None] - systematic * KNOTS) / own), axis=0))
 
 
-def _joint_directions(model: RandomLGD, factors: Factors) -> tuple[Floats, list[str]]:
+def _joint_root(model: RandomLGD, factors: Factors) -> tuple[Floats, list[str]]:
     matrix, rho = factors.correlation, model.factor_correlation
     room = float(np.linalg.eigvalsh(matrix)[0])
     fits, assumed = abs(rho) <= room + ROUNDING, []
@@ -186,4 +188,4 @@ def _joint_directions(model: RandomLGD, factors: Factors) -> tuple[Floats, list[
         warn([AssumptionWarning(f"{assumed[0]}. Pass cross='proportional' to say so.")])
     cross = rho * (np.eye(len(matrix)) if fits and model.cross != "proportional" else matrix)
     root = correlation_root(np.block([[matrix, cross], [cross, matrix]]), factors.names * 2)
-    return np.vstack([factors.weights @ half for half in np.split(root, 2)]), assumed
+    return root, assumed

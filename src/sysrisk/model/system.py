@@ -48,8 +48,8 @@ class System(Portfolio):
         Total factor loading; two banks on one factor have asset correlation aᵢaⱼ. The default
         is the Basel III formula for financial institutions.
     factor : array_like, optional
-        One index or label per bank, or banks × factors weights, which are rescaled to unit
-        variance. Without it there is one factor.
+        One index or label per bank, or banks × factors weights, dense or SciPy sparse, which are
+        rescaled to unit variance. Without it there is one factor.
     correlation : array_like, data frame or dict of dicts, optional
         The factors' correlation matrix. Without it they are independent.
     names : sequence of str, optional
@@ -134,7 +134,7 @@ class System(Portfolio):
     @property
     def expected_losses(self) -> Floats:
         recovery = self.recovery
-        link = None if recovery is None else self.loading * recovery.link(self.factors.sector)
+        link = None if recovery is None else self.loading * recovery.link(self.factors)
         if recovery is None or link is None or not link.any():
             return self.default_loss * self.pd
         # Given the latent LGD variable and the mixing variable, the default has a probit PD.

@@ -67,7 +67,7 @@ def within(field: str, values: Any, allowed: Range) -> Floats:
 def bank_count(fields: Mapping[str, Any]) -> int:
     """Return the length that the per-bank fields share; scalars fit any length."""
     lengths = {
-        field: len(value)
+        field: value.shape[0] if hasattr(value, "shape") else len(value)  # sparse ones have no len
         for field, value in fields.items()
         if isinstance(value, Sized)
         and not isinstance(value, str)

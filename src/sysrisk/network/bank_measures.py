@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.engines.batches import REACHES, standard_error
+from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.quantiles import STEPS, quantile_se
 from sysrisk.network.census import Census, default_group
 from sysrisk.network.crises import AFTER
 from sysrisk.network.ranks import NOBODY, Ranks
@@ -15,7 +16,7 @@ from sysrisk.network.severity import Severity
 FEWEST_BEYOND = 3  # crises past a quantile
 FEWEST_FOR_MEAN = 10
 # A column of the standard errors by which a quantile's level is moved; first, not at all.
-MOVES = np.array([0, *(side * reach for reach in REACHES for side in (-1, 1))])[:, None]
+MOVES = np.append(0, STEPS)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ def quantile_ranks(count: Any, q: float) -> Ints:
 
 def read_quantile(losses: Floats) -> tuple[Floats, Floats]:
     """Return the quantile and its error from the losses at `quantile_ranks`."""
-    return losses[0], (np.abs(losses[1:] - losses[0]) / np.abs(MOVES[1:])).mean(axis=0)
+    return losses[0], quantile_se(losses[0], losses[1:])
 
 
 @dataclass(frozen=True)

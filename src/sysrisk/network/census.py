@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints
-from sysrisk.engines.batches import standard_error
-from sysrisk.engines.sampling.sampler import BATCHES
+from sysrisk.estimation.batches import BATCHES, standard_error
 from sysrisk.network.crises import AFTER, BEFORE, BankSums, Crises, Draw, Simulation
 from sysrisk.network.ranks import CELLS, Counts, cell_of
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from sysrisk._notes import facts_of
 from sysrisk._types import Floats, Ints
-from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.errors import InputError, SamplingWarning, warn
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.labelled import Axis
 from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets
 from sysrisk.model.symbol import NO_PD, Symbol

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from sysrisk._kernels import contagion as kernel
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.sampler import BATCHES
 from sysrisk.errors import InputError
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
 from sysrisk.network.cascade import Network
 from sysrisk.network.shocks import Shocks
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from sysrisk._types import Floats
-from sysrisk.engines.runner import checked_seed
 from sysrisk.errors import DataWarning, InputError, warn
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import choice, instance, reject
 

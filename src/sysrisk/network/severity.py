@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.engines.sampling.sampler import BATCHES
+from sysrisk.estimation.batches import BATCHES
 from sysrisk.network.census import Census, by_member, member_keys
 from sysrisk.network.crises import AFTER, BEFORE, BankSums, Crises, Draw, Simulation
 from sysrisk.network.ranks import CELLS, Collection, Ranks, Selection, Wanted, lower_edge

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from sysrisk._types import Floats, Ints
-from sysrisk.engines.runner import stream_keys
-from sysrisk.engines.sampling.model import Singles
+from sysrisk._types import Floats, Ints, Singles
+from sysrisk.estimation.streams import key_array
 from sysrisk.model.basel import corporate_correlation
 from sysrisk.model.symbol import Symbol
 
@@ -68,7 +67,7 @@ class Shocks:
             scale=scale,
             cushion=capital + scale * obligor_pd,
             sector=padded(sector, np.int32),
-            label=padded(np.array(stream_keys(0, 0, len(assets)), np.uint64), np.uint32),
+            label=padded(key_array(0, 0, len(assets)), np.uint32),
         )
 
     @property

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.batches import standard_error
 from sysrisk.engines.results import TailRisk
+from sysrisk.estimation.batches import standard_error
 from sysrisk.network.bank_measures import (
     FEWEST_FOR_MEAN,
     CrisisQuantiles,

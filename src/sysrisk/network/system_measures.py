@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats, Ints
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.sampling.scoring import apportion
+from sysrisk.estimation.allocation import Allocation, apportion
+from sysrisk.estimation.quantiles import quantile_se
 from sysrisk.network.bank_measures import MOVES
 from sysrisk.network.census import Census
 from sysrisk.network.crises import AFTER, BEFORE
@@ -28,7 +28,7 @@ def tail_fields(census: Census, severity: Severity, when: int, q: float) -> dict
     """Return the computed fields of a `TailRisk`, before or after contagion."""
     losses, tail = severity.losses["var"][:, when], 1 - q
     var = float(losses[0])
-    var_se = float((np.abs(losses[1:] - var) / np.abs(MOVES[1:, 0])).max())
+    var_se = float(quantile_se(var, losses[1:]))
     expected = census.unconditional(census.excess[when])
     by_var = apportion(var, severity.in_window[when, :, :-1])
     margin = by_var.contributions

@@ -14,9 +14,10 @@ from sysrisk._types import Floats
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley
 from sysrisk.engines.results import TailRisk
-from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, InputError, warn
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, POSITIVE, choice, instance, number, per_bank, reject
 from sysrisk.policy.damping import Damping

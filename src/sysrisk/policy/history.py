@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from sysrisk._tabular import Column, Listing, Tabular, figures, percentages
 from sysrisk._types import Floats
-from sysrisk.engines.runner import Runner, checked_seed
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.tail import Options, checked_method, run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.panel import Panel
 from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import LEVEL, choice, instance, integer, number
 from sysrisk.policy.charges import add_ons, time_varying_level
 
-DEFAULT_SCENARIOS = 131_072
+SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since each date takes two runs
 
 
 def _rank_correlations(first: Floats, second: Floats) -> Floats:
@@ -191,6 +192,7 @@ def history(
     method: str | Options = "auto",
     scenarios: int | None = None,
     tolerance: float | None = None,
+    contribution_tolerance: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -199,11 +201,11 @@ def history(
     """Compute the ES and the contributions at each date, at `q` and at q(t).
 
     All dates share one seed, and each bank its random numbers. The keyword arguments are those of
-    `tail_risk`, with 131,072 scenarios by default; the dates run in parallel.
+    `tail_risk`, with half its scenarios by default; the dates run in parallel.
     """
     instance("panel", panel, Panel)
     q, seed = number("q", q, LEVEL), checked_seed(seed)
-    budget = Budget.checked(scenarios, tolerance, DEFAULT_SCENARIOS)
+    budget = Budget.checked(scenarios, tolerance, contribution_tolerance, SHARE_OF_DEFAULT)
     systems = [panel.padded(index) for index in range(len(panel.dates))]
     varying = []
     for date, system in zip(panel.dates, systems, strict=True):

@@ -19,7 +19,6 @@ from sysrisk._kernels import SIMD
 from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_table
 from sysrisk._version import __version__
 from sysrisk.io.archives import locate
-from sysrisk.report import plots
 
 MOST_ROWS = 2_000
 STYLE = """
@@ -61,6 +60,8 @@ def _images(result: Tabular) -> Iterable[str]:
     matplotlib = require("matplotlib", "The report")
     # Text stays text, which the browser sets in its own fonts; the salt makes the page repeatable.
     settings = {"svg.fonttype": "none", "svg.hashsalt": "sysrisk"}
+    from sysrisk.report import plots  # on use, since it imports every kind of result
+
     for description, figure in plots.for_result(result).items():
         image = io.BytesIO()
         with matplotlib.rc_context(settings), warnings.catch_warnings():

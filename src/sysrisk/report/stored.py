@@ -13,9 +13,9 @@ from sysrisk._notes import Note
 from sysrisk._tabular import Column, Listing, Tabular
 from sysrisk._types import Floats
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
+from sysrisk.estimation.allocation import Allocation
 from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 

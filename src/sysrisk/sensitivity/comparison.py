@@ -8,10 +8,10 @@ import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Floats
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
+from sysrisk.estimation.allocation import Allocation
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import LEVEL, choice, instance, number
 

@@ -8,12 +8,13 @@ from scipy.special import ndtr
 
 from sysrisk._kernels import variance
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.engines.runner import Runner
+from sysrisk.estimation.runner import Runner
 
 STEEP = 0.9  # Mehler's series converges like the product of two residual loadings
 TRUNCATION = 1e-15
-MOST_SERIES_SECTORS = 2_000
+SECTORS_PER_BLOCK = 32  # their sums stay in the nearest cache; as in _ext/variance.pyx
 PAIRS_PER_BLOCK = 2**20
+ONE_THREAD = Runner()
 
 
 def normal_density(x: Floats | float) -> Floats:
@@ -55,31 +56,33 @@ class Conditional:
 
 def covariance_sums(banks: Conditional, runner: Runner) -> Floats:
     """Return Σⱼ lossⱼ cov(pᵢ, pⱼ) for each bank, and below it the derivative in the factor."""
-    count, sectors = len(banks.loss), len(banks.directions)
     steep = banks.residual > STEEP
     if not banks.residual.any():
-        return np.zeros((2, count))
-    if steep.all() or sectors > min(count / 4, MOST_SERIES_SECTORS):
+        return np.zeros((2, len(banks.loss)))
+    if steep.all():
         return direct_sums(banks, runner)
     rate = max(banks.residual.max() * banks.residual[~steep].max(), 1e-3)
     terms = int(np.ceil(np.log(TRUNCATION) / np.log(rate)))
-    sums = series_sums(banks, terms)
+    sums = series_sums(banks, terms, runner)
     if steep.any():  # only pairs of two steep banks need the direct sum
         slow = banks.only(steep)
-        sums[:, steep] += direct_sums(slow, runner) - series_sums(slow, terms)
+        sums[:, steep] += direct_sums(slow, runner) - series_sums(slow, terms, runner)
     return sums
 
 
-def series_sums(banks: Conditional, terms: int) -> Floats:
+def series_sums(banks: Conditional, terms: int, runner: Runner = ONE_THREAD) -> Floats:
     """Sum by Mehler's series, whose terms split into a factor for each bank and for the sectors."""
-    sums = variance.series_by_sector(banks, terms)
-    correlation = banks.directions @ banks.directions.T
-    correlation[np.abs(correlation) < TRUNCATION] = 0
-    power = np.ones_like(correlation)
-    for term in range(terms):
-        power *= correlation
-        sums[:, :, term] = power @ sums[:, :, term]
-    return variance.series_by_bank(banks, sums)
+    work = partial(_powers, banks.directions, variance.series_by_sector(banks, terms))
+    firsts = range(0, len(banks.directions), SECTORS_PER_BLOCK)
+    return variance.series_by_bank(banks, np.vstack(list(runner.map(work, firsts, "Covariances"))))
+
+
+def _powers(directions: Floats, by_sector: Floats, first: int) -> Floats:
+    """Return some sectors × 2 × terms: the sums over all, by powers of their correlation."""
+    own = directions[first : first + SECTORS_PER_BLOCK]
+    correlation = directions @ np.pad(own, ((0, SECTORS_PER_BLOCK - len(own)), (0, 0))).T
+    sums = variance.sums_by_power(correlation, by_sector, TRUNCATION)
+    return np.ascontiguousarray(sums.transpose(2, 1, 0)[: len(own)])
 
 
 def direct_sums(banks: Conditional, runner: Runner) -> Floats:

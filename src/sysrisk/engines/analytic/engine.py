@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.analytic.covariance import Conditional, covariance_sums, normal_density
 from sysrisk.engines.results import Parts
-from sysrisk.engines.runner import Runner
 from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning, listing
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.runner import Runner
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System

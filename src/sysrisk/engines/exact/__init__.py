@@ -1,1 +1,18 @@
 """The loss distribution by convolution given the factors, and quadrature over them."""
+
+from sysrisk.engines.exact.engine import QUADRATURE_ERROR, exact_tail
+from sysrisk.engines.exact.groups import Groups
+from sysrisk.engines.exact.lattice import Lattice, common_unit
+from sysrisk.engines.exact.quadrature import quadrature
+from sysrisk.engines.exact.scheme import Scheme, is_cheap
+
+__all__ = [
+    "QUADRATURE_ERROR",
+    "Groups",
+    "Lattice",
+    "Scheme",
+    "common_unit",
+    "exact_tail",
+    "is_cheap",
+    "quadrature",
+]

@@ -1,22 +1,25 @@
 """VaR, ES, TCE and their contributions from the convolved distribution."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sysrisk._types import Floats, Ints
-from sysrisk.engines.allocation import Allocation
-from sysrisk.engines.batches import REACHES, errors_of_mean, standard_error
 from sysrisk.engines.exact.scheme import Scheme
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram
 from sysrisk.errors import ApproximationWarning, SysriskWarning
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.batches import errors_of_mean, standard_error
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.quantiles import Quantile, error_rows
+from sysrisk.estimation.runner import Runner
 from sysrisk.model.system import System
 
 QUADRATURE_ERROR = 1e-9  # a tail probability this close to 1 - q is equal to it
 LOOSE_BOUND = 0.05
+MOST_RIVALS = 3  # each takes a pass
 
 
 def exact_tail(
@@ -27,9 +30,16 @@ def exact_tail(
     tail = _Tail.of(scheme, 1 - q, runner)
     index = tail.quantile((1 - q) * (1 + QUADRATURE_ERROR))
     var, es, tce = tail.allocate(index)
-    for rival, reach in tail.rivals(index):
-        other_var, _, other_tce = tail.allocate(rival)
-        var, tce = var.widened(other_var, reach), tce.widened(other_tce, reach)
+    if rivals := tail.rivals():
+        others, reaches = [tail.allocate(rival) for rival in rivals], np.array([*rivals.values()])
+        var, tce = (
+            own.with_errors(
+                error_rows(
+                    np.array([x[k].contributions for x in others]) - own.contributions, reaches
+                )
+            )
+            for k, own in ((0, var), (2, tce))
+        )
 
     def by_bank(allocation: Allocation) -> Allocation:
         contributions = certain + lattice.groups.by_bank(allocation.contributions, len(system))
@@ -103,17 +113,21 @@ class _Tail:
             return [Allocation.exact(x) for x in (0 * var, expected / self.probability, expected)]
         return [_ratio(tied, atom), _ratio(es, np.ones_like(atom)), _ratio(above + tied, at_least)]
 
-    def rivals(self, index: int) -> list[tuple[int, float]]:
-        """Return the other loss, if any, that Sobol points could most easily take for the VaR."""
-        if len(self.histogram.mass) == 1:
-            return []
-        se = float(standard_error(self.histogram.at_least[:, index : index + 2]).max())
-        for reach in REACHES:
-            moved = [self.quantile(self.probability + s * reach * se) for s in (-1, 1)]
-            rival = max(moved, key=lambda other: abs(other - index))
-            if rival != index and rival < len(self.histogram.lowest) - 1:
-                return [(rival, reach)]
-        return []
+    def rivals(self) -> dict[int, float]:
+        """Return other losses that Sobol points could take for the VaR, and their reach."""
+        histogram = self.histogram
+        if len(histogram.mass) == 1:
+            return {}
+        quantile, mass, found = (
+            Quantile.of(histogram, self.probability),
+            histogram.mass.mean(axis=0),
+            {},
+        )
+        for first, end in pairwise(quantile.bounds(MOST_RIVALS + 2).tolist()):
+            rival = first + int(mass[first:end].argmax())
+            if rival not in quantile.own and rival < len(mass) - 1 and mass[rival] > 0:
+                found[rival] = quantile.reach_of(first, end)
+        return found
 
     def curve(self) -> TailCurve:
         histogram = self.histogram

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sysrisk._types import Floats, Ints, Steps
-from sysrisk.engines.sampling.model import principal_axes
+from sysrisk.estimation.mixtures import principal_axes
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
+from sysrisk.model.weights import Weights
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Groups:
         loss, pd, loading, sector, _ = np.ascontiguousarray(kinds.T)
         directions = system.factors.directions[sector.astype(int)] * (loading > 0)[:, None]
         if loading.any():
-            directions = principal_axes(directions, count * loss * loading * np.sqrt(pd))
+            exposure, root = count * loss * loading * np.sqrt(pd), np.eye(directions.shape[1])
+            directions = directions @ principal_axes(Weights.of(directions), root, exposure)
         else:
             directions = directions[:, :1]
         return cls(

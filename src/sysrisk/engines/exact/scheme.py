@@ -12,12 +12,12 @@ from sysrisk.engines.exact.groups import Groups
 from sysrisk.engines.exact.lattice import Lattice
 from sysrisk.engines.exact.quadrature import Rule, quadrature
 from sysrisk.engines.options import Exact
-from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.model import Model
-from sysrisk.engines.sampling.planner import plan_for_quantile
-from sysrisk.engines.sampling.proposal import mixture
-from sysrisk.engines.sampling.sampler import BATCHES, factor_points
+from sysrisk.engines.sampling import crisis_factors
 from sysrisk.errors import InputError
+from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.mixtures import factor_points
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.system import System
 
 # In multiplications: a tenth of a second, some minutes, and a block between looks at Ctrl-C.
@@ -56,20 +56,18 @@ class Scheme:
         if rule and lattice:
             return cls(lattice, rule)
         lattice = _lattice(groups, options.points, options.grid, MOST_SOBOL_STATES)
-        model = Model.of(system)
-        if lattice is None or model is None:
+        if lattice is None:
             raise InputError(
                 f"The exact engine cannot take {len(groups.count):,} different banks on a useful "
                 "grid in reasonable time and memory. Use method='importance'."
             )
-        plan = plan_for_quantile(model, q, seed)
-        draw = partial(factor_points, mixture(plan.modes), -(-options.points // BATCHES))
+        proposal, theirs, guess = crisis_factors(system, q, seed)
+        draw = partial(factor_points, proposal, -(-options.points // BATCHES))
         points, weights = map(np.array, zip(*map(draw, stream_keys(seed, 1, BATCHES)), strict=True))
         # The sampler has its own axes: turn its points to the groups'.
-        own = groups.directions[groups.member_of] * model.loading[:, None]
-        theirs = model.sector_weights[model.sector] * model.loading[:, None]
+        own = groups.directions[groups.member_of] * groups.loading[groups.member_of, None]
         turn = np.linalg.lstsq(own, theirs, rcond=None)[0]
-        return cls(lattice, Rule(points @ turn.T, weights), plan.guess * model.money)
+        return cls(lattice, Rule(points @ turn.T, weights), guess)
 
     def distribution(self, size: int, runner: Runner) -> Floats:
         """Return batches × (the first `size` states, and all the rest)."""

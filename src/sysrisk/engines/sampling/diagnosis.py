@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sysrisk.engines.batches import standard_error
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.sampling.histogram import Histogram
-from sysrisk.engines.sampling.modes import Modes
 from sysrisk.engines.sampling.sampler import Sampler
 from sysrisk.errors import SamplingWarning
+from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.mixtures import Modes
 
 FEWEST_DRAWS, FEWEST_PER_MODE = 50, 20
 REMEDY = "Use more scenarios, or the default importance sampling."

@@ -1,91 +1,124 @@
-"""The sampler's entry points: from a system to results in its own money and bank order."""
+"""The sampler's entry point for quantiles: how long it runs, and its results in full."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.allocation import Allocation
 from sysrisk.engines.options import Importance
-from sysrisk.engines.results import TailCurve
-from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.model import Model
-from sysrisk.engines.sampling.planner import plan_for_quantile
-from sysrisk.engines.sampling.quantile import Estimator
+from sysrisk.engines.sampling.book import Book
+from sysrisk.engines.sampling.estimator import Estimate, Estimator
+from sysrisk.engines.sampling.layout import Layout, default_scenarios
+from sysrisk.engines.sampling.planner import Plan, plan_for_quantile
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.runner import Runner
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import Range, integer, number
 
-DEFAULT_SCENARIOS = 262_144
-FIRST_ROUND = 65_536
+FIRST_ROUND = 0.25  # of the default, in a run to a tolerance
 MOST_SCENARIOS = 2**36
 TOLERANCE = Range(1e-6, 0.5, "a relative error from 1e-6 to 0.5")
+# More scenarios do not shrink the pool's bias: beyond this share of a tolerance, all are drawn.
+MOST_BIAS = 0.7
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How long to simulate: a number of scenarios, or until a relative error is reached."""
+    """How long to simulate: a number of scenarios, until errors are reached, or by default.
 
-    scenarios: int
+    `share` scales the default.
+    """
+
+    scenarios: int | None = None
     tolerance: float | None = None
+    contribution_tolerance: float | None = None
+    share: float = 1.0
 
     @classmethod
     def checked(
-        cls, scenarios: int | None, tolerance: float | None, default: int = DEFAULT_SCENARIOS
+        cls,
+        scenarios: int | None,
+        tolerance: float | None = None,
+        contribution_tolerance: float | None = None,
+        share: float = 1.0,
     ) -> "Budget":
-        """Validate the two arguments."""
-        if tolerance is None:
-            count = default if scenarios is None else scenarios
-            return cls(integer("scenarios", count, 1, MOST_SCENARIOS))
-        if scenarios is not None:
-            raise InputError("Both scenarios and tolerance are given; give one of them.")
-        return cls(FIRST_ROUND, number("tolerance", tolerance, TOLERANCE))
+        """Validate the arguments."""
+        given = {"tolerance": tolerance, "contribution_tolerance": contribution_tolerance}
+        errors = {key: number(key, x, TOLERANCE) for key, x in given.items() if x is not None}
+        if errors and scenarios is not None:
+            raise InputError(
+                f"Both scenarios and {next(iter(errors))} are given; give one of them."
+            )
+        count = None if scenarios is None else integer("scenarios", scenarios, 1, MOST_SCENARIOS)
+        return cls(count, share=FIRST_ROUND if errors else share, **errors)
+
+    def layout(self, plan: Plan, inner: int | None = None) -> Layout:
+        """Lay out the scenarios of the first round."""
+        scenarios = self.scenarios or int(self.share * default_scenarios(plan.model))
+        return Layout.of(plan.model, scenarios, inner, plan.modes.effective_count)
+
+    def excess(self, es: Allocation, total_error: float, errors: Floats) -> float:
+        """Return how many times the tolerances these errors of the ES and of its parts are."""
+        some = es.contributions != 0
+        of_parts = (
+            np.sqrt(np.mean((errors[some] / es.contributions[some]) ** 2)) if some.any() else 0
+        )
+        return max(
+            abs(total_error) / (abs(es.total) or 1) / (self.tolerance or np.inf),
+            float(of_parts) / (self.contribution_tolerance or np.inf),
+        )
 
 
-def restored(allocation: Allocation, model: Model, certain: Floats) -> Allocation:
-    """Convert to money, and put back the banks that the model leaves out."""
-    contributions = certain.copy()
-    contributions[model.banks] += allocation.contributions * model.money
-    errors = np.zeros((len(allocation.errors), len(certain)))
-    errors[:, model.banks] = allocation.errors * model.money
-    total = allocation.total * model.money + float(certain.sum())
-    return Allocation(total, allocation.total_se * model.money, contributions, errors)
+def with_certain(allocation: Allocation, certain: Floats) -> Allocation:
+    """Add the losses that are certain."""
+    total = allocation.total + float(certain.sum())
+    return allocation._with(total=total, contributions=allocation.contributions + certain)
 
 
 def sample_tail(
     system: Portfolio, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
 ) -> tuple[dict[str, Any], list[SysriskWarning]]:
     """Return the fields of a `TailRisk` that the sampler fills, and its doubts."""
-    certain, model = system.certain_loss, Model.of(system)
-    assert model is not None
-    plan = plan_for_quantile(model, q, seed)
-    scenarios = budget.scenarios
-    while True:
-        layout = plan.layout(scenarios, options.inner)
-        measures, curve, found = Estimator(plan, options, layout, seed, 1 - q, runner).run()
-        doubts: list[SysriskWarning] = list(found)
-        es = restored(measures.es, model, certain)
-        if budget.tolerance is None:
-            break
-        shortfall = es.total_se / (budget.tolerance * es.total or 1)
-        if shortfall <= 1:
-            break
-        if scenarios >= MOST_SCENARIOS:
-            missed = f"{scenarios:,} scenarios, the most allowed, do not reach the tolerance."
-            doubts.append(SamplingWarning(missed))
-            break
-        # Sobol points often beat the square-root law, so grow by at most 64 before looking again.
-        growth = 2 ** int(np.clip(np.ceil(np.log2(1.2 * shortfall**2)), 1, 6))
-        scenarios = min(scenarios * growth, MOST_SCENARIOS)
-
-    return {
-        "var_allocation": restored(measures.var, model, certain),
-        "es_allocation": es,
-        "tce_allocation": restored(measures.tce, model, certain),
-        "tail_curve": TailCurve(
-            curve.loss * model.money + certain.sum(), curve.probability, curve.se
-        ),
-        "var_window": 0.0 if measures.at_atom else options.var_window,
+    certain, book = system.certain_loss, Book.of(system)
+    assert book is not None
+    found, layout = _within_budget(book, q, options, budget, seed, runner)
+    fields = {
+        f"{x}_allocation": with_certain(getattr(found, x), certain) for x in ("var", "es", "tce")
+    }
+    return fields | {
+        "tail_curve": found.curve._with(loss=found.curve.loss + certain.sum()),
+        "var_window": 0.0 if found.is_atom else options.var_window,
         "scenarios": layout.scenarios,
-    }, doubts
+    }, list(found.doubts)
+
+
+def _within_budget(
+    book: Book, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
+) -> tuple[Estimate, Layout]:
+    plan = plan_for_quantile(book, q, seed, options)
+    while True:
+        layout = budget.layout(plan, options.inner)
+        found = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()
+        if budget.tolerance is None and budget.contribution_tolerance is None:
+            return found, layout
+        es = with_certain(found.es, book.system.certain_loss)
+        excess = budget.excess(es, es.total_se, es.se)
+        if excess <= 1:
+            return found, layout
+        # The bias is measured with noise of its own, so it is judged once the rest is small.
+        if (
+            excess < 2 * (bias := budget.excess(es, found.es_bias.sum(), found.es_bias))
+            and bias > MOST_BIAS
+        ):
+            drawn = replace(options, unbiased=True)
+            return _within_budget(book, q, drawn, replace(budget, scenarios=None), seed, runner)
+        if layout.scenarios >= MOST_SCENARIOS:
+            missed = (
+                f"{layout.scenarios:,} scenarios, the most allowed, do not reach the tolerance."
+            )
+            return replace(found, doubts=[*found.doubts, SamplingWarning(missed)]), layout
+        # Sobol points often beat the square-root law, so grow by at most 64 before looking again.
+        growth = 2 ** int(np.clip(np.ceil(np.log2(1.2 * excess**2)), 1, 6))
+        budget = replace(budget, scenarios=min(layout.scenarios * growth, MOST_SCENARIOS))

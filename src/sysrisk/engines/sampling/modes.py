@@ -4,23 +4,20 @@ Given the factors z, P(L > x) is about Φ(-g(z)), where the margin g counts the 
 the mean loss to x.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats
 from sysrisk.engines.sampling.model import Model
+from sysrisk.estimation.mixtures import SAME_MODE, Modes, distinct, unit_rows
 
-MOST_SECTORS = 256
-MOST_PAIRED = 12
 MOST_STARTS = 8
 DEPTHS = np.arange(-1.0, 8.5, 0.5)
 DIFFERENCE = 0.05
 LONGEST_STEP = 2.0
-SAME_MODE = 2.0  # a normal about one point covers another this near
 NEGLIGIBLE = np.log(1e-3)
+COVERED = 0.5  # a crisis that falls this short of a mode's depth is among the mode's own draws
 
 
 def _mills(x: Floats) -> Floats:
@@ -37,51 +34,9 @@ def margin(model: Model, points: Floats, *, normal: bool = False) -> Floats:
     return np.asarray(np.sign(theta) * np.sqrt(2 * np.maximum(theta * aim.level - cumulant, 0)))
 
 
-@dataclass(frozen=True)
-class Modes:
-    """The kinds of crisis that make up the tail.
-
-    In each, the factors have about this mean `distance` and deviation `width` along a unit
-    vector `direction`; `share` is roughly its part of the tail.
-    """
-
-    direction: Floats
-    distance: Floats
-    width: Floats
-    share: Floats
-
-    @property
-    def effective_count(self) -> float:
-        """How many modes of equal share would be as concentrated."""
-        return float(1 / (self.share @ self.share))
-
-    @property
-    def centres(self) -> Floats:
-        return self.direction * self.distance[:, None]
-
-
-def crisis_directions(model: Model) -> Floats:
-    """Return a crisis of the whole system, of each sector, and of pairs of unrelated sectors."""
-    weights = model.sector_weights.astype(float)
-    if weights.shape[1] == 1:
-        return -np.unique(np.sign(weights), axis=0)
-    exposure = np.bincount(
-        model.sector, np.sqrt(np.minimum(model.worst, model.unit) * model.expected)
-    )
-    largest = weights[np.argsort(-exposure, kind="stable")[:MOST_SECTORS]]
-    first, second = np.triu_indices(min(len(largest), MOST_PAIRED), 1)
-    apart = np.abs((largest[first] * largest[second]).sum(axis=1)) < 0.3
-    pairs = (largest[first] + largest[second])[apart]
-    crises = unit_rows(np.vstack([exposure @ weights[: len(exposure)], largest, pairs]))
-    if model.mixing is not None:  # a low mixing variable deepens any of them
-        crises = np.vstack([crises, unit_rows(crises + weights[-1]), weights[-1]])
-    return -crises
-
-
-def find_modes(model: Model) -> Modes:
-    """Climb from the likeliest distinct crises, and keep all that carry part of the tail."""
+def find_modes(model: Model, direction: Floats) -> Modes:
+    """Climb from the likeliest of the crises in these directions; keep all that carry the tail."""
     model = model.softened()
-    direction = crisis_directions(model)
     log_probability, distance, width = _profiles(model, direction)
     if direction.shape[1] > 1:
         likeliest = np.argsort(-log_probability, kind="stable")
@@ -94,8 +49,24 @@ def find_modes(model: Model) -> Modes:
     order = np.argsort(-log_probability, kind="stable")
     order = order[log_probability[order] >= log_probability.max() + NEGLIGIBLE]
     kept = order[distinct((direction * distance[:, None])[order], SAME_MODE)]
+    if model.pool:
+        kept = kept[_uncovered(direction[kept], distance[kept])]
     share = np.exp(log_probability[kept] - log_probability.max())
     return Modes(direction[kept], distance[kept], width[kept], share / share.sum())
+
+
+def _uncovered(direction: Floats, distance: Floats) -> list[int]:
+    """Return the crises that are not about as deep along the direction of one kept before.
+
+    Without lumps, those others are only the flanks of its tail. A normal for each would scatter
+    the draws, whose evenness is what makes a large book fast.
+    """
+    depth = (direction * distance[:, None]) @ direction.T
+    kept: list[int] = []
+    for index, row in enumerate(depth):
+        if not (row[kept] > distance[kept] - COVERED).any():
+            kept.append(index)
+    return kept
 
 
 def _profiles(model: Model, directions: Floats) -> Floats:
@@ -108,13 +79,6 @@ def _profiles(model: Model, directions: Floats) -> Floats:
     mean = density @ DEPTHS / mass
     variance = np.maximum(density @ DEPTHS**2 / mass - mean**2, 0)
     return np.array([top + np.log(mass), mean, np.sqrt(variance)])
-
-
-def unit_rows(vectors: Floats) -> Floats:
-    """Scale rows to length 1; a row of zeros becomes the first axis."""
-    vectors = vectors.copy()
-    vectors[np.abs(vectors).max(axis=1) < 1e-12, 0] = 1
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def climb(model: Model, starts: Floats, *, normal: bool = False) -> Floats:
@@ -150,14 +114,3 @@ def _pull(at_origin: Floats, steepness: Floats, normal: bool) -> Floats:
         miss = at_mode + steepness * pull - at_origin
         at_mode = at_mode - miss / (1 + steepness * pull * (pull - at_mode))
     return _mills(at_mode)
-
-
-def distinct(points: Floats, distance: float) -> list[int]:
-    """Return the points that are no nearer than `distance` to one kept before."""
-    squares = (points * points).sum(axis=1)
-    near = (squares[:, None] + squares - 2 * points @ points.T < distance**2).tolist()
-    kept: list[int] = []
-    for index, row in enumerate(near):
-        if not any(row[other] for other in kept):
-            kept.append(index)
-    return kept

@@ -1,113 +1,76 @@
 """Passes over one fixed set of scenarios, replayed from its seed block by block."""
 
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sysrisk._kernels import sampling
-from sysrisk._types import Floats
-from sysrisk.engines.runner import Runner, stream_keys
-from sysrisk.engines.sampling.histogram import Histogram
+from sysrisk._types import Floats, Singles
+from sysrisk.engines.sampling.layout import Layout, work_per_draw
 from sysrisk.engines.sampling.model import Aim, Model
-from sysrisk.engines.sampling.proposal import Proposal
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.mixtures import Proposal
+from sysrisk.estimation.quantiles import TIE
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
 
 LANES = 32
-BATCHES = 32
-DEFAULT_INNER = 32
-FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
-DRAWS_PER_MODE = 48
-SOBOL_FACTORS = 32
-SOBOL_BITS = 16
-BLOCK_WORK = 2**25  # banks × scenarios: some hundredths of a second
+BLOCK_WORK = 2**23  # in the unit of `work_per_draw`: some hundredths of a second
+FEWEST_POOL_DRAWS = 4 * LANES  # in a block, so that its sums by bank cost little beside them
+MANY_BANKS = 50_000  # beyond which memory counts: scores by batch are few, and single precision
 
 Span = tuple[int, int, int, int]  # batch, key, first draw, end
 
 
-@cache
-def sobol_directions() -> NDArray[np.uint32]:
-    """Return SciPy's direction numbers, factors × bits, each with its bits reversed."""
-    from scipy.stats.qmc import Sobol  # slow to import
-
-    engine = Sobol(SOBOL_FACTORS, scramble=False)
-    points = []
-    for bit in range(SOBOL_BITS):  # in Gray-code order, point 2**(bit + 1) - 1 is the number
-        engine.fast_forward(2 ** (bit + 1) - 1 - engine.num_generated)
-        points.append(engine.random(1)[0])
-    digits = np.floor(np.array(points).T[..., None] * 2.0 ** np.arange(1, 33)) % 2
-    directions = np.ascontiguousarray(digits @ 2.0 ** np.arange(32), dtype=np.uint32)
-    directions.flags.writeable = False
-    return directions
-
-
-def factor_points(proposal: Proposal, draws: int, key: int) -> tuple[Floats, Floats]:
-    """Return one scrambling of Sobol points under `proposal`, and weights that give a mean."""
-    points, weights = sampling.factor_draws(proposal, sobol_directions(), draws, key)
-    return points, weights / draws
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Scenarios as independent replicates × factor draws × inner scenarios.
-
-    Replicates are pooled into `batches`, whose spread gives the standard errors.
-    """
-
-    batches: int
-    replicates: int
-    draws: int
-    inner: int
-
-    @classmethod
-    def of(cls, scenarios: int, inner: int | None, modes: float, most_inner: int) -> "Layout":
-        """Return the smallest layout with at least this many scenarios.
-
-        By default there are as many inner scenarios as leave enough factor draws for each mode.
-        """
-        if inner is None:
-            inner = most_inner
-            while inner > 1 and scenarios < inner * BATCHES * FEWEST_DRAWS:
-                inner //= 2
-            while inner > 4 and scenarios < inner * BATCHES * DRAWS_PER_MODE * modes:
-                inner //= 2
-        per_batch = -(-scenarios // (BATCHES * inner))
-        pooled = -(-per_batch // 2**SOBOL_BITS)
-        return cls(BATCHES, BATCHES * pooled, -(-per_batch // pooled), inner)
-
-    @property
-    def scenarios(self) -> int:
-        return self.replicates * self.draws * self.inner
-
-
 @dataclass(frozen=True)
 class Focus:
-    """Where a pass looks: the histogram's centre and scale, and the events to score."""
+    """What a pass looks at, in money.
+
+    With a `scale`, it counts losses in bins that widen from 1/32 of that at the centre. It scores
+    the banks beyond each of the `edges`; a bank whose loss exceeds `giant` by its sampled defaults.
+    """
 
     centre: float
-    scale: float
-    scored: bool = False
-    tie: float = 0.0
-    window: float = 0.0
+    scale: float = 0.0
+    edges: tuple[float, ...] = ()
+    giant: float = np.inf
 
     @classmethod
-    def wide(cls, centre: float) -> "Focus":
-        """Cover losses up to nine times `centre`, in bins of 0.05% near it."""
-        return cls(centre, centre / 32)
+    def about(cls, loss: float) -> "Focus":
+        """Cover losses up to 17 times this one, in bins that tell ties apart near it."""
+        # Off by part of a tie, so that rounding cannot spread an atom at `loss` over two bins.
+        return cls(loss * (1 - TIE / 3), loss / 2**15)
+
+    def in_units(self, money: float) -> "Focus":
+        edges = tuple(edge / money for edge in self.edges)
+        return Focus(self.centre / money, self.scale / money, edges, self.giant / money)
 
 
 @dataclass(frozen=True)
 class Tally:
-    """What a pass found.
+    """What a pass found, in money.
 
-    `scores` is events × batches × banks: E[Lᵢ; event] for a loss
-    above the tie, within it, and within the window. `effective_draws` is Kish's count of the
-    factor draws behind the tail.
+    Attributes
+    ----------
+    focus : Focus
+    missed : ndarray
+        For each bin, E[what the pool's expansion leaves out of the loss; L in the bin].
+    effective_draws : float
+        Kish's count of the factor draws behind the losses beyond the centre.
+    scores : ndarray, edges × batches × the system's banks
+        E[Lᵢ; L > edge].
+    bias : ndarray
+        What the pool's expansion leaves out of E[Lᵢ; L > centre].
     """
 
+    focus: Focus
     histogram: Histogram
-    scores: Floats
+    missed: Floats
     effective_draws: float
+    scores: Floats
+    bias: Floats
 
 
 @dataclass(frozen=True)
@@ -126,9 +89,8 @@ class Sampler:
     def blocks(self) -> list[list[Span]]:
         """Cut the work into blocks by its size alone, never by the number of workers."""
         layout = self.layout
-        factor_work = self.model.sector_weights.size // 8
-        per_draw = (len(self.model.loss) + 16) * (layout.inner + 16) + factor_work
-        length = max(BLOCK_WORK // per_draw // LANES, 1) * LANES
+        length = int(BLOCK_WORK / work_per_draw(self.model, layout.inner)) // LANES * LANES
+        length = max(length, FEWEST_POOL_DRAWS if self.model.pool else LANES)
         spans = [
             (replicate % layout.batches, key, first, min(first + length, layout.draws))
             for replicate, key in enumerate(stream_keys(self.seed, self.stream, layout.replicates))
@@ -139,36 +101,57 @@ class Sampler:
 
     def run(self, focus: Focus, runner: Runner, label: str = "") -> Tally:
         """Simulate every scenario once."""
-        batches, blocks = self.layout.batches, self.blocks()
+        model, batches = self.model, self.layout.batches
+        per_point = batches / self.layout.points
+        compact = model.bank_count > MANY_BANKS and 1e-15 < model.money < 1e15
+        scores: Floats = np.zeros(
+            (len(focus.edges), batches, model.bank_count), "f4" if compact else float
+        )
         by_batch: dict[int, Floats] = {}
-        squares = np.zeros(2)
-        scores = np.zeros((3, batches, len(self.model.banks) * focus.scored))
-        for results in runner.map(partial(_simulate, self, focus), blocks, label):
-            for batch, bins, block_squares, block_scores in results:
+        squares, bias = np.zeros(2), np.zeros(model.bank_count * bool(focus.edges))
+        work = partial(_simulate, self, focus.in_units(model.money))
+        for results in runner.map(work, self.blocks(), label):
+            for batch, bins, block_squares, drawn, pooled in results:
                 by_batch[batch] = _merged(by_batch[batch], bins) if batch in by_batch else bins
                 squares += block_squares
-                scores[:, batch] += block_scores.T
-        per_scenario = batches / self.layout.scenarios
-        scores *= per_scenario
-        mass, moment, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
-        lowest, highest = lowest.min(axis=0), highest.max(axis=0)
+                scores[:, batch, model.drawn.place] += drawn * (per_point * model.money)
+                if model.pool and focus.edges:
+                    scale = np.float64(per_point * model.money * model.pool.unit)
+                    for edge, own in zip(scores[:, batch], pooled, strict=False):
+                        edge[model.pool.place] += own.astype(float) * scale
+                    bias[model.pool.place] += pooled[-1].astype(float) * (scale / batches)
+        mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
+        lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money
         used = np.flatnonzero(lowest <= highest)
-        mass, moment = mass[:, used] * per_scenario, moment[:, used] * per_scenario
+        in_money = per_point * model.money
+        histogram = Histogram(
+            mass[:, used] * per_point, moment[:, used] * in_money, lowest[used], highest[used]
+        )
         effective = squares[0] ** 2 / squares[1] if squares[1] else 0.0
-        return Tally(Histogram(mass, moment, lowest[used], highest[used]), scores, effective)
+        missed = missed[:, used].mean(axis=0) * in_money
+        return Tally(focus, histogram, missed, effective, scores, bias)
+
+    def shortened(self, times: int, stream: int) -> "Sampler":
+        """Return a sampler of other scenarios, so many times fewer."""
+        layout = self.layout
+        draws = min(layout.draws * layout.replicates // (layout.batches * times), layout.draws)
+        replicates = (
+            layout.replicates * layout.draws // (times * draws) // layout.batches * layout.batches
+        )
+        return replace(
+            self, layout=replace(layout, replicates=replicates, draws=draws), stream=stream
+        )
 
 
 def _merged(first: Floats, second: Floats) -> Floats:
-    """Merge two arrays of bins × (mass, moment, lowest, highest)."""
+    """Merge two arrays of bins × (mass, moment, missed, lowest, highest)."""
     merged = first + second
-    merged[:, 2], merged[:, 3] = (
-        np.minimum(first[:, 2], second[:, 2]),
-        np.maximum(first[:, 3], second[:, 3]),
-    )
+    merged[:, 3] = np.minimum(first[:, 3], second[:, 3])
+    merged[:, 4] = np.maximum(first[:, 4], second[:, 4])
     return merged
 
 
 def _simulate(
     sampler: Sampler, focus: Focus, spans: list[Span]
-) -> list[tuple[int, Floats, Floats, Floats]]:
+) -> list[tuple[int, Floats, Floats, Floats, Singles]]:
     return [(batch, *sampling.simulate(sampler, focus, *span)) for batch, *span in spans]

@@ -1,72 +1,57 @@
-"""Find a loss level in a sample by passes with ever finer histograms."""
+"""Find a loss in a sample, with a histogram that is fine enough around it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from sysrisk._types import Floats
-from sysrisk.engines.batches import standard_error
-from sysrisk.engines.runner import Runner
-from sysrisk.engines.sampling.histogram import Histogram
+from sysrisk.engines.sampling.planner import SCOUT_STREAM
 from sysrisk.engines.sampling.sampler import Focus, Sampler, Tally
-from sysrisk.engines.sampling.scoring import TIE
+from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.quantiles import TIE
+from sysrisk.estimation.runner import Runner
 
-MOST_ZOOMS = 12
-NEARBY, FEWEST_LUMPS = 0.01, 6
+# A long run can tell nearer losses apart, so a run this many times shorter first finds where its
+# bins must be narrowest. That is worth it from this many factor draws in each batch, or, as it
+# can then save a pass, from fewer with a pool.
+SCOUT_SHORTER, LONG_RUN, LONG_POOLED_RUN = 16, 2048, 512
+# A bin is light if it holds at most this share of the tail and, unless the loss is continuous,
+# this many of the tail's standard errors.
+LIGHT_SHARE, LIGHT_ERRORS = 0.02, 6
+MOST_PASSES = 4
 
 
-@dataclass(frozen=True)
-class Search:
-    """The first, wide pass, every histogram, and the band of losses that holds the level."""
+def search(
+    sampler: Sampler,
+    guess: float,
+    pick: Callable[[Histogram], int],
+    runner: Runner,
+    focus: Callable[[float], Focus] = Focus.about,
+) -> Tally:
+    """Return a pass in which the bin that `pick` names is one loss, or too light to matter.
 
-    wide: Tally
-    histograms: list[Histogram]
-    low: float
-    high: float
+    One pass, with the `focus` for the loss guessed, nearly always does. Otherwise the next is
+    centred on that bin.
+    """
 
-    @classmethod
-    def run(
-        cls, sampler: Sampler, guess: float, pick: Callable[[Histogram], int], runner: Runner
-    ) -> "Search":
-        """Zoom in on the bin that `pick` names until it is one loss, or too light to matter."""
-        wide = sampler.run(Focus.wide(guess), runner, "Losses")
-        histograms = [wide.histogram]
-        while True:
-            histogram = histograms[-1]
-            index = pick(histogram)
-            low, high = float(histogram.lowest[index]), float(histogram.highest[index])
-            tail = histogram.at_least[:, index]
-            light = histogram.mass[:, index].mean() <= min(
-                0.02 * tail.mean(), 6 * standard_error(tail)
-            )
-            if light or high - low <= TIE * high or len(histograms) > MOST_ZOOMS:
-                return cls(wide, histograms, low, high)
-            zoom = Focus((low + high) / 2, (high - low) / 2)
-            histograms.append(sampler.run(zoom, runner, "Losses, closer").histogram)
+    def middle(histogram: Histogram) -> float:
+        index = pick(histogram)
+        return float(histogram.moment[:, index].sum() / histogram.mass[:, index].sum())
 
-    def mass(self, low: float, high: float) -> Floats:
-        """Return the probabilities of the wide pass's bins that meet a range of losses."""
-        wide = self.wide.histogram
-        return np.asarray(wide.mass[:, (wide.highest >= low) & (wide.lowest <= high)].mean(axis=0))
-
-    def is_lumpy(self, reached: list[float], tail_se: float) -> bool:
-        """Tell whether the losses about those `reached` come in lumps that matter at this error.
-
-        They do if a few bins hold them, or if a bin among those reached stands out.
-        """
-        low, high = min(reached), max(reached)
-        nearby = self.mass(low * (1 - NEARBY), high * (1 + NEARBY))
-        if nearby.sum() ** 2 <= FEWEST_LUMPS * (nearby @ nearby):
-            return True
-        return bool(self.mass(low, high).max(initial=0) > 2 * np.median(nearby) + tail_se / 4)
-
-    def quantile(self, tail: float) -> tuple[float, float, float]:
-        """Return the loss with this probability above it, and the ends of its finest bin."""
-        found = []
-        for histogram in self.histograms:
-            index = histogram.quantile_bin(tail)
-            low, high = float(histogram.lowest[index]), float(histogram.highest[index])
-            within = np.interp(-tail, -histogram.tail[index : index + 2], [low, high])
-            found.append((float(within), low, high))
-        return min(found, key=lambda entry: entry[2] - entry[1])
+    layout = sampler.layout
+    long = LONG_POOLED_RUN if sampler.model.pool else LONG_RUN
+    if layout.draws * layout.replicates >= long * layout.batches:
+        scout = sampler.shortened(SCOUT_SHORTER, SCOUT_STREAM).run(Focus.about(guess), runner)
+        guess = max(middle(scout.histogram), 0) or guess
+    first = tally = sampler.run(focus(guess), runner, "Losses")
+    for _ in range(MOST_PASSES - 1):
+        histogram, index = tally.histogram, pick(tally.histogram)
+        tail = histogram.at_least[:, index]
+        errors = np.inf if sampler.model.pool else LIGHT_ERRORS * standard_error(tail)
+        is_light = histogram.mass[:, index].mean() <= min(LIGHT_SHARE * tail.mean(), errors)
+        low, high = histogram.lowest[index], histogram.highest[index]
+        if is_light or high - low <= 2 * TIE * high or not middle(histogram) > 0:
+            break
+        tally = sampler.run(focus(middle(histogram)), runner, "Losses, closer")
+    return replace(tally, effective_draws=first.effective_draws)

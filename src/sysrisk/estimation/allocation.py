@@ -8,10 +8,11 @@ import numpy as np
 
 from sysrisk._tabular import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.engines.batches import errors_of_mean
+from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.model.validation import label_per_bank
 
 Value = TypeVar("Value")
+LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance
 
 
 def grouping(labels: Iterable[object], names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
@@ -98,14 +99,10 @@ class Allocation(Record):
         """The standard error of each contribution."""
         return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
 
-    def widened(self, rival: "Allocation", reach: float) -> "Allocation":
-        """Add, as an error, that `rival` may be the truth at `reach` standard errors."""
-        return self.with_error((rival.contributions - self.contributions) / reach)
-
-    def with_error(self, row: Floats) -> "Allocation":
-        """Add an independent source of error."""
-        total_se = float(np.hypot(self.total_se, row.sum()))
-        return self._with(total_se=total_se, errors=np.vstack([self.errors, row]))
+    def with_errors(self, rows: Floats) -> "Allocation":
+        """Add independent sources of error, as sources × banks."""
+        total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
+        return self._with(total_se=total_se, errors=np.vstack([self.errors, rows]))
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""
@@ -113,6 +110,44 @@ class Allocation(Record):
             contributions=group_sums(self.contributions, group),
             errors=group_sums(self.errors, group),
         )
+
+
+def apportion(total: float, batches: Floats) -> Allocation:
+    """Split a fixed total in proportion to the mean of the batches."""
+    sums = batches.sum(axis=1, dtype=float)
+    if not sums.mean() > 0:
+        return Allocation(total, 0.0, np.zeros(batches.shape[1]), np.zeros(batches.shape))
+    share, errors = batches.mean(axis=0, dtype=float) / sums.mean(), batches.astype(float)
+    for row, own in zip(errors, sums, strict=True):  # row by row, as there may be a million banks
+        row -= own * share
+    errors *= total / sums.mean() / np.sqrt(len(sums) * (len(sums) - 1))
+    return Allocation(total, 0.0, total * share, errors)
+
+
+def reconcile(totals: Floats, batches: Floats) -> Allocation:
+    """Make the banks' batches, which this overwrites, add up to the totals.
+
+    The two estimate the same, so their gap is a control variate with a mean of 0. Each figure gives
+    up the part of the gap that its own noise explains.
+    """
+    count, means, total = len(totals), batches.mean(axis=0), float(totals.mean())
+    exact = (batches == batches[0]).all(axis=0)
+    means[exact], gap = batches[0, exact], float(means.sum()) - total
+    batches -= means
+    deviations = totals - total
+    gaps = batches.sum(axis=1) - deviations
+    if not means[~exact].sum() > 0:
+        return Allocation.of(means, batches / np.sqrt(count * (count - 1)))
+    spread = float(gaps @ gaps)
+    # Where the gap is only rounding, its noise explains nothing, and all give up alike.
+    if spread > 1e-6 * (deviations @ deviations) and (gap * count) ** 2 < LARGEST_GAP**2 * spread:
+        slopes, freedom = gaps @ batches / spread, count - 2
+    else:
+        slopes, freedom = np.where(exact, 0, means) / means[~exact].sum(), count - 1
+    for row, own in zip(batches, gaps, strict=True):
+        row -= own * slopes
+    batches /= np.sqrt(count * freedom)
+    return Allocation.of(np.maximum(means - gap * slopes, 0), batches)  # noise makes no gain
 
 
 class _View(Generic[Value]):

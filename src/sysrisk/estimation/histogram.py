@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sysrisk._types import Flags, Floats
+from sysrisk._types import Floats
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,33 @@ class Histogram:
         # Rounding must not decide when exactly `tail` of equally weighted scenarios lie above.
         return int(np.count_nonzero(self.tail[1:] > max(tail, 0) * (1 + 1e-12)))
 
-    def sums(self, bins: Flags) -> tuple[Floats, Floats]:
-        """Return each batch's mass and moment over some bins."""
-        return self.mass[:, bins].sum(axis=1), self.moment[:, bins].sum(axis=1)
+    def loss_at(self, tail: float) -> float:
+        """Return the loss with this probability above it, as if each bin were evenly filled."""
+        index = self.quantile_bin(tail)
+        ends = self.lowest[index], self.highest[index]
+        return float(np.interp(-tail, -self.tail[index : index + 2], ends))
+
+    def excess(self, level: float) -> Floats:
+        """Return each batch's E[max(L - level, 0)], likewise."""
+        first = int(np.searchsorted(self.lowest, level, "right"))
+        found = self.moment_at_least[:, first] - level * self.at_least[:, first]
+        if first and (over := self.highest[first - 1] - level) > 0:
+            width = self.highest[first - 1] - self.lowest[first - 1]
+            found += self.mass[:, first - 1] * over**2 / (2 * width)
+        return np.asarray(found)
+
+    def near(self, level: float, reach: float) -> slice:
+        """Return the bins that have a loss within `reach` of `level`."""
+        first = np.searchsorted(self.highest, level - reach)
+        return slice(int(first), int(np.searchsorted(self.lowest, level + reach, "right")))
+
+    def edge(self, bound: int, tie: float, *, hug_upper: bool) -> float:
+        """Return a loss that parts this bin from the one before: a `tie` from one, or midway."""
+        below = self.highest[bound - 1] if bound else -np.inf
+        above = self.lowest[bound] if bound < len(self.lowest) else np.inf
+        if above - below < 2 * tie:
+            return float((below + above) / 2)
+        return float(above - tie if hug_upper else below + tie)
 
 
 def _sums_from_top(values: Floats) -> Floats:

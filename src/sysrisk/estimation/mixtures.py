@@ -1,20 +1,57 @@
-"""The distribution that factors are drawn from."""
+"""Mixtures of normals to draw factors from, and their fit to the tail."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
+from sysrisk._kernels import sampling
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.model import Model
-from sysrisk.engines.sampling.modes import Modes, climb, margin, unit_rows
+from sysrisk.estimation.streams import sobol_directions
+from sysrisk.model.weights import Weights
 
-NARROWEST = 0.65
-WIDEST = 1.15
-DEFENSIVE_SHARE, DEFENSIVE_WIDTH = 1 / 8, 1.5
+SAME_MODE = 2.0  # a normal about one point covers another this near
+DEFENSIVE_WIDTH = 1.5
 PRIOR_DRAWS = 4.0
-MOMENT_DRAWS = 4096
+
+
+class Caution(NamedTuple):
+    """How much wider than the modes a proposal is."""
+
+    narrowest: float  # the least deviation along a mode
+    widest: float  # the most across it
+    defensive: float  # the share of draws about the origin
+
+
+# Tuned on the workloads of benchmarks/. A single default can make a crisis of a mild economy, so
+# lumpy losses need a wider proposal than smooth ones, and pilots, whose modes are rough, wider yet.
+LUMPY, SMOOTH = Caution(0.65, 1.1, 1 / 8), Caution(0.47, 1.0, 1 / 32)
+PILOT, SMOOTH_PILOT = Caution(1.0, 1.15, 1 / 8), Caution(0.7, 1.0, 1 / 8)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The kinds of crisis that make up the tail.
+
+    In each, the factors have about this mean `distance` and deviation `width` along a unit
+    vector `direction`; `share` is roughly its part of the tail.
+    """
+
+    direction: Floats
+    distance: Floats
+    width: Floats
+    share: Floats
+
+    @property
+    def effective_count(self) -> float:
+        """How many modes of equal share would be as concentrated."""
+        return float(1 / (self.share @ self.share))
+
+    @property
+    def centres(self) -> Floats:
+        return self.direction * self.distance[:, None]
 
 
 @dataclass(frozen=True)
@@ -66,22 +103,18 @@ class Proposal:
         return np.asarray((normal + move[:, None] * self.direction[which]) * self.spread)
 
 
-def propose(model: Model, modes: Modes, shift: str) -> Proposal:
-    """Return the proposal for one of the `Importance` shifts."""
-    if shift == "none":
-        return Proposal.shifted(np.zeros(modes.direction.shape[1]))
-    if shift in ("mode", "normal-mode"):
-        peak = climb(model.softened(), modes.centres[:1], normal=shift == "normal-mode")
-        return Proposal.shifted(peak[0])
-    return mixture(modes) if shift == "auto" else _moment_shift(model, mixture(modes), shift)
+def factor_points(proposal: Proposal, draws: int, key: int) -> tuple[Floats, Floats]:
+    """Return one scrambling of Sobol points under `proposal`, and weights that give a mean."""
+    points, weights = sampling.factor_draws(proposal, sobol_directions(), draws, key)
+    return points, weights / draws
 
 
-def mixture(modes: Modes, narrowest: float = NARROWEST) -> Proposal:
+def mixture(modes: Modes, caution: Caution = LUMPY) -> Proposal:
     """Give each mode a normal, and add a wide one at the origin, which bounds the weights."""
     # Banks on minor factors default away from the main axis, so the other axes are stretched,
     # as far as costs the weights about a fifth in variance.
     factors = modes.direction.shape[1]
-    spread = np.full(factors, min(WIDEST, 1 + np.sqrt(0.1 / max(factors - 1, 1))))
+    spread = np.full(factors, min(caution.widest, 1 + np.sqrt(0.1 / max(factors - 1, 1))))
     spread[0] = 1
     direction = np.vstack([modes.direction[0], modes.direction]) / spread
     length = np.linalg.norm(direction, axis=1)
@@ -90,8 +123,8 @@ def mixture(modes: Modes, narrowest: float = NARROWEST) -> Proposal:
     return Proposal(
         direction=direction / length[:, None],
         distance=np.append(0, modes.distance) * length,
-        width=np.append(DEFENSIVE_WIDTH, np.maximum(modes.width, narrowest)),
-        share=np.append(DEFENSIVE_SHARE, (1 - DEFENSIVE_SHARE) * share / share.sum()),
+        width=np.append(DEFENSIVE_WIDTH, np.maximum(modes.width, caution.narrowest)),
+        share=np.append(caution.defensive, (1 - caution.defensive) * share / share.sum()),
         spread=spread,
     )
 
@@ -115,19 +148,33 @@ def refitted(modes: Modes, points: Floats, weight: Floats) -> Modes:
     return Modes(modes.direction, distance, width, share / share.sum())
 
 
-def _moment_shift(model: Model, mixture: Proposal, statistic: str) -> Proposal:
-    """Shift to the mean or median of the factors in the tail, with a variance of at least 1.
+def unit_rows(vectors: Floats) -> Floats:
+    """Scale rows to length 1; a row of zeros becomes the first axis."""
+    vectors = vectors.copy()
+    vectors[np.abs(vectors).max(axis=1) < 1e-12, 0] = 1
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
-    García-Céspedes and Moreno (2014), "Multimodal distributions". The moments come from draws of
-    the mixture, since standard normal draws rarely reach the tail.
+
+def distinct(points: Floats, distance: float) -> list[int]:
+    """Return the points that are no nearer than `distance` to one kept before."""
+    squares = (points * points).sum(axis=1)
+    near = (squares[:, None] + squares - 2 * points @ points.T < distance**2).tolist()
+    kept: list[int] = []
+    for index, row in enumerate(near):
+        if not any(row[other] for other in kept):
+            kept.append(index)
+    return kept
+
+
+def principal_axes(mix: Weights, root: Floats, exposure: Floats) -> Floats:
+    """Turn the independent factors so that the first carry most exposure, and drop unused ones.
+
+    Sobol points are most even on their first axes. `mix` has sectors × factors, and `root`, like
+    the result, factors × independent factors.
     """
-    points = mixture.draw(MOMENT_DRAWS)
-    log_weight = mixture.log_weight(points) + log_ndtr(-margin(model, points, normal=True))
-    weight = np.exp(log_weight - logsumexp(log_weight))
-    centre = weight @ points
-    spread = np.sqrt(np.maximum(weight @ (points - centre) ** 2, 1))
-    if statistic == "median":
-        order = np.argsort(points, axis=0)
-        middle = (np.cumsum(weight[order], axis=0) < 0.5).sum(axis=0)
-        centre = np.take_along_axis(points, order, axis=0)[middle, np.arange(len(middle))]
-    return Proposal.shifted(centre, spread)
+    weight = exposure / (exposure.max() or 1) + 1e-3
+    strength, axes = np.linalg.eigh(root.T @ mix.gram(np.ones(len(mix))) @ root)
+    root = root @ axes[:, strength > 1e-14 * len(strength) * strength[-1]]
+    turned = root @ np.linalg.eigh(root.T @ mix.gram(weight**2) @ root)[1][:, ::-1]
+    # LAPACK's signs are arbitrary; fixing them keeps similar systems on similar draws.
+    return np.asarray(turned * np.where(mix.sum(weight**3) @ turned < 0, -1, 1))

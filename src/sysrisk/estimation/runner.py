@@ -1,6 +1,7 @@
 """Run fixed blocks of work on threads or an executor, and hand back results in block order."""
 
 import os
+import pickle
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from sysrisk.errors import InputError
 from sysrisk.model.validation import integer
 
@@ -20,6 +19,10 @@ Block = TypeVar("Block")
 Summary = TypeVar("Summary")
 
 EXECUTOR_QUEUE = 64
+# Each task carries the model to its worker. Blocks share tasks until a pass ships this many bytes
+# or has one task for each worker; but a task's results are held together, so it has few blocks.
+SHIPPED_BYTES, MOST_BLOCKS_PER_TASK = 2**23, 64
+UNKNOWN_WORKERS = 16
 
 
 def usable_cores() -> int:
@@ -31,17 +34,6 @@ def usable_cores() -> int:
         return max(1, min(cores, -(-int(quota) // int(period))))
     except (OSError, ValueError):
         return cores
-
-
-def stream_keys(seed: int, stream: int, count: int) -> list[int]:
-    """Return the 64-bit keys of `count` independent blocks in one of a seed's streams."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
-    return list(sequence.generate_state(count, np.uint64).tolist())
-
-
-def checked_seed(seed: object) -> int:
-    """Return a valid seed."""
-    return integer("seed", seed, 0, 2**128 - 1)
 
 
 @dataclass(frozen=True)
@@ -77,18 +69,40 @@ class Runner:
         if self.executor is None and min(self.threads, len(blocks)) <= 1:
             yield from map(work, blocks)
             return
-        pending: deque[Future[Summary]] = deque()
+        pending: deque[Future[list[Summary]]] = deque()
+        length = _blocks_per_task(self.executor, work, len(blocks))
         with ExitStack() as stack:
             executor = self.executor or stack.enter_context(ThreadPoolExecutor(self.threads))
             queue = EXECUTOR_QUEUE if self.executor else 3 * self.threads
             try:
-                for block in blocks:
-                    # One callable, since Dask would look inside an argument for its own keys.
-                    pending.append(executor.submit(partial(work, block)))
+                for first in range(0, len(blocks), length):
+                    # One callable, since Dask would look inside an argument for its own keys. It
+                    # is unique, or Dask would take two like runs for one, and cancel both.
+                    task = partial(_task, work, blocks[first : first + length], os.urandom(16))
+                    pending.append(executor.submit(task))
                     if len(pending) >= queue:
-                        yield pending.popleft().result()
+                        yield from pending.popleft().result()
                 while pending:
-                    yield pending.popleft().result()
+                    yield from pending.popleft().result()
             finally:
                 for future in pending:
                     future.cancel()
+
+
+def _task(work: Callable[[Block], Summary], blocks: Sequence[Block], _: bytes) -> list[Summary]:
+    return [work(block) for block in blocks]
+
+
+def _blocks_per_task(executor: Executor | None, work: object, blocks: int) -> int:
+    if executor is None or isinstance(executor, ThreadPoolExecutor):
+        return 1
+    try:
+        tasks = SHIPPED_BYTES // len(pickle.dumps(work))
+    except (pickle.PicklingError, AttributeError, TypeError):  # the executor may know better
+        return 1
+    if tasks >= blocks:
+        return 1
+    # `Executor` does not tell its size; these are where process pools and Dask keep it.
+    client = getattr(executor, "_client", None)
+    workers = sum(client.nthreads().values()) if client else getattr(executor, "_max_workers", 0)
+    return min(-(-blocks // max(tasks, workers or UNKNOWN_WORKERS)), MOST_BLOCKS_PER_TASK)

@@ -1,0 +1,74 @@
+"""What integrating the pool out may have cost, measured on the run's own scenarios.
+
+There are two causes: the terms that the expansion of the pool's loss leaves out, and the pool's
+grain, which it smooths over. docs/errors.md has the formulas.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysrisk._tabular import shares
+from sysrisk._types import Floats
+from sysrisk.engines.results import TailCurve
+from sysrisk.engines.sampling.sampler import Tally
+from sysrisk.estimation.allocation import Allocation
+
+NEAR = 0.01  # of the loss: the range over which its density and its shift are averaged
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The bias at one loss, beyond which lies the probability `tail`."""
+
+    tail: float
+    grain: float
+    shift: float  # of the losses about this one, by the terms left out
+    hazard: float  # the density there, over `tail`
+    by_bank: Floats  # of E[Lᵢ; L > the loss]
+
+    @classmethod
+    def of(cls, tally: Tally, loss: float, tail: float, grain: float, by_bank: Floats) -> "Bias":
+        """Read the histogram around the loss."""
+        histogram, reach = tally.histogram, grain or NEAR * abs(loss)
+        near = histogram.near(loss, NEAR * abs(loss))
+        mass = histogram.mass[:, near].mean(axis=0).sum()
+        below, above = np.interp(
+            [loss - reach, loss + reach], histogram.highest, histogram.tail[1:]
+        )
+        hazard = (below - above) / (2 * reach * tail) if reach else 0.0
+        return cls(tail, grain, tally.missed[near].sum() / mass if mass else 0.0, hazard, by_bank)
+
+    def shortfall(self, es: Allocation) -> Floats:
+        """Return the bias of each bank's part in the ES."""
+        terms = self.by_bank / self.tail
+        grain = np.copysign(self.hazard * self.grain**2 / 12, terms.sum())
+        return np.asarray(terms + grain * shares(es.contributions))
+
+    def of_shortfall(self, es: Allocation) -> Allocation:
+        """Count it as an error of the ES."""
+        return es.with_errors(self.shortfall(es)[None])
+
+    def of_quantile(self, var: Allocation) -> Allocation:
+        """Count it as an error of the VaR, whose nearest possible loss is anywhere in a grain."""
+        error = np.hypot(self.shift, self.grain / np.sqrt(12))
+        return var.with_errors(error * shares(var.contributions)[None])
+
+    @property
+    def overshoot(self) -> float:
+        """The root mean square of the part of an atom that is beyond the tail, over the tail."""
+        return float(self.hazard * self.grain / np.sqrt(3))
+
+    def of_mean(self, tce: Allocation, at_level: Floats) -> Allocation:
+        """Count it as an error of the TCE, which outcomes at the level itself dilute."""
+        diluted = self.overshoot * (tce.contributions - at_level)
+        return tce.with_errors(np.array([self.shortfall(tce), diluted]))
+
+    @property
+    def of_probability(self) -> float:
+        """Return the relative error of the probability beyond the loss."""
+        return float(np.hypot(self.hazard * self.shift, self.overshoot))
+
+    def of_curve(self, curve: TailCurve) -> TailCurve:
+        """Count it as an error of the tail's probabilities, as it is at this loss."""
+        return curve._with(se=np.hypot(curve.se, self.of_probability * curve.probability))

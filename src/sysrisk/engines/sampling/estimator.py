@@ -1,0 +1,148 @@
+"""VaR, ES, TCE and their contributions: find the VaR, and score the banks around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.options import Importance
+from sysrisk.engines.results import TailCurve
+from sysrisk.engines.sampling.bias import Bias
+from sysrisk.engines.sampling.book import Book
+from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
+from sysrisk.engines.sampling.layout import Layout
+from sysrisk.engines.sampling.planner import TWO_SIDED_STREAM, Plan
+from sysrisk.engines.sampling.sampler import MANY_BANKS, Focus, Sampler, Tally
+from sysrisk.engines.sampling.search import search
+from sysrisk.errors import SamplingWarning
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.measures import Scores, measures
+from sysrisk.estimation.quantiles import TIE, Quantile
+from sysrisk.estimation.runner import Runner
+
+EDGES = 6  # that the kernel scores in one go, as in _ext/defaults.pxd
+# Scores taken this many of the VaR's errors away from it will do for the ES, whose parts are off
+# only in the second order.
+NEAR_ERRORS = 16
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The measures of the uncertain loss, in money and for all the system's banks."""
+
+    var: Allocation
+    es: Allocation
+    tce: Allocation
+    curve: TailCurve
+    is_atom: bool
+    es_bias: Floats  # by bank; it is part of the errors
+    doubts: list[SamplingWarning]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Estimates from the scenarios that a plan, a layout and a seed fix."""
+
+    book: Book
+    plan: Plan
+    options: Importance
+    layout: Layout
+    seed: int
+    tail: float
+    runner: Runner
+
+    def run(self) -> Estimate:
+        """Find the VaR, and score the banks around it."""
+        sampler, tail = self.plan.sampler(self.options, self.layout, self.seed), self.tail
+        guess = self.plan.guess
+        found = search(sampler, guess, lambda own: own.quantile_bin(tail), self.runner, self._focus)
+        quantile, pooled = Quantile.of(found.histogram, tail), sampler.model.pool is not None
+        quantile = replace(quantile, is_atom=quantile.is_atom and not pooled)
+        scores, bias = self._scored_already(found, quantile) or self._score(sampler, quantile)
+        found = replace(found, scores=np.empty(0))
+        if self.options.two_sided:
+            other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
+            at_var = self._score(other, quantile)[0].at_var
+            scores = replace(scores, at_var=at_var) if at_var.any() else scores
+        var, es, tce = measures(quantile, scores, lumpy=not pooled)
+        del scores
+        if quantile.value == 0 and not sampler.model.is_fixed:  # every loss is in the tail
+            expected = self.book.system.expected_losses - self.book.system.certain_loss
+            es, tce = Allocation.exact(expected / tail), Allocation.exact(expected)
+        if pooled:
+            missed = Bias.of(found, quantile.value, tail, self.plan.grain, bias)
+            var, es, tce = (
+                missed.of_quantile(var),
+                missed.of_shortfall(es),
+                missed.of_mean(tce, var.contributions),
+            )
+
+        warnings = doubts(sampler, self.plan.modes, found.effective_draws)
+        unseen = np.count_nonzero(es.contributions[self.book.place] == 0)
+        if unseen and not self.options.conditioned:
+            message = (
+                f"{unseen:,} banks never defaulted in the tail, so their contributions and errors "
+                "read 0. Use more scenarios, or the default importance sampling."
+            )
+            warnings.append(SamplingWarning(message))
+        weighted = self.options.tilt or self.options.shift != "none"
+        curve = tail_curve(found.histogram, tail, weighted=weighted)
+        curve = missed.of_curve(curve) if pooled else curve
+        es_bias = missed.shortfall(es) if pooled else np.zeros(len(es.contributions))
+        return Estimate(var, es, tce, curve, quantile.is_atom, es_bias, warnings)
+
+    def _window(self, var: float) -> float:
+        return self.options.var_window * abs(var + float(self.book.system.certain_loss.sum()))
+
+    def _focus(self, guess: float) -> Focus:
+        """With a pool, which leaves no lumps, the pass that seeks the VaR scores the banks too."""
+        focus, window, model = Focus.about(guess), self._window(guess), self.plan.model
+        if not (model.pool and window):
+            return focus
+        # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
+        has_large = model.worst.max(initial=0) * model.money > 2 * window
+        side = 2 if has_large and len(self.book) <= MANY_BANKS else 1
+        edges = tuple(focus.centre + window * step for step in range(-side, side + 1))
+        return replace(focus, edges=edges, giant=edges[-1] if model.is_fixed else np.inf)
+
+    def _scored_already(self, found: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
+        """Return the scores of that pass, if it was near enough to span the VaR's window."""
+        focus, var, window = found.focus, quantile.value, self._window(quantile.value)
+        side = len(focus.edges) // 2
+        near = min(NEAR_ERRORS * quantile.se, (side - 0.5) * window)
+        if not side or abs(focus.centre - var) > near or quantile.se > window:
+            return None
+        ends = [
+            np.interp([var - window, var + window], focus.edges, x) for x in np.eye(2 * side + 1)
+        ]
+        at_var = np.tensordot(-np.diff(ends)[:, 0].astype(found.scores.dtype), found.scores, 1)
+        bound = np.searchsorted(found.histogram.lowest, [focus.centre])
+        giants = self.book.giants(self.plan.model, focus.giant)
+        return Scores(bound, found.scores[[side]], at_var, window, giants), found.bias
+
+    def _bounds(self, quantile: Quantile, window: float) -> Ints:
+        """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
+        if self.plan.model.pool and (quantile.se <= window or len(self.book) > MANY_BANKS):
+            return np.array([quantile.own.stop])
+        histogram, reach = quantile.histogram, quantile.reach
+        ends = histogram.lowest[reach.start], histogram.highest[reach.stop - 1]
+        farthest = max(abs(end - quantile.value) for end in ends)
+        is_near = farthest <= Importance().var_window * quantile.value
+        return quantile.bounds((EDGES if is_near else 2 * EDGES) - 2 * bool(window))
+
+    def _score(self, sampler: Sampler, quantile: Quantile) -> tuple[Scores, Floats]:
+        book, var, histogram = self.book, quantile.value, quantile.histogram
+        window = 0 if quantile.is_atom else self._window(var)
+        bounds, tie = self._bounds(quantile, window), TIE * (abs(var) or book.smallest * book.money)
+        edges = [
+            histogram.edge(bound, tie, hug_upper=bound <= quantile.own.start) for bound in bounds
+        ]
+        edges += [var - window, var + window] * bool(window)
+        giant = max(edges) if sampler.model.is_fixed else np.inf
+        tally = sampler.run(Focus(var, 0, tuple(edges), giant), self.runner, "Contributions")
+        own = len(bounds) if window else int(np.searchsorted(bounds, quantile.own.start))
+        at_var, giants = (
+            tally.scores[own] - tally.scores[own + 1],
+            book.giants(sampler.model, giant),
+        )
+        return Scores(bounds, tally.scores[: len(bounds)], at_var, window, giants), tally.bias

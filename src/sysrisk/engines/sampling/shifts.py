@@ -1,0 +1,39 @@
+"""The distribution that factors are drawn from, under each of the shifts on offer."""
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from sysrisk.engines.sampling.model import Model
+from sysrisk.engines.sampling.modes import climb, margin
+from sysrisk.estimation.mixtures import LUMPY, SMOOTH, Modes, Proposal, mixture
+
+MOMENT_DRAWS = 4096
+
+
+def propose(model: Model, modes: Modes, shift: str) -> Proposal:
+    """Return the proposal for one of the `Importance` shifts."""
+    if shift == "none":
+        return Proposal.shifted(np.zeros(modes.direction.shape[1]))
+    if shift in ("mode", "normal-mode"):
+        peak = climb(model.softened(), modes.centres[:1], normal=shift == "normal-mode")
+        return Proposal.shifted(peak[0])
+    proposal = mixture(modes, SMOOTH if model.pool else LUMPY)
+    return proposal if shift == "auto" else _moment_shift(model, proposal, shift)
+
+
+def _moment_shift(model: Model, mixture: Proposal, statistic: str) -> Proposal:
+    """Shift to the mean or median of the factors in the tail, with a variance of at least 1.
+
+    García-Céspedes and Moreno (2014), "Multimodal distributions". The moments come from draws of
+    the mixture, since standard normal draws rarely reach the tail.
+    """
+    points = mixture.draw(MOMENT_DRAWS)
+    log_weight = mixture.log_weight(points) + log_ndtr(-margin(model, points, normal=True))
+    weight = np.exp(log_weight - logsumexp(log_weight))
+    centre = weight @ points
+    spread = np.sqrt(np.maximum(weight @ (points - centre) ** 2, 1))
+    if statistic == "median":
+        order = np.argsort(points, axis=0)
+        middle = (np.cumsum(weight[order], axis=0) < 0.5).sum(axis=0)
+        centre = np.take_along_axis(points, order, axis=0)[middle, np.arange(len(middle))]
+    return Proposal.shifted(centre, spread)

@@ -1,0 +1,181 @@
+"""VaR, ES and TCE with their contributions and errors, from banks' losses beyond a few edges.
+
+docs/errors.md derives each step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints
+from sysrisk.estimation.allocation import Allocation, apportion, reconcile
+from sysrisk.estimation.batches import errors_of_mean
+from sysrisk.estimation.quantiles import REACHES, STEPS, Quantile, error_rows
+
+
+@dataclass(frozen=True)
+class Giants:
+    """Banks whose loss alone is beyond every edge, so that their `mean` loss is all in the tail.
+
+    Their scores count their sampled defaults, and so show by how much a batch has too many.
+    """
+
+    place: Ints
+    loss: Floats
+    mean: Floats
+
+    def surplus(self, batches: Floats, level: float) -> Floats:
+        """Return what each batch's surplus of their defaults adds to the loss beyond a level."""
+        return np.asarray((batches[:, self.place] - self.mean) @ (1 - level / self.loss))
+
+    def exact(self, batches: Floats) -> Floats:
+        """Put their known means in the place of their scores."""
+        batches[:, self.place] = self.mean
+        return batches
+
+
+@dataclass(frozen=True)
+class Scores:
+    """What a simulation found for each bank around a quantile.
+
+    Attributes
+    ----------
+    bounds : ndarray
+        The bins of the quantile's histogram at which its cells start, and where the last ends.
+    beyond : ndarray, bounds × batches × banks
+        E[Lᵢ; L in that bin or a higher one].
+    at_var : ndarray, batches × banks
+        E[Lᵢ; L at the quantile or in its window], in any scale.
+    window : float
+        The half-width of that window; 0 if there is none.
+    giants : Giants
+    """
+
+    bounds: Ints
+    beyond: Floats
+    at_var: Floats
+    window: float
+    giants: Giants
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Bins in which the quantile could lie, and how the banks share a loss in them."""
+
+    above: float  # the probability beyond the cell
+    mass: float
+    lump: float  # the most probability that one loss in it can have
+    reach: float
+    is_own: bool
+    split: Allocation
+    is_distinct: bool  # its contributions would be other figures than those of the quantile
+
+
+def measures(quantile: Quantile, scores: Scores, *, lumpy: bool) -> tuple[Allocation, ...]:
+    """Return the VaR, the ES and the TCE. Unless `lumpy`, no loss has a probability of its own."""
+    var = apportion(quantile.value, scores.at_var)
+    cells = _cells(quantile, scores, var, lumpy)
+    es = _shortfall(quantile, scores, var.contributions)
+    tce = _tail_mean(quantile, es, var, cells, lumpy)
+    return _with_jumps(quantile, var, cells), _with_bends(quantile, es, var, cells), tce
+
+
+def _cells(quantile: Quantile, scores: Scores, var: Allocation, lumpy: bool) -> list[Cell]:
+    histogram, cells = quantile.histogram, []
+    for index, (first, end) in enumerate(zip(scores.bounds, scores.bounds[1:], strict=False)):
+        masses = -np.diff(histogram.tail[first : end + 1])
+        low, high = histogram.lowest[first], histogram.highest[end - 1]
+        loss = histogram.moment[:, first:end].mean(axis=0).sum() / masses.sum()
+        own = bool(first <= quantile.own.start < end)
+        sums = scores.beyond[index] - scores.beyond[index + 1]
+        split = var if own and not scores.window else apportion(loss, sums)
+        apart = max(high - quantile.value, quantile.value - low) > scores.window
+        facts = (
+            histogram.tail[end],
+            masses.sum(),
+            masses.max() * lumpy,
+            quantile.reach_of(first, end),
+        )
+        cells.append(Cell(*facts, own, split, bool(apart and not own)))
+    return cells
+
+
+def _shortfall(quantile: Quantile, scores: Scores, margin: Floats) -> Allocation:
+    """Return the ES. A batch with too much tail gives outcomes back at the `margin`."""
+    histogram, tail, var = quantile.histogram, quantile.tail, quantile.value
+    upper = min(int(np.searchsorted(scores.bounds, quantile.own.stop)), len(scores.bounds) - 1)
+    batches = scores.beyond[upper].astype(float)
+    probability = histogram.at_least[:, scores.bounds[upper]]
+    totals = histogram.excess(var) - scores.giants.surplus(batches, var)
+    if upper and scores.bounds[upper - 1] == quantile.own.start:  # part of the cell is in the tail
+        mass = histogram.at_least[:, quantile.own.start] - probability
+        part = (tail - probability.mean()) / mass.mean()
+        batches += part * (scores.beyond[upper - 1] - scores.beyond[upper])
+        probability = probability + part * mass
+    for batch, surplus in zip(batches, probability - tail, strict=True):
+        batch -= surplus * margin
+    scores.giants.exact(batches)
+    batches /= tail
+    return reconcile(var + totals / tail, batches)
+
+
+def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Allocation:
+    """Add to the VaR's contributions the doubt about which loss the VaR is."""
+    rivals = [cell for cell in cells if cell.is_distinct]
+    moves = [var.contributions * (quantile.se / quantile.value if quantile.value else 0)]
+    for cell in rivals:
+        jump = cell.split.contributions - var.contributions
+        # The interval must hold the rival's own interval. A window's noise is counted already.
+        moves.append(jump + np.copysign(REACHES[0] * cell.split.se, jump) * quantile.is_atom)
+    rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
+    return var._with(total_se=quantile.se, errors=np.vstack([var.errors, rows]))
+
+
+def _with_bends(
+    quantile: Quantile, es: Allocation, var: Allocation, cells: list[Cell]
+) -> Allocation:
+    """Add to the ES what the margin misses: each cell's outcomes belong to other banks."""
+    if all(cell.split is var for cell in cells):
+        return es
+    above, mass = np.array([(cell.above, cell.mass) for cell in cells]).T
+    inside = np.clip(
+        quantile.tail + np.append(0, STEPS)[:, None] * quantile.tail_se - above, 0, mass
+    )
+    gaps = np.array([cell.split.contributions - var.contributions for cell in cells])
+    return es.with_errors(error_rows((inside[1:] - inside[0]) @ gaps / quantile.tail, STEPS))
+
+
+def _tail_mean(
+    quantile: Quantile, es: Allocation, var: Allocation, cells: list[Cell], lumpy: bool
+) -> Allocation:
+    """Return the TCE: the ES, diluted by the part of the VaR's atom that is beyond the tail."""
+    tail = quantile.tail
+
+    def diluted(overshoot: float, split: Floats) -> Floats:
+        return (tail * es.contributions + overshoot * split) / (tail + overshoot)
+
+    tce, overshoot = es, 0.0
+    if quantile.is_atom:
+        at_least = quantile.histogram.at_least[:, quantile.own.start]
+        at_least = at_least if quantile.value else np.ones(len(at_least))  # no loss is below 0
+        overshoot = max(float(at_least.mean()) - tail, 0)
+        mean = diluted(overshoot, var.contributions)
+        errors = tail * es.errors + overshoot * var.errors
+        errors += np.outer(errors_of_mean(at_least), var.contributions - mean)
+        tce = Allocation.of(mean, errors / (tail + overshoot))
+
+    moves, reaches, far = [], [], REACHES[-1] * quantile.tail_se
+    for cell in (cell for cell in cells if not (cell.is_own and quantile.is_atom)):
+        # The overshoot that is left where the tail's end lies as far into the cell as it can.
+        if cell.is_own:
+            ends = 0.0, cell.lump
+        elif cell.above >= tail:
+            ends = max(cell.lump - far, 0), cell.lump
+        else:
+            ends = 0.0, min(cell.lump, far)
+        own = [diluted(end, cell.split.contributions) - tce.contributions for end in ends]
+        moves.append(np.where(np.abs(own[0]) > np.abs(own[1]), *own))
+        reaches.append(cell.reach)
+    if not (moves and lumpy):
+        return tce
+    return tce.with_errors(error_rows(np.array(moves), np.array(reaches)))
