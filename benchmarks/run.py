@@ -4,7 +4,16 @@ import argparse
 import os
 from importlib import import_module
 
-SUITES = ("sampling", "scaling", "engines", "shapley", "contagion", "models", "history", "reading")
+SUITES: tuple[str, ...] = (
+    "workloads",
+    "sampling",
+    "scaling",
+    "engines",
+    "shapley",
+    "contagion",
+    "models",
+)
+SUITES += ("history", "reading")
 
 
 def main() -> int:

@@ -24,19 +24,14 @@ def figures() -> Iterator[Figure]:
 
     yield Figure(
         "global86: plain NumPy's cost over ours, one thread",
-        plain / baselines.cost(estimate, truth, 300),
+        plain / baselines.cost(estimate, truth, 200),
         "×",
         at_least=10_000,
     )
-    yield Figure("global86: one call", harness.seconds(lambda: estimate(0), 20) * 1e3, "ms")
-    runs = runs[:300]
     misses = np.array([run.es_contributions for run in runs]) - truth
-    yield Figure(
-        "global86: RMS error of contributions", 100 * np.sqrt(np.mean((misses / truth) ** 2)), "%"
-    )
     covered = {
         "the ES": [abs(run.es - truth.sum()) < 1.96 * run.es_se for run in runs],
         "contributions": np.abs(misses) < [1.96 * run.es_contributions_se for run in runs],
     }
     for what, hits in covered.items():
-        yield Figure(f"global86: 95% intervals that cover {what}", 100 * np.mean(hits), "%", 90, 99)
+        yield Figure(f"global86: 95% intervals that cover {what}", 100 * np.mean(hits), "%", 92, 98)

@@ -53,8 +53,7 @@ def interrupt_delay(call: Callable[[], object], after: float) -> float:
 
 def threads_and_scenarios() -> Iterator[Figure]:
     run = partial(sr.tail_risk, harness.global86(), scenarios=LONG, threads=1)
-    run(scenarios=LONG // 100)  # the first call imports part of SciPy
-    gain = ratio(run, partial(run, threads=2), rounds=21, repeats=2)
+    gain = ratio(run, partial(run, threads=2), rounds=9, repeats=2)
     yield Figure("global86, 17 million scenarios: two threads over one", gain, "×", at_least=1.7)
     for count in (LONG, 2 * LONG):
         more, fewer = (partial(run, scenarios=each) for each in (count, count // 10))
@@ -90,7 +89,7 @@ def embedding() -> Iterator[Figure]:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     large, sheets = harness.synthetic_system(100_000), sr.BalanceSheets([100] * 5000, 3, 50, 5)
     calls = [
-        partial(sr.tail_risk, large),
+        partial(sr.tail_risk, large, scenarios=2**22),
         partial(sr.tail_risk, harness.global86(), method=sr.Exact(points=2**15)),
         partial(sr.shapley, harness.synthetic_system(19, sectors=1), method="exact"),
         partial(sr.shapley, harness.global86(), orderings=10**5),

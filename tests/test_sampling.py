@@ -260,3 +260,19 @@ def test_invariants(system, q, plain):
     assert_within(min(risk.es, risk.var), risk.var, risk.es_se)
     scaled = sample(system.replace(ead=system.ead * 2.0**70), q, method, scenarios=16_384)
     assert scaled.es == pytest.approx(risk.es * 2.0**70, rel=1e-12)
+
+
+def test_a_light_atom_between_two_heavy_ones():
+    loss, pd = (
+        [1.1281, 5.8407, 4.0896, 2.3093, 0.64209],
+        [7.884e-3, 4.832e-4, 0.01488, 0.03797, 8.655e-3],
+    )
+    system, _ = cases.grouped([5, 2, 1, 5, 1], loss, pd, [0.38, 0.313, 0.146, 0.444, 0.495])
+    truth = sr.tail_risk(system, 0.99, method="exact")
+    assert truth.var == pytest.approx(3 * 1.1281 + 2.3093)
+    runs = [sr.tail_risk(system, 0.99, method="importance", seed=seed) for seed in range(80)]
+    assert len({round(run.var, 4) for run in runs}) > 2
+    for key in ("var", "es", "var_contributions", "es_contributions", "tce_contributions"):
+        miss = np.array([getattr(run, key) for run in runs]) - getattr(truth, key)
+        se = np.array([getattr(run, f"{key}_se") for run in runs])
+        assert np.mean(np.abs(miss) <= 1.96 * se + 1e-6, axis=0).min() >= 0.85, key

@@ -1,8 +1,10 @@
 """The `sysrisk` command. It imports only the command that is asked for, and its help none."""
 
 import argparse
+import gc
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 SUMMARIES = {
@@ -51,16 +53,29 @@ def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    owns_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        named = [word for word in arguments if word in SUMMARIES]
-        options = build_parser(named[:1]).parse_args(arguments)
-        options.command = ["sysrisk", *arguments]
-        from sysrisk.cli.running import run
+        with _modules_uncollected() if owns_process else nullcontext():
+            named = [word for word in arguments if word in SUMMARIES]
+            options = build_parser(named[:1]).parse_args(arguments)
+            from sysrisk.cli.running import run
 
+        options.command = ["sysrisk", *arguments]
         return run(options)
     except KeyboardInterrupt:
         return 130
+
+
+@contextmanager
+def _modules_uncollected() -> Iterator[None]:
+    """Keep what is imported from the garbage collector, which would take a fifth of a short job."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def __getattr__(name: str) -> object:

@@ -18,7 +18,7 @@ from sysrisk.policy.calibrate import RULES
 AMOUNTS = ("capital", "minimum_capital", "rwa", "insured_deposits")
 #: The options that choose another job than the assessment, and those that each has no use for.
 MODES = {
-    "target": ["method", "scenarios", "tolerance", "minimum_ratio", "buckets", "fund"],
+    "target": ["method", "unbiased", *models.LENGTH, "minimum_ratio", "buckets", "fund"],
     "fixed_point": ["rule", "minimum_ratio", "buckets", "fund"],
     "surcharges": ["rule", "fund"],
 }

@@ -119,14 +119,19 @@ def _shortfall(quantile: Quantile, scores: Scores, margin: Floats) -> Allocation
     return reconcile(var + totals / tail, batches)
 
 
+def _padded(jump: Floats, se: Floats) -> Floats:
+    """Lengthen a jump by its noise, or an interval that just held it would miss half the time."""
+    return jump + np.copysign(REACHES[0] * se, jump)
+
+
 def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Allocation:
     """Add to the VaR's contributions the doubt about which loss the VaR is."""
     rivals = [cell for cell in cells if cell.is_distinct]
     moves = [var.contributions * (quantile.se / quantile.value if quantile.value else 0)]
     for cell in rivals:
         jump = cell.split.contributions - var.contributions
-        # The interval must hold the rival's own interval. A window's noise is counted already.
-        moves.append(jump + np.copysign(REACHES[0] * cell.split.se, jump) * quantile.is_atom)
+        # A window's noise is counted already.
+        moves.append(_padded(jump, cell.split.se) if quantile.is_atom else jump)
     rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
     return var._with(total_se=quantile.se, errors=np.vstack([var.errors, rows]))
 
@@ -174,7 +179,8 @@ def _tail_mean(
         else:
             ends = 0.0, min(cell.lump, far)
         own = [diluted(end, cell.split.contributions) - tce.contributions for end in ends]
-        moves.append(np.where(np.abs(own[0]) > np.abs(own[1]), *own))
+        jump = np.where(np.abs(own[0]) > np.abs(own[1]), *own)
+        moves.append(_padded(jump, np.minimum(tce.se, np.abs(jump))) if quantile.is_atom else jump)
         reaches.append(cell.reach)
     if not (moves and lumpy):
         return tce

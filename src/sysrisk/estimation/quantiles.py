@@ -68,7 +68,8 @@ class Quantile:
     tail_se : float
         The error of the probability beyond it.
     is_atom : bool
-        It is a single loss whose probability stands out from that error.
+        It is a single loss, and its probability or that of one within reach stands out from that
+        error. A window would then blur losses that belong to different banks.
     """
 
     histogram: Histogram
@@ -97,16 +98,11 @@ class Quantile:
         moved = np.array([histogram.loss_at(tail + step * tail_se) for step in STEPS])
         moved[np.abs(moved - value) <= 2 * tie] = value
         low, high = (histogram.quantile_bin(tail + s * REACHES[-1] * tail_se) for s in (1, -1))
-        return cls(
-            histogram,
-            tail,
-            value,
-            float(quantile_se(value, moved)),
-            range(first, end),
-            range(min(low, first), max(high + 1, end)),
-            tail_se,
-            bool(is_single and mass > errors[1]),
-        )
+        reach = range(min(low, first), max(high + 1, end))
+        atoms = -np.diff(histogram.tail)[reach] * (highest[reach] - lowest[reach] <= 2 * tie)
+        is_atom = bool(is_single and max(mass, atoms.max()) > errors[1])
+        se = float(quantile_se(value, moved))
+        return cls(histogram, tail, value, se, range(first, end), reach, tail_se, is_atom)
 
     def bounds(self, most: int) -> Ints:
         """Cut the bins within reach into cells, of which `own` is one. Return up to `most` bounds.

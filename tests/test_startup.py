@@ -1,0 +1,43 @@
+"""The package and the command import only what they use."""
+
+import subprocess
+import sys
+
+import pytest
+
+import cases
+import sysrisk as sr
+from sysrisk import _public
+
+
+def loaded_by(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    return set(done.stderr.split())
+
+
+@pytest.mark.parametrize(
+    "code", ["import sysrisk", "from sysrisk.cli import main; main(['--help'])"]
+)
+def test_no_numpy_before_it_is_needed(code):
+    assert "numpy" not in loaded_by(code)
+
+
+def test_risk_imports_no_other_part():
+    file = str(cases.EXAMPLES / "global86.csv")
+    loaded = loaded_by(f"from sysrisk.cli import main; assert main(['risk', {file!r}]) == 0")
+    assert "sysrisk.engines.tail" in loaded
+    heavy = {"scipy.stats", "scipy.optimize", "scipy.sparse", "pandas", "matplotlib"}
+    assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
+
+
+def test_every_name_is_found():
+    assert {*_public.HOMES, *_public.MODULES} == set(sr.__all__) <= set(dir(sr))
+    assert "sysrisk.report.plots" in loaded_by(
+        "from sysrisk import *; plots.for_result, policy.history"
+    )
+    assert "sysrisk.model.system" in loaded_by("import sysrisk; sysrisk.model.system.System")
+    with pytest.raises(AttributeError, match="no attribute 'tailrisk'"):
+        _ = sr.tailrisk
