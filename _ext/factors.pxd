@@ -29,6 +29,7 @@ cdef struct Mixture:
     const float* log_height  # log(share / width)
     const float* spread
     double log_spread
+    bint mirrored  # Sobol points come in pairs that are opposite on all axes but the first
 
 # The factor draws of one replicate.
 cdef struct Source:
@@ -172,11 +173,21 @@ cdef inline void draw_factors(
     """Draw LANES factor vectors from number `first` on; lanes past the last draw weigh nothing."""
     cdef uint64_t scrambling = subkey(source.key, SCRAMBLING)
     cdef double offset = (subkey(source.key, COMPONENT_OFFSET) >> 11) / 9007199254740992.0
+    cdef Row both
     cdef Py_ssize_t f
     cdef int j
     key_lanes(keys, subkey(source.key, LANE_KEYS), first)
     for f in range(source.mixture.factors):
-        if f < source.sobol_factors:
+        if f < source.sobol_factors and source.mixture.mirrored:
+            # Only half of these points are new.
+            sobol_normals(
+                &both, source.sobol + f * SOBOL_BITS, first // (2 * LANES) * LANES,
+                subkey(scrambling, f),
+            )
+            for j in range(LANES // 2):
+                z[f].lane[2 * j] = both.lane[first // 2 % LANES + j]
+                z[f].lane[2 * j + 1] = z[f].lane[2 * j] * (-ONE if f else ONE)
+        elif f < source.sobol_factors:
             sobol_normals(&z[f], source.sobol + f * SOBOL_BITS, first, subkey(scrambling, f))
         else:
             pseudo_normals(&z[f], keys, subkey(subkey(source.key, FACTOR_LABELS), f))

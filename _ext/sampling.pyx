@@ -61,6 +61,7 @@ cdef class Arena:
         mixture.log_height = <const float*>self.borrow(proposal.log_height, np.float32)
         mixture.spread = <const float*>self.borrow(proposal.spread, np.float32)
         mixture.log_spread = proposal.log_spread
+        mixture.mirrored = proposal.mirrored
         if not len(sobol):
             return Source(mixture, NULL, 0, draws, key)
         cdef const uint32_t* numbers = <const uint32_t*>self.borrow(sobol, np.uint32)

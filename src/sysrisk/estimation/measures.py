@@ -121,7 +121,7 @@ def _shortfall(quantile: Quantile, scores: Scores, margin: Floats) -> Allocation
 
 def _padded(jump: Floats, se: Floats) -> Floats:
     """Lengthen a jump by its noise, or an interval that just held it would miss half the time."""
-    return jump + np.copysign(REACHES[0] * se, jump)
+    return np.asarray(jump + np.copysign(REACHES[0] * se, jump))
 
 
 def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Allocation:
@@ -180,8 +180,13 @@ def _tail_mean(
             ends = 0.0, min(cell.lump, far)
         own = [diluted(end, cell.split.contributions) - tce.contributions for end in ends]
         jump = np.where(np.abs(own[0]) > np.abs(own[1]), *own)
-        moves.append(_padded(jump, np.minimum(tce.se, np.abs(jump))) if quantile.is_atom else jump)
+        moves.append(jump)
         reaches.append(cell.reach)
     if not (moves and lumpy):
         return tce
-    return tce.with_errors(error_rows(np.array(moves), np.array(reaches)))
+    jumps = np.column_stack([moves, np.sum(moves, axis=1)])  # rivals × (the banks, their total)
+    if quantile.is_atom:
+        jumps = _padded(jumps, np.minimum(np.append(tce.se, tce.total_se), np.abs(jumps)))
+    rows = error_rows(jumps, np.array(reaches))
+    total_se = float(np.hypot(tce.total_se, np.linalg.norm(rows[:, -1])))
+    return tce.with_errors(rows[:, :-1])._with(total_se=total_se)

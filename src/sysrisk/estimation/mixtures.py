@@ -27,7 +27,8 @@ class Caution(NamedTuple):
 
 # Tuned on the workloads of benchmarks/. A single default can make a crisis of a mild economy, so
 # lumpy losses need a wider proposal than smooth ones, and pilots, whose modes are rough, wider yet.
-LUMPY, SMOOTH = Caution(0.65, 1.1, 1 / 8), Caution(0.47, 1.0, 1 / 32)
+LUMPY, SMOOTH = Caution(0.6, 1.1, 1 / 16), Caution(0.47, 1.0, 1 / 32)
+STEEP = SMOOTH._replace(widest=1.1)  # a steep bank fails only where its own factor is far out
 PILOT, SMOOTH_PILOT = Caution(1.0, 1.15, 1 / 8), Caution(0.7, 1.0, 1 / 8)
 
 
@@ -63,6 +64,7 @@ class Proposal:
     width: Floats
     share: Floats
     spread: Floats
+    mirrored: bool = False
 
     @classmethod
     def shifted(cls, mean: Floats, spread: Floats | None = None) -> "Proposal":

@@ -49,10 +49,15 @@ class Bias:
         """Count it as an error of the ES."""
         return es.with_errors(self.shortfall(es)[None])
 
-    def of_quantile(self, var: Allocation) -> Allocation:
-        """Count it as an error of the VaR, whose nearest possible loss is anywhere in a grain."""
-        error = np.hypot(self.shift, self.grain / np.sqrt(12))
-        return var.with_errors(error * shares(var.contributions)[None])
+    def of_quantile(self, var: Allocation, es: Allocation) -> Allocation:
+        """Count it as an error of the VaR, whose nearest possible loss is anywhere in a grain.
+
+        Each bank's share of the VaR is taken to be as far off as its share of the ES.
+        """
+        split, error = shares(var.contributions), np.hypot(self.shift, self.grain / np.sqrt(12))
+        parts = np.where(es.contributions > 0, es.contributions, np.inf)
+        shifted = var.contributions * self.by_bank / self.tail / parts
+        return var.with_errors(np.array([error * split, shifted - shifted.sum() * split]))
 
     @property
     def overshoot(self) -> float:

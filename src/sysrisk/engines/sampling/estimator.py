@@ -72,7 +72,7 @@ class Estimator:
         if pooled:
             missed = Bias.of(found, quantile.value, tail, self.plan.grain, bias)
             var, es, tce = (
-                missed.of_quantile(var),
+                missed.of_quantile(var, es),
                 missed.of_shortfall(es),
                 missed.of_mean(tce, var.contributions),
             )

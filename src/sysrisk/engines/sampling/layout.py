@@ -11,15 +11,16 @@ from sysrisk.estimation.streams import SOBOL_BITS
 # The constants were tuned on the workloads of benchmarks/.
 INNER, INNER_WITH_POOL = 32, 16  # default scenarios for each factor draw
 INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need more of those
-NODES = 16  # of the integral over the pool's loss, where no bank is drawn
+NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
 DRAWS_PER_MODE = 48
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the
 # unit of `work_per_draw`. Sobol points gain more than the square root of their number, so cheap
-# draws are worth many. The fewest hold the contributions of a granular book to 1%.
-DEFAULT_WORK = 1e8
-FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS = 4096, 131_072
+# draws are worth many. The fewest hold the contributions of a granular book to 0.5%; beyond the
+# most work, they are halved.
+DEFAULT_WORK = 1.7e8
+FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS, MOST_DEFAULT_WORK = 8192, 131_072, 4e9
 # Where every bank is drawn, a default run has this many scenarios, and fewer beyond so many steps.
 DEFAULT_SCENARIOS, MOST_STEPS = 2**18, 16_384
 MOST_SCENARIOS, FEW_STEPS = 2**20, 128  # for few banks on several factors, whose draws are cheap
@@ -83,7 +84,9 @@ def _most_inner(model: Model) -> int:
 def work_per_draw(model: Model, inner: int) -> float:
     """Return the time of a factor draw, in that of a pooled bank; the weights were measured."""
     pool = model.pool
-    pooled = 0 if pool is None else len(pool.level) * (1 if pool.lgd_class is None else 3)
+    pooled = 0.0
+    if pool:
+        pooled = len(pool.level) * (1 if pool.lgd_class is None else 3) + len(pool.mix_weight) / 4
     return pooled + (len(model.loss) + 16) * (inner + 16) / 4 + model.axes.size / 30
 
 
@@ -94,6 +97,8 @@ def default_scenarios(model: Model) -> int:
         return MOST_SCENARIOS // (INNER // inner)
     if model.pool is None:
         halvings = np.ceil(np.log2(max(len(model.loss) / MOST_STEPS, 1)))
-        return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 4)
-    draws = 2 ** round(np.log2(DEFAULT_WORK / work_per_draw(model, max(inner, NODES))))
-    return int(np.clip(draws, FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS)) * inner
+        return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 8)
+    work = work_per_draw(model, max(inner, NODES))
+    fewest = FEWEST_DEFAULT_DRAWS // (1 + (work * FEWEST_DEFAULT_DRAWS > MOST_DEFAULT_WORK))
+    draws = 2 ** round(np.log2(DEFAULT_WORK / work))
+    return int(np.clip(draws, fewest, MOST_DEFAULT_DRAWS)) * inner

@@ -1,13 +1,18 @@
 """The distribution that factors are drawn from, under each of the shifts on offer."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from sysrisk.engines.sampling.model import Model
+from sysrisk.engines.sampling.model import Banks, Model
 from sysrisk.engines.sampling.modes import climb, margin
-from sysrisk.estimation.mixtures import LUMPY, SMOOTH, Modes, Proposal, mixture
+from sysrisk.estimation.mixtures import SMOOTH, STEEP, Modes, Proposal, mixture
 
 MOMENT_DRAWS = 4096
+STEEP_LOADING = 0.85
+FEW_AXES = 8  # on which Sobol points are even enough without mirroring
+FEW_DRAWN = 64  # with more, the banks' own defaults are much of the noise
 
 
 def propose(model: Model, modes: Modes, shift: str) -> Proposal:
@@ -17,8 +22,14 @@ def propose(model: Model, modes: Modes, shift: str) -> Proposal:
     if shift in ("mode", "normal-mode"):
         peak = climb(model.softened(), modes.centres[:1], normal=shift == "normal-mode")
         return Proposal.shifted(peak[0])
-    proposal = mixture(modes, SMOOTH if model.pool else LUMPY)
+    proposal = _pooled(model.pool, len(model.loss), modes) if model.pool else mixture(modes)
     return proposal if shift == "auto" else _moment_shift(model, proposal, shift)
+
+
+def _pooled(pool: Banks, drawn: int, modes: Modes) -> Proposal:
+    """Most of a pool's noise is linear in the minor factors, which mirrored draws cancel."""
+    proposal = mixture(modes, STEEP if np.median(pool.loading) > STEEP_LOADING else SMOOTH)
+    return replace(proposal, mirrored=drawn <= FEW_DRAWN and modes.direction.shape[1] > FEW_AXES)
 
 
 def _moment_shift(model: Model, mixture: Proposal, statistic: str) -> Proposal:
