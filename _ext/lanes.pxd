@@ -124,7 +124,7 @@ cdef inline float normal_cdf32(float x) noexcept nogil:
 cdef inline void normal_cdfs(float* x, Py_ssize_t count) noexcept nogil:
     """Replace each x by Φ(x), to 1e-5 relative and from 1e-19 up, in half of normal_cdf32's time.
 
-    It has no division, and its two loops have short chains of steps, so the processor overlaps them.
+    It has no division, and its loops have short chains of steps, so the processor overlaps them.
     """
     cdef float t, square, low, high, rounded, tail
     cdef Py_ssize_t i

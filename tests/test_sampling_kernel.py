@@ -107,11 +107,12 @@ def test_factors_are_standard_normal(kernel, sobol):
         assert ((edges[:-1] - 1e-6 <= ordered) & (ordered <= edges[1:] + 1e-6)).all()
 
 
-def test_factor_weights_are_the_likelihood_ratio(kernel):
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_factor_weights_are_the_likelihood_ratio(kernel, mirrored):
     sampler = sampler_for(cases.global86(), 9000, Layout(1, 1, 20_000, 1), tilt=False)
     direction = np.array([[-0.6, 0, 0.8, 0, 0, 0], [0.6, 0.8, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]])
     distance, width, share = np.array([[2, 1, 0], [0.7, 1.2, 1], [0.3, 0.3, 0.4]])
-    proposal = Proposal(direction, distance, width, share, np.linspace(1, 1.2, 6))
+    proposal = Proposal(direction, distance, width, share, np.linspace(1, 1.2, 6), mirrored)
     factors, _, weights = kernel.trace(replace(sampler, proposal=proposal), 1)
     np.testing.assert_allclose(np.log(weights[:, 0]), proposal.log_weight(factors), atol=2e-5)
     for moment, truth in ((weights, 1), (weights * factors, 0), (weights * factors**2, 1)):

@@ -141,7 +141,8 @@ def reconcile(totals: Floats, batches: Floats) -> Allocation:
     spread = float(gaps @ gaps)
     # Where the gap is only rounding, its noise explains nothing, and all give up alike.
     if spread > 1e-6 * (deviations @ deviations) and (gap * count) ** 2 < LARGEST_GAP**2 * spread:
-        slopes, freedom = gaps @ batches / spread, count - 2
+        # One degree of freedom goes to fitting the slopes, and one more stands for their error.
+        slopes, freedom = gaps @ batches / spread, count - 3
     else:
         slopes, freedom = np.where(exact, 0, means) / means[~exact].sum(), count - 1
     for row, own in zip(batches, gaps, strict=True):

@@ -22,12 +22,13 @@ class Caution(NamedTuple):
 
     narrowest: float  # the least deviation along a mode
     widest: float  # the most across it
-    defensive: float  # the share of draws about the origin
+    defensive: float  # the share of draws from one wide normal
+    depth: float = 0.0  # where that lies, from the origin (0) to the first mode (1)
 
 
 # Tuned on the workloads of benchmarks/. A single default can make a crisis of a mild economy, so
 # lumpy losses need a wider proposal than smooth ones, and pilots, whose modes are rough, wider yet.
-LUMPY, SMOOTH = Caution(0.6, 1.1, 1 / 16), Caution(0.47, 1.0, 1 / 32)
+LUMPY, SMOOTH = Caution(0.6, 1.1, 1 / 16), Caution(0.47, 1.0, 1 / 16, 1.0)
 STEEP = SMOOTH._replace(widest=1.1)  # a steep bank fails only where its own factor is far out
 PILOT, SMOOTH_PILOT = Caution(1.0, 1.15, 1 / 8), Caution(0.7, 1.0, 1 / 8)
 
@@ -112,7 +113,7 @@ def factor_points(proposal: Proposal, draws: int, key: int) -> tuple[Floats, Flo
 
 
 def mixture(modes: Modes, caution: Caution = LUMPY) -> Proposal:
-    """Give each mode a normal, and add a wide one at the origin, which bounds the weights."""
+    """Give each mode a normal, and add a wide one, which bounds the weights."""
     # Banks on minor factors default away from the main axis, so the other axes are stretched,
     # as far as costs the weights about a fifth in variance.
     factors = modes.direction.shape[1]
@@ -124,7 +125,7 @@ def mixture(modes: Modes, caution: Caution = LUMPY) -> Proposal:
     share = modes.share**0.75
     return Proposal(
         direction=direction / length[:, None],
-        distance=np.append(0, modes.distance) * length,
+        distance=np.append(caution.depth * modes.distance[0], modes.distance) * length,
         width=np.append(DEFENSIVE_WIDTH, np.maximum(modes.width, caution.narrowest)),
         share=np.append(caution.defensive, (1 - caution.defensive) * share / share.sum()),
         spread=spread,
