@@ -126,14 +126,16 @@ cdef inline void normal_cdfs(float* x, Py_ssize_t count) noexcept nogil:
 
     It has no division, and its loops have short chains of steps, so the processor overlaps them.
     """
-    cdef float t, square, low, high, rounded, tail
+    cdef float t, square, low, middle, high, rounded, tail
     cdef Py_ssize_t i
-    for i in range(count):  # a Chebyshev interpolant of log2 Φ(-|x|), signed as x is
+    # First a Chebyshev interpolant of log2 Φ(-|x|), signed as x is.
+    for i in range(count):
         t = madd(at_most(fabsf(x[i]), 9), 1 / 4.5, -1)
         square = t * t
         low = cubic(t, -18.1670203, -30.5410458, -14.0404021, -0.302218788)
         high = cubic(t, 0.019841906, -0.0099509635, -0.0029332466, 0.00317784392)
-        high = madd(high, square * square, cubic(t, 0.170995881, -0.0962484228, 0.0484622233, -0.0247718496))
+        middle = cubic(t, 0.170995881, -0.0962484228, 0.0484622233, -0.0247718496)
+        high = madd(high, square * square, middle)
         x[i] = from_bits(bits_of(-madd(high, square * square, low)) | bits_of(x[i]) & 0x80000000U)
     for i in range(count):
         t = -fabsf(x[i])

@@ -408,7 +408,7 @@ cdef class Block(Workspace):
                 )
         return self.in_event
 
-    cdef void score_pool(
+    cdef void score_pooled(
         self, const float* edges, int count, Prices* prices, float* parts, float* scores
     ) noexcept nogil:
         """Score the pool's banks beyond each edge, and their bias beyond the centre."""
@@ -505,7 +505,7 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
             for b in range(sweeps):
                 block.score(edges[b], conditioned, giant, scores + b * block.banks.count * EDGES)
             if count and block.pool.count:
-                block.score_pool(<const float*>edges, count, prices, parts, pool_scores)
+                block.score_pooled(<const float*>edges, count, prices, parts, pool_scores)
             first += LANES
     by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, block.banks.count)
     return bins, squares, by_edge[:count], pooled

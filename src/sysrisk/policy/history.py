@@ -201,7 +201,7 @@ def history(
     """Compute the ES and the contributions at each date, at `q` and at q(t).
 
     All dates share one seed, and each bank its random numbers. The keyword arguments are those of
-    `tail_risk`, with half its scenarios by default; the dates run in parallel.
+    `tail_risk`, with a shorter default run; the dates run in parallel.
     """
     instance("panel", panel, Panel)
     q, seed = number("q", q, LEVEL), checked_seed(seed)

@@ -56,7 +56,8 @@ class Budget:
 
     def layout(self, plan: Plan, inner: int | None = None) -> Layout:
         """Lay out the scenarios of the first round."""
-        scenarios = self.scenarios or int(self.share * default_scenarios(plan.model))
+        default = default_scenarios(plan.model, is_alone=self.share == 1)
+        scenarios = self.scenarios or int(self.share * default)
         return Layout.of(plan.model, scenarios, inner, plan.modes.effective_count)
 
     def excess(self, es: Allocation, total_error: float, errors: Floats) -> float:

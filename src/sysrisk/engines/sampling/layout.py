@@ -14,6 +14,7 @@ INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need mor
 NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
 DRAWS_PER_MODE = 48
+FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws will do
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the
 # unit of `work_per_draw`. Sobol points gain more than the square root of their number, so cheap
@@ -90,10 +91,11 @@ def work_per_draw(model: Model, inner: int) -> float:
     return pooled + (len(model.loss) + 16) * (inner + 16) / 4 + model.axes.size / 30
 
 
-def default_scenarios(model: Model) -> int:
-    """Return a number of scenarios that fits the model."""
+def default_scenarios(model: Model, *, is_alone: bool) -> int:
+    """Return a number of scenarios that fits the model; more if the run is not one of many."""
     inner = _most_inner(model)
-    if model.pool is None and len(model.loss) <= FEW_STEPS and model.axes.shape[1] > 1:
+    is_cheap = model.pool is None and len(model.loss) <= FEW_STEPS and model.axes.shape[1] > 1
+    if is_cheap and is_alone:
         return MOST_SCENARIOS // (INNER // inner)
     if model.pool is None:
         halvings = np.ceil(np.log2(max(len(model.loss) / MOST_STEPS, 1)))
@@ -101,4 +103,5 @@ def default_scenarios(model: Model) -> int:
     work = work_per_draw(model, max(inner, NODES))
     fewest = FEWEST_DEFAULT_DRAWS // (1 + (work * FEWEST_DEFAULT_DRAWS > MOST_DEFAULT_WORK))
     draws = 2 ** round(np.log2(DEFAULT_WORK / work))
-    return int(np.clip(draws, fewest, MOST_DEFAULT_DRAWS)) * inner
+    most = MOST_DEFAULT_DRAWS // (1 if model.axes.shape[1] > FEW_AXES else 4)
+    return int(np.clip(draws, fewest, most)) * inner

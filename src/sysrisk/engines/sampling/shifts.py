@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
+from sysrisk.engines.sampling.layout import FEW_AXES
 from sysrisk.engines.sampling.model import Banks, Model
 from sysrisk.engines.sampling.modes import climb, margin
 from sysrisk.estimation.mixtures import SMOOTH, STEEP, Modes, Proposal, mixture
 
 MOMENT_DRAWS = 4096
 STEEP_LOADING = 0.85
-FEW_AXES = 8  # on which Sobol points are even enough without mirroring
 FEW_DRAWN = 64  # with more, the banks' own defaults are much of the noise
 
 
