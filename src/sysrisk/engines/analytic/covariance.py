@@ -14,7 +14,6 @@ STEEP = 0.9  # Mehler's series converges like the product of two residual loadin
 TRUNCATION = 1e-15
 SECTORS_PER_BLOCK = 32  # their sums stay in the nearest cache; as in _ext/variance.pyx
 PAIRS_PER_BLOCK = 2**20
-ONE_THREAD = Runner()
 
 
 def normal_density(x: Floats | float) -> Floats:
@@ -70,7 +69,7 @@ def covariance_sums(banks: Conditional, runner: Runner) -> Floats:
     return sums
 
 
-def series_sums(banks: Conditional, terms: int, runner: Runner = ONE_THREAD) -> Floats:
+def series_sums(banks: Conditional, terms: int, runner: Runner) -> Floats:
     """Sum by Mehler's series, whose terms split into a factor for each bank and for the sectors."""
     work = partial(_powers, banks.directions, variance.series_by_sector(banks, terms))
     firsts = range(0, len(banks.directions), SECTORS_PER_BLOCK)
