@@ -51,7 +51,7 @@ def variants() -> list[str]:
 
 def extensions(package: str, kernels: list[str], *more: Extension) -> list[Extension]:
     """Translate `kernels` to C in a folder of their own, so that object files never clash."""
-    headers = [str(path) for path in SOURCES.glob("*.pxd")]
+    headers = [str(path) for path in SOURCES.glob("*.px[di]")]
     own = [
         Extension(f"{package}.{name}", [f"{SOURCES}/{name}.pyx"], depends=headers)
         for name in kernels

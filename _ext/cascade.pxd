@@ -16,9 +16,10 @@ cdef struct Network:
     const int32_t* creditor
     const double* amount
     # A defaulted bank's creditors lose the share loss_rate of their claims. Under Eisenberg and
-    # Noe's clearing, they lose its excess loss over these liabilities instead, up to everything.
+    # Noe's clearing, they lose its negative equity over these liabilities instead, up to everything.
     double loss_rate
     const double* liabilities
+    const double* reserve  # the capital that a bank still has when it fails
     const double* slack  # a loss within rounding of the capital does not exceed it
 
 cdef struct State:
@@ -33,16 +34,18 @@ cdef struct State:
 
 cdef inline bint pass_losses(const Network* network, State* state) noexcept nogil:
     """Charge creditors with what defaulted banks have not yet passed on; tell if that was much."""
-    cdef double pool = 0, share, step
+    cdef double pool = 0, share, step, unpaid
     cdef bint moved = False
     cdef Py_ssize_t d, i, j
     cdef int64_t entry
     for d in range(state.defaults):
         j, share = state.fallen[d], network.loss_rate
         if network.liabilities != NULL:
-            share = 1
-            if state.excess[j] < network.liabilities[j]:
-                share = max(state.excess[j] / network.liabilities[j], state.passed[d])
+            share, unpaid = 1, state.excess[j] - network.reserve[j]
+            if unpaid <= 0:
+                share = state.passed[d]
+            elif unpaid < network.liabilities[j]:
+                share = max(unpaid / network.liabilities[j], state.passed[d])
         step, state.passed[d] = share - state.passed[d], share
         moved |= step > 1e-15 * share
         if network.lent != NULL:

@@ -15,7 +15,7 @@ cdef enum:
 cdef class Cascade:
     """One network, and the memory to run cascades over it."""
 
-    cdef const double[::1] lent, borrowed, amount, liabilities, slack
+    cdef const double[::1] lent, borrowed, amount, liabilities, reserve, slack
     cdef const int64_t[::1] start
     cdef const int32_t[::1] creditor
     cdef double[:, ::1] reals
@@ -27,11 +27,11 @@ cdef class Cascade:
         self.slack = network.slack
         count = len(network.slack)
         self.network = Network(
-            count, NULL, NULL, NULL, NULL, NULL, network.loss_rate, NULL, &self.slack[0]
+            count, NULL, NULL, NULL, NULL, NULL, network.loss_rate, NULL, NULL, &self.slack[0]
         )
         if network.liabilities is not None:
-            self.liabilities = network.liabilities
-            self.network.liabilities = &self.liabilities[0]
+            self.liabilities, self.reserve = network.liabilities, network.reserve
+            self.network.liabilities, self.network.reserve = &self.liabilities[0], &self.reserve[0]
         if network.columns is None:
             self.lent, self.borrowed = network.lent, network.borrowed
             self.network.lent, self.network.borrowed = &self.lent[0], &self.borrowed[0]

@@ -94,7 +94,8 @@ cdef class Workspace(Arena):
     cdef Mixes mixes  # of the sectors of the banks that are drawn
     cdef Py_ssize_t sector_count, named_count, factor_count
     cdef const float* axes
-    cdef Curves mixing
+    cdef Curves mixing, drift
+    cdef const float* following  # how far each named factor follows that drift
     cdef double size_per_loss
     cdef Row* z
     cdef Row* named
@@ -115,6 +116,10 @@ cdef class Workspace(Arena):
         self.scale = repeated(1)
         if model.mixing is not None:
             self.mixing = self.curves(model.mixing)
+        if model.drift is not None:
+            self.drift = self.curves(model.drift)
+            following = model.axes @ model.axes[self.named_count - 1]
+            self.following = <const float*>self.borrow(following, np.float32)
 
         count = self.banks.count = len(drawn.loading)
         self.banks.first_step = <const Py_ssize_t*>self.borrow(drawn.first_step, np.intp)
@@ -155,11 +160,20 @@ cdef class Workspace(Arena):
             self.pool.lgd = self.curves(pool.lgd_curves)
         return 0
 
+    cdef int keep_pool(self) except -1:
+        """Make room for the pool's PDs, for a pass that needs them twice."""
+        if self.pool.count <= MOST_KEPT:
+            self.pool.kept = <float*>self.scratch(self.pool.count * sizeof(Row))
+        return 0
+
     cdef Mixes mixes_of(self, banks):
+        return self.compressed(banks.mix_start, banks.mix_factor, banks.mix_weight)
+
+    cdef Mixes compressed(self, start, column, weight):
         return Mixes(
-            <const Py_ssize_t*>self.borrow(banks.mix_start, np.intp),
-            <const int32_t*>self.borrow(banks.mix_factor, np.int32),
-            <const float*>self.borrow(banks.mix_weight, np.float32),
+            <const Py_ssize_t*>self.borrow(start, np.intp),
+            <const int32_t*>self.borrow(column, np.int32),
+            <const float*>self.borrow(weight, np.float32),
         )
 
     cdef Curves curves(self, table):
@@ -175,12 +189,18 @@ cdef class Workspace(Arena):
     cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
         cdef Moments pool = Moments(repeated(1e-25), repeated(1e-25))
         cdef double size = self.pool.unit * self.size_per_loss
+        cdef Row drift
         cdef Py_ssize_t s
         cdef int j
         for s in range(self.named_count):
             self.named[s] = combine(self.axes + s * self.factor_count, self.z, self.factor_count)
         if self.mixing.values != NULL:  # the last named factor drives the mixing variable
             self.scale = look_up(self.mixing, 0, self.named[self.named_count - 1])
+        if self.drift.values != NULL:  # or else it is that of a bank that is known to have failed
+            drift = look_up(self.drift, 0, self.named[self.named_count - 1])
+            for s in range(self.named_count):
+                for j in range(LANES):
+                    self.named[s].lane[j] += self.following[s] * drift.lane[j]
         for s in range(self.sector_count):
             mix(&self.mixes, s, self.named, &self.sectors[s])
         condition(&self.banks, self.sectors, self.scale, self.given)
@@ -445,29 +465,6 @@ cdef class Block(Workspace):
             )
 
 
-def trace(sampler, uint64_t key):
-    """Return a replicate's factors (draws × factors), losses and weights (draws × inner)."""
-    cdef Block block = Block(sampler, key)
-    cdef Py_ssize_t draws = sampler.layout.draws
-    cdef double[:, ::1] factors = np.empty((draws, block.factor_count))
-    cdef double[:, ::1] losses = np.empty((draws, block.inner))
-    cdef double[:, ::1] weights = np.empty((draws, block.inner))
-    cdef Py_ssize_t draw, f
-    cdef int j, m
-    with nogil:
-        for draw in range(draws):
-            j = draw % LANES
-            if j == 0:
-                block.answer_interrupt()
-                block.advance(draw, 0)
-            for f in range(block.factor_count):
-                factors[draw, f] = block.z[f].lane[j]
-            for m in range(block.inner):
-                losses[draw, m] = block.losses[m].lane[j]
-                weights[draw, m] = block.factor_weight[j] * block.outcomes[m].weight[j]
-    return factors.base, losses.base, weights.base
-
-
 def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     """Simulate factor draws first to last - 1 of the replicate with this key.
 
@@ -486,8 +483,8 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     cdef const Edges* edges = <const Edges*>block.borrow(gaps, np.float32)
     cdef Prices* prices = <Prices*>block.scratch((count + 1) * sizeof(Prices))
     cdef float* parts = <float*>block.scratch((count + 1) * TILE * PARTS * sizeof(float))
-    if count and block.pool.count <= MOST_KEPT:
-        block.pool.kept = <float*>block.scratch(block.pool.count * sizeof(Row))
+    if count:
+        block.keep_pool()
     bins, squares = np.empty((BINS if scale else 0, 5)), np.zeros(2)
     drawn = np.zeros((sweeps, block.banks.count, EDGES))
     pooled = np.zeros((count + 1 if count else 0, block.pool.count), np.float32)
@@ -509,3 +506,6 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
             first += LANES
     by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, block.banks.count)
     return bins, squares, by_edge[:count], pooled
+
+
+include "replay.pxi"

@@ -98,7 +98,7 @@ def test_direction_numbers_give_scipys_points():
 @pytest.mark.parametrize("sobol", [True, False])
 def test_factors_are_standard_normal(kernel, sobol):
     sampler = sampler_for(cases.global86(), 9000, Layout(1, 1, 4096, 1), shift="none", sobol=sobol)
-    factors = kernel.trace(sampler, 5)[0]
+    factors = kernel.scenarios(sampler, 5, 0, 4096)[0]
     assert min(kstest(column, "norm").pvalue for column in factors.T) > 1e-3
     assert np.abs(np.corrcoef(factors.T) - np.eye(6)).max() < 4 / 64
     if sobol:  # one point in each of 4,096 strata
@@ -113,7 +113,7 @@ def test_factor_weights_are_the_likelihood_ratio(kernel, mirrored):
     direction = np.array([[-0.6, 0, 0.8, 0, 0, 0], [0.6, 0.8, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]])
     distance, width, share = np.array([[2, 1, 0], [0.7, 1.2, 1], [0.3, 0.3, 0.4]])
     proposal = Proposal(direction, distance, width, share, np.linspace(1, 1.2, 6), mirrored)
-    factors, _, weights = kernel.trace(replace(sampler, proposal=proposal), 1)
+    factors, _, weights, _ = kernel.scenarios(replace(sampler, proposal=proposal), 1, 0, 20_000)
     np.testing.assert_allclose(np.log(weights[:, 0]), proposal.log_weight(factors), atol=2e-5)
     for moment, truth in ((weights, 1), (weights * factors, 0), (weights * factors**2, 1)):
         cases.assert_within(moment.mean(axis=0), truth, moment.std(axis=0) / 20_000**0.5)
@@ -123,7 +123,7 @@ def test_histogram_and_scores_against_the_traced_scenarios(kernel):
     # Losses that are powers of two show who defaulted.
     system = sr.System(2.0 ** np.arange(8), 0.05, 1, 0.5)
     sampler = sampler_for(system, 100, Layout(1, 1, 70, 5), conditioned=False)
-    _, losses, weights = kernel.trace(sampler, 3)
+    _, losses, weights, _ = kernel.scenarios(sampler, 3, 0, 70)
     losses, weights, unit = losses.ravel(), weights.ravel(), 1 / sampler.model.money
     focus = Focus(128 * unit, 2 * unit, tuple(unit * np.array([128.5, 127.5, 117.5])))
     halves = [kernel.simulate(sampler, focus, 3, *span) for span in ((0, 32), (32, 70))]

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from sysrisk.attribution.shapley import compare_procedures, shapley
     from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
     from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
-    from sysrisk.engines.tail import tail_risk
+    from sysrisk.engines.run import RunOptions
+    from sysrisk.engines.tail import granular_risk, tail_risk
     from sysrisk.engines.threshold import loss_level, tail_expectation
     from sysrisk.errors import (
         ApproximationWarning,
@@ -49,6 +50,11 @@ if TYPE_CHECKING:
     from sysrisk.report.save import save_results
     from sysrisk.report.stored import StoredResult, load_results
     from sysrisk.sensitivity.comparison import Comparison, compare_models
+    from sysrisk.sensitivity.derivatives import Sensitivities, sensitivities
+    from sysrisk.sensitivity.given import conditional_risk
+    from sysrisk.sensitivity.levels import Levels, across_levels
+    from sysrisk.sensitivity.marginal import MarginalRisk, marginal_risk
+    from sysrisk.sensitivity.profile import CrisisProfile, crisis_profile
     from sysrisk.sensitivity.stress import Stress, stress
 
 else:
@@ -85,19 +91,24 @@ __all__ = [
     "Comparison",
     "Contagion",
     "ConvergenceWarning",
+    "CrisisProfile",
     "DataWarning",
     "Estimate",
     "Exact",
     "FileOptions",
     "Importance",
     "InputError",
+    "Levels",
+    "MarginalRisk",
     "MonteCarlo",
     "Panel",
     "Parts",
     "Procedures",
     "RandomLGD",
     "RatedSystem",
+    "RunOptions",
     "SamplingWarning",
+    "Sensitivities",
     "ShapleyValues",
     "StoredResult",
     "Stress",
@@ -108,18 +119,23 @@ __all__ = [
     "TailExpectation",
     "TailRisk",
     "__version__",
+    "across_levels",
     "bivariate_normal_cdf",
     "calibration",
     "cascade",
     "check",
     "compare_models",
     "compare_procedures",
+    "conditional_risk",
     "contagion",
     "covar",
+    "crisis_profile",
     "gauss_copula",
+    "granular_risk",
     "interbank_matrix",
     "load_results",
     "loss_level",
+    "marginal_risk",
     "mix_shapley",
     "plots",
     "policy",
@@ -134,6 +150,7 @@ __all__ = [
     "read_system",
     "read_transitions",
     "save_results",
+    "sensitivities",
     "shapley",
     "shapley_of",
     "stress",

@@ -9,7 +9,8 @@ _NAMES = {
     "attribution.shapley": ("compare_procedures", "shapley"),
     "engines.options": ("Analytic", "Exact", "Importance", "MonteCarlo"),
     "engines.results": ("Parts", "TailCurve", "TailExpectation", "TailRisk"),
-    "engines.tail": ("tail_risk",),
+    "engines.run": ("RunOptions",),
+    "engines.tail": ("granular_risk", "tail_risk"),
     "engines.threshold": ("loss_level", "tail_expectation"),
     "errors": (
         "ApproximationWarning",
@@ -43,6 +44,11 @@ _NAMES = {
     "report.save": ("save_results",),
     "report.stored": ("StoredResult", "load_results"),
     "sensitivity.comparison": ("Comparison", "compare_models"),
+    "sensitivity.derivatives": ("Sensitivities", "sensitivities"),
+    "sensitivity.given": ("conditional_risk",),
+    "sensitivity.levels": ("Levels", "across_levels"),
+    "sensitivity.marginal": ("MarginalRisk", "marginal_risk"),
+    "sensitivity.profile": ("CrisisProfile", "crisis_profile"),
     "sensitivity.stress": ("Stress", "stress"),
 }
 HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -62,6 +62,16 @@ def shares(values: Floats) -> Floats:
     return values / total if total else np.zeros(len(values))
 
 
+def herfindahl(values: Floats) -> float:
+    """Return the sum of the squared shares; NaN if the values add up to 0."""
+    return float((shares(values) ** 2).sum()) or math.nan
+
+
+def effective_number(values: Floats) -> float:
+    """Return how many equal values would have the same Herfindahl index."""
+    return 1 / herfindahl(values)
+
+
 def text_table(columns: Mapping[str, Sequence[str]]) -> list[str]:
     """Lay out columns of text: the first to the left, the rest to the right."""
     cells = [[head, *(" ".join(cell.split()) for cell in body)] for head, body in columns.items()]
@@ -124,6 +134,10 @@ class Tabular(Record, ABC):
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         """Return what to rank the rows by, and the columns to show as text, in input order."""
 
+    def remarks(self) -> list[str]:
+        """Return what a reader should know before quoting the figures, though they are right."""
+        return []
+
     def ranked_table(self, top: int | None = None) -> dict[str, Sequence[str]]:
         """Return the columns to show, largest first, cut to `top` rows."""
         key, shown = self.ranking()
@@ -140,7 +154,8 @@ class Tabular(Record, ABC):
         count = len(next(iter(self.columns().values())))
         if top is not None and count > top:
             lines.append(f"... and {count - top:,} more")
-        notes = [f"Assumed: {text}" for text in self.assumptions]
+        notes = [f"Note: {text}" for text in self.remarks()]
+        notes += [f"Assumed: {text}" for text in self.assumptions]
         notes += [f"Warning: {text}" for text in self.warnings]
         return "\n".join([*lines, "", *notes] if notes else lines)
 
@@ -179,6 +194,7 @@ class Tabular(Record, ABC):
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         notes: dict[str, Any] = {"input": about} if (about := self.about_input()) else {}
         notes |= {key: list(map(str, getattr(self, key))) for key in ("assumptions", "warnings")}
+        notes |= {"remarks": remarks} if (remarks := self.remarks()) else {}
         return {**plain(self.totals()), **notes, self._rows_key: rows}
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -194,7 +210,8 @@ class Tabular(Record, ABC):
             f"<b>{escape(self.title())}</b>",
             html_facts(self.input_headline() | self.headline()),
         ]
-        parts += [html_table(self, PRINTED_ROWS), html_notes("Assumptions", self.assumptions)]
+        parts += [html_table(self, PRINTED_ROWS), html_notes("Notes", self.remarks())]
+        parts += [html_notes("Assumptions", self.assumptions)]
         return "\n".join([*parts, html_notes("Warnings", self.warnings)])
 
     def __repr__(self) -> str:

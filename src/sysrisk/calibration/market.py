@@ -62,14 +62,15 @@ def pd_from_cds(
     remedy = f"a spread of up to 500% a year; is the unit {unit!r} right?"
     within("spread, as a fraction,", np.nan_to_num(rate), Range(0, 5, remedy))
     loss = 1 - number("recovery", recovery, Range(0, 0.99, "a fraction from 0 to 0.99"))
-    pd = -np.expm1(-rate / loss * number("horizon", horizon, POSITIVE))
+    years = number("horizon", horizon, POSITIVE)
+    pd = -np.expm1(-rate / loss * years)
     if zeros := np.count_nonzero(rate == 0):
         message = (
             f"{zeros:,} of the spreads are 0, and give a PD of 0. If that marks a failed bank or "
             "a missing quote, pass NaN instead."
         )
         warn([DataWarning(message)])
-    source = f"CDS spreads at a recovery of {recovery:.0%}"
+    source = f"CDS spreads at a recovery of {recovery:.0%}{_over(years)}"
     return ImpliedPD(like(spread, pd), "risk-neutral", source)
 
 
@@ -119,4 +120,8 @@ def pd_from_equity(
     assets = strike * np.exp(d2 * spread + spread**2 / 2)
     found = ndtr(-distance), assets, spread / np.sqrt(years), distance
     pd, *more = (labelled(each, *axes) if each.ndim == len(axes) else each for each in found)
-    return MertonPD(pd, measure, "Merton's model", *more)
+    return MertonPD(pd, measure, f"Merton's model{_over(years)}", *more)
+
+
+def _over(years: float) -> str:
+    return f", over {years:g} year{'s' * (years != 1)}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from sysrisk.cli import common, inputs
 from sysrisk.engines.options import Importance
-from sysrisk.engines.tail import METHODS
+from sysrisk.engines.run import METHODS
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.ratings import Migration, rated_system_of
 from sysrisk.io.rows import BankTable
@@ -15,7 +15,7 @@ from sysrisk.model.recovery import FAMILIES, RandomLGD
 from sysrisk.model.system import System
 
 LENGTH = ("scenarios", "tolerance", "contribution_tolerance")
-MIGRATION = ("maturity", "rescale", "spread_unrated")
+MIGRATION = ("maturity", "rescale", "spread_unrated", "spread_lgd")
 
 
 def add_engine(parser: ArgumentParser) -> None:
@@ -58,6 +58,7 @@ def add_models(parser: ArgumentParser) -> None:
     add("--transitions", metavar="FILE", help="use rating migration; banks need a rating column")
     add("--values", metavar="FILE", help="with it: rating, and value or spread")
     add("--maturity", metavar="YEARS", type=float, default=3.0, help="for spreads (3)")
+    add("--spread-lgd", metavar="LGD", type=float, help="the LGD that spreads were quoted for")
     add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
     add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
 

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._tabular import (
+    Column,
+    Tabular,
+    effective_number,
+    figures,
+    herfindahl,
+    percentages,
+    shares,
+    with_error,
+)
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.allocation import (
     Allocation,
@@ -21,6 +30,8 @@ from sysrisk.model.validation import LEVEL, number
 
 MEASURES = ("es", "var", "tce")
 CURVE_POINTS = 120
+SOLE_SHARE = 0.95  # of the VaR, from which one bank's default is said to be it
+STEEP_SHARE = 0.05  # a share of the ES that moves this much as the tail is halved is steep in q
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +152,53 @@ class TailRisk(Tabular):
         """The mean loss of the system."""
         return float(self.expected_loss_contributions.sum())
 
+    @property
+    def herfindahl(self) -> float:
+        """The sum of the rows' squared shares of exposure."""
+        return herfindahl(self.ead)
+
+    @property
+    def effective_banks(self) -> float:
+        """How many equal banks would be as concentrated: 1 / `herfindahl`."""
+        return effective_number(self.ead)
+
+    @property
+    def effective_contributors(self) -> float:
+        """The same for the shares of the ES."""
+        return effective_number(self.es_contributions)
+
+    @property
+    def share_slopes(self) -> Floats:
+        """How fast each share of the ES grows, per halving of the tail's probability."""
+        if not self.es:
+            return np.zeros(len(self.names))
+        gap = self.var * shares(self.es_contributions) - self.var_contributions
+        return np.asarray(np.log(2) * gap / self.es)
+
+    def remarks(self) -> list[str]:
+        if self.is_grouped or len(self.names) < 2 or not self.var > 0:
+            return []
+        found, sole = [], int(self.var_contributions.argmax())
+        if self.var_contributions[sole] >= SOLE_SHARE * self.var:
+            found.append(
+                f"The VaR is the default of one bank, {self.names[sole]}. Its contributions say "
+                "nothing of the others, and it jumps as q or a PD changes."
+            )
+        slopes = self.share_slopes
+        for bank in sorted({int(slopes.argmax()), int(slopes.argmin())}):
+            if abs(slopes[bank]) >= STEEP_SHARE:
+                found.append(
+                    f"The share of {self.names[bank]} is steep in q: it is "
+                    f"{'rising' if slopes[bank] > 0 else 'falling'} at {100 * abs(slopes[bank]):.0f} "
+                    "points for each halving of 1 - q."
+                )
+        return found
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether the rows are sums over groups."""
+        return self.names == self.factor
+
     def _allocations(self) -> dict[str, Allocation]:
         return {measure: getattr(self, f"{measure}_allocation") for measure in MEASURES}
 
@@ -173,7 +231,7 @@ class TailRisk(Tabular):
 
     def title(self) -> str:
         drawn = f", {self.scenarios:,} scenarios, seed {self.seed}" if self.scenarios else ""
-        grouped = " by group" if self.names == self.factor else ""
+        grouped = " by group" if self.is_grouped else ""
         return f"Tail risk{grouped} at q = {self.q:.12g} ({self.method}{drawn})"
 
     def headline(self) -> dict[str, str]:
@@ -189,11 +247,17 @@ class TailRisk(Tabular):
                 lines[label] += " (limit {}, multi-factor {}, granularity {})".format(*terms)
         if self.discretisation_error:
             lines["Rounding, at most"] = with_error(self.discretisation_error)
+        kind = "groups" if self.is_grouped else "banks"
+        if np.isfinite(self.effective_banks + self.effective_contributors):
+            lines[f"Effective {kind}"] = (
+                f"{self.effective_banks:,.1f} by exposure, "
+                f"{self.effective_contributors:,.1f} by ES, of {len(self.names):,}"
+            )
         return lines
 
     def totals(self) -> dict[str, Any]:
         keys = ["q", "method", "scenarios", "seed", "expected_loss", "var_window"]
-        keys += ["discretisation_error"]
+        keys += ["discretisation_error", "herfindahl", "effective_banks", "effective_contributors"]
         keys += [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
         parts = {key: values.sum() for key, values in self._parts().items()}
         totals = {key: getattr(self, key) for key in keys}
@@ -245,6 +309,17 @@ class TailExpectation(Tabular):
 
     tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
     premium, premium_se, premium_contributions, premium_contributions_se = views("premium")
+
+    def by_group(self, groups: Iterable[object] | None = None) -> "TailExpectation":
+        """Return the same result with a row for each group, as `TailRisk.by_group` does."""
+        own = self.given.get("factor", self.names)
+        labels, group = grouping(own if groups is None else groups, self.names)
+        return self._with(
+            names=labels,
+            given=grouped_inputs(self.given, group),
+            tce_allocation=self.tce_allocation.grouped(group),
+            premium_allocation=self.premium_allocation.grouped(group),
+        )
 
     def title(self) -> str:
         return f"Expectation above a loss ({self.scenarios:,} scenarios, seed {self.seed})"

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, overload
+from dataclasses import replace
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -10,38 +11,29 @@ from sysrisk._types import Floats
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
-from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
+from sysrisk.engines.options import Analytic, Exact, Importance
 from sysrisk.engines.results import TailRisk
-from sysrisk.engines.sampling.engine import Budget, sample_tail
+from sysrisk.engines.run import ENGINES, Method, Options, Run, RunOptions
+from sysrisk.engines.sampling.book import Book
+from sysrisk.engines.sampling.engine import estimate_tail, fields_of
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.estimation.runner import Runner
-from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, choice, instance, number
-
-Options = Importance | MonteCarlo | Analytic | Exact
-ENGINES: dict[str, type[Options]] = {
-    "importance": Importance,
-    "monte-carlo": MonteCarlo,
-    "analytic": Analytic,
-    "exact": Exact,
-}
-METHODS = ("auto", *ENGINES)
+from sysrisk.model.validation import LEVEL, instance, number
 
 
 @overload
-def tail_risk(system: Portfolio, q: float = ..., **options: Any) -> TailRisk: ...
+def tail_risk(system: Portfolio, q: float = ..., **options: Unpack[RunOptions]) -> TailRisk: ...
 @overload
 def tail_risk(
-    system: Portfolio, q: Sequence[float] | Floats, **options: Any
+    system: Portfolio, q: Sequence[float] | Floats, **options: Unpack[RunOptions]
 ) -> tuple[TailRisk, ...]: ...
-def tail_risk(  # type: ignore[misc]
+def tail_risk(
     system: Portfolio,
     q: float | Sequence[float] | Floats = 0.999,
     *,
-    method: str | Options = "auto",
+    method: Method = "auto",
     scenarios: int | None = None,
     tolerance: float | None = None,
     contribution_tolerance: float | None = None,
@@ -93,46 +85,94 @@ def tail_risk(  # type: ignore[misc]
     levels = [number("q", level, LEVEL) for level in (q if several else [q])]  # type: ignore[union-attr]
     if not levels:
         raise InputError("q is empty; give at least one level.")
-    options = checked_method(method)
-    budget = Budget.checked(scenarios, tolerance, contribution_tolerance)
-    runner = Runner.checked(threads, executor, progress)
-    seed = checked_seed(seed)
-    runs = [run_engine(system, level, options, budget, seed, runner) for level in levels]
+    run = Run.checked(
+        method=method,
+        scenarios=scenarios,
+        tolerance=tolerance,
+        contribution_tolerance=contribution_tolerance,
+        seed=seed,
+        threads=threads,
+        executor=executor,
+        progress=progress,
+    )
+    runs = [run_engine(system, level, run) for level in levels]
     warn(doubt for _, doubts in runs for doubt in doubts)
     results = tuple(risk for risk, _ in runs)
     return results if several else results[0]
 
 
-def checked_method(method: str | Options) -> Options | None:
-    """Return an engine's options, or None for "auto"."""
-    if isinstance(method, Options):
-        return method
-    return None if choice("method", method, METHODS) == "auto" else ENGINES[method]()
+def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOptions]) -> TailRisk:
+    """Simulate the system as if each bank were infinitely many small ones like it.
+
+    Only the factors' risk is left, so the gap to `tail_risk` is what the banks' size adds.
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`; the method must draw scenarios.
+
+    Returns
+    -------
+    TailRisk
+
+    Examples
+    --------
+    >>> round(granular_risk(System([60, 30, 10], 0.01, loading=0.5)).var)
+    18
+    """
+    instance("system", system, Portfolio)
+    q, run = number("q", q, LEVEL), Run.checked(**options)
+    sampler, book = run.sampler_options("granular_risk"), Book.of(system)
+    system = system.assuming("each bank stands for infinitely many small ones")
+    if book is None:
+        return run_engine(system, q, run)[0]
+    found = estimate_tail(
+        replace(book, is_granular=True), q, sampler, run.budget, run.seed, run.runner
+    )
+    warn(found.doubts)
+    engine = run.method or sampler
+    return tail_result(system, q, engine, run.seed, fields_of(found, system), found.doubts)
 
 
 def _solve(
-    system: Portfolio, q: float, options: Options, budget: Budget, seed: int, runner: Runner
-) -> tuple[dict[str, Any], list[SysriskWarning]]:
+    system: Portfolio, q: float, options: Options, run: Run
+) -> tuple[dict[str, Any], Sequence[SysriskWarning]]:
     if not len(system.uncertain_banks):
         sure = Allocation.exact(system.certain_loss)
         return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
     if isinstance(options, Analytic | Exact):
         base = base_model(system, f"The {type(options).__name__.lower()} engine")
         if isinstance(options, Analytic):
-            return approximate_tail(base, q, runner)
-        return exact_tail(base, q, Scheme.choose(base, q, options, seed), runner)
-    sampler = options.as_importance() if isinstance(options, MonteCarlo) else options
-    return sample_tail(system, q, sampler, budget, seed, runner)
+            return approximate_tail(base, q, run.runner)
+        return exact_tail(base, q, Scheme.choose(base, q, options, run.seed), run.runner)
+    sampler, book = run.sampler_options("tail_risk"), Book.of(system)
+    assert book is not None
+    found = estimate_tail(book, q, sampler, run.budget, run.seed, run.runner)
+    return fields_of(found, system), found.doubts
 
 
-def run_engine(
-    system: Portfolio, q: float, options: Options | None, budget: Budget, seed: int, runner: Runner
-) -> tuple[TailRisk, list[SysriskWarning]]:
+def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequence[SysriskWarning]]:
     """Return the result for checked arguments, and the doubts for the caller to warn of."""
+    options = run.method
     if options is None:
         exact = isinstance(system, System) and not system.extension and is_cheap(system, q)
         options = Exact() if exact else Importance()
-    fields, doubts = _solve(system, q, options, budget, seed, runner)
+    fields, doubts = _solve(system, q, options, run)
+    return tail_result(system, q, options, run.seed, fields, doubts), doubts
+
+
+def tail_result(
+    system: Portfolio,
+    q: float,
+    options: Options,
+    seed: int,
+    fields: dict[str, Any],
+    doubts: Sequence[SysriskWarning],
+) -> TailRisk:
+    """Put an engine's `fields` beside what is known of the system."""
     return TailRisk(
         q=q,
         method=next(name for name, kind in ENGINES.items() if isinstance(options, kind)),
@@ -145,4 +185,4 @@ def run_engine(
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
         **fields,
-    ), doubts
+    )

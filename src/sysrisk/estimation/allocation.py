@@ -99,10 +99,26 @@ class Allocation(Record):
         """The standard error of each contribution."""
         return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
 
+    @property
+    def shares_se(self) -> Floats:
+        """The standard error of each contribution's share of the total."""
+        moves = self.errors - np.outer(self.errors.sum(axis=1), shares(self.contributions))
+        return np.asarray(np.linalg.norm(moves, axis=0) / (abs(self.total) or np.inf))
+
     def with_errors(self, rows: Floats) -> "Allocation":
         """Add independent sources of error, as sources × banks."""
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
         return self._with(total_se=total_se, errors=np.vstack([self.errors, rows]))
+
+    def scaled(self, factors: Floats | float) -> "Allocation":
+        """Multiply each contribution by a number."""
+        return Allocation.of(self.contributions * factors, self.errors * factors)
+
+    def placed(self, places: Ints, count: int) -> "Allocation":
+        """Return the contributions at these places among `count`, with 0 at the others."""
+        both = np.zeros((1 + len(self.errors), count))
+        both[0, places], both[1:, places] = self.contributions, self.errors
+        return self._with(contributions=both[0], errors=both[1:])
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""

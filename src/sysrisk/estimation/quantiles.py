@@ -66,7 +66,7 @@ class Quantile:
     own, reach : range
         The bins that are this loss, and all that could be.
     tail_se : float
-        The error of the probability beyond it.
+        The error of the probability from the bin `nearer_end` up.
     is_atom : bool
         It is a single loss, and its probability or that of one within reach stands out from that
         error. A window would then blur losses that belong to different banks.
@@ -80,6 +80,7 @@ class Quantile:
     reach: range
     tail_se: float
     is_atom: bool
+    nearer_end: int
 
     @classmethod
     def of(cls, histogram: Histogram, tail: float) -> "Quantile":
@@ -91,7 +92,8 @@ class Quantile:
         ends = histogram.at_least[:, [first, end]]
         errors = standard_error(ends) if len(ends) > 1 else np.zeros(2)
         # At an atom, it is the nearer end that decides whether the quantile could be another loss.
-        tail_se = float(errors[np.abs(ends.mean(axis=0) - tail).argmin() if lowest[first] else 1])
+        side = int(np.abs(ends.mean(axis=0) - tail).argmin()) if lowest[first] else 1
+        tail_se, nearer = float(errors[side]), (first, end)[side]
         is_single = highest[end - 1] - lowest[first] <= 2 * tie
         mass = histogram.tail[first] - histogram.tail[end]
         value = float(highest[index]) if is_single else histogram.loss_at(tail)
@@ -102,7 +104,7 @@ class Quantile:
         atoms = -np.diff(histogram.tail)[reach] * (highest[reach] - lowest[reach] <= 2 * tie)
         is_atom = bool(is_single and max(mass, atoms.max()) > errors[1])
         se = float(quantile_se(value, moved))
-        return cls(histogram, tail, value, se, range(first, end), reach, tail_se, is_atom)
+        return cls(histogram, tail, value, se, range(first, end), reach, tail_se, is_atom, nearer)
 
     def bounds(self, most: int) -> Ints:
         """Cut the bins within reach into cells, of which `own` is one. Return up to `most` bounds.

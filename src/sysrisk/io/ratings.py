@@ -19,6 +19,7 @@ from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions, Source, Table, for_other_files
 from sysrisk.model.agencies import DEFAULT, grade
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
+from sysrisk.model.system import FULL_LOSS
 from sysrisk.model.transitions import PROBABILITY, Transitions, in_order, match_ratings
 from sysrisk.model.validation import Range
 
@@ -34,6 +35,7 @@ class Migration:
     maturity: float = MATURITY
     rescale: bool = False
     spread_unrated: bool = False
+    spread_lgd: float | None = None
 
 
 def read_transitions(
@@ -70,6 +72,7 @@ def read_rated_system(
     maturity: float = MATURITY,
     rescale: bool = False,
     spread_unrated: bool = False,
+    spread_lgd: float | None = None,
     dof: float | None = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
@@ -78,6 +81,7 @@ def read_rated_system(
 
     `values` is as for `RatedSystem`, or a file with `rating` and either `value` or `spread`, the
     latter for this `maturity`. A default is then worth 1 - lgd, unless the file values it.
+    Spreads that were quoted for a `spread_lgd` are scaled to each bank's own LGD.
     """
     reading = Reading(
         columns=columns,
@@ -88,7 +92,7 @@ def read_rated_system(
         options=options,
         **choices,
     )
-    migration = Migration(transitions, values, maturity, rescale, spread_unrated)
+    migration = Migration(transitions, values, maturity, rescale, spread_unrated, spread_lgd)
     return rated_system_of(open_banks(source, reading), migration, correlation, lgd, loading, dof)
 
 
@@ -114,9 +118,11 @@ def rated_system_of(
     own, values, assumed = banks.values, migration.values, banks.assumptions(*found.notes)
     if isinstance(values, str | PathLike):
         fields = Fields(Table.read(values, options))
-        values = _read_values(fields, found, own.get("lgd", lgd), migration.maturity, assumed)
-    elif lgd is not None or migration.maturity != MATURITY:
-        raise InputError("lgd and maturity cannot apply to values that are given; leave them out.")
+        values = _read_values(fields, found, own.get("lgd", lgd), migration, assumed)
+    elif lgd is not None or migration.maturity != MATURITY or migration.spread_lgd is not None:
+        raise InputError(
+            "lgd, maturity and spread_lgd cannot apply to values that are given; leave them out."
+        )
     return RatedSystem(
         own["ead"],
         own["rating"],
@@ -134,8 +140,13 @@ def rated_system_of(
 
 
 def _read_values(
-    fields: Fields, found: Transitions, lgd: ArrayLike | None, maturity: float, assumed: list[str]
+    fields: Fields,
+    found: Transitions,
+    lgd: ArrayLike | None,
+    migration: Migration,
+    assumed: list[str],
 ) -> Floats:
+    maturity, spread_lgd = migration.maturity, migration.spread_lgd
     states = (*found.ratings, found.default)
     labels = match_ratings(fields.text(fields.need("rating"), "rating"), states)
     spread = fields.find("spread")
@@ -147,8 +158,9 @@ def _read_values(
     fields.finish()
     if unclear := [label for label in found.ratings if labels.count(label) != 1]:
         raise InputError(f"{fields.table.source} needs exactly one row for {listing(unclear)}.")
-    if spread is None and maturity != MATURITY:
-        raise InputError(f"maturity cannot apply: {fields.table.source} has values, not spreads.")
+    if spread is None and (maturity != MATURITY or spread_lgd is not None):
+        idle = "maturity" if spread_lgd is None else "spread_lgd"
+        raise InputError(f"{idle} cannot apply: {fields.table.source} has values, not spreads.")
     assumed += [*fields.table.notes, *fields.notes]
     rated = numbers[[labels.index(label) for label in found.ratings]]
     default = [
@@ -158,9 +170,12 @@ def _read_values(
     ]
     if lgd is None and default and spread is None:
         return np.append(rated, default[0])
-    assumed += ["lgd is 1"] * (lgd is None)
+    assumed += [FULL_LOSS] * (lgd is None)
     assumed += ["a default is worth 1 - lgd, not what the file of values says"] * bool(default)
     lgd = 1.0 if lgd is None else lgd
     if spread is None:
         return rating_values(lgd, discount_factors=rated)
-    return rating_values(lgd, spreads=rated, maturity=maturity)
+    values = rating_values(lgd, spreads=rated, maturity=maturity, spread_lgd=spread_lgd)
+    if spread_lgd is not None:
+        assumed.append(f"spreads are scaled from an LGD of {spread_lgd:g} to each bank's own")
+    return values

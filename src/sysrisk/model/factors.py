@@ -18,6 +18,7 @@ from sysrisk.model.weights import Weights
 ROUNDING = 1e-8
 SINGLE_PRECISION = 1e-6  # by which a correlation may miss its range, its mirror image or 1
 MOST_FACTORS = 5_000
+INDEPENDENT = "the factors are independent"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,12 @@ class Factors(Record):
     def main_factor(self) -> tuple[str, ...]:
         """The factor with the largest weight, for each bank."""
         return tuple(np.array(self.names, dtype=object)[self.mix.main_column()[self.sector]])
+
+    def with_correlation(self, correlation: Any, banks: Sequence[str]) -> "Factors":
+        """Return the same mixes of factors that have another matrix."""
+        matrix = labelled_matrix(correlation, self.names)[0]
+        assert matrix is not None
+        return _scaled_factors(self.names, snapped(matrix), self.sector, self.mix, banks)
 
 
 def _read_only(values: Floats) -> Floats:
@@ -101,15 +108,20 @@ def build_factors(
     labels = labels or tuple(map(str, range(count)))
     if matrix is None:
         matrix = np.eye(count)
-        assumed += ["the factors are independent"] * (count > 1)
+        assumed += [INDEPENDENT] * (count > 1)
     matrix, repaired = without_rounding(matrix)
     assumed += repaired
-    sector = sector.reshape(-1)
+    return _scaled_factors(labels, matrix, sector.reshape(-1), weights, banks), assumed
+
+
+def _scaled_factors(
+    labels: tuple[str, ...], matrix: Floats, sector: Ints, weights: Weights, banks: Sequence[str]
+) -> Factors:
     root = correlation_root(matrix, labels)
     length = np.sqrt(np.maximum(weights.quadratic(root @ root.T), 0))
     remedy = "Give weights that are not all zero and do not cancel out."
     reject(length[sector] < 1e-6, "The variance of the factor mix", length[sector], banks, remedy)
-    return Factors(labels, matrix, sector, weights.scaled(1 / length), root), assumed
+    return Factors(labels, matrix, sector, weights.scaled(1 / length), root)
 
 
 def labelled_matrix(

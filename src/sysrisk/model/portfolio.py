@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, stdtrit
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
-from sysrisk._tabular import Column
+from sysrisk._tabular import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.model.factors import Factors
+from sysrisk.model.failure import Failure
 from sysrisk.model.validation import Range, number, reject
 
 LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
@@ -72,6 +74,14 @@ class Portfolio(Record, ABC):
     def staircase(self) -> tuple[Floats, Floats]:
         """Return banks × steps: each further loss beyond the certain one, and its probability."""
 
+    def assuming(self, *notes: str) -> Self:
+        """Return the system with further assumptions, which its results will list."""
+        return self._with(assumptions=(*self.assumptions, *notes))
+
+    def per_unit(self) -> Self:
+        """Return the system with an exposure of 1 to each bank."""
+        return self._with(ead=np.ones(len(self)))
+
     def inputs(self) -> dict[str, Column]:
         """Return what describes each bank, for the exports."""
         return {
@@ -91,6 +101,21 @@ class Portfolio(Record, ABC):
         return "Student's t copula" if self.dof else None
 
     @property
+    def failure(self) -> Failure | None:
+        """The failure that is taken as given, if there is one."""
+        return None
+
+    @property
+    def herfindahl(self) -> float:
+        """The sum of the squared shares of exposure."""
+        return herfindahl(self.ead)
+
+    @property
+    def effective_banks(self) -> float:
+        """How many equal banks would be as concentrated: 1 / `herfindahl`."""
+        return effective_number(self.ead)
+
+    @property
     def expected_loss(self) -> float:
         """The mean loss of the system."""
         return float(self.expected_losses.sum())
@@ -105,6 +130,13 @@ class Portfolio(Record, ABC):
         )
         reject(tiny, "The loss at stake", span, self.names, remedy)
         return np.flatnonzero(span > 0)
+
+    def density(self, threshold: Floats) -> Floats:
+        """Return the density of a bank's asset value at this threshold."""
+        if self.dof is None:
+            return np.asarray(np.exp(-(threshold**2) / 2) / np.sqrt(2 * np.pi))
+        shape = np.exp(-(self.dof + 1) / 2 * np.log1p(threshold**2 / self.dof))
+        return np.asarray(shape * poch(self.dof / 2, 0.5) / np.sqrt(self.dof * np.pi))
 
     def threshold(self, probability: Floats) -> Floats:
         """Return the asset value below which a bank falls with this probability."""

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
-from sysrisk.model.factors import build_factors, sharpness
+from sysrisk.model.factors import INDEPENDENT, build_factors, sharpness
 from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align, aligned
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
@@ -26,6 +26,7 @@ from sysrisk.model.validation import (
 )
 
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
+FULL_LOSS = "lgd is 1"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -99,7 +100,7 @@ class System(Portfolio):
         factor, assumed = given.pop("factor"), list(assumptions)
         if lgd is None:
             given["lgd"] = 1.0
-            assumed.append("lgd is 1")
+            assumed.append(FULL_LOSS)
         if loading is None:
             given["loading"] = financial_loading(per_bank("pd", given["pd"], banks, FRACTION))
             assumed.append(FOR_ALL_BANKS)
@@ -177,6 +178,16 @@ class System(Portfolio):
             random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
         system = self._with(**checked, dof=dof, assumptions=assumed)
         return system._recovering(random) if random else system
+
+    def with_correlation(self, correlation: ArrayLike) -> "System":
+        """Return a copy whose factors have this matrix, in the order of `factors.names`."""
+        kept = tuple(text for text in self.assumptions if text != INDEPENDENT)
+        factors = self.factors.with_correlation(correlation, self.names)
+        system = self._with(factors=factors, assumptions=kept)
+        if self.recovery is None:
+            return system
+        own = replace(self.recovery.model, mean=self.lgd, sensitivity=self.recovery.sensitivity)
+        return system._recovering(own)
 
     def select(self, banks: ArrayLike) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""

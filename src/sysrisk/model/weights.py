@@ -39,6 +39,15 @@ class Weights(Record):
             rows.indptr.astype(np.intp), rows.indices.astype(np.intp), rows.data, rows.shape[1]
         )
 
+    @classmethod
+    def of_entries(
+        cls, row: Ints, column: Ints, value: Floats, shape: tuple[int, int]
+    ) -> "Weights":
+        """Return a matrix of these entries, in any order."""
+        order = np.argsort(row, kind="stable")
+        start = np.searchsorted(row[order], np.arange(shape[0] + 1))
+        return cls(start, column[order], value[order], shape[1])
+
     def __len__(self) -> int:
         return len(self.start) - 1
 

@@ -34,6 +34,7 @@ class Network:
 
     loss_rate: float
     liabilities: Floats | None
+    reserve: Floats
     slack: Floats
     lent: Floats | None = None
     borrowed: Floats | None = None
@@ -41,10 +42,16 @@ class Network:
 
     @classmethod
     def of(
-        cls, exposures: Any, rule: str, loss_rate: float, liabilities: Floats, size: Floats
+        cls,
+        exposures: Any,
+        rule: str,
+        loss_rate: float,
+        liabilities: Floats,
+        reserve: Floats,
+        size: Floats,
     ) -> "Network":
         """`exposures` is a `Product` or compressed columns; `size` scales each bank's rounding."""
-        rules = loss_rate, None if rule == "symbol" else liabilities, ROUNDING * size
+        rules = loss_rate, None if rule == "symbol" else liabilities, reserve, ROUNDING * size
         if isinstance(exposures, tuple):
             return cls(*rules, *exposures)
         columns = exposures.indptr.astype(np.int64), exposures.indices.astype(np.int32)
@@ -133,7 +140,7 @@ def cascade(
     debts = interbank_debts(matrix)
     debts = debts + per_bank("external_liabilities", external_liabilities, names, AMOUNT)
     rule, loss_rate = choice("rule", rule, RULES), number("loss_rate", loss_rate, FRACTION)
-    network = Network.of(matrix, rule, loss_rate, debts, np.abs(cushion))
+    network = Network.of(matrix, rule, loss_rate, debts, np.zeros(count), np.abs(cushion))
 
     shortfall = np.atleast_2d(own - cushion)
     excess = shortfall.copy(order="C")

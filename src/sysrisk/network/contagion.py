@@ -74,7 +74,7 @@ def contagion(
         The correlation of any two banks' shocks, or a system whose loadings and factors to use.
     recapitalisation : float
         A bank fails once its capital falls below this share of its RWA, and its excess loss is
-        what would restore it.
+        what would restore it. Under clearing it pays in full until all its capital is gone.
     symbol : Symbol, optional
         The constants of the loss function.
     out_of_range : {"error", "clip", "drop"}
@@ -133,12 +133,13 @@ def contagion(
         factor = ("0",) * len(sheets)
 
     assets, liabilities = sheets.total_assets, sheets.total_assets - sheets.capital
-    capital = sheets.capital - number("recapitalisation", recapitalisation, FRACTION) * sheets.rwa
+    reserve = number("recapitalisation", recapitalisation, FRACTION) * sheets.rwa
+    capital = sheets.capital - reserve
     shocks = Shocks.of(symbol, obligor_pd, assets, capital, factors)
     if shocks.ceiling < 1e-30:
         raise InputError("No bank can lose its capital, so there are no crises to draw.")
     debts = np.maximum(liabilities, interbank_debts(exposures))
-    network = Network.of(exposures, rule, loss_rate, debts, assets)
+    network = Network.of(exposures, rule, loss_rate, debts, reserve, assets)
     simulation = Simulation.of(shocks, network, crises, seed, runner)
     if keep_losses:
         simulation = simulation.fetched()

@@ -61,7 +61,7 @@ def rating_buckets(contributions: ArrayLike, k: int = 3) -> Ints:
 
 
 class GsibBuckets(NamedTuple):
-    """Each bank's score in basis points, its bucket (0 for none), and its surcharge on RWA."""
+    """Each bank's score in whole basis points, its bucket (0 for none), and surcharge on RWA."""
 
     score: Floats
     bucket: Ints
@@ -83,7 +83,7 @@ def gsib_buckets(
     edges, rates = within("cutoffs", cutoffs, AMOUNT), within("surcharges", surcharges, FRACTION)
     if edges.ndim != 1 or edges.shape != rates.shape or (np.diff(edges) <= 0).any():
         raise InputError("Give rising cutoffs, and one surcharge for each.")
-    score = 10_000 * shares(_checked(contributions))
-    bucket = np.searchsorted(edges, score * (1 + 1e-12), side="right")
+    score = np.floor(10_000 * shares(_checked(contributions)) * (1 + 1e-12) + 0.5)
+    bucket = np.searchsorted(edges, score, side="right")
     found = score, bucket, np.append(0, rates)[bucket]
     return GsibBuckets(*(like(contributions, each) for each in found))

@@ -110,8 +110,11 @@ class Assessment(Tabular):
         At the fixed level, and at q(t). A charge or buffer above 0 has their errors.
     minimum_capital, charge, buffer, required : ndarray
         `required` is the sum of the other three.
-    capital, shortfall, holds_enough, fee : ndarray or None
+    capital, shortfall, fee : ndarray or None
         None without the input that they need.
+    holds_enough, covers_charge : ndarray or None
+        Whether the capital covers all that is required; and the papers' test, which is of the
+        minimum and the charge alone.
     bucket : tuple of str
         "A" for the most important by k-means, then "B" and so on.
     """
@@ -139,6 +142,10 @@ class Assessment(Tabular):
     def holds_enough(self) -> Flags | None:
         return None if self.capital is None else self.capital >= self.required
 
+    @property
+    def covers_charge(self) -> Flags | None:
+        return None if self.capital is None else self.capital >= self.minimum_capital + self.charge
+
     def _amounts(self) -> dict[str, Floats]:
         keys = ("minimum_capital", "charge", "buffer", "required", "capital", "shortfall", "fee")
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
@@ -154,8 +161,10 @@ class Assessment(Tabular):
         }
         for key, values in self._amounts().items():
             lines[key.replace("_", " ").capitalize()] = with_error(values.sum())
-        if self.holds_enough is not None:
-            lines["Hold enough"] = f"{self.holds_enough.sum():,} of {len(self.charge):,} banks"
+        tests = {"Hold enough": self.holds_enough, "Cover minimum and charge": self.covers_charge}
+        for label, passed in tests.items():
+            if passed is not None:
+                lines[label] = f"{passed.sum():,} of {len(passed):,} banks"
         return lines
 
     def totals(self) -> dict[str, Any]:
@@ -170,7 +179,8 @@ class Assessment(Tabular):
             columns[f"es_contribution{suffix}"] = risk.es_contributions
             columns[f"es_contribution{suffix}_se"] = risk.es_contributions_se
         columns |= self._amounts()
-        columns |= {} if self.holds_enough is None else {"holds_enough": self.holds_enough}
+        if self.capital is not None:
+            columns |= {key: getattr(self, key) for key in ("holds_enough", "covers_charge")}
         columns["bucket"] = self.bucket
         return columns | {f"gsib_{key}": values for key, values in gsib._asdict().items()}
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtr
 
 from sysrisk._tabular import Column, Listing, Tabular, figures, percentages
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.engine import Budget
-from sysrisk.engines.tail import Options, checked_method, run_engine
+from sysrisk.engines.run import Method, Run
+from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
-from sysrisk.estimation.runner import Runner
-from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.panel import Panel
 from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import LEVEL, choice, instance, integer, number
@@ -24,8 +23,11 @@ from sysrisk.policy.charges import add_ons, time_varying_level
 SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since each date takes two runs
 
 
-def _rank_correlations(first: Floats, second: Floats) -> Floats:
-    """Return Spearman's correlation of each pair of rows; NaN for a constant or a short one."""
+def _spearman(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Return the rank correlation of each pair of rows, and its two-sided p-value by Student's t.
+
+    Both are NaN for a constant row or a short one.
+    """
     from scipy.stats import rankdata  # slow to import
 
     ranks = rankdata(
@@ -34,7 +36,11 @@ def _rank_correlations(first: Floats, second: Floats) -> Floats:
     count = (~np.isnan(ranks[0])).sum(axis=1)
     a, b = np.nan_to_num(ranks - (count[:, None] + 1) / 2)
     scale = np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
-    return np.asarray((a * b).sum(axis=1) / np.where((scale > 0) & (count > 2), scale, np.nan))
+    rho = (a * b).sum(axis=1) / np.where((scale > 0) & (count > 2), scale, np.nan)
+    freedom = np.maximum(count - 2, 1)
+    with np.errstate(divide="ignore"):
+        statistic = np.abs(rho) * np.sqrt(freedom / np.maximum(1 - rho**2, 0))
+    return rho, 2 * stdtr(freedom, -statistic)
 
 
 def _relative(values: Floats) -> Floats:
@@ -105,6 +111,22 @@ class History(Tabular):
         share of the ES with its share of liabilities or of expected loss, and of its contribution
         per unit of the system's liabilities with its PD.
         """
+        return {key: rho for key, (rho, _) in self._rank_tests(over).items()}
+
+    def rank_p_values(self, over: str = "banks") -> dict[str, Floats]:
+        """Return the chance of each of the `rank_correlations`, or a stronger one, without a link.
+
+        The test takes the observations to be independent. Dates are not, so over "dates" it
+        overstates the significance.
+        """
+        return {key: p for key, (_, p) in self._rank_tests(over).items()}
+
+    def _rank_columns(self, over: str) -> dict[str, Column]:
+        tests = self._rank_tests(over).items()
+        columns: dict[str, Column] = {f"rank_correlation_{key}": x[0] for key, x in tests}
+        return columns | {f"rank_p_value_{key}": x[1] for key, x in tests}
+
+    def _rank_tests(self, over: str) -> dict[str, tuple[Floats, Floats]]:
         choice("over", over, ("banks", "dates"))
         panel, share = self.panel, _relative(self.contributions)
         pairs = {
@@ -113,7 +135,7 @@ class History(Tabular):
             "expected_loss": (share, _relative(panel.ead * panel.lgd * panel.pd)),
         }
         turn = (lambda x: x) if over == "banks" else np.transpose
-        return {key: _rank_correlations(*map(turn, pair)) for key, pair in pairs.items()}
+        return {key: _spearman(*map(turn, pair)) for key, pair in pairs.items()}
 
     def by_bank(self, top: int = 30) -> Listing:
         """Return a table of how often each bank is in the top, and of its rank correlations."""
@@ -121,9 +143,7 @@ class History(Tabular):
             "name": self.panel.names,
             f"in_top_{top}": self.top_frequency(top),
         }
-        columns |= {
-            f"rank_correlation_{key}": x for key, x in self.rank_correlations("dates").items()
-        }
+        columns |= self._rank_columns("dates")
         return Listing(
             f"{self.title()}, by bank", columns, f"in_top_{top}", self.assumptions, self.warnings
         )
@@ -164,11 +184,10 @@ class History(Tabular):
         if self.charge is not None and self.buffer is not None:
             columns |= {"charge": np.nansum(self.charge, 1), "buffer": np.nansum(self.buffer, 1)}
             if self.panel.capital is not None:
-                required = self.charge + self.buffer + np.asarray(self.panel.minimum_capital)
-                columns["hold_enough"] = (self.panel.capital >= required).sum(axis=1)
-        return columns | {
-            f"rank_correlation_{key}": x for key, x in self.rank_correlations().items()
-        }
+                charged = self.charge + np.asarray(self.panel.minimum_capital)
+                columns["hold_enough"] = (self.panel.capital >= charged + self.buffer).sum(axis=1)
+                columns["cover_charge"] = (self.panel.capital >= charged).sum(axis=1)
+        return columns | self._rank_columns("banks")
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
         columns = self.columns()
@@ -189,7 +208,7 @@ def history(
     panel: Panel,
     q: float = 0.999,
     *,
-    method: str | Options = "auto",
+    method: Method = "auto",
     scenarios: int | None = None,
     tolerance: float | None = None,
     contribution_tolerance: float | None = None,
@@ -204,8 +223,17 @@ def history(
     `tail_risk`, with a shorter default run; the dates run in parallel.
     """
     instance("panel", panel, Panel)
-    q, seed = number("q", q, LEVEL), checked_seed(seed)
-    budget = Budget.checked(scenarios, tolerance, contribution_tolerance, SHARE_OF_DEFAULT)
+    q = number("q", q, LEVEL)
+    run = Run.checked(
+        method=method,
+        scenarios=scenarios,
+        tolerance=tolerance,
+        contribution_tolerance=contribution_tolerance,
+        seed=seed,
+        threads=threads,
+        executor=executor,
+        progress=progress,
+    ).shortened(SHARE_OF_DEFAULT)
     systems = [panel.padded(index) for index in range(len(panel.dates))]
     varying = []
     for date, system in zip(panel.dates, systems, strict=True):
@@ -216,12 +244,10 @@ def history(
     blocks = [
         (system, level) for system, own in zip(systems, varying, strict=True) for level in (q, own)
     ]
-    work = partial(_at_one_level, checked_method(method), budget, seed)
+    work = partial(_at_one_level, run.serial())
     rows, es_se = [], []
     doubts: dict[type[SysriskWarning], list[str]] = {}
-    for index, (row, se, found) in enumerate(
-        Runner.checked(threads, executor, progress).map(work, blocks, "Dates")
-    ):
+    for index, (row, se, found) in enumerate(run.runner.map(work, blocks, "Dates")):
         rows.append(row)
         es_se.append(se)
         for doubt in found:
@@ -248,14 +274,14 @@ def history(
         contributions_varying=at_varying,
         charge=charge,
         buffer=buffer,
-        seed=seed,
+        seed=run.seed,
         assumptions=panel.template.assumptions,
         warnings=tuple(text for texts in doubts.values() for text in texts),
     )
 
 
 def _at_one_level(
-    options: Options | None, budget: Budget, seed: int, block: tuple[System, float]
-) -> tuple[Floats, float, list[SysriskWarning]]:
-    risk, doubts = run_engine(*block, options, budget, seed, Runner())
+    run: Run, block: tuple[System, float]
+) -> tuple[Floats, float, Sequence[SysriskWarning]]:
+    risk, doubts = run_engine(*block, run)
     return np.array([risk.es_contributions, risk.es_contributions_se]), risk.es_se, doubts

@@ -150,6 +150,7 @@ def intervene(
     default_point: ArrayLike | None = None,
     volatility: ArrayLike | None = None,
     pd_table: ArrayLike | None = None,
+    distance_from: str = "pd",
     q: float = 0.999,
     **options: Any,
 ) -> Intervention:
@@ -168,16 +169,20 @@ def intervene(
         Of the assets. By default, what makes the distance to default fit today's PD.
     pd_table : array_like, optional
         Rows of (distance to default, PD). By default Merton's PD = Φ(-distance).
+    distance_from : {"pd", "balance-sheet"}
+        With a `volatility`, the starting distance: that of today's PD, or (8.1),
+        ln(assets / default point) / volatility. The second also sets the PDs before the surcharge,
+        so that the change is the surcharge's alone.
 
     Examples
     --------
     >>> intervene(System([96, 48], 0.003), [4, 2], [1, 0]).system.pd.round(5).tolist()
     [0.00028, 0.003]
     """
-    banks = Leverage.of(system, capital, default_point, volatility, pd_table)
+    banks = Leverage.of(system, capital, default_point, volatility, pd_table, distance_from)
     extra, q = per_bank("surcharge", surcharge, system.names, SIGNED_AMOUNT), number("q", q, LEVEL)
     after = tail_risk(banks.after(extra), q, **options)
-    return Intervention(**_fields(banks, extra, tail_risk(system, q, **options), after))
+    return Intervention(**_fields(banks, extra, tail_risk(banks.system, q, **options), after))
 
 
 def fixed_point(
@@ -188,6 +193,7 @@ def fixed_point(
     default_point: ArrayLike | None = None,
     volatility: ArrayLike | None = None,
     pd_table: ArrayLike | None = None,
+    distance_from: str = "pd",
     q: float = 0.999,
     gap: float = 1e-3,
     iterations: int = 100,
@@ -204,10 +210,10 @@ def fixed_point(
     >>> fixed_point(System(10, 0.003, 0.55, [0.3] * 5 + [0.7] * 5), capital=0.4).converged
     True
     """
-    banks = Leverage.of(system, capital, default_point, volatility, pd_table)
+    banks = Leverage.of(system, capital, default_point, volatility, pd_table, distance_from)
     held = per_bank("capital", capital, system.names, POSITIVE)
     q, gap = number("q", q, LEVEL), number("gap", gap, POSITIVE)
-    before = risk = tail_risk(system, q, **options)
+    before = risk = tail_risk(banks.system, q, **options)
     ceiling, gaps = held + 0.999 * banks.most_surcharge, []
     iterations = integer("iterations", iterations, 1, 10_000)
     damped = Damping(most=1)

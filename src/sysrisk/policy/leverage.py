@@ -9,9 +9,23 @@ from scipy.special import ndtr, ndtri
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.model.system import System
-from sysrisk.model.validation import POSITIVE, SIGNED_AMOUNT, instance, per_bank, reject, within
+from sysrisk.model.validation import (
+    POSITIVE,
+    SIGNED_AMOUNT,
+    choice,
+    instance,
+    per_bank,
+    reject,
+    within,
+)
 
 MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
+#: Where the distance to default before a surcharge can come from, and what to say of each.
+DISTANCES = {
+    "pd": "the starting distance to default is that of each bank's PD",
+    "balance-sheet": "the starting distance to default is ln(assets / default point) / volatility, "
+    "and the PDs follow from it",
+}
 
 
 def _line(x: Floats, known: Floats, values: Floats) -> Floats:
@@ -43,6 +57,7 @@ class Leverage:
         default_point: ArrayLike | None,
         volatility: ArrayLike | None,
         pd_table: ArrayLike | None,
+        distance_from: str,
     ) -> "Leverage":
         instance("system", system, System)
         names, assumed = system.names, []
@@ -53,13 +68,22 @@ class Leverage:
         assumed += ["the default point is the ead"] * (default_point is None)
         mapping = MERTON if pd_table is None else _checked_table(pd_table)
         distance = _line(-ndtri(system.pd), mapping[1], mapping[0])
-        if volatility is None:
+        if volatility is not None:  # without one, the two sources agree
+            assumed.append(DISTANCES[choice("distance_from", distance_from, DISTANCES)])
+        elif choice("distance_from", distance_from, DISTANCES) != "pd":
+            raise InputError("distance_from='balance-sheet' needs a volatility.")
+        else:
             cushion = np.log(np.maximum((system.ead + held) / point, 1))
             remedy = "It needs capital and a positive distance to default, or else a volatility."
             reject((cushion <= 0) | (distance <= 0), "capital", held, names, remedy)
             volatility = np.maximum(cushion / distance, POSITIVE.low)
             assumed.append("asset volatility is what each bank's PD and leverage imply")
         sigma = per_bank("volatility", volatility, names, POSITIVE)
+        if distance_from == "balance-sheet":
+            assets = system.ead + held
+            reject(assets <= 0, "ead plus capital", assets, names, "Assets must be above 0.")
+            distance = np.log(assets / point) / sigma
+            system = system.replace(pd=ndtr(-_line(distance, mapping[0], mapping[1])))
         return cls(system, held, point, sigma, distance, mapping, tuple(assumed))
 
     @property

@@ -1,6 +1,6 @@
 """The banks whose loss is uncertain, before it is decided which of them to draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,7 +10,8 @@ from sysrisk.engines.sampling.model import Banks, Model, single
 from sysrisk.estimation.measures import Giants
 from sysrisk.estimation.mixtures import principal_axes, unit_rows
 from sysrisk.estimation.streams import key_array
-from sysrisk.model.factors import sharpness
+from sysrisk.model.economy import Economy
+from sysrisk.model.factors import ROUNDING, sharpness
 from sysrisk.model.portfolio import Portfolio, mixing_scale
 from sysrisk.model.recovery import KNOT_WEIGHTS, Recovery, smoothing
 from sysrisk.model.system import System
@@ -40,6 +41,7 @@ class Book:
     mix: Weights
     axes: Floats
     recovery: Recovery | None
+    is_granular: bool = False  # each bank stands for infinitely many small ones
 
     @classmethod
     def of(cls, system: Portfolio) -> "Book | None":
@@ -72,15 +74,18 @@ class Book:
         """The smallest loss worth aiming at."""
         return float(self.worst.min() if self.recovery else self.heights[self.heights > 0].min())
 
-    def model(self, drawn: Ints, pooled: Ints | None = None, copies: Floats | None = None) -> Model:
+    def model(
+        self, drawn: Ints, pooled: Ints | None = None, copies: Floats | None = None, pieces: int = 1
+    ) -> Model:
         """Return the model that draws these banks, and pools those, each as so many `copies`."""
         pool, pool_worst = None, 0.0
         if pooled is not None:
             order = np.argsort(self.sector[pooled], kind="stable")
             copies = np.ones(len(pooled)) if copies is None else copies
-            pool = self._banks(pooled[order], copies[order], is_pool=True)
+            pool = self._banks(pooled[order], copies[order] * pieces, is_pool=True)
+            pool = replace(pool, unit=pool.unit / pieces, pieces=pieces)
             pool_worst = float(self.worst[pooled] @ copies)
-        heights, dof = self.heights[drawn], self.system.dof
+        heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
         return Model(
             bank_count=len(self.system),
             money=self.money,
@@ -88,6 +93,7 @@ class Book:
             pool=pool,
             axes=single(self.axes),
             mixing=single(mixing_scale(dof, MIXING_KNOTS)) if dof else None,
+            drift=None if failure is None else single(failure.drift(MIXING_KNOTS)),
             systematic=self.recovery.systematic if self.recovery else None,
             worst=self.worst[drawn],
             label=key_array(0, 0, self.place[drawn].max(initial=0) + 1)[self.place[drawn]],
@@ -134,11 +140,24 @@ class Book:
     def chances(self, banks: Ints, points: Floats) -> Floats:
         """Return points × banks × steps: the probability of each step, given these factors."""
         named = self.axes @ points.T
+        if failure := self.system.failure:
+            named += np.outer(self.axes @ self.axes[-1], failure.drift(named[-1]))
         factor = self.mix.take(self.sector[banks]).times(named[: self.mix.width]).T
         dof, loading = self.system.dof, self.loading[banks, None]
         scale = mixing_scale(dof, named[-1])[:, None, None] if dof else 1
         margin = scale * self.thresholds[banks] - loading * factor[:, :, None]
         return np.asarray(ndtr(margin * sharpness(loading)))
+
+    def economy(self, points: Floats, generator: np.random.Generator) -> Economy:
+        """Return the named factors at draws × axes. What no bank depends on is drawn afresh."""
+        root = self.recovery.root if self.recovery else self.system.factors.root
+        named, axes, dof = self.axes @ points.T, self.axes[: len(root)], self.system.dof
+        variance, direction = np.linalg.eigh(root @ root.T - axes @ axes.T)
+        unused = direction[:, variance > ROUNDING] * np.sqrt(variance[variance > ROUNDING])
+        fresh = unused @ generator.standard_normal((unused.shape[1], len(points)))
+        factors, lgd = np.split(named[: len(root)] + fresh, [self.mix.width])
+        scale = mixing_scale(dof, named[-1]) if dof else None
+        return Economy(factors, lgd if self.recovery else None, scale)
 
     def crises(self, level: float) -> Floats:
         """Return a crisis of the whole system, of each sector, and of pairs of unrelated sectors.
@@ -167,6 +186,9 @@ def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: 
     if recovery:
         root, mix = recovery.root, mix.beside(mix)
         exposure = np.append(exposure, exposure * recovery.systematic / 2)
+    if system.failure:
+        exposure, root = np.append(exposure, 0), np.vstack([root, system.failure.direction])
+        mix = mix.beside(Weights.units(np.zeros(1, np.intp), 1))
     if system.dof:
         exposure = np.append(exposure, np.linalg.norm(mix.sum(exposure) @ root) or 1)
         root, mix = np.pad(root, (0, 1)), mix.beside(Weights.units(np.zeros(1, np.intp), 1))

@@ -11,7 +11,7 @@ from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.estimator import Estimate, Estimator
 from sysrisk.engines.sampling.layout import Layout, default_scenarios
 from sysrisk.engines.sampling.planner import Plan, plan_for_quantile
-from sysrisk.errors import InputError, SamplingWarning, SysriskWarning
+from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.portfolio import Portfolio
@@ -42,7 +42,6 @@ class Budget:
         scenarios: int | None,
         tolerance: float | None = None,
         contribution_tolerance: float | None = None,
-        share: float = 1.0,
     ) -> "Budget":
         """Validate the arguments."""
         given = {"tolerance": tolerance, "contribution_tolerance": contribution_tolerance}
@@ -52,7 +51,7 @@ class Budget:
                 f"Both scenarios and {next(iter(errors))} are given; give one of them."
             )
         count = None if scenarios is None else integer("scenarios", scenarios, 1, MOST_SCENARIOS)
-        return cls(count, share=FIRST_ROUND if errors else share, **errors)
+        return cls(count, share=FIRST_ROUND if errors else 1.0, **errors)
 
     def layout(self, plan: Plan, inner: int | None = None) -> Layout:
         """Lay out the scenarios of the first round."""
@@ -78,48 +77,46 @@ def with_certain(allocation: Allocation, certain: Floats) -> Allocation:
     return allocation._with(total=total, contributions=allocation.contributions + certain)
 
 
-def sample_tail(
-    system: Portfolio, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
-) -> tuple[dict[str, Any], list[SysriskWarning]]:
-    """Return the fields of a `TailRisk` that the sampler fills, and its doubts."""
-    certain, book = system.certain_loss, Book.of(system)
-    assert book is not None
-    found, layout = _within_budget(book, q, options, budget, seed, runner)
+def fields_of(found: Estimate, system: Portfolio) -> dict[str, Any]:
+    """Return the fields of a `TailRisk` that the sampler fills."""
+    certain = system.certain_loss
     fields = {
         f"{x}_allocation": with_certain(getattr(found, x), certain) for x in ("var", "es", "tce")
     }
     return fields | {
         "tail_curve": found.curve._with(loss=found.curve.loss + certain.sum()),
-        "var_window": 0.0 if found.is_atom else options.var_window,
-        "scenarios": layout.scenarios,
-    }, list(found.doubts)
+        "var_window": found.var_window,
+        "scenarios": found.sampler.layout.scenarios,
+    }
 
 
-def _within_budget(
+def estimate_tail(
     book: Book, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
-) -> tuple[Estimate, Layout]:
+) -> Estimate:
+    """Plan, and run for as long as the budget says."""
     plan = plan_for_quantile(book, q, seed, options)
     while True:
         layout = budget.layout(plan, options.inner)
         found = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()
         if budget.tolerance is None and budget.contribution_tolerance is None:
-            return found, layout
+            return found
         es = with_certain(found.es, book.system.certain_loss)
         excess = budget.excess(es, es.total_se, es.se)
         if excess <= 1:
-            return found, layout
+            return found
         # The bias is measured with noise of its own, so it is judged once the rest is small.
         if (
             excess < 2 * (bias := budget.excess(es, found.es_bias.sum(), found.es_bias))
             and bias > MOST_BIAS
+            and not book.is_granular
         ):
             drawn = replace(options, unbiased=True)
-            return _within_budget(book, q, drawn, replace(budget, scenarios=None), seed, runner)
+            return estimate_tail(book, q, drawn, replace(budget, scenarios=None), seed, runner)
         if layout.scenarios >= MOST_SCENARIOS:
             missed = (
                 f"{layout.scenarios:,} scenarios, the most allowed, do not reach the tolerance."
             )
-            return replace(found, doubts=[*found.doubts, SamplingWarning(missed)]), layout
+            return replace(found, doubts=[*found.doubts, SamplingWarning(missed)])
         # Sobol points often beat the square-root law, so grow by at most 64 before looking again.
         growth = 2 ** int(np.clip(np.ceil(np.log2(1.2 * excess**2)), 1, 6))
         budget = replace(budget, scenarios=min(layout.scenarios * growth, MOST_SCENARIOS))

@@ -34,7 +34,10 @@ class Estimate:
     es: Allocation
     tce: Allocation
     curve: TailCurve
-    is_atom: bool
+    sampler: Sampler
+    quantile: Quantile
+    var_window: float  # as a share of the VaR; 0 at an atom
+    window: float  # the same in money
     es_bias: Floats  # by bank; it is part of the errors
     doubts: list[SamplingWarning]
 
@@ -89,7 +92,12 @@ class Estimator:
         curve = tail_curve(found.histogram, tail, weighted=weighted)
         curve = missed.of_curve(curve) if pooled else curve
         es_bias = missed.shortfall(es) if pooled else np.zeros(len(es.contributions))
-        return Estimate(var, es, tce, curve, quantile.is_atom, es_bias, warnings)
+        window = (
+            (0.0, 0.0)
+            if quantile.is_atom
+            else (self.options.var_window, self._window(quantile.value))
+        )
+        return Estimate(var, es, tce, curve, sampler, quantile, *window, es_bias, warnings)
 
     def _window(self, var: float) -> float:
         return self.options.var_window * abs(var + float(self.book.system.certain_loss.sum()))

@@ -12,6 +12,7 @@ from sysrisk.model.factors import sharpness
 STEEPEST_TILT = 30.0  # e**30 times a PD stays well inside single precision
 STEEPEST_DOWN_TILT = -8.0  # 1 + p (e**-8 - 1) keeps four digits at p = 1
 SOFTEST_LOADING = 0.95  # nearer to 1, the tail has no slope for the planner to follow
+FINEST_PIECES = 2**40  # of each bank of a granular book; their own risk is lost in rounding
 
 
 def single(values: Any) -> Singles:
@@ -52,6 +53,7 @@ class Banks:
     # With a random LGD:
     lgd_class: NDArray[np.int32] | None
     lgd_curves: Singles | None
+    pieces: int = 1  # independent parts that each bank is cut into, each with this `level`
 
     def softened(self) -> "Banks":
         """Return the banks with no loading near 1."""
@@ -73,6 +75,7 @@ class Model:
     pool: Banks | None
     axes: Singles  # the default factors, the LGD factors and the mixing variable × the axes drawn
     mixing: Singles | None
+    drift: Singles | None  # of a failed bank's factor, which then takes the mixing variable's row
     systematic: float | None  # of a random LGD
     # By drawn bank:
     worst: Floats  # the loss at the top of the staircase, at the mean LGD
@@ -102,6 +105,8 @@ class Model:
 
     def aim(self, *, two_sided: bool, slack: float = 0.3, steps: int = 12) -> Aim:
         """Return the aim of a tilted mean loss of `unit`, or just short of the loss of all."""
+        if self.pool and self.pool.pieces == FINEST_PIECES:
+            return Aim()  # the factors fix the loss, so there is nothing to tilt
         pooled = self.pool.unit / self.unit if self.pool else 0.0
         largest = min(max(float(self.size.max(initial=0)), pooled), 1)
         sizes = np.minimum(self.worst / self.unit, 1)

@@ -11,7 +11,7 @@ from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.layout import Layout
-from sysrisk.engines.sampling.model import Aim, Model
+from sysrisk.engines.sampling.model import FINEST_PIECES, Aim, Model
 from sysrisk.engines.sampling.modes import find_modes
 from sysrisk.engines.sampling.pooling import FEWEST_POOLED, Split, sketch, split
 from sysrisk.engines.sampling.sampler import Sampler
@@ -69,7 +69,7 @@ class _Pilot:
         layout = Layout(1, 1, draws, PILOT_INNER)
         plain = Plan(model, modes, 0).sampler(Importance(shift="none"), layout, seed=0)
         sampler = replace(plain, proposal=mixture(modes, SMOOTH_PILOT if model.pool else PILOT))
-        points, losses, weights = sampling.trace(sampler, key)
+        points, losses, weights, _ = sampling.scenarios(sampler, key, 0, draws)
         losses *= model.money
         guess = max(read(Histogram.of(losses, weights)), smallest * model.money)
         return cls(Plan(model, modes, guess), points, losses, weights)
@@ -129,7 +129,8 @@ def plan_for(book: Book, loss: float, read: Reader, seed: int, options: Importan
 
 
 def _first_model(book: Book) -> Model:
-    return book.model(Split.none(book).drawn) if len(book) < FEWEST_POOLED else sketch(book)
+    is_small = len(book) < FEWEST_POOLED and not book.is_granular
+    return book.model(Split.none(book).drawn) if is_small else sketch(book)
 
 
 def _home_in(
@@ -156,9 +157,12 @@ def _home_in(
     if model.pool is None:
         return pilot.refitted()
     banks = Split.none(book)
-    if options.conditioned and not options.unbiased:
+    if book.is_granular:
+        banks = Split(banks.drawn[:0], banks.drawn)
+    elif options.conditioned and not options.unbiased:
         banks = split(book, pilot.points, pilot.at_the_level(), pilot.level)
     # Where the sketch's pool is no fair picture of the banks, nor are its modes.
     modes = None if banks.pooled is None and len(book) < REPLANNED else pilot.plan.modes
-    pilot = aimed(book.model(banks.drawn, banks.pooled), pilot.level, modes)
+    pieces = FINEST_PIECES if book.is_granular else 1
+    pilot = aimed(book.model(banks.drawn, banks.pooled, pieces=pieces), pilot.level, modes)
     return replace(pilot.refitted(), grain=banks.grain * book.money)

@@ -19,6 +19,7 @@ PROBED = 2048  # banks that stand for all in that
 # grain above this share of the VaR.
 AFFORDABLE, VISIBLE_GRAIN = 4096, 1e-3
 SKETCH_DRAWN, SKETCH_POOLED = 32, 384  # the banks of the model that plans
+SKETCH_PIECES = 256  # of each bank of a granular book: with more, the tail has no slope to climb
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ def _sample(book: Book, banks: Ints, count: int, power: int) -> tuple[Ints, Floa
 def sketch(book: Book) -> Model:
     """Return a model of a few hundred banks that is near enough to the book to plan with."""
     order = np.argsort(-book.size, kind="stable")
+    if book.is_granular:
+        return book.model(order[:0], *_sample(book, order, SKETCH_POOLED, 1), SKETCH_PIECES)
     return book.model(order[:SKETCH_DRAWN], *_sample(book, order[SKETCH_DRAWN:], SKETCH_POOLED, 1))
 
 

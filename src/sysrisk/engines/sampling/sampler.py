@@ -116,7 +116,9 @@ class Sampler:
                 squares += block_squares
                 scores[:, batch, model.drawn.place] += drawn * (per_point * model.money)
                 if model.pool and focus.edges:
-                    scale = np.float64(per_point * model.money * model.pool.unit)
+                    scale = np.float64(
+                        per_point * model.money * model.pool.unit * model.pool.pieces
+                    )
                     for edge, own in zip(scores[:, batch], pooled, strict=False):
                         edge[model.pool.place] += own.astype(float) * scale
                     bias[model.pool.place] += pooled[-1].astype(float) * (scale / batches)

@@ -1,0 +1,149 @@
+"""A finished run of the sampler, whose scenarios can be drawn again to look at them closer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from sysrisk._kernels import sampling
+from sysrisk._types import Floats
+from sysrisk.engines.options import Importance
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run
+from sysrisk.engines.sampling.book import Book
+from sysrisk.engines.sampling.engine import estimate_tail, fields_of
+from sysrisk.engines.sampling.estimator import Estimate
+from sysrisk.engines.sampling.sampler import LANES, Sampler, Span
+from sysrisk.engines.tail import tail_result
+from sysrisk.errors import InputError, warn
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.quantiles import TIE
+from sysrisk.estimation.runner import Runner
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.weights import Weights
+
+Summary = TypeVar("Summary")
+
+MOST_CELLS = 2**22  # scenarios × columns of one call of the kernel: 32 MB
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Sums to take in each scenario: steps of the drawn banks × columns.
+
+    The first `losses` columns add up shares of the steps' losses, and the rest count steps.
+    """
+
+    weights: Weights
+    losses: int = 0
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Consecutive factor draws of one batch. Losses are in money, beyond the certain loss.
+
+    Attributes
+    ----------
+    points : ndarray, draws × axes
+    loss, weight : ndarray, draws × inner
+        Over a whole batch, the weights add up to 1 on average.
+    sums : ndarray, draws × inner × columns
+    """
+
+    batch: int
+    points: Floats
+    loss: Floats
+    weight: Floats
+    sums: Floats
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Which losses are in a tail of this `probability`; those within `reach` are at the VaR."""
+
+    probability: float
+    var: float
+    tie: float
+    reach: float
+
+    def weights(self, scenarios: Scenarios) -> Floats:
+        """Return (beyond the VaR, at it) × draws × inner."""
+        gap = scenarios.loss - self.var
+        return np.asarray(np.array([gap > self.tie, np.abs(gap) <= self.reach]) * scenarios.weight)
+
+    def means(self, mass: Floats, sums: Floats) -> tuple[Allocation, Allocation]:
+        """Return some figures' means over the tail, and at the VaR.
+
+        `mass` is the sum of `weights`, as 2 × batches, and `sums` those of the weighted figures,
+        as 2 × batches × figures. A batch with too much tail gives outcomes back at the VaR.
+        """
+        (beyond, at), at_mean = mass, mass[1].mean() or 1
+        margin = sums[1].mean(axis=0) / at_mean
+        part = (self.probability - beyond.mean()) / at_mean
+        surplus = beyond + part * at - self.probability
+        in_tail = (sums[0] + part * sums[1] - np.outer(surplus, margin)) / self.probability
+        at_var = margin + (sums[1] - np.outer(at, margin)) / at_mean
+        return Allocation.of_batches(in_tail), Allocation.of_batches(at_var)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A result, and what fixes the scenarios behind it."""
+
+    risk: TailRisk
+    book: Book
+    estimate: Estimate
+    runner: Runner
+
+    @classmethod
+    def of(
+        cls, system: Portfolio, q: float, run: Run, who: str, *, whole: bool = False
+    ) -> "Replay":
+        """Run the sampler for the function `who`. If it needs them `whole`, draw every bank."""
+        options, book = run.sampler_options(who), Book.of(system)
+        if book is None:
+            raise InputError(f"The system's loss is certain, so {who} has no tail to look at.")
+        options = replace(options, unbiased=True) if whole else options
+        found = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
+        warn(found.doubts)
+        engine = run.method or Importance()
+        risk = tail_result(system, q, engine, run.seed, fields_of(found, system), found.doubts)
+        return cls(risk, book, found, run.runner)
+
+    @property
+    def sampler(self) -> Sampler:
+        return self.estimate.sampler
+
+    @property
+    def tail(self) -> Tail:
+        quantile, book = self.estimate.quantile, self.book
+        tie = TIE * (abs(quantile.value) or book.smallest * book.money)
+        return Tail(quantile.tail, quantile.value, tie, max(tie, self.estimate.window))
+
+    def map(
+        self, summarise: Callable[[Scenarios], Summary], columns: Columns | None = None
+    ) -> Iterator[Summary]:
+        """Draw the scenarios again, and yield their summaries in a fixed order."""
+        width = self.sampler.layout.inner * (2 + (columns.weights.width if columns else 0))
+        most = max(MOST_CELLS // (width + self.book.axes.shape[1]) // LANES, 1) * LANES
+        spans = [
+            (batch, key, start, min(start + most, end))
+            for block in self.sampler.blocks()
+            for batch, key, first, end in block
+            for start in range(first, end, most)
+        ]
+        return self.runner.map(
+            partial(_drawn, self.sampler, columns, summarise), spans, "Scenarios"
+        )
+
+
+def _drawn(
+    sampler: Sampler, columns: Columns | None, summarise: Callable[[Scenarios], Summary], span: Span
+) -> Summary:
+    weights, losses = (columns.weights, columns.losses) if columns else (None, 0)
+    points, loss, weight, sums = sampling.scenarios(sampler, *span[1:], weights, losses)
+    sums[:, :, :losses] *= sampler.model.money
+    weight *= sampler.layout.batches / sampler.layout.points
+    return summarise(Scenarios(span[0], points, loss * sampler.model.money, weight, sums))

@@ -1,0 +1,191 @@
+"""How the ES moves with each input, from one run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.replay import Replay
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run, RunOptions
+from sysrisk.engines.sampling.slopes import es_slopes
+from sysrisk.errors import InputError, listing
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.factors import ROUNDING
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, instance, number
+from sysrisk.sensitivity.marginal import TailFactors
+
+STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
+PD_STEP, POINT = 0.1, 0.01  # the changes that the tables show: a tenth of a PD; one point
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sensitivities(Tabular):
+    """The derivatives of the ES. Each has a twin that ends in ``_se``.
+
+    Attributes
+    ----------
+    pd, lgd, loading : ndarray
+        In each bank's input, as money per unit of it: a PD that rises by 0.0001 adds 0.0001 × `pd`.
+    correlation : ndarray, factors × factors
+        In each pair's correlation, with both of its entries moving. The diagonal is 0.
+    factor_names : tuple of str
+    together : dict
+        For each of the four, the change in ES and its error if the input rises for all at once:
+        PDs by a tenth, and the others by 0.01.
+    risk : TailRisk
+        The run that they come from.
+    """
+
+    risk: TailRisk
+    factor_names: tuple[str, ...]
+    pd: Floats
+    pd_se: Floats
+    lgd: Floats
+    lgd_se: Floats
+    loading: Floats
+    loading_se: Floats
+    correlation: Floats
+    correlation_se: Floats
+    together: dict[str, tuple[float, float]]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.risk.names
+
+    def title(self) -> str:
+        return self.risk.title().replace("Tail risk", "Sensitivities of the ES")
+
+    def headline(self) -> dict[str, str]:
+        labels = {"pd": "All PDs a tenth higher", "lgd": "All LGDs 0.01 higher"}
+        labels["loading"] = "All loadings 0.01 higher"
+        if len(self.factor_names) > 1:
+            labels["correlation"] = "All factor correlations 0.01 higher"
+        lines = {label: with_error(*self.together[key]) for key, label in labels.items()}
+        return {"ES": with_error(self.risk.es, self.risk.es_se)} | lines
+
+    def totals(self) -> dict[str, Any]:
+        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
+        keys = ("factor_names", "correlation", "correlation_se", "together")
+        return own | {key: getattr(self, key) for key in keys}
+
+    def columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {"name": self.names}
+        for key in ("pd", "lgd", "loading"):
+            columns[f"es_by_{key}"] = getattr(self, key)
+            columns[f"es_by_{key}_se"] = getattr(self, f"{key}_se")
+        return columns | {"es_contribution": self.risk.es_contributions}
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
+
+    def changes(self) -> dict[str, tuple[Floats, Floats]]:
+        """Return the change in ES, with its error, from a like step in each input of one bank."""
+        pd = PD_STEP * np.asarray(self.risk.given["pd"])
+        return {
+            "PD + a tenth": (np.nan_to_num(pd * self.pd), np.nan_to_num(pd * self.pd_se)),
+            "LGD + 0.01": (POINT * self.lgd, POINT * self.lgd_se),
+            "Loading + 0.01": (POINT * self.loading, POINT * self.loading_se),
+        }
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown: dict[str, Sequence[str]] = {"Name": self.names}
+        for spaces, (head, (change, se)) in enumerate(self.changes().items()):
+            shown |= {head: figures(change), " " * spaces + "±": figures(se, like=change)}
+        return self.risk.es_contributions, shown
+
+
+def sensitivities(system: System, q: float = 0.999, **options: Unpack[RunOptions]) -> Sensitivities:
+    """Differentiate the ES in each bank's PD, LGD and loading, and in the factors' correlations.
+
+    Each derivative holds all other inputs fixed, also a loading that came from the PD.
+
+    Parameters
+    ----------
+    system : System
+        With a fixed LGD, under either copula.
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`; the method must draw scenarios.
+
+    Returns
+    -------
+    Sensitivities
+
+    Examples
+    --------
+    >>> found = sensitivities(System([100, 10], [0.0002, 0.0001], loading=0))
+    >>> found.pd.round(-1).tolist(), found.lgd.round().tolist()
+    ([100000.0, 10000.0], [20.0, 1.0])
+    """
+    instance("system", system, Portfolio)
+    if not isinstance(system, System) or system.recovery:
+        raise InputError(f"sensitivities cannot handle {system.extension}. Use stress.")
+    q, run = number("q", q, LEVEL), Run.checked(**options)
+    if (system.loading > STEEPEST_LOADING).any():
+        capped = system.replace(loading=np.minimum(system.loading, STEEPEST_LOADING))
+        system = capped.assuming(f"loadings above {STEEPEST_LOADING} are taken at that value")
+    replay = Replay.of(system, q, run, "sensitivities")
+    risk, place = replay.risk, replay.book.place
+    slopes = es_slopes(replay.book, replay.estimate, run.runner)
+    # What the pool's expansion leaves out of a bank's contribution, it leaves out of these too.
+    bias = (replay.estimate.es_bias / np.where(risk.es_contributions, risk.es_contributions, 1))[
+        place
+    ]
+    pd, loading = (
+        own.with_errors((bias * own.contributions)[None]).placed(place, len(system))
+        for own in (slopes.pd, slopes.loading)
+    )
+    lgd, count = _by_lgd(system, replay), len(system.factors.names)
+    correlation = slopes.correlation.with_errors(
+        replay.estimate.es_bias.sum() / risk.es * slopes.correlation.contributions[None]
+    )
+
+    doubts, fields = list(risk.warnings), {}
+    at_end = ((system.pd == 0) | (system.pd == 1)) & (system.default_loss > 0)
+    if at_end.any():
+        named = listing([system.names[i] for i in np.flatnonzero(at_end)])
+        doubts.append(f"A PD of 0 or 1 has no derivative, so it is NaN for {named}.")
+    is_singular = np.linalg.eigvalsh(system.correlation)[0] < ROUNDING
+    if is_singular:
+        doubts.append("The correlation matrix is singular, so its derivatives are NaN.")
+        correlation = correlation.scaled(np.nan)
+    steps: dict[str, Floats | float] = {
+        "pd": PD_STEP * system.pd,
+        "lgd": POINT,
+        "loading": POINT,
+        "correlation": POINT / 2,
+    }
+    found = {"pd": pd, "lgd": lgd, "loading": loading, "correlation": correlation}
+    for key, own in found.items():
+        shape = (count, count) if key == "correlation" else (len(system),)
+        gaps = np.where(at_end, np.nan, 0) if key == "pd" else 0
+        fields[key] = own.contributions.reshape(shape) + gaps
+        fields[f"{key}_se"] = own.se.reshape(shape) + gaps
+    together = {key: found[key].scaled(step) for key, step in steps.items()}
+    return Sensitivities(
+        risk=risk,
+        factor_names=system.factors.names,
+        together={key: (own.total, own.total_se) for key, own in together.items()},
+        assumptions=risk.assumptions,
+        warnings=tuple(doubts),
+        **fields,
+    )
+
+
+def _by_lgd(system: System, replay: Replay) -> Allocation:
+    """The ES is linear in a bank's loss at the margin, so this is its contribution over its LGD."""
+    found = replay.risk.es_allocation.scaled(1 / np.where(system.lgd > 0, system.lgd, np.inf))
+    idle = np.flatnonzero((system.lgd == 0) & (system.ead * system.pd > 0))
+    if not len(idle):
+        return found
+    first_euro = TailFactors.of(replay).mean_losses(system.select(idle).replace(lgd=1))[0]
+    return found.plus(first_euro.placed(idle, len(system)))

@@ -1,0 +1,172 @@
+"""What one more euro costs: García-Céspedes and Moreno (2014), section 5.
+
+A loss too small to move the system adds its own mean over the tail, and that depends on the tail
+only through the factors. So one run's factor draws price any number of small exposures.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.engines.replay import Replay, Scenarios, Tail
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run, RunOptions
+from sysrisk.estimation.allocation import Allocation, views
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.economy import Economy
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.validation import LEVEL, instance, number
+
+UNUSED_AXES_STREAM = 9
+BLOCK_CELLS = 2**19  # factor draws × exposures priced in one go, which fit a processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class TailFactors(Record):
+    """The factor draws of a run that reach its tail.
+
+    `weights` is (beyond the VaR, at it) × draws. The draws are in the order of their batches,
+    which begin at `starts`.
+    """
+
+    tail: Tail
+    economy: Economy
+    weights: Floats
+    starts: Ints
+
+    @classmethod
+    def of(cls, replay: Replay) -> "TailFactors":
+        """Collect them in one pass."""
+        parts = sorted(replay.map(partial(_in_tail, replay.tail)), key=lambda part: part[0])
+        counts = np.bincount([part[0] for part in parts], [len(part[1]) for part in parts])
+        points = np.vstack([part[1] for part in parts])
+        key = stream_keys(replay.risk.seed, UNUSED_AXES_STREAM, 1)[0]
+        economy = replay.book.economy(points, np.random.default_rng(key))
+        starts = np.append(0, np.cumsum(counts)[:-1]).astype(np.intp)
+        return cls(replay.tail, economy, np.hstack([part[2] for part in parts]), starts)
+
+    def sums(self, values: Floats) -> Floats:
+        """Turn figures × draws into 2 × batches × figures, as `Tail.means` takes them."""
+        spans = map(slice, self.starts, [*self.starts[1:], None])
+        by_batch = [np.einsum("wd,fd->wf", self.weights[:, x], values[:, x]) for x in spans]
+        return np.stack(by_batch, axis=1)
+
+    def means(self, sums: Floats) -> tuple[Allocation, Allocation]:
+        """Return the means over the tail and at the VaR, from `sums`."""
+        return self.tail.means(self.sums(np.ones((1, len(self.economy))))[:, :, 0], sums)
+
+    def mean_losses(
+        self, exposures: Portfolio, runner: Runner | None = None
+    ) -> tuple[Allocation, Allocation]:
+        """Return the same for exposures on these factors that are not part of the system."""
+        length = max(BLOCK_CELLS // len(self.economy), 1)
+        blocks = np.array_split(np.arange(len(exposures)), -(-len(exposures) // length))
+        work = partial(_loss_sums, self, self.economy.losses_of(exposures))
+        return self.means(np.concatenate(list((runner or Runner()).map(work, blocks)), axis=2))
+
+
+def _in_tail(tail: Tail, scenarios: Scenarios) -> tuple[int, Floats, Floats]:
+    weights = tail.weights(scenarios).sum(axis=2)
+    reached = weights.any(axis=0)
+    return scenarios.batch, scenarios.points[reached], weights[:, reached]
+
+
+def _loss_sums(factors: TailFactors, losses: Any, rows: Ints) -> Floats:
+    return factors.sums(losses(rows))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginalRisk(Tabular):
+    """The risk of one unit of money lent to a twin of each bank, which fails on its own shock.
+
+    Attributes
+    ----------
+    es_rate, var_rate : ndarray
+        What that unit adds to the ES and to the VaR. Each has a twin that ends in ``_se``.
+    risk : TailRisk
+        The run that they come from.
+    """
+
+    risk: TailRisk
+    es_allocation: Allocation
+    var_allocation: Allocation
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    es_rate, es_rate_se = views("es")[2:]
+    var_rate, var_rate_se = views("var")[2:]
+
+    def title(self) -> str:
+        return self.risk.title().replace("Tail risk", "Risk of a marginal unit")
+
+    def headline(self) -> dict[str, str]:
+        risk = self.risk
+        return {"VaR": with_error(risk.var, risk.var_se), "ES": with_error(risk.es, risk.es_se)}
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("q", "var", "var_se", "es", "es_se", "scenarios", "seed")
+        return {key: getattr(self.risk, key) for key in keys}
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("es_rate", "es_rate_se", "var_rate", "var_rate_se")
+        return {"name": self.risk.names} | {key: getattr(self, key) for key in keys}
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        risk = self.risk
+        own = risk.es_contributions / np.where(risk.ead > 0, risk.ead, np.nan)
+        return risk.es_contributions, {
+            "Name": risk.names,
+            "Marginal ES": percentages(self.es_rate),
+            "Marginal VaR": percentages(self.var_rate),
+            "ES contribution over EAD": percentages(own),
+            "Marginal VaR × EAD": figures(self.var_rate * risk.ead),
+        }
+
+
+def marginal_risk(
+    system: Portfolio, q: float = 0.999, **options: Unpack[RunOptions]
+) -> MarginalRisk:
+    """Allocate risk to a marginal unit of money with each bank's PD, LGD and factors.
+
+    A bank whose loss alone exceeds the VaR has no VaR contribution, however risky it is. Its twin
+    with one euro of exposure has one.
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`; the method must draw scenarios.
+
+    Returns
+    -------
+    MarginalRisk
+
+    Examples
+    --------
+    >>> from sysrisk import System
+    >>> marginal_risk(System([100, 10], 0.01, 0.5, loading=0)).es_rate.round(6).tolist()
+    [0.005, 0.005]
+    """
+    instance("system", system, Portfolio)
+    run = Run.checked(**options)
+    replay = Replay.of(system, number("q", q, LEVEL), run, "marginal_risk")
+    es, var = TailFactors.of(replay).mean_losses(system.per_unit(), run.runner)
+    risk = replay.risk
+    return MarginalRisk(
+        risk=risk,
+        es_allocation=es,
+        var_allocation=var,
+        assumptions=risk.assumptions,
+        warnings=risk.warnings,
+    )

@@ -1,0 +1,214 @@
+"""What a crisis looks like: the factors in the tail, and who fails in it, and with whom."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, percentages, shares, with_error
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.replay import Columns, Replay, Scenarios, Tail
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run, RunOptions
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.validation import LEVEL, instance, integer, number
+from sysrisk.model.weights import Weights
+
+SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since every bank is drawn
+MOST_COUNTS = 64  # at which the distribution of the number of failures is taken
+SHOWN = 3  # factors and pairs in the headline
+
+
+class Pair(NamedTuple):
+    """Two banks, and the probability that both fail in a crisis."""
+
+    first: str
+    second: str
+    probability: float
+    se: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrisisProfile(Tabular):
+    """Means over the worst 1 - q of outcomes. Each figure has a twin that ends in ``_se``.
+
+    Attributes
+    ----------
+    factor_means : ndarray
+        In standard deviations, in the order of `factor_names`; a crisis is below 0.
+    failures : float
+        The mean number of failures that cost something.
+    at_least : ndarray
+        The probability of at least each number of failures in `counts`.
+    banks : ndarray of int
+        The places of the largest contributors, whom `names` names.
+    joint : ndarray, those banks × those banks
+        The probability that both fail; on the diagonal, that the one does.
+    risk : TailRisk
+        The run that they come from.
+    """
+
+    risk: TailRisk
+    factor_names: tuple[str, ...]
+    factor_means: Floats
+    factor_means_se: Floats
+    failures: float
+    failures_se: float
+    counts: Ints
+    at_least: Floats
+    at_least_se: Floats
+    banks: Ints
+    joint: Floats
+    joint_se: Floats
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.risk.names[bank] for bank in self.banks.tolist())
+
+    def pairs(self, top: int = 10) -> list[Pair]:
+        """Return the pairs of those banks that fail together most."""
+        first, second = np.triu_indices(len(self.banks), 1)
+        order = np.argsort(-self.joint[first, second], kind="stable")[:top]
+        return [
+            Pair(self.names[i], self.names[j], float(self.joint[i, j]), float(self.joint_se[i, j]))
+            for i, j in zip(first[order].tolist(), second[order].tolist(), strict=True)
+        ]
+
+    def title(self) -> str:
+        return self.risk.title().replace("Tail risk", "What a crisis looks like")
+
+    def headline(self) -> dict[str, str]:
+        lines = {"Mean loss (ES)": with_error(self.risk.es, self.risk.es_se)}
+        lines["Mean failures"] = with_error(self.failures, self.failures_se)
+        for index in np.argsort(self.factor_means, kind="stable")[:SHOWN].tolist():
+            name = f"Factor {self.factor_names[index]}" if len(self.factor_names) > 1 else "Factor"
+            lines[name] = f"{self.factor_means[index]:.2f} standard deviations"
+        for rank, pair in enumerate(self.pairs(SHOWN), 1):
+            lines[f"Pair {rank}"] = f"{pair.first} and {pair.second}, in {pair.probability:.1%}"
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
+        keys = ["factor_names", "counts"]
+        keys += [
+            key + end
+            for key in ("factor_means", "failures", "at_least", "joint")
+            for end in ("", "_se")
+        ]
+        return own | {key: getattr(self, key) for key in keys}
+
+    def columns(self) -> dict[str, Column]:
+        others = self.joint - np.diag(np.full(len(self.banks), np.inf))
+        partner = [self.names[i] if len(self.banks) > 1 else "" for i in others.argmax(axis=1)]
+        return {
+            "name": self.names,
+            "failure_probability": np.diag(self.joint),
+            "failure_probability_se": np.diag(self.joint_se),
+            "fails_most_with": partner,
+            "joint_probability": np.maximum(others.max(axis=1), 0),
+        }
+
+    def inputs(self) -> Mapping[str, Column]:
+        return {key: np.asarray(cells)[self.banks] for key, cells in self.risk.given.items()}
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        columns, share = self.columns(), shares(self.risk.es_contributions)[self.banks]
+        return share, {
+            "Name": self.names,
+            "Share of ES": percentages(share),
+            "Fails in a crisis": percentages(np.diag(self.joint)),
+            "Most often with": list(columns["fails_most_with"]),
+            "Both fail": percentages(np.asarray(columns["joint_probability"])),
+        }
+
+
+def crisis_profile(
+    system: Portfolio, q: float = 0.999, *, banks: int = 20, **options: Unpack[RunOptions]
+) -> CrisisProfile:
+    """Describe the worst 1 - q of outcomes: the factors, the failures, and who fails together.
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+    q : float
+        The confidence level.
+    banks : int
+        How many of the largest contributors to follow in pairs.
+    **options
+        As for `tail_risk`; the method must draw scenarios.
+
+    Returns
+    -------
+    CrisisProfile
+
+    Examples
+    --------
+    >>> from sysrisk import System
+    >>> found = crisis_profile(System([3, 2, 1], 0.1, loading=0), q=0.995)
+    >>> round(found.failures, 1), found.pairs(1)[0][:2]
+    (2.2, ('Bank 1', 'Bank 2'))
+    """
+    instance("system", system, Portfolio)
+    q, most = number("q", q, LEVEL), integer("banks", banks, 1, 200)
+    run = Run.checked(**options).shortened(SHARE_OF_DEFAULT)
+    replay = Replay.of(system, q, run, "crisis_profile", whole=True)
+    risk, drawn = replay.risk, replay.sampler.model.drawn
+    # A bank's last step is its default, if it can default. Sure defaults are in no scenario.
+    pd = np.asarray(risk.given["pd"])
+    can_fail = np.flatnonzero(pd[drawn.place] > 0)
+    sure = np.count_nonzero(np.delete((pd == 1) & (system.certain_loss > 0), drawn.place))
+    followed = can_fail[np.argsort(-risk.es_contributions[drawn.place[can_fail]], kind="stable")]
+    followed, last_step = followed[:most], drawn.first_step[1:] - 1
+    columns = Weights.of_entries(
+        np.append(last_step[followed], last_step[can_fail]),
+        np.append(np.arange(len(followed)), np.full(len(can_fail), len(followed))),
+        np.ones(len(followed) + len(can_fail)),
+        (int(drawn.first_step[-1]), len(followed) + 1),
+    )
+    counts = np.unique(np.geomspace(1, len(can_fail) or 1, MOST_COUNTS).round().astype(np.intp))
+    counts = np.arange(1, len(can_fail) + 1) if len(can_fail) <= MOST_COUNTS else counts
+
+    names = system.factors.names
+    work = partial(_sums, replay.tail, replay.book.axes[: len(names)], counts)
+    sizes = np.array([1, len(names), 1, len(counts), len(followed) ** 2])
+    sums = np.zeros((2, replay.sampler.layout.batches, sizes.sum()))
+    for batch, own in replay.map(work, Columns(columns)):
+        sums[:, batch] += own
+    found = replay.tail.means(sums[:, :, 0], sums)[0]
+    both = np.array([found.contributions, found.se])
+    _, factors, failures, at_least, joint = np.split(both, np.cumsum(sizes)[:-1], axis=1)
+    at_least, joint = np.clip(at_least, 0, 1), np.clip(joint, 0, 1)
+    return CrisisProfile(
+        risk=risk,
+        factor_names=names,
+        factor_means=factors[0],
+        factor_means_se=factors[1],
+        failures=float(failures[0, 0] + sure),
+        failures_se=float(failures[1, 0]),
+        counts=counts + sure,
+        at_least=at_least[0],
+        at_least_se=at_least[1],
+        banks=drawn.place[followed],
+        joint=joint[0].reshape(len(followed), len(followed)),
+        joint_se=joint[1].reshape(len(followed), len(followed)),
+        assumptions=risk.assumptions,
+        warnings=risk.warnings,
+    )
+
+
+def _sums(tail: Tail, axes: Floats, counts: Ints, scenarios: Scenarios) -> tuple[int, Floats]:
+    """Return (beyond the VaR, at it) × (1, factors, failures, each count, each pair), weighted."""
+    rows = []
+    for weight in tail.weights(scenarios):
+        factors = np.einsum("fa,a->f", axes, np.einsum("da,d->a", scenarios.points, weight.sum(1)))
+        inside, own = scenarios.sums[weight > 0], weight[weight > 0]
+        failed, failures = inside[:, :-1], inside[:, -1]
+        by_count = np.bincount(np.searchsorted(counts, failures, "right"), own, len(counts) + 1)
+        at_least = np.cumsum(by_count[::-1])[::-1][1:]
+        joint = np.einsum("si,sj->ij", failed * own[:, None], failed)
+        rows.append(np.r_[own.sum(), factors, (own * failures).sum(), at_least, joint.ravel()])
+    return scenarios.batch, np.array(rows)
