@@ -13,7 +13,7 @@ SUITES: tuple[str, ...] = (
     "contagion",
     "models",
 )
-SUITES += ("history", "reading")
+SUITES += ("history", "reading", "drivers")
 
 
 def main() -> int:

@@ -22,6 +22,7 @@ NEED_EXTRAS = {
         "market",
         "output",
         "publishers",
+        "report",
         "sources",
         "workbooks",
     )

@@ -201,6 +201,11 @@ CALLS = {
     "calibration.pd_from_rating": lambda x: in_order(
         calibration.pd_from_rating(x("rating"), assets=x("ead"), kinds=x("group"))
     ),
+    "calibration.backtest": lambda x: calibration.backtest(
+        x("pd"), x("mask"), rivals={"size": x("ead")}
+    ).rivals["size"],
+    "calibration.scale_pds": lambda x: in_order(calibration.scale_pds(x("pd"), 0.1)),
+    "robustness": lambda x: sr.robustness(SYSTEM, lgd=(x("pd"), x("lgd")), draws=2).es_draws,
     "calibration.pd_upper_bound": lambda x: in_order(calibration.pd_upper_bound(x("pd"))),
     "calibration.basel_loading": lambda x: in_order(2 * calibration.basel_loading(x("pd"))),
     "calibration.lgd_by_size": lambda x: [
@@ -232,6 +237,7 @@ def test_the_order_of_labelled_input_changes_nothing(call, random, as_dict):
 def test_every_function_of_per_bank_input_is_covered():
     """An argument that may be an array is per bank, unless it is listed here."""
     others = {"bivariate_normal_cdf", "gauss_copula", "mix_shapley", "calibration.fit_lgd"}
+    others |= {"across_levels"}
     takers = {
         name
         for name, thing in public().items()

@@ -124,7 +124,7 @@ def test_names_stay_text_in_html_and_plots(tmp_path):
     assert "<td>&lt;b&gt;</td>" in page
     assert "<td>&lt;b&gt;</td>" in results()["exact"]._repr_html_()
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
-    assert len(images) == 14
+    assert len(images) == page.count("<figcaption>") >= 14
     assert set(NAMES[:3]) <= set(ElementTree.fromstring(images[0]).itertext())
 
 
@@ -150,7 +150,10 @@ def report(tmp_path):
     banks.write_text(
         "name,ead,pd\n" + "".join(f"{name},{9 - i},0.01\n" for i, name in enumerate(NAMES[:4]))
     )
-    assert main(["report", str(banks), "--engines", "--seed", "7", "-o", str(page)]) == 0
+    assert (
+        main(["report", str(banks), "--engines", "--draws", "4", "--seed", "7", "-o", str(page)])
+        == 0
+    )
     return banks, page
 
 
@@ -179,4 +182,4 @@ def test_report_in_a_browser(report, tmp_path):
         text=True,
         timeout=120,
     )
-    assert "[Systemic risk|3|&lt;b&gt;]" in shown.stdout
+    assert "[Systemic risk|9|&lt;b&gt;]" in shown.stdout

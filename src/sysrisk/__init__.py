@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from sysrisk.attribution.shapley import compare_procedures, shapley
     from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
     from sysrisk.engines.results import Parts, TailCurve, TailExpectation, TailRisk
-    from sysrisk.engines.run import RunOptions
     from sysrisk.engines.tail import granular_risk, tail_risk
     from sysrisk.engines.threshold import loss_level, tail_expectation
     from sysrisk.errors import (
@@ -55,6 +54,7 @@ if TYPE_CHECKING:
     from sysrisk.sensitivity.levels import Levels, across_levels
     from sysrisk.sensitivity.marginal import MarginalRisk, marginal_risk
     from sysrisk.sensitivity.profile import CrisisProfile, crisis_profile
+    from sysrisk.sensitivity.robustness import Robustness, robustness
     from sysrisk.sensitivity.stress import Stress, stress
 
 else:
@@ -106,7 +106,7 @@ __all__ = [
     "Procedures",
     "RandomLGD",
     "RatedSystem",
-    "RunOptions",
+    "Robustness",
     "SamplingWarning",
     "Sensitivities",
     "ShapleyValues",
@@ -149,6 +149,7 @@ __all__ = [
     "read_rated_system",
     "read_system",
     "read_transitions",
+    "robustness",
     "save_results",
     "sensitivities",
     "shapley",

@@ -10,14 +10,46 @@ from sysrisk.errors import listing
 
 
 class Note(str):
-    """An assumption with `facts` for the exports. As text, it travels with every result."""
+    """An assumption as a record. As text, it travels with every result.
+
+    Attributes
+    ----------
+    facts : mapping
+        What the exports list about the input.
+    subject : str
+        The input that it is about, such as "lgd". It lapses when that input is replaced.
+    stands_in : bool
+        It says what took the place of that input, which was missing.
+    """
 
     facts: Mapping[str, Any]
+    subject: str = ""
+    stands_in: bool = False
 
-    def __new__(cls, text: str, facts: Mapping[str, Any] | None = None) -> "Note":
+    def __new__(
+        cls, text: str, facts: Mapping[str, Any] | None = None, *, subject: str = ""
+    ) -> "Note":
         note = super().__new__(cls, text)
-        note.facts = facts or {}
+        note.facts, note.subject = facts or {}, subject
         return note
+
+
+def stand_in(subject: str, text: str) -> Note:
+    """Note what took the place of a missing input."""
+    note = Note(text, subject=subject)
+    note.stands_in = True
+    return note
+
+
+def stands_in(assumptions: Iterable[str], subject: str) -> str:
+    """Return the note on what took the place of this input; empty text if it was given."""
+    notes = (x for x in assumptions if isinstance(x, Note) and x.stands_in)
+    return next((note for note in notes if note.subject == subject), "")
+
+
+def not_about(assumptions: Iterable[str], *subjects: str) -> tuple[str, ...]:
+    """Return the assumptions that are about none of these inputs."""
+    return tuple(x for x in assumptions if not (isinstance(x, Note) and x.subject in subjects))
 
 
 def facts_of(assumptions: Iterable[str]) -> dict[str, Any]:

@@ -9,7 +9,6 @@ _NAMES = {
     "attribution.shapley": ("compare_procedures", "shapley"),
     "engines.options": ("Analytic", "Exact", "Importance", "MonteCarlo"),
     "engines.results": ("Parts", "TailCurve", "TailExpectation", "TailRisk"),
-    "engines.run": ("RunOptions",),
     "engines.tail": ("granular_risk", "tail_risk"),
     "engines.threshold": ("loss_level", "tail_expectation"),
     "errors": (
@@ -49,6 +48,7 @@ _NAMES = {
     "sensitivity.levels": ("Levels", "across_levels"),
     "sensitivity.marginal": ("MarginalRisk", "marginal_risk"),
     "sensitivity.profile": ("CrisisProfile", "crisis_profile"),
+    "sensitivity.robustness": ("Robustness", "robustness"),
     "sensitivity.stress": ("Stress", "stress"),
 }
 HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import Note
 from sysrisk._types import Floats, Record
 from sysrisk.calibration.returns import checked_returns
 from sysrisk.errors import InputError, listing
@@ -150,9 +151,8 @@ def fit_factors(
         (~alone & ((best < 0) | (best > 1)), "fitted beyond 0 to 1"),
     ):
         if marked.any():
-            assumed.append(
-                f"loading is at its bound for {listing(np.array(names)[marked].tolist())}, {what}"
-            )
+            banks = listing(np.array(names)[marked].tolist())
+            assumed.append(Note(f"loading is at its bound for {banks}, {what}", subject="loading"))
     if np.abs(matrix).max() > 1:
         assumed.append("factor correlations fitted beyond ±1 are set to that")
     matrix = np.clip((matrix + matrix.T) / 2, -1, 1)

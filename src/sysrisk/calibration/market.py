@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
+from sysrisk._notes import stand_in
 from sysrisk._types import Floats, Record
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.model.labelled import labelled, like
@@ -31,7 +32,7 @@ class ImpliedPD(Record):
 
     @property
     def assumption(self) -> str:
-        return f"pd is {self.measure}, from {self.source}"
+        return stand_in("pd", f"pd is {self.measure}, from {self.source}")
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return like(self.pd, np.array(self.pd, dtype=dtype))

@@ -10,12 +10,15 @@ from importlib import import_module
 SUMMARIES = {
     "check": "Show how each column of a file is read, and what in it is implausible.",
     "risk": "VaR and expected shortfall of a system, and each bank's share.",
+    "drivers": "What drives the ES: sensitivities, shares across levels, what a crisis looks like.",
+    "robustness": "How firm the ES and the ranking are, when the inputs lie anywhere in ranges.",
+    "backtest": "Hold the PDs against the failures that followed.",
     "stress": "Compare stress scenarios, or models, on common random numbers.",
     "shapley": "Shapley values: what each bank adds to the risk of every subsystem.",
     "contagion": "Interbank contagion (SYMBOL): which banks light a crisis, and which fuel it.",
     "policy": "Capital charges, buffers, buckets and fees; or what new capital would do.",
     "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
-    "report": "One HTML page with a system's risk, plots, and what it takes to run it again.",
+    "report": "One HTML page with a system's risk, how firm it is, and what drives it.",
 }
 
 
@@ -80,5 +83,6 @@ def _modules_uncollected() -> Iterator[None]:
 
 def __getattr__(name: str) -> object:
     if name == "COMMANDS":  # the modules of those that run a model
-        return tuple(import_module(f"sysrisk.cli.{x}") for x in SUMMARIES if x != "check")
+        names = (x for x in SUMMARIES if x not in ("check", "backtest"))
+        return tuple(import_module(f"sysrisk.cli.{x}") for x in names)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -33,6 +33,16 @@ def once_each(pairs: list[tuple[str, str]], flag: str) -> dict[str, str]:
     return found
 
 
+def numbers(pairs: list[tuple[str, str]], flag: str) -> dict[str, float]:
+    """Return the pairs of a repeated option whose values are numbers."""
+    try:
+        return {key: float(text) for key, text in once_each(pairs, flag).items()}
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{flag} needs a number: {error}.") from None
+
+
 def repeated(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
     """Return the values of a repeated option by key."""
     return {key: [value for own, value in pairs if own == key] for key, _ in pairs}

@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from typing import Any
 
+from sysrisk._notes import stands_in
+from sysrisk.calibration.backtesting import scale_pds, scaled_note
 from sysrisk.cli.common import once_each, pair, repeated
 from sysrisk.errors import DataWarning, warn
 from sysrisk.io.banks import system_of
@@ -103,6 +105,8 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
         default=RECOVERY,
         help="that spreads assume (0.4)",
     )
+    if not panel:
+        add("--failure-rate", metavar="RATE", type=float, help="scale the PDs to this mean")
     add("--prices", metavar="FILE", help="share prices to fit loadings and factor correlations to")
     add("--window", metavar="N", type=int, help="fit to the latest N returns, at each date")
     add_pairs(add, "--rename", "TICKER=NAME", "the bank that a column of market data is of")
@@ -162,4 +166,8 @@ def system_from(banks: BankTable, options: Namespace) -> System:
     """Build the system that the arguments name, and warn of what is implausible in it."""
     system = system_of(banks, options.correlation, Derivation(**derivation(options)))
     warn(map(DataWarning, banks.implausible()))
-    return system
+    if options.failure_rate is None:
+        return system
+    scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
+    origin = stands_in(system.assumptions, "pd")
+    return scaled.assuming(*[origin] * bool(origin), scaled_note(options.failure_rate))

@@ -100,6 +100,6 @@ def portfolio_from(options: Namespace) -> tuple[Portfolio, list[str] | None]:
         return base.replace(dof=options.dof), banks.values.get("group")
     if options.random_lgd:
         raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
-    derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate"]
+    derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
     common.refuse_idle(options, derived, "to rating migration")
     return rated_from(banks, options, options.dof), banks.values.get("group")

@@ -1,7 +1,9 @@
 """Where a command's results go, and in what form."""
 
 import shlex
+import shutil
 import sys
+import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +16,17 @@ from sysrisk.report import save
 from sysrisk.report.page import provenance
 
 FORMATS = ("table", *save.FORMATS)
-INPUT_FILES = ("file", "correlation", "exposures", "transitions", "values", "banks", "prices")
+INPUT_FILES: tuple[str, ...] = (
+    "file",
+    "correlation",
+    "exposures",
+    "transitions",
+    "values",
+    "banks",
+    "prices",
+)
+INPUT_FILES += ("failures",)
+TERMINAL_ROWS = 20
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
 UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
@@ -25,7 +37,7 @@ def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, help=f"default: by the output's suffix, else {default}")
     add("-o", "--output", metavar="FILE", help="default: standard output")
-    add("--top", metavar="N", type=int, help="show only the N largest rows of a table")
+    add("--top", metavar="N", type=int, help="show the N largest rows (on a terminal: 20)")
     parser.set_defaults(default_format=default)
 
 
@@ -71,6 +83,22 @@ def show_warnings(texts: Sequence[str], options: Namespace) -> None:
             print(f"sysrisk: warning: {text}", file=sys.stderr)
 
 
+def _tables(results: Sequence[Tabular], options: Namespace) -> str:
+    """Return results as text. A terminal gets a few plain sentences first, and fewer banks."""
+    if options.output is not None or not sys.stdout.isatty():
+        return "\n\n".join(result.summary(options.top) for result in results) + "\n"
+    from sysrisk.report.story import opening  # on use, since it imports every kind of result
+
+    width = min(shutil.get_terminal_size().columns, 100)
+    parts = [textwrap.fill(" ".join(opening(results[0])), width)]
+    for result in results:
+        is_cut = options.top is None and "name" in result.columns()
+        parts.append(result.summary(TERMINAL_ROWS if is_cut else options.top))
+        if is_cut and len(result.columns()["name"]) > TERMINAL_ROWS:
+            parts[-1] += "\n--top N shows more banks, and a file or a pipe gets all."
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
 def emit(results: Sequence[Tabular], options: Namespace) -> None:
     """Write results where the arguments say."""
     form = chosen_format(options)
@@ -78,7 +106,7 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
     results = [x._with(warnings=tuple(dict.fromkeys(doubts + x.warnings))) for x in results]
     content: str | bytes
     if form == "table":
-        content = "\n\n".join(result.summary(options.top) for result in results) + "\n"
+        content = _tables(results, options)
     else:
         settings = [
             f"{key}={value}"

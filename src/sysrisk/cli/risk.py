@@ -1,20 +1,34 @@
 """VaR and expected shortfall of a system, and each bank's share."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 
 from sysrisk.cli import common, inputs, models, output
-from sysrisk.engines.tail import tail_risk
+from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.engines.threshold import loss_level, tail_expectation
 from sysrisk.errors import InputError
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import base_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
-    add("--above", metavar="LOSS", type=float, help="allocate the mean loss from LOSS upwards")
+    add(
+        "--above",
+        metavar="LOSS",
+        type=float,
+        action="append",
+        help="allocate the mean loss from LOSS upwards; may be repeated",
+    )
     add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
-    parser.add_argument("--group-by", metavar="HEADER", help="sum the banks by this column")
+    add = parser.add_argument
+    add("--group-by", metavar="HEADER", help="sum the banks by this column")
+    add("--granular", action="store_true", help="take each bank for infinitely many small ones")
+    inputs.add_pairs(add, "--given", "FACTOR=VALUE", "fix a factor, in standard deviations")
+    add("--failed", metavar="NAME", help="take it as given that this bank has failed")
     models.add_engine(parser)
     models.add_models(parser)
     common.add_execution(parser)
@@ -23,20 +37,37 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system, groups = models.portfolio_from(options)
+    is_by_level = options.above is None and options.tce is None
+    results = _at_levels(system, options) if is_by_level else _above_losses(system, options)
+    output.emit([each.by_group(groups) if groups else each for each in results], options)
+
+
+def _at_levels(system: Portfolio, options: Namespace) -> Sequence[TailRisk]:
+    levels: list[float] = options.q or [0.999]
+    engine = models.engine(options)
+    if not (options.given or options.failed):
+        solve = granular_risk if options.granular else tail_risk
+        return [solve(system, q, **engine) for q in levels]
+    from sysrisk.sensitivity.given import conditional_risk
+
+    common.refuse_idle(options, ["granular"], "with --given and --failed")
+    given = common.numbers(options.given, "--given") or None
+    base = base_model(system, "--given and --failed", "sysrisk stress")
+    return [
+        conditional_risk(base, q, factors=given, failed=options.failed, **engine) for q in levels
+    ]
+
+
+def _above_losses(system: Portfolio, options: Namespace) -> Sequence[TailExpectation]:
+    if options.tolerance or options.method not in ("auto", "importance"):
+        raise InputError("--above and --tce go with neither --tolerance nor --method.")
+    idle = ["contribution_tolerance", "granular", "given", "failed"]
+    common.refuse_idle(options, idle, "to --above and --tce")
     shared = {
         "scenarios": options.scenarios,
         "method": models.method(options),
         **common.execution(options),
     }
-    if options.above is None and options.tce is None:
-        levels: list[float] = options.q or [0.999]
-        risks = tail_risk(system, levels, **models.engine(options))
-        output.emit([risk.by_group(groups) if groups else risk for risk in risks], options)
-        return
-    if groups or options.tolerance or options.method not in ("auto", "importance"):
-        raise InputError("--above and --tce go with none of --group-by, --tolerance and --method.")
-    common.refuse_idle(options, ["contribution_tolerance"], "to --above and --tce")
     if options.tce is None:
-        output.emit([tail_expectation(system, options.above, **shared)], options)
-    else:
-        output.emit([loss_level(system, options.tce, **shared)], options)
+        return [tail_expectation(system, loss, **shared) for loss in options.above]
+    return [loss_level(system, options.tce, **shared)]

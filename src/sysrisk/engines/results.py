@@ -187,10 +187,10 @@ class TailRisk(Tabular):
         slopes = self.share_slopes
         for bank in sorted({int(slopes.argmax()), int(slopes.argmin())}):
             if abs(slopes[bank]) >= STEEP_SHARE:
+                course = "rising" if slopes[bank] > 0 else "falling"
                 found.append(
-                    f"The share of {self.names[bank]} is steep in q: it is "
-                    f"{'rising' if slopes[bank] > 0 else 'falling'} at {100 * abs(slopes[bank]):.0f} "
-                    "points for each halving of 1 - q."
+                    f"The share of {self.names[bank]} is steep in q: here it is {course} at a rate "
+                    f"of {100 * abs(slopes[bank]):.0f} points for each halving of 1 - q."
                 )
         return found
 
@@ -247,12 +247,6 @@ class TailRisk(Tabular):
                 lines[label] += " (limit {}, multi-factor {}, granularity {})".format(*terms)
         if self.discretisation_error:
             lines["Rounding, at most"] = with_error(self.discretisation_error)
-        kind = "groups" if self.is_grouped else "banks"
-        if np.isfinite(self.effective_banks + self.effective_contributors):
-            lines[f"Effective {kind}"] = (
-                f"{self.effective_banks:,.1f} by exposure, "
-                f"{self.effective_contributors:,.1f} by ES, of {len(self.names):,}"
-            )
         return lines
 
     def totals(self) -> dict[str, Any]:

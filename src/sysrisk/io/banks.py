@@ -5,10 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from sysrisk._notes import Note, stand_in
 from sysrisk._types import Floats
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.derivation import PD_SOURCES, RECOVERY, Derivation
+from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.factors import factor_arguments
 from sysrisk.io.gcpm import gcpm_arguments, sector_columns
 from sysrisk.io.matrices import as_correlation
@@ -155,7 +156,7 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
 
     if "ead" not in banks.values:
         _derive_ead(banks)
-        assumed.append("ead is total assets less capital")
+        assumed.append(LIABILITIES)
     if origin == "balance-sheet":
         weight = banks.values["rwa"] / banks.values["total_assets"]
         banks.out_of_range_by((derivation.symbol or Symbol()).has_no_pd(weight), NO_PD)
@@ -185,7 +186,8 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
         other = financial_loading(pd) if loading is None else loading
         loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
         factors = {"correlation": fit.correlation if values["factor"] else None}
-        assumed += [f"loading and correlations are fitted to {returns.span(rows)}", *fit.notes]
+        fitted = f"loading and correlations are fitted to {returns.span(rows)}"
+        assumed += [Note(fitted, subject="loading"), *fit.notes]
     names, factor = values["name"], values["factor"]
     return System(
         values["ead"], pd, lgd, loading, factor=factor, **factors, names=names, assumptions=assumed
@@ -251,7 +253,7 @@ def _pds(
         return values["pd"], []
     if origin == "rating":
         pd = pd_from_rating(values["rating"], assets=values["ead"])
-        return pd, ["pd follows the rating, by García-Céspedes and Moreno's scale"]
+        return pd, [stand_in("pd", "pd follows the rating, by García-Céspedes and Moreno's scale")]
     if origin == "spread":
         if zeros := [names[row] for row in np.flatnonzero(values["spread"] == 0)]:
             message = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import facts_of
+from sysrisk._notes import Note, facts_of, stand_in
 from sysrisk._types import Floats
 from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
@@ -28,6 +28,7 @@ RECOVERY = 0.4  # the convention in quoting senior CDS
 # The euro has stayed within a fifth of this since 2015, and few banks are that near the threshold.
 DOLLARS_PER = {"USD": 1.0, "EUR": 1.1}
 FEWEST_RETURNS = 24
+LIABILITIES = Note("ead is total assets less capital", subject="ead")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,13 +76,14 @@ class Derivation:
         """Return SYMBOL's PDs, and their assumption."""
         symbol = self.symbol or Symbol()
         weight = np.clip(rwa / assets, *symbol.risk_weight_range) if clip else rwa / assets
-        note = "pd is SYMBOL's probability that credit losses exceed capital"
+        note = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed capital")
         return symbol.bank_pd(weight, capital / assets, names), note
 
     def from_equity(self, equity: Floats, volatility: Floats, debt: Floats) -> tuple[Floats, str]:
         """Return Merton's PDs, and their assumption."""
         implied = pd_from_equity(equity, volatility, np.maximum(debt, POSITIVE.low))
-        return implied.pd, f"{implied.assumption}, with the ead as debt and no interest"
+        text = f"{implied.assumption}, with the ead as debt and no interest"
+        return implied.pd, stand_in("pd", text)
 
     def basel_loading(
         self, pd: Floats, assets: Floats, notes: Sequence[str], *, is_published: bool
@@ -93,7 +95,6 @@ class Derivation:
         rate = self.usd_rate or (DOLLARS_PER.get(unit.currency) if unit and is_published else None)
         if rate is None or unit is None:
             return None, []
-        said = [f"loading takes one {unit.currency or 'unit'} for {rate:g} US dollars"] * (
-            rate != 1
-        )
+        text = f"loading takes one {unit.currency or 'unit'} for {rate:g} US dollars"
+        said = [Note(text, subject="loading")] * (rate != 1)
         return financial_loading(pd, assets * rate * 10.0**unit.exponent), [FOR_LARGE_BANKS, *said]

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import counted
+from sysrisk._types import Flags
+from sysrisk.errors import InputError
+from sysrisk.io.choosing import IDS
 from sysrisk.io.dates import read_dates
 from sysrisk.io.fields import Fields
 from sysrisk.io.money import amounts_by_field
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.rows import BankTable
+from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.model.labelled import code, match_labels
 
 FDIC = {"loss": "COST", "total_assets": "QBFASSET", "date": "FAILDATE", "kind": "RESTYPE"}
 
@@ -25,10 +31,7 @@ def read_failures(
     Rows whose optional `kind` is "assistance" were no failure. The FDIC's own headers are known.
     Losses are converted to the unit of the assets, which is the `unit` to give `fit_lgd`.
     """
-    table = Table.read(source, options, columns)
-    present = {header.text.upper() for header in table.headers}
-    fdic = {field: header for field, header in FDIC.items() if header in present}
-    fields = Fields(table, FDIC, fdic | dict(columns or {}), units)
+    fields = _opened(source, options, columns, units)
     money = {field: fields.need(field) for field in ("total_assets", "loss")}
     amounts = amounts_by_field(fields, money, {}, gaps=True)
     found: dict[str, Any] = {
@@ -36,9 +39,54 @@ def read_failures(
         "assets": amounts["total_assets"],
         "year": read_dates(fields, fields.need("date")).astype("datetime64[Y]").astype(int) + 1970,
     }
-    if (kind := fields.find("kind")) is not None:
-        found["failed"] = np.array(
-            [label.casefold() != "assistance" for label in fields.text(kind, "kind")]
-        )
+    if fields.find("kind") is not None:
+        found["failed"] = _is_failure(fields)
     fields.finish()
     return found
+
+
+def _opened(
+    source: Source,
+    options: FileOptions | None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Fields:
+    table = Table.read(source, options, columns)
+    present = {header.text.upper() for header in table.headers}
+    fdic = {field: header for field, header in FDIC.items() if header in present}
+    return Fields(table, FDIC, fdic | dict(columns or {}), units)
+
+
+def _is_failure(fields: Fields) -> Flags:
+    kind = fields.find("kind")
+    labels = [""] * len(fields.table.rows) if kind is None else fields.text(kind, "kind")
+    return np.array([label.casefold() != "assistance" for label in labels])
+
+
+def failures_among(
+    banks: BankTable, source: Source, first: np.datetime64, last: np.datetime64
+) -> tuple[Flags, list[str]]:
+    """Mark the settled table's banks that a list has as failed on these days; and say how."""
+    fields = _opened(source, for_other_files(banks.reading.options))
+    columns = ((key, banks.find(key), fields.find(key)) for key in (*IDS[1:], IDS[0]))
+    shared = [(key, a, b) for key, a, b in columns if a is not None and b is not None]
+    if not shared:
+        raise InputError(f"The banks and {fields.table.source} share none of {', '.join(IDS)}.")
+    key, own, theirs = shared[0]
+    dates = read_dates(fields, fields.need("date"))
+    inside = (dates >= first) & (dates <= last)
+    counts = inside & _is_failure(fields)
+    fields.finish()
+    ids = [code(banks.table.columns[own][row]) for row in banks.kept.tolist()]
+    listed = [code(fields.table.columns[theirs][row]) for row in np.flatnonzero(counts).tolist()]
+    listed = match_labels(listed, ids)
+    failed = np.isin(ids, listed)
+    if len(set(np.array(ids)[failed])) < failed.sum():
+        raise InputError(f"A {key} in {fields.table.source} fits several banks; add an id to both.")
+    notes = [f"failures from {first} to {last} are matched by {key}"]
+    others = {
+        "of a bank outside the system": len(set(listed) - set(ids)),
+        "of assistance, which is no failure": int((inside & ~counts).sum()),
+    }
+    notes += [f"not counted: {counted(n, 'event')} {what}" for what, n in others.items() if n]
+    return failed, [*notes, "a bank that merged or closed otherwise counts as a survivor"]

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from sysrisk._notes import Note
 from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.calendar import Calendar
@@ -260,7 +261,8 @@ def _fitted(
         if window is None
         else f"the last {window:,} returns of {returns.source} at each date"
     )
-    grids.notes += [*returns.notes, f"loading and correlations are fitted to {how}", *notes]
+    origin = Note(f"loading and correlations are fitted to {how}", subject="loading")
+    grids.notes += [*returns.notes, origin, *notes]
     lacking = ever(present & np.isnan(loading))
     fitted = {"loading": with_fallback(loading, other, lacking, grids.names)}
     if factor is None:

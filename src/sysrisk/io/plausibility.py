@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sysrisk._notes import counted
+from sysrisk._notes import counted, stands_in
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
 from sysrisk.model.panel import Panel
@@ -42,7 +42,7 @@ def doubts_about(
 def doubts_about_panel(panel: Panel) -> list[str]:
     """Return what is implausible in a panel. PDs that were derived are not doubted."""
     date, bank = np.nonzero(panel.ead > 0)  # the panel itself warns of sizes of 0
-    derived = any(text.startswith("pd is") for text in panel.template.assumptions)
+    derived = bool(stands_in(panel.template.assumptions, "pd"))
     keys = ["ead", "lgd", "loading", *["pd"] * (not derived)]
     values = {key: getattr(panel, key)[date, bank] for key in keys}
     if panel.capital is not None:

@@ -9,7 +9,7 @@ from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.calendar import Calendar
 from sysrisk.io.choosing import largest
-from sysrisk.io.derivation import PD_SOURCES, Derivation
+from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, Derivation
 from sysrisk.io.grids import Grids
 from sysrisk.io.imputing import IMPUTED, with_imputed_rwa
 from sysrisk.io.prices import TRAILING, Returns
@@ -41,7 +41,7 @@ class Timeline:
                 self._out_of_range(ead < 0, "capital exceeds total assets")
                 ead = np.where(ead < 0, 0 if self.reading.out_of_range == "clip" else np.nan, ead)
             values["ead"] = ead
-            grids.notes.append("ead is total assets less capital")
+            grids.notes.append(LIABILITIES)
         if self.reading.largest is not None:
             kept, notes = largest(self.sizes, self.reading.largest)
             grids.keep_banks(kept)

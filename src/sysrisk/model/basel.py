@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from sysrisk._notes import stand_in
 from sysrisk._types import Floats
 
 FINANCIAL_MULTIPLIER = 1.25
 LARGE_INSTITUTION = 100e9  # US dollars of total assets, from which the multiplier applies (CRE31.7)
 _FORMULA = "loading follows the Basel III formula for financial institutions"
-FOR_ALL_BANKS = (
-    f"{_FORMULA}, for every bank, though Basel asks so only from USD 100 billion of assets"
+FOR_ALL_BANKS = stand_in(
+    "loading",
+    f"{_FORMULA}, for every bank, though Basel asks so only from USD 100 billion of assets",
 )
-FOR_LARGE_BANKS = f"{_FORMULA} from USD 100 billion of assets, and that for corporates below"
+FOR_LARGE_BANKS = stand_in(
+    "loading", f"{_FORMULA} from USD 100 billion of assets, and that for corporates below"
+)
 
 
 def corporate_correlation(pd: Floats) -> Floats:

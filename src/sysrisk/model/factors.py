@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import stand_in
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, match_labels, same_codes
@@ -18,7 +19,7 @@ from sysrisk.model.weights import Weights
 ROUNDING = 1e-8
 SINGLE_PRECISION = 1e-6  # by which a correlation may miss its range, its mirror image or 1
 MOST_FACTORS = 5_000
-INDEPENDENT = "the factors are independent"
+INDEPENDENT = stand_in("correlation", "the factors are independent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ def build_factors(
                 "Give factor (a 'factor' column in a file), or leave the correlation out."
             )
         factor = 0
-        assumed.append("all banks load on one common factor")
+        assumed.append(stand_in("factor", "all banks load on one common factor"))
 
     if _is_table(factor):
         weights, labels = _weights(factor, labels, known, banks)

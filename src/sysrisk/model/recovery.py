@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, expit, gammaincinv, logit, ndtr, ndtri
 
+from sysrisk._notes import Note
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import AssumptionWarning, InputError, warn
 from sysrisk.model.copula import joint_probability
@@ -179,12 +180,14 @@ def smoothing(systematic: float) -> Floats:
 def _joint_root(model: RandomLGD, factors: Factors) -> tuple[Floats, list[str]]:
     matrix, rho = factors.correlation, model.factor_correlation
     room = float(np.linalg.eigvalsh(matrix)[0])
-    fits, assumed = abs(rho) <= room + ROUNDING, []
+    fits = abs(rho) <= room + ROUNDING
+    assumed: list[str] = []
     reason = f"the paper's matrix G is valid only up to a factor_correlation of {max(room, 0):.3g}"
     if model.cross == "diagonal" and not fits:
         raise InputError(f"With these factors, {reason}. Lower it, or pass cross='proportional'.")
     if model.cross == "auto" and not fits:
-        assumed.append(f"LGD factors correlate with all default factors in proportion, as {reason}")
+        text = f"LGD factors correlate with all default factors in proportion, as {reason}"
+        assumed.append(Note(text, subject="lgd factors"))
         warn([AssumptionWarning(f"{assumed[0]}. Pass cross='proportional' to say so.")])
     cross = rho * (np.eye(len(matrix)) if fits and model.cross != "proportional" else matrix)
     root = correlation_root(np.block([[matrix, cross], [cross, matrix]]), factors.names * 2)

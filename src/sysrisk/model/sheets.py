@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._notes import Note, of_banks
+from sysrisk._notes import Note, of_banks, stand_in
 from sysrisk._types import Flags, Floats, Ints, Record
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import Axis
@@ -119,11 +119,11 @@ class BalanceSheets(Record):
         reported = tuple(side for side in sides if side in checked)
         if not reported:
             checked |= dict.fromkeys(sides, np.zeros(len(banks)))
-            assumed.append("interbank assets and liabilities are 0")
+            assumed.append(stand_in("interbank", "interbank assets and liabilities are 0"))
         for side, other in (sides, sides[::-1]):
             if side not in checked:
                 checked[side] = checked[other]
-                assumed.append(f"{side} equal {other}".replace("_", " "))
+                assumed.append(stand_in("interbank", f"{side} equal {other}".replace("_", " ")))
         self._store({"given_names": banks, "kept": np.arange(len(banks)), **checked})
         whole = np.nansum(np.broadcast_to(given["total_assets"], len(banks)))
         self._store({"assumptions": tuple(assumed), "_reported": reported, "_whole": whole})

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from sysrisk._notes import not_about, stand_in
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
-from sysrisk.model.factors import INDEPENDENT, build_factors, sharpness
+from sysrisk.model.factors import build_factors, sharpness
 from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align, aligned
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
@@ -26,7 +27,7 @@ from sysrisk.model.validation import (
 )
 
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
-FULL_LOSS = "lgd is 1"
+FULL_LOSS = stand_in("lgd", "lgd is 1")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -113,7 +114,7 @@ class System(Portfolio):
 
     def _recovering(self, model: RandomLGD) -> "System":
         recovery, mean, assumed = Recovery.of(model, self.factors, self.names)
-        kept = tuple(text for text in self.assumptions if not text.startswith("LGD factors"))
+        kept = not_about(self.assumptions, "lgd factors")
         return self._with(recovery=recovery, lgd=mean, assumptions=(*kept, *assumed))
 
     @property
@@ -169,7 +170,7 @@ class System(Portfolio):
         """
         for key in changes.keys() - {*RANGES, "dof"}:
             raise InputError(f"{key} cannot be replaced; choose from {', '.join(RANGES)}, dof.")
-        assumed = tuple(text for text in self.assumptions if text.split(" ")[0] not in changes)
+        assumed = not_about(self.assumptions, *changes)
         dof = checked_dof(changes.pop("dof", self.dof))
         random = changes.pop("lgd") if isinstance(changes.get("lgd"), RandomLGD) else None
         checked = {key: per_bank(key, new, self.names, RANGES[key]) for key, new in changes.items()}
@@ -181,7 +182,7 @@ class System(Portfolio):
 
     def with_correlation(self, correlation: ArrayLike) -> "System":
         """Return a copy whose factors have this matrix, in the order of `factors.names`."""
-        kept = tuple(text for text in self.assumptions if text != INDEPENDENT)
+        kept = not_about(self.assumptions, "correlation")
         factors = self.factors.with_correlation(correlation, self.names)
         system = self._with(factors=factors, assumptions=kept)
         if self.recovery is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import facts_of
+from sysrisk._notes import facts_of, not_about
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.estimation.runner import Runner
@@ -116,7 +116,7 @@ def contagion(
     else:
         exposures, notes = among(exposures, given, bool(rescale))
         exposures = exposures[still_in][:, still_in].tocsc()
-        assumed = [text for text in sheets.assumptions if not text.startswith("interbank")] + notes
+        assumed = [*not_about(sheets.assumptions, "interbank"), *notes]
     if isinstance(correlation, System):
         base_model(correlation, "contagion", "a system with the Gauss copula and a fixed LGD")
         named = correlation.names != bank_names(None, len(correlation))

@@ -35,11 +35,12 @@ def to_json(results: Sequence[Tabular], record: Mapping[str, str]) -> str:
 
 
 def long_table(results: Sequence[Tabular]) -> list[list[Any]]:
-    """Return a header and the rows of all results; with several, each row starts with its q."""
+    """Return a header and the rows of all results; with several, each starts with its level."""
     table: list[list[Any]] = []
     for result in results:
         columns = plain(result.exported())
-        level = {"q": result.totals().get("q")} if len(results) > 1 else {}
+        key = "loss" if "loss" in result.totals() else "q"
+        level = {key: result.totals().get(key)} if len(results) > 1 else {}
         table = table or [[*level, *columns]]
         if table[0] != [*level, *columns]:
             raise InputError("These results have different columns; save them as xlsx or JSON.")

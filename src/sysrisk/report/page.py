@@ -5,11 +5,11 @@ import hashlib
 import io
 import platform
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -20,7 +20,10 @@ from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_t
 from sysrisk._version import __version__
 from sysrisk.io.archives import locate
 
-MOST_ROWS = 2_000
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_ROWS, OPEN_ROWS = 2_000, 20  # of a table, and of those that show before it is unfolded
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -28,13 +31,16 @@ h1 { font-size: 1.7rem } h2 { font-size: 1.25rem; margin-top: 2.5rem } h3 { font
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.5rem }
 dt { color: #555 } dd { margin: 0; font-weight: 600; overflow-wrap: anywhere }
 footer dd { font: 13px/1.7 ui-monospace, monospace }
-img { display: block; width: 100%; max-width: 50rem; margin: 1.5rem 0 }
+figure { max-width: 50rem; margin: 1.5rem 0 } img { display: block; width: 100% }
+figcaption { color: #555; font-size: 14px } summary { cursor: pointer; color: #0072b2 }
+.opening { font-size: 16px; background: #f2f7fb; border-left: 4px solid #0072b2;
+           padding: .1rem 1rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e3e3e3 }
 th { border-bottom-color: #555 } th:first-child, td:first-child { text-align: left }
 .warnings { background: #fff4e5; border-left: 4px solid #d55e00; padding: .1rem 1rem }
-@media print { img, tr { break-inside: avoid } }
+@media print { figure, tr { break-inside: avoid } }
 """
 
 
@@ -56,31 +62,48 @@ def provenance(inputs: Iterable[str | PathLike[str]], options: Mapping[str, Any]
     return record
 
 
-def _images(result: Tabular) -> Iterable[str]:
+def _figures(charts: Iterable[tuple[str, "Figure"]]) -> Iterable[str]:
     matplotlib = require("matplotlib", "The report")
+    canvas = require("matplotlib.backends.backend_svg", "The report").FigureCanvasSVG
     # Text stays text, which the browser sets in its own fonts; the salt makes the page repeatable.
     settings = {"svg.fonttype": "none", "svg.hashsalt": "sysrisk"}
-    from sysrisk.report import plots  # on use, since it imports every kind of result
-
-    for description, figure in plots.for_result(result).items():
+    for caption, figure in charts:
         image = io.BytesIO()
         with matplotlib.rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "Glyph .* missing|Matplotlib currently does not support"
             )
-            figure.savefig(image, format="svg", metadata={"Date": None})
-        data = base64.b64encode(image.getvalue()).decode()
-        yield f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+            # `savefig` would draw each figure twice.
+            canvas(figure).print_svg(image, metadata={"Date": None})
+        data, title = base64.b64encode(image.getvalue()).decode(), figure.axes[0].get_title("left")
+        yield (
+            f'<figure><img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
 
 
-def _section(result: Tabular) -> list[str]:
+def _paragraph(sentences: Iterable[str]) -> str:
+    text = escape(" ".join(sentences))
+    return f"<p>{text}</p>" * bool(text)
+
+
+def _section(result: Tabular, said: Collection[str], charts: Mapping[str, "Figure"]) -> list[str]:
+    """Return a result's part of the page, without what the page has `said` already."""
+    from sysrisk.report.story import opening
+
+    count = len(next(iter(result.columns().values())))
+    table = f'<div class="scroll">{html_table(result, MOST_ROWS)}</div>'
+    if count > OPEN_ROWS:
+        top = f'<div class="scroll">{html_table(result, OPEN_ROWS)}</div>'
+        table = f"{top}<details><summary>The whole table</summary>{table}</details>"
     return [
         f"<h2>{escape(result.title())}</h2>",
+        _paragraph(text for text in (*opening(result), *result.remarks()) if text not in said),
+        html_notes("Warnings", [text for text in result.warnings if text not in said]),
+        *_figures(charts.items()),
         html_facts(result.input_headline() | result.headline()),
-        html_notes("Warnings", result.warnings),
-        *_images(result),
-        f'<div class="scroll">{html_table(result, MOST_ROWS)}</div>',
-        html_notes("Assumptions", result.assumptions),
+        table,
+        html_notes("Assumptions", [text for text in result.assumptions if text not in said]),
     ]
 
 
@@ -97,15 +120,30 @@ def to_html(
     results: Sequence[Tabular], record: Mapping[str, str], title: str = "Systemic risk"
 ) -> str:
     """Return the page for these results; `record` is their `provenance`."""
+    # On use, since they import every kind of result.
+    from sysrisk.report.charts import charts_of
+    from sysrisk.report.story import summary
+
     unit = results[0].about_input().get("unit", "the unit of the input")
+    lead, sections = summary(results), []
+    said = {text for part in lead.values() for text in part}
+    for result, charts in zip(results, charts_of(results), strict=True):
+        sections += _section(result, said, charts)
+        said |= {*result.assumptions, *result.warnings}
+    opening = (
+        f"<p><strong>{head}</strong> {escape(' '.join(part))}</p>"
+        for head, part in lead.items()
+        if part
+    )
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
             f"<h1>{escape(title)}</h1>",
-            f"<p>Amounts are in {escape(unit)}. ± is one standard error.</p>",
-            *(line for result in results for line in _section(result)),
+            f'<div class="opening">{"".join(opening)}</div>',
+            f"<p>Amounts are in {escape(unit)}. ± is one standard error of the simulation.</p>",
+            *sections,
             *_bank_lists(results[0]),
             f"<footer>\n<h2>To run this again</h2>\n{html_facts(record)}\n</footer>",
             "</body>\n</html>\n",

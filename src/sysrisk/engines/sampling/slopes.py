@@ -47,9 +47,8 @@ def es_slopes(book: Book, found: Estimate, runner: Runner) -> Slopes:
         for batch, by_bank, moments in results:
             old = sums.get(batch, (0.0, 0.0))
             sums[batch] = old[0] + by_bank[order], old[1] + moments
-    chain = _Chain(
-        book, batches / sampler.layout.points, levels, sum(x[1][0] for x in sums.values())
-    )
+    moments = np.sum([own[0] for _, own in sums.values()], axis=0)
+    chain = _Chain(book, batches / sampler.layout.points, levels, moments)
     each = [chain.derivatives(*sums[batch]) for batch in range(batches)]
     scale = model.money / quantile.tail
     return Slopes(

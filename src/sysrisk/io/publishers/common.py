@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._notes import Note
 from sysrisk._types import Floats
 from sysrisk.io.headers import Header
 from sysrisk.io.table import Table
 from sysrisk.model.units import Unit
 
 USD_THOUSANDS, EUR_MILLIONS = Unit(3, "USD"), Unit(6, "EUR")
-REPOS = {"interbank_assets": "interbank business is federal funds and repos, with any party"}
+REPOS = {
+    "interbank_assets": Note(
+        "interbank business is federal funds and repos, with any party", subject="interbank"
+    )
+}
 
 
 def published(

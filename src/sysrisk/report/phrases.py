@@ -1,0 +1,47 @@
+"""Figures as they are written in a sentence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sysrisk._tabular import Tabular, shares
+from sysrisk._types import Floats
+
+LEADERS = 3
+
+
+def rounded(value: float) -> str:
+    """Write a number to three digits."""
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:g}"
+
+
+def money(value: float, result: Tabular) -> str:
+    """Write an amount, with the unit of the result's input if that is known."""
+    unit = result.about_input().get("unit")
+    return f"{rounded(value)} {unit}" if unit else rounded(value)
+
+
+def percent(share: float) -> str:
+    """Write a share to two digits, or to the whole percent from ten up."""
+    return f"{share:.0%}" if abs(share) >= 0.095 else f"{100 * share:.2g}%"
+
+
+def odds(probability: float) -> str:
+    """Write a small probability as "1 in 1,000"."""
+    return f"1 in {rounded(1 / probability)}"
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Write "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def leaders(names: Sequence[str], values: Floats, what: str = "it") -> list[str]:
+    """Say who has the largest shares of a total."""
+    share = shares(values)
+    order = np.argsort(-share, kind="stable")[:LEADERS].tolist()
+    if len(names) < 2 or not share[order[0]] > 0:
+        return []
+    first = f"{names[order[0]]} carries {percent(share[order[0]])} of {what}"
+    return [joined([first, *(f"{names[i]} {percent(share[i])}" for i in order[1:])]) + "."]

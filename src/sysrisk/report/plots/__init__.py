@@ -1,0 +1,43 @@
+"""Plots through Matplotlib. Each draws on `ax` or a new figure, and returns the figure."""
+
+from typing import TYPE_CHECKING
+
+from sysrisk._tabular import Tabular
+from sysrisk.report.plots.drivers import (
+    backtest,
+    failures,
+    levels,
+    sensitivities,
+    share_bands,
+    tornado,
+)
+from sysrisk.report.plots.policy import bank_history, history, intervention
+from sysrisk.report.plots.risk import comparison, contributions, roles, shortfall_curve, tail_curve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "backtest",
+    "bank_history",
+    "comparison",
+    "contributions",
+    "failures",
+    "for_result",
+    "history",
+    "intervention",
+    "levels",
+    "roles",
+    "sensitivities",
+    "share_bands",
+    "shortfall_curve",
+    "tail_curve",
+    "tornado",
+]
+
+
+def for_result(result: Tabular) -> dict[str, "Figure"]:
+    """Return the plots that suit a result, each under a caption that says how to read it."""
+    from sysrisk.report.charts import charts  # which draws with this package
+
+    return charts(result)

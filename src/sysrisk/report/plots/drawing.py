@@ -1,0 +1,77 @@
+"""The colours, axes and bars that the plots share."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk._extras import require
+from sysrisk._types import Floats
+from sysrisk.model.validation import integer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+LONGEST_LABEL = 32
+Z95 = 1.96
+
+
+def new_axes(ax: Any, height: float = 4.2) -> Any:
+    if ax is None:
+        figure = require("matplotlib.figure", "Plotting").Figure((8, height), layout="constrained")
+        ax = figure.subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def finish(ax: Any, title: str, x: str, y: str = "", legend: str = "best") -> "Figure":
+    ax.set(xlabel=x, ylabel=y)
+    ax.set_title(title, loc="left", fontweight="bold")
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if legend == "outside" else {"loc": legend}
+    for text in ax.legend(frameon=False, **place).get_texts():
+        text.set_parse_math(False)
+    figure: Figure = ax.figure
+    return figure
+
+
+def short(name: str) -> str:
+    name = "".join(letter for letter in " ".join(name.split()) if letter.isprintable())
+    return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
+
+
+def as_amounts(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    axis.get_major_locator().set_params(nbins=6)
+
+
+def bars(
+    ax: Any, names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], top: int
+) -> tuple[Any, list[int]]:
+    """Draw the `top` banks of the first series, with a bar and a 95% interval for each series."""
+    first = next(iter(series.values()))[0]
+    order = np.argsort(-first, kind="stable")[: integer("top", top, 1, 500)].tolist()
+    ax, height = new_axes(ax, 1.4 + len(order) * (0.14 + 0.11 * len(series))), 0.8 / len(series)
+    for index, (label, (values, se)) in enumerate(series.items()):
+        places = np.arange(len(order)) - 0.4 + (index + 0.5) * height
+        style = {
+            "label": label.lstrip("_"),
+            "color": COLOURS[index % len(COLOURS)],
+            "error_kw": {"lw": 1},
+        }
+        ax.barh(places, values[order], height, xerr=Z95 * se[order], **style)
+    ax.set_yticks(range(len(order)), [short(names[i]) for i in order], parse_math=False)
+    ax.set_ylim(len(order) - 0.4, -0.6)
+    return ax, order
+
+
+def values_by_bank(
+    names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], title: str, top: int = 12
+) -> "Figure":
+    """Plot some amounts, each with its error, for the banks that lead in the first."""
+    ax, _ = bars(None, names, series, top)
+    as_amounts(ax.xaxis)
+    return finish(ax, title, "Amount", legend="lower right")

@@ -1,0 +1,111 @@
+"""What drives a figure, and how firm it is."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk._tabular import shares
+from sysrisk.calibration.backtesting import Backtest
+from sysrisk.model.validation import instance, integer
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    as_amounts,
+    bars,
+    finish,
+    new_axes,
+    short,
+)
+from sysrisk.sensitivity.derivatives import Sensitivities
+from sysrisk.sensitivity.levels import Levels
+from sysrisk.sensitivity.profile import CrisisProfile
+from sysrisk.sensitivity.robustness import Robustness
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RAREST_COUNT = 0.002  # of crises; a rarer number of failures would only stretch the axis
+
+
+def tornado(result: Robustness, ax: Any = None) -> "Figure":
+    """Plot the ES with each input at the ends of its range, against the ES as it is."""
+    instance("result", result, Robustness)
+    ax = new_axes(ax, 1.6 + 0.45 * len(result.tornado))
+    for stood_in, colour, label in ((True, ORANGE, "Not in the input"), (False, BLUE, "Given")):
+        for row, swing in enumerate(result.tornado):
+            if swing.stood_in == stood_in:
+                ax.barh(
+                    row, swing.es_high - swing.es_low, 0.6, swing.es_low, color=colour, label=label
+                )
+                label = "_"
+    ax.axvline(result.risk.es, color="black", lw=1, label="ES as it is")
+    labels = [swing.label[0].upper() + swing.label[1:] for swing in result.tornado]
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.use_sticky_edges = False
+    as_amounts(ax.xaxis)
+    return finish(ax, "Which assumption matters", "Expected shortfall", legend="outside")
+
+
+def share_bands(result: Robustness, ax: Any = None, top: int = 10) -> "Figure":
+    """Plot the band of each leading bank's share of the ES, with that of its rank."""
+    instance("result", result, Robustness)
+    own, (low, middle, high) = shares(result.risk.es_contributions), result.share_band
+    order = np.argsort(-own, kind="stable")[: integer("top", top, 1, 500)]
+    ax, rows = new_axes(ax, 1.4 + 0.27 * len(order)), np.arange(len(order))
+    band = {"color": BLUE, "alpha": 0.35, "label": f"{result.band:.0%} of draws"}
+    ax.barh(rows, 100 * (high - low)[order], 0.6, 100 * low[order], **band)
+    ax.plot(100 * middle[order], rows, "|", color=BLUE, ms=12, mew=2, label="Median")
+    ax.plot(100 * own[order], rows, "D", color=ORANGE, ms=5, label="As it is")
+    best, _, worst = result.rank_band
+    labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
+    ax.set_yticks(rows, labels, parse_math=False)
+    ax.set(ylim=(len(order) - 0.4, -0.6), xlim=(0, None))
+    return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
+
+
+def levels(result: Levels, ax: Any = None, top: int = 6) -> "Figure":
+    """Plot the largest shares of the ES against the confidence level."""
+    instance("result", result, Levels)
+    ax, own, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
+    order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
+    for index, bank in enumerate(order.tolist()):
+        style = {"color": COLOURS[index % len(COLOURS)], "ms": 3}
+        ax.plot(period, own[:, bank], "o-", label=short(result.names[bank]).lstrip("_"), **style)
+    ax.set_xscale("log")
+    ax.minorticks_off()
+    shown = sorted({0, len(period) // 2, len(period) - 1})
+    ax.set_xticks(period[shown], [f"{q:.6g}" for q in result.q[shown]])
+    ax.set_ylim(bottom=0)
+    return finish(ax, "Shares across levels", "Level q", "Percent of the ES", legend="outside")
+
+
+def sensitivities(result: Sensitivities, ax: Any = None, top: int = 8) -> "Figure":
+    """Plot what a small step in each input of one bank adds to the ES."""
+    instance("result", result, Sensitivities)
+    ax, _ = bars(ax, result.names, result.changes(), top)
+    as_amounts(ax.xaxis)
+    return finish(ax, "What moves the ES", "Change in the ES", legend="lower right")
+
+
+def failures(result: CrisisProfile, ax: Any = None) -> "Figure":
+    """Plot how likely a crisis is to have at least each number of failures."""
+    instance("result", result, CrisisProfile)
+    ax, seen = new_axes(ax, 3.2), result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
+    chance = 100 * result.at_least[seen]
+    ax.plot(result.counts[seen], chance, "o-", color=BLUE, ms=4, label="At least this many")
+    ax.axvline(result.failures, color=ORANGE, label="Mean")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set_ylim(0, 103)
+    return finish(ax, "How many fail in a crisis", "Failures", "Percent of crises")
+
+
+def backtest(result: Backtest, ax: Any = None) -> "Figure":
+    """Plot predicted against observed failures, by bucket of PD."""
+    instance("result", result, Backtest)
+    ax, places = new_axes(ax), np.arange(1, len(result.banks) + 1)
+    ax.bar(places - 0.2, result.predicted_by_bucket, 0.4, color=BLUE, label="Predicted")
+    ax.bar(places + 0.2, result.observed_by_bucket, 0.4, color=ORANGE, label="Observed")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    return finish(ax, "Failures by bucket of PD", "Bucket, from low PDs to high", "Failures")

@@ -1,0 +1,87 @@
+"""Policies, and risk over time."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk.errors import InputError, listing
+from sysrisk.model.validation import choice, instance, integer
+from sysrisk.policy.history import History
+from sysrisk.policy.intervention import Intervention
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    finish,
+    new_axes,
+    short,
+)
+from sysrisk.report.plots.risk import comparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLES = {
+    "share": "Shares of the ES (solid) and of liabilities (dotted)",
+    "contribution": "ES contributions over time",
+    "pd": "PDs over time",
+}
+
+
+def history(result: History, ax: Any = None) -> "Figure":
+    """Plot the ES over time, at the fixed level and at q(t)."""
+    instance("result", result, History)
+    ax = new_axes(ax)
+    fixed, varying = (100 * es / result.exposure for es in (result.es, result.es_varying))
+    ax.plot(result.dates, fixed, color=BLUE, label=f"q = {result.q:.12g}")
+    ax.plot(result.dates, varying, color=ORANGE, label="q(t)")
+    shade = {"color": ORANGE, "alpha": 0.2, "lw": 0, "label": "Buffers build"}
+    ax.fill_between(result.dates, fixed, varying, where=varying > fixed, **shade)
+    ax.set_ylim(bottom=0)
+    return finish(ax, "Expected shortfall over time", "", "Percent of liabilities")
+
+
+def bank_history(
+    result: History, banks: Sequence[str] | int = 6, ax: Any = None, *, show: str = "share"
+) -> "Figure":
+    """Plot some banks over time: those named, or so many of the largest contributors.
+
+    `show` is "share" for the share of the ES, with that of liabilities dotted; "contribution" for
+    the ES contribution over all liabilities; or "pd".
+    """
+    instance("result", result, History)
+    panel, chosen = result.panel, _chosen(result, banks)
+    label, values = {
+        "share": ("Percent of the system", result.contributions / result.es[:, None]),
+        "contribution": ("Percent of liabilities", result.contributions / result.exposure[:, None]),
+        "pd": ("Percent", panel.pd),
+    }[choice("show", show, TITLES)]
+    ax = new_axes(ax)
+    for index, bank in enumerate(chosen):
+        colour = COLOURS[index % len(COLOURS)]
+        name = short(panel.names[bank]).lstrip("_")
+        ax.plot(result.dates, 100 * values[:, bank], color=colour, label=name)
+        if show == "share":
+            size = 100 * panel.ead[:, bank] / result.exposure
+            ax.plot(result.dates, size, color=colour, ls=":", lw=1)
+    ax.set_ylim(bottom=0)
+    return finish(ax, TITLES[show], "", label, legend="outside")
+
+
+def _chosen(result: History, banks: Sequence[str] | int) -> list[int]:
+    if isinstance(banks, int):
+        weight = np.nansum(result.contributions / result.es[:, None], axis=0)
+        return list(np.argsort(-weight, kind="stable")[: integer("banks", banks, 1, 100)].tolist())
+    names, wanted = result.panel.names, [banks] if isinstance(banks, str) else list(banks)
+    if unknown := [repr(name) for name in wanted if name not in names]:
+        raise InputError(f"banks has {listing(unknown)}; the panel has {listing(names)}.")
+    return [names.index(name) for name in wanted]
+
+
+def intervention(result: Intervention, ax: Any = None, top: int = 12) -> "Figure":
+    """Plot the contributions before and after a policy."""
+    instance("result", result, Intervention)
+    return comparison(
+        {"Before": result.before, "After": result.after}, ax, top, "Effect of the policy"
+    )

@@ -1,0 +1,125 @@
+"""The tail of the loss, and who it is owed to."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk._tabular import shares
+from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.errors import InputError
+from sysrisk.model.validation import instance
+from sysrisk.network.results import Contagion
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Z95,
+    as_amounts,
+    bars,
+    finish,
+    new_axes,
+    short,
+)
+from sysrisk.sensitivity.comparison import Comparison
+from sysrisk.sensitivity.levels import Levels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def tail_curve(risk: TailRisk, ax: Any = None) -> "Figure":
+    """Plot the probability of exceeding each loss, with its 95% band, the VaR and the ES."""
+    instance("risk", risk, TailRisk)
+    curve = risk.tail_curve
+    if not len(curve.loss):
+        raise InputError("This result has no tail curve; the analytic engine gives none.")
+    ax = new_axes(ax)
+    ax.step(curve.loss, curve.probability, where="post", color=BLUE, label="P(loss is exceeded)")
+    if curve.se.any():
+        ax.fill_between(
+            curve.loss, *curve.band(), step="post", color=BLUE, alpha=0.25, lw=0, label="95% band"
+        )
+    ax.axvline(risk.var, color=GREY, ls="--", label="VaR")
+    ax.axvline(risk.es, color=ORANGE, label="ES")
+    ax.set_yscale("log")
+    as_amounts(ax.xaxis)
+    return finish(ax, f"Tail of the loss, q = {risk.q:.12g}", "Loss", "Probability")
+
+
+def contributions(risk: TailRisk, ax: Any = None, top: int = 20) -> "Figure":
+    """Plot the largest shares of the ES, with 95% intervals, against the shares of size."""
+    instance("risk", risk, TailRisk)
+    share = 100 * shares(risk.es_contributions), 100 * risk.es_contributions_se / abs(risk.es or 1)
+    ax, order = bars(ax, risk.names, {"Share of ES, with 95% interval": share}, top)
+    size = 100 * shares(risk.ead)[order]
+    ax.plot(size, range(len(order)), "D", color=ORANGE, ms=5, label="Share of liabilities")
+    return finish(
+        ax,
+        f"Who the ES is owed to, q = {risk.q:.12g}",
+        "Percent of the system",
+        legend="lower right",
+    )
+
+
+def roles(result: Contagion, ax: Any = None) -> "Figure":
+    """Plot lighters against fuel, and name the bank of each role that loses most."""
+    instance("result", result, Contagion)
+    ax, share = new_axes(ax, 4.8), 100 * result.primary_share
+    weight = 100 * shares(result.after.expected_loss_contributions)
+    for role, colour in (("lighter", ORANGE), ("fuel", BLUE), ("unclear", GREY)):
+        own = (np.array(result.role) == role) & ~np.isnan(share)
+        ax.errorbar(
+            share[own],
+            weight[own],
+            xerr=100 * Z95 * result.primary_share_se[own],
+            fmt="o",
+            ms=5,
+            lw=0.8,
+            color=colour,
+            label=f"{role} ({own.sum()})",
+        )
+        for bank in np.argsort(-weight * own)[: min(own.sum(), 1)].tolist():
+            place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center", "fontsize": 8}
+            ax.annotate(
+                short(result.names[bank]), (share[bank], weight[bank]), parse_math=False, **place
+            )
+    ax.axvline(50, color=GREY, ls="--", lw=1)
+    ax.set_xlim(0, 102)
+    ax.set_yscale("log")
+    ax.set_ylim(max(weight.min(), 1e-4) / 2, 2.5 * weight.max())
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    x = "Primary defaults, in percent of its defaults in large crises"
+    return finish(ax, "Lighters and fuel", x, "Percent of the expected loss")
+
+
+def comparison(
+    results: Comparison | Mapping[str, TailRisk],
+    ax: Any = None,
+    top: int = 12,
+    title: str = "ES contributions compared",
+) -> "Figure":
+    """Plot the contributions of the same banks under several engines, models or stresses."""
+    instance("results", results, Comparison, Mapping)
+    found = results if isinstance(results, Comparison) else Comparison.of(results)
+    series = {key: (x.es_contributions, x.es_contributions_se) for key, x in found.results.items()}
+    ax, _ = bars(ax, found.base.names, series, top)
+    as_amounts(ax.xaxis)
+    return finish(ax, title, "ES contribution, with 95% interval", legend="lower right")
+
+
+def shortfall_curve(
+    results: Levels | Sequence[TailRisk | TailExpectation], ax: Any = None
+) -> "Figure":
+    """Plot the mean loss from each loss level upwards, as García-Céspedes and Moreno's figure 4."""
+    each = results.risks if isinstance(results, Levels) else results
+    for result in each:
+        instance("A result", result, TailRisk, TailExpectation)
+    points = [(x.var if isinstance(x, TailRisk) else x.loss, x.tce, x.tce_se) for x in each]
+    loss, mean, se = np.array(sorted(points)).T
+    ax = new_axes(ax)
+    ax.errorbar(loss, mean, Z95 * se, fmt="o-", ms=4, color=BLUE, label="Mean loss from there up")
+    ax.plot(loss, loss, color=GREY, ls="--", label="The loss level itself")
+    as_amounts(ax.xaxis)
+    as_amounts(ax.yaxis)
+    return finish(ax, "Expected shortfall against the loss level", "Loss level", "Mean loss")

@@ -1,0 +1,326 @@
+"""A few plain sentences on each kind of result: the figure, who carries it, what it rests on."""
+
+from collections.abc import Sequence
+from functools import singledispatch
+
+import numpy as np
+
+from sysrisk._notes import counted, stands_in
+from sysrisk._tabular import Listing, Tabular, shares
+from sysrisk.attribution.conditional import CoVaR
+from sysrisk.attribution.results import LABELS as MEASURES
+from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.calibration.backtesting import Backtest
+from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.network.results import Contagion
+from sysrisk.policy.calibrate import CapitalCalibration
+from sysrisk.policy.charges import Assessment
+from sysrisk.policy.history import History
+from sysrisk.policy.intervention import Intervention
+from sysrisk.report.phrases import joined, leaders, money, odds, percent, rounded
+from sysrisk.sensitivity.comparison import Comparison
+from sysrisk.sensitivity.derivatives import Sensitivities
+from sysrisk.sensitivity.levels import Levels
+from sysrisk.sensitivity.marginal import MarginalRisk
+from sysrisk.sensitivity.profile import CrisisProfile
+from sysrisk.sensitivity.robustness import Robustness
+
+#: What to say of each input that something stood in for, from the one that usually matters most.
+STAND_INS = {
+    "lgd": "a failed bank's creditors are taken to lose everything (an LGD of 1)",
+    "pd": "the PDs are derived ({note})",
+    "loading": "the loadings are Basel's, which market data often exceed in a crisis",
+    "correlation": "the factors are taken to be independent",
+    "interbank": "{note}",
+}
+FIRM_LEAD = 0.8  # of the draws, in which a bank must rank first for its lead to be called firm
+
+
+def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
+    """Return the sentences that open a page of results, under their headings."""
+    first, firmness = results[0], []
+    for result in results[1:]:
+        if isinstance(result, Robustness):
+            firmness += findings(result)
+        elif isinstance(result, Levels):
+            firmness += result.remarks()[:2]
+    is_risk = isinstance(first, TailRisk)
+    return {
+        "The figure.": findings(first),
+        "Why.": _why(first) + first.remarks()[:1] if isinstance(first, TailRisk) else [],
+        "How firm it is.": firmness + first.remarks() * (not is_risk),
+        "What it rests on.": reliance(first),
+    }
+
+
+def opening(result: Tabular) -> list[str]:
+    """Return the sentences on one result."""
+    return findings(result) + reliance(result)
+
+
+def reliance(result: Tabular) -> list[str]:
+    """Say what stood in for missing input."""
+    notes = {key: stands_in(result.assumptions, key) for key in STAND_INS}
+    said = [
+        text.format(note=notes[key].removeprefix("pd is ").removeprefix("pd "))
+        for key, text in STAND_INS.items()
+        if notes[key] and (key == "pd" or not isinstance(result, Backtest))
+    ]
+    return [f"For want of input, {'; '.join(said)}."] if said else []
+
+
+def _of_liabilities(amount: float, result: Tabular) -> str:
+    """Write an amount, and its share of the liabilities if the result knows them."""
+    total = float(np.sum(result.inputs().get("ead", getattr(result, "ead", 0))))
+    return money(amount, result) + (
+        f", or {percent(amount / total)} of liabilities" if total else ""
+    )
+
+
+def _why(risk: TailRisk) -> list[str]:
+    """Explain the leader's share by what its failure costs, and how often it fails in a crisis."""
+    given, contribution = risk.given, risk.es_contributions
+    if (
+        risk.is_grouped
+        or len(risk.names) < 2
+        or not (given.keys() >= {"pd", "lgd"} and risk.es > 0)
+    ):
+        return []
+    cost, pd = risk.ead * np.asarray(given["lgd"]), np.asarray(given["pd"])
+    leader, largest = int(contribution.argmax()), int(cost.argmax())
+    name = risk.names[leader]
+    if not 0 < contribution[leader] <= cost[leader] * (1 + 1e-9):
+        return []
+    found = [
+        f"{name} leads because its failure would cost {money(cost[leader], risk)}, and its mean "
+        f"loss in those outcomes is {percent(contribution[leader] / cost[leader])} of that."
+    ]
+    if cost[leader] > risk.var * (1 + 1e-6):
+        found.append("That cost alone exceeds the VaR, so each of its failures is such a crisis.")
+    if cost[largest] > cost[leader] and pd[largest] < pd[leader]:
+        found.append(
+            f"{risk.names[largest]} would cost more, but has a lower PD: "
+            f"{percent(pd[largest])} against {percent(pd[leader])}."
+        )
+    return found
+
+
+@singledispatch
+def findings(result: Tabular) -> list[str]:
+    """Say what a result found."""
+    facts = [f"{label}: {value}" for label, value in result.headline().items()][:3]
+    return [f"{result.title()}.", *[f"{'; '.join(facts)}."] * bool(facts)]
+
+
+@findings.register
+def _listing(result: Listing) -> list[str]:
+    return [f"{result.title()}, in {counted(len(next(iter(result.cells.values()))), 'row')}."]
+
+
+@findings.register
+def _tail_risk(result: TailRisk) -> list[str]:
+    if result.is_grouped and len(result.names) > 1:
+        return leaders(result.names, result.es_contributions, "the ES")
+    concentration = (
+        f"The {counted(len(result.names))} are as concentrated as "
+        f"{rounded(result.effective_banks)} equal ones by size, and as "
+        f"{rounded(result.effective_contributors)} by risk."
+    )
+    return [
+        f"In the worst {odds(1 - result.q)} outcomes, the system loses "
+        f"{_of_liabilities(result.es, result)}, on average: its expected shortfall (ES). Those "
+        f"outcomes begin at a loss of {rounded(result.var)}, its value at risk (VaR).",
+        *leaders(result.names, result.es_contributions, "the ES"),
+        *[concentration] * bool(len(result.names) > 1 and result.es > 0),
+    ]
+
+
+@findings.register
+def _tail_expectation(result: TailExpectation) -> list[str]:
+    return [
+        f"The chance of losing {money(result.loss, result)} or more is {odds(result.probability)}.",
+        f"The mean loss is then {_of_liabilities(result.tce, result)}.",
+        *leaders(result.names, result.tce_contributions),
+    ]
+
+
+@findings.register
+def _robustness(result: Robustness) -> list[str]:
+    low, _, high = result.es_band
+    found = [
+        f"With the inputs anywhere in their ranges, the ES lies from {rounded(low)} to "
+        f"{money(high, result)} in {percent(result.band)} of {len(result.es_draws):,} draws."
+    ]
+    swing = max(result.tornado, key=lambda swing: swing.width)
+    if swing.width > 0:
+        found.append(
+            f"The widest swing, {rounded(swing.es_low)} to {rounded(swing.es_high)}, comes from "
+            f"{swing.label}."
+        )
+    if len(result.names) < 2 or not result.risk.es > 0:
+        return found
+    leader, first = int(result.risk.es_contributions.argmax()), result.first
+    rival = int(np.where(np.arange(len(first)) == leader, -1, first).argmax())
+    lowest, _, highest = result.share_band[:, leader]
+    verdict = "firm" if first[leader] >= FIRM_LEAD else "not firm"
+    other = f" ({result.names[rival]} in {percent(first[rival])})" * bool(first[rival])
+    return [
+        *found,
+        f"The lead of {result.names[leader]} is {verdict}: it ranks first in "
+        f"{percent(first[leader])} of the draws{other}, and its share lies from {percent(lowest)} "
+        f"to {percent(highest)}.",
+    ]
+
+
+@findings.register
+def _levels(result: Levels) -> list[str]:
+    q, es = result.q, result.es
+    return [
+        f"From q = {q[0]:.6g} to {q[-1]:.6g} the ES goes from {rounded(es[0])} to "
+        f"{rounded(es[-1])}. Its mean over those levels, which depends less on any one, is "
+        f"{_of_liabilities(result.spectral, result)}.",
+        *leaders(result.names, result.spectral_contributions, "that"),
+    ]
+
+
+@findings.register
+def _sensitivities(result: Sensitivities) -> list[str]:
+    pd, lgd, loading = (result.together[key][0] for key in ("pd", "lgd", "loading"))
+    return [
+        f"The ES changes by {money(pd, result)} if all PDs are a tenth higher, by {rounded(lgd)} "
+        f"if all LGDs are 0.01 higher, and by {rounded(loading)} if all loadings are.",
+        *leaders(result.names, result.changes()["PD + a tenth"][0], "the effect of the PDs"),
+    ]
+
+
+@findings.register
+def _profile(result: CrisisProfile) -> list[str]:
+    worst = int(result.factor_means.argmin())
+    several = len(result.factor_names) > 1
+    factor = f"the worst factor, {result.factor_names[worst]}," if several else "the common factor"
+    found = [
+        f"In the worst {odds(1 - result.risk.q)} outcomes, {rounded(result.failures)} banks fail "
+        f"on average, and {factor} stands at {result.factor_means[worst]:.1f} standard deviations."
+    ]
+    return found + [
+        f"Of the largest contributors, {pair.first} and {pair.second} fail together most: in "
+        f"{percent(pair.probability)} of those outcomes."
+        for pair in result.pairs(1)
+    ]
+
+
+@findings.register
+def _marginal(result: MarginalRisk) -> list[str]:
+    dearest = int(result.es_rate.argmax())
+    return [
+        *findings(result.risk)[:1],
+        f"A small new exposure costs most if it is like {result.risk.names[dearest]}: it adds "
+        f"{percent(result.es_rate[dearest])} of its amount to the ES.",
+    ]
+
+
+@findings.register
+def _backtest(result: Backtest) -> list[str]:
+    better = [f"{key} ({auc:.2f})" for key, (auc, _) in result.rivals.items() if auc > result.auc]
+    return [
+        f"The PDs predict {rounded(result.predicted / result.years)} failures a year, and there "
+        f"were {rounded(result.observed / result.years)}.",
+        f"Their AUC is {result.auc:.2f}, where a coin has 0.5 and a perfect ranking 1.",
+        *[f"Ranking by {joined(better)} does better."] * bool(better),
+    ]
+
+
+@findings.register
+def _contagion(result: Contagion) -> list[str]:
+    before, after = result.before, result.after
+    found = [f"The chance that at least one bank fails is {odds(result.crisis_probability)}."]
+    if np.isfinite(after.es + before.es):
+        found.append(
+            f"In the worst {odds(1 - after.q)} outcomes, failed banks are short of "
+            f"{money(after.es, result)} on average, or {percent(after.es / after.ead.sum())} of "
+            f"liabilities; without contagion, of {rounded(before.es)}."
+        )
+        found += leaders(result.names, after.es_contributions)
+    return [
+        *found,
+        "This counts only their losses beyond their capital, and so is far below the ES of "
+        "`sysrisk risk`, which counts the LGD on all of their liabilities.",
+    ]
+
+
+@findings.register
+def _comparison(result: Comparison) -> list[str]:
+    (name, base), *others = result.results.items()
+    each = [f"{rounded(risk.es)} under {key}" for key, risk in others]
+    return [
+        f"The ES under {name} is {_of_liabilities(base.es, result)}.",
+        *[f"It is {joined(each)}."] * bool(each),
+        *leaders(base.names, base.es_contributions, "the first"),
+    ]
+
+
+@findings.register
+def _shapley(result: ShapleyValues) -> list[str]:
+    measure = MEASURES.get(result.measure, result.measure)
+    return [
+        f"The system's {measure} is {_of_liabilities(result.total, result)}.",
+        *leaders(result.names, result.values, "it by Shapley value"),
+    ]
+
+
+@findings.register
+def _procedures(result: Procedures) -> list[str]:
+    euler = leaders(result.shapley.names, result.procedure_2, "it by Euler contribution")
+    return findings(result.shapley) + euler
+
+
+@findings.register
+def _covar(result: CoVaR) -> list[str]:
+    worst = int(np.nan_to_num(result.delta_covar, nan=-np.inf).argmax())
+    return [
+        f"The failure of {result.names[worst]} raises the system's VaR most: by "
+        f"{_of_liabilities(result.delta_covar[worst], result)}."
+    ]
+
+
+@findings.register
+def _assessment(result: Assessment) -> list[str]:
+    found = [
+        *findings(result.risk),
+        f"Covering it takes charges of {rounded(result.charge.sum())} and buffers of "
+        f"{rounded(result.buffer.sum())} beyond the minimum capital.",
+    ]
+    if (enough := result.holds_enough) is not None:
+        found.append(f"{enough.sum():,} of {counted(len(enough))} hold that much.")
+    return found
+
+
+@findings.register
+def _intervention(result: Intervention) -> list[str]:
+    return [
+        f"With {money(round(result.surcharge.sum(), 6), result)} of new capital on balance, the ES "
+        f"goes from {rounded(result.before.es)} to {_of_liabilities(result.after.es, result)}.",
+        *leaders(result.after.names, result.after.es_contributions, "what is left"),
+    ]
+
+
+@findings.register
+def _calibration(result: CapitalCalibration) -> list[str]:
+    return [
+        f"An ES of {money(result.target, result)} takes capital of "
+        f"{_of_liabilities(result.capital.sum(), result)}.",
+        *leaders(result.system.names, result.capital, "that capital"),
+    ]
+
+
+@findings.register
+def _history(result: History) -> list[str]:
+    share = result.es / result.exposure
+    calm, peak = int(share.argmin()), int(share.argmax())
+    at_peak = shares(np.nan_to_num(result.contributions[peak]))
+    return [
+        f"The ES was lowest on {result.dates[calm]}, at {percent(share[calm])} of liabilities, and "
+        f"highest on {result.dates[peak]}, at {money(result.es[peak], result)} or "
+        f"{percent(share[peak])}.",
+        *leaders(result.panel.names, at_peak, "that peak"),
+    ]

@@ -1,0 +1,280 @@
+"""How firm the ES and the ranking are, when the inputs are known only within ranges."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run, RunOptions
+from sysrisk.engines.tail import run_engine
+from sysrisk.errors import SamplingWarning, warn
+from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.validation import FRACTION, LEVEL, instance, integer, number
+from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of, with_inputs
+
+# Of the scenarios of `tail_risk`, for each draw. Its noise is then about 1% of a share.
+SHARE_OF_DEFAULT = 1 / 16
+COMMON_STREAM, OWN_STREAM = 10, 11
+
+
+class Swing(NamedTuple):
+    """One bar of the tornado: the ES with one input at either end of its range, for all banks."""
+
+    field: str
+    low: str
+    high: str
+    es_low: float
+    es_high: float
+    stood_in: bool
+
+    @property
+    def label(self) -> str:
+        """The input and its range, in words."""
+        return f"{LABELS[self.field]} from {self.low} to {self.high}"
+
+    @property
+    def width(self) -> float:
+        """How far the ES moves from one end to the other."""
+        return abs(self.es_high - self.es_low)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Robustness(Tabular):
+    """The ES, and each bank's share and rank, over draws of the inputs.
+
+    Attributes
+    ----------
+    risk : TailRisk
+        At the system's own inputs.
+    es_draws : ndarray, one per draw
+    share_draws, rank_draws : ndarray, draws × banks
+        Rank 1 is the largest contributor.
+    es_band, share_band, rank_band : ndarray
+        The low end, the median and the high end of the `band`, on the first axis.
+    es_band_se : ndarray
+        The error that the number of draws leaves in `es_band`.
+    first : ndarray
+        The share of the draws in which each bank ranks first.
+    tornado : tuple of Swing
+        Inputs that something stood in for come first; then those that move the ES most.
+    """
+
+    risk: TailRisk
+    band: float
+    es_draws: Floats
+    share_draws: Floats
+    rank_draws: Ints
+    tornado: tuple[Swing, ...]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.risk.names
+
+    @property
+    def _levels(self) -> Floats:
+        return np.array([(1 - self.band) / 2, 0.5, (1 + self.band) / 2])
+
+    @property
+    def es_band(self) -> Floats:
+        return np.asarray(np.quantile(self.es_draws, self._levels))
+
+    @property
+    def es_band_se(self) -> Floats:
+        levels = self._levels
+        step = np.sqrt(levels * (1 - levels) / len(self.es_draws))
+        low, high = np.quantile(self.es_draws, np.clip([levels - step, levels + step], 0, 1))
+        return np.asarray((high - low) / 2)
+
+    @property
+    def share_band(self) -> Floats:
+        return np.quantile(self.share_draws, self._levels, axis=0)
+
+    @property
+    def rank_band(self) -> Ints:
+        return np.asarray(np.quantile(self.rank_draws, self._levels, axis=0, method="nearest"))
+
+    @property
+    def first(self) -> Floats:
+        return np.asarray((self.rank_draws == 1).mean(axis=0))
+
+    def title(self) -> str:
+        draws = f"{len(self.es_draws):,} draws of the inputs, seed {self.risk.seed}"
+        return f"Robustness at q = {self.risk.q:.12g} ({draws})"
+
+    def headline(self) -> dict[str, str]:
+        low, middle, high = figures(self.es_band)
+        lines = {"ES at the inputs as they are": with_error(self.risk.es, self.risk.es_se)}
+        lines[f"ES in {self.band:.0%} of the draws"] = f"{low} to {high}, median {middle}"
+        for swing in self.tornado:
+            ends = " to ".join(figures([swing.es_low, swing.es_high]))
+            lines[f"ES with {swing.label}"] = ends + " (not in the input)" * swing.stood_in
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "seed")}
+        own |= {key: getattr(self, key) for key in ("band", "es_band", "es_band_se", "es_draws")}
+        return own | {"tornado": [swing._asdict() for swing in self.tornado]}
+
+    def columns(self) -> dict[str, Column]:
+        own = self.risk.es_contributions
+        columns: dict[str, Column] = {"name": self.names}
+        for key, value, band in (
+            ("share", shares(own), self.share_band),
+            ("rank", ranks(own), self.rank_band),
+        ):
+            columns[key] = value
+            columns |= {f"{key}_{x}": band[i] for i, x in enumerate(("low", "median", "high"))}
+        return columns | {"first": self.first}
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        own, (low, middle, high) = self.risk.es_contributions, self.share_band
+        best, _, worst = self.rank_band
+        return own, {
+            "Name": self.names,
+            "Share": percentages(shares(own)),
+            "Median": percentages(middle),
+            "Low": percentages(low),
+            "High": percentages(high),
+            "Ranks": [f"{a:,} to {b:,}" for a, b in zip(best, worst, strict=True)],
+            "First in": [f"{share:.0%}" for share in self.first],
+        }
+
+
+def ranks(values: Floats) -> Ints:
+    """Return 1 for the largest value, and so on; equal values share the better rank."""
+    return np.asarray(np.searchsorted(np.sort(-values), -values) + 1)
+
+
+def robustness(
+    system: Portfolio,
+    q: float = 0.999,
+    *,
+    pd: Span | None = None,
+    pd_factor: Span | None = None,
+    lgd: Span | None = None,
+    lgd_factor: Span | None = None,
+    loading: Span | None = None,
+    loading_factor: Span | None = None,
+    correlation: tuple[float, float] | None = None,
+    together: float = 0.75,
+    draws: int = 200,
+    band: float = 0.9,
+    **options: Unpack[RunOptions],
+) -> Robustness:
+    """Draw the inputs from ranges, and find bands for the ES and for each bank's share and rank.
+
+    An input without a stated range gets a default, which is wider if something stood in for it.
+    The result lists every range among its assumptions.
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+    q : float
+        The confidence level.
+    pd, lgd, loading : (low, high), optional
+        The range of an input. Each end is a number, or one per bank. Values are uniform in it;
+        PDs above 0 are so in their logarithm.
+    pd_factor, lgd_factor, loading_factor : (low, high), optional
+        Instead, multiples of each bank's own value, uniform in their logarithm. A result above 1
+        is set to 1, and (1, 1) holds an input fixed.
+    correlation : (low, high), optional
+        One correlation for every pair of factors. By default a matrix that was given stays.
+    together : float
+        The correlation of two banks' places in a range: at 1, all are too high or low alike.
+    draws : int
+        How many sets of inputs to draw.
+    band : float
+        The share of the draws that the bands hold.
+    **options
+        As for `tail_risk`, with a shorter default run for each draw.
+
+    Returns
+    -------
+    Robustness
+
+    Examples
+    --------
+    >>> from sysrisk import System
+    >>> system = System([100, 10], 0.0002, 0.5, 0.5)
+    >>> found = robustness(system, pd_factor=(1, 1), lgd=(0.4, 0.6), together=1, draws=50)
+    >>> found.es_band.round().tolist(), found.first.tolist()
+    ([9.0, 11.0, 13.0], [1.0, 0.0])
+    """
+    instance("system", system, Portfolio)
+    q, band = number("q", q, LEVEL), number("band", band, LEVEL)
+    together, draws = number("together", together, FRACTION), integer("draws", draws, 2, 100_000)
+    stated = pd, pd_factor, lgd, lgd_factor, loading, loading_factor, correlation
+    ranges, run = ranges_of(system, dict(zip(KEYS, stated, strict=True))), Run.checked(**options)
+    risk, doubts = run_engine(system, q, run)
+    warn(doubts)
+
+    # The common places are stratified, so that few draws cover each range evenly.
+    generator = np.random.default_rng(stream_keys(run.seed, COMMON_STREAM, 1)[0])
+    strata = generator.permuted(np.tile(np.arange(draws), (len(ranges), 1)), axis=1)
+    common = ndtri((strata + generator.uniform(1e-9, 1, strata.shape)) / draws).T
+    points: list[_Draw | _End] = list(map(_Draw, common, stream_keys(run.seed, OWN_STREAM, draws)))
+    points += [_End(index, place) for index in range(len(ranges)) for place in (0, 1)]
+    work = partial(_risk_at, system, q, ranges, together, run.shortened(SHARE_OF_DEFAULT).serial())
+    contributions, said = zip(*run.runner.map(work, points, "Draws"), strict=True)
+
+    ends = np.sum(contributions[draws:], axis=1).reshape(-1, 2).tolist()
+    tornado = [
+        Swing(x.field, *x.ends, low, high, x.stood_in)
+        for x, (low, high) in zip(ranges, ends, strict=True)
+    ]
+    doubted = [texts[0] for texts in said if texts]
+    message = [f"{len(doubted)} of {len(said)} runs warn: {text}" for text in doubted[:1]]
+    warn(map(SamplingWarning, message))
+    alike = f"two banks' places in a range have a correlation of {together:g}"
+    return Robustness(
+        risk=risk,
+        band=band,
+        es_draws=np.sum(contributions[:draws], axis=1),
+        share_draws=np.array([shares(own) for own in contributions[:draws]]),
+        rank_draws=np.array([ranks(own) for own in contributions[:draws]]),
+        tornado=tuple(sorted(tornado, key=lambda swing: (not swing.stood_in, -swing.width))),
+        assumptions=(*system.assumptions, *map(str, ranges), alike),
+        warnings=(*risk.warnings, *message),
+    )
+
+
+class _Draw(NamedTuple):
+    common: Floats  # a normal for each range
+    key: int  # of the banks' own normals
+
+
+class _End(NamedTuple):
+    range: int
+    place: int
+
+
+def _risk_at(
+    system: Portfolio,
+    q: float,
+    ranges: list[InputRange],
+    together: float,
+    run: Run,
+    point: _Draw | _End,
+) -> tuple[Floats, tuple[str, ...]]:
+    """Return the ES contributions at a draw, or at one end of one range; and any warnings."""
+    if isinstance(point, _End):
+        values = {ranges[point.range].field: ranges[point.range].at(point.place)}
+    else:
+        generator, values = np.random.default_rng(point.key), {}
+        for each, common in zip(ranges, point.common, strict=True):
+            own = generator.standard_normal(len(each.low))
+            values[each.field] = each.at(ndtr(together**0.5 * common + (1 - together) ** 0.5 * own))
+    risk = run_engine(with_inputs(system, values), q, run)[0]
+    return risk.es_contributions, risk.warnings
