@@ -302,6 +302,15 @@ cdef inline Prices price_bias(
     return prices
 
 
+cdef inline float lane_sum(const float* x) noexcept nogil:
+    """Add in a fixed order that suits vector registers."""
+    cdef float part[PARTS]
+    cdef int j
+    for j in range(PARTS):
+        part[j] = (x[j] + x[j + 8]) + (x[j + 16] + x[j + 24])
+    return ((part[0] + part[4]) + (part[2] + part[6])) + ((part[1] + part[5]) + (part[3] + part[7]))
+
+
 cdef inline void worth(const Row* own, const Row* prices, float* parts) noexcept nogil:
     """Price three cumulants, and sum the lanes down to PARTS."""
     cdef float term[LANES]

@@ -21,6 +21,7 @@ from pool cimport (
     PARTS, TILE, Law, Pool, Prices, find_law, left_out, price_bias, price_event, score_pool,
     standardised,
 )
+from pool_steps cimport score_steps
 from sectors cimport Mixes, mix
 from streams cimport random_bits
 from tilting cimport Aim, Moments, Tilt, apply_tilt, solve_tilt
@@ -254,6 +255,7 @@ cdef class Block(Workspace):
 
     cdef Source factor_source
     cdef Aim aim
+    cdef bint by_step  # each step of a staircase has a score of its own
     cdef int inner
     cdef uint32_t stratum
     cdef Keys keys
@@ -270,7 +272,7 @@ cdef class Block(Workspace):
         aim = sampler.aim
         self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
         self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
-        self.inner = sampler.layout.inner
+        self.inner, self.by_step = sampler.layout.inner, sampler.model.by_step
         self.stratum = stratum_width(self.inner)
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
@@ -405,14 +407,14 @@ cdef class Block(Workspace):
         for i in range(self.banks.count):
             first, end = self.banks.first_step[i], self.banks.first_step[i + 1]
             if conditioned and end > first + 1:
-                self.score_staircase(i, edges, scores + i * EDGES)
+                self.score_staircase(i, edges, scores)
                 continue
             for step in range(first, end):
                 loss = self.height(step)
                 score_bank(
                     self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
                     edges, conditioned and self.banks.loss[step] <= giant, self.factor_weight,
-                    scores + i * EDGES,
+                    scores + (step if self.by_step else i) * EDGES,
                 )
 
     cdef const Row* beyond(self, float edge) noexcept nogil:
@@ -436,7 +438,10 @@ cdef class Block(Workspace):
         for edge in range(count):
             prices[edge] = price_event(&self.law, self.nodes, self.beyond(edges[edge]), self.inner)
         prices[count] = price_bias(&self.law, self.nodes, self.beyond(0), self.inner)
-        score_pool(&self.pool, self.named, &self.scale, prices, count, parts, scores)
+        if self.by_step:
+            score_steps(&self.pool, self.named, &self.scale, prices, count, scores)
+        else:
+            score_pool(&self.pool, self.named, &self.scale, prices, count, parts, scores)
 
     cdef void score_staircase(self, Py_ssize_t bank, Edges edges, double* scores) noexcept nogil:
         """Take the bank out of each scenario, then score each of its states like a default."""
@@ -445,7 +450,9 @@ cdef class Block(Workspace):
         cdef Lattice never = self.lattice(bank, first)
         cdef Conditional state
         cdef Sums loss
-        cdef int j
+        cdef Py_ssize_t lower
+        cdef double own[EDGES]
+        cdef int j, edge
         memcpy(self.others, self.outcomes, self.inner * sizeof(Outcome))
         for step in range(first, end):
             undo_step(
@@ -459,10 +466,15 @@ cdef class Block(Workspace):
             for j in range(LANES):
                 loss.lane[j] += self.banks.loss[step]
                 state.pd[j] -= self.given[step + 1].pd[j] if step + 1 < end else 0
+            memset(own, 0, sizeof(own))
             score_bank(
-                never, &state, &loss, self.others, self.inner, edges, True, self.factor_weight,
-                scores,
+                never, &state, &loss, self.others, self.inner, edges, True, self.factor_weight, own
             )
+            for lower in range(first, step + 1):  # the state's loss is that of the steps up to it
+                for edge in range(EDGES):
+                    scores[(lower if self.by_step else bank) * EDGES + edge] += (
+                        own[edge] * self.banks.loss[lower] / loss.lane[0]
+                    )
 
 
 def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
@@ -486,8 +498,10 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     if count:
         block.keep_pool()
     bins, squares = np.empty((BINS if scale else 0, 5)), np.zeros(2)
-    drawn = np.zeros((sweeps, block.banks.count, EDGES))
-    pooled = np.zeros((count + 1 if count else 0, block.pool.count), np.float32)
+    model = sampler.model
+    cdef Py_ssize_t scored = len(model.drawn.scored)
+    drawn = np.zeros((sweeps, scored, EDGES))
+    pooled = np.zeros((count and count + 1, len(model.pool.scored) if model.pool else 0), np.float32)
     cdef Bin* histogram = <Bin*>block.borrow(bins, np.float64)
     cdef double* sums = <double*>block.borrow(squares, np.float64)
     cdef double* scores = <double*>block.borrow(drawn, np.float64)
@@ -500,11 +514,11 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
             if scale:
                 block.tally(histogram, scale, sums)
             for b in range(sweeps):
-                block.score(edges[b], conditioned, giant, scores + b * block.banks.count * EDGES)
+                block.score(edges[b], conditioned, giant, scores + b * scored * EDGES)
             if count and block.pool.count:
                 block.score_pooled(<const float*>edges, count, prices, parts, pool_scores)
             first += LANES
-    by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, block.banks.count)
+    by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, scored)
     return bins, squares, by_edge[:count], pooled
 
 

@@ -9,7 +9,7 @@ from banks cimport Conditional
 from defaults cimport Lattice, Outcome
 from factors cimport Row
 from lanes cimport HALF, LANES, ONE, add_if, at_least, at_most, clip, exp32, pick
-from pool cimport PARTS, Prices
+from pool cimport Prices, lane_sum
 from sectors cimport Mixes
 
 # One bank under LANES factor draws.
@@ -70,14 +70,6 @@ cdef inline void pooled_excess(
         second = (HALF - pd[j]) * prices.order[1].lane[j]
         third = (<float>(1.0 / 3) - <float>2.0 * pd[j] * (ONE - pd[j])) * prices.order[2].lane[j]
         out.lane[j] = loss * (prices.order[0].lane[j] + loss * (second + loss * third))
-
-
-cdef inline double lane_sum(const float* x) noexcept nogil:
-    cdef float part[PARTS]
-    cdef int j
-    for j in range(PARTS):
-        part[j] = (x[j] + x[j + 8]) + (x[j + 16] + x[j + 24])
-    return ((part[0] + part[4]) + (part[2] + part[6])) + ((part[1] + part[5]) + (part[3] + part[7]))
 
 
 cdef inline void add_slopes(

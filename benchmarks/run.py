@@ -13,7 +13,7 @@ SUITES: tuple[str, ...] = (
     "contagion",
     "models",
 )
-SUITES += ("history", "reading", "drivers")
+SUITES += ("history", "reading", "drivers", "loans")
 
 
 def main() -> int:

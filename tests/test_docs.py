@@ -16,7 +16,8 @@ from sysrisk.cli import main
 PAGES = [cases.ROOT / "README.md", *sorted((cases.ROOT / "docs").glob("*.md"))]
 
 
-def test_docstrings():
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = [module.name for module in pkgutil.walk_packages(sysrisk.__path__, "sysrisk.")]
     results = [doctest.testmod(import_module(name)) for name in names if "._kernels" not in name]
     assert sum(result.attempted for result in results) > 0

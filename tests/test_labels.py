@@ -32,6 +32,7 @@ DATA = {
     "small": [3.0, 1, 0.5, 2],
     "group": ["DE", "FR", "FR", "IT"],
     "rating": ["A", "BBB", "AA", "A"],
+    "years": [1, 4, 2.5, 3],
     "mask": [True, False, True, True],
 }
 DATA = {key: pd.Series(values, NAMES) for key, values in DATA.items()} | {
@@ -204,6 +205,28 @@ CALLS = {
     "calibration.backtest": lambda x: calibration.backtest(
         x("pd"), x("mask"), rivals={"size": x("ead")}
     ).rivals["size"],
+    "System with obligors": lambda x: (
+        sr.tail_risk(sr.System(DATA["ead"], 0.1, obligor=x("group"), segments={"r": x("rating")}))
+        .by_group("r")
+        .es_contributions
+    ),
+    "MultiYearSystem": lambda x: (
+        sr.MultiYearSystem(
+            SYSTEM,
+            3,
+            transitions=x("moves"),
+            rating=x("rating"),
+            maturity=x("small"),
+            amortising=x("mask"),
+        ).expected_losses
+    ),
+    "Deals": lambda x: (
+        sr.incremental(
+            SYSTEM, sr.Deals(DATA["small"], lgd=x("loading"), revenue=x("rwa"))
+        ).after.ead
+    ),
+    "economic_capital": lambda x: sr.economic_capital(RISK, x("small")).raroc,
+    "concentration": lambda x: sr.concentration(SYSTEM, maturity=x("years"), scenarios=8192).irb,
     "calibration.scale_pds": lambda x: in_order(calibration.scale_pds(x("pd"), 0.1)),
     "robustness": lambda x: sr.robustness(SYSTEM, lgd=(x("pd"), x("lgd")), draws=2).es_draws,
     "calibration.pd_upper_bound": lambda x: in_order(calibration.pd_upper_bound(x("pd"))),

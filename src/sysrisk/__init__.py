@@ -27,14 +27,23 @@ if TYPE_CHECKING:
     )
     from sysrisk.io.banks import read_system
     from sysrisk.io.check import Check, check
+    from sysrisk.io.deals import read_deals
     from sysrisk.io.exposures import read_exposures
     from sysrisk.io.failures import read_failures
     from sysrisk.io.matrices import read_correlation
     from sysrisk.io.panels import read_panel
     from sysrisk.io.ratings import read_rated_system, read_transitions
+    from sysrisk.io.saved import load_system, save_system
     from sysrisk.io.sheets import read_balance_sheets
     from sysrisk.io.table import FileOptions
+    from sysrisk.loans.capital import EconomicCapital, economic_capital
+    from sysrisk.loans.concentration import Concentration, concentration
+    from sysrisk.loans.incremental import Increment, incremental
+    from sysrisk.loans.pricing import DealPrices, price_deals
+    from sysrisk.loans.scenarios import scenarios
     from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
+    from sysrisk.model.deals import Deals
+    from sysrisk.model.horizon import MultiYearSystem
     from sysrisk.model.panel import Panel
     from sysrisk.model.rated import RatedSystem, rating_values
     from sysrisk.model.recovery import RandomLGD
@@ -46,6 +55,7 @@ if TYPE_CHECKING:
     from sysrisk.network.matrices import interbank_matrix
     from sysrisk.network.results import Contagion
     from sysrisk.report import plots
+    from sysrisk.report.parquet import save_scenarios
     from sysrisk.report.save import save_results
     from sysrisk.report.stored import StoredResult, load_results
     from sysrisk.sensitivity.comparison import Comparison, compare_models
@@ -89,18 +99,24 @@ __all__ = [
     "Check",
     "CoVaR",
     "Comparison",
+    "Concentration",
     "Contagion",
     "ConvergenceWarning",
     "CrisisProfile",
     "DataWarning",
+    "DealPrices",
+    "Deals",
+    "EconomicCapital",
     "Estimate",
     "Exact",
     "FileOptions",
     "Importance",
+    "Increment",
     "InputError",
     "Levels",
     "MarginalRisk",
     "MonteCarlo",
+    "MultiYearSystem",
     "Panel",
     "Parts",
     "Procedures",
@@ -126,23 +142,29 @@ __all__ = [
     "check",
     "compare_models",
     "compare_procedures",
+    "concentration",
     "conditional_risk",
     "contagion",
     "covar",
     "crisis_profile",
+    "economic_capital",
     "gauss_copula",
     "granular_risk",
+    "incremental",
     "interbank_matrix",
     "load_results",
+    "load_system",
     "loss_level",
     "marginal_risk",
     "mix_shapley",
     "plots",
     "policy",
+    "price_deals",
     "probability_of_failures",
     "rating_values",
     "read_balance_sheets",
     "read_correlation",
+    "read_deals",
     "read_exposures",
     "read_failures",
     "read_panel",
@@ -151,6 +173,9 @@ __all__ = [
     "read_transitions",
     "robustness",
     "save_results",
+    "save_scenarios",
+    "save_system",
+    "scenarios",
     "sensitivities",
     "shapley",
     "shapley_of",

@@ -40,9 +40,10 @@ def probability_of_failures(system: System, k: int, **options: Any) -> Estimate:
     0.01
     """
     instance("system", system, System)
+    system = system.by_obligor()
     if integer("k", k, 0, len(system)) > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
-    found = tail_expectation(system._with(recovery=None).replace(ead=1, lgd=1), k, **options)
+    found = tail_expectation(system.with_mean_lgd().replace(ead=1, lgd=1), k, **options)
     return Estimate(found.probability, found.probability_se)
 
 
@@ -103,6 +104,7 @@ def covar(
     """Compute each bank's CoVaR and ΔCoVaR. The keyword arguments are those of `tail_risk`.
 
     Every scenario serves every bank: the others' loss is weighted by the bank's conditional PD.
+    The rows of one obligor each get its figures.
 
     Examples
     --------
@@ -110,6 +112,8 @@ def covar(
     [6.0, 1.0]
     """
     base_model(system, "covar", "tail_expectation, whose contributions are the MES")
+    rows, system = system, system.by_obligor()
+    owner = slice(None) if rows.obligors is None else rows.obligors.index
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     draws = -(-integer("scenarios", scenarios, 1, 2**24) // (BATCHES * INNER))
     runner = Runner.checked(threads, executor, progress)
@@ -128,14 +132,14 @@ def covar(
     warn([SamplingWarning(message)] * bool(gaps))
     return CoVaR(
         q=q,
-        names=system.names,
-        covar=failed + system.default_loss,
-        covar_se=failed_se,
-        delta_covar=failed + system.default_loss - sound,
-        delta_covar_se=np.hypot(failed_se, sound_se),
+        names=rows.names,
+        covar=(failed + system.default_loss)[owner],
+        covar_se=failed_se[owner],
+        delta_covar=(failed + system.default_loss - sound)[owner],
+        delta_covar_se=np.hypot(failed_se, sound_se)[owner],
         scenarios=len(losses),
         seed=seed,
-        given=system.inputs(),
+        given=rows.inputs(),
         assumptions=system.assumptions,
         warnings=(message,) * bool(gaps),
     )

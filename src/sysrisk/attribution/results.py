@@ -96,8 +96,8 @@ class Procedures(Tabular):
     shapley : ShapleyValues
         Procedure 1, with stand-alone and leave-one-out risk.
     procedure_1, procedure_2, procedure_3 : ndarray
-        Shapley values, Euler contributions, and Pykhtin's approximation to those (NaN where it
-        is undefined), which has a total of its own.
+        Shapley values, Euler contributions, and an approximation to those (NaN where it is
+        undefined), which has a total of its own.
     """
 
     shapley: ShapleyValues

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,15 +15,18 @@ from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact import Groups
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
-from sysrisk.estimation.allocation import Allocation, averaged, group_sums, grouped_inputs, grouping
+from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.basel import GORDY_XI, granularity_adjustments, stressed_pd
+from sysrisk.model.grouping import Grouping, group_sums
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, choice, integer, label_per_bank, number
+from sysrisk.model.validation import LEVEL, choice, integer, number
 
 MEASURES = ("var", "es")
 METHODS = ("auto", "exact", "sampled")
+ADJUSTMENTS = ("pykhtin", "gordy-luetkebohmert")
 MOST_BANKS = 20_000
 MOST_ORDERINGS = 10**8
 TURNS_PER_PLACE = 4
@@ -53,6 +56,8 @@ def shapley(
     measure : {"es", "var"}
     groups : sequence, optional
         A label for each bank, such as its country. The labels become the players.
+        Or the name of a segment. Without groups, each obligor is a player, whose rows share its
+        figures by their losses.
     method : {"auto", "exact", "sampled"}
         "auto" is exact for groups of identical banks and for up to 16 different banks, on one
         or two factors; otherwise it samples orderings.
@@ -73,7 +78,11 @@ def shapley(
     index = MEASURES.index(choice("measure", measure, MEASURES))
     choice("method", method, METHODS)
     runner = Runner.checked(threads, executor, progress)
-    names, player = (system.names, None) if groups is None else grouping(groups, system.names)
+    rows, system = system, system.by_obligor()
+    players = None if groups is None else _players(rows, groups)
+    names, player = (system.names, None) if players is None else (players.labels, players.index)
+    if players and rows.obligors:
+        player = players.index[rows.obligors.first_rows]
     if orderings is not None:
         orderings = -(-integer("orderings", orderings, 1, MOST_ORDERINGS) // BATCHES) * BATCHES
 
@@ -93,17 +102,30 @@ def shapley(
     warn(doubts)
 
     certain = system.certain_loss if player is None else group_sums(system.certain_loss, player)
+    solution = solution.plus(certain)
+    if players is None and (shares := rows.row_shares()):
+        ends = (np.array(list(map(shares.spread, x))) for x in (solution.first, solution.last))
+        solution, names = Solution(solution.values.by_row(shares), *ends), rows.names
     return ShapleyValues.of(
-        solution.plus(certain),
+        solution,
         measure=measure,
         q=q,
         names=names,
         orderings=orderings,
         seed=seed,
-        given=system.inputs() if player is None else grouped_inputs(system.inputs(), player),
+        given=rows.inputs() if players is None else grouped_inputs(rows.inputs(), players.index),
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
     )
+
+
+def _players(system: System, groups: Iterable[object]) -> Grouping:
+    players, obligors = system.grouped(groups), system.obligors
+    if obligors and len(obligors.crossed(players).labels) > len(obligors.labels):
+        raise InputError(
+            "The groups split an obligor, which can be only one player; use tail_risk."
+        )
+    return players
 
 
 def _sample(
@@ -154,27 +176,35 @@ def _sample(
     return Solution(allocation, spread(solution.first), spread(solution.last)), orderings, doubts
 
 
-def compare_procedures(system: System, q: float = 0.999, **options: Any) -> Procedures:
+def compare_procedures(
+    system: System,
+    q: float = 0.999,
+    *,
+    granularity: Literal["pykhtin", "gordy-luetkebohmert"] = "pykhtin",
+    **options: Any,
+) -> Procedures:
     """Attribute a system's risk by procedures 1, 2 and 3, with the arguments of `shapley`.
 
-    Procedure 3 uses Pykhtin's granularity adjustment, not that of Gordy and Lütkebohmert.
+    Procedure 3 uses Pykhtin's `granularity` adjustment. That of Gordy and Lütkebohmert, as in the
+    paper, is for `measure="var"` alone.
     """
+    is_pykhtins = choice("granularity", granularity, ADJUSTMENTS) == "pykhtin"
+    if not is_pykhtins and options.get("measure") != "var":
+        raise InputError("Gordy and Lütkebohmert's adjustment is of the VaR; pass measure='var'.")
     if options.get("groups") is not None:
-        options["groups"] = label_per_bank("groups", options["groups"], system.names)
+        options["groups"] = _players(base_model(system, "shapley"), options["groups"])
     values = shapley(system, q, **options)
     where = {
         key: options[key] for key in options.keys() & {"seed", "threads", "executor", "progress"}
     }
     risk = tail_risk(system, q, **where)
     key = f"{values.measure}_allocation"
-    try:
-        fields, doubts = approximate_tail(system, q, Runner())
-        third, notes = fields[key].contributions, [str(doubt) for doubt in doubts]
-    except InputError as error:
-        third, notes = np.full(len(system), np.nan), [str(error)]
+    book, shares = system.by_obligor(), system.row_shares()
+    third, notes = _by_pykhtin(book, q, key) if is_pykhtins else _by_gordy(book, q)
+    third = shares.spread(third) if shares else third
     second: Allocation = getattr(risk, key)
     if options.get("groups") is not None:
-        player = grouping(options["groups"], system.names)[1]
+        player = options["groups"].index
         second, third = second.grouped(player), group_sums(third, player)
     return Procedures(
         shapley=values,
@@ -184,3 +214,19 @@ def compare_procedures(system: System, q: float = 0.999, **options: Any) -> Proc
         assumptions=system.assumptions,
         warnings=(*values.warnings, *risk.warnings, *(f"Procedure 3: {note}" for note in notes)),
     )
+
+
+def _by_pykhtin(system: System, q: float, allocation: str) -> tuple[Floats, list[str]]:
+    try:
+        fields, doubts = approximate_tail(system, q, Runner())
+    except InputError as error:
+        return np.full(len(system), np.nan), [str(error)]
+    return fields[allocation].contributions, [str(doubt) for doubt in doubts]
+
+
+def _by_gordy(system: System, q: float) -> tuple[Floats, list[str]]:
+    """Return the ASRF model's VaR plus the adjustment for a fixed LGD, at the usual ξ."""
+    rate = system.lgd * stressed_pd(system.pd, system.loading, q)
+    capital = rate - system.lgd * system.pd
+    added = granularity_adjustments(system.ead, system.pd, system.lgd, capital, q, 0, GORDY_XI)
+    return system.ead * rate + added, []

@@ -13,12 +13,15 @@ SUMMARIES = {
     "drivers": "What drives the ES: sensitivities, shares across levels, what a crisis looks like.",
     "robustness": "How firm the ES and the ranking are, when the inputs lie anywhere in ranges.",
     "backtest": "Hold the PDs against the failures that followed.",
+    "capital": "Economic capital and its return, by segment; or what candidate deals would add.",
+    "concentration": "Basel IRB capital, and the add-ons for names and sectors.",
     "stress": "Compare stress scenarios, or models, on common random numbers.",
     "shapley": "Shapley values: what each bank adds to the risk of every subsystem.",
     "contagion": "Interbank contagion (SYMBOL): which banks light a crisis, and which fuel it.",
     "policy": "Capital charges, buffers, buckets and fees; or what new capital would do.",
     "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
     "report": "One HTML page with a system's risk, how firm it is, and what drives it.",
+    "save": "Save a system whole, or write its weighted scenarios to Parquet.",
 }
 
 

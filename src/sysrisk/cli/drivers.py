@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, ["levels"], "without --show levels")
     elif len(shown) == 1:
         common.refuse_idle(options, ["q"], "to --show levels, which takes --levels")
-    system, engine = models.portfolio_from(options)[0], models.engine(options)
+    system, engine = models.portfolio_from(options), models.engine(options)
     results: list[Tabular] = [
         across_levels(system, options.levels, **engine)
         if name == "levels"

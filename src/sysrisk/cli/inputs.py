@@ -7,17 +7,19 @@ from typing import Any
 
 from sysrisk._notes import stands_in
 from sysrisk.calibration.backtesting import scale_pds, scaled_note
-from sysrisk.cli.common import once_each, pair, repeated
-from sysrisk.errors import DataWarning, warn
+from sysrisk.cli.common import once_each, pair, refuse_idle, repeated
+from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banks import system_of
 from sysrisk.io.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.opening import open_banks
 from sysrisk.io.reading import SCENARIOS, Reading
 from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
 
+SAVED = ".sysrisk"
 BANK_FILE = (
     "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
     "FFIEC, the FDIC or the EBA"
@@ -156,10 +158,47 @@ def banks_from(
     for key in ("columns", "units") if elsewhere else ():
         own[key] = {field: x for field, x in own[key].items() if field not in elsewhere}
     dated = vars(options).get("prices") is not None
-    banks = open_banks(options.file, Reading(**own), also, dated=dated)
-    if vars(options).get("group_by") is not None:
-        banks.take_labels(options.group_by)
-    return banks
+    if is_saved_system(options.file):
+        raise InputError(f"{options.file} is a saved system, but this needs the banks' table.")
+    segments = vars(options).get("group_by") or ()
+    return open_banks(options.file, Reading(**own, segments=segments), also, dated=dated)
+
+
+def add_group_by(
+    parser: ArgumentParser, meaning: str = "sum by this column, or by A,B together"
+) -> None:
+    """Add the option that names segments."""
+    parser.add_argument(
+        "--group-by", metavar="HEADER", action="append", help=f"{meaning}; may be repeated"
+    )
+
+
+def groups(options: Namespace, system: Portfolio) -> list[list[str]]:
+    """Return, for each --group-by, the names of the system's segments that it crosses."""
+
+    def kept_as(key: str) -> str:
+        return f"{key} (segment)" if f"{key} (segment)" in system.segments else key
+
+    return [
+        [kept_as(key.strip()) for key in ([text] if text in system.segments else text.split(","))]
+        for text in options.group_by or ()
+    ]
+
+
+def is_saved_system(path: str) -> bool:
+    """Tell a saved system from a table, by its name."""
+    return path.lower().endswith(SAVED)
+
+
+def saved_system(options: Namespace) -> Portfolio:
+    """Load a saved system, to which no option on reading a table can apply."""
+    from sysrisk.io.saved import load_system
+
+    defaults = ArgumentParser()
+    add_system(defaults)
+    idle = [key for key in vars(defaults.parse_args(["-"])) if key != "file"]
+    refuse_idle(options, idle, "to a saved system")
+    return load_system(options.file)
 
 
 def system_from(banks: BankTable, options: Namespace) -> System:

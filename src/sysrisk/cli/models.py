@@ -1,8 +1,10 @@
 """The arguments that choose a model and an engine, for the commands that run `tail_risk`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from typing import Any
 
+from sysrisk._types import Floats
 from sysrisk.cli import common, inputs
 from sysrisk.engines.options import Importance
 from sysrisk.engines.run import METHODS
@@ -16,6 +18,8 @@ from sysrisk.model.system import System
 
 LENGTH = ("scenarios", "tolerance", "contribution_tolerance")
 MIGRATION = ("maturity", "rescale", "spread_unrated", "spread_lgd")
+HORIZON = ("pd_curves", "amortising", "discount_rate", "periods_per_year")
+MODELS = ("dof", "random_lgd", "transitions", "values", "years")
 
 
 def add_engine(parser: ArgumentParser) -> None:
@@ -61,6 +65,30 @@ def add_models(parser: ArgumentParser) -> None:
     add("--spread-lgd", metavar="LGD", type=float, help="the LGD that spreads were quoted for")
     add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
     add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
+    add = parser.add_argument_group("a horizon of several years").add_argument
+    add(
+        "--years", metavar="N", type=int, help="count defaults up to then; a column maturity counts"
+    )
+    add(
+        "--pd-curves",
+        metavar="FILE",
+        help="cumulative PDs by rating and year; or use --transitions",
+    )
+    add("--amortising", action="store_true", help="repay in a straight line up to the maturity")
+    add(
+        "--discount-rate",
+        metavar="RATE",
+        type=float,
+        default=0.0,
+        help="the yearly rate on losses (0)",
+    )
+    add(
+        "--periods-per-year",
+        metavar="N",
+        type=int,
+        default=1,
+        help="how finely to time defaults (1)",
+    )
 
 
 def with_random_lgd(system: System, options: Namespace) -> System:
@@ -75,6 +103,8 @@ def check(options: Namespace) -> None:
     """Refuse the options of models that were not asked for."""
     if not (options.transitions or options.values):
         common.refuse_idle(options, MIGRATION, "without --transitions")
+    if options.years is None:
+        common.refuse_idle(options, HORIZON, "without --years")
 
 
 def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> RatedSystem:
@@ -89,17 +119,35 @@ def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> Rated
     return system
 
 
-def portfolio_from(options: Namespace) -> tuple[Portfolio, list[str] | None]:
-    """Read the system with all the model options applied together, and its banks' groups."""
+def portfolio_from(options: Namespace) -> Portfolio:
+    """Read the system with all the model options applied together."""
+    return portfolio_with(options, ())[0]
+
+
+def portfolio_with(options: Namespace, also: Sequence[str]) -> tuple[Portfolio, dict[str, Floats]]:
+    """Return that, and those of the amounts in `also` that the file has."""
     check(options)
     if "mean" in dict(options.random_lgd or ()):
         common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
-    banks = inputs.banks_from(options)
-    if not (options.transitions or options.values):
-        base = with_random_lgd(inputs.system_from(banks, options), options)
-        return base.replace(dof=options.dof), banks.values.get("group")
-    if options.random_lgd:
-        raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
-    derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
-    common.refuse_idle(options, derived, "to rating migration")
-    return rated_from(banks, options, options.dof), banks.values.get("group")
+    if inputs.is_saved_system(options.file):
+        common.refuse_idle(options, MODELS, "to a saved system, which has its model")
+        return inputs.saved_system(options), {}
+    banks = inputs.banks_from(options, [*also, *["maturity"] * (options.years is not None)])
+    system: Portfolio
+    if options.years is not None:
+        from sysrisk.cli.horizon import over_years
+
+        system = over_years(banks, options)
+    elif options.transitions or options.values:
+        if options.random_lgd:
+            raise InputError(
+                "Rating migration has a fixed value in default; leave out --random-lgd."
+            )
+        derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
+        common.refuse_idle(options, derived, "to rating migration")
+        system = rated_from(banks, options, options.dof)
+    else:
+        system = with_random_lgd(inputs.system_from(banks, options), options).replace(
+            dof=options.dof
+        )
+    return system, {key: banks.values[key] for key in also if key in banks.values}

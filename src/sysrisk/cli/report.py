@@ -8,10 +8,10 @@ from sysrisk._extras import require
 from sysrisk._tabular import Tabular
 from sysrisk.cli import common, inputs, models, output
 from sysrisk.cli.robustness import add_ranges, ranges
-from sysrisk.engines.results import TailCurve
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SysriskWarning
 from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL
 from sysrisk.sensitivity.comparison import Comparison
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
     add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
-    add("--group-by", metavar="HEADER", help="add a section with sums by this column")
+    inputs.add_group_by(parser, "add a section with sums by this column, or by A,B together")
     add("--engines", action="store_true", help="add a section that compares the engines")
     add_ranges(parser, f"{DRAWS}, and {FEW_DRAWS} beyond {MANY_BANKS:,} banks; 0 for none")
     models.add_engine(parser)
@@ -44,14 +44,13 @@ def run(options: Namespace) -> None:
         require("matplotlib", "The report")  # before the work, not after it
     else:
         common.refuse_idle(options, ["range", "draws", "together"], "to other formats than html")
-    system, groups = models.portfolio_from(options)
+    system = models.portfolio_from(options)
     levels: list[float] = options.q or [0.999]
     risks = tail_risk(system, levels, **models.engine(options))
     results: list[Tabular] = list(risks)
     if is_page and len(system.uncertain_banks):
         results += _what_drives(system, levels[0], options)
-    if groups:
-        results += [risk.by_group(groups)._with(tail_curve=TailCurve()) for risk in risks]
+    results += [risk.by_group(each) for risk in risks for each in inputs.groups(options, system)]
     if options.engines:
         found = {risks[0].method: risks[0]}
         for method in ("importance", "monte-carlo", "analytic"):
@@ -72,8 +71,8 @@ def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabula
     """Return the sections on how firm the figure is, and on what is behind it."""
     found: list[Tabular] = []
     where = common.execution(options)
-    if options.draws == 0:
-        common.refuse_idle(options, ["range", "together"], "to --draws 0")
+    if options.draws == 0 or not isinstance(system, System | RatedSystem):
+        common.refuse_idle(options, ["range", "together"], "without draws of the inputs")
     else:
         stated = ranges(options)
         stated.setdefault("draws", DRAWS if len(system) <= MANY_BANKS else FEW_DRAWS)

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
     add = parser.add_argument
-    add("--group-by", metavar="HEADER", help="sum the banks by this column")
+    inputs.add_group_by(parser)
     add("--granular", action="store_true", help="take each bank for infinitely many small ones")
     inputs.add_pairs(add, "--given", "FACTOR=VALUE", "fix a factor, in standard deviations")
     add("--failed", metavar="NAME", help="take it as given that this bank has failed")
@@ -36,10 +36,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    system, groups = models.portfolio_from(options)
+    system = models.portfolio_from(options)
     is_by_level = options.above is None and options.tce is None
     results = _at_levels(system, options) if is_by_level else _above_losses(system, options)
-    output.emit([each.by_group(groups) if groups else each for each in results], options)
+    groups = inputs.groups(options, system)
+    output.emit([x.by_group(each) for x in results for each in groups] or results, options)
 
 
 def _at_levels(system: Portfolio, options: Namespace) -> Sequence[TailRisk]:

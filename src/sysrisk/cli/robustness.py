@@ -60,6 +60,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    system, stated = models.portfolio_from(options)[0], ranges(options)
+    system, stated = models.portfolio_from(options), ranges(options)
     found = robustness(system, options.q, band=options.band, **stated, **models.engine(options))
     output.emit([found], options)

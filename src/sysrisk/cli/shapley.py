@@ -1,9 +1,11 @@
 """Shapley values: what each bank adds to the risk of every possible subsystem."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
-from sysrisk.attribution.shapley import MEASURES, METHODS, compare_procedures, shapley
+from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
 from sysrisk.cli import common, inputs, output
+from sysrisk.model.system import base_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -13,7 +15,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--measure", choices=MEASURES, default="es", help="default: es")
     add("--method", choices=METHODS, default="auto", help="default: auto")
     add("--orderings", metavar="N", type=common.count, help="how many to sample")
-    add("--group-by", metavar="HEADER", help="make this column's labels the players")
+    inputs.add_group_by(parser, "make this column's labels the players")
+    add(
+        "--granularity",
+        choices=ADJUSTMENTS,
+        default="pykhtin",
+        help="whose adjustment procedure 3 uses (pykhtin)",
+    )
     add("--compare", action="store_true", help="show procedures 1, 2 and 3 side by side")
     common.add_execution(parser)
     output.add_arguments(parser)
@@ -22,12 +30,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     if options.method == "exact":
         common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
-    banks = inputs.banks_from(options)
-    result = (compare_procedures if options.compare else shapley)(
-        inputs.system_from(banks, options),
+    if not options.compare:
+        common.refuse_idle(options, ["granularity"], "without --compare")
+    saved = inputs.saved_system(options) if inputs.is_saved_system(options.file) else None
+    system = base_model(saved or inputs.system_from(inputs.banks_from(options), options), "shapley")
+    solve = (
+        partial(compare_procedures, granularity=options.granularity) if options.compare else shapley
+    )
+    result = solve(
+        system,
         options.q,
         measure=options.measure,
-        groups=banks.values.get("group"),
+        groups=[key for each in inputs.groups(options, system) for key in each] or None,
         method=options.method,
         orderings=options.orderings,
         **common.execution(options),

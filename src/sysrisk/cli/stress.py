@@ -41,9 +41,7 @@ def run(options: Namespace) -> None:
         }
         if len(named) < len(options.stress):
             raise InputError("Two stresses have the same name.")
-        found = stress(
-            models.portfolio_from(options)[0], named, options.q, **models.engine(options)
-        )
+        found = stress(models.portfolio_from(options), named, options.q, **models.engine(options))
     else:
         found = compare_models(_each_model(options), options.q, **models.engine(options))
     output.emit([found], options)
@@ -51,6 +49,7 @@ def run(options: Namespace) -> None:
 
 def _each_model(options: Namespace) -> dict[str, Portfolio]:
     models.check(options)
+    common.refuse_idle(options, ["years"], "to a comparison of models")
     base = inputs.system_from(inputs.banks_from(options), options)
     systems: dict[str, Portfolio] = {"base": base}
     if options.random_lgd:

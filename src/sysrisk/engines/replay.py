@@ -26,7 +26,7 @@ from sysrisk.model.weights import Weights
 
 Summary = TypeVar("Summary")
 
-MOST_CELLS = 2**22  # scenarios × columns of one call of the kernel: 32 MB
+MOST_CELLS = 2**20  # scenarios × columns of one call of the kernel: 8 MB
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Scenarios:
     """
 
     batch: int
+    origin: tuple[int, int]  # the replicate's key, and the first draw
     points: Floats
     loss: Floats
     weight: Floats
@@ -109,7 +110,9 @@ class Replay:
         found = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
         warn(found.doubts)
         engine = run.method or Importance()
-        risk = tail_result(system, q, engine, run.seed, fields_of(found, system), found.doubts)
+        risk = tail_result(
+            system, q, engine, run.seed, fields_of(found, book, system), found.doubts
+        )
         return cls(risk, book, found, run.runner)
 
     @property
@@ -126,17 +129,25 @@ class Replay:
         self, summarise: Callable[[Scenarios], Summary], columns: Columns | None = None
     ) -> Iterator[Summary]:
         """Draw the scenarios again, and yield their summaries in a fixed order."""
-        width = self.sampler.layout.inner * (2 + (columns.weights.width if columns else 0))
-        most = max(MOST_CELLS // (width + self.book.axes.shape[1]) // LANES, 1) * LANES
-        spans = [
-            (batch, key, start, min(start + most, end))
-            for block in self.sampler.blocks()
-            for batch, key, first, end in block
-            for start in range(first, end, most)
-        ]
-        return self.runner.map(
-            partial(_drawn, self.sampler, columns, summarise), spans, "Scenarios"
-        )
+        return replayed(self.sampler, summarise, self.runner, columns)
+
+
+def replayed(
+    sampler: Sampler,
+    summarise: Callable[[Scenarios], Summary],
+    runner: Runner,
+    columns: Columns | None = None,
+) -> Iterator[Summary]:
+    """Draw a sampler's scenarios, and yield their summaries in a fixed order."""
+    width = sampler.layout.inner * (2 + (columns.weights.width if columns else 0))
+    most = max(MOST_CELLS // (width + sampler.model.axes.shape[0]) // LANES, 1) * LANES
+    spans = [
+        (batch, key, start, min(start + most, end))
+        for block in sampler.blocks()
+        for batch, key, first, end in block
+        for start in range(first, end, most)
+    ]
+    return runner.map(partial(_drawn, sampler, columns, summarise), spans, "Scenarios")
 
 
 def _drawn(
@@ -146,4 +157,6 @@ def _drawn(
     points, loss, weight, sums = sampling.scenarios(sampler, *span[1:], weights, losses)
     sums[:, :, :losses] *= sampler.model.money
     weight *= sampler.layout.batches / sampler.layout.points
-    return summarise(Scenarios(span[0], points, loss * sampler.model.money, weight, sums))
+    return summarise(
+        Scenarios(span[0], span[1:3], points, loss * sampler.model.money, weight, sums)
+    )

@@ -1,6 +1,6 @@
 """What every engine returns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,13 +21,14 @@ from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.allocation import (
     Allocation,
     contribution_columns,
-    group_sums,
     grouped_inputs,
-    grouping,
     views,
 )
+from sysrisk.model.grouping import Grouping, chosen_grouping, group_sums
+from sysrisk.model.obligors import RowShares
 from sysrisk.model.validation import LEVEL, number
 
+Groups = Iterable[object] | str
 MEASURES = ("es", "var", "tce")
 CURVE_POINTS = 120
 SOLE_SHARE = 0.95  # of the VaR, from which one bank's default is said to be it
@@ -62,6 +63,10 @@ class Parts(Record):
         """The contributions with both adjustments."""
         return self.infinitely_granular + self.granularity
 
+    def by_row(self, rows: RowShares | None) -> "Parts":
+        """Share the obligors' terms among their rows, if there are any."""
+        return Parts(*map(rows.spread, vars(self).values())) if rows else self
+
     def grouped(self, group: Ints) -> "Parts":
         """Return the sums by group."""
         return Parts(*(group_sums(part, group) for part in vars(self).values()))
@@ -91,7 +96,31 @@ class TailCurve(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TailRisk(Tabular):
+class Segmented(Tabular):
+    """A result that keeps the system's segments, or was summed by those in `grouped_by`."""
+
+    names: tuple[str, ...]
+    given: Mapping[str, Column] = field(default_factory=dict)
+    segments: Mapping[str, Grouping] = field(default_factory=dict)
+    grouped_by: tuple[str, ...] = ()
+
+    def _grouping(
+        self, factor: Iterable[object], groups: Groups | None, more: Sequence[Groups]
+    ) -> tuple[Grouping, tuple[str, ...]]:
+        chosen = [factor if groups is None else groups, *more]
+        return chosen_grouping(chosen, {"factor": factor, **self.segments}, self.names)
+
+    def inputs(self) -> Mapping[str, Column]:
+        return {**self.given, **{key: tuple(labels) for key, labels in self.segments.items()}}
+
+    def _labels(self) -> dict[str, Any]:
+        """What the totals say of the segments, if there are any."""
+        own = {"segments": list(self.segments), "grouped_by": self.grouped_by}
+        return {key: value for key, value in own.items() if value}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TailRisk(Segmented):
     """The tail risk of a system at one level, and each bank's share of it.
 
     Attributes
@@ -124,7 +153,6 @@ class TailRisk(Tabular):
 
     q: float
     method: str
-    names: tuple[str, ...]
     factor: tuple[str, ...]
     ead: Floats
     expected_loss_contributions: Floats
@@ -139,7 +167,6 @@ class TailRisk(Tabular):
     asrf: Floats | None = None
     scenarios: int = 0
     seed: int = 0
-    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -153,19 +180,29 @@ class TailRisk(Tabular):
         return float(self.expected_loss_contributions.sum())
 
     @property
+    def economic_capital(self) -> float:
+        """The ES less the expected loss; `sysrisk.economic_capital` has it by row, with returns."""
+        return self.es - self.expected_loss
+
+    @property
+    def _whole_banks(self) -> Callable[[Floats], Floats]:
+        """Sums by obligor, since it is they that make a system concentrated."""
+        return self.segments["obligor"].sums if "obligor" in self.segments else np.asarray
+
+    @property
     def herfindahl(self) -> float:
-        """The sum of the rows' squared shares of exposure."""
-        return herfindahl(self.ead)
+        """The sum of the banks' or obligors' squared shares of exposure."""
+        return herfindahl(self._whole_banks(self.ead))
 
     @property
     def effective_banks(self) -> float:
         """How many equal banks would be as concentrated: 1 / `herfindahl`."""
-        return effective_number(self.ead)
+        return effective_number(self._whole_banks(self.ead))
 
     @property
     def effective_contributors(self) -> float:
         """The same for the shares of the ES."""
-        return effective_number(self.es_contributions)
+        return effective_number(self._whole_banks(self.es_contributions))
 
     @property
     def share_slopes(self) -> Floats:
@@ -178,18 +215,20 @@ class TailRisk(Tabular):
     def remarks(self) -> list[str]:
         if self.is_grouped or len(self.names) < 2 or not self.var > 0:
             return []
-        found, sole = [], int(self.var_contributions.argmax())
-        if self.var_contributions[sole] >= SOLE_SHARE * self.var:
+        names = self.segments["obligor"].labels if "obligor" in self.segments else self.names
+        at_var = self._whole_banks(self.var_contributions)
+        found, sole = [], int(at_var.argmax())
+        if at_var[sole] >= SOLE_SHARE * self.var:
             found.append(
-                f"The VaR is the default of one bank, {self.names[sole]}. Its contributions say "
+                f"The VaR is the default of one bank, {names[sole]}. Its contributions say "
                 "nothing of the others, and it jumps as q or a PD changes."
             )
-        slopes = self.share_slopes
+        slopes = self._whole_banks(self.share_slopes)
         for bank in sorted({int(slopes.argmax()), int(slopes.argmin())}):
             if abs(slopes[bank]) >= STEEP_SHARE:
                 course = "rising" if slopes[bank] > 0 else "falling"
                 found.append(
-                    f"The share of {self.names[bank]} is steep in q: here it is {course} at a rate "
+                    f"The share of {names[bank]} is steep in q: here it is {course} at a rate "
                     f"of {100 * abs(slopes[bank]):.0f} points for each halving of 1 - q."
                 )
         return found
@@ -210,14 +249,18 @@ class TailRisk(Tabular):
         terms = {f"{key}_{name}": x for key in parts for name, x in parts[key].items()}
         return terms | {"asrf": self.asrf}
 
-    def by_group(self, groups: Iterable[object] | None = None) -> "TailRisk":
+    def by_group(self, groups: Groups | None = None, *more: Groups) -> "TailRisk":
         """Return the same result with a row for each group, by default each factor.
 
-        `groups` has one label per bank, or maps names to labels.
-        The standard errors allow for the banks' covariance.
+        `groups` names one of the system's segments, "obligor" or "factor"; or has one label per
+        bank; or maps names to labels. Several give a group for each combination. The standard
+        errors allow for the banks' covariance.
         """
-        labels, group = grouping(self.factor if groups is None else groups, self.names)
+        found, called = self._grouping(self.factor, groups, more)
+        labels, group = found.labels, found.index
         return self._with(
+            segments={},
+            grouped_by=called,
             names=labels,
             factor=labels,
             var_parts=self.var_parts and self.var_parts.grouped(group),
@@ -231,7 +274,7 @@ class TailRisk(Tabular):
 
     def title(self) -> str:
         drawn = f", {self.scenarios:,} scenarios, seed {self.seed}" if self.scenarios else ""
-        grouped = " by group" if self.is_grouped else ""
+        grouped = f" by {' and '.join(self.grouped_by) or 'group'}" if self.is_grouped else ""
         return f"Tail risk{grouped} at q = {self.q:.12g} ({self.method}{drawn})"
 
     def headline(self) -> dict[str, str]:
@@ -255,7 +298,7 @@ class TailRisk(Tabular):
         keys += [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
         parts = {key: values.sum() for key, values in self._parts().items()}
         totals = {key: getattr(self, key) for key in keys}
-        return totals | parts | {"tail_curve": vars(self.tail_curve)}
+        return totals | parts | self._labels() | {"tail_curve": vars(self.tail_curve)}
 
     def columns(self) -> dict[str, Column]:
         columns: dict[str, Column] = {"name": self.names, "factor": self.factor, "ead": self.ead}
@@ -273,7 +316,7 @@ class TailRisk(Tabular):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TailExpectation(Tabular):
+class TailExpectation(Segmented):
     """E[L | L ≥ loss], and each bank's share of it.
 
     Attributes
@@ -292,23 +335,23 @@ class TailExpectation(Tabular):
     loss_se: float = 0.0
     probability: float
     probability_se: float
-    names: tuple[str, ...]
     tce_allocation: Allocation
     premium_allocation: Allocation
     scenarios: int
     seed: int
-    given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
     premium, premium_se, premium_contributions, premium_contributions_se = views("premium")
 
-    def by_group(self, groups: Iterable[object] | None = None) -> "TailExpectation":
+    def by_group(self, groups: Groups | None = None, *more: Groups) -> "TailExpectation":
         """Return the same result with a row for each group, as `TailRisk.by_group` does."""
-        own = self.given.get("factor", self.names)
-        labels, group = grouping(own if groups is None else groups, self.names)
+        found, called = self._grouping(self.given.get("factor", self.names), groups, more)
+        labels, group = found.labels, found.index
         return self._with(
+            segments={},
+            grouped_by=called,
             names=labels,
             given=grouped_inputs(self.given, group),
             tce_allocation=self.tce_allocation.grouped(group),
@@ -332,7 +375,7 @@ class TailExpectation(Tabular):
             for key in ("loss", "probability", "tce", "premium")
             for suffix in ("", "_se")
         ]
-        return {key: getattr(self, key) for key in [*keys, "scenarios", "seed"]}
+        return {key: getattr(self, key) for key in [*keys, "scenarios", "seed"]} | self._labels()
 
     def columns(self) -> dict[str, Column]:
         return {

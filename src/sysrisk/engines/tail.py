@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, Unpack, overload
+from typing import Any, Unpack, cast, overload
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.results import Parts, TailRisk
 from sysrisk.engines.run import ENGINES, Method, Options, Run, RunOptions
 from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.engine import estimate_tail, fields_of
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, number
@@ -134,32 +135,52 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     )
     warn(found.doubts)
     engine = run.method or sampler
-    return tail_result(system, q, engine, run.seed, fields_of(found, system), found.doubts)
+    return tail_result(system, q, engine, run.seed, fields_of(found, book, system), found.doubts)
 
 
 def _solve(
     system: Portfolio, q: float, options: Options, run: Run
 ) -> tuple[dict[str, Any], Sequence[SysriskWarning]]:
-    if not len(system.uncertain_banks):
+    if not len(system.by_obligor().uncertain_banks):
         sure = Allocation.exact(system.certain_loss)
         return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
     if isinstance(options, Analytic | Exact):
-        base = base_model(system, f"The {type(options).__name__.lower()} engine")
         if isinstance(options, Analytic):
-            return approximate_tail(base, q, run.runner)
-        return exact_tail(base, q, Scheme.choose(base, q, options, run.seed), run.runner)
+            fields, doubts = approximate_tail(system.by_obligor(), q, run.runner)
+        else:
+            base = base_model(system, "The exact engine").by_obligor()
+            fields, doubts = exact_tail(
+                base, q, Scheme.choose(base, q, options, run.seed), run.runner
+            )
+        return _by_row(fields, system.row_shares()), doubts
     sampler, book = run.sampler_options("tail_risk"), Book.of(system)
     assert book is not None
     found = estimate_tail(book, q, sampler, run.budget, run.seed, run.runner)
-    return fields_of(found, system), found.doubts
+    return fields_of(found, book, system), found.doubts
+
+
+def _by_row(fields: dict[str, Any], rows: RowShares | None) -> dict[str, Any]:
+    """Share what an engine found for each obligor among its rows."""
+    found = dict(fields)
+    for key, value in fields.items() if rows else ():
+        if isinstance(value, Allocation | Parts):
+            found[key] = value.by_row(rows)
+        elif isinstance(value, np.ndarray) and rows:
+            found[key] = rows.spread(value)
+    return found
+
+
+def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
+    """Return the engine that the run names, or that "auto" picks."""
+    if run.method is not None:
+        return run.method
+    is_base = isinstance(system, System) and not system.extension
+    return Exact() if is_base and is_cheap(cast(System, system).by_obligor(), q) else Importance()
 
 
 def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequence[SysriskWarning]]:
     """Return the result for checked arguments, and the doubts for the caller to warn of."""
-    options = run.method
-    if options is None:
-        exact = isinstance(system, System) and not system.extension and is_cheap(system, q)
-        options = Exact() if exact else Importance()
+    options = chosen_engine(system, q, run)
     fields, doubts = _solve(system, q, options, run)
     return tail_result(system, q, options, run.seed, fields, doubts), doubts
 
@@ -182,6 +203,7 @@ def tail_result(
         expected_loss_contributions=system.expected_losses,
         seed=seed,
         given=system.inputs(),
+        segments=system.groupings(),
         assumptions=system.assumptions,
         warnings=tuple(map(str, doubts)),
         **fields,

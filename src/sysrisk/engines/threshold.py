@@ -11,7 +11,7 @@ from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.diagnosis import doubts
-from sysrisk.engines.sampling.engine import Budget, with_certain
+from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.sampling.planner import Plan, Reader, plan_for
 from sysrisk.engines.sampling.sampler import Focus, Sampler
 from sysrisk.engines.sampling.search import search
@@ -141,7 +141,7 @@ class _Run:
 
     def uncertain_part(self, field: str, amount: float) -> float:
         """Return what `amount` leaves beyond the certain loss."""
-        most = float(self.system.largest_loss.sum())
+        most = float(self.system.by_obligor().largest_loss.sum())
         if amount > most + 1e-12 * abs(most):
             raise InputError(f"{field} is {amount:g}, but the system can lose {most:g} at most.")
         beyond = amount - float(self.system.certain_loss.sum())
@@ -192,8 +192,9 @@ class _Run:
                 )
             )
         certain = self.system.certain_loss
+        tce, premium = tce.by_row(self.book.rows), premium.by_row(self.book.rows)
         return self._result(
-            with_certain(tce, certain),
+            tce.shifted(certain),
             premium.plus(Allocation.of_batches(np.outer(probabilities, certain)))
             if certain.any()
             else premium,
@@ -213,6 +214,7 @@ class _Run:
             premium_allocation=premium,
             seed=self.seed,
             given=self.system.inputs(),
+            segments=self.system.groupings(),
             assumptions=self.system.assumptions,
             **fields,
         )

@@ -9,7 +9,8 @@ import numpy as np
 from sysrisk._tabular import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
-from sysrisk.model.validation import label_per_bank
+from sysrisk.model.grouping import Grouping, group_sums
+from sysrisk.model.obligors import RowShares
 
 Value = TypeVar("Value")
 LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance
@@ -17,16 +18,8 @@ LARGEST_GAP = 5  # standard errors by which two estimates of one figure can diff
 
 def grouping(labels: Iterable[object], names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
     """Return the distinct labels in order of appearance, and each bank's index among them."""
-    text = label_per_bank("groups", labels, names)
-    position = {label: index for index, label in enumerate(dict.fromkeys(text))}
-    return tuple(position), np.array([position[label] for label in text], dtype=np.intp)
-
-
-def group_sums(values: Floats, group: Ints) -> Floats:
-    """Sum the last axis by group."""
-    sums = np.zeros((group.max() + 1, *values.shape[:-1]))
-    np.add.at(sums, group, values.T)
-    return sums.T
+    found = Grouping.of("groups", labels, names)
+    return found.labels, found.index
 
 
 def grouped_inputs(given: Mapping[str, Column], group: Ints) -> dict[str, Column]:
@@ -97,7 +90,7 @@ class Allocation(Record):
     @property
     def se(self) -> Floats:
         """The standard error of each contribution."""
-        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors))  # type: ignore[no-any-return]
+        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors), dtype=float)  # type: ignore[no-any-return]
 
     @property
     def shares_se(self) -> Floats:
@@ -110,6 +103,11 @@ class Allocation(Record):
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
         return self._with(total_se=total_se, errors=np.vstack([self.errors, rows]))
 
+    def shifted(self, amounts: Floats) -> "Allocation":
+        """Add amounts that are certain."""
+        total = self.total + float(amounts.sum())
+        return self._with(total=total, contributions=self.contributions + amounts)
+
     def scaled(self, factors: Floats | float) -> "Allocation":
         """Multiply each contribution by a number."""
         return Allocation.of(self.contributions * factors, self.errors * factors)
@@ -119,6 +117,13 @@ class Allocation(Record):
         both = np.zeros((1 + len(self.errors), count))
         both[0, places], both[1:, places] = self.contributions, self.errors
         return self._with(contributions=both[0], errors=both[1:])
+
+    def by_row(self, rows: RowShares | None) -> "Allocation":
+        """Share the obligors' contributions among their rows, if there are any."""
+        if rows is None:
+            return self
+        errors = rows.spread_errors(self.errors)
+        return self._with(contributions=rows.spread(self.contributions), errors=errors)
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""

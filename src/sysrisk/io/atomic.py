@@ -3,25 +3,29 @@
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 from sysrisk.errors import InputError
 
 
-def write_file(path: str | PathLike[str], content: str | bytes) -> None:
+@contextmanager
+def writing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     """Write next to `path` and rename, so that a failure leaves the old file as it was."""
-    data = content.encode() if isinstance(content, str) else content
     given = Path(path)
     target = given.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         if given.exists() and not given.is_file():  # a pipe or a device cannot be replaced
-            given.write_bytes(data)
+            with given.open("wb") as file:
+                yield file
             return
         try:
             with draft.open("xb") as file:
-                file.write(data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
@@ -31,3 +35,9 @@ def write_file(path: str | PathLike[str], content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def write_file(path: str | PathLike[str], content: str | bytes) -> None:
+    """Write all of the content at once."""
+    with writing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

@@ -1,6 +1,6 @@
 """Read a system from a table of banks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -45,13 +45,14 @@ def read_system(
     window: int | None = None,
     rename: Mapping[str, str] | None = None,
     usd_rate: float | None = None,
+    segments: Iterable[str] | str = (),
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> System:
     """Read a system from a table with a row per bank, or from a publisher's download.
 
     A plain file has `name, ead, pd`, or a balance sheet's `name, total_assets, capital, rwa`; and
-    optionally `lgd`, `loading`, and a `factor` or weights headed `weight_<factor>`.
+    optionally `obligor`, `lgd`, `loading`, and a `factor` or weights headed `weight_<factor>`.
 
     Parameters
     ----------
@@ -101,6 +102,8 @@ def read_system(
         The bank that each ticker in `prices` stands for.
     usd_rate : float, optional
         US dollars for one unit of the file's currency, for Basel's threshold of size.
+    segments : sequence of str, optional
+        The headers of columns to keep as segments, such as the country.
     options : FileOptions, optional
 
     Examples
@@ -116,6 +119,7 @@ def read_system(
         banks=banks,
         missing=missing,
         options=options,
+        segments=segments,
         **choices,
     )
     derivation = Derivation(
@@ -152,6 +156,7 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
     else:
         factors = factor_arguments(banks, correlation)
     banks.values["factor"] = factors.pop("factor", None)
+    banks.take_labels()
     banks.settle()
 
     if "ead" not in banks.values:
@@ -190,7 +195,15 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
         assumed += [Note(fitted, subject="loading"), *fit.notes]
     names, factor = values["name"], values["factor"]
     return System(
-        values["ead"], pd, lgd, loading, factor=factor, **factors, names=names, assumptions=assumed
+        values["ead"],
+        pd,
+        lgd,
+        loading,
+        factor=factor,
+        **factors,
+        names=names,
+        **banks.labels(),
+        assumptions=assumed,
     )
 
 

@@ -21,9 +21,11 @@ MONEY = (
     "market_value",
     "amount",
     "loss",
+    "revenue",
 )
 LABELS = (
     "name",
+    "obligor",
     "factor",
     "date",
     "rating",

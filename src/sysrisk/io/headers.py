@@ -9,6 +9,9 @@ from sysrisk.model.units import Unit
 
 ALIASES = {
     "name": "bank, bank name, institution, institution name, entity, counterparty, company, firm",
+    "obligor": "obligor id, obligor name",
+    "revenue": "revenues",
+    "maturity": "remaining maturity, residual maturity",
     "ead": "exposure, exposure at default, liabilities, total liabilities",
     "pd": "edf, probability of default, default probability, 1y pd, pd 1y",
     "lgd": "loss given default",

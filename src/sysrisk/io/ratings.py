@@ -1,6 +1,6 @@
 """Read transition matrices, values by rating, and systems of rated banks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Unpack
@@ -74,6 +74,7 @@ def read_rated_system(
     spread_unrated: bool = False,
     spread_lgd: float | None = None,
     dof: float | None = None,
+    segments: Iterable[str] | str = (),
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> RatedSystem:
@@ -90,6 +91,7 @@ def read_rated_system(
         banks=banks,
         missing=missing,
         options=options,
+        segments=segments,
         **choices,
     )
     migration = Migration(transitions, values, maturity, rescale, spread_unrated, spread_lgd)
@@ -113,10 +115,17 @@ def rated_system_of(
     banks.values["rating"] = match_ratings(banks.text(column, "rating"), found.ratings)
     factors = factor_arguments(banks, as_correlation(correlation, banks.reading.options))
     banks.values["factor"] = factors.pop("factor", None)
+    banks.take_labels()
     banks.settle()
 
     own, values, assumed = banks.values, migration.values, banks.assumptions(*found.notes)
-    if isinstance(values, str | PathLike):
+    if values is None:  # only a default costs anything
+        loss = own.get("lgd", lgd)
+        assumed += [FULL_LOSS] * (loss is None)
+        values = rating_values(
+            1.0 if loss is None else loss, discount_factors=np.ones(len(found.ratings))
+        )
+    elif isinstance(values, str | PathLike):
         fields = Fields(Table.read(values, options))
         values = _read_values(fields, found, own.get("lgd", lgd), migration, assumed)
     elif lgd is not None or migration.maturity != MATURITY or migration.spread_lgd is not None:
@@ -135,6 +144,7 @@ def rated_system_of(
         ratings=found.ratings,
         rescale=migration.rescale,
         dof=dof,
+        **banks.labels(),
         assumptions=assumed,
     )
 

@@ -39,6 +39,7 @@ class Reading:
     missing: str = "error"
     out_of_range: str = "error"
     impute_rwa: bool = False
+    segments: Iterable[str] = ()
     options: FileOptions | None = None
 
     def __post_init__(self) -> None:
@@ -50,7 +51,8 @@ class Reading:
             object.__setattr__(self, "largest", integer("largest", self.largest, 1, 10**9))
         for key in ("columns", "units", "items", "where"):
             instance(key, getattr(self, key) or {}, Mapping)
-        object.__setattr__(self, "exclude", tuple(as_labels(self.exclude)))
+        for key in ("exclude", "segments"):
+            object.__setattr__(self, key, tuple(as_labels(getattr(self, key))))
 
 
 def as_labels(values: object) -> list[str]:

@@ -19,26 +19,30 @@ from sysrisk.io.plausibility import doubts_about
 from sysrisk.io.reading import Reading
 from sysrisk.io.table import Table
 from sysrisk.model.dates import checked_span, span
+from sysrisk.model.grouping import RESERVED
 from sysrisk.model.portfolio import LOADING
 from sysrisk.model.sheets import RANGES as SHEET_RANGES
-from sysrisk.model.validation import AMOUNT, FRACTION, POSITIVE, Range, bank_names
+from sysrisk.model.validation import AMOUNT, FRACTION, POSITIVE, SIGNED_AMOUNT, Range, bank_names
 
 RANGES = SHEET_RANGES | {
     "ead": AMOUNT,
     "minimum_capital": AMOUNT,
     "insured_deposits": AMOUNT,
     "market_value": POSITIVE,
+    "revenue": SIGNED_AMOUNT,
+    "maturity": POSITIVE,
     "pd": FRACTION,
     "lgd": FRACTION,
     "loading": LOADING,
     "spread": Range(0, 5, "a spread of up to 500% a year"),
     "volatility": VOLATILITY,
 }
-FIELDS = ("name", "date", "factor", "rating", *RANGES)
+FIELDS = ("name", "obligor", "date", "factor", "rating", *RANGES)
 ADVICE = {
     Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
     Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",
 }
+SEGMENT = "segment "  # before a header, among the `values`
 NO_RWA = " impute_rwa=True (--impute-rwa) takes a missing RWA from banks of like size."
 
 
@@ -82,12 +86,26 @@ class BankTable(Fields):
         for field in (field for field in columns if field not in money):
             self.values[field] = self.rates(columns[field], field, RANGES[field])
 
-    def take_labels(self, header: str) -> None:
-        """Read the column with this header, or of this field, into `values["group"]`."""
-        column = self.holding(header)
-        self.values["group"] = self.text(
-            self.by_header(header) if column is None else column, "group"
-        )
+    def take_labels(self) -> None:
+        """Read the obligors, and the segments that the options name by header or by field."""
+        if (column := self.find("obligor")) is not None:
+            self.values["obligor"] = self.text(column, "obligor")
+        for header in self.reading.segments:
+            # A header with a comma goes before two headers.
+            keys = [header] if self.holding(header) is not None else header.split(",")
+            for key in map(str.strip, keys):
+                column = self.holding(key)
+                if key not in ("factor", "obligor") or (column is not None and key == "factor"):
+                    column = self.by_header(key) if column is None else column
+                    self.values[SEGMENT + key] = self.text(column, "group")
+
+    def labels(self) -> dict[str, Any]:
+        """Return a system's arguments for those, once the table is settled."""
+        own = (key for key in self.values if key.startswith(SEGMENT))
+        segments = {key.removeprefix(SEGMENT): self.values[key] for key in own}
+        # Exports have columns of their own with the reserved names.
+        named = {key + " (segment)" * (key in RESERVED): x for key, x in segments.items()}
+        return {"obligor": self.values.get("obligor"), "segments": named}
 
     @property
     def last_day(self) -> np.datetime64 | None:
@@ -105,7 +123,9 @@ class BankTable(Fields):
     def settle(self) -> None:
         """Choose the banks, leave out those that the options allow, and raise for other faults."""
         reading, count = self.reading, len(self.kept)
-        self.values["name"] = self.all_names = self.names(self.sizes) or bank_names(None, count)
+        self.values["name"] = self.all_names = (
+            self.names(self.sizes) or self.values.get("obligor") or bank_names(None, count)
+        )
         imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
         chosen, notes = chosen_rows(self, reading)
         top, more = largest(self.sizes[chosen], reading.largest)

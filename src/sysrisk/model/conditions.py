@@ -66,6 +66,7 @@ class AfterFailure(System):
 
     known_failure: Failure
     given_pd: Floats
+    _by_row = (*System._by_row, "given_pd")
 
     @classmethod
     def of(cls, system: System, bank: int) -> "AfterFailure":
@@ -78,7 +79,9 @@ class AfterFailure(System):
         shared = factors.mix.times((factors.root @ direction)[:, None])[factors.sector, 0]
         link = np.clip(loading * loading[bank] * shared, -1, 1)
         given_pd = np.minimum(joint_probability(ndtri(pd), threshold, link) / pd[bank], 1)
-        given_pd[bank] = pd[bank] = 1
+        owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
+        given_pd[owner == owner[bank]] = pd[owner == owner[bank]] = 1
+        name = name if system.obligors is None else system.obligors[bank]
         found = object.__new__(cls)
         found._store({field.name: getattr(system, field.name) for field in fields(system)})
         failure = Failure(threshold, float(loading[bank]), direction)

@@ -60,6 +60,33 @@ class Factors(Record):
         """The factor with the largest weight, for each bank."""
         return tuple(np.array(self.names, dtype=object)[self.mix.main_column()[self.sector]])
 
+    def check(self, banks: Sequence[str]) -> None:
+        """Refuse parts that do not fit together, as in a damaged file."""
+        mix, root = self.mix, self.root
+        correlation_root(self.correlation, self.names)
+        fits = (
+            self.sector.shape == (len(banks),)
+            and 0 <= self.sector.min() <= self.sector.max() < len(mix)
+            and mix.start[0] == 0
+            and (np.diff(mix.start) > 0).all()
+            and mix.start[-1] == len(mix.column) == len(mix.value)
+            and 0 <= mix.column.min() <= mix.column.max() < len(self.names) == len(root)
+            and np.allclose(root @ root.T, self.correlation, 0, SINGLE_PRECISION)
+            and np.allclose(mix.quadratic(self.correlation), 1, 0, SINGLE_PRECISION)
+        )
+        if not fits:
+            raise InputError("The factors' weights do not fit their matrix or the banks.")
+
+    @property
+    def room(self) -> float:
+        """The most that each factor can correlate with a twin that is independent of the others."""
+        return float(np.linalg.eigvalsh(self.correlation)[0])
+
+    def with_mixes(self, weights: Weights, banks: Sequence[str]) -> "Factors":
+        """Return the same factors for other banks, which have these weights on them."""
+        distinct, sector = weights.distinct()
+        return _scaled_factors(self.names, self.correlation, sector, distinct, banks)
+
     def with_correlation(self, correlation: Any, banks: Sequence[str]) -> "Factors":
         """Return the same mixes of factors that have another matrix."""
         matrix = labelled_matrix(correlation, self.names)[0]

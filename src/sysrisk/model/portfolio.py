@@ -1,8 +1,10 @@
 """What every kind of system has in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
@@ -11,6 +13,8 @@ from sysrisk._tabular import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.model.factors import Factors
 from sysrisk.model.failure import Failure
+from sysrisk.model.grouping import Grouping, checked_segments, chosen_grouping
+from sysrisk.model.obligors import RowShares, check_agreement, note_on_repeats
 from sysrisk.model.validation import Range, number, reject
 
 LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
@@ -34,7 +38,15 @@ def mixing_scale(dof: float, normal: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Portfolio(Record, ABC):
-    """Banks whose asset values depend on shared factors: a `System` or a `RatedSystem`."""
+    """Banks whose asset values depend on shared factors: a `System`, or one of its kin.
+
+    Attributes
+    ----------
+    obligors : Grouping or None
+        The rows that default together.
+    segments : mapping
+        Each segmentation's labels, row by row.
+    """
 
     names: tuple[str, ...]
     ead: Floats
@@ -42,13 +54,76 @@ class Portfolio(Record, ABC):
     factors: Factors
     dof: float | None
     assumptions: tuple[str, ...]
+    obligors: Grouping | None
+    segments: Mapping[str, Grouping]
+    _by_row: ClassVar[tuple[str, ...]]  # the arrays with an entry for each row
     _called = "System or RatedSystem"
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} banks, {len(self.factors.names)} factors>"
+        rows = f"rows of {len(self.obligors.labels):,} obligors" if self.obligors else "banks"
+        return f"<{type(self).__name__}: {len(self):,} {rows}, {len(self.factors.names)} factors>"
+
+    def _store_labels(self, obligor: Iterable[object] | None, segments: Any, named: bool) -> None:
+        """Finish a new system with its obligors and segments."""
+        found = None if obligor is None else Grouping.without_blanks("obligor", obligor, self.names)
+        notes = note_on_repeats(self.names) if named and found is None else []
+        self._store({"obligors": found, "segments": checked_segments(segments, self.names)})
+        self._store({"assumptions": (*self.assumptions, *notes)})
+        self.check_obligors()
+
+    @property
+    def obligor(self) -> Sequence[str] | None:
+        """Each row's obligor, if they were given."""
+        return None if self.obligors is None else tuple(self.obligors)
+
+    def check_obligors(self) -> None:
+        """Refuse rows that differ in what belongs to their obligor."""
+        if self.obligors:
+            check_agreement(self.obligors, self.names, self._of_obligor(), self.factors)
+
+    @abstractmethod
+    def _of_obligor(self) -> dict[str, Floats]:
+        """Return what an obligor's rows must agree in, apart from the factors."""
+
+    def by_obligor(self) -> Self:
+        """Return the system with one row for each obligor."""
+        return self if self.obligors is None else self._by_obligor
+
+    @cached_property
+    def _by_obligor(self) -> Self:
+        obligors = self.obligors
+        assert obligors is not None
+        first = self._with(obligors=None, segments={})._taken(obligors.first_rows, obligors.labels)
+        return self._merged(obligors, first._with(ead=obligors.sums(self.ead)))
+
+    @abstractmethod
+    def _merged(self, obligors: Grouping, first: Self) -> Self:
+        """Put the rest of the obligors' sums and means into the system of their `first` rows."""
+
+    def row_shares(self) -> RowShares | None:
+        """Return how the rows share their obligors' losses; None without obligors."""
+        return RowShares.of(self.obligors, self.staircase()[0]) if self.obligors else None
+
+    def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
+        return self._with(
+            names=names or tuple(self.names[i] for i in rows.tolist()),
+            factors=self.factors._with(sector=self.factors.sector[rows]),
+            obligors=self.obligors and self.obligors.take(rows),
+            segments={key: labels.take(rows) for key, labels in self.segments.items()},
+            **{key: getattr(self, key)[rows] for key in self._by_row},
+        )
+
+    def grouped(self, *choices: Iterable[object] | str) -> Grouping:
+        """Return the rows' groups by some segments, "factor", "obligor", or labels by row."""
+        known: dict[str, Iterable[object]] = {"factor": self.factors.main_factor}
+        return chosen_grouping(choices, known | self.groupings(), self.names)[0]
+
+    def groupings(self) -> dict[str, Grouping]:
+        """Return the segments, and with them the obligors."""
+        return ({"obligor": self.obligors} if self.obligors else {}) | dict(self.segments)
 
     @property
     def correlation(self) -> Floats:
@@ -77,6 +152,17 @@ class Portfolio(Record, ABC):
     def assuming(self, *notes: str) -> Self:
         """Return the system with further assumptions, which its results will list."""
         return self._with(assumptions=(*self.assumptions, *notes))
+
+    def with_assumptions(self, notes: Iterable[str]) -> Self:
+        """Return the system with these assumptions in place of its own."""
+        return self._with(assumptions=tuple(notes))
+
+    def on_factors(self, factors: Factors) -> Self:
+        """Return the system on stored factors, which are checked but kept to the last bit."""
+        factors.check(self.names)
+        found = self._with(factors=factors)
+        found.check_obligors()
+        return found
 
     def per_unit(self) -> Self:
         """Return the system with an exposure of 1 to each bank."""

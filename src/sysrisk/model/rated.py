@@ -1,9 +1,9 @@
 """The market mode, with rating migration: García-Céspedes and Moreno (2014), section 6.2."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from sysrisk.errors import InputError, listing
 from sysrisk.model.agencies import DEFAULT
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.factors import build_factors
+from sysrisk.model.grouping import Grouping
 from sysrisk.model.labelled import Axis, axis_of, carrying, code, labelled
 from sysrisk.model.labels import align
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
@@ -50,7 +51,7 @@ class RatedSystem(Portfolio):
     values : array_like
         The value per unit of exposure in each column of `transitions`, falling from first to
         last, or labelled by rating; or banks × columns. See `rating_values`.
-    loading, factor, correlation, names, factor_names, dof, assumptions
+    loading, factor, correlation, names, factor_names, obligor, segments, dof, assumptions
         As for `System`.
     ratings : sequence of str, optional
         The labels of the rows of `transitions`, if it has none of its own.
@@ -72,6 +73,7 @@ class RatedSystem(Portfolio):
     transitions: Floats
     migration: Floats  # banks × columns: each bank's own row
     values: Floats  # banks × columns
+    _by_row = ("ead", "loading", "rating", "migration", "values")
 
     def __init__(
         self,
@@ -88,18 +90,20 @@ class RatedSystem(Portfolio):
         ratings: Sequence[object] | None = None,
         rescale: bool = False,
         spread_unrated: bool = False,
+        obligor: Iterable[object] | None = None,
+        segments: Mapping[str, Iterable[object]] | None = None,
         dof: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
         found = checked_transitions(transitions, ratings, rescale, spread_unrated)
         values = by_state("values", values, found)
         given = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
-        names, given = align(given | {"values": values}, names)
-        values = given.pop("values")
+        names, given = align(given | {"values": values, "obligor": obligor}, names)
+        values, obligor = given.pop("values"), given.pop("obligor")
         banks = bank_names(names, bank_count(given | {"names": names}))
         ead, rating, loading, factor = given.values()
         matrix, labels, assumed = found.matrix, found.ratings, list(found.notes)
-        index = _rating_indices(rating, found, banks)
+        index = rating_indices(rating, found, banks)
         if loading is None:
             loading = financial_loading(matrix[index, -1])
             assumed.append(FOR_ALL_BANKS)
@@ -119,6 +123,7 @@ class RatedSystem(Portfolio):
                 "values": checked_values(values, banks, matrix.shape[1]),
             }
         )
+        self._store_labels(obligor, segments, named=names is not None)
 
     @property
     def pd(self) -> Floats:
@@ -149,6 +154,22 @@ class RatedSystem(Portfolio):
 
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": 1 - self.values[:, -1]}
+
+    def migrating(self, migration: ArrayLike, **changes: Floats | Ints) -> Self:
+        """Return the system with each bank's own row of transitions, and other checked arrays."""
+        rows = within("migration", migration, FRACTION)
+        if rows.shape != self.migration.shape or not np.allclose(rows.sum(axis=1), 1):
+            raise InputError("migration needs a row for each bank that adds up to 1.")
+        found = self._with(migration=rows, **changes)
+        found.check_obligors()
+        return found
+
+    def _of_obligor(self) -> dict[str, Floats]:
+        return {"rating": self.rating.astype(float), "pd": self.pd, "loading": self.loading}
+
+    def _merged(self, obligors: Grouping, first: Self) -> Self:
+        values = obligors.means(self.values.T, self.ead).T
+        return first._with(values=np.minimum.accumulate(values, axis=1))
 
     def staircase(self) -> tuple[Floats, Floats]:
         # A state that cannot occur gets no step: the next one that can takes its height.
@@ -213,7 +234,7 @@ def checked_values(values: ArrayLike, banks: Sequence[str], columns: int) -> Flo
     return array
 
 
-def _rating_indices(rating: Any, found: Transitions, banks: Sequence[str]) -> Ints:
+def rating_indices(rating: Any, found: Transitions, banks: Sequence[str]) -> Ints:
     """Return each bank's row. Numbers that are no labels count the rows as they were given."""
     given = np.asarray(rating, dtype=object)
     if given.ndim > 1:

@@ -13,7 +13,8 @@ from sysrisk._types import Floats, Ints, Record
 from sysrisk.errors import AssumptionWarning, InputError, warn
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import ROUNDING, Factors, correlation_root
-from sysrisk.model.labelled import like
+from sysrisk.model.labelled import labelled, like
+from sysrisk.model.labels import align_entries
 from sysrisk.model.validation import CORRELATION, FRACTION, Range, choice, number, per_bank, within
 
 KNOTS = np.linspace(-8, 8, 513)  # of the latent normal; _ext/banks.pxd has the same reach
@@ -94,6 +95,33 @@ class RandomLGD:
         choice("family", self.family, FAMILIES)
         choice("cross", self.cross, CROSS)
 
+    @classmethod
+    def independent(
+        cls, mean: ArrayLike, deviation: ArrayLike, family: str = "probit"
+    ) -> "RandomLGD":
+        """Return an LGD with this mean and standard deviation, independent of all else.
+
+        Examples
+        --------
+        >>> round(RandomLGD.independent(0.1913, 0.0811).sensitivity, 3)
+        0.293
+        """
+        given = align_entries({"mean": mean, "deviation": deviation})
+        centre, spread = np.broadcast_arrays(*(within(*x, FRACTION) for x in given[1].items()))
+        probit, low, high = ndtri(centre), np.zeros(centre.shape), np.ones(centre.shape)
+        for _ in range(50):  # bisection, as the variance rises with the sensitivity
+            middle = (low + high) / 2
+            is_low = joint_probability(probit, probit, middle**2) - centre**2 < spread**2
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+        low = np.where(spread > 0, low, 0)
+        if (low > SENSITIVITY.high).any():
+            worst = np.unravel_index(low.argmax(), low.shape)
+            raise InputError(
+                f"An LGD with the mean {centre[worst]:g} cannot deviate by {spread[worst]:g}."
+            )
+        means, alphas = (labelled(x, *given[0]) if x.ndim else float(x) for x in (centre, low))
+        return cls(means, alphas, systematic=0.0, family=family)
+
 
 @dataclass(frozen=True, eq=False)
 class Recovery(Record):
@@ -117,13 +145,23 @@ class Recovery(Record):
         """Also return each bank's mean LGD, and what was assumed."""
         mean = per_bank("lgd", model.mean, names, FRACTION)
         sensitivity = per_bank("sensitivity", model.sensitivity, names, SENSITIVITY)
-        classes, kind = np.unique(np.column_stack([mean, sensitivity]), axis=0, return_inverse=True)
-        if len(classes) > MOST_CLASSES:
-            raise InputError(f"A random LGD takes {MOST_CLASSES:,} distinct means; round them.")
-        lgd = _matched_curves(model.family, *classes.T)
-        curves = np.stack([lgd, lgd @ smoothing(model.systematic)], axis=1)
+        kind, curves = _classes(model, mean, sensitivity)
         root, assumed = _joint_root(model, factors)
-        return cls(model, sensitivity, kind.reshape(-1), curves, root), mean, assumed
+        return cls(model, sensitivity, kind, curves, root), mean, assumed
+
+    def refitted(self, mean: Floats, sensitivity: Floats) -> tuple["Recovery", Floats]:
+        """Return the same model for other banks, and their means, rounded if too many differ."""
+        if len(np.unique(mean + 1j * sensitivity)) > MOST_CLASSES:
+            mean = np.where(mean > 0, np.maximum(mean.round(3), 1e-3), 0)
+            sensitivity = sensitivity.round(1 if np.ptp(sensitivity) else 12)
+        kind, curves = _classes(self.model, mean, sensitivity)
+        return self._with(sensitivity=sensitivity, kind=kind, curves=curves), mean
+
+    @property
+    def variance(self) -> Floats:
+        """That of each bank's LGD."""
+        lgd = self.curves[:, 0]
+        return np.asarray(((lgd - (lgd @ KNOT_WEIGHTS)[:, None]) ** 2 @ KNOT_WEIGHTS)[self.kind])
 
     @property
     def systematic(self) -> float:
@@ -135,6 +173,15 @@ class Recovery(Record):
         return np.asarray(
             self.systematic * factors.mix.quadratic(defaults @ recoveries.T)[factors.sector]
         )
+
+
+def _classes(model: RandomLGD, mean: Floats, sensitivity: Floats) -> tuple[Ints, Floats]:
+    """Return the `kind` and the `curves` of a `Recovery`."""
+    classes, kind = np.unique(mean + 1j * sensitivity, return_inverse=True)
+    if len(classes) > MOST_CLASSES:
+        raise InputError(f"A random LGD takes {MOST_CLASSES:,} distinct means; round them.")
+    lgd = _matched_curves(model.family, classes.real, classes.imag)
+    return kind, np.stack([lgd, lgd @ smoothing(model.systematic)], axis=1)
 
 
 def _matched_curves(family: str, mean: Floats, sensitivity: Floats) -> Floats:
@@ -179,7 +226,7 @@ def smoothing(systematic: float) -> Floats:
 
 def _joint_root(model: RandomLGD, factors: Factors) -> tuple[Floats, list[str]]:
     matrix, rho = factors.correlation, model.factor_correlation
-    room = float(np.linalg.eigvalsh(matrix)[0])
+    room = factors.room
     fits = abs(rho) <= room + ROUNDING
     assumed: list[str] = []
     reason = f"the paper's matrix G is valid only up to a factor_correlation of {max(room, 0):.3g}"

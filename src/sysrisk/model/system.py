@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
-from sysrisk._types import Floats
+from sysrisk._tabular import shares
+from sysrisk._types import Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.factors import build_factors, sharpness
+from sysrisk.model.grouping import Grouping
 from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align, aligned
+from sysrisk.model.obligors import RowShares
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
 from sysrisk.model.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
 from sysrisk.model.validation import (
@@ -25,6 +28,7 @@ from sysrisk.model.validation import (
     instance,
     per_bank,
 )
+from sysrisk.model.weights import Weights
 
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
 FULL_LOSS = stand_in("lgd", "lgd is 1")
@@ -58,6 +62,11 @@ class System(Portfolio):
         By default the labels of the first argument that has any, or else numbers.
     factor_names : sequence of str, optional
         The labels of the rows of `correlation`, if it has none of its own.
+    obligor : sequence, optional
+        A label for each row. Rows with one label default together, and must agree in their PD,
+        loading and factor. Results stay by row.
+    segments : mapping or data frame, optional
+        Columns of labels, such as the country, by which results can be summed.
     dof : float, optional
         Join the banks by Student's t copula with these degrees of freedom, not the Gauss copula.
     assumptions : sequence of str, optional
@@ -73,6 +82,7 @@ class System(Portfolio):
     pd: Floats
     lgd: Floats  # its mean, if it is random
     recovery: Recovery | None
+    _by_row: ClassVar[tuple[str, ...]] = tuple(RANGES)
 
     def __init__(
         self,
@@ -85,20 +95,22 @@ class System(Portfolio):
         correlation: Any = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
+        obligor: Iterable[object] | None = None,
+        segments: Mapping[str, Iterable[object]] | None = None,
         dof: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
         if label := getattr(pd, "assumption", None):  # implied PDs say what they are
             assumptions = (*assumptions, label)
         given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
-        given["factor"] = factor
+        given |= {"factor": factor, "obligor": obligor}
         if isinstance(lgd, RandomLGD):
             given |= {"lgd": lgd.mean, "sensitivity": lgd.sensitivity}
         names, given = align(given, names)
         if isinstance(lgd, RandomLGD):
             lgd = replace(lgd, mean=given["lgd"], sensitivity=given.pop("sensitivity"))
         banks = bank_names(names, bank_count(given | {"names": names}))
-        factor, assumed = given.pop("factor"), list(assumptions)
+        factor, obligor, assumed = given.pop("factor"), given.pop("obligor"), list(assumptions)
         if lgd is None:
             given["lgd"] = 1.0
             assumed.append(FULL_LOSS)
@@ -109,6 +121,7 @@ class System(Portfolio):
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store({"names": banks, **checked, "factors": factors})
         self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
+        self._store_labels(obligor, segments, named=names is not None)
         if isinstance(lgd, RandomLGD):
             self._store(vars(self._recovering(lgd)))
 
@@ -136,6 +149,8 @@ class System(Portfolio):
     @property
     def expected_losses(self) -> Floats:
         recovery = self.recovery
+        if recovery and (rows := self.row_shares()):
+            return rows.spread(self.by_obligor().expected_losses)
         link = None if recovery is None else self.loading * recovery.link(self.factors)
         if recovery is None or link is None or not link.any():
             return self.default_loss * self.pd
@@ -158,6 +173,60 @@ class System(Portfolio):
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}
 
+    def _of_obligor(self) -> dict[str, Floats]:
+        return {"pd": self.pd, "loading": self.loading}
+
+    def _merged(self, obligors: Grouping, first: Self) -> Self:
+        merged = first._with(lgd=obligors.means(self.lgd, self.ead))
+        if self.recovery is None:
+            return merged
+        # An obligor has one recovery. Where its mean is rounded, the exposure makes up for that.
+        sensitivity = obligors.means(self.recovery.sensitivity, self.default_loss)
+        recovery, lgd = self.recovery.refitted(merged.lgd, sensitivity)
+        ead = merged.ead * np.divide(merged.lgd, lgd, out=np.ones(len(lgd)), where=lgd > 0)
+        return merged._with(recovery=recovery, lgd=lgd, ead=ead)
+
+    def row_shares(self) -> RowShares | None:
+        return RowShares.of(self.obligors, self.default_loss[:, None]) if self.obligors else None
+
+    def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
+        recovery = self.recovery and self.recovery._with(
+            kind=self.recovery.kind[rows], sensitivity=self.recovery.sensitivity[rows]
+        )
+        return super()._taken(rows, names)._with(recovery=recovery)
+
+    def on_its_factors(
+        self, names: tuple[str, ...], ead: Floats, values: Mapping[str, Floats], weights: Weights
+    ) -> "System":
+        """Return other banks under this system's factors and models, from checked `values`."""
+        factors = self.factors.with_mixes(weights, names)
+        labels: dict[str, Any] = {"obligors": None, "segments": {}, "assumptions": ()}
+        other = self._with(names=names, ead=ead, **values, factors=factors, **labels)
+        if self.recovery is None:
+            return other
+        sensitivity = np.full(len(names), shares(self.default_loss) @ self.recovery.sensitivity)
+        return other._with(recovery=self.recovery.refitted(other.lgd, sensitivity)[0])
+
+    def followed_by(self, other: "System", obligors: Grouping, segment: str) -> "System":
+        """Return this system with the rows of one on its factors, which join this `segment`."""
+        own, theirs = self.factors, other.factors
+        sector = np.append(own.sector, len(own.mix) + theirs.sector)
+        both = self._with(
+            names=self.names + other.names,
+            factors=own._with(sector=sector, mix=own.mix.above(theirs.mix)),
+            obligors=obligors,
+            segments={
+                key: Grouping.of_text([*labels, *[segment] * len(other)])
+                for key, labels in self.segments.items()
+            },
+            **{key: np.append(getattr(self, key), getattr(other, key)) for key in RANGES},
+        ).assuming(*other.assumptions)
+        if self.recovery and other.recovery:
+            sensitivity = np.append(self.recovery.sensitivity, other.recovery.sensitivity)
+            both = both._with(recovery=self.recovery.refitted(both.lgd, sensitivity)[0])
+        both.check_obligors()
+        return both
+
     def staircase(self) -> tuple[Floats, Floats]:
         height = (self.default_loss - self.certain_loss) * (self.pd > 0)
         return height[:, None], self.pd[:, None]
@@ -178,7 +247,13 @@ class System(Portfolio):
             old = self.recovery
             random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
         system = self._with(**checked, dof=dof, assumptions=assumed)
+        if checked.keys() & {"pd", "loading"}:
+            system.check_obligors()
         return system._recovering(random) if random else system
+
+    def with_mean_lgd(self) -> "System":
+        """Return a copy in which a random LGD is fixed at its mean."""
+        return self._with(recovery=None)
 
     def with_correlation(self, correlation: ArrayLike) -> "System":
         """Return a copy whose factors have this matrix, in the order of `factors.names`."""
@@ -201,15 +276,13 @@ class System(Portfolio):
             raise InputError(f"banks must be indices or a mask: {error}.") from None
         if index.ndim != 1 or not len(index):
             raise InputError("banks selects no list of banks; give at least one index.")
-        recovery = self.recovery and self.recovery._with(
-            kind=self.recovery.kind[index], sensitivity=self.recovery.sensitivity[index]
-        )
-        return self._with(
-            recovery=recovery,
-            names=tuple(self.names[i] for i in index.tolist()),
-            factors=self.factors._with(sector=self.factors.sector[index]),
-            **{key: getattr(self, key)[index] for key in RANGES},
-        )
+        return self._taken(index)
+
+
+def whole_banks(system: Portfolio, who: str) -> None:
+    """Refuse rows that are only parts of an obligor, for a tool that works on a bank's capital."""
+    if system.obligors:
+        raise InputError(f"{who} needs one row for each bank; pass system.by_obligor().")
 
 
 def base_model(system: Portfolio, who: str, instead: str = "method='importance'") -> System:

@@ -63,11 +63,16 @@ class Weights(Record):
         entries = np.repeat(self.start[rows] - start[:-1], counts) + np.arange(start[-1])
         return Weights(start, self.column[entries], self.value[entries], self.width)
 
+    def above(self, other: "Weights") -> "Weights":
+        """Return these rows, and below them the other's."""
+        start = np.append(self.start, self.start[-1] + other.start[1:])
+        column, value = np.append(self.column, other.column), np.append(self.value, other.value)
+        return Weights(start, column, value, max(self.width, other.width))
+
     def beside(self, other: "Weights") -> "Weights":
         """Return these rows, and below them the other's on further columns."""
-        start = np.append(self.start, self.start[-1] + other.start[1:])
-        column = np.append(self.column, self.width + other.column)
-        return Weights(start, column, np.append(self.value, other.value), self.width + other.width)
+        moved = other._with(column=self.width + other.column, width=self.width + other.width)
+        return self.above(moved)
 
     def scaled(self, by_row: Floats) -> "Weights":
         """Multiply each row by a number."""

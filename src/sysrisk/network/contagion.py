@@ -13,7 +13,7 @@ from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.labelled import Axis
 from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets
 from sysrisk.model.symbol import NO_PD, Symbol
-from sysrisk.model.system import System, base_model
+from sysrisk.model.system import System, base_model, whole_banks
 from sysrisk.model.validation import (
     AMOUNT,
     FRACTION,
@@ -119,6 +119,7 @@ def contagion(
         assumed = [*not_about(sheets.assumptions, "interbank"), *notes]
     if isinstance(correlation, System):
         base_model(correlation, "contagion", "a system with the Gauss copula and a fixed LGD")
+        whole_banks(correlation, "contagion")
         named = correlation.names != bank_names(None, len(correlation))
         labels = Axis(correlation.names) if named else None
         rows = given.rows_in("correlation", len(correlation), labels)[still_in]

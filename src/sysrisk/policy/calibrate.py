@@ -18,7 +18,7 @@ from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, InputError, warn
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.system import System, base_model
+from sysrisk.model.system import System, base_model, whole_banks
 from sysrisk.model.validation import LEVEL, POSITIVE, choice, instance, number, per_bank, reject
 from sysrisk.policy.damping import Damping
 
@@ -133,6 +133,7 @@ def calibrate_capital(
     4.503%
     """
     instance("system", system, System)
+    whole_banks(system, "calibrate_capital")
     if choice("rule", rule, RULES) != "equal-pd":
         base_model(system, f"The rule {rule!r}", "rule='equal-pd'")
     sigma, assumed = per_bank("volatility", volatility, system.names, POSITIVE), system.assumptions

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
-from sysrisk.model.system import System
+from sysrisk.model.system import System, whole_banks
 from sysrisk.model.validation import (
     POSITIVE,
     SIGNED_AMOUNT,
@@ -60,6 +60,7 @@ class Leverage:
         distance_from: str,
     ) -> "Leverage":
         instance("system", system, System)
+        whole_banks(system, "An intervention")
         names, assumed = system.names, []
         held = per_bank("capital", capital, names, SIGNED_AMOUNT)
         point = per_bank(

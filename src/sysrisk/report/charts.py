@@ -11,6 +11,9 @@ from sysrisk.attribution.conditional import CoVaR
 from sysrisk.attribution.results import Procedures, ShapleyValues
 from sysrisk.calibration.backtesting import Backtest
 from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.loans.capital import EconomicCapital
+from sysrisk.loans.concentration import Concentration
+from sysrisk.loans.incremental import Increment
 from sysrisk.network.results import Contagion
 from sysrisk.policy.calibrate import CapitalCalibration
 from sysrisk.policy.charges import Assessment
@@ -60,7 +63,7 @@ def _tail_risk(result: TailRisk) -> Charts:
         "A bar that passes its diamond carries more risk than its size explains. "
         + NOISE: plots.contributions(result, top=12)
     }
-    if len(result.tail_curve.loss) > 1:
+    if len(result.tail_curve.loss) > 1 and not result.grouped_by:
         found[
             "The curve is the chance of losing more than each amount. It passes 1 - q at the VaR, "
             "and the ES is the mean loss from there on. A cliff is a large bank's default."
@@ -119,6 +122,35 @@ def _marginal(result: MarginalRisk) -> Charts:
     }
     caption = "The gap between a bank's two bars is the part of its risk that its size causes."
     return {caption: values_by_bank(result.risk.names, series, "ES at a marginal euro's rate")}
+
+
+@charts.register
+def _capital(result: EconomicCapital) -> Charts:
+    series = {"Economic capital": (result.capital, result.capital_se)}
+    series["Expected loss"] = result.expected_loss, 0 * result.expected_loss
+    caption = "Capital covers the loss in a crisis beyond the expected loss, which prices cover. "
+    return {caption + NOISE: values_by_bank(result.names, series, result.caption)}
+
+
+@charts.register
+def _increment(result: Increment) -> Charts:
+    if result.before.names != result.after.names:
+        return charts(result.after)
+    both = {"After": result.after, "Before": result.before}
+    return {
+        "The largest parts of the ES, after the change and before. " + NOISE: plots.comparison(both)
+    }
+
+
+@charts.register
+def _concentration(result: Concentration) -> Charts:
+    own = {key: np.asarray(values) for key, values in result.columns().items()}
+    series = {"Simulated": (own["simulated"], own["simulated_se"])}
+    series["Basel's formula"] = own["irb"], 0 * own["irb"]
+    caption = (
+        "Where the simulated bar is the longer, the formula misses the obligor's size or sector."
+    )
+    return {caption: values_by_bank(result.risk.names, series, "Capital by obligor")}
 
 
 @charts.register

@@ -41,6 +41,8 @@ def long_table(results: Sequence[Tabular]) -> list[list[Any]]:
         columns = plain(result.exported())
         key = "loss" if "loss" in result.totals() else "q"
         level = {key: result.totals().get(key)} if len(results) > 1 else {}
+        if len({tuple(each.totals().get("grouped_by", ())) for each in results}) > 1:
+            level["grouped_by"] = ",".join(result.totals().get("grouped_by", ()))
         table = table or [[*level, *columns]]
         if table[0] != [*level, *columns]:
             raise InputError("These results have different columns; save them as xlsx or JSON.")

@@ -16,6 +16,7 @@ from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.grouping import Grouping
 from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 
@@ -135,6 +136,8 @@ def _tail_risk(entry: dict[str, Any], cells: dict[str, Any], notes: dict[str, An
         expected_loss_contributions=cells["expected_loss"],
         asrf=cells.get("asrf"),
         given=_given(cells),
+        segments={key: Grouping.of_text(cells[key]) for key in entry.get("segments", ())},
+        grouped_by=tuple(entry.get("grouped_by", ())),
         tail_curve=TailCurve(**{key: np.array(x, float) for key, x in entry["tail_curve"].items()}),
         **fields,
     )

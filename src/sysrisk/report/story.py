@@ -7,11 +7,15 @@ import numpy as np
 
 from sysrisk._notes import counted, stands_in
 from sysrisk._tabular import Listing, Tabular, shares
+from sysrisk._types import Floats
 from sysrisk.attribution.conditional import CoVaR
 from sysrisk.attribution.results import LABELS as MEASURES
 from sysrisk.attribution.results import Procedures, ShapleyValues
 from sysrisk.calibration.backtesting import Backtest
 from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.loans.capital import EconomicCapital
+from sysrisk.loans.concentration import Concentration
+from sysrisk.loans.incremental import Increment
 from sysrisk.network.results import Contagion
 from sysrisk.policy.calibrate import CapitalCalibration
 from sysrisk.policy.charges import Assessment
@@ -122,7 +126,7 @@ def _tail_risk(result: TailRisk) -> list[str]:
     if result.is_grouped and len(result.names) > 1:
         return leaders(result.names, result.es_contributions, "the ES")
     concentration = (
-        f"The {counted(len(result.names))} are as concentrated as "
+        "The exposures are as concentrated as "
         f"{rounded(result.effective_banks)} equal ones by size, and as "
         f"{rounded(result.effective_contributors)} by risk."
     )
@@ -217,6 +221,37 @@ def _marginal(result: MarginalRisk) -> list[str]:
         f"A small new exposure costs most if it is like {result.risk.names[dearest]}: it adds "
         f"{percent(result.es_rate[dearest])} of its amount to the ES.",
     ]
+
+
+@findings.register
+def _capital(result: EconomicCapital) -> list[str]:
+    found = [f"{result.caption}: {_of_exposure(result.total, result, result.ead)}."]
+    if result.total_raroc is not None and np.isfinite(result.total_raroc):
+        found.append(f"It earns {percent(result.total_raroc)} after expected losses.")
+    return found + leaders(result.names, result.capital)
+
+
+@findings.register
+def _increment(result: Increment) -> list[str]:
+    return [
+        f"The change moves the ES by {money(result.es, result)} from {rounded(result.before.es)}, "
+        f"and the economic capital by {rounded(result.economic_capital)}."
+    ]
+
+
+@findings.register
+def _concentration(result: Concentration) -> list[str]:
+    return [
+        f"Basel's formula asks for {_of_exposure(result.irb, result, result.risk.ead)}.",
+        f"The book's own factors change that by {rounded(result.sector_add_on)}, and its large "
+        f"names by {rounded(result.name_add_on)}, to {rounded(result.simulated)}.",
+    ]
+
+
+def _of_exposure(amount: float, result: Tabular, ead: Floats) -> str:
+    return (
+        f"{money(amount, result)} of capital, or {percent(amount / (ead.sum() or 1))} of exposure"
+    )
 
 
 @findings.register

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,10 +16,11 @@ from sysrisk.engines.sampling.slopes import es_slopes
 from sysrisk.errors import InputError, listing
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.model.factors import ROUNDING
+from sysrisk.model.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, instance, number
-from sysrisk.sensitivity.marginal import TailFactors
+from sysrisk.sensitivity.marginal import TailFactors, tail_pds
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
 PD_STEP, POINT = 0.1, 0.01  # the changes that the tables show: a tenth of a PD; one point
@@ -32,6 +34,7 @@ class Sensitivities(Tabular):
     ----------
     pd, lgd, loading : ndarray
         In each bank's input, as money per unit of it: a PD that rises by 0.0001 adds 0.0001 × `pd`.
+        An obligor's rows share the derivatives in its PD and its loading by their losses.
     correlation : ndarray, factors × factors
         In each pair's correlation, with both of its entries moving. The diagonal is 0.
     factor_names : tuple of str
@@ -137,11 +140,10 @@ def sensitivities(system: System, q: float = 0.999, **options: Unpack[RunOptions
     risk, place = replay.risk, replay.book.place
     slopes = es_slopes(replay.book, replay.estimate, run.runner)
     # What the pool's expansion leaves out of a bank's contribution, it leaves out of these too.
-    bias = (replay.estimate.es_bias / np.where(risk.es_contributions, risk.es_contributions, 1))[
-        place
-    ]
+    es, rows, obligors = replay.estimate.es.contributions, replay.book.rows, system.by_obligor()
+    bias = (replay.estimate.es_bias / np.where(es, es, 1))[place]
     pd, loading = (
-        own.with_errors((bias * own.contributions)[None]).placed(place, len(system))
+        own.with_errors((bias * own.contributions)[None]).placed(place, len(obligors)).by_row(rows)
         for own in (slopes.pd, slopes.loading)
     )
     lgd, count = _by_lgd(system, replay), len(system.factors.names)
@@ -182,10 +184,7 @@ def sensitivities(system: System, q: float = 0.999, **options: Unpack[RunOptions
 
 
 def _by_lgd(system: System, replay: Replay) -> Allocation:
-    """The ES is linear in a bank's loss at the margin, so this is its contribution over its LGD."""
-    found = replay.risk.es_allocation.scaled(1 / np.where(system.lgd > 0, system.lgd, np.inf))
-    idle = np.flatnonzero((system.lgd == 0) & (system.ead * system.pd > 0))
-    if not len(idle):
-        return found
-    first_euro = TailFactors.of(replay).mean_losses(system.select(idle).replace(lgd=1))[0]
-    return found.plus(first_euro.placed(idle, len(system)))
+    """The ES is linear in a row's LGD at the margin: its exposure, times its PD in the tail."""
+    owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
+    pds = tail_pds(system, replay.risk, partial(TailFactors.of, replay))
+    return pds.by_row(RowShares(owner, system.ead[:, None]))

@@ -34,7 +34,7 @@ def conditional_risk(
         The value of some factors, by name and in standard deviations; a crisis is below 0. The
         others follow by their correlation. A system with one factor takes a number too.
     failed : str, optional
-        The name of a bank. Its failure is news about the factors; it does not cause losses.
+        The name of a bank or obligor. Its failure is news about the factors, and causes no loss.
     **options
         As for `tail_risk`.
 
@@ -61,8 +61,13 @@ def conditional_risk(
         instance("factors", known, Mapping)
         system = with_known_factors(system, dict(known)) if known else system  # type: ignore[arg-type]
     if failed is not None:
-        if (count := system.names.count(str(failed))) != 1:
+        obligors = system.obligors
+        if obligors and str(failed) in obligors.labels:
+            row = int(obligors.first_rows[obligors.labels.index(str(failed))])
+        elif (count := system.names.count(str(failed))) == 1:
+            row = system.names.index(str(failed))
+        else:
             found = "repeated" if count else f"not among {listing(system.names)}"
             raise InputError(f"failed is {failed!r}, which is {found}; give one bank's name.")
-        system = AfterFailure.of(system, system.names.index(str(failed)))
+        system = AfterFailure.of(system, row)
     return tail_risk(system, number("q", q, LEVEL), **options)

@@ -4,9 +4,9 @@ A loss too small to move the system adds its own mean over the tail, and that de
 only through the factors. So one run's factor draws price any number of small exposures.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,10 +17,10 @@ from sysrisk.engines.replay import Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.estimation.allocation import Allocation, views
-from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.economy import Economy
 from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, instance, number
 
 UNUSED_AXES_STREAM = 9
@@ -61,24 +61,33 @@ class TailFactors(Record):
         """Return the means over the tail and at the VaR, from `sums`."""
         return self.tail.means(self.sums(np.ones((1, len(self.economy))))[:, :, 0], sums)
 
-    def mean_losses(
-        self, exposures: Portfolio, runner: Runner | None = None
-    ) -> tuple[Allocation, Allocation]:
+    def mean_losses(self, exposures: Portfolio) -> tuple[Allocation, Allocation]:
         """Return the same for exposures on these factors that are not part of the system."""
         length = max(BLOCK_CELLS // len(self.economy), 1)
         blocks = np.array_split(np.arange(len(exposures)), -(-len(exposures) // length))
-        work = partial(_loss_sums, self, self.economy.losses_of(exposures))
-        return self.means(np.concatenate(list((runner or Runner()).map(work, blocks)), axis=2))
+        losses = self.economy.losses_of(exposures)
+        return self.means(np.concatenate([self.sums(losses(rows)) for rows in blocks], axis=2))
+
+
+def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors]) -> Allocation:
+    """Return the probability that each of the system's obligors defaults in the tail.
+
+    With a random LGD, it is weighted by the LGD over its mean.
+    """
+    obligors, es = system.by_obligor(), risk.es_allocation
+    es = es.grouped(system.obligors.index) if system.obligors else es
+    loss = obligors.default_loss
+    found, idle = es.scaled(1 / np.where(loss > 0, loss, np.inf)), np.flatnonzero(loss == 0)
+    if not obligors.pd[idle].any():
+        return found
+    unseen = obligors.select(idle).with_mean_lgd().replace(ead=1, lgd=1)  # they cost nothing
+    return found.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
 
 
 def _in_tail(tail: Tail, scenarios: Scenarios) -> tuple[int, Floats, Floats]:
     weights = tail.weights(scenarios).sum(axis=2)
     reached = weights.any(axis=0)
     return scenarios.batch, scenarios.points[reached], weights[:, reached]
-
-
-def _loss_sums(factors: TailFactors, losses: Any, rows: Ints) -> Floats:
-    return factors.sums(losses(rows))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,17 +99,30 @@ class MarginalRisk(Tabular):
     es_rate, var_rate : ndarray
         What that unit adds to the ES and to the VaR. Each has a twin that ends in ``_se``.
     risk : TailRisk
-        The run that they come from.
+        The run that they come from. `price_deals` prices other exposures on it.
     """
 
     risk: TailRisk
-    es_allocation: Allocation
-    var_allocation: Allocation
+    system: Portfolio
+    factors: TailFactors
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     es_rate, es_rate_se = views("es")[2:]
     var_rate, var_rate_se = views("var")[2:]
+
+    @cached_property
+    def _twins(self) -> tuple[Allocation, Allocation]:
+        """On use, since a run that only prices deals has no need of them."""
+        return self.factors.mean_losses(self.system.per_unit())
+
+    @property
+    def es_allocation(self) -> Allocation:
+        return self._twins[0]
+
+    @property
+    def var_allocation(self) -> Allocation:
+        return self._twins[1]
 
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Risk of a marginal unit")
@@ -161,12 +183,11 @@ def marginal_risk(
     instance("system", system, Portfolio)
     run = Run.checked(**options)
     replay = Replay.of(system, number("q", q, LEVEL), run, "marginal_risk")
-    es, var = TailFactors.of(replay).mean_losses(system.per_unit(), run.runner)
     risk = replay.risk
     return MarginalRisk(
         risk=risk,
-        es_allocation=es,
-        var_allocation=var,
+        system=system,
+        factors=TailFactors.of(replay),
         assumptions=risk.assumptions,
         warnings=risk.warnings,
     )

@@ -134,6 +134,7 @@ def crisis_profile(
     Parameters
     ----------
     system : System or RatedSystem
+        With obligors, it is they that are counted and followed.
     q : float
         The confidence level.
     banks : int
@@ -155,6 +156,7 @@ def crisis_profile(
     instance("system", system, Portfolio)
     q, most = number("q", q, LEVEL), integer("banks", banks, 1, 200)
     run = Run.checked(**options).shortened(SHARE_OF_DEFAULT)
+    system = system.by_obligor()
     replay = Replay.of(system, q, run, "crisis_profile", whole=True)
     risk, drawn = replay.risk, replay.sampler.model.drawn
     # A bank's last step is its default, if it can default. Sure defaults are in no scenario.

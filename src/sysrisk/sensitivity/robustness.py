@@ -275,6 +275,8 @@ def _risk_at(
         generator, values = np.random.default_rng(point.key), {}
         for each, common in zip(ranges, point.common, strict=True):
             own = generator.standard_normal(len(each.low))
+            if system.obligors and each.field != "correlation":
+                own = own[system.obligors.index]
             values[each.field] = each.at(ndtr(together**0.5 * common + (1 - together) ** 0.5 * own))
     risk = run_engine(with_inputs(system, values), q, run)[0]
     return risk.es_contributions, risk.warnings

@@ -66,13 +66,13 @@ class Stress:
             reject((survival == 0) & (new["pd"] < 1), "pd", new["pd"], system.names, remedy)
             others = rows[:, :-1] * ((1 - new["pd"]) / np.where(survival > 0, survival, 1))[:, None]
             values = np.column_stack([system.values[:, :-1], 1 - new["lgd"]])
-            stressed = system._with(
+            stressed = system.migrating(
+                np.minimum(np.column_stack([others, new["pd"]]), 1),
                 rating=rating,
                 loading=new["loading"],
-                migration=np.column_stack([others, new["pd"]]),
                 values=checked_values(values, system.names, values.shape[1]),
             )
-        return stressed._with(assumptions=(*stressed.assumptions, *notes))
+        return stressed.assuming(*notes)
 
     def _changed(
         self, system: Portfolio, old: dict[str, Floats]

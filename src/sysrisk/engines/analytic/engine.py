@@ -13,7 +13,8 @@ from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import sharpness
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System, base_model
 
 FEWEST_NAMES = 25
 LARGEST_ADJUSTMENT = 0.5
@@ -21,9 +22,10 @@ REMEDY = "Use method='auto'."
 
 
 def approximate_tail(
-    system: System, q: float, runner: Runner
+    portfolio: Portfolio, q: float, runner: Runner
 ) -> tuple[dict[str, Any], list[SysriskWarning]]:
     """Return the fields of a `TailRisk` that the approximation fills, and its doubts."""
+    system, lgd_variance = _checked(portfolio)
     loss, factor = system.default_loss, -float(ndtri(q))
     threshold = ndtri(system.pd)
     asrf = loss * ndtr((threshold - system.loading * factor) * sharpness(system.loading))  # (C.3)
@@ -41,6 +43,7 @@ def approximate_tail(
     both = joint_probability(banks.threshold, banks.threshold, own)
     given_itself = ndtr(banks.threshold * np.sqrt((1 - own) / (1 + own)))
     granular = loss**2 * np.array([banks.pd - both, banks.slope * (1 - 2 * given_itself)])
+    granular += system.ead**2 * lgd_variance * np.array([banks.pd, banks.slope])  # Pykhtin (2004)
 
     var_multi, es_multi = _adjustments(systematic, banks, factor, q)
     var_granular, es_granular = _adjustments(granular, banks, factor, q)  # (D.9), (D.11)
@@ -56,6 +59,19 @@ def approximate_tail(
         "es_parts": es_parts,
         "asrf": asrf,
     }, _doubts(system, var_parts, es_parts)
+
+
+def _checked(system: Portfolio) -> tuple[System, Floats | float]:
+    """Return a system that the approximation fits, and the variance of each bank's LGD."""
+    who = "The analytic engine"
+    if not isinstance(system, System) or system.recovery is None:
+        return base_model(system, who), 0.0
+    if system.recovery.systematic:
+        raise InputError(
+            f"{who} cannot handle a random LGD unless it is independent (systematic=0). Use "
+            "method='importance'."
+        )
+    return base_model(system.with_mean_lgd(), who), system.recovery.variance
 
 
 def _condition(

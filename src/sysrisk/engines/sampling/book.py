@@ -12,6 +12,7 @@ from sysrisk.estimation.mixtures import principal_axes, unit_rows
 from sysrisk.estimation.streams import key_array
 from sysrisk.model.economy import Economy
 from sysrisk.model.factors import ROUNDING, sharpness
+from sysrisk.model.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio, mixing_scale
 from sysrisk.model.recovery import KNOT_WEIGHTS, Recovery, smoothing
 from sysrisk.model.system import System
@@ -28,7 +29,8 @@ UNRELATED = 0.3  # a correlation below which two sectors' joint crisis is a mode
 class Book:
     """Arrays by uncertain bank, or banks × steps. Losses are in units of `money`."""
 
-    system: Portfolio
+    system: Portfolio  # with one row for each obligor
+    rows: RowShares | None
     place: Ints
     money: float
     heights: Floats  # with a random LGD, per unit of it
@@ -46,6 +48,7 @@ class Book:
     @classmethod
     def of(cls, system: Portfolio) -> "Book | None":
         """Return the book, or None if the system's loss is certain."""
+        rows, system = system.row_shares(), system.by_obligor()
         place = system.uncertain_banks
         if not len(place):
             return None
@@ -61,18 +64,36 @@ class Book:
         expected = (system.expected_losses - system.certain_loss)[place] / money
         used, sector = np.unique(system.factors.sector[place], return_inverse=True)
         mix, loading = system.factors.mix.take(used), system.loading[place]
-        exposure = np.bincount(sector, loading * np.sqrt(worst / money * expected)).astype(float)
-        axes = _axes(system, recovery, mix, exposure)
+        axes = _axes(system, recovery, mix, _exposure(sector, loading, worst / money, expected))
         losses = heights / money, system.threshold(chances), worst / money, size / money, expected
-        return cls(system, place, money, *losses, loading, sector, mix, axes, recovery)
+        return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
 
     def __len__(self) -> int:
         return len(self.place)
 
     @property
+    def steps(self) -> int:
+        """The scores of each bank: one, or one for each step if its rows share those unequally."""
+        return self.rows.steps if self.rows else 1
+
+    @property
+    def expected_scores(self) -> Floats:
+        """The mean loss behind each score, in money."""
+        system = self.system
+        if self.steps == 1:
+            return system.expected_losses - system.certain_loss
+        return np.asarray(np.multiply(*system.staircase()).ravel())
+
+    @property
     def smallest(self) -> float:
         """The smallest loss worth aiming at."""
         return float(self.worst.min() if self.recovery else self.heights[self.heights > 0].min())
+
+    def has_the_factors_of(self, other: "Book") -> bool:
+        """Tell whether one draw of the axes can serve both books."""
+        own, theirs = ((x.recovery or x.system.factors).root for x in (self, other))
+        same_names = self.system.factors.names == other.system.factors.names
+        return same_names and self.system.dof == other.system.dof and np.array_equal(own, theirs)
 
     def model(
         self, drawn: Ints, pooled: Ints | None = None, copies: Floats | None = None, pieces: int = 1
@@ -87,7 +108,8 @@ class Book:
             pool_worst = float(self.worst[pooled] @ copies)
         heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
         return Model(
-            bank_count=len(self.system),
+            score_count=len(self.system) * self.steps,
+            by_step=self.steps > 1,
             money=self.money,
             drawn=self._banks(drawn, np.ones(len(drawn)), is_pool=False),
             pool=pool,
@@ -112,8 +134,10 @@ class Book:
             if is_pool:  # the moments of the LGD, given its factor
                 powers = curves[:, :1] ** np.arange(1, ORDERS + 1)[:, None]
                 curves = powers @ smoothing(self.recovery.systematic)
+        scored = self.place[banks, None] * self.steps + np.arange(self.steps)
         return Banks(
             place=self.place[banks],
+            scored=scored[steps] if self.steps > 1 else self.place[banks],
             first_step=np.append(0, np.cumsum(steps.sum(axis=1))),
             loading=single(self.loading[banks]),
             sharpness=single(sharpness(self.loading[banks])),
@@ -178,6 +202,18 @@ class Book:
         if self.system.dof:  # a low mixing variable deepens any of them
             crises = np.vstack([crises, unit_rows(crises + self.axes[-1]), self.axes[-1]])
         return -crises
+
+
+def on_shared_axes(first: Book, second: Book) -> tuple[Book, Book]:
+    """Give two books with the same factors and models axes that serve both."""
+    exposure = [_exposure(x.sector, x.loading, x.worst, x.expected) for x in (first, second)]
+    axes = _axes(first.system, first.recovery, first.mix.above(second.mix), np.hstack(exposure))
+    return replace(first, axes=axes), replace(second, axes=axes)
+
+
+def _exposure(sector: Ints, loading: Floats, worst: Floats, expected: Floats) -> Floats:
+    """Return roughly how much of the loss's deviation each sector causes."""
+    return np.bincount(sector, loading * np.sqrt(worst * expected)).astype(float)
 
 
 def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: Floats) -> Floats:

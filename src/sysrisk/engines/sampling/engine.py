@@ -14,6 +14,7 @@ from sysrisk.engines.sampling.planner import Plan, plan_for_quantile
 from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
+from sysrisk.model.grouping import group_sums
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import Range, integer, number
 
@@ -71,17 +72,12 @@ class Budget:
         )
 
 
-def with_certain(allocation: Allocation, certain: Floats) -> Allocation:
-    """Add the losses that are certain."""
-    total = allocation.total + float(certain.sum())
-    return allocation._with(total=total, contributions=allocation.contributions + certain)
-
-
-def fields_of(found: Estimate, system: Portfolio) -> dict[str, Any]:
-    """Return the fields of a `TailRisk` that the sampler fills."""
+def fields_of(found: Estimate, book: Book, system: Portfolio) -> dict[str, Any]:
+    """Return the fields of a `TailRisk` that the sampler fills, for the rows of the system."""
     certain = system.certain_loss
     fields = {
-        f"{x}_allocation": with_certain(getattr(found, x), certain) for x in ("var", "es", "tce")
+        f"{x}_allocation": getattr(found, x).by_row(book.rows).shifted(certain)
+        for x in ("var", "es", "tce")
     }
     return fields | {
         "tail_curve": found.curve._with(loss=found.curve.loss + certain.sum()),
@@ -91,22 +87,30 @@ def fields_of(found: Estimate, system: Portfolio) -> dict[str, Any]:
 
 
 def estimate_tail(
-    book: Book, q: float, options: Importance, budget: Budget, seed: int, runner: Runner
+    book: Book,
+    q: float,
+    options: Importance,
+    budget: Budget,
+    seed: int,
+    runner: Runner,
+    plan: Plan | None = None,
 ) -> Estimate:
-    """Plan, and run for as long as the budget says."""
-    plan = plan_for_quantile(book, q, seed, options)
+    """Plan, unless there is a `plan`, and run for as long as the budget says."""
+    plan = plan or plan_for_quantile(book, q, seed, options)
     while True:
         layout = budget.layout(plan, options.inner)
         found = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()
         if budget.tolerance is None and budget.contribution_tolerance is None:
             return found
-        es = with_certain(found.es, book.system.certain_loss)
+        owner = np.arange(len(book.system)).repeat(book.steps)
+        es = found.es.grouped(owner).shifted(book.system.certain_loss)
+        es_bias = group_sums(found.es_bias, owner)
         excess = budget.excess(es, es.total_se, es.se)
         if excess <= 1:
             return found
         # The bias is measured with noise of its own, so it is judged once the rest is small.
         if (
-            excess < 2 * (bias := budget.excess(es, found.es_bias.sum(), found.es_bias))
+            excess < 2 * (bias := budget.excess(es, es_bias.sum(), es_bias))
             and bias > MOST_BIAS
             and not book.is_granular
         ):

@@ -38,6 +38,7 @@ class Estimate:
     quantile: Quantile
     var_window: float  # as a share of the VaR; 0 at an atom
     window: float  # the same in money
+    grain: float  # of the pool's loss
     es_bias: Floats  # by bank; it is part of the errors
     doubts: list[SamplingWarning]
 
@@ -70,7 +71,7 @@ class Estimator:
         var, es, tce = measures(quantile, scores, lumpy=not pooled)
         del scores
         if quantile.value == 0 and not sampler.model.is_fixed:  # every loss is in the tail
-            expected = self.book.system.expected_losses - self.book.system.certain_loss
+            expected = self.book.expected_scores
             es, tce = Allocation.exact(expected / tail), Allocation.exact(expected)
         if pooled:
             missed = Bias.of(found, quantile.value, tail, self.plan.grain, bias)
@@ -81,7 +82,8 @@ class Estimator:
             )
 
         warnings = doubts(sampler, self.plan.modes, found.effective_draws)
-        unseen = np.count_nonzero(es.contributions[self.book.place] == 0)
+        by_bank = es.contributions.reshape(-1, self.book.steps).sum(axis=1)
+        unseen = np.count_nonzero(by_bank[self.book.place] == 0)
         if unseen and not self.options.conditioned:
             message = (
                 f"{unseen:,} banks never defaulted in the tail, so their contributions and errors "
@@ -97,7 +99,9 @@ class Estimator:
             if quantile.is_atom
             else (self.options.var_window, self._window(quantile.value))
         )
-        return Estimate(var, es, tce, curve, sampler, quantile, *window, es_bias, warnings)
+        return Estimate(
+            var, es, tce, curve, sampler, quantile, *window, self.plan.grain, es_bias, warnings
+        )
 
     def _window(self, var: float) -> float:
         return self.options.var_window * abs(var + float(self.book.system.certain_loss.sum()))
@@ -109,7 +113,7 @@ class Estimator:
             return focus
         # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
         has_large = model.worst.max(initial=0) * model.money > 2 * window
-        side = 2 if has_large and len(self.book) <= MANY_BANKS else 1
+        side = 2 if has_large and model.score_count <= MANY_BANKS else 1
         edges = tuple(focus.centre + window * step for step in range(-side, side + 1))
         return replace(focus, edges=edges, giant=edges[-1] if model.is_fixed else np.inf)
 
@@ -130,7 +134,8 @@ class Estimator:
 
     def _bounds(self, quantile: Quantile, window: float) -> Ints:
         """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
-        if self.plan.model.pool and (quantile.se <= window or len(self.book) > MANY_BANKS):
+        model = self.plan.model
+        if model.pool and (quantile.se <= window or model.score_count > MANY_BANKS):
             return np.array([quantile.own.stop])
         histogram, reach = quantile.histogram, quantile.reach
         ends = histogram.lowest[reach.start], histogram.highest[reach.stop - 1]

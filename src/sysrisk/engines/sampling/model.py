@@ -36,6 +36,7 @@ class Banks:
     """Some banks as staircases (see _ext/banks.pxd), with their sectors' weights on the factors."""
 
     place: Ints  # where they stand in the system
+    scored: Ints  # where their scores go, by bank or by step
     # By bank:
     first_step: Ints
     loading: Singles
@@ -69,7 +70,8 @@ class Model:
     loss over `unit`, which the kernel cuts off at 1.
     """
 
-    bank_count: int  # of the system
+    score_count: int  # for the whole system
+    by_step: bool  # each step of a staircase has a score of its own
     money: float
     drawn: Banks
     pool: Banks | None
@@ -93,7 +95,7 @@ class Model:
     @property
     def is_fixed(self) -> bool:
         """Whether each drawn bank loses either nothing or one fixed amount."""
-        return self.systematic is None and len(self.loss) == len(self.worst)
+        return self.systematic is None and not self.by_step and len(self.loss) == len(self.worst)
 
     def aimed_at(self, level: float) -> "Model":
         """Return the model with sizes relative to the loss `level`."""

@@ -103,25 +103,25 @@ class Sampler:
         """Simulate every scenario once."""
         model, batches = self.model, self.layout.batches
         per_point = batches / self.layout.points
-        compact = model.bank_count > MANY_BANKS and 1e-15 < model.money < 1e15
+        compact = model.score_count > MANY_BANKS and 1e-15 < model.money < 1e15
         scores: Floats = np.zeros(
-            (len(focus.edges), batches, model.bank_count), "f4" if compact else float
+            (len(focus.edges), batches, model.score_count), "f4" if compact else float
         )
         by_batch: dict[int, Floats] = {}
-        squares, bias = np.zeros(2), np.zeros(model.bank_count * bool(focus.edges))
+        squares, bias = np.zeros(2), np.zeros(model.score_count * bool(focus.edges))
         work = partial(_simulate, self, focus.in_units(model.money))
         for results in runner.map(work, self.blocks(), label):
             for batch, bins, block_squares, drawn, pooled in results:
                 by_batch[batch] = _merged(by_batch[batch], bins) if batch in by_batch else bins
                 squares += block_squares
-                scores[:, batch, model.drawn.place] += drawn * (per_point * model.money)
+                scores[:, batch, model.drawn.scored] += drawn * (per_point * model.money)
                 if model.pool and focus.edges:
                     scale = np.float64(
                         per_point * model.money * model.pool.unit * model.pool.pieces
                     )
                     for edge, own in zip(scores[:, batch], pooled, strict=False):
-                        edge[model.pool.place] += own.astype(float) * scale
-                    bias[model.pool.place] += pooled[-1].astype(float) * (scale / batches)
+                        edge[model.pool.scored] += own.astype(float) * scale
+                    bias[model.pool.scored] += pooled[-1].astype(float) * (scale / batches)
         mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
         lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money
         used = np.flatnonzero(lowest <= highest)

@@ -1,0 +1,87 @@
+"""Read candidate deals, and curves of PDs by rating."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sysrisk._notes import facts_of
+from sysrisk._types import Floats
+from sysrisk.errors import InputError
+from sysrisk.io.factors import WEIGHT, factor_arguments
+from sysrisk.io.fields import Fields
+from sysrisk.io.matrices import labelled_rates
+from sysrisk.io.money import amounts_by_field
+from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.model.deals import COLUMNS, Deals
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import RANGES
+from sysrisk.model.units import Unit, shifted
+from sysrisk.model.validation import FRACTION, SIGNED_AMOUNT
+
+
+def read_deals(
+    source: Source,
+    system: Portfolio | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    options: FileOptions | None = None,
+) -> Deals:
+    """Read deals with `ead`, and any of `name, obligor, pd, lgd, loading, factor, revenue`.
+
+    A blank cell leaves that value to the deal's obligor.
+
+    Parameters
+    ----------
+    source : path, data frame or dict of columns
+    system : System, optional
+        If both state their unit of money, the amounts are converted to the system's.
+    columns, units, options
+        As for `read_system`.
+
+    Returns
+    -------
+    Deals
+
+    Examples
+    --------
+    >>> read_deals({"obligor": ["A", "New"], "EAD": [5, 9], "PD (%)": [None, 2]}).ead.tolist()
+    [5.0, 9.0]
+    """
+    fields = Fields(Table.read(source, options, columns), COLUMNS, columns, units)
+    found = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
+    money = {"ead": fields.need("ead")} | {key: found[key] for key in found.keys() & {"revenue"}}
+    given: dict[str, Any] = amounts_by_field(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))
+    for key in found.keys() & {"pd", "lgd", "loading"}:
+        given[key] = fields.rates(found[key], key, RANGES[key], gaps=True)
+    for key in found.keys() & {"obligor", "factor"}:
+        given[key] = fields.text(found[key], key, gaps=True)
+    if any(WEIGHT.fullmatch(header.text) for header in fields.table.headers):
+        weights = factor_arguments(fields, None)
+        given |= {key: weights[key] for key in ("factor", "factor_names")}
+    names = fields.names()
+    fields.finish()
+
+    own, theirs = (
+        facts_of(notes).get("unit", Unit())
+        for notes in (fields.notes, system.assumptions if system else ())
+    )
+    if own and theirs and own.clashes(theirs):
+        raise InputError(f"The deals are in {own}, but the system is in {theirs}.")
+    notes = [f"deals: {text}" for text in (*fields.table.notes, *fields.notes)]
+    if shift := own.shift_to(theirs):
+        given |= {key: shifted(given[key], shift) for key in money}
+        notes.append(f"the deals are converted from {own} to {theirs}")
+    return Deals(**given, names=names, assumptions=notes)
+
+
+def read_pd_curves(source: Source, options: FileOptions | None = None) -> dict[str, Floats]:
+    """Read cumulative PDs, with ratings down the side and the years 1, 2, ... across."""
+    fields = Fields(Table.read(source, options))
+    ratings, years, cells = labelled_rates(fields, "pd", FRACTION, gaps=False)
+    if ["".join(filter(str.isdigit, year)) for year in years] != [
+        str(n + 1) for n in range(len(years))
+    ]:
+        raise InputError(f"{fields.table.source} needs a column for each year: 1, 2, 3 and so on.")
+    return dict(zip(ratings, np.asarray(cells), strict=True))

@@ -1,0 +1,175 @@
+"""A system in a file of its own; docs/loan-books.md describes the format.
+
+It is a zip of a JSON header and of NumPy arrays. Nothing in it is code, and loading checks it as
+the constructors check any input.
+"""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from sysrisk._notes import Note, stand_in
+from sysrisk._tabular import plain
+from sysrisk._version import __version__
+from sysrisk.errors import InputError
+from sysrisk.io.atomic import writing
+from sysrisk.io.sources import check_size
+from sysrisk.model.factors import ROUNDING, Factors
+from sysrisk.model.grouping import Grouping
+from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem
+from sysrisk.model.recovery import RandomLGD
+from sysrisk.model.system import System
+from sysrisk.model.units import Unit
+from sysrisk.model.validation import instance
+from sysrisk.model.weights import Weights
+
+SYSTEM_VERSION = 1
+HEADER = "system.json"
+#: The arrays of each kind of system, beside `ead`, `loading` and the factors.
+ARRAYS = {
+    "System": ("pd", "lgd"),
+    "RatedSystem": ("rating", "transitions", "migration", "values"),
+    "MultiYearSystem": ("lgd", "cumulative_pd", "losses"),
+}
+LGD_OPTIONS = ("systematic", "factor_correlation", "family", "cross")
+
+
+def save_system(system: Portfolio, path: str | PathLike[str]) -> None:
+    """Write a system whole, so that a run can be repeated without its source files.
+
+    Parameters
+    ----------
+    system : System, RatedSystem or MultiYearSystem
+    path : str or path
+        The commands take a file whose name ends in ``.sysrisk`` in place of a table.
+
+    Examples
+    --------
+    >>> save_system(System([60, 40], 0.05), "two.sysrisk")
+    >>> load_system("two.sysrisk")
+    <System: 2 banks, 1 factors>
+    """
+    instance("system", system, System, RatedSystem, MultiYearSystem)
+    kind, factors = type(system).__name__, system.factors
+    arrays = {key: getattr(system, key) for key in ("ead", "loading", *ARRAYS[kind])}
+    arrays |= {key: getattr(factors, key) for key in ("correlation", "root", "sector")}
+    arrays |= {f"mix_{key}": getattr(factors.mix, key) for key in ("start", "column", "value")}
+    groupings = system.groupings()
+    arrays |= {f"labels_{place}": each.index for place, each in enumerate(groupings.values())}
+    header = {
+        "format_version": SYSTEM_VERSION,
+        "sysrisk_version": __version__,
+        "kind": kind,
+        "names": system.names,
+        "factor_names": factors.names,
+        "labels": {key: each.labels for key, each in groupings.items()},
+        "ratings": getattr(system, "ratings", None),
+        "dof": system.dof,
+        "assumptions": list(map(_record, system.assumptions)),
+    }
+    if isinstance(system, System) and system.recovery:
+        header["random_lgd"] = plain(
+            {key: getattr(system.recovery.model, key) for key in LGD_OPTIONS}
+        )
+        arrays["sensitivity"] = system.recovery.sensitivity
+    with writing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        # Entries carry no time of day, so that one system always gives one file.
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
+        for key, values in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, np.asarray(values), allow_pickle=False)
+
+
+def _record(note: str) -> dict[str, Any]:
+    if not isinstance(note, Note):
+        return {"text": note}
+    facts = {key: asdict(x) if isinstance(x, Unit) else plain(x) for key, x in note.facts.items()}
+    return {"text": str(note), "facts": facts, "subject": note.subject, "stands_in": note.stands_in}
+
+
+def _note(record: dict[str, Any]) -> str:
+    if record.get("stands_in"):
+        return stand_in(record["subject"], record["text"])
+    facts = record.get("facts", {})
+    facts |= {"unit": Unit(**facts["unit"])} if isinstance(facts.get("unit"), dict) else {}
+    return Note(record["text"], facts, subject=record.get("subject", ""))
+
+
+def load_system(path: str | PathLike[str]) -> System | RatedSystem | MultiYearSystem:
+    """Read what `save_system` or ``sysrisk save`` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    System, RatedSystem or MultiYearSystem
+
+    Examples
+    --------
+    >>> save_system(System([60, 40], 0.05), "two.sysrisk")
+    >>> load_system("two.sysrisk").ead.tolist()
+    [60.0, 40.0]
+    """
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(f"{path}, unpacked,", bytes=sum(x.file_size for x in archive.infolist()))
+            header = json.loads(archive.read(HEADER))
+            if (version := header["format_version"]) not in range(1, SYSTEM_VERSION + 1):
+                raise InputError(f"{path} has format version {version!r}; upgrade sysrisk.")
+            arrays = {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
+                for name in archive.namelist()
+                if name.endswith(".npy")
+            }
+        return _system(header, arrays)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError) as error:
+        raise InputError(f"{path} is no saved system ({type(error).__name__}: {error}).") from None
+
+
+def _system(
+    header: dict[str, Any], arrays: dict[str, Any]
+) -> System | RatedSystem | MultiYearSystem:
+    names, factor_names, kind = header["names"], tuple(header["factor_names"]), header["kind"]
+    own = {key: arrays[key] for key in ARRAYS[kind]}
+    labels = {
+        key: list(Grouping(tuple(each), arrays[f"labels_{place}"]))
+        for place, (key, each) in enumerate(header["labels"].items())
+    }
+    mix = Weights(arrays["mix_start"], arrays["mix_column"], arrays["mix_value"], len(factor_names))
+    factors = Factors(factor_names, arrays["correlation"], arrays["sector"], mix, arrays["root"])
+    shared = {"names": names, "obligor": labels.pop("obligor", None), "dof": header["dof"]}
+    shared |= {"segments": labels, "loading": arrays["loading"]}
+    system: System | RatedSystem | MultiYearSystem
+    if kind == "RatedSystem":
+        ratings = [header["ratings"][row] for row in own["rating"].tolist()]
+        given = arrays["ead"], ratings, own["transitions"], own["values"]
+        rated = RatedSystem(*given, ratings=header["ratings"], **shared)
+        system = rated.on_factors(factors).migrating(own["migration"])
+    else:
+        pd = own["cumulative_pd"][:, -1] if kind == "MultiYearSystem" else own["pd"]
+        system = System(arrays["ead"], pd, own["lgd"], **shared).on_factors(factors)
+        if kind == "MultiYearSystem":
+            system = MultiYearSystem.of_periods(system, own["cumulative_pd"], own["losses"])
+        elif options := header.get("random_lgd"):
+            options["cross"] = _settled(options, factors)
+            system = system.replace(lgd=RandomLGD(own["lgd"], arrays["sensitivity"], **options))
+    return system.with_assumptions(map(_note, header["assumptions"]))
+
+
+def _settled(options: dict[str, Any], factors: Factors) -> str:
+    """Return the form that "auto" took, of which the saved assumptions tell already."""
+    fits = abs(options["factor_correlation"]) <= factors.room + ROUNDING
+    return "proportional" if options["cross"] == "auto" and not fits else str(options["cross"])

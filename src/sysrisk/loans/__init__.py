@@ -1,0 +1,1 @@
+"""Loan books: economic capital, what a deal adds, and concentration."""

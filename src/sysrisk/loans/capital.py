@@ -1,0 +1,161 @@
+"""Economic capital: the risk beyond the expected loss, and the return on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._tabular import Column, figures, percentages, shares, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.results import Groups, Segmented, TailRisk
+from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
+from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, per_bank
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EconomicCapital(Segmented):
+    """The capital that each exposure ties up, and what it earns on that.
+
+    Attributes
+    ----------
+    total, capital
+        The measure less the expected loss, for the system and by row. Each has a twin that ends
+        in ``_se``.
+    expected_loss, revenue : ndarray
+        `revenue` is None if it was not given.
+    raroc, raroc_se : ndarray or None
+        Revenue less expected loss, over capital; NaN where the capital is not above 0.
+    total_raroc : float or None
+    """
+
+    caption: str
+    q: float
+    measure: str
+    ead: Floats
+    expected_loss: Floats
+    capital_allocation: Allocation
+    revenue: Floats | None = None
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    total, total_se, capital, capital_se = views("capital")
+
+    @property
+    def _positive(self) -> Floats:
+        return np.where(self.capital > 0, self.capital, np.nan)
+
+    @property
+    def raroc(self) -> Floats | None:
+        return (
+            None if self.revenue is None else (self.revenue - self.expected_loss) / self._positive
+        )
+
+    @property
+    def raroc_se(self) -> Floats | None:
+        raroc = self.raroc
+        return None if raroc is None else np.abs(raroc) * self.capital_se / self._positive
+
+    @property
+    def total_raroc(self) -> float | None:
+        if self.revenue is None:
+            return None
+        margin = float((self.revenue - self.expected_loss).sum())
+        return margin / self.total if self.total > 0 else np.nan
+
+    def by_group(self, groups: Groups | None = None, *more: Groups) -> "EconomicCapital":
+        """Return the same result with a row for each group, as `TailRisk.by_group` does."""
+        found, called = self._grouping(self.given.get("factor", self.names), groups, more)
+        return self._with(
+            names=found.labels,
+            segments={},
+            grouped_by=called,
+            given=grouped_inputs(self.given, found.index),
+            ead=found.sums(self.ead),
+            expected_loss=found.sums(self.expected_loss),
+            capital_allocation=self.capital_allocation.grouped(found.index),
+            revenue=None if self.revenue is None else found.sums(self.revenue),
+        )
+
+    def title(self) -> str:
+        grouped = f" by {' and '.join(self.grouped_by)}" * bool(self.grouped_by)
+        return f"{self.caption}{grouped}, from the {MEASURES[self.measure]} at q = {self.q:.12g}"
+
+    def headline(self) -> dict[str, str]:
+        lines = {"Exposure": with_error(self.ead.sum())}
+        lines["Expected loss"] = with_error(self.expected_loss.sum())
+        lines["Economic capital"] = with_error(self.total, self.total_se)
+        if self.revenue is not None:
+            lines["Revenue"] = with_error(self.revenue.sum())
+            lines["Return on capital"] = percentages(np.array([self.total_raroc]))[0]
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("q", "measure", "total", "total_se", "total_raroc")
+        return {key: getattr(self, key) for key in keys} | self._labels()
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("ead", "expected_loss", "capital", "capital_se", "revenue", "raroc", "raroc_se")
+        found = {key: getattr(self, key) for key in keys}
+        return {"name": self.names} | {key: x for key, x in found.items() if x is not None}
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown: dict[str, Sequence[str]] = {"Name": self.names, "EAD": figures(self.ead)}
+        shown["Expected loss"] = figures(self.expected_loss, like=self.capital)
+        shown |= {
+            "Capital": figures(self.capital),
+            "±": figures(self.capital_se, like=self.capital),
+        }
+        shown["Share"] = percentages(shares(self.capital))
+        shown["Of EAD"] = percentages(self.capital / np.where(self.ead, self.ead, np.nan))
+        return self.capital, shown | (
+            {} if self.raroc is None else {"Return": percentages(self.raroc)}
+        )
+
+
+MEASURES = {"es": "ES", "var": "VaR"}
+
+
+def economic_capital(
+    risk: TailRisk, revenue: ArrayLike | None = None, *, measure: Literal["es", "var"] = "es"
+) -> EconomicCapital:
+    """Take the expected loss off each contribution; given revenues, find the return on the rest.
+
+    Parameters
+    ----------
+    risk : TailRisk
+    revenue : array_like, optional
+        What each row earns over the horizon, net of funding and costs but before losses.
+    measure : {"es", "var"}
+
+    Returns
+    -------
+    EconomicCapital
+
+    Examples
+    --------
+    >>> from sysrisk import System, tail_risk
+    >>> found = economic_capital(tail_risk(System([100, 10], 0.0002)), revenue=[2.018, 0.1])
+    >>> found.capital.round(3).tolist(), found.raroc.round(3).tolist()
+    ([19.98, 1.998], [0.1, 0.049])
+    """
+    instance("risk", risk, TailRisk)
+    whole: Allocation = getattr(risk, f"{choice('measure', measure, MEASURES)}_allocation")
+    return EconomicCapital(
+        caption="Economic capital",
+        q=risk.q,
+        measure=measure,
+        names=risk.names,
+        given=risk.given,
+        segments=risk.segments,
+        grouped_by=risk.grouped_by,
+        ead=risk.ead,
+        expected_loss=risk.expected_loss_contributions,
+        capital_allocation=whole.shifted(-risk.expected_loss_contributions),
+        revenue=None
+        if revenue is None
+        else per_bank("revenue", revenue, risk.names, SIGNED_AMOUNT),
+        assumptions=risk.assumptions,
+        warnings=risk.warnings,
+    )

@@ -1,0 +1,233 @@
+"""Concentration as supervisors ask for it: IRB capital, and what names and sectors add to it."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._tabular import Column, Tabular, figures, herfindahl, percentages, shares, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import RunOptions
+from sysrisk.engines.tail import granular_risk, tail_risk
+from sysrisk.errors import ApproximationWarning, InputError
+from sysrisk.model import basel
+from sysrisk.model.grouping import Grouping
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
+from sysrisk.model.validation import FRACTION, LEVEL, Range, instance, number, per_bank
+
+MATURITY = Range(1, 5, "years from 1 to 5, as Basel bounds them")
+PRECISION = Range(0.01, 100, "a number from 0.01 to 100, such as 0.25")
+MOST_APPROXIMATED = 20_000  # obligors, beyond which Pykhtin's sums take longer than simulating
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Concentration(Tabular):
+    """Capital, as the VaR less the expected loss, under each view of a book.
+
+    `irb`, `sector_add_on` and `name_add_on` add up to `simulated`.
+
+    Attributes
+    ----------
+    irb : float
+        By Basel's formula: one factor, its correlations, and infinitely many small obligors.
+    sector_add_on : float
+        What the book's own factors and loadings change in that; below 0 if they diversify.
+    name_add_on : float
+        What the obligors' sizes add.
+    simulated : float
+        These last three have twins that end in ``_se``.
+    one_factor : float
+        Basel's formula with the book's own loadings.
+    gordy_luetkebohmert, pykhtin : float
+        Two approximations of the name add-on. The second is NaN where it does not apply.
+    herfindahl : dict
+        Of the exposures by name, by factor, and by each segment.
+    risk, granular : TailRisk
+        By obligor: as it is, and with infinitely many small ones.
+    irb_contributions, gordy_luetkebohmert_contributions : ndarray
+        By obligor.
+    """
+
+    risk: TailRisk
+    granular: TailRisk
+    irb_contributions: Floats
+    gordy_luetkebohmert_contributions: Floats
+    one_factor: float
+    pykhtin: float
+    herfindahl: dict[str, float]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def irb(self) -> float:
+        return float(self.irb_contributions.sum())
+
+    @property
+    def gordy_luetkebohmert(self) -> float:
+        return float(self.gordy_luetkebohmert_contributions.sum())
+
+    @property
+    def simulated(self) -> float:
+        return self.risk.var - self.risk.expected_loss
+
+    @property
+    def simulated_se(self) -> float:
+        return self.risk.var_se
+
+    @property
+    def name_add_on(self) -> float:
+        return self.risk.var - self.granular.var
+
+    @property
+    def name_add_on_se(self) -> float:
+        return float(np.hypot(self.risk.var_se, self.granular.var_se))
+
+    @property
+    def sector_add_on(self) -> float:
+        return self.simulated - self.name_add_on - self.irb
+
+    @property
+    def sector_add_on_se(self) -> float:
+        return self.granular.var_se
+
+    def title(self) -> str:
+        return self.risk.title().replace("Tail risk", "Concentration")
+
+    def headline(self) -> dict[str, str]:
+        lines = {}
+        for key, label in FIGURES.items():
+            value, se = getattr(self, key), getattr(self, f"{key}_se", 0.0)
+            if np.isfinite(value):
+                share = value / (self.risk.ead.sum() or np.nan)
+                lines[label] = f"{with_error(value, se)} ({share:.2%} of exposure)"
+        for key, index in self.herfindahl.items():
+            lines[f"Herfindahl index by {key}"] = f"{index:.4g}, as of {1 / index:,.1f} equal ones"
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        keys = [key + end for key in FIGURES for end in ("", "_se") if hasattr(self, key + end)]
+        own = {"q": self.risk.q, "expected_loss": self.risk.expected_loss}
+        return own | {key: getattr(self, key) for key in [*keys, "herfindahl"]}
+
+    def columns(self) -> dict[str, Column]:
+        expected = self.risk.expected_loss_contributions
+        return {
+            "name": self.risk.names,
+            "irb": self.irb_contributions,
+            "gordy_luetkebohmert": self.gordy_luetkebohmert_contributions,
+            "granular": self.granular.var_contributions - expected,
+            "simulated": self.risk.var_contributions - expected,
+            "simulated_se": self.risk.var_contributions_se,
+        }
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.risk.given
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        own, ead = self.columns(), self.risk.ead
+        heads = {"IRB": "irb", "Its adjustment": "gordy_luetkebohmert", "Granular": "granular"}
+        heads |= {"Simulated": "simulated", "±": "simulated_se"}
+        shown = {head: figures(own[key], like=own["simulated"]) for head, key in heads.items()}
+        return ead, {"Name": self.risk.names, "Share of EAD": percentages(shares(ead)), **shown}
+
+
+FIGURES = {
+    "irb": "Basel IRB capital",
+    "sector_add_on": "Sector add-on",
+    "name_add_on": "Name add-on",
+    "simulated": "Simulated capital",
+    "one_factor": "One factor, own loadings",
+    "gordy_luetkebohmert": "Name add-on by Gordy and Lütkebohmert",
+    "pykhtin": "Name add-on by Pykhtin",
+}
+
+
+def concentration(
+    system: System,
+    q: float = 0.999,
+    *,
+    maturity: ArrayLike = 1.0,
+    financial: bool = False,
+    gamma: float = 0.25,
+    xi: float = 0.25,
+    **options: Unpack[RunOptions],
+) -> Concentration:
+    """Put Basel's IRB capital and the add-ons for concentration beside the simulated capital.
+
+    Parameters
+    ----------
+    system : System
+    q : float
+        The confidence level; Basel's is 0.999.
+    maturity : array_like
+        Of each row, for Basel's formula. Beyond a year it adds capital for downgrades, which the
+        simulation lacks, and so lowers the sector add-on.
+    financial : bool
+        Take Basel's correlation for large financial institutions, not that for corporates.
+    gamma, xi : float
+        Gordy and Lütkebohmert's γ, which sets the LGD's variance, and ξ, the factor's precision.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Concentration
+
+    Examples
+    --------
+    >>> found = concentration(System([1] * 200, 0.01, 0.45, 0.44), maturity=2.5)
+    >>> round(found.irb / 200, 4), round(1 / found.herfindahl["name"])
+    (0.0739, 200)
+    """
+    instance("system", system, Portfolio)
+    if not isinstance(system, System):
+        raise InputError(f"concentration cannot handle {system.extension}; Basel's is one year.")
+    q, book = number("q", q, LEVEL), system.by_obligor()
+    constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
+    years = per_bank("maturity", maturity, system.names, MATURITY)
+    years = system.obligors.means(years, system.default_loss) if system.obligors else years
+    loading = basel.financial_loading(book.pd, np.inf if financial else 0)
+    rate = book.lgd * (basel.stressed_pd(book.pd, loading, q) - book.pd)
+    rate *= basel.maturity_adjustment(book.pd, years)
+
+    risk = tail_risk(book, q, **options)
+    sampled = options.copy()
+    sampled.pop("method", None)
+    labels = {"factor": Grouping.of_text(system.factors.main_factor), **system.segments}
+    kind = "large financial institutions" if financial else "corporates"
+    span = f"{years.min():.3g}" + f" to {years.max():.3g}" * bool(np.ptp(years))
+    note = f"IRB capital has Basel's correlation for {kind}, a maturity of {span}, and no PD floor"
+    granular = granular_risk(book, q, **sampled)
+    return Concentration(
+        risk=risk,
+        granular=granular,
+        irb_contributions=book.ead * rate,
+        gordy_luetkebohmert_contributions=basel.granularity_adjustments(
+            book.ead, book.pd, book.lgd, rate, q, *constants
+        ),
+        one_factor=float(
+            book.default_loss @ (basel.stressed_pd(book.pd, book.loading, q) - book.pd)
+        ),
+        pykhtin=_pykhtin(book, q, options.get("threads")),
+        herfindahl={"name": book.herfindahl}
+        | {key: herfindahl(each.sums(system.ead)) for key, each in labels.items()},
+        assumptions=(*system.assumptions, note),
+        warnings=tuple(dict.fromkeys(risk.warnings + granular.warnings)),
+    )
+
+
+def _pykhtin(book: System, q: float, threads: int | None) -> float:
+    """Return his granularity adjustment. The simulated figure beside it shows how good it is."""
+    if len(book) > MOST_APPROXIMATED:
+        return np.nan
+    try:
+        with warnings.catch_warnings(action="ignore", category=ApproximationWarning):
+            parts = tail_risk(book, q, method="analytic", threads=threads).var_parts
+    except InputError:
+        return np.nan
+    return np.nan if parts is None else float(parts.granularity.sum())

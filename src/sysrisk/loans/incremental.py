@@ -1,0 +1,235 @@
+"""What a change of the book does to its ES and VaR."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.options import Importance, MonteCarlo
+from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Run, RunOptions
+from sysrisk.engines.sampling.book import Book, on_shared_axes
+from sysrisk.engines.sampling.engine import fields_of
+from sysrisk.engines.sampling.pairs import estimate_both, var_change_se
+from sysrisk.engines.tail import chosen_engine, run_engine, tail_result
+from sysrisk.errors import InputError, listing, warn
+from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.deals import Deals
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, instance, number
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Increment(Tabular):
+    """The change in a system's risk.
+
+    Attributes
+    ----------
+    es, var : float
+        After less before. Each has a twin that ends in ``_se``.
+    expected_loss, economic_capital : float
+        Likewise; the second is the change in ES less that in expected loss.
+    raroc : float or None
+        The deals' revenue less their expected loss, over that capital.
+    before, after : TailRisk
+        With deals, both have a further row for each one that adds exposure.
+    """
+
+    before: TailRisk
+    after: TailRisk
+    es_se: float
+    var_se: float
+    revenue: float | None = None
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def es(self) -> float:
+        return self.after.es - self.before.es
+
+    @property
+    def var(self) -> float:
+        return self.after.var - self.before.var
+
+    @property
+    def expected_loss(self) -> float:
+        return self.after.expected_loss - self.before.expected_loss
+
+    @property
+    def economic_capital(self) -> float:
+        return self.es - self.expected_loss
+
+    @property
+    def raroc(self) -> float | None:
+        if self.revenue is None:
+            return None
+        capital = self.economic_capital
+        return (self.revenue - self.expected_loss) / capital if capital > 0 else np.nan
+
+    def title(self) -> str:
+        return self.after.title().replace("Tail risk", "Incremental risk")
+
+    def headline(self) -> dict[str, str]:
+        lines = {
+            "ES before": with_error(self.before.es, self.before.es_se),
+            "ES after": with_error(self.after.es, self.after.es_se),
+            "Change in ES": with_error(self.es, self.es_se),
+            "Change in VaR": with_error(self.var, self.var_se),
+            "Change in expected loss": with_error(self.expected_loss),
+            "Change in economic capital": with_error(self.economic_capital, self.es_se),
+        }
+        if self.raroc is not None:
+            lines["Return on that capital"] = percentages(np.array([self.raroc]))[0]
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("es", "var", "expected_loss", "economic_capital")
+        changes = {f"{key}_change": getattr(self, key) for key in keys}
+        changes |= {"es_change_se": self.es_se, "var_change_se": self.var_se}
+        ends = {"q": self.after.q, "es_before": self.before.es, "es_after": self.after.es}
+        return ends | changes | {"raroc": self.raroc}
+
+    def columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {"name": self.after.names}
+        for when, risk in {"before": self.before, "after": self.after}.items():
+            if risk.names == self.after.names:
+                columns |= {
+                    f"ead_{when}": risk.ead,
+                    f"es_contribution_{when}": risk.es_contributions,
+                }
+        return columns
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.after.inputs()
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        (_, names), *amounts = self.columns().items()
+        shown: dict[str, Sequence[str]] = {"Name": list(names)}
+        for key, values in amounts:
+            word, *rest = key.split("_")
+            shown[" ".join([word.upper(), *rest])] = figures(values)
+        is_aligned = self.before.names == self.after.names
+        moved = self.after.es_contributions - (self.before.es_contributions if is_aligned else 0)
+        return np.abs(moved), shown
+
+
+def incremental(
+    system: Portfolio,
+    new: Deals | System | Mapping[str, Any] | None = None,
+    q: float = 0.999,
+    *,
+    remove: Iterable[str] | str = (),
+    after: Portfolio | None = None,
+    **options: Unpack[RunOptions],
+) -> Increment:
+    """Find the change in ES and VaR from adding, enlarging, reducing or removing exposures.
+
+    Both states are run on the same scenarios, so the change has a far smaller error than either.
+
+    Parameters
+    ----------
+    system : System
+        With `after`, any kind of system.
+    new : Deals, System, or a dict or data frame of their columns, optional
+        Exposures to add, all at once. One with an obligor of the system enlarges that, and a
+        negative amount reduces it.
+    q : float
+        The confidence level.
+    remove : sequence of str, optional
+        Rows or obligors to take out whole.
+    after : System, RatedSystem or MultiYearSystem, optional
+        Instead of those two, the whole system after the change.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Increment
+
+    Examples
+    --------
+    >>> book = System([100, 10], 0.0002, names=["A", "B"])
+    >>> round(incremental(book, {"name": ["A"], "ead": [50]}).es, 6)
+    10.0
+    >>> round(incremental(book, remove="B").es, 6)
+    -2.0
+    """
+    instance("system", system, Portfolio)
+    q, run, revenue = number("q", q, LEVEL), Run.checked(**options), None
+    gone = [remove] if isinstance(remove, str) else list(map(str, remove))
+    if (after is None) == (new is None and not gone):
+        raise InputError("Give new exposures or some to remove; or else the system after.")
+    if after is not None:
+        instance("after", after, Portfolio)
+    elif not isinstance(system, System):
+        raise InputError(f"Under {system.extension}, give the whole system as after.")
+    else:
+        before = changed = system
+        if new is not None:
+            deals = _checked_deals(new, system)
+            before, changed = deals.applied_to(system)
+            revenue = None if deals.revenue is None else float(deals.revenue.sum())
+        system, after = before, _without(changed, gone)
+    first, second, var_se = _both(system, after, q, run)
+    change = _total(second.es_allocation).plus(_total(first.es_allocation), -1)
+    return Increment(
+        before=first,
+        after=second,
+        es_se=change.total_se,
+        var_se=var_se,
+        revenue=revenue,
+        assumptions=tuple(dict.fromkeys(first.assumptions + second.assumptions)),
+        warnings=tuple(dict.fromkeys(first.warnings + second.warnings)),
+    )
+
+
+def _checked_deals(new: Deals | System | Mapping[str, Any], system: System) -> Deals:
+    count = len(system)
+    is_whole = isinstance(new, System) and count > 1 and new.names[:count] == system.names
+    if is_whole and isinstance(new, System) and np.array_equal(new.pd[:count], system.pd):
+        raise InputError(
+            "new has every row of the system. Give only the exposures to add; or pass it as "
+            "after=, if it is the whole system after the change."
+        )
+    return Deals.of(new)
+
+
+def _without(system: System, names: list[str]) -> System:
+    if not names:
+        return system
+    obligors = system.obligor or system.names
+    if unknown := [repr(name) for name in names if name not in system.names + tuple(obligors)]:
+        raise InputError(f"remove has {listing(unknown)}, which the system lacks.")
+    gone = np.isin(system.names, names) | np.isin(obligors, names)
+    return system.replace(ead=np.where(gone, 0, system.ead))
+
+
+def _total(allocation: Allocation) -> Allocation:
+    return allocation.grouped(np.zeros(len(allocation.contributions), np.intp))
+
+
+def _both(
+    before: Portfolio, after: Portfolio, q: float, run: Run
+) -> tuple[TailRisk, TailRisk, float]:
+    """Return the two risks, and the error of the change in VaR."""
+    engines = [chosen_engine(each, q, run) for each in (before, after)]
+    first, second = Book.of(before), Book.of(after)
+    is_sampled = any(isinstance(each, Importance | MonteCarlo) for each in engines)
+    if not (is_sampled and first and second and first.has_the_factors_of(second)):
+        (old, doubts), (now, more) = (run_engine(each, q, run) for each in (before, after))
+        warn([*doubts, *more])
+        return old, now, float(np.hypot(old.var_se, now.var_se))
+    books, options = on_shared_axes(first, second), run.sampler_options("incremental")
+    found = estimate_both(books, q, options, run.budget, run.seed, run.runner)
+    warn(doubt for each in found for doubt in each.doubts)
+    old, now = (
+        tail_result(
+            system, q, run.method or options, run.seed, fields_of(x, book, system), x.doubts
+        )
+        for system, book, x in zip((before, after), books, found, strict=True)
+    )
+    return old, now, var_change_se(*found)

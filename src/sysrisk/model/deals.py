@@ -1,0 +1,313 @@
+"""Exposures that might be added to a system, or taken off it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._notes import counted, stands_in
+from sysrisk._types import Flags, Floats, Ints, Record
+from sysrisk.errors import InputError, listing
+from sysrisk.model.basel import financial_loading
+from sysrisk.model.grouping import BLANKS, Grouping
+from sysrisk.model.labelled import Kind, axis_of, match_labels
+from sysrisk.model.labels import align
+from sysrisk.model.obligors import AGREEMENT
+from sysrisk.model.system import RANGES, System
+from sysrisk.model.validation import (
+    SIGNED_AMOUNT,
+    bank_count,
+    bank_names,
+    floats,
+    instance,
+    per_bank,
+    reject,
+    within,
+)
+from sysrisk.model.weights import Weights
+
+NEW_SEGMENT = "new deals"
+OF_OBLIGOR = ("pd", "loading")
+COLUMNS = ("name", "ead", "pd", "lgd", "loading", "factor", "obligor", "revenue")
+
+
+class Placed(NamedTuple):
+    """Deals in the terms of a system.
+
+    `added` has their amounts without sign, on its factors. `obligor` is each one's place in
+    `system.by_obligor()`, and `row` in the system; -1 for none.
+    """
+
+    added: System
+    obligor: Ints
+    row: Ints
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Deals(Record):
+    """Candidate exposures, for `incremental` and `price_deals`.
+
+    A deal is with an obligor of the system if its `obligor`, or else its name, is one of the
+    system's obligors or rows. It then needs only its amount: NaN, or no argument, takes the rest
+    from there.
+
+    Parameters
+    ----------
+    ead : array_like
+        The amount, in the system's unit. Below 0, it is taken off an exposure of the system.
+    pd, lgd, loading : array_like, optional
+        As for `System`.
+    factor : array_like, optional
+        One of the system's factors for each deal, or deals × factors weights.
+    obligor : sequence of str, optional
+        Deals with one new obligor default together.
+    names : sequence of str, optional
+    factor_names : sequence of str, optional
+        The labels of the columns of `factor`; by default the system's factors, in order.
+    revenue : array_like, optional
+        What each deal earns in a year, net of funding and costs but before losses.
+    assumptions : sequence of str, optional
+        Notes on the input, to be listed with every result.
+
+    Examples
+    --------
+    >>> Deals([50, -20], pd=[0.01, float("nan")], obligor=["New Ltd", "Old Ltd"])
+    <Deals: 2 deals>
+    """
+
+    names: tuple[str, ...]
+    is_named: bool
+    ead: Floats
+    values: dict[str, Floats]  # the pd, lgd and loading; NaN where not given
+    weights: Weights  # deals × factors; a row is empty where not given
+    factor_names: tuple[str, ...] | None
+    obligor: tuple[str, ...]  # blank where not given
+    revenue: Floats | None
+    assumptions: tuple[str, ...]
+
+    def __init__(
+        self,
+        ead: ArrayLike,
+        pd: ArrayLike | None = None,
+        lgd: ArrayLike | None = None,
+        loading: ArrayLike | None = None,
+        *,
+        factor: Any = None,
+        obligor: Iterable[object] | None = None,
+        names: Iterable[object] | None = None,
+        factor_names: Sequence[object] | None = None,
+        revenue: ArrayLike | None = None,
+        assumptions: Iterable[str] = (),
+    ) -> None:
+        given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
+        known, given = align(
+            given | {"factor": factor, "obligor": obligor, "revenue": revenue}, names
+        )
+        count = bank_count(given | {"names": known})
+        deals = tuple(f"Deal {n}" for n in range(1, count + 1))
+        deals = deals if known is None else bank_names(known, count)
+        values = {}
+        for key in ("pd", "lgd", "loading"):
+            own = floats(key, np.nan if given[key] is None else given[key])
+            values[key] = per_bank(key, np.nan_to_num(own, posinf=2), deals, RANGES[key]) + 0 * own
+        weights, labels = _weights(given["factor"], factor_names, deals)
+        earned = (
+            None if revenue is None else per_bank("revenue", given["revenue"], deals, SIGNED_AMOUNT)
+        )
+        self._store(
+            {
+                "names": deals,
+                "is_named": known is not None,
+                "ead": per_bank("ead", given["ead"], deals, SIGNED_AMOUNT),
+                "values": values,
+                "weights": weights,
+                "factor_names": labels,
+                "obligor": _labels("obligor", given["obligor"], deals),
+                "revenue": earned,
+                "assumptions": tuple(assumptions),
+            }
+        )
+
+    @classmethod
+    def of(cls, source: "Deals | System | Mapping[str, Any]") -> "Deals":
+        """Return deals, a system of new exposures, or a dict or frame of COLUMNS, as deals."""
+        if isinstance(source, Deals):
+            return source
+        if isinstance(source, System):
+            return cls._of_system(source)
+        if not hasattr(source, "columns"):
+            instance("The deals", source, Deals, System, Mapping)
+        columns = {str(key): source[key] for key in getattr(source, "columns", source)}
+        columns = {"name" if key == "names" else key: x for key, x in columns.items()}
+        if (unknown := columns.keys() - {*COLUMNS}) or "ead" not in columns:
+            found = f"have {listing(sorted(unknown))}" if unknown else "lack ead"
+            raise InputError(f"The deals {found}; their columns can be {', '.join(COLUMNS)}.")
+        return cls(names=columns.pop("name", None), **columns)
+
+    @classmethod
+    def _of_system(cls, system: System) -> "Deals":
+        if system.recovery:
+            raise InputError("Give the deals' mean LGDs; the system's model of the LGD applies.")
+        own = {key: getattr(system, key) for key in ("pd", "lgd", "loading")}
+        own = {
+            key: x
+            for key, x in own.items()
+            if key == "pd" or not stands_in(system.assumptions, key)
+        }
+        is_named, factors = system.names != bank_names(None, len(system)), system.factors
+        deals = cls(
+            system.ead, **own, obligor=system.obligor, names=system.names if is_named else None
+        )
+        if stands_in(system.assumptions, "factor"):
+            return deals
+        return deals._with(weights=factors.mix.take(factors.sector), factor_names=factors.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Deals: {counted(len(self), 'deal')}>"
+
+    def placed_in(self, system: System) -> Placed:
+        """Find each deal's obligor in the system, and fill in what it leaves to that."""
+        obligors, (obligor, row) = system.by_obligor(), self._matches(system)
+        known, notes = obligor >= 0, list(self.assumptions)
+        remedy = "Only an exposure of the system can be reduced; give its obligor or its name."
+        reject((self.ead < 0) & ~known, "ead", self.ead, self.names, remedy)
+        values = dict(self.values)
+        for key in OF_OBLIGOR:
+            own, theirs = values[key], getattr(obligors, key)[obligor]
+            differs = known & ~np.isnan(own) & ~np.isclose(own, theirs, AGREEMENT, 0)
+            reject(differs, key, own, self.names, f"Its obligor has another {key}; leave it out.")
+            values[key] = np.where(known, theirs, own)
+        remedy = "That obligor is not in the system, so give its PD."
+        reject(np.isnan(values["pd"]), "pd", values["pd"], self.names, remedy)
+        inherited = np.where(
+            row >= 0, system.lgd[row], np.where(known, obligors.lgd[obligor], np.nan)
+        )
+        values["lgd"] = np.where(np.isnan(values["lgd"]), inherited, values["lgd"])
+        defaults: dict[str, tuple[Floats | float, str]] = {
+            "lgd": (1.0, "1"),
+            "loading": (financial_loading(values["pd"]), "Basel III's"),
+        }
+        for key, (default, text) in defaults.items():
+            if (gaps := np.isnan(values[key])).any():
+                values[key] = np.where(gaps, default, values[key])
+                notes.append(f"the {key} of {counted(int(gaps.sum()), 'new deal')} is {text}")
+        if known.any():
+            notes.append(f"{counted(int(known.sum()), 'deal')} with obligors of the system")
+        mixes = self._mixes(obligors, obligor)
+        added = system.on_its_factors(self.names, np.abs(self.ead), values, mixes)
+        return Placed(added.assuming(*notes), obligor, row)
+
+    def _matches(self, system: System) -> tuple[Ints, Ints]:
+        """Return each deal's obligor and row in the system, or -1."""
+        owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
+        names = self.names if self.is_named else ("",) * len(self)
+        row, named = _places(names, system.names), _places(names, system.by_obligor().names)
+        stated = _places(self.obligor, system.by_obligor().names)
+        by_name = np.where(row >= 0, owner[row], named)
+        obligor = np.where([bool(label) for label in self.obligor], stated, by_name)
+        return obligor, np.where((row >= 0) & (owner[row] == obligor), row, -1)
+
+    def _mixes(self, obligors: System, obligor: Ints) -> Weights:
+        """Return the deals' weights on the system's factors."""
+        factors, own = obligors.factors, self.weights
+        if self.factor_names is not None:
+            labels = match_labels(self.factor_names, factors.names)
+            by_index = {str(index): index for index in range(len(factors.names))}
+            place = by_index | {label: index for index, label in enumerate(factors.names)}
+            if unknown := [repr(label) for label in labels if label not in place]:
+                raise InputError(
+                    f"The deals have the factor {listing(unknown)}, but the system has "
+                    f"{listing(factors.names)}."
+                )
+            column = np.array([place[label] for label in labels], np.intp)[own.column]
+            own = Weights(own.start, column, own.value, len(factors.names))
+        elif own.width != len(factors.names):
+            raise InputError(
+                f"factor has {own.width} columns; the system has {len(factors.names)}."
+            )
+        given: Flags = np.diff(own.start) > 0
+        theirs = factors.mix.take(factors.sector[obligor])
+        if len(factors.names) > 1 and (lacking := ~given & (obligor < 0)).any():
+            named = listing([self.names[i] for i in np.flatnonzero(lacking)])
+            raise InputError(f"{named} need a factor; choose from {listing(factors.names)}.")
+        if len(both := np.flatnonzero(given & (obligor >= 0))):
+            pair = [each.take(both).dense() for each in (own, theirs)]
+            first, second = (each / np.abs(each).max(axis=1, keepdims=True) for each in pair)
+            if (differs := np.abs(first - second).max(axis=1) > AGREEMENT).any():
+                named = listing([self.names[i] for i in both[differs]])
+                raise InputError(f"The factor of {named} is not that of its obligor; leave it out.")
+        rows = np.arange(len(self))
+        return own.above(theirs).take(np.where(given & (obligor < 0), rows, len(self) + rows))
+
+    def applied_to(self, system: System) -> tuple[System, System]:
+        """Return the system before and after; both have a further row for each deal that adds."""
+        added, obligor, row = self.placed_in(system)
+        owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
+        ead, cut = system.ead.copy(), self.ead < 0
+        np.add.at(ead, row[cut & (row >= 0)], self.ead[cut & (row >= 0)])
+        # What is taken off an obligor as a whole comes off its rows in proportion.
+        whole, held = cut & (row < 0), np.bincount(owner, np.maximum(ead, 0))
+        taken = np.bincount(obligor[whole], -self.ead[whole], len(held))
+        short = (ead < -AGREEMENT * system.ead) | (taken > held * (1 + AGREEMENT))[owner]
+        reject(short, "ead", system.ead, system.names, "The deals take off more than that.")
+        ead = np.maximum(ead * (1 - taken / np.where(held > 0, held, 1))[owner], 0)
+
+        new = np.flatnonzero(~cut)
+        if not len(new):
+            before = system.assuming(*added.assumptions)
+            return before, before.replace(ead=ead)
+        # A deal without a label is an obligor of its own.
+        keys = [f"+{self.obligor[i]}" if self.obligor[i] else str(i) for i in new.tolist()]
+        fresh = len(held) + Grouping.of_text(keys).index
+        labels = {int(x): self.obligor[i] or self.names[i] for x, i in zip(fresh, new, strict=True)}
+        index = np.append(owner, np.where(obligor[new] >= 0, obligor[new], fresh))
+        everyone = Grouping((*system.by_obligor().names, *labels.values()), index)
+        after = system.followed_by(
+            added.select(new), everyone.take(np.arange(len(index))), NEW_SEGMENT
+        )
+        amounts = (np.append(system.ead, 0 * added.ead[new]), np.append(ead, added.ead[new]))
+        return after.replace(ead=amounts[0]), after.replace(ead=amounts[1])
+
+
+def _labels(field: str, values: Any, names: tuple[str, ...]) -> tuple[str, ...]:
+    if values is None or np.ndim(values) == 0:
+        values = ["" if values is None else values] * len(names)
+    return tuple("" if x.strip() in BLANKS else x for x in Grouping.of(field, values, names))
+
+
+def _weights(
+    factor: Any, factor_names: Sequence[object] | None, deals: tuple[str, ...]
+) -> tuple[Weights, tuple[str, ...] | None]:
+    if np.ndim(factor) < 2:
+        own = Grouping.of_text(_labels("factor", factor, deals))
+        rows = np.flatnonzero([bool(label) for label in own])
+        used = own.take(rows)
+        shape = len(deals), len(used.labels)
+        return Weights.of_entries(rows, used.index, np.ones(len(rows)), shape), used.labels
+    axis = axis_of(factor, 1)
+    labels = axis.labels if axis and axis.kind is not Kind.ROWS else factor_names
+    matrix = factor.toarray() if hasattr(factor, "tocsr") else floats("factor", factor)
+    weights = Weights.of(np.asarray(within("factor", np.nan_to_num(matrix), SIGNED_AMOUNT)))
+    if labels is not None and len(labels) != weights.width:
+        raise InputError(f"factor_names has {len(labels)} names for {weights.width} columns.")
+    return weights, None if labels is None else tuple(map(str, labels))
+
+
+def _places(labels: Sequence[str], names: Sequence[str]) -> Ints:
+    """Return where each label stands among the names, or -1."""
+    wanted = set(labels) - {""}
+    if not wanted:
+        return np.full(len(labels), -1)
+    spelt = labels if wanted <= set(names) else match_labels(labels, names)
+    wanted, place = set(spelt) - {""}, dict[str, int]()
+    for index, name in enumerate(names):
+        if name in wanted and place.setdefault(name, index) != index:
+            raise InputError(
+                f"The system has several rows named {name!r}; name the deal otherwise."
+            )
+    return np.array([place.get(label, -1) for label in spelt], dtype=np.intp)

@@ -1,0 +1,288 @@
+"""A horizon of several years: default times under the same copula.
+
+An obligor defaults by a date if its asset value lies below the threshold of its PD up to then. The
+lower the value, the earlier the default, and the more of the exposure is still there. So the loss
+is a staircase with a step for each period.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._notes import not_about
+from sysrisk._types import Floats
+from sysrisk.errors import InputError, listing
+from sysrisk.model.grouping import Grouping
+from sysrisk.model.labelled import match_labels
+from sysrisk.model.labels import aligned
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem, rating_indices
+from sysrisk.model.system import System
+from sysrisk.model.transitions import checked_transitions
+from sysrisk.model.validation import (
+    AMOUNT,
+    FRACTION,
+    POSITIVE,
+    Range,
+    instance,
+    integer,
+    number,
+    per_bank,
+    reject,
+    within,
+)
+
+DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
+MOST_YEARS, MOST_PER_YEAR = 100, 12
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class MultiYearSystem(Portfolio):
+    """A system's default losses over several years. It goes to `tail_risk`.
+
+    A default in a period costs the LGD on the exposure at its start, discounted from its end.
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+        The exposures today. Without a source of PDs below, a `System` keeps its one-year PD in each
+        year, and a `RatedSystem` follows its transition matrix.
+    years : int
+        The horizon.
+    pd_curve : array_like or mapping, optional
+        The probability of default by the end of each year, rising: years, or rows × years. With
+        `rating`, a mapping from each rating to its curve.
+    transitions : array_like, optional
+        Instead, a one-year matrix as for `RatedSystem`; it needs `rating`.
+    rating : array_like, optional
+        Each row's rating.
+    maturity : array_like, optional
+        The years until each exposure is repaid; by default, beyond the horizon.
+    amortising : bool or array_like of bool
+        Repay in a straight line up to the maturity, instead of all at its end.
+    run_off : array_like, optional
+        Instead, the share of today's exposure that is left at the start of each period, never
+        rising: periods, or rows × periods.
+    discount_rate : float
+        Per year, compounded yearly.
+    periods_per_year : int
+        Within a year, the hazard rate is constant.
+
+    Attributes
+    ----------
+    cumulative_pd, losses : ndarray, rows × periods
+        The probability of default by each period's end, and the cost of a default in it.
+
+    Examples
+    --------
+    >>> loans = System([100, 50], 0.02, 0.5)
+    >>> round(MultiYearSystem(loans, 2, maturity=[1, 2]).expected_loss, 2)
+    1.99
+    """
+
+    lgd: Floats
+    cumulative_pd: Floats
+    losses: Floats
+    _by_row = ("ead", "loading", "lgd", "cumulative_pd", "losses")
+
+    def __init__(
+        self,
+        system: System | RatedSystem,
+        years: int,
+        *,
+        pd_curve: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        transitions: Any = None,
+        rating: ArrayLike | None = None,
+        maturity: ArrayLike | None = None,
+        amortising: ArrayLike = False,
+        run_off: ArrayLike | None = None,
+        discount_rate: float = 0.0,
+        periods_per_year: int = 1,
+    ) -> None:
+        instance("system", system, System, RatedSystem)
+        if isinstance(system, System) and system.recovery:
+            raise InputError("A horizon of several years needs a fixed LGD.")
+        years = integer("years", years, 1, MOST_YEARS)
+        per_year = integer("periods_per_year", periods_per_year, 1, MOST_PER_YEAR)
+        ends = np.arange(1, years * per_year + 1) / per_year
+        yearly, origin = _yearly_pds(system, years, pd_curve, transitions, rating)
+        left = _exposure_left(system.names, ends, maturity, amortising, run_off)
+        rate = number("discount_rate", discount_rate, DISCOUNT_RATE)
+        lgd = np.asarray(system.inputs()["lgd"])
+
+        is_own = pd_curve is None and transitions is None
+        notes = [f"the horizon is {years} years, and pd is that over all of it", origin]
+        notes += ["exposures do not run off"] * (maturity is None and run_off is None)
+        notes += [f"losses are discounted at {100 * rate:g}% a year"] * (rate > 0)
+        kept = system.assumptions if is_own else not_about(system.assumptions, "pd")
+        losses = (system.ead * lgd)[:, None] * left / (1 + rate) ** ends
+        self._begin(
+            system.with_assumptions([*kept, *notes]), _within_years(yearly, per_year), losses
+        )
+
+    def _begin(self, system: Portfolio, cumulative_pd: Floats, losses: Floats) -> None:
+        self._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
+        own = {"lgd": system.inputs()["lgd"], "cumulative_pd": cumulative_pd, "losses": losses}
+        self._store(own)
+        self.check_obligors()
+
+    @classmethod
+    def of_periods(cls, system: System, cumulative_pd: ArrayLike, losses: ArrayLike) -> Self:
+        """Return the system with these two attributes as they are given."""
+        pd, cost = (
+            within("cumulative_pd", cumulative_pd, FRACTION),
+            within("losses", losses, AMOUNT),
+        )
+        fits = pd.ndim == 2 and pd.shape == cost.shape and len(pd) == len(system)
+        if not (fits and (np.diff(pd) >= 0).all() and (np.diff(cost) <= 0).all()):
+            raise InputError(
+                "Give rows × periods of PDs that never fall, and losses that never rise."
+            )
+        found = object.__new__(cls)
+        found._begin(system, pd, cost)
+        return found
+
+    @property
+    def pd(self) -> Floats:
+        """Each row's probability of default within the horizon."""
+        return self.cumulative_pd[:, -1]
+
+    @property
+    def _chances(self) -> Floats:
+        """Rows × periods: the probability of default in each."""
+        return np.diff(self.cumulative_pd, axis=1, prepend=0)
+
+    @property
+    def certain_loss(self) -> Floats:
+        least = np.where(self._chances > 0, self.losses, np.inf).min(axis=1)
+        return np.where(self.pd == 1, least, 0)
+
+    @property
+    def largest_loss(self) -> Floats:
+        return np.asarray(np.where(self._chances > 0, self.losses, 0).max(axis=1))
+
+    @property
+    def expected_losses(self) -> Floats:
+        return np.asarray((self._chances * self.losses).sum(axis=1))
+
+    @property
+    def extension(self) -> str:
+        return "a horizon of several years"
+
+    def staircase(self) -> tuple[Floats, Floats]:
+        # From the last period to the first. One in which no default can fall gets no step.
+        certain = self.certain_loss[:, None]
+        reached = np.where(self._chances > 0, self.losses, certain)[:, ::-1]
+        heights = np.diff(np.maximum.accumulate(reached, axis=1), axis=1, prepend=certain)
+        return heights, self.cumulative_pd[:, ::-1]
+
+    def per_unit(self) -> Self:
+        unit = np.where(self.ead > 0, self.ead, 1)[:, None]
+        return self._with(ead=np.ones(len(self)), losses=self.losses / unit)
+
+    def _risk(self) -> dict[str, Floats]:
+        return {"pd": self.pd, "lgd": self.lgd}
+
+    def _of_obligor(self) -> dict[str, Floats]:
+        return {"PD curve": self.cumulative_pd, "loading": self.loading}
+
+    def _merged(self, obligors: Grouping, first: Self) -> Self:
+        lgd = obligors.means(self.lgd, self.ead)
+        return first._with(lgd=lgd, losses=obligors.sums(self.losses.T).T)
+
+
+def _yearly_pds(
+    system: System | RatedSystem, years: int, curve: Any, transitions: Any, rating: Any
+) -> tuple[Floats, str]:
+    """Return rows × years of cumulative PDs, and where they come from."""
+    names = system.names
+    if curve is not None and transitions is not None:
+        raise InputError("Both pd_curve and transitions are given; give one of them.")
+    if rating is not None and curve is None and transitions is None:
+        raise InputError("rating cannot apply without pd_curve or transitions.")
+    if curve is not None:
+        return _curves(curve, rating, names, years), "PDs follow the curves that were given"
+    if transitions is not None:
+        if rating is None:
+            raise InputError("transitions needs each row's rating.")
+        found = checked_transitions(transitions, None, False, False)
+        rows, matrix = (
+            found.matrix[rating_indices(aligned("rating", rating, names), found, names)],
+            found.matrix,
+        )
+    elif isinstance(system, RatedSystem):
+        rows, matrix = system.migration, system.transitions
+    else:
+        survival = (1 - system.pd[:, None]) ** np.arange(1, years + 1)
+        cumulative = np.maximum(
+            np.column_stack([system.pd, 1 - survival[:, 1:]]), system.pd[:, None]
+        )
+        return cumulative, "each year has the one-year PD"
+    # The PD within each number of further years, from each rating and from default.
+    chain = np.vstack([matrix, np.eye(matrix.shape[1])[-1]])
+    later = np.array([np.linalg.matrix_power(chain, year)[:, -1] for year in range(years)])
+    cumulative = np.minimum(np.maximum.accumulate(np.einsum("rs,ys->ry", rows, later), axis=1), 1)
+    return cumulative, "PDs follow the powers of the transition matrix; downgrades cost nothing"
+
+
+def _curves(curve: Any, rating: Any, names: tuple[str, ...], years: int) -> Floats:
+    if rating is not None:
+        table = curve.T.to_dict("list") if hasattr(curve, "iloc") else curve
+        instance("With rating, pd_curve", table, Mapping)
+        by_label, own = (
+            {str(key): x for key, x in table.items()},
+            Grouping.of("rating", rating, names),
+        )
+        labels = match_labels(own.labels, by_label)
+        if unknown := [repr(label) for label in labels if label not in by_label]:
+            raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing([*by_label])}.")
+        curve = within("pd_curve", [by_label[label] for label in labels], FRACTION)[own.index]
+    found = _by_row("pd_curve", curve, names, years, "year")
+    fall = -np.diff(found, axis=1, prepend=0).min(axis=1)
+    reject(fall > 0, "The largest fall in pd_curve", fall, names, "Give cumulative PDs.")
+    return found
+
+
+def _by_row(field: str, values: Any, names: tuple[str, ...], count: int, what: str) -> Floats:
+    """Return rows × `count` fractions, from one list for all or one for each row."""
+    is_table = isinstance(values, Mapping) or getattr(values, "ndim", 1) == 2
+    found = within(field, aligned(field, values, names) if is_table else values, FRACTION)
+    if found.shape[:-1] not in ((), (len(names),)) or found.ndim == 0 or found.shape[-1] < count:
+        raise InputError(
+            f"{field} has shape {found.shape}; give {count} values, one for each {what}, for all "
+            f"rows or for each of the {len(names):,}."
+        )
+    return np.array(np.broadcast_to(found[..., :count], (len(names), count)))
+
+
+def _within_years(yearly: Floats, per_year: int) -> Floats:
+    if per_year == 1:
+        return yearly
+    part = np.arange(1, per_year + 1) / per_year
+    after = 1 - yearly[:, :, None]
+    before = np.concatenate([np.ones_like(after[:, :1]), after[:, :-1]], axis=1)
+    cumulative = (1 - before ** (1 - part) * after**part).reshape(len(yearly), -1)
+    return np.asarray(np.maximum.accumulate(cumulative, axis=1))
+
+
+def _exposure_left(
+    names: tuple[str, ...], ends: Floats, maturity: Any, amortising: Any, run_off: Any
+) -> Floats:
+    """Return the share of each row's exposure at the start of each period."""
+    straight = per_bank("amortising", amortising, names, FRACTION)[:, None] > 0
+    if maturity is None and straight.any():
+        raise InputError("amortising needs a maturity.")
+    if run_off is not None:
+        if maturity is not None:
+            raise InputError("Both run_off and maturity are given; give one of them.")
+        left = _by_row("run_off", run_off, names, len(ends), "period")
+        rise = np.diff(left, axis=1, prepend=1).max(axis=1)
+        reject(rise > 0, "The largest rise in run_off", rise, names, "Exposures may only fall.")
+        return left
+    if maturity is None:
+        return np.ones((1, len(ends)))
+    gone = np.append(0, ends[:-1]) / per_bank("maturity", maturity, names, POSITIVE)[:, None]
+    return np.asarray(np.where(gone < 1 - 1e-9, 1 - gone * straight, 0))
