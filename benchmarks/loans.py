@@ -55,7 +55,7 @@ def figures() -> Iterator[Figure]:
     yield Figure(what, time / harness.unit_of_time(), "B", at_most=10)
     yield Figure("Its peak memory", peak, "MB", at_most=2000)
 
-    book, deals = loan_book(10_000), loan_book(1_000, seed=3)
+    book, deals = loan_book(10_000), loan_book(1_000)
     deals = sr.Deals(deals.ead, deals.pd, deals.lgd, deals.loading, factor=deals.factors.weights)
     run, again = sr.marginal_risk(book, threads=1), partial(sr.tail_risk, book, threads=1)
     alone = harness.ratio(partial(sr.price_deals, run, deals), again, rounds=5)

@@ -14,6 +14,7 @@ import sysrisk as sr
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+FORMATS = ROOT / "tests" / "formats"
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real bank data is not here")
 

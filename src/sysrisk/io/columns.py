@@ -184,7 +184,9 @@ class Columns:
     def overlooked(self) -> list[str]:
         """Return a doubt for each column that looks like a field which was sought in vain."""
         lacking = [x for x in HAVE_DEFAULTS if x in self._found and self._found[x] is None]
-        return [
+        obligor = self.find("obligor") if "obligor" in self.known else None
+        untied = f"{self.table.source} has a column of obligors, but rows default separately here."
+        return [untied] * (obligor is not None and obligor not in self.used) + [
             f"The column {header.text!r} of {self.table.source} is not used. If it is the {field}, "
             f"pass --column '{field}={header.text}'."
             for field in lacking

@@ -250,6 +250,8 @@ class Fields(Columns):
     def _written(self, column: int) -> str:
         """Return the cells that are text, one to a line."""
         cells, kinds = self.table.columns[column], self._kinds(column)
+        if not any(issubclass(kind, str) for kind in kinds):
+            return ""
         return "\n".join(cells if kinds == {str} else [x for x in cells if isinstance(x, str)])
 
     def _marks_of(self, column: int) -> set[str]:

@@ -29,7 +29,8 @@ class Grid:
     """Rows of cells. A cell is text, a number or a date; "" if it is blank.
 
     `header_rows` is given where the source itself sets its header apart. `notes` may grow until
-    the rows have been read.
+    the rows have been read. A source that is stored by column may give the same cells below its
+    header as `columns` too, if no row is blank; that saves turning them twice.
     """
 
     rows: Iterator[Row]
@@ -38,6 +39,7 @@ class Grid:
     epoch: date = EPOCH
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    columns: list[list[Any]] | None = None
 
 
 class Percentage(float):
@@ -88,7 +90,7 @@ def frame_grid(frame: Any) -> Grid:
             if head not in frame.columns and (head is not None or labels.dtype.kind not in "iu"):
                 columns.insert(0, (head or "", labels))
     elif hasattr(frame, "column_names"):
-        columns = [(x.name, _arrow_cells(x, frame.column(i))) for i, x in enumerate(frame.schema)]
+        columns = [(x.name, _arrow_values(x, frame.column(i))) for i, x in enumerate(frame.schema)]
     elif hasattr(frame, "get_columns"):
         columns = [(series.name, series.to_list()) for series in frame.get_columns()]
     elif isinstance(frame, Mapping):
@@ -123,7 +125,22 @@ def _in_one_order(columns: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
     return cells if labels is None or names is not None else [("", labels), *cells]
 
 
-def _arrow_cells(about: Any, column: Any) -> list[Any]:
+def _arrow_cells(arrow: Any, about: Any, column: Any) -> list[Any]:
+    """Return a column's cells, without a look at each where its type vouches for them."""
+    kind, types = about.type, arrow.types
+    if types.is_string(kind) or types.is_large_string(kind):
+        coded = column.fill_null("").combine_chunks().dictionary_encode()
+        labels = np.array([label.strip() for label in coded.dictionary.to_pylist()], object)
+        return list(labels[coded.indices.to_numpy()].tolist())
+    is_plain = not (about.metadata or column.null_count)
+    if is_plain and (types.is_integer(kind) or types.is_floating(kind)):
+        numbers = column.to_numpy()
+        if not np.isnan(numbers).any():
+            return list(numbers.tolist())
+    return list(map(as_cell, _arrow_values(about, column)))
+
+
+def _arrow_values(about: Any, column: Any) -> list[Any]:
     """Return a column's values. Periods are stored as counts, which only pandas can read."""
     tags = about.metadata or {}
     if (
@@ -153,6 +170,6 @@ def parquet_grid(data: bytes, source: str) -> Grid:
         raise InputError(f"{source} is no readable Parquet file: {error}") from None
     # pandas stores an index without a name under this one.
     heads = ["" if head.startswith("__index_level_") else head for head in table.column_names]
-    cells = [_arrow_cells(about, table.column(i)) for i, about in enumerate(table.schema)]
-    rows = enumerate(zip(*(map(as_cell, column) for column in cells), strict=True))
-    return Grid(chain([(-1, heads)], rows), header_rows=1)
+    cells = [_arrow_cells(arrow, about, table.column(i)) for i, about in enumerate(table.schema)]
+    rows = chain([(-1, heads)], enumerate(zip(*cells, strict=True)))
+    return Grid(rows, header_rows=1, columns=cells if any("" not in x for x in cells) else None)

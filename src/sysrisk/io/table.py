@@ -193,7 +193,11 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     title, below = cells[: layout.header], cells[layout.header + 1 : layout.data]
     names = list(cells[layout.header])
     names += [""] * (max(map(len, below), default=0) - len(names))
-    columns, numbers = _by_column(chain(top[layout.data :], grid.rows), len(names), source)
+    numbers: Sequence[int]
+    if grid.columns is None:
+        columns, numbers = _by_column(chain(top[layout.data :], grid.rows), len(names), source)
+    else:
+        columns, numbers = grid.columns, range(len(grid.columns[0]))
 
     headers: list[Header] = []
     notes = grid.notes

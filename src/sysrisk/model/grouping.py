@@ -34,6 +34,8 @@ class Grouping(Record):
         if isinstance(values, Grouping) and len(values) == len(names):
             return values
         found = cls.of_text(bank_names(aligned(field, values, names), len(names), field))
+        if "." not in "".join(found.labels):  # so no code is written both as 1 and as 1.0
+            return found
         spelt = cls.of_text(same_codes(found.labels))
         return cls(spelt.labels, spelt.index[found.index])
 

@@ -87,6 +87,8 @@ class RowShares(Record):
 
     def spread(self, values: Floats) -> Floats:
         """Turn figures by obligor, or by obligor and step, into figures by row."""
+        if self.steps == 1:
+            return np.asarray(values[self.owner] * self.shares[:, 0])
         return np.asarray((values.reshape(-1, self.steps)[self.owner] * self.shares).sum(axis=1))
 
     def spread_errors(self, errors: Floats) -> Floats:

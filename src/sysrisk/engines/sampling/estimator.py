@@ -114,15 +114,19 @@ class Estimator:
         # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
         has_large = model.worst.max(initial=0) * model.money > 2 * window
         side = 2 if has_large and model.score_count <= MANY_BANKS else 1
-        edges = tuple(focus.centre + window * step for step in range(-side, side + 1))
+        # So many small banks change slowly with the loss, and a second pass over them is dear.
+        spacing = window * (2 if model.score_count > MANY_BANKS and not has_large else 1)
+        edges = tuple(focus.centre + spacing * step for step in range(-side, side + 1))
         return replace(focus, edges=edges, giant=edges[-1] if model.is_fixed else np.inf)
 
     def _scored_already(self, found: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
         """Return the scores of that pass, if it was near enough to span the VaR's window."""
         focus, var, window = found.focus, quantile.value, self._window(quantile.value)
         side = len(focus.edges) // 2
-        near = min(NEAR_ERRORS * quantile.se, (side - 0.5) * window)
-        if not side or abs(focus.centre - var) > near or quantile.se > window:
+        if not side:
+            return None
+        near = min(NEAR_ERRORS * quantile.se, focus.edges[-1] - focus.centre - window / 2)
+        if abs(focus.centre - var) > near or quantile.se > window:
             return None
         ends = [
             np.interp([var - window, var + window], focus.edges, x) for x in np.eye(2 * side + 1)
