@@ -14,7 +14,7 @@ from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("_ext")
 VECTOR_KERNELS = ["sampling", "copula", "variance", "convolution", "orderings", "contagion"]
-SCALAR_KERNELS = ["cpu", "subsystems"]
+SCALAR_KERNELS = ["cpu", "subsystems", "waterfall", "cycles"]
 # Cython's support code is most of each module's C; this module holds it once for all.
 SUPPORT = "sysrisk._kernels._support"
 CHECKS = os.environ.get("SYSRISK_CHECKS") == "1"

@@ -1,4 +1,4 @@
-# Default cascades over an interbank network.
+# Cascades of distress over an interbank network; docs/contagion.md states each rule.
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -6,8 +6,14 @@ cdef enum:
     SOUND = -1  # the round of a bank that has not defaulted
     MOST_SWEEPS = 2000
 
+cdef enum Rule:
+    FIXED_RATE
+    CLEARING  # of Rogers and Veraart; with alpha = beta = 1, of Eisenberg and Noe
+    DEBTRANK
+
 # Bank i has lent to bank j either lent[i] * borrowed[j] for i != j, or what the compressed
 # columns hold: entries start[j] to start[j + 1] - 1 name the creditors and the amounts.
+# The other fields are those of `Network` and `Rule` in network/rules.py.
 cdef struct Network:
     Py_ssize_t count
     const double* lent
@@ -15,38 +21,55 @@ cdef struct Network:
     const int64_t* start
     const int32_t* creditor
     const double* amount
-    # A defaulted bank's creditors lose the share loss_rate of their claims. Under Eisenberg and
-    # Noe's clearing, they lose its negative equity over these liabilities instead, up to everything.
+    Rule rule
     double loss_rate
+    double alpha
+    double beta
+    const double* claims
     const double* liabilities
-    const double* reserve  # the capital that a bank still has when it fails
-    const double* slack  # a loss within rounding of the capital does not exceed it
+    const double* capital
+    const double* reserve
+    const double* slack
 
+# Arrays by bank, apart from `fallen`.
 cdef struct State:
-    double* excess  # in: own loss less capital; out: with the contagion loss added
+    const double* own  # its own loss, less the capital that it can lose without failing
+    double* excess  # the same with the contagion loss added
     int32_t* round  # 0 for a primary default
     int32_t* fallen  # the banks in order of default
-    double* passed  # the share of its debts that each of them has passed on so far
+    double* passed  # the share of its debts that its creditors have written off so far
     Py_ssize_t defaults
     int rounds
     bint settled
 
 
+cdef inline double written_off(
+    const Network* network, const State* state, Py_ssize_t j
+) noexcept nogil:
+    """The share of their claims on bank j that its creditors lose, as things stand."""
+    cdef double unpaid = state.excess[j] - network.reserve[j], external, receipts
+    if network.rule == FIXED_RATE:
+        return network.loss_rate
+    if network.rule == DEBTRANK:
+        return 1 if unpaid >= 0 or network.capital[j] <= 0 else 1 + unpaid / network.capital[j]
+    if unpaid <= network.slack[j]:
+        return 0
+    external = network.liabilities[j] - network.claims[j] - (state.own[j] - network.reserve[j])
+    receipts = network.claims[j] - (state.excess[j] - state.own[j])
+    unpaid += (1 - network.alpha) * max(external, 0.0) + (1 - network.beta) * receipts
+    return unpaid / network.liabilities[j] if unpaid < network.liabilities[j] else 1
+
+
 cdef inline bint pass_losses(const Network* network, State* state) noexcept nogil:
-    """Charge creditors with what defaulted banks have not yet passed on; tell if that was much."""
-    cdef double pool = 0, share, step, unpaid
-    cdef bint moved = False
+    """Charge creditors with what they have not yet written off; tell if that was much."""
+    cdef double pool = 0, share, step
+    cdef bint moved = False, from_all = network.rule == DEBTRANK
     cdef Py_ssize_t d, i, j
     cdef int64_t entry
-    for d in range(state.defaults):
-        j, share = state.fallen[d], network.loss_rate
-        if network.liabilities != NULL:
-            share, unpaid = 1, state.excess[j] - network.reserve[j]
-            if unpaid <= 0:
-                share = state.passed[d]
-            elif unpaid < network.liabilities[j]:
-                share = max(unpaid / network.liabilities[j], state.passed[d])
-        step, state.passed[d] = share - state.passed[d], share
+    for d in range(network.count if from_all else state.defaults):
+        j = d if from_all else state.fallen[d]
+        share = max(written_off(network, state, j), state.passed[j])
+        step, state.passed[j] = share - state.passed[j], share
         moved |= step > 1e-15 * share
         if network.lent != NULL:
             pool += step * network.borrowed[j]
@@ -66,28 +89,27 @@ cdef inline bint find_defaults(const Network* network, State* state, int round) 
     cdef int64_t failed = 0
     for i in range(network.count):
         failed += state.excess[i] > network.slack[i]
-    if round and failed == before and network.liabilities == NULL:
+    if round and failed == before and network.rule == FIXED_RATE:
         return False
     for i in range(network.count):
         if state.excess[i] > network.slack[i] and state.round[i] == SOUND:
             state.round[i], state.fallen[state.defaults] = round, <int32_t>i
-            state.passed[state.defaults] = 0
             state.defaults += 1
     return state.defaults > before
 
 
 cdef inline void run_cascade(const Network* network, State* state) noexcept nogil:
-    """Spread losses until no further bank fails and, under clearing, payments have settled."""
+    """Spread the `own` losses until no further bank fails and the write-offs have settled."""
     cdef Py_ssize_t i
     cdef int sweeps = 0
     for i in range(network.count):
-        state.round[i] = SOUND
+        state.round[i], state.excess[i], state.passed[i] = SOUND, state.own[i], 0
     state.defaults, state.rounds, state.settled = 0, 0, True
     find_defaults(network, state, 0)
     while pass_losses(network, state):
         if find_defaults(network, state, state.rounds + 1):
             state.rounds += 1
-        elif network.liabilities == NULL:
+        elif network.rule == FIXED_RATE:
             break
         else:
             sweeps += 1

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 import numpy as np
 
-from cascade cimport Network, State, run_cascade
+from cascade cimport Network, Rule, State, run_cascade
 from lanes cimport bits_of, madd, normal_cdf32, normal_from_bits
 from streams cimport mix, subkey
 
@@ -15,7 +15,8 @@ cdef enum:
 cdef class Cascade:
     """One network, and the memory to run cascades over it."""
 
-    cdef const double[::1] lent, borrowed, amount, liabilities, reserve, slack
+    cdef const double[::1] lent, borrowed, amount
+    cdef const double[:, ::1] banks
     cdef const int64_t[::1] start
     cdef const int32_t[::1] creditor
     cdef double[:, ::1] reals
@@ -24,44 +25,50 @@ cdef class Cascade:
     cdef State state
 
     def __init__(self, network):
-        self.slack = network.slack
-        count = len(network.slack)
-        self.network = Network(
-            count, NULL, NULL, NULL, NULL, NULL, network.loss_rate, NULL, NULL, &self.slack[0]
+        count, rule, columns = len(network.slack), network.rule, network.columns
+        self.banks = np.array(
+            [network.claims, network.liabilities, network.capital, network.reserve, network.slack]
         )
-        if network.liabilities is not None:
-            self.liabilities, self.reserve = network.liabilities, network.reserve
-            self.network.liabilities, self.network.reserve = &self.liabilities[0], &self.reserve[0]
-        if network.columns is None:
-            self.lent, self.borrowed = network.lent, network.borrowed
+        self.network = Network(
+            count, NULL, NULL, NULL, NULL, NULL, <Rule><int>network.kernel_rule, rule.loss_rate,
+            rule.alpha, rule.beta, &self.banks[0, 0], &self.banks[1, 0], &self.banks[2, 0],
+            &self.banks[3, 0], &self.banks[4, 0],
+        )
+        if columns is None:
+            self.lent, self.borrowed = network.loans
             self.network.lent, self.network.borrowed = &self.lent[0], &self.borrowed[0]
         else:
-            self.start, self.creditor, self.amount = network.columns
+            self.start, self.creditor, self.amount = columns
             self.network.start = &self.start[0]
             if self.amount.shape[0]:
                 self.network.creditor, self.network.amount = &self.creditor[0], &self.amount[0]
         self.reals, self.integers = np.empty((2, count)), np.empty((2, count), np.int32)
         self.state = State(
-            &self.reals[0, 0], &self.integers[0, 0], &self.integers[1, 0], &self.reals[1, 0],
+            NULL, &self.reals[0, 0], &self.integers[0, 0], &self.integers[1, 0], &self.reals[1, 0],
             0, 0, True,
         )
 
 
-def cascades(network, double[:, ::1] excess):
-    """Add the contagion loss to each row of `excess`, in place.
+def cascades(network, const double[:, ::1] own):
+    """Run a cascade for each row of own losses less capital.
 
-    Return each bank's round of default (-1 for none), and whether each row's payments settled.
+    Return rows × banks of the same with the contagion loss added, of each bank's round of default
+    (-1 for none) and of the share of its debts written off; and whether each row settled.
     """
     cdef Cascade cascade = Cascade(network)
-    cdef int32_t[:, ::1] rounds = np.empty((excess.shape[0], excess.shape[1]), np.int32)
-    cdef unsigned char[::1] settled = np.empty(excess.shape[0], np.uint8)
+    cdef State* state = &cascade.state
+    shape = own.shape[0], own.shape[1]
+    cdef double[:, ::1] excess = np.empty(shape), passed = np.empty(shape)
+    cdef int32_t[:, ::1] rounds = np.empty(shape, np.int32)
+    cdef unsigned char[::1] settled = np.empty(own.shape[0], np.uint8)
     cdef Py_ssize_t row
     with nogil:
-        for row in range(excess.shape[0]):
-            cascade.state.excess, cascade.state.round = &excess[row, 0], &rounds[row, 0]
-            run_cascade(&cascade.network, &cascade.state)
-            settled[row] = cascade.state.settled
-    return rounds.base, settled.base.view(bool)
+        for row in range(own.shape[0]):
+            state.own, state.excess = &own[row, 0], &excess[row, 0]
+            state.round, state.passed = &rounds[row, 0], &passed[row, 0]
+            run_cascade(&cascade.network, state)
+            settled[row] = state.settled
+    return excess.base, rounds.base, passed.base, settled.base.view(bool)
 
 
 cdef class Shocks:
@@ -205,8 +212,7 @@ def crises(
             if (subkey(own_key, 0) >> 11) >= chance * 9007199254740992.0:
                 continue
             shocks.shortfalls(&own[0], cascade.network.slack, count)
-            for i in range(count):
-                state.excess[i] = own[i]
+            state.own = &own[0]
             run_cascade(&cascade.network, state)
             for d in range(state.defaults):
                 i = bank[filled] = state.fallen[d]

@@ -1,9 +1,18 @@
-"""The bivariate normal distribution function over arrays."""
+"""Normal distribution functions over arrays."""
 
 import numpy as np
 
 from bivariate cimport bivariate_cdfs
+from lanes cimport normal_cdf32
 from normal cimport CHUNK
+
+
+def to_normal_cdf(float[::1] x):
+    """Replace each x by Φ(x), in single precision."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(x.shape[0]):
+            x[i] = normal_cdf32(x[i])
 
 
 def bivariate_cdf(const double[::1] x, const double[::1] y, const double[::1] rho):

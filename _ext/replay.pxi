@@ -1,8 +1,8 @@
 # Passes of sampling.pyx that look at a run's scenarios for more than its contributions.
 
 from banks cimport Conditional
-from defaults cimport Lattice, Sums, add_defaults
-from factors cimport Row
+from defaults cimport Lattice, Sums, add_defaults, start_lattice
+from factors cimport Keys, Row, key_lanes
 from lanes cimport LANES, normal_cdfs
 from pool cimport Economy, Prices, enter, price_event
 from sectors cimport Mixes
@@ -160,3 +160,40 @@ def slopes(sampler, const double[::1] levels, uint64_t key, Py_ssize_t first, Py
                 memcpy(&axes[f, done], &block.z[f], sizeof(Row))
             done += LANES
     return sums.base, gradients.base.reshape(count, named, draws), axes.base
+
+
+def defaults_at(model, const double[:, ::1] points, uint64_t key):
+    """Draw defaults given the factors (draws × axes), for banks that each take one step.
+
+    Return each default's draw, its bank among those drawn, and its loss.
+    """
+    cdef Workspace work = Workspace(model)
+    cdef Py_ssize_t count = points.shape[0], first = 0, found, i, room = LANES * work.banks.count
+    cdef int32_t[:, ::1] who = np.empty((room, 2), np.int32)
+    cdef double[::1] loss = np.empty(room)
+    cdef Keys keys
+    cdef Lattice lattice
+    cdef int j, hits
+    parts = []
+    while first < count:
+        with nogil:
+            found = 0
+            key_lanes(&keys, key, first)
+            work.place_at(points, first)
+            work.condition_banks(&keys)
+            for i in range(work.banks.count):
+                start_lattice(&lattice, &work.given[i], &keys, work.banks.label[i], 0)
+                hits = 0
+                for j in range(LANES):
+                    hits += lattice.point[j] < lattice.limit[j]
+                for j in range(min(<Py_ssize_t>LANES, count - first) if hits else 0):
+                    if lattice.point[j] < lattice.limit[j]:
+                        who[found, 0], who[found, 1] = <int32_t>(first + j), <int32_t>i
+                        loss[found] = work.banks.loss[i]
+                        if work.recovery != NULL:
+                            loss[found] *= work.recovery[i].drawn.lane[j]
+                        found += 1
+        parts.append((who.base[:found].copy(), loss.base[:found].copy()))
+        first += LANES
+    places, losses = map(np.concatenate, zip(*parts))
+    return places[:, 0], places[:, 1], losses

@@ -187,9 +187,16 @@ cdef class Workspace(Arena):
                 PyErr_CheckSignals()
         return 0
 
-    cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
-        cdef Moments pool = Moments(repeated(1e-25), repeated(1e-25))
-        cdef double size = self.pool.unit * self.size_per_loss
+    cdef void place_at(self, const double[:, ::1] points, Py_ssize_t first) noexcept nogil:
+        """Take the factors of LANES draws from `first` on; the last one fills any spare lanes."""
+        cdef Py_ssize_t f
+        cdef int j
+        for f in range(self.factor_count):
+            for j in range(LANES):
+                self.z[f].lane[j] = <float>points[min(first + j, points.shape[0] - 1), f]
+
+    cdef void condition_banks(self, const Keys* keys) noexcept nogil:
+        """Find the drawn banks' PDs and LGDs, given the factors."""
         cdef Row drift
         cdef Py_ssize_t s
         cdef int j
@@ -212,6 +219,12 @@ cdef class Workspace(Arena):
                     &self.sectors[self.sector_count + s],
                 )
             recover(&self.banks, self.sectors, keys, self.recovery)
+
+    cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
+        cdef Moments pool = Moments(repeated(1e-25), repeated(1e-25))
+        cdef double size = self.pool.unit * self.size_per_loss
+        cdef int j
+        self.condition_banks(keys)
         if self.pool.count:
             find_law(&self.pool, self.named, &self.scale, &self.law)
             for j in range(LANES):
@@ -230,15 +243,13 @@ def tilt_at(model, const double[:, ::1] points, aim):
     """Return θ, ψ(θ), and the untilted mean and deviation of the sizes, at each factor point."""
     cdef Workspace work = Workspace(model)
     cdef Aim target = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
-    cdef Py_ssize_t count = points.shape[0], first = 0, f
+    cdef Py_ssize_t count = points.shape[0], first = 0
     cdef int j
     result = np.empty((4, count))
     cdef double[:, ::1] out = result
     with nogil:
         while first < count:
-            for f in range(work.factor_count):
-                for j in range(LANES):
-                    work.z[f].lane[j] = <float>points[min(first + j, count - 1), f]
+            work.place_at(points, first)
             work.answer_interrupt()
             work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):

@@ -13,7 +13,7 @@ SUITES: tuple[str, ...] = (
     "contagion",
     "models",
 )
-SUITES += ("history", "reading", "drivers", "loans")
+SUITES += ("history", "reading", "drivers", "loans", "safety")
 
 
 def main() -> int:

@@ -20,6 +20,13 @@ def conditional_pd(pd, loading, composite):
     return ndtr((ndtri(pd) - loading * composite) / np.sqrt(1 - np.square(loading)))
 
 
+def basel_loss_rate(pd, shock):
+    """SYMBOL's unexpected loss on each unit of assets, with its usual constants."""
+    weight = np.expm1(-50 * pd) / np.expm1(-50)
+    rate = conditional_pd(pd, np.sqrt(0.24 - 0.12 * weight), -shock)
+    return 1.06 * 0.45 * (rate - pd) / (1 - 1.5 * (0.11852 - 0.05478 * np.log(pd)) ** 2)
+
+
 def measures(losses, probability, q):
     """VaR, ES, TCE and contributions from outcomes × banks losses and their probabilities."""
     total = np.round(losses.sum(axis=1), 9)

@@ -52,12 +52,21 @@ if TYPE_CHECKING:
     from sysrisk.model.system import System
     from sysrisk.network.cascade import Cascade, cascade
     from sysrisk.network.contagion import contagion
+    from sysrisk.network.impact import Impacts, impacts
     from sysrisk.network.matrices import interbank_matrix
     from sysrisk.network.results import Contagion
+    from sysrisk.network.uncertainty import NetworkBands, contagion_bands
+    from sysrisk.network.unknown import sample_networks
     from sysrisk.report import plots
     from sysrisk.report.parquet import save_scenarios
     from sysrisk.report.save import save_results
     from sysrisk.report.stored import StoredResult, load_results
+    from sysrisk.safety.fund import DepositFund, deposit_fund
+    from sysrisk.safety.national import NationalFunds
+    from sysrisk.safety.net import compare_regimes, safety_net
+    from sysrisk.safety.paths import FundPaths
+    from sysrisk.safety.regime import Regime
+    from sysrisk.safety.results import Regimes, SafetyNet
     from sysrisk.sensitivity.comparison import Comparison, compare_models
     from sysrisk.sensitivity.derivatives import Sensitivities, sensitivities
     from sysrisk.sensitivity.given import conditional_risk
@@ -106,10 +115,13 @@ __all__ = [
     "DataWarning",
     "DealPrices",
     "Deals",
+    "DepositFund",
     "EconomicCapital",
     "Estimate",
     "Exact",
     "FileOptions",
+    "FundPaths",
+    "Impacts",
     "Importance",
     "Increment",
     "InputError",
@@ -117,12 +129,17 @@ __all__ = [
     "MarginalRisk",
     "MonteCarlo",
     "MultiYearSystem",
+    "NationalFunds",
+    "NetworkBands",
     "Panel",
     "Parts",
     "Procedures",
     "RandomLGD",
     "RatedSystem",
+    "Regime",
+    "Regimes",
     "Robustness",
+    "SafetyNet",
     "SamplingWarning",
     "Sensitivities",
     "ShapleyValues",
@@ -142,14 +159,18 @@ __all__ = [
     "check",
     "compare_models",
     "compare_procedures",
+    "compare_regimes",
     "concentration",
     "conditional_risk",
     "contagion",
+    "contagion_bands",
     "covar",
     "crisis_profile",
+    "deposit_fund",
     "economic_capital",
     "gauss_copula",
     "granular_risk",
+    "impacts",
     "incremental",
     "interbank_matrix",
     "load_results",
@@ -172,6 +193,8 @@ __all__ = [
     "read_system",
     "read_transitions",
     "robustness",
+    "safety_net",
+    "sample_networks",
     "save_results",
     "save_scenarios",
     "save_system",

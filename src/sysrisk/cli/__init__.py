@@ -6,6 +6,7 @@ import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
+from types import ModuleType
 
 SUMMARIES = {
     "check": "Show how each column of a file is read, and what in it is implausible.",
@@ -18,6 +19,8 @@ SUMMARIES = {
     "stress": "Compare stress scenarios, or models, on common random numbers.",
     "shapley": "Shapley values: what each bank adds to the risk of every subsystem.",
     "contagion": "Interbank contagion (SYMBOL): which banks light a crisis, and which fuel it.",
+    "safety-net": "Who pays for failed banks: bail-in, the resolution fund and the public.",
+    "fund": "A deposit guarantee fund: its target, whether it suffices, and premiums by risk.",
     "policy": "Capital charges, buffers, buckets and fees; or what new capital would do.",
     "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
     "report": "One HTML page with a system's risk, how firm it is, and what drives it.",
@@ -31,6 +34,10 @@ class _Version(argparse.Action):
 
         print(f"sysrisk {__version__} ({SIMD} kernels)")
         parser.exit()
+
+
+def _module_of(command: str) -> ModuleType:
+    return import_module(f"sysrisk.cli.{command.replace('-', '_')}")
 
 
 def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser:
@@ -50,7 +57,7 @@ def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser
     for name, summary in SUMMARIES.items():
         command = commands.add_parser(name, help=summary)
         if name in wanted:
-            module = import_module(f"sysrisk.cli.{name}")
+            module = _module_of(name)
             module.add_arguments(command)
             command.description = module.__doc__
             command.set_defaults(run=module.run, default_of=command.get_default)
@@ -87,5 +94,5 @@ def _modules_uncollected() -> Iterator[None]:
 def __getattr__(name: str) -> object:
     if name == "COMMANDS":  # the modules of those that run a model
         names = (x for x in SUMMARIES if x not in ("check", "backtest"))
-        return tuple(import_module(f"sysrisk.cli.{x}") for x in names)
+        return tuple(map(_module_of, names))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -24,6 +24,14 @@ def pairs(text: str) -> list[tuple[str, str]]:
     return [pair(part) for part in text.split(",")]
 
 
+def named_pairs(text: str) -> tuple[str, list[tuple[str, str]]]:
+    """Split NAME:KEY=VALUE,KEY=VALUE. Without a name, the pairs serve as one."""
+    name, _, changes = text.rpartition(":")
+    if not changes:
+        raise ArgumentTypeError(f"{text!r} needs the form NAME:KEY=VALUE,...")
+    return name or changes, pairs(changes)
+
+
 def once_each(pairs: list[tuple[str, str]], flag: str) -> dict[str, str]:
     """Return the pairs of a repeated option, none of which may overrule another."""
     found = dict(pairs)

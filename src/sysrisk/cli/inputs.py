@@ -54,7 +54,7 @@ def add_file(
     add_pairs(add, "--unit", "FIELD=UNIT", "a field's unit, such as pd=%% or capital='EUR bn'")
     add_pairs(add, "--item", "FIELD=ITEM", "in a long table of items, the item of a field")
     if not panel:
-        add("--date", help="read the rows of this date or period, if the file has several")
+        add("--date", help="read the rows of this date or period, or of the last one with `last`")
     add("--scenario", choices=SCENARIOS, help="of an EBA stress test (actual)")
     add("--banks", metavar="FILE", help="names, factors or other fields, joined by LEI, id or name")
     add("--sheet", help="of a workbook; any file's name may also end in #SHEET")

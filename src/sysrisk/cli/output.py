@@ -25,7 +25,7 @@ INPUT_FILES: tuple[str, ...] = (
     "banks",
     "prices",
 )
-INPUT_FILES += ("failures", "deals", "add", "pd_curves")
+INPUT_FILES += ("failures", "deals", "add", "pd_curves", "known")
 TERMINAL_ROWS = 20
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")

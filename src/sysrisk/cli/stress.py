@@ -1,6 +1,6 @@
 """Compare stress scenarios, or models, on common random numbers."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 
 from sysrisk.cli import common, inputs, models, output
@@ -10,19 +10,12 @@ from sysrisk.sensitivity.comparison import compare_models
 from sysrisk.sensitivity.stress import Stress, stress
 
 
-def scenario(text: str) -> tuple[str, list[tuple[str, str]]]:
-    name, _, changes = text.rpartition(":")
-    if not changes:
-        raise ArgumentTypeError(f"{text!r} needs the form NAME:KEY=VALUE,...")
-    return name or changes, common.pairs(changes)
-
-
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     parser.add_argument(
         "--stress",
         metavar="NAME:KEY=VALUE,...",
-        type=scenario,
+        type=common.named_pairs,
         action="append",
         help=f"may be repeated; the keys are {', '.join(key.name for key in fields(Stress))}. "
         "Without it, each of the other models is compared with the base model",

@@ -26,6 +26,7 @@ from sysrisk.estimation.allocation import (
 )
 from sysrisk.model.grouping import Grouping, chosen_grouping, group_sums
 from sysrisk.model.obligors import RowShares
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import LEVEL, number
 
 Groups = Iterable[object] | str
@@ -89,6 +90,23 @@ class TailCurve(Record):
         kept = np.unique(np.searchsorted(depth, np.linspace(depth[0], depth[-1], CURVE_POINTS)))
         return cls(loss[kept], probability[kept], se[kept])
 
+    @classmethod
+    def joined(cls, curves: Sequence["TailCurve"]) -> "TailCurve":
+        """Join the curves of rising levels, each up to where the next begins."""
+        curves = [curve for curve in curves if len(curve.loss)] or [cls()]
+        ends = [*(curve.loss[0] for curve in curves[1:]), np.inf]
+        rows = [
+            np.array([*vars(x).values()])[:, x.loss < end]
+            for x, end in zip(curves, ends, strict=True)
+        ]
+        loss, probability, se = np.hstack(rows)
+        order = np.argsort(loss, kind="stable")
+        return cls(loss[order], np.minimum.accumulate(probability[order]), se[order])
+
+    def scaled(self, factor: float) -> "TailCurve":
+        """Return the curve of a loss that is so many times as large."""
+        return self._with(loss=factor * self.loss)
+
     def band(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and upper ends of a pointwise confidence band."""
         half = ndtri((1 + number("confidence", confidence, LEVEL)) / 2) * self.se
@@ -132,7 +150,7 @@ class TailRisk(Segmented):
     var_contributions, es_contributions, tce_contributions : ndarray
         Euler contributions in input order; each has a twin that ends in ``_se``.
     expected_loss, expected_loss_contributions
-        These are exact.
+        These are exact, unless they come from SYMBOL's crises; both have a twin in ``_se``.
     var_window : float
         0 where VaR contributions are those at the VaR itself; else the share of the VaR within
         which they are averaged.
@@ -165,6 +183,7 @@ class TailRisk(Segmented):
     var_parts: Parts | None = None
     es_parts: Parts | None = None
     asrf: Floats | None = None
+    expected_errors: Floats | None = None  # sources × banks, if the mean loss was simulated
     scenarios: int = 0
     seed: int = 0
     assumptions: tuple[str, ...] = ()
@@ -238,6 +257,67 @@ class TailRisk(Segmented):
         """Whether the rows are sums over groups."""
         return self.names == self.factor
 
+    @classmethod
+    def without_loss(cls, names: tuple[str, ...], ead: Floats, **fields: Any) -> "TailRisk":
+        """Return a result of zeros, for `with_measures` to fill."""
+        zero = Allocation.exact(np.zeros(len(names)))
+        measures: dict[str, Any] = {f"{measure}_allocation": zero for measure in MEASURES}
+        expected = zero.contributions
+        return cls(names=names, ead=ead, expected_loss_contributions=expected, **measures, **fields)
+
+    def with_measures(
+        self,
+        var: Allocation,
+        es: Allocation,
+        tce: Allocation,
+        *,
+        expected: Allocation,
+        tail_curve: TailCurve,
+        var_window: float,
+        warnings: tuple[str, ...],
+    ) -> "TailRisk":
+        """Return the result for the same banks with these figures, and a simulated mean loss."""
+        return self._with(
+            var_allocation=var,
+            es_allocation=es,
+            tce_allocation=tce,
+            expected_loss_contributions=expected.contributions,
+            expected_errors=expected.errors,
+            tail_curve=tail_curve,
+            var_window=var_window,
+            warnings=warnings,
+        )
+
+    def scaled(self, factor: float, system: Portfolio) -> "TailRisk":
+        """Return the result for a `system` whose every loss is so many times this one's."""
+
+        def times(parts: Parts | None) -> Parts | None:
+            return parts and Parts(*(factor * part for part in vars(parts).values()))
+
+        return self._with(
+            **{
+                f"{key}_allocation": old.scaled(factor).with_total_se(factor * old.total_se)
+                for key, old in self._allocations().items()
+            },
+            expected_loss_contributions=factor * self.expected_loss_contributions,
+            tail_curve=self.tail_curve.scaled(factor),
+            discretisation_error=factor * self.discretisation_error,
+            var_parts=times(self.var_parts),
+            es_parts=times(self.es_parts),
+            asrf=None if self.asrf is None else factor * self.asrf,
+            given=system.inputs(),
+            assumptions=system.assumptions,
+        )
+
+    @property
+    def expected_allocation(self) -> Allocation:
+        if self.expected_errors is None:
+            return Allocation.exact(self.expected_loss_contributions)
+        return Allocation.of(self.expected_loss_contributions, self.expected_errors)
+
+    expected_loss_se = views("expected")[1]
+    expected_loss_contributions_se = views("expected")[3]
+
     def _allocations(self) -> dict[str, Allocation]:
         return {measure: getattr(self, f"{measure}_allocation") for measure in MEASURES}
 
@@ -265,6 +345,9 @@ class TailRisk(Segmented):
             factor=labels,
             var_parts=self.var_parts and self.var_parts.grouped(group),
             es_parts=self.es_parts and self.es_parts.grouped(group),
+            expected_errors=None
+            if self.expected_errors is None
+            else found.sums(self.expected_errors),
             asrf=None if self.asrf is None else group_sums(self.asrf, group),
             ead=group_sums(self.ead, group),
             given=grouped_inputs(self.given, group),
@@ -278,7 +361,7 @@ class TailRisk(Segmented):
         return f"Tail risk{grouped} at q = {self.q:.12g} ({self.method}{drawn})"
 
     def headline(self) -> dict[str, str]:
-        lines = {"Expected loss": with_error(self.expected_loss)}
+        lines = {"Expected loss": with_error(self.expected_loss, self.expected_loss_se)}
         for label, allocation, parts in (
             ("VaR", self.var_allocation, self.var_parts),
             ("ES", self.es_allocation, self.es_parts),
@@ -293,7 +376,15 @@ class TailRisk(Segmented):
         return lines
 
     def totals(self) -> dict[str, Any]:
-        keys = ["q", "method", "scenarios", "seed", "expected_loss", "var_window"]
+        keys = [
+            "q",
+            "method",
+            "scenarios",
+            "seed",
+            "expected_loss",
+            "expected_loss_se",
+            "var_window",
+        ]
         keys += ["discretisation_error", "herfindahl", "effective_banks", "effective_contributors"]
         keys += [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
         parts = {key: values.sum() for key, values in self._parts().items()}

@@ -28,6 +28,10 @@ from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, number
 RAREST = 1e-16  # the kernel cuts off conditional PDs at 1e-19
 
 
+class TooRareError(InputError):
+    """A loss is so rare that no scenario reaches it."""
+
+
 def tail_expectation(
     system: Portfolio,
     loss: float,
@@ -168,7 +172,7 @@ class _Run:
         histogram, first = tally.histogram, np.searchsorted(tally.histogram.lowest, edge)
         probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
         if not probability > RAREST:
-            raise InputError(
+            raise TooRareError(
                 f"A loss of {fields['loss']:g} is too rare to simulate; give a lower one."
             )
         found = doubts(sampler, plan.modes, tally.effective_draws)

@@ -103,6 +103,10 @@ class Allocation(Record):
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
         return self._with(total_se=total_se, errors=np.vstack([self.errors, rows]))
 
+    def with_total_se(self, total_se: float) -> "Allocation":
+        """Return the allocation with another error of its total, which its rows do not hold."""
+        return self._with(total_se=total_se)
+
     def shifted(self, amounts: Floats) -> "Allocation":
         """Add amounts that are certain."""
         total = self.total + float(amounts.sum())

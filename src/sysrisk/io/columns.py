@@ -22,10 +22,12 @@ MONEY = (
     "amount",
     "loss",
     "revenue",
+    "bail_inable",
 )
 LABELS = (
     "name",
     "obligor",
+    "country",
     "factor",
     "date",
     "rating",

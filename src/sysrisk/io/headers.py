@@ -10,6 +10,7 @@ from sysrisk.model.units import Unit
 ALIASES = {
     "name": "bank, bank name, institution, institution name, entity, counterparty, company, firm",
     "obligor": "obligor id, obligor name",
+    "bail_inable": "bail inable debt, bail inable liabilities, eligible liabilities",
     "revenue": "revenues",
     "maturity": "remaining maturity, residual maturity",
     "ead": "exposure, exposure at default, liabilities, total liabilities",

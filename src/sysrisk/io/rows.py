@@ -29,6 +29,7 @@ RANGES = SHEET_RANGES | {
     "minimum_capital": AMOUNT,
     "insured_deposits": AMOUNT,
     "market_value": POSITIVE,
+    "bail_inable": AMOUNT,
     "revenue": SIGNED_AMOUNT,
     "maturity": POSITIVE,
     "pd": FRACTION,
@@ -37,7 +38,7 @@ RANGES = SHEET_RANGES | {
     "spread": Range(0, 5, "a spread of up to 500% a year"),
     "volatility": VOLATILITY,
 }
-FIELDS = ("name", "obligor", "date", "factor", "rating", *RANGES)
+FIELDS = ("name", "obligor", "country", "date", "factor", "rating", *RANGES)
 ADVICE = {
     Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
     Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",

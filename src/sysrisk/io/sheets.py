@@ -28,8 +28,8 @@ def read_balance_sheets(
 ) -> BalanceSheets:
     """Read a file with `name, total_assets, capital` and `rwa` or `capital_requirement`.
 
-    `interbank_assets` and `interbank_liabilities` are optional. The sources and the other
-    arguments are those of `read_system`. RWA that implies no PD is left to `contagion`.
+    `interbank_assets`, `interbank_liabilities` and `country` are optional. The sources and the
+    other arguments are those of `read_system`. RWA that implies no PD is left to `contagion`.
     """
     reading = Reading(
         columns=columns,
@@ -55,9 +55,11 @@ def sheets_of(banks: BankTable, correlation: Any = None) -> tuple[BalanceSheets,
     if correlation is not None:
         factors = factor_arguments(banks, as_correlation(correlation, banks.reading.options))
         banks.values["factor"] = factors.pop("factor", None)
+    if (column := banks.find("country")) is not None:
+        banks.values["country"] = [x or "unknown" for x in banks.text(column, "country", gaps=True)]
     banks.settle()
     values = banks.values
-    given = {field: values[field] for field in RANGES if field in values}
+    given = {field: values[field] for field in (*RANGES, "country") if field in values}
     sheets = BalanceSheets(**given, names=values["name"], assumptions=banks.assumptions())
     sheets = sheets.among(banks.all_names, banks.kept, banks.whole)
     if correlation is None:

@@ -175,12 +175,17 @@ def checked_span(field: str, value: object, day_first: bool | None = None) -> Da
     return np.array(days, dtype="datetime64[D]")
 
 
+LAST = "last"  # names the latest of the dates at hand
+
+
 def pick_date(
     field: str, value: object, dates: Days, day_first: bool | None = None
 ) -> np.datetime64:
     """Return the one of `dates` that a date or period names; a period's last day goes first."""
-    first, last = checked_span(field, value, day_first)
     known = np.unique(dates)
+    if isinstance(value, str) and value == LAST:
+        return np.datetime64(known[-1])
+    first, last = checked_span(field, value, day_first)
     within = known[(known >= first) & (known <= last)]
     if len(within) == 1 or last in within:
         return np.datetime64(within[-1])

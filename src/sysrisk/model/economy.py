@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._kernels import copula
+from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.model.factors import sharpness
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.recovery import KNOTS, Recovery
@@ -33,12 +33,11 @@ class Economy(Record):
         return int(self.factors.shape[1])
 
     def losses_of(self, system: Portfolio) -> "MeanLosses":
-        """Return a function from some of the system's rows to their mean losses, rows × draws."""
+        """Return the function from some of the system's rows to their mean losses."""
         heights, chances = system.staircase()
         recovery = system.recovery if isinstance(system, System) else None
         return MeanLosses(
             self,
-            system.certain_loss,
             system.ead[:, None] if recovery else heights,
             system.threshold(chances),
             system.loading,
@@ -52,24 +51,27 @@ class MeanLosses:
     """Staircases, as arrays by row or rows × steps, under the draws of an economy."""
 
     economy: Economy
-    certain: Floats
     heights: Floats  # with a random LGD, per unit of it
     thresholds: Floats
     loading: Floats
     mix: Weights
     recovery: Recovery | None
 
-    def __call__(self, rows: Ints) -> Floats:
-        economy, mix, loading = self.economy, self.mix.take(rows), self.loading[rows, None]
-        sharp, scale = sharpness(loading), 1 if economy.scale is None else economy.scale
-        shift = mix.scaled(-(loading * sharp)[:, 0]).times(economy.factors)
-        losses = np.zeros(shift.shape)
-        for height, threshold in zip(self.heights[rows].T, self.thresholds[rows].T, strict=True):
-            losses += height[:, None] * ndtr(shift + threshold[:, None] * sharp * scale)
+    def __call__(self, rows: Ints) -> tuple[Floats, Singles]:
+        """Return each row's unit of money, and in it rows × draws of losses beyond the certain."""
+        economy, mix, loading = self.economy, self.mix.take(rows), self.loading[rows]
+        sharp, unit = sharpness(loading), self.heights[rows].sum(axis=1)
+        shift = mix.scaled(-loading * sharp).times(economy.factors).astype(np.float32)
+        scale = np.float32(1) if economy.scale is None else economy.scale.astype(np.float32)
+        heights = (self.heights[rows].T / np.where(unit > 0, unit, 1)).astype(np.float32)
+        losses: Singles = np.zeros(shift.shape, np.float32)
+        for height, threshold in zip(heights, self.thresholds[rows].T * sharp, strict=True):
+            chance = shift + threshold[:, None].astype(np.float32) * scale
+            copula.to_normal_cdf(chance.reshape(-1))
+            losses += np.multiply(chance, height[:, None], out=chance)
         if self.recovery and economy.lgd_factors is not None:
             curves = self.recovery.curves[self.recovery.kind[rows], 1]
-            for own, factor, curve in zip(
-                losses, mix.times(economy.lgd_factors), curves, strict=True
-            ):
+            factors = mix.times(economy.lgd_factors)
+            for own, factor, curve in zip(losses, factors, curves, strict=True):
                 own *= np.interp(factor, KNOTS, curve)
-        return np.asarray(losses + self.certain[rows, None])
+        return unit, losses

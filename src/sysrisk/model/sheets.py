@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from sysrisk._notes import Note, of_banks, stand_in
 from sysrisk._types import Flags, Floats, Ints, Record
 from sysrisk.errors import InputError
-from sysrisk.model.labelled import Axis
+from sysrisk.model.grouping import Grouping
+from sysrisk.model.labelled import Axis, axis_of, carrying
 from sysrisk.model.labels import align, aligned, places
 from sysrisk.model.validation import (
     AMOUNT,
     POSITIVE,
     SIGNED_AMOUNT,
+    Range,
     bank_count,
     bank_names,
     choice,
@@ -53,6 +55,8 @@ class BalanceSheets(Record):
     names : sequence of str, optional
     capital_requirement : array_like, optional
         Instead of `rwa`, of which it is 8%.
+    country : sequence, optional
+        A label for each bank, by which `safety_net` sums.
     missing : {"error", "drop"}
         What to do with a bank that has a NaN. Dropped banks are listed in `left_out`.
     assumptions : sequence of str, optional
@@ -76,6 +80,7 @@ class BalanceSheets(Record):
     interbank_assets: Floats
     interbank_liabilities: Floats
     assumptions: tuple[str, ...]
+    country: Grouping | None
     _reported: tuple[str, ...]  # the interbank totals that the input had
     _whole: float  # the assets of all banks, before any was left out
 
@@ -89,6 +94,7 @@ class BalanceSheets(Record):
         *,
         names: Iterable[object] | None = None,
         capital_requirement: ArrayLike | None = None,
+        country: Iterable[object] | None = None,
         missing: str = "error",
         assumptions: Iterable[str] = (),
     ) -> None:
@@ -101,7 +107,9 @@ class BalanceSheets(Record):
             "interbank_liabilities": interbank_liabilities,
         }
         stated = {key: values for key, values in optional.items() if values is not None}
-        names, given = align({"total_assets": total_assets, "capital": capital} | stated, names)
+        both = {"total_assets": total_assets, "capital": capital}
+        names, given = align(both | stated | {"country": country}, names)
+        country = given.pop("country")
         given = {key: floats(key, values) for key, values in given.items()}
         banks = bank_names(names, bank_count({**given, "names": names}))
         drop, gaps, checked = choice("missing", missing, MISSING) == "drop", False, {}
@@ -126,6 +134,9 @@ class BalanceSheets(Record):
                 assumed.append(stand_in("interbank", f"{side} equal {other}".replace("_", " ")))
         self._store({"given_names": banks, "kept": np.arange(len(banks)), **checked})
         whole = np.nansum(np.broadcast_to(given["total_assets"], len(banks)))
+        self._store(
+            {"country": None if country is None else Grouping.of("country", country, banks)}
+        )
         self._store({"assumptions": tuple(assumed), "_reported": reported, "_whole": whole})
         self._store({"total_assets": np.broadcast_to(given["total_assets"], len(banks))})
         self._store(vars(self.without(np.asarray(gaps), "data is missing")))
@@ -158,7 +169,20 @@ class BalanceSheets(Record):
             raise InputError(f"No bank is left, since for each {reason}.")
         notes = [self.note("left_out", f"left out, since {reason}", gone)] if gone.any() else []
         arrays = {key: getattr(self, key)[~gone] for key in ("kept", *AMOUNTS)}
-        return self._with(**arrays, assumptions=(*self.assumptions, *notes))
+        country = self.country and self.country.take(np.flatnonzero(~gone))
+        return self._with(**arrays, country=country, assumptions=(*self.assumptions, *notes))
+
+    def assuming(self, *notes: str) -> "BalanceSheets":
+        """Return the sheets with further assumptions, which results will list."""
+        return self._with(assumptions=(*self.assumptions, *notes))
+
+    def per_bank(self, field: str, values: ArrayLike, allowed: Range) -> Floats:
+        """Return a checked value for each bank that is in, from one for each of those or of all."""
+        array = carrying(values)
+        if np.ndim(array) != 1:
+            return per_bank(field, array, self.names, allowed)
+        rows = self.rows_in(field, len(array), axis_of(array))
+        return per_bank(field, np.asarray(array)[rows], self.names, allowed)
 
     def among(self, names: Sequence[str], kept: Ints, assets: float) -> "BalanceSheets":
         """Return these sheets as the rows `kept` of an input with these `names` and `assets`."""

@@ -1,7 +1,7 @@
 """A banking system as a credit portfolio."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -277,6 +277,16 @@ class System(Portfolio):
         if index.ndim != 1 or not len(index):
             raise InputError("banks selects no list of banks; give at least one index.")
         return self._taken(index)
+
+
+def defaults_of(system: Portfolio) -> System:
+    """Return any system as one in which only a default within its horizon costs anything."""
+    if isinstance(system, System):
+        return system
+    found, given = object.__new__(System), system.inputs()
+    found._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
+    found._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1), "recovery": None})
+    return found.assuming("only defaults count, at their full and undiscounted cost")
 
 
 def whole_banks(system: Portfolio, who: str) -> None:

@@ -14,55 +14,13 @@ from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align
 from sysrisk.model.validation import (
     AMOUNT,
-    FRACTION,
     SIGNED_AMOUNT,
     bank_names,
-    choice,
-    number,
     per_bank,
     within,
 )
 from sysrisk.network.exposures import checked_matrix, labelled_loans
-
-RULES = ("symbol", "eisenberg-noe")
-ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Network:
-    """Exposures and the rule for passing losses on, as _ext/cascade.pxd reads them."""
-
-    loss_rate: float
-    liabilities: Floats | None
-    reserve: Floats
-    slack: Floats
-    lent: Floats | None = None
-    borrowed: Floats | None = None
-    columns: tuple[Any, Any, Floats] | None = None
-
-    @classmethod
-    def of(
-        cls,
-        exposures: Any,
-        rule: str,
-        loss_rate: float,
-        liabilities: Floats,
-        reserve: Floats,
-        size: Floats,
-    ) -> "Network":
-        """`exposures` is a `Product` or compressed columns; `size` scales each bank's rounding."""
-        rules = loss_rate, None if rule == "symbol" else liabilities, reserve, ROUNDING * size
-        if isinstance(exposures, tuple):
-            return cls(*rules, *exposures)
-        columns = exposures.indptr.astype(np.int64), exposures.indices.astype(np.int32)
-        return cls(*rules, columns=(*columns, exposures.data))
-
-
-def interbank_debts(exposures: Any) -> Floats:
-    """Return the column sums of a `Product` or a sparse matrix."""
-    if isinstance(exposures, tuple):
-        return np.asarray(exposures[1] * (exposures[0].sum() - exposures[0]))
-    return np.asarray(exposures.sum(axis=0)).ravel()
+from sysrisk.network.rules import Network, Rule, RuleName, interbank_debts, lost_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +35,17 @@ class Cascade(Record):
         Own loss plus contagion loss less capital, for banks that default; else 0.
     contagion_loss : ndarray
         What each bank loses on its interbank loans, whether or not it defaults.
+    payments : ndarray
+        What it pays on its debts, external ones included; under DebtRank, what they are worth.
+    distress : ndarray
+        The share of its capital that it has lost, from 0 to 1; DebtRank's h.
     """
 
     round: Ints
     excess_loss: Floats
     contagion_loss: Floats
+    payments: Floats
+    distress: Floats
 
     @property
     def defaulted(self) -> Flags:
@@ -100,7 +64,9 @@ def cascade(
     exposures: Any,
     loss_rate: float = 0.4,
     *,
-    rule: str = "symbol",
+    rule: RuleName = "symbol",
+    alpha: float | None = None,
+    beta: float | None = None,
     external_liabilities: ArrayLike = 0.0,
 ) -> Cascade:
     """Spread losses through an interbank network; a bank fails if its loss exceeds its capital.
@@ -116,10 +82,19 @@ def cascade(
         Entry (i, j) is what bank i has lent to bank j.
     loss_rate : float
         Under the rule "symbol", the share of their claims that a defaulted bank's creditors lose.
-    rule : {"symbol", "eisenberg-noe"}
-        Under Eisenberg-Noe clearing, a bank's creditors share its excess loss pro rata.
+    rule : {"symbol", "eisenberg-noe", "rogers-veraart", "debtrank"}
+        Under Eisenberg-Noe clearing, a bank's creditors share its excess loss pro rata. Rogers and
+        Veraart add the costs of default. Under DebtRank, claims on a bank lose the share of their
+        value that it has lost of its capital.
+    alpha, beta : float
+        For Rogers and Veraart: the shares of its external assets and of its receipts that a bank
+        in default can pay out.
     external_liabilities : array_like
         Other debts, which under clearing rank equally with interbank ones.
+
+    Returns
+    -------
+    Cascade
 
     Examples
     --------
@@ -139,38 +114,53 @@ def cascade(
     cushion = per_bank("capital", capital, names, SIGNED_AMOUNT)
     debts = interbank_debts(matrix)
     debts = debts + per_bank("external_liabilities", external_liabilities, names, AMOUNT)
-    rule, loss_rate = choice("rule", rule, RULES), number("loss_rate", loss_rate, FRACTION)
-    network = Network.of(matrix, rule, loss_rate, debts, np.zeros(count), np.abs(cushion))
+    checked = Rule.checked(rule, loss_rate, alpha, beta)
+    return spread(Network.of(matrix, checked, debts, cushion, np.abs(cushion)), own)
 
-    shortfall = np.atleast_2d(own - cushion)
-    excess = shortfall.copy(order="C")
-    rounds, settled = kernel.cascades(network, excess)
+
+def spread(network: Network, losses: Floats) -> Cascade:
+    """Run the cascade of each scenario of checked losses."""
+    capital = network.capital
+    own = np.ascontiguousarray(np.atleast_2d(losses - capital))
+    excess, rounds, unpaid, settled = kernel.cascades(network, own)
     for row in np.flatnonzero(~settled):
-        excess[row] = _clear(shortfall[row], matrix, debts, network.slack, rounds[row])
-    arrays: list[Any] = [
-        rounds.astype(np.intp),
-        np.where(rounds < 0, 0, excess),
-        excess - shortfall,
-    ]
-    return Cascade(*(array.reshape(own.shape) for array in arrays))
+        unpaid[row] = _settle(network, own[row], unpaid[row] > 0)
+        excess[row] = own[row] + lost_on(network.loans, unpaid[row])
+        rounds[row, (excess[row] > network.slack) & (rounds[row] < 0)] = rounds[row].max() + 1
+    distress = np.clip(1 + excess / np.where(capital > 0, capital, np.inf), 0, 1)
+    amounts = np.where(rounds < 0, 0, excess), excess - own, network.liabilities * (1 - unpaid)
+    shaped = (array.reshape(losses.shape) for array in (*amounts, distress))
+    return Cascade(rounds.astype(np.intp).reshape(losses.shape), *shaped)
 
 
-def _clear(shortfall: Floats, matrix: Any, debts: Floats, slack: Floats, rounds: Any) -> Floats:
-    """Finish a clearing by linear algebra, where losses go round a cycle too slowly to iterate.
+def _settle(network: Network, own: Floats, active: Flags) -> Floats:
+    """Find the write-offs by linear algebra, where losses go round a cycle too slowly to iterate.
 
-    For given defaults, start with all of them paying nothing, and solve for those who can pay.
+    An `active` bank writes off (start + slope × its contagion loss) / whole, up to everything. For
+    given active banks, start with everything, and solve for those who stay below it.
     """
     from scipy.sparse.linalg import spsolve
 
+    rule, slack, loans = network.rule, network.slack, network.loans
+    if isinstance(loans, tuple):
+        loans = sparse.csc_array(np.outer(*loans) - np.diag(loans[0] * loans[1]))
+    if rule.clears:
+        external = np.maximum(network.liabilities - network.claims - own, 0)
+        start = own + (1 - rule.alpha) * external + (1 - rule.beta) * network.claims
+        trigger, whole, matrix = own, network.liabilities, rule.beta * loans
+    else:
+        trigger = start = own + network.capital
+        whole, matrix = network.capital, loans
     while True:
-        share, paying = ((rounds >= 0) & (debts > 0)).astype(float), np.zeros(len(debts), bool)
-        while (able := (share == 1) & ~paying & (shortfall + matrix @ share < debts - slack)).any():
-            paying |= able
-            share[paying] = 0
-            system = sparse.diags(debts[paying]) - matrix[paying][:, paying]
-            share[paying] = spsolve(system.tocsc(), (shortfall + matrix @ share)[paying])
-        excess: Floats = shortfall + matrix @ share
-        new = (excess > slack) & (rounds < 0)
-        if not new.any():
-            return excess
-        rounds[new] = rounds.max() + 1
+        share, partial = active.astype(float), np.zeros(len(own), bool)
+        while (
+            able := active & ~partial & (whole > 0) & (start + matrix @ share < whole - slack)
+        ).any():
+            partial |= able
+            share[partial] = 0
+            system = sparse.diags(whole[partial]) - matrix[partial][:, partial]
+            share[partial] = spsolve(system.tocsc(), (start + matrix @ share)[partial])
+        reached = trigger + loans @ share > slack
+        if not (reached & ~active).any():
+            return share
+        active = active | reached

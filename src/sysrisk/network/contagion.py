@@ -5,35 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import facts_of, not_about
-from sysrisk._types import Floats, Ints
-from sysrisk.errors import InputError, SamplingWarning, warn
+from sysrisk._notes import facts_of
+from sysrisk._types import Floats
+from sysrisk.errors import SamplingWarning, warn
+from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.labelled import Axis
-from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets
-from sysrisk.model.symbol import NO_PD, Symbol
-from sysrisk.model.system import System, base_model, whole_banks
-from sysrisk.model.validation import (
-    AMOUNT,
-    FRACTION,
-    LEVEL,
-    bank_names,
-    choice,
-    instance,
-    integer,
-    number,
-)
-from sysrisk.network import matrices
-from sysrisk.network.cascade import RULES, Network, interbank_debts
-from sysrisk.network.census import Census
+from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.symbol import Symbol
+from sysrisk.model.system import System
+from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, number
+from sysrisk.network.bands import second_pass
+from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, CoVaRReader, count_events
 from sysrisk.network.crises import AFTER, BEFORE, Simulation
-from sysrisk.network.exposures import among
+from sysrisk.network.impact import impacts_in
+from sysrisk.network.large import LargeCrises, large_band, roles
+from sysrisk.network.measure import Measure
 from sysrisk.network.results import Contagion
-from sysrisk.network.shocks import Shocks
-from sysrisk.network.summary import summarise
+from sysrisk.network.rules import Rule, RuleName
+from sysrisk.network.setting import Setting, checked_crises
+from sysrisk.network.tails import TailReader
+from sysrisk.network.totals import Totals
 
-FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7
+ONLY_CRISES = (
+    "only scenarios with a primary default count, though under DebtRank banks can fail without one"
+)
 
 
 def contagion(
@@ -41,8 +37,10 @@ def contagion(
     crises: int = 100_000,
     *,
     exposures: Any = "proportional",
-    rule: str = "symbol",
+    rule: RuleName = "symbol",
     loss_rate: float = 0.4,
+    alpha: float | None = None,
+    beta: float | None = None,
     rescale: bool = False,
     correlation: float | System = 0.5,
     recapitalisation: float = 0.0,
@@ -68,7 +66,7 @@ def contagion(
         "proportional", "maximum-entropy" or "sparse" (see `interbank_matrix`, also for
         `rescale`); or banks × banks, where entry (i, j) is what bank i has lent to bank j.
         A frame or a dict of dicts is matched by name, and any matrix is held against `sheets`.
-    rule, loss_rate
+    rule, loss_rate, alpha, beta
         As for `cascade`. Under clearing, all of a bank's liabilities rank equally.
     correlation : float or System
         The correlation of any two banks' shocks, or a system whose loadings and factors to use.
@@ -90,106 +88,109 @@ def contagion(
     seed, threads, executor, progress
         As for `tail_risk`.
 
+    Returns
+    -------
+    Contagion
+
     Examples
     --------
     >>> sheets = BalanceSheets(total_assets=1000, capital=40, rwa=500, interbank_assets=[50] * 3)
     >>> contagion(sheets, 10_000).primary_default_probability.round(6).tolist()
     [0.001, 0.001, 0.001]
     """
-    instance("sheets", sheets, BalanceSheets)
-    symbol = Symbol() if symbol is None else symbol
-    instance("symbol", symbol, Symbol)
-    crises, seed = integer("crises", crises, FEWEST_CRISES, MOST_CRISES), checked_seed(seed)
+    crises, seed = checked_crises(crises), checked_seed(seed)
     q, covar_q = number("q", q, LEVEL), number("covar_q", covar_q, LEVEL)
     threshold = None if threshold is None else number("threshold", threshold, AMOUNT)
-    rule, loss_rate = choice("rule", rule, RULES), number("loss_rate", loss_rate, FRACTION)
-    runner = Runner.checked(threads, executor, progress)
-
-    given = sheets
-    sheets, obligor_pd = _implied_pds(sheets, symbol, out_of_range)
-    still_in, unfit = np.isin(given.kept, sheets.kept), []
-    if isinstance(exposures, str):
-        method = choice("exposures", exposures, matrices.METHODS)
-        exposures, assumed = matrices.build(sheets, method, bool(rescale), seed)
-        assumed = [*sheets.assumptions, *assumed]
-        unfit = matrices.doubt_totals(sheets) if method == "proportional" and not rescale else []
-    else:
-        exposures, notes = among(exposures, given, bool(rescale))
-        exposures = exposures[still_in][:, still_in].tocsc()
-        assumed = [*not_about(sheets.assumptions, "interbank"), *notes]
-    if isinstance(correlation, System):
-        base_model(correlation, "contagion", "a system with the Gauss copula and a fixed LGD")
-        whole_banks(correlation, "contagion")
-        named = correlation.names != bank_names(None, len(correlation))
-        labels = Axis(correlation.names) if named else None
-        rows = given.rows_in("correlation", len(correlation), labels)[still_in]
-        factors = (
-            correlation.loading[rows],
-            correlation.factors.sector[rows],
-            correlation.factors.directions,
-        )
-        factor = tuple(np.array(correlation.factors.main_factor)[rows].tolist())
-    else:
-        factors = _one_factor(number("correlation", correlation, FRACTION), len(sheets))
-        factor = ("0",) * len(sheets)
-
-    assets, liabilities = sheets.total_assets, sheets.total_assets - sheets.capital
-    reserve = number("recapitalisation", recapitalisation, FRACTION) * sheets.rwa
-    capital = sheets.capital - reserve
-    shocks = Shocks.of(symbol, obligor_pd, assets, capital, factors)
-    if shocks.ceiling < 1e-30:
-        raise InputError("No bank can lose its capital, so there are no crises to draw.")
-    debts = np.maximum(liabilities, interbank_debts(exposures))
-    network = Network.of(exposures, rule, loss_rate, debts, reserve, assets)
-    simulation = Simulation.of(shocks, network, crises, seed, runner)
+    checked, runner = (
+        Rule.checked(rule, loss_rate, alpha, beta),
+        Runner.checked(threads, executor, progress),
+    )
+    setting = Setting.of(sheets, symbol, out_of_range, correlation).with_loans(
+        exposures, rescale, seed
+    )
+    reserve = number("recapitalisation", recapitalisation, FRACTION) * setting.sheets.rwa
+    source = setting.source(checked, reserve)
+    simulation = Simulation.of(source, crises, seed, runner)
     if keep_losses:
         simulation = simulation.fetched()
-    census = Census.take(simulation)
 
-    names = sheets.names
-    risk = {"q": q, "method": "symbol", "names": names, "factor": factor}
-    risk |= {"ead": liabilities, "scenarios": crises, "seed": seed}
-    fields = summarise(simulation, census, covar_q, threshold, **risk)
-    doubts = list(fields["after"].warnings)
-    if census.unsettled:
-        doubts.append(f"Clearing had not settled in {census.unsettled:,} crises; losses are low.")
+    totals = Totals.of(simulation, count_events)
+    tails = [TailReader.of(totals, kind, q) for kind in (BEFORE, AFTER)]
+    covars = [CoVaRReader.of(totals, event, covar_q) for event in EVENTS]
+    band = large_band(totals, threshold)
+    blocks = iter(second_pass(simulation, [*tails, *covars, band]))
+    before, after = (
+        each.risk(totals, next(blocks), setting.template(q, crises, seed)) for each in tails
+    )
+    covar = {each.event: each.measures(next(blocks)) for each in covars}
+    large = LargeCrises.of(totals, band, next(blocks))
+    measures = _by_bank(totals, source.shocks.pd, covar, large)
+
+    doubts = list(after.warnings)
+    if totals.unsettled:
+        doubts.append(f"Clearing had not settled in {totals.unsettled:,} crises; losses are low.")
     warn(map(SamplingWarning, doubts))
-    if thin := int(
-        np.isnan([each.value for each in fields["measures"].values()]).any(axis=0).sum()
-    ):
+    if thin := int(np.isnan([each.value for each in measures.values()]).any(axis=0).sum()):
         doubts.append(f"Some measures lack crises for {thin:,} of the banks; 'gaps' says which.")
+    notes, impacts = setting.assumptions, None
+    if rule in ("rogers-veraart", "debtrank"):
+        impacts = impacts_in(source.network, setting.sheets.names, 1.0, runner)
+        notes, doubts = notes + (ONLY_CRISES,) * (rule == "debtrank"), [*doubts, *impacts.warnings]
+    rounds = totals.frequency.per_crisis(totals.rounds)
     return Contagion(
-        names=names,
+        names=setting.sheets.names,
         crises=crises,
         seed=seed,
         covar_q=covar_q,
-        obligor_pd=obligor_pd,
+        obligor_pd=setting.obligor_pd,
+        system=_means(totals) | {"threshold": (large.threshold, large.threshold_se)},
+        measures=measures,
+        role=roles(measures["primary_share"]),
+        rounds=rounds.mean(axis=0),
+        rounds_se=standard_error(rounds),
+        before=before,
+        after=after,
+        impact=None if impacts is None else impacts.impact,
+        vulnerability=None if impacts is None else impacts.vulnerability,
         losses=simulation.losses(AFTER) if keep_losses else None,
         primary_losses=simulation.losses(BEFORE) if keep_losses else None,
-        given={key: getattr(sheets, key) for key in AMOUNTS}
-        | {"loading": factors[0], "factor": factor},
-        left_out=sheets.left_out,
-        clipped=tuple(bank["name"] for bank in facts_of(assumed).get("clipped", [])),
-        assumptions=tuple(assumed),
-        warnings=(*unfit, *doubts),
-        **fields,
+        given=setting.inputs(),
+        left_out=setting.sheets.left_out,
+        clipped=tuple(bank["name"] for bank in facts_of(notes).get("clipped", [])),
+        assumptions=notes,
+        warnings=(*setting.doubts, *doubts),
     )
 
 
-def _one_factor(correlation: float, count: int) -> tuple[Floats, Ints, Floats]:
-    return np.full(count, np.sqrt(correlation)), np.zeros(count, np.intp), np.ones((1, 1))
+def _means(totals: Totals) -> dict[str, tuple[float, float]]:
+    """Return the system's figures that are means, with their errors."""
+    frequency = totals.frequency
+    batches = {"crisis_probability": frequency.probability}
+    for kind, event, suffix in ((BEFORE, PRIMARY, "_before"), (AFTER, DEFAULT, "")):
+        loss, defaults = (totals.by_bank[key].sum(axis=1) for key in (kind, event))
+        batches[f"expected_loss{suffix}"] = frequency.unconditional(loss)
+        batches[f"loss_per_crisis{suffix}"] = frequency.per_crisis(loss)
+        batches[f"defaults_per_crisis{suffix}"] = frequency.per_crisis(defaults)
+    return {key: (float(x.mean()), float(standard_error(x))) for key, x in batches.items()}
 
 
-def _implied_pds(
-    sheets: BalanceSheets, symbol: Symbol, out_of_range: str
-) -> tuple[BalanceSheets, Floats]:
-    """Return the banks that stay, and their obligor PDs."""
-    outside = symbol.has_no_pd(sheets.rwa / sheets.total_assets)
-    if choice("out_of_range", out_of_range, OUT_OF_RANGE) == "drop":
-        sheets = sheets.without(outside, NO_PD)
-    weight = sheets.rwa / sheets.total_assets
-    if out_of_range == "clip" and outside.any():
-        weight = np.clip(weight, *symbol.risk_weight_range)
-        note = sheets.note("clipped", f"clipped, since {NO_PD}", outside)
-        sheets = sheets._with(assumptions=(*sheets.assumptions, note))
-    return sheets, symbol.obligor_pd(weight, sheets.names)
+def _by_bank(
+    totals: Totals,
+    primary_pd: Floats,
+    covar: dict[str, tuple[Measure, Measure]],
+    large: LargeCrises,
+) -> dict[str, Measure]:
+    induced = totals.frequency.unconditional(totals.by_bank[DEFAULT] - totals.by_bank[PRIMARY])
+    # Where none was seen, the error is that of one.
+    induced_se = np.maximum(standard_error(induced), totals.frequency.weight)
+    measures = {
+        "default_probability": Measure.known(primary_pd + induced.mean(axis=0), induced_se),
+        "primary_default_probability": Measure.known(primary_pd, 0 * primary_pd),
+        "induced_default_probability": Measure.known(induced.mean(axis=0), induced_se),
+    }
+    for event, suffix in ((DEFAULT, ""), (PRIMARY, "_primary")):
+        probability = measures[f"{event.replace(' ', '_')}_probability"]
+        for key, (given, delta) in {"covar": covar[event], "mes": large.mes(event)}.items():
+            measures |= {f"{key}{suffix}": given, f"delta_{key}{suffix}": delta}
+            measures[f"weighted_delta_{key}{suffix}"] = delta.times(probability)
+    return measures | {"primary_share": large.primary_share()}

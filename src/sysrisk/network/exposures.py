@@ -4,7 +4,8 @@ Entry (i, j) is what bank i has lent to bank j.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,12 @@ class Exposures(sparse.csc_array):
     labels: Axis | None = None
     unit: Unit = Unit()
     assumptions: tuple[str, ...] = ()
+
+
+class Fitted(NamedTuple):
+    """Loans that were built for the banks that stay, and so need no checks."""
+
+    loans: sparse.csc_array
 
 
 def labelled_loans(exposures: Any, names: Sequence[str] = ()) -> Any:
@@ -76,30 +83,7 @@ def among(exposures: Any, sheets: BalanceSheets, rescale: bool) -> tuple[Any, li
 
     With `rescale`, they are held against interbank totals that were made to add up alike.
     """
-    values = labelled_loans(exposures, sheets.given_names)
-    own = values if isinstance(values, Exposures) else Exposures((0, 0))
-    lenders, borrowers = (axis_of(values, side) or own.labels for side in (0, 1))
-    if (
-        isinstance(values, Labelled) and values.ndim == 2
-    ):  # its rows and columns may be in different orders
-        rows, columns = (
-            sheets.rows_in("exposures", count, side)
-            for count, side in zip(values.shape, (lenders, borrowers), strict=False)
-        )
-        matrix = checked_matrix(np.asarray(values)[np.ix_(rows, columns)], sheets.names)
-    else:
-        matrix = checked_matrix(values, sheets.given_names)
-        rows = sheets.rows_in("exposures", matrix.shape[0], lenders)
-        matrix = matrix[rows][:, rows].tocsc()
-    notes = list(own.assumptions)
-    unit = facts_of(sheets.assumptions).get("unit", Unit())
-    if own.unit and unit and own.unit.clashes(unit):
-        raise InputError(f"The exposures are in {own.unit}, but the balance sheets in {unit}.")
-    if shift := own.unit.shift_to(unit):
-        matrix.data = shifted(matrix.data, shift)
-        notes.append(f"exposures are converted from {own.unit} to {unit}")
-    elif (own.unit.exponent is None) != (unit.exponent is None) and isinstance(values, Exposures):
-        notes.append(f"exposures and balance sheets are both in {own.unit or unit}")
+    matrix, notes = in_order(exposures, sheets)
     reported = {side: getattr(sheets, side) for side in sheets._reported}
     if rescale:
         *totals, scaled = balanced(sheets, rescale)
@@ -111,6 +95,38 @@ def among(exposures: Any, sheets: BalanceSheets, rescale: bool) -> tuple[Any, li
         reported = dict(zip(reported, totals, strict=True))
         notes.append("rescale applies to the interbank totals; the exposures are as given")
     return matrix, notes + _held_against(matrix, sheets, reported)
+
+
+def in_order(
+    exposures: Any, sheets: BalanceSheets, *, as_marks: bool = False
+) -> tuple[Any, list[str]]:
+    """Return the same without a look at the banks' totals. Marks may be on the diagonal too."""
+    values = labelled_loans(exposures, sheets.given_names)
+    checked = sparse.csc_array if as_marks else partial(checked_matrix, names=sheets.names)
+    own = values if isinstance(values, Exposures) else Exposures((0, 0))
+    lenders, borrowers = (axis_of(values, side) or own.labels for side in (0, 1))
+    if (
+        isinstance(values, Labelled) and values.ndim == 2
+    ):  # its rows and columns may be in different orders
+        rows, columns = (
+            sheets.rows_in("exposures", count, side)
+            for count, side in zip(values.shape, (lenders, borrowers), strict=False)
+        )
+        matrix = checked(np.asarray(values)[np.ix_(rows, columns)])
+    else:
+        matrix = checked(values) if as_marks else checked_matrix(values, sheets.given_names)
+        rows = sheets.rows_in("exposures", matrix.shape[0], lenders)
+        matrix = matrix[rows][:, rows].tocsc()
+    notes = list(own.assumptions)
+    unit = facts_of(sheets.assumptions).get("unit", Unit())
+    if own.unit and unit and own.unit.clashes(unit):
+        raise InputError(f"The exposures are in {own.unit}, but the balance sheets in {unit}.")
+    if shift := own.unit.shift_to(unit):
+        matrix.data = shifted(matrix.data, shift)
+        notes.append(f"exposures are converted from {own.unit} to {unit}")
+    elif (own.unit.exponent is None) != (unit.exponent is None) and isinstance(values, Exposures):
+        notes.append(f"exposures and balance sheets are both in {own.unit or unit}")
+    return matrix, notes
 
 
 def _held_against(matrix: Any, sheets: BalanceSheets, reported: dict[str, Floats]) -> list[str]:

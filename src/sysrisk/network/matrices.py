@@ -13,6 +13,7 @@ from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import choice, instance, reject
+from sysrisk.network.rules import Loans, Product
 
 METHODS = ("proportional", "maximum-entropy", "sparse")
 MARGIN_ERROR = 1e-10
@@ -20,8 +21,6 @@ TOTALS_MARGIN = 0.05  # a smaller gap between the two totals hardly moves a resu
 GROSS_GAP = 10  # times; business beyond the system explains less, and a slip in the data more
 MOST_SWEEPS = 200_000
 MOST_DENSE = 10_000
-
-Product = tuple[Floats, Floats]  # entry (i, j) is first[i] * second[j], off the diagonal
 
 
 def interbank_matrix(
@@ -68,7 +67,7 @@ def interbank_matrix(
     return dense
 
 
-def build(sheets: BalanceSheets, method: str, rescale: bool, seed: int) -> tuple[Any, list[str]]:
+def build(sheets: BalanceSheets, method: str, rescale: bool, seed: int) -> tuple[Loans, list[str]]:
     """Return a `Product` or a sparse matrix, and what was assumed."""
     lent, borrowed = sheets.interbank_assets, sheets.interbank_liabilities
     if not (lent.any() or borrowed.any()):

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import Floats
 from sysrisk.engines.results import TailRisk
-from sysrisk.network.bank_measures import Measure
+from sysrisk.network.measure import Measure
 
 Value = TypeVar("Value")
 ROLE_RULE = (
@@ -52,6 +52,8 @@ class Contagion(Tabular):
         "lighter", "fuel" or "unclear" for each bank.
     rounds, rounds_se : ndarray
         The share of crises with 0, 1, 2, ... rounds of induced defaults.
+    impact, vulnerability : ndarray or None
+        Under Rogers and Veraart's rule and DebtRank: as `impacts` gives them.
     losses, primary_losses : sparse array, crises × banks, or None
         Excess losses after and before contagion, if they were asked for.
     left_out, clipped : tuple of str
@@ -70,6 +72,8 @@ class Contagion(Tabular):
     rounds_se: Floats
     before: TailRisk
     after: TailRisk
+    impact: Floats | None = None
+    vulnerability: Floats | None = None
     losses: Any = None
     primary_losses: Any = None
     left_out: tuple[str, ...] = ()
@@ -150,10 +154,13 @@ class Contagion(Tabular):
             for key, allocation in (("es", risk.es_allocation), ("var", risk.var_allocation)):
                 name = f"{key}_contribution{suffix}"
                 columns |= {name: allocation.contributions, f"{name}_se": allocation.se}
+        if self.impact is not None and self.vulnerability is not None:
+            columns |= {"impact": self.impact, "vulnerability": self.vulnerability}
         reasons = zip(*(measure.reason for measure in self.measures.values()), strict=True)
         return columns | {"gaps": ["; ".join(filter(None, dict.fromkeys(row))) for row in reasons]}
 
     def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        spread = {"Impact": self.impact, "Vulnerability": self.vulnerability}
         return self.after.es_contributions, {
             "Name": self.names,
             "Obligor PD": [f"{pd:.6g}" for pd in self.obligor_pd],
@@ -165,4 +172,5 @@ class Contagion(Tabular):
             "ΔCoVaR": figures(self.delta_covar),
             "ΔCoVaR, primary": figures(self.delta_covar_primary),
             "Role": self.role,
+            **{head: percentages(own) for head, own in spread.items() if own is not None},
         }

@@ -14,13 +14,19 @@ from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.loans.capital import EconomicCapital
 from sysrisk.loans.concentration import Concentration
 from sysrisk.loans.incremental import Increment
+from sysrisk.network.impact import Impacts
 from sysrisk.network.results import Contagion
+from sysrisk.network.uncertainty import NetworkBands
 from sysrisk.policy.calibrate import CapitalCalibration
 from sysrisk.policy.charges import Assessment
 from sysrisk.policy.history import History
 from sysrisk.policy.intervention import Intervention
 from sysrisk.report import plots
 from sysrisk.report.plots.drawing import values_by_bank
+from sysrisk.safety.fund import DepositFund
+from sysrisk.safety.national import NationalFunds
+from sysrisk.safety.paths import FundPaths
+from sysrisk.safety.results import Regimes, SafetyNet
 from sysrisk.sensitivity.comparison import Comparison
 from sysrisk.sensitivity.derivatives import Sensitivities
 from sysrisk.sensitivity.levels import Levels
@@ -235,3 +241,78 @@ def _covar(result: CoVaR) -> Charts:
     series = {"ΔCoVaR": (result.delta_covar, result.delta_covar_se)}
     caption = "A bar is how much higher the system's VaR is if the bank fails than if it does not."
     return {caption: values_by_bank(result.names, series, "ΔCoVaR")}
+
+
+@charts.register
+def _safety_net(result: SafetyNet) -> Charts:
+    layers = {"Public": result.public, "Resolution fund": result.resolution_fund}
+    layers = {"Bail-in": result.bail_in} | layers
+    series = {
+        key: (x.expected_loss_contributions, x.expected_loss_contributions_se)
+        for key, x in layers.items()
+    }
+    found = (
+        {
+            "From left to right, crises get worse. A colour's height is its share of the bill: the "
+            "public pays what is left once bail-in and the fund are used up.": plots.who_pays(
+                result
+            )
+        }
+        if len(result.by_severity.need) > 1
+        else {}
+    )
+    caption = "What each layer pays for a bank, on average over all years. " + NOISE
+    return found | {caption: values_by_bank(result.names, series, "Whom it is paid for")}
+
+
+@charts.register
+def _regimes(result: Regimes) -> Charts:
+    return {
+        "A bar is the mean need under one regime, split by who covers it.": plots.regimes(result)
+    }
+
+
+@charts.register
+def _fund(result: DepositFund) -> Charts:
+    series = {"By risk": (result.premiums, result.premiums_se)}
+    series["Flat"] = result.flat_premiums, 0 * result.flat_premiums
+    return {
+        "Go up from a fund's size to a curve to read the chance that it suffices for a year. A "
+        "steep step is where it begins to cover a large bank.": plots.sufficiency(result),
+        "Where the flat bar is the shorter, flat premiums make other banks pay for this one's "
+        "risk.": values_by_bank(result.names, series, "Yearly premiums"),
+    }
+
+
+@charts.register
+def _paths(result: FundPaths) -> Charts:
+    caption = (
+        "Each line is the balance that so many paths fall short of. Below 0, the fund borrows."
+    )
+    return {caption: plots.fund_paths(result)}
+
+
+@charts.register
+def _national(result: NationalFunds) -> Charts:
+    series = {"Alone": (result.es, result.es_se)}
+    series["In the pool"] = result.pooled.es_contributions, result.pooled.es_contributions_se
+    caption = "The gap between a country's two bars is what pooling saves it."
+    return {caption: values_by_bank(result.names, series, "The ES of each country")}
+
+
+@charts.register
+def _impacts(result: Impacts) -> Charts:
+    own = {"Impact": result.impact, "Vulnerability": result.vulnerability}
+    series = {key: (100 * values, 0 * values) for key, values in own.items()}
+    caption = (
+        "In percent of capital: what the others lose if a bank is hit, and it if one of them is."
+    )
+    return {caption: values_by_bank(result.names, series, "Impact and vulnerability")}
+
+
+@charts.register
+def _network_bands(result: NetworkBands) -> Charts:
+    caption = (
+        "A bar holds a bank's part in the ES under most networks; the longer, the more they matter."
+    )
+    return {caption: plots.network_bands(result)}

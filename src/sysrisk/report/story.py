@@ -16,12 +16,19 @@ from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.loans.capital import EconomicCapital
 from sysrisk.loans.concentration import Concentration
 from sysrisk.loans.incremental import Increment
+from sysrisk.network.impact import Impacts
 from sysrisk.network.results import Contagion
+from sysrisk.network.uncertainty import NetworkBands
 from sysrisk.policy.calibrate import CapitalCalibration
 from sysrisk.policy.charges import Assessment
 from sysrisk.policy.history import History
 from sysrisk.policy.intervention import Intervention
 from sysrisk.report.phrases import joined, leaders, money, odds, percent, rounded
+from sysrisk.safety.fund import DepositFund
+from sysrisk.safety.national import NationalFunds
+from sysrisk.safety.paths import FundPaths
+from sysrisk.safety.regime import LAYERS
+from sysrisk.safety.results import Regimes, SafetyNet
 from sysrisk.sensitivity.comparison import Comparison
 from sysrisk.sensitivity.derivatives import Sensitivities
 from sysrisk.sensitivity.levels import Levels
@@ -36,6 +43,15 @@ STAND_INS = {
     "loading": "the loadings are Basel's, which market data often exceed in a crisis",
     "correlation": "the factors are taken to be independent",
     "interbank": "{note}",
+    "bail-in": "{note}",
+    "fund": "{note}",
+}
+PAYERS = {
+    "bail_in": "bail-in covers",
+    "resolution_fund": "the resolution fund",
+    "public": "the public",
+    "creditors": "the creditors of liquidated banks",
+    "deposit_insurer": "the deposit insurer",
 }
 FIRM_LEAD = 0.8  # of the draws, in which a bank must rank first for its lead to be called firm
 
@@ -358,4 +374,86 @@ def _history(result: History) -> list[str]:
         f"highest on {result.dates[peak]}, at {money(result.es[peak], result)} or "
         f"{percent(share[peak])}.",
         *leaders(result.panel.names, at_peak, "that peak"),
+    ]
+
+
+@findings.register
+def _safety_net(result: SafetyNet) -> list[str]:
+    need, public, (chance, _) = result.need, result.public, result.probability["public"]
+    paid = {x: own.expected_loss for x, own in result.amounts().items() if x in LAYERS}
+    parts = [f"{PAYERS[x]} {percent(own / (need.expected_loss or 1))}" for x, own in paid.items()]
+    found = [
+        f"Failed banks need {money(need.expected_loss, result)} a year on average.",
+        f"Of that, {joined(parts)}.",
+    ]
+    if chance and np.isfinite(public.es):
+        found.append(
+            f"The chance that the public pays is {odds(chance)}. In its worst {odds(1 - need.q)} "
+            f"years it pays {money(public.es, result)} on average, or "
+            f"{percent(public.es / need.ead.sum())} of the banks' liabilities."
+        )
+    return found + leaders(result.names, public.expected_loss_contributions, "the public's cost")
+
+
+@findings.register
+def _regimes(result: Regimes) -> list[str]:
+    each = [
+        f"{money(x.public.expected_loss, result)} under {key}" for key, x in result.results.items()
+    ]
+    return [f"On the same crises, the public pays on average {joined(each)}."]
+
+
+@findings.register
+def _fund(result: DepositFund) -> list[str]:
+    cover, share = result.loss_cover, result.fund / result.covered_deposits.sum()
+    verdict = (
+        f"falls short of losses {odds(1 - cover.probability)} years"
+        if cover.probability < 1
+        else "always covers losses"
+    )
+    return [
+        f"To cover its losses in all but {odds(1 - result.q)} years, the fund needs "
+        f"{money(result.loss_target, result)}, or {percent(result.loss_target_ratio)} of covered "
+        f"deposits; to cover its payouts before recoveries, {percent(result.payout_target_ratio)}.",
+        f"A fund of {percent(share)} {verdict}, which is like a rating of {cover.rating}.",
+        *leaders(result.names, result.premiums, "the premiums"),
+    ]
+
+
+@findings.register
+def _paths(result: FundPaths) -> list[str]:
+    return [
+        f"A fund that starts with {money(result.fund, result)} runs dry within "
+        f"{len(result.dry_by_year)} years on {percent(result.dry_probability)} of the paths."
+    ]
+
+
+@findings.register
+def _national(result: NationalFunds) -> list[str]:
+    gains, pays = (result.names[int(x)] for x in (result.subsidy.argmax(), result.subsidy.argmin()))
+    return [
+        f"Pooling lowers the ES to be covered from {rounded(result.es.sum())} to "
+        f"{money(result.pooled.es, result)}.",
+        f"Under flat premiums {gains} would gain most, {rounded(result.subsidy.max())} a year, and "
+        f"{pays} would pay most for others, {rounded(-result.subsidy.min())}.",
+    ]
+
+
+@findings.register
+def _impacts(result: Impacts) -> list[str]:
+    source, victim = int(result.impact.argmax()), int(result.vulnerability.argmax())
+    return [
+        f"A hit on {result.names[source]} costs the others most: {percent(result.impact[source])} "
+        f"of all capital. {result.names[victim]} is the most vulnerable."
+    ]
+
+
+@findings.register
+def _network_bands(result: NetworkBands) -> list[str]:
+    low, _, high = result.band("es")
+    return [
+        f"Under {percent(result.level)} of the networks that fit the totals, the ES lies from "
+        f"{rounded(low)} to {money(high, result)}; without contagion it is "
+        f"{rounded(result.first.before.es)}.",
+        *leaders(result.names, np.nan_to_num(result.band("es_contribution")[1]), "the medians"),
     ]

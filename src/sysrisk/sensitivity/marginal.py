@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -51,22 +51,22 @@ class TailFactors(Record):
         starts = np.append(0, np.cumsum(counts)[:-1]).astype(np.intp)
         return cls(replay.tail, economy, np.hstack([part[2] for part in parts]), starts)
 
-    def sums(self, values: Floats) -> Floats:
-        """Turn figures × draws into 2 × batches × figures, as `Tail.means` takes them."""
+    def _sums(self, values: Singles) -> Floats:
+        """Turn figures × draws into (beyond the VaR, at it) × batches × figures."""
+        weights = (self.weights / self.tail.probability).astype(np.float32)
         spans = map(slice, self.starts, [*self.starts[1:], None])
-        by_batch = [np.einsum("wd,fd->wf", self.weights[:, x], values[:, x]) for x in spans]
-        return np.stack(by_batch, axis=1)
-
-    def means(self, sums: Floats) -> tuple[Allocation, Allocation]:
-        """Return the means over the tail and at the VaR, from `sums`."""
-        return self.tail.means(self.sums(np.ones((1, len(self.economy))))[:, :, 0], sums)
+        by_batch = [np.einsum("wd,fd->wf", weights[:, x], values[:, x]) for x in spans]
+        return np.asarray(np.stack(by_batch, axis=1, dtype=float) * self.tail.probability)
 
     def mean_losses(self, exposures: Portfolio) -> tuple[Allocation, Allocation]:
-        """Return the same for exposures on these factors that are not part of the system."""
+        """Return the mean loss in the tail and at the VaR, of small exposures on these factors."""
         length = max(BLOCK_CELLS // len(self.economy), 1)
         blocks = np.array_split(np.arange(len(exposures)), -(-len(exposures) // length))
-        losses = self.economy.losses_of(exposures)
-        return self.means(np.concatenate([self.sums(losses(rows)) for rows in blocks], axis=2))
+        parts = map(self.economy.losses_of(exposures), blocks)
+        sums = np.concatenate([unit * self._sums(losses) for unit, losses in parts], axis=2)
+        mass = self._sums(np.ones((1, len(self.economy)), np.float32))[:, :, 0]
+        in_tail, at_var = self.tail.means(mass, sums)
+        return in_tail.shifted(exposures.certain_loss), at_var.shifted(exposures.certain_loss)
 
 
 def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors]) -> Allocation:

@@ -2,11 +2,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sysrisk._types import Flags, Floats, Ints
+from sysrisk.network.rules import Network
+from sysrisk.network.shocks import Shocks
 
-def cascades(network: object, excess: Floats) -> tuple[NDArray[np.int32], Flags]: ...
+def cascades(network: Network, own: Floats) -> tuple[Floats, NDArray[np.int32], Floats, Flags]: ...
 def crises(
-    banks: object,
-    network: object,
+    banks: Shocks,
+    network: Network,
     factors: NDArray[np.float32],
     chosen: Ints,
     chosen_shock: NDArray[np.float32],

@@ -24,6 +24,7 @@ EDGES = 6  # that the kernel scores in one go, as in _ext/defaults.pxd
 # Scores taken this many of the VaR's errors away from it will do for the ES, whose parts are off
 # only in the second order.
 NEAR_ERRORS = 16
+MOST_WITH_FIVE_EDGES = 400_000  # banks, whose scores then take 256 MB
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Estimator:
             return focus
         # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
         has_large = model.worst.max(initial=0) * model.money > 2 * window
-        side = 2 if has_large and model.score_count <= MANY_BANKS else 1
+        side = 2 if has_large and model.score_count <= MOST_WITH_FIVE_EDGES else 1
         # So many small banks change slowly with the loss, and a second pass over them is dear.
         spacing = window * (2 if model.score_count > MANY_BANKS and not has_large else 1)
         edges = tuple(focus.centre + spacing * step for step in range(-side, side + 1))

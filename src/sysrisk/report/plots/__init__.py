@@ -12,7 +12,15 @@ from sysrisk.report.plots.drivers import (
     tornado,
 )
 from sysrisk.report.plots.policy import bank_history, history, intervention
-from sysrisk.report.plots.risk import comparison, contributions, roles, shortfall_curve, tail_curve
+from sysrisk.report.plots.risk import (
+    comparison,
+    contributions,
+    network_bands,
+    roles,
+    shortfall_curve,
+    tail_curve,
+)
+from sysrisk.report.plots.safety import fund_paths, regimes, sufficiency, who_pays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,15 +32,20 @@ __all__ = [
     "contributions",
     "failures",
     "for_result",
+    "fund_paths",
     "history",
     "intervention",
     "levels",
+    "network_bands",
+    "regimes",
     "roles",
     "sensitivities",
     "share_bands",
     "shortfall_curve",
+    "sufficiency",
     "tail_curve",
     "tornado",
+    "who_pays",
 ]
 
 

@@ -68,6 +68,18 @@ def bars(
     return ax, order
 
 
+def bands(ax: Any, labels: Sequence[str], band: Floats, what: str) -> Any:
+    """Draw a row for each label, from a band's (low end, median, high end) × rows."""
+    (low, median, high), rows = band, np.arange(len(labels))
+    ax = new_axes(ax, 1.4 + 0.27 * len(labels))
+    ax.barh(rows, high - low, 0.6, low, color=BLUE, alpha=0.35, label=what)
+    ax.plot(median, rows, "|", color=BLUE, ms=12, mew=2, label="Median")
+    ax.set_yticks(rows, labels, parse_math=False)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.use_sticky_edges = False
+    return ax
+
+
 def values_by_bank(
     names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], title: str, top: int = 12
 ) -> "Figure":

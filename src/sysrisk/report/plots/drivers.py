@@ -12,6 +12,7 @@ from sysrisk.report.plots.drawing import (
     COLOURS,
     ORANGE,
     as_amounts,
+    bands,
     bars,
     finish,
     new_axes,
@@ -51,17 +52,12 @@ def tornado(result: Robustness, ax: Any = None) -> "Figure":
 def share_bands(result: Robustness, ax: Any = None, top: int = 10) -> "Figure":
     """Plot the band of each leading bank's share of the ES, with that of its rank."""
     instance("result", result, Robustness)
-    own, (low, middle, high) = shares(result.risk.es_contributions), result.share_band
+    own, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
     order = np.argsort(-own, kind="stable")[: integer("top", top, 1, 500)]
-    ax, rows = new_axes(ax, 1.4 + 0.27 * len(order)), np.arange(len(order))
-    band = {"color": BLUE, "alpha": 0.35, "label": f"{result.band:.0%} of draws"}
-    ax.barh(rows, 100 * (high - low)[order], 0.6, 100 * low[order], **band)
-    ax.plot(100 * middle[order], rows, "|", color=BLUE, ms=12, mew=2, label="Median")
-    ax.plot(100 * own[order], rows, "D", color=ORANGE, ms=5, label="As it is")
-    best, _, worst = result.rank_band
     labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
-    ax.set_yticks(rows, labels, parse_math=False)
-    ax.set(ylim=(len(order) - 0.4, -0.6), xlim=(0, None))
+    ax = bands(ax, labels, 100 * result.share_band[:, order], f"{result.band:.0%} of draws")
+    ax.plot(100 * own[order], range(len(order)), "D", color=ORANGE, ms=5, label="As it is")
+    ax.set_xlim(left=0)
     return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from sysrisk._tabular import shares
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.errors import InputError
-from sysrisk.model.validation import instance
+from sysrisk.model.validation import instance, integer
 from sysrisk.network.results import Contagion
+from sysrisk.network.uncertainty import NetworkBands
 from sysrisk.report.plots.drawing import (
     BLUE,
     GREY,
     ORANGE,
     Z95,
     as_amounts,
+    bands,
     bars,
     finish,
     new_axes,
@@ -123,3 +125,16 @@ def shortfall_curve(
     as_amounts(ax.xaxis)
     as_amounts(ax.yaxis)
     return finish(ax, "Expected shortfall against the loss level", "Loss level", "Mean loss")
+
+
+def network_bands(result: NetworkBands, ax: Any = None, top: int = 12) -> "Figure":
+    """Plot the band of the largest ES contributions over the sampled networks."""
+    instance("result", result, NetworkBands)
+    band = np.nan_to_num(result.band("es_contribution"))
+    order = np.argsort(-band[1], kind="stable")[: integer("top", top, 1, 500)]
+    names = [short(result.names[bank]) for bank in order.tolist()]
+    ax = bands(ax, names, band[:, order], f"{result.level:.0%} of networks")
+    before = result.first.before.es_contributions[order]
+    ax.plot(before, range(len(order)), "D", color=ORANGE, ms=5, label="Without contagion")
+    as_amounts(ax.xaxis)
+    return finish(ax, "How much the network matters", "ES contribution", legend="lower right")

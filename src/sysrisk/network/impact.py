@@ -1,0 +1,176 @@
+"""Each bank's impact on the others, and its vulnerability to them: Bardoscia et al. (2015)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, percentages
+from sysrisk._types import Floats, Ints
+from sysrisk.estimation.runner import Runner
+from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.validation import POSITIVE, choice, instance, number
+from sysrisk.network import matrices
+from sysrisk.network.cascade import spread
+from sysrisk.network.exposures import among
+from sysrisk.network.rules import Network, Rule, RuleName, interbank_debts, lost_on
+
+BLOCK_CELLS = 2**18  # shocked banks × banks of one block of cascades
+BEYOND_ROUNDING = 1 + 1e-9  # so that a loss of all capital is a default
+POWER_STEPS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Impacts(Tabular):
+    """What follows when each bank alone is hit.
+
+    Attributes
+    ----------
+    impact : ndarray
+        The share of the system's capital that the other banks lose when this one is hit.
+    vulnerability : ndarray
+        The share of its own capital that this bank loses, on average over the others being hit.
+    induced_defaults : ndarray of int
+        How many others fail when this one is hit.
+    amplification : float
+        The largest eigenvalue of loans over lenders' capital. From 1 up, DebtRank turns any loss,
+        however small, into a default.
+    """
+
+    rule: str
+    shock: float
+    names: tuple[str, ...]
+    impact: Floats
+    vulnerability: Floats
+    induced_defaults: Ints
+    amplification: float
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def title(self) -> str:
+        return f"Each bank in turn loses {self.shock:.0%} of its capital ({self.rule})"
+
+    def headline(self) -> dict[str, str]:
+        return {
+            "Mean impact": f"{self.impact.mean():.2%}",
+            "Amplification": f"{self.amplification:.3g}",
+        }
+
+    def totals(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("rule", "shock", "amplification")}
+
+    def columns(self) -> dict[str, Column]:
+        keys = ("impact", "vulnerability", "induced_defaults")
+        return {"name": self.names} | {key: getattr(self, key) for key in keys}
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        return self.impact, {
+            "Name": self.names,
+            "Impact": percentages(self.impact),
+            "Vulnerability": percentages(self.vulnerability),
+            "Brings down": [f"{count:,}" for count in self.induced_defaults],
+        }
+
+
+def impacts(
+    sheets: BalanceSheets,
+    exposures: Any = "proportional",
+    *,
+    rule: RuleName = "debtrank",
+    shock: float = 1.0,
+    loss_rate: float = 0.4,
+    alpha: float | None = None,
+    beta: float | None = None,
+    rescale: bool = False,
+    threads: int | None = None,
+) -> Impacts:
+    """Hit each bank in turn, and measure its impact on the others and its vulnerability to them.
+
+    Parameters
+    ----------
+    sheets : BalanceSheets
+    exposures, rule, loss_rate, alpha, beta, rescale, threads
+        As for `contagion`.
+    shock : float
+        The bank's own loss, as a share of its capital. From 1 up it defaults.
+
+    Returns
+    -------
+    Impacts
+
+    Examples
+    --------
+    >>> ring = [[0, 0.5, 0], [0, 0, 0.5], [0.5, 0, 0]]
+    >>> impacts(BalanceSheets([9, 9, 9], 1, 5), ring).impact.round(6).tolist()
+    [0.25, 0.25, 0.25]
+    """
+    instance("sheets", sheets, BalanceSheets)
+    checked, shock = Rule.checked(rule, loss_rate, alpha, beta), number("shock", shock, POSITIVE)
+    if isinstance(exposures, str):
+        loans, notes = matrices.build(
+            sheets, choice("exposures", exposures, matrices.METHODS), rescale, 0
+        )
+    else:
+        loans, notes = among(exposures, sheets, bool(rescale))
+    debts = np.maximum(sheets.total_assets - sheets.capital, interbank_debts(loans))
+    network = Network.of(loans, checked, debts, sheets.capital, sheets.total_assets)
+    runner = Runner.checked(threads, None, False)
+    return impacts_in(network, sheets.names, shock, runner, (*sheets.assumptions, *notes))
+
+
+def impacts_in(
+    network: Network,
+    names: tuple[str, ...],
+    shock: float,
+    runner: Runner,
+    notes: tuple[str, ...] = (),
+) -> Impacts:
+    """Return the same for checked arguments. What happens with no bank hit is taken off."""
+    count = len(names)
+    network = Network.of(
+        network.loans, network.rule, network.liabilities, network.capital, np.abs(network.capital)
+    )
+    blocks = np.array_split(np.arange(count), -(-(count**2) // max(BLOCK_CELLS, count)))
+    lost, felt, fallen = zip(
+        *runner.map(partial(_hit, network, shock), blocks, "Impacts"), strict=True
+    )
+    radius = _amplification(network)
+    doubt = (
+        f"Interbank loans amplify losses (an eigenvalue of {radius:.3g}), so under DebtRank any "
+        "loss grows until banks fail, and impacts differ little."
+    )
+    return Impacts(
+        rule=network.rule.name,
+        shock=shock,
+        names=names,
+        impact=np.concatenate(lost) / (np.maximum(network.capital, 0).sum() or 1),
+        vulnerability=np.sum(felt, axis=0) / max(count - 1, 1),
+        induced_defaults=np.concatenate(fallen),
+        amplification=radius,
+        assumptions=notes,
+        warnings=(doubt,) * (radius >= 1 and network.rule.name == "debtrank"),
+    )
+
+
+def _hit(network: Network, shock: float, banks: Ints) -> tuple[Floats, Floats, Ints]:
+    """Return the others' lost capital and defaults for each bank hit, and their summed distress."""
+    capital, own = np.maximum(network.capital, 0), (np.arange(1, len(banks) + 1), banks)
+    losses = np.zeros((1 + len(banks), len(capital)))  # in the first scenario, none is hit
+    losses[own] = capital[banks] * (max(shock, BEYOND_ROUNDING) if shock >= 1 else shock)
+    end = spread(network, losses)
+    distress, fallen = end.distress - end.distress[0], end.defaulted & ~end.defaulted[0]
+    distress[own], fallen[own] = 0, False
+    return (distress[1:] * capital).sum(axis=1), distress.sum(axis=0), fallen[1:].sum(axis=1)
+
+
+def _amplification(network: Network) -> float:
+    """Return that eigenvalue by the power method; adding the identity keeps it from cycling."""
+    per_capital = 1 / np.where(network.capital > 0, network.capital, np.inf)
+    vector, growth = np.ones(len(per_capital)) / len(per_capital), 1.0
+    for _ in range(POWER_STEPS):
+        vector = vector + per_capital * lost_on(network.loans, vector)
+        growth = float(vector.sum())
+        vector /= growth
+    return growth - 1

@@ -1,0 +1,180 @@
+"""Each contagion measure with a band over the networks that could be the true one."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from sysrisk._tabular import Column, Tabular, figures
+from sysrisk._types import Floats
+from sysrisk.engines.run import Execution, Run
+from sysrisk.errors import SamplingWarning, SysriskWarning, warn
+from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.symbol import Symbol
+from sysrisk.model.system import System
+from sysrisk.model.validation import LEVEL, choice, instance, number
+from sysrisk.network.contagion import contagion
+from sysrisk.network.exposures import Fitted
+from sysrisk.network.results import Contagion
+from sysrisk.network.rules import RuleName
+from sysrisk.network.setting import implied_pds
+from sysrisk.network.unknown import Chain, network_keys
+
+ENDS = ("low", "median", "high")
+SHOWN = {"expected_loss": "Expected loss", "es": "ES", "defaults_per_crisis": "Defaults per crisis"}
+
+
+class ContagionOptions(Execution, total=False):
+    """The keyword arguments of `contagion` that do not concern the network's loans."""
+
+    rule: RuleName
+    loss_rate: float
+    alpha: float | None
+    beta: float | None
+    correlation: float | System
+    recapitalisation: float
+    symbol: Symbol | None
+    out_of_range: Literal["error", "clip", "drop"]
+    q: float
+    covar_q: float
+    threshold: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NetworkBands(Tabular):
+    """Contagion on the same crises, under each of many networks.
+
+    Attributes
+    ----------
+    draws : dict of ndarray
+        Each figure of `Contagion`, and `var`, `es` and `es_contribution` after contagion, with the
+        networks on the first axis. `links` counts each network's loans.
+    level : float
+        The share of the networks that a `band` holds.
+    first : Contagion
+        Under the first network, for the figures' errors.
+    """
+
+    draws: dict[str, Floats]
+    level: float
+    first: Contagion
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.first.names
+
+    def band(self, figure: str) -> Floats:
+        """Return a figure's low end, median and high end; NaN where half the networks lack it."""
+        own = self.draws[choice("figure", figure, self.draws)]
+        is_thin = np.isnan(own).mean(axis=0) >= 0.5
+        levels = [(1 - self.level) / 2, 0.5, (1 + self.level) / 2]
+        return np.where(is_thin, np.nan, np.nanquantile(np.where(is_thin, 0, own), levels, axis=0))
+
+    def title(self) -> str:
+        count, crises = len(self.draws["links"]), self.first.crises
+        return f"Contagion over {count:,} networks ({crises:,} crises, seed {self.first.seed})"
+
+    def headline(self) -> dict[str, str]:
+        lines = {"Bands": f"hold {self.level:.0%} of the networks"}
+        for key, label in (SHOWN | {"links": "Loans"}).items():
+            low, median, high = figures(self.band(key))
+            lines[label] = f"{low} to {high}, median {median}"
+        return lines | {"ES without contagion": figures([self.first.before.es])[0]}
+
+    def totals(self) -> dict[str, Any]:
+        overall = (key for key, own in self.draws.items() if own.ndim == 1)
+        bands = {key: dict(zip(ENDS, self.band(key), strict=True)) for key in overall}
+        own = {"networks": len(self.draws["links"]), "level": self.level, "q": self.first.after.q}
+        return own | {"crises": self.first.crises, "seed": self.first.seed} | bands
+
+    def columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {"name": self.names}
+        for key in (key for key, own in self.draws.items() if own.ndim == 2):
+            columns |= {f"{key}_{end}": own for end, own in zip(ENDS, self.band(key), strict=True)}
+        return columns
+
+    def inputs(self) -> Mapping[str, Column]:
+        return self.first.given
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        shown: dict[str, Sequence[str]] = {"Name": self.names}
+        for key, head in {"es_contribution": "ES contribution", "delta_mes": "ΔMES"}.items():
+            band = self.band(key)
+            low, shown[head], high = (figures(own, like=band.ravel()) for own in band)
+            shown[f"{head}, band"] = [f"{a} to {b}" for a, b in zip(low, high, strict=True)]
+        low, _, high = self.band("induced_default_probability")
+        shown["Induced PD, band"] = [f"{a:.2g} to {b:.2g}" for a, b in zip(low, high, strict=True)]
+        return np.nan_to_num(self.band("es_contribution")[1]), shown
+
+
+def contagion_bands(
+    sheets: BalanceSheets,
+    networks: int = 50,
+    crises: int = 20_000,
+    *,
+    density: float = 0.2,
+    known: Any = None,
+    rescale: bool = False,
+    band: float = 0.9,
+    **options: Unpack[ContagionOptions],
+) -> NetworkBands:
+    """Sample networks that fit the banks' totals, and run the same crises through each.
+
+    Parameters
+    ----------
+    sheets : BalanceSheets
+    networks : int
+    crises : int
+    density, known, rescale
+        As for `sample_networks`.
+    band : float
+        The share of the networks that the bands hold.
+    **options
+        As for `contagion`.
+
+    Returns
+    -------
+    NetworkBands
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12])
+    >>> low, _, high = contagion_bands(sheets, 5, 2_000).band("defaults_per_crisis")
+    >>> bool(1 < low < high)
+    True
+    """
+    instance("sheets", sheets, BalanceSheets)
+    level = number("band", band, LEVEL)
+    where: Any = {key: value for key, value in options.items() if key in Execution.__annotations__}
+    run, symbol = Run.checked(**where), options.get("symbol") or Symbol()
+    staying = implied_pds(sheets, symbol, options.get("out_of_range", "error"))[0]
+    chain = Chain.of(staying, density, known, rescale)
+    rows, first = [], None
+    each: Any = {**options, "progress": False}
+    for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):
+        with warnings.catch_warnings(action="ignore", category=SysriskWarning):
+            found = contagion(sheets, crises, exposures=Fitted(loans), **each)
+        first = first or found
+        rows.append(_figures(found) | {"links": loans.nnz})
+    assert first is not None
+    warn(map(SamplingWarning, first.after.warnings))
+    return NetworkBands(
+        draws={key: np.array([row[key] for row in rows], dtype=float) for key in rows[0]},
+        level=level,
+        first=first,
+        assumptions=(*staying.assumptions, *chain.assumptions),
+        warnings=first.warnings,
+    )
+
+
+def _figures(found: Contagion) -> dict[str, Floats | float]:
+    own: dict[str, Floats | float] = {key: value for key, (value, _) in found.system.items()}
+    own |= {"var": found.after.var, "es": found.after.es}
+    own |= {key: measure.value for key, measure in found.measures.items()}
+    own |= {"es_contribution": found.after.es_contributions}
+    spread = {"impact": found.impact, "vulnerability": found.vulnerability}
+    return own | {key: values for key, values in spread.items() if values is not None}

@@ -1,0 +1,109 @@
+"""Who pays, and how far a fund goes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysrisk.errors import InputError
+from sysrisk.model.validation import instance
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    as_amounts,
+    finish,
+    new_axes,
+    short,
+)
+from sysrisk.safety.fund import DepositFund
+from sysrisk.safety.paths import FundPaths
+from sysrisk.safety.regime import LAYERS
+from sysrisk.safety.results import LABELS, Regimes, SafetyNet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LAYER_COLOURS = dict(zip(LAYERS, (BLUE, COLOURS[2], ORANGE, GREY, COLOURS[3]), strict=True))
+MILDEST_SHOWN = 0.8  # of crises at least as bad; milder classes would only stretch the axis
+
+
+def who_pays(result: SafetyNet, ax: Any = None) -> "Figure":
+    """Plot each layer's share of the need, stacked, from mild crises to severe ones."""
+    instance("result", result, SafetyNet)
+    own = result.by_severity
+    if not len(own.need):
+        raise InputError("There are too few crises to sort by severity; draw more.")
+    shown = own.probability <= max(MILDEST_SHOWN * own.probability[0], own.probability[-1])
+    need, ax = own.need[shown], new_axes(ax)
+    ax.stackplot(
+        need,
+        [100 * paid[shown] / need for paid in own.paid.values()],
+        labels=[LABELS[key] for key in own.paid],
+        colors=[LAYER_COLOURS[key] for key in own.paid],
+    )
+    if result.need.var > need[0]:
+        ax.axvline(
+            result.need.var, color="black", ls="--", lw=1, label=f"VaR at {result.need.q:.6g}"
+        )
+    ax.set(xscale="log", ylim=(0, 100))
+    ax.margins(x=0)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    ax.xaxis.set_minor_formatter("")
+    x = "The banks' need for capital in a crisis"
+    return finish(ax, "Who pays, by severity", x, "Percent of the need", legend="outside")
+
+
+def regimes(result: Regimes, ax: Any = None) -> "Figure":
+    """Plot each layer's mean under each regime, stacked."""
+    instance("result", result, Regimes)
+    rows = np.arange(len(result.results))
+    ax, left = new_axes(ax, 1.8 + 0.45 * len(rows)), np.zeros(len(rows))
+    for key in result.layers():
+        means = np.array([getattr(each, key).expected_loss for each in result.results.values()])
+        ax.barh(rows, means, 0.6, left, color=LAYER_COLOURS[key], label=LABELS[key])
+        left = left + means
+    ax.set_yticks(rows, list(map(short, result.results)), parse_math=False)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    as_amounts(ax.xaxis)
+    return finish(ax, "Who pays under each regime", "Mean over all scenarios", legend="outside")
+
+
+def sufficiency(result: DepositFund, ax: Any = None) -> "Figure":
+    """Plot the chance that a fund suffices against its size. This runs a few short simulations."""
+    instance("result", result, DepositFund)
+    ax, percent = new_axes(ax), 100 / result.covered_deposits.sum()
+    curves = result.sufficiency()
+    for (key, curve), colour, line in zip(curves.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
+        seen = (curve.loss > 0) & (curve.probability >= (1 - result.q) / 100)
+        own = percent * curve.loss[seen], curve.probability[seen]
+        ax.step(*own, where="post", color=colour, ls=line, label=f"For {key}")
+    ax.axhline(1 - result.q, color=GREY, ls=":", label="The target's level")
+    if result.fund:
+        ax.axvline(percent * result.fund, color="black", lw=1, label="The fund tested")
+    ax.set(xscale="log", yscale="log")
+    ax.invert_yaxis()
+    for axis, text in (
+        (ax.xaxis, lambda x, _: f"{x:g}"),
+        (ax.yaxis, lambda x, _: f"{100 - 100 * x:.10g}%"),
+    ):
+        axis.set_major_formatter(text)
+        axis.set_minor_formatter("")
+    return finish(
+        ax, "How likely the fund is to suffice", "Fund, in percent of covered deposits", "Chance"
+    )
+
+
+def fund_paths(result: FundPaths, ax: Any = None) -> "Figure":
+    """Plot the fund's median balance over the years, and that of its bad paths."""
+    instance("result", result, FundPaths)
+    ax, years = new_axes(ax), np.arange(len(result.dry_by_year) + 1)
+    styles = {"Worst 1%": ORANGE, "Worst 10%": COLOURS[4], "Median": BLUE}
+    for (label, colour), balance in reversed(
+        list(zip(styles.items(), result.balance_band, strict=True))
+    ):
+        ax.plot(years, np.append(result.fund, balance), color=colour, label=label)
+    ax.axhline(0, color="black", lw=1)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    as_amounts(ax.yaxis)
+    return finish(ax, "The fund from year to year", "Year", "Balance")

@@ -1,0 +1,1 @@
+"""Who pays: deposit insurance, bail-in, resolution funds and the public."""

@@ -1,0 +1,350 @@
+"""A deposit guarantee fund: its target, whether it suffices, and who should pay for it.
+
+DGSD is Directive 2014/49/EU, before the reform that applies from 2028.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysrisk._notes import stand_in
+from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._types import Floats
+from sysrisk.engines.results import TailCurve, TailRisk
+from sysrisk.engines.run import Execution, Run, RunOptions
+from sysrisk.engines.tail import run_engine
+from sysrisk.errors import InputError, warn
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System, defaults_of
+from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, Range, instance, number, per_bank
+from sysrisk.safety.cover import Cover, bounded_rates, cover_of
+from sysrisk.safety.national import NationalFunds, national_funds
+from sysrisk.safety.paths import FundPaths, fund_paths
+
+CAP = Range(1, np.inf, "a multiple of the flat rate from 1 up, such as 1.5")
+SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since a fund takes up to four runs
+COVER_SCENARIOS = 65_536  # a probability needs fewer than contributions do
+CURVE_LEVELS, CURVE_SHARE = (
+    (0.9, 0.98, 0.996, 0.9992, 0.99984),
+    1 / 8,
+)  # each reaches the one before
+BASIS_POINTS = 1e4
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DepositFund(Tabular):
+    """What a deposit insurer needs, for its payouts and for its final losses.
+
+    Attributes
+    ----------
+    payout, loss : TailRisk
+        Of the failed banks' covered deposits, and of those times the LGD.
+    payout_target, loss_target : float
+        The fund that suffices with the probability `q`. Each has twins that end in ``_se``, and in
+        ``_ratio`` for its share of all covered deposits.
+    fund : float
+        The fund that was tested.
+    payout_cover, loss_cover : Cover
+        How far that one goes.
+    premiums, premiums_se, flat_premiums : ndarray
+        Each bank's yearly premium by its risk, and by its covered deposits alone.
+    system : System
+        With the covered deposits as its exposures.
+    """
+
+    system: System
+    payout: TailRisk
+    loss: TailRisk
+    fund: float
+    payout_cover: Cover
+    loss_cover: Cover
+    premiums: Floats
+    premiums_se: Floats
+    flat_premiums: Floats
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.system.names
+
+    @property
+    def covered_deposits(self) -> Floats:
+        return self.system.ead
+
+    @property
+    def q(self) -> float:
+        return self.loss.q
+
+    @property
+    def payout_target(self) -> float:
+        return self.payout.var
+
+    @property
+    def payout_target_se(self) -> float:
+        return self.payout.var_se
+
+    @property
+    def payout_target_ratio(self) -> float:
+        return self.payout.var / float(self.covered_deposits.sum())
+
+    @property
+    def loss_target(self) -> float:
+        return self.loss.var
+
+    @property
+    def loss_target_se(self) -> float:
+        return self.loss.var_se
+
+    @property
+    def loss_target_ratio(self) -> float:
+        return self.loss.var / float(self.covered_deposits.sum())
+
+    def sufficiency(self, **execution: Unpack[Execution]) -> dict[str, TailCurve]:
+        """Simulate the chance that "payouts" and "losses" exceed a fund, against its size."""
+        execution.setdefault("seed", self.loss.seed)
+        run = Run.checked(**execution).shortened(CURVE_SHARE)
+
+        def curve(system: System) -> TailCurve:
+            return TailCurve.joined(
+                [run_engine(system, q, run)[0].tail_curve for q in CURVE_LEVELS]
+            )
+
+        payouts, lgd = curve(_paid_out(self.system)), _common_lgd(self.system)
+        return {
+            "payouts": payouts,
+            "losses": curve(self.system) if lgd is None else payouts.scaled(lgd),
+        }
+
+    def over_years(
+        self,
+        years: int = 10,
+        *,
+        premiums: float | None = None,
+        ceiling: float | None = None,
+        levy: float = 0.005,
+        persistence: float = 0.5,
+        recovery_lag: int = 1,
+        paths: int = 32_768,
+        **execution: Unpack[Execution],
+    ) -> FundPaths:
+        """Follow the fund through the years, and find the chance that it runs dry.
+
+        Parameters
+        ----------
+        years : int
+        premiums : float, optional
+            The yearly income; by default the sum of `premiums`.
+        ceiling : float, optional
+            The balance at which premiums pause; by default they never do.
+        levy : float
+            The most extra contributions in a year, as a share of covered deposits (DGSD 10(8)).
+        persistence : float
+            The correlation of each factor with itself a year before.
+        recovery_lag : int
+            The years until the insurer recovers its payout less its loss; 0 for at once.
+        paths : int
+        **execution
+            `seed`, `threads`, `executor` and `progress`, as for `tail_risk`.
+        """
+        income = float(self.premiums.sum()) if premiums is None else premiums
+        execution.setdefault("seed", self.loss.seed)
+        run = Run.checked(**execution)
+        terms = years, income, ceiling, levy, persistence, recovery_lag, paths
+        return fund_paths(self.system, self.fund, *terms, run)
+
+    def by_country(
+        self, country: Iterable[object] | str = "country", **options: Unpack[RunOptions]
+    ) -> NationalFunds:
+        """Compare a fund for each country with this pooled one, for final losses.
+
+        Parameters
+        ----------
+        country : str or sequence
+            One of the system's segments, "factor", or a label for each bank.
+        **options
+            As for `tail_risk`, with a shorter default run for each country.
+        """
+        options.setdefault("seed", self.loss.seed)
+        run = Run.checked(**options)
+        countries = self.system.grouped(country)
+        return national_funds(
+            self.system, self.loss, countries, self.premiums, self.flat_premiums, run
+        )
+
+    def title(self) -> str:
+        return self.loss.title().replace("Tail risk", "Deposit guarantee fund")
+
+    def headline(self) -> dict[str, str]:
+        covered = float(self.covered_deposits.sum())
+
+        def amount(value: float, se: float = 0.0) -> str:
+            return f"{with_error(value, se)} ({100 * value / covered:.3g}% of covered deposits)"
+
+        lines = {"Covered deposits": with_error(covered)}
+        lines["Target for payouts"] = amount(self.payout.var, self.payout.var_se)
+        lines["Target for losses"] = amount(self.loss.var, self.loss.var_se)
+        lines["Expected loss"] = amount(self.loss.expected_loss)
+        lines |= {"Yearly premiums": amount(self.premiums.sum()), "Fund tested": amount(self.fund)}
+        for what, cover in {"payouts": self.payout_cover, "losses": self.loss_cover}.items():
+            short = with_error(cover.expected_shortfall, cover.expected_shortfall_se)
+            lines[f"It covers {what}"] = (
+                f"with probability {cover.probability:.6f} ± {cover.probability_se:.6f}, as a "
+                f"rating of {cover.rating}; expected shortfall {short}"
+            )
+        return lines
+
+    def totals(self) -> dict[str, Any]:
+        own: dict[str, Any] = {"q": self.q, "seed": self.loss.seed, "fund": self.fund}
+        own |= {"covered_deposits": self.covered_deposits.sum(), "premiums": self.premiums.sum()}
+        for kind in ("payout", "loss"):
+            keys = (f"{kind}_target{end}" for end in ("", "_se", "_ratio"))
+            own |= {key: getattr(self, key) for key in keys} | {kind: getattr(self, kind).totals()}
+            own[f"{kind}_cover"] = getattr(self, f"{kind}_cover")._asdict()
+        return own
+
+    def columns(self) -> dict[str, Column]:
+        return {
+            "name": self.names,
+            "covered_deposits": self.covered_deposits,
+            "expected_loss": self.loss.expected_loss_contributions,
+            "es_contribution": self.loss.es_contributions,
+            "es_contribution_se": self.loss.es_contributions_se,
+            "premium": self.premiums,
+            "premium_se": self.premiums_se,
+            "flat_premium": self.flat_premiums,
+        }
+
+    def inputs(self) -> Mapping[str, Column]:
+        return {key: cells for key, cells in self.loss.inputs().items() if key != "ead"}
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        covered, premiums = self.covered_deposits, self.premiums
+        return premiums, {
+            "Name": self.names,
+            "Covered deposits": figures(covered),
+            "Expected loss": figures(self.loss.expected_loss_contributions, like=premiums),
+            "Premium": figures(premiums),
+            "±": figures(self.premiums_se, like=premiums),
+            "Flat premium": figures(self.flat_premiums, like=premiums),
+            "Rate, bp": figures(BASIS_POINTS * premiums / np.where(covered, covered, np.nan)),
+        }
+
+
+def deposit_fund(
+    system: Portfolio,
+    covered_deposits: ArrayLike,
+    q: float = 0.999,
+    *,
+    fund: float | None = None,
+    fund_ratio: float = 0.008,
+    capital_cost: float = 0.06,
+    total_premiums: float | None = None,
+    floor: float = 0.0,
+    cap: float = np.inf,
+    **options: Unpack[RunOptions],
+) -> DepositFund:
+    """Size a deposit guarantee fund, test a given one, and set premiums by risk.
+
+    Parameters
+    ----------
+    system : System, RatedSystem or MultiYearSystem
+        Its PDs, factors and models count, but not its exposures. Its LGD is the share of the
+        covered deposits that the insurer does not recover.
+    covered_deposits : array_like
+    q : float
+        The probability with which the target suffices.
+    fund : float, optional
+        The fund to test; by default `fund_ratio` of the covered deposits (DGSD 10(2)).
+    fund_ratio : float
+    capital_cost : float
+        A premium is the bank's expected loss, plus this share of the rest of its ES contribution.
+    total_premiums : float, optional
+        Scale the premiums to this sum.
+    floor, cap : float
+        Bounds on a bank's rate, as multiples of the flat rate. The others' rates make up for them.
+    **options
+        As for `tail_risk`, with a shorter default run.
+
+    Returns
+    -------
+    DepositFund
+
+    Examples
+    --------
+    >>> found = deposit_fund(System(1, [0.002, 0.0001], 0.25, loading=0), [800, 200], fund=100)
+    >>> found.payout_target, found.loss_target_ratio, found.loss_cover.rating
+    (800.0, 0.2, 'BBB-')
+    """
+    instance("system", system, Portfolio)
+    covered = per_bank("covered_deposits", covered_deposits, system.names, AMOUNT)
+    if not covered.any():
+        raise InputError("covered_deposits is 0 for every bank, so there is nothing to insure.")
+    q, run = number("q", q, LEVEL), Run.checked(**options).shortened(SHARE_OF_DEFAULT)
+    bounds = number("floor", floor, FRACTION), number("cap", cap, CAP)
+    cost, ratio = (
+        number("capital_cost", capital_cost, FRACTION),
+        number("fund_ratio", fund_ratio, FRACTION),
+    )
+    total = None if total_premiums is None else number("total_premiums", total_premiums, AMOUNT)
+    insured, notes = defaults_of(system).replace(ead=covered), list[str]()
+    if fund is None:
+        fund = ratio * float(covered.sum())
+        notes.append(stand_in("fund", f"the fund tested is {100 * ratio:g}% of covered deposits"))
+    fund = number("fund", fund, AMOUNT)
+    notes.append(f"a premium is the expected loss plus {100 * cost:g}% of the capital it ties up")
+    notes += [f"rates are held from {floor:g} to {cap:g} times the flat one"] * (
+        bounds != (0, np.inf)
+    )
+
+    # With one LGD for all banks, the losses are the payouts to scale.
+    paid_out, lgd = _paid_out(insured), _common_lgd(insured)
+    payout, doubts = run_engine(paid_out, q, run)
+    loss, more = run_engine(insured, q, run) if lgd is None else (payout.scaled(lgd, insured), ())
+    warn([*doubts, *more])
+    where: Execution = {
+        "seed": run.seed,
+        "threads": run.runner.threads,
+        "executor": run.runner.executor,
+    }
+    scenarios = run.budget.scenarios or COVER_SCENARIOS
+    payout_cover = cover_of(paid_out, fund, scenarios, **where)
+    premiums, premiums_se = _premiums(loss, cost, total, *bounds)
+    return DepositFund(
+        system=insured,
+        payout=payout,
+        loss=loss,
+        fund=fund,
+        payout_cover=payout_cover,
+        loss_cover=payout_cover if lgd == 1 else cover_of(insured, fund, scenarios, **where),
+        premiums=premiums,
+        premiums_se=premiums_se,
+        flat_premiums=premiums.sum() * covered / covered.sum(),
+        assumptions=(*insured.assumptions, *notes),
+        warnings=tuple(dict.fromkeys(payout.warnings + loss.warnings)),
+    )
+
+
+def _paid_out(system: System) -> System:
+    return system.with_mean_lgd().replace(lgd=1)
+
+
+def _common_lgd(system: System) -> float | None:
+    """Return the LGD, if it is one fixed number above 0 for all banks."""
+    is_common = system.recovery is None and system.lgd.min() == system.lgd.max() > 0
+    return float(system.lgd[0]) if is_common else None
+
+
+def _premiums(
+    loss: TailRisk, cost: float, total: float | None, floor: float, cap: float
+) -> tuple[Floats, Floats]:
+    """Return the premiums and their errors. One that is at a bound has none of its own."""
+    expected, covered = loss.expected_loss_contributions, loss.ead
+    fair = expected + cost * np.maximum(loss.es_contributions - expected, 0)
+    flat = (fair.sum() if total is None else total) * covered / covered.sum()
+    rates = bounded_rates(fair / np.where(covered > 0, covered, 1), covered, floor, cap)
+    relative_se = cost * loss.es_contributions_se / np.where(fair > 0, fair, 1)
+    return flat * rates, flat * rates * relative_se * ((rates > floor) & (rates < cap))
