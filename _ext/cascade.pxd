@@ -1,6 +1,7 @@
 # Cascades of distress over an interbank network; docs/contagion.md states each rule.
 
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
 
 cdef enum:
     SOUND = -1  # the round of a bank that has not defaulted
@@ -100,10 +101,10 @@ cdef inline bint find_defaults(const Network* network, State* state, int round) 
 
 cdef inline void run_cascade(const Network* network, State* state) noexcept nogil:
     """Spread the `own` losses until no further bank fails and the write-offs have settled."""
-    cdef Py_ssize_t i
     cdef int sweeps = 0
-    for i in range(network.count):
-        state.round[i], state.excess[i], state.passed[i] = SOUND, state.own[i], 0
+    memset(state.round, SOUND, network.count * sizeof(int32_t))  # -1 is all ones
+    memset(state.passed, 0, network.count * sizeof(double))
+    memcpy(state.excess, state.own, network.count * sizeof(double))
     state.defaults, state.rounds, state.settled = 0, 0, True
     find_defaults(network, state, 0)
     while pass_losses(network, state):

@@ -512,7 +512,8 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     model = sampler.model
     cdef Py_ssize_t scored = len(model.drawn.scored)
     drawn = np.zeros((sweeps, scored, EDGES))
-    pooled = np.zeros((count and count + 1, len(model.pool.scored) if model.pool else 0), np.float32)
+    pool_scored = len(model.pool.scored) if model.pool else 0
+    pooled = np.zeros((count and count + 1, pool_scored), np.float32)
     cdef Bin* histogram = <Bin*>block.borrow(bins, np.float64)
     cdef double* sums = <double*>block.borrow(squares, np.float64)
     cdef double* scores = <double*>block.borrow(drawn, np.float64)

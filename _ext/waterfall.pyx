@@ -16,7 +16,9 @@ cdef enum:
     KINDS
 
 
-def waterfall(terms, const int32_t[::1] defaults, const int32_t[::1] bank, const double[::1] excess):
+def waterfall(
+    terms, const int32_t[::1] defaults, const int32_t[::1] bank, const double[::1] excess
+):
     """Return KINDS × defaults, for crises with so many `defaults` each.
 
     `terms` has the arrays by bank of `Terms`, and `excess` each default's excess loss.

@@ -1,9 +1,10 @@
 """The resolution waterfall and the deposit fund on real banks, on one thread."""
 
 import sys
-import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
+from io import StringIO
 
 import harness
 import sysrisk as sr
@@ -25,6 +26,7 @@ def figures() -> Iterator[Figure]:
     yield Figure(what, harness.ratio(*calls, rounds=7), "×", at_most=1.5)
 
     command = ["fund", str(DATA / "fdic2022_banks.csv"), *FDIC, "--threads", "1"]
-    with harness.silence(), warnings.catch_warnings(action="ignore"):
-        time = harness.seconds(partial(main, command))
+    with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        status, time = main(command), harness.seconds(partial(main, command))
+    assert status == 0
     yield Figure("The FDIC's fund, from its file", time / harness.unit_of_time(), "B", at_most=1)

@@ -18,11 +18,11 @@ C,80,,30,1,
 
 def test_each_column_is_described(write):
     found = sr.check(write(ODD))
-    assert found.field == ("name", "total_assets", "capital", "rwa", "pd", "")
+    assert found.field == ("name", "total_assets", "capital", "rwa", "pd", "country")
     assert found.unit == ("", "EUR millions", "EUR billions", "EUR millions", "%", "")
     np.testing.assert_allclose(found.low, [np.nan, 80, 200, 30, 0.002, np.nan])
     np.testing.assert_allclose(found.high, [np.nan, 9e5, 5e4, 4e5, 0.45, np.nan])
-    assert (found.blanks.tolist(), found.ignored) == ([0, 0, 1, 0, 0, 1], ("Country",))
+    assert (found.blanks.tolist(), found.ignored) == ([0, 0, 1, 0, 0, 1], ())
     assert found.usable_by == ()
     assert "row 4, column 'Capital (EUR bn)' (C): the cell is blank" in found.refusals["risk"]
 

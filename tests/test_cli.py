@@ -158,5 +158,5 @@ def test_history(run, by, rows):
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda module: module.__name__)
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
-        main([command.__name__.rpartition(".")[2], "--help"])
+        main([command.__name__.rpartition(".")[2].replace("_", "-"), "--help"])
     assert "--seed N" in capsys.readouterr().out

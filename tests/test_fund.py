@@ -103,7 +103,7 @@ def test_the_chance_of_sufficing_against_size():
 
 def test_other_models_count():
     plain = sr.deposit_fund(SYSTEM, COVERED)
-    tied = sr.deposit_fund(SYSTEM.replace(recovery=sr.RandomLGD(0.5)), COVERED)
+    tied = sr.deposit_fund(SYSTEM.replace(lgd=sr.RandomLGD(SYSTEM.lgd, 0.6, 1, 0.7)), COVERED)
     assert_within(tied.payout.es, plain.payout.es, np.hypot(tied.payout.es_se, plain.payout.es_se))
     assert tied.loss.es > plain.loss.es + 10 * (tied.loss.es_se + plain.loss.es_se)
 

@@ -165,6 +165,26 @@ CALLS = {
             SHEETS, 500, exposures=x("loans"), q=0.9, correlation=sr.System(1, 0.1, 1, x("loading"))
         ).default_probability
     ),
+    "safety_net": lambda x: (
+        sr.safety_net(
+            SHEETS,
+            500,
+            covered_deposits=x("rwa"),
+            bail_inable=x("small"),
+            liquidated=x("mask"),
+            q=0.9,
+        ).public.expected_loss_contributions
+    ),
+    "compare_regimes": lambda x: (
+        sr.compare_regimes(
+            SHEETS,
+            {"own": sr.Regime(bail_inable=x("small"))},
+            500,
+            covered_deposits=x("rwa"),
+            q=0.9,
+        )["own"].bail_in.expected_loss_contributions
+    ),
+    "deposit_fund": lambda x: sr.deposit_fund(SYSTEM, x("rwa"), fund=1e9).premiums,
     "read_system": lambda x: figures(
         sr.read_system({"name": NAMES, "ead": x("ead"), "pd": x("pd")})
     ),
@@ -260,7 +280,7 @@ def test_the_order_of_labelled_input_changes_nothing(call, random, as_dict):
 def test_every_function_of_per_bank_input_is_covered():
     """An argument that may be an array is per bank, unless it is listed here."""
     others = {"bivariate_normal_cdf", "gauss_copula", "mix_shapley", "calibration.fit_lgd"}
-    others |= {"across_levels"}
+    others |= {"across_levels", "Regime"}  # the second is covered by compare_regimes
     takers = {
         name
         for name, thing in public().items()

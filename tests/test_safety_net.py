@@ -152,7 +152,7 @@ def test_the_command_gives_the_functions_figures(run, write):
     assert shown["fund_size"] == pytest.approx(5.8)
     for key in ("need", *LAYERS, "payout"):
         assert shown[f"{key}_es"] == pytest.approx(getattr(found, key).es)
-    assert [row["name"] for row in shown["groups"]] == ["X", "Y"]
+    assert [row["name"] for row in shown["banks"]] == ["X", "Y"]
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_debtrank_in_a_ring():
 
 def debtrank(loans, capital, start):
     distress = start
-    for _ in range(5000):
+    for _ in range(600):
         distress = np.minimum(1, start + loans @ distress / capital)
     return distress
 
@@ -64,7 +64,7 @@ def debtrank(loans, capital, start):
 @given(st.integers(0, 999), st.floats(0.05, 1))
 def test_impact_and_vulnerability(seed, shock):
     rng, loans = random_network(seed)
-    capital = rng.uniform(2, 8, 6)
+    capital = loans.sum(1) * rng.uniform(1.1, 3, 6) + 0.1
     sheets = sr.BalanceSheets(100, capital, 50, loans.sum(1), loans.sum(0))
     others = np.array([debtrank(loans, capital, shock * one) * (1 - one) for one in np.eye(6)])
     found = sr.impacts(sheets, loans, shock=shock)

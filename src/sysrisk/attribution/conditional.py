@@ -40,8 +40,8 @@ def probability_of_failures(system: System, k: int, **options: Any) -> Estimate:
     0.01
     """
     instance("system", system, System)
-    system = system.by_obligor()
-    if integer("k", k, 0, len(system)) > np.count_nonzero(system.pd):
+    k, system = integer("k", k, 0, len(system)), system.by_obligor()
+    if k > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
     found = tail_expectation(system.with_mean_lgd().replace(ead=1, lgd=1), k, **options)
     return Estimate(found.probability, found.probability_se)

@@ -236,13 +236,22 @@ class Fields(Columns):
         kinds, self.read_in[column] = self._kinds(column), unit
         if Percentage not in kinds and (mark == "." or str not in kinds):
             with suppress(ValueError, TypeError, OverflowError):
-                scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once
-                values = np.array(
-                    [f"{x}e{unit.exponent}" for x in cells] if scaled else cells, float
-                )
-                if not np.isnan(values).any():
-                    return values
+                return self._plain(column, unit, gaps)
         return self._parse(column, mark, unit, gaps)
+
+    def _plain(self, column: int, unit: Unit, gaps: bool) -> Floats:
+        """Read a column of Python's numbers and empty cells at once; else raise ValueError."""
+        cells = self.table.columns[column]
+        has_text = str in self._kinds(column)
+        empty = [row for row, x in enumerate(cells) if x == ""] if has_text and "" in cells else []
+        filled = [x for x in cells if x != ""] if empty else cells
+        scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once
+        values = np.array([f"{x}e{unit.exponent}" for x in filled] if scaled else filled, float)
+        if np.isnan(values).any():
+            raise ValueError
+        for row in () if gaps else empty:
+            self.fault(row, column, "the cell is blank", Cause.BLANK)
+        return np.insert(values, np.array(empty, int) - np.arange(len(empty)), np.nan)
 
     def _kinds(self, column: int) -> set[type]:
         return set(map(type, self.table.columns[column]))

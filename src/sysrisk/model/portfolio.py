@@ -193,13 +193,13 @@ class Portfolio(Record, ABC):
 
     @property
     def herfindahl(self) -> float:
-        """The sum of the squared shares of exposure."""
-        return herfindahl(self.ead)
+        """The sum of the squared shares of exposure, by obligor."""
+        return herfindahl(self.by_obligor().ead)
 
     @property
     def effective_banks(self) -> float:
         """How many equal banks would be as concentrated: 1 / `herfindahl`."""
-        return effective_number(self.ead)
+        return effective_number(self.by_obligor().ead)
 
     @property
     def expected_loss(self) -> float:

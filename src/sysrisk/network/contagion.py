@@ -131,7 +131,7 @@ def contagion(
         doubts.append(f"Clearing had not settled in {totals.unsettled:,} crises; losses are low.")
     warn(map(SamplingWarning, doubts))
     if thin := int(np.isnan([each.value for each in measures.values()]).any(axis=0).sum()):
-        doubts.append(f"Some measures lack crises for {thin:,} of the banks; 'gaps' says which.")
+        doubts.append(f"Some measures lack crises for {thin:,} of the banks, and are left blank.")
     notes, impacts = setting.assumptions, None
     if rule in ("rogers-veraart", "debtrank"):
         impacts = impacts_in(source.network, setting.sheets.names, 1.0, runner)

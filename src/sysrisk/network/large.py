@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Floats
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.order_statistics import quantile_ranks
 from sysrisk.estimation.quantiles import quantile_se
@@ -14,12 +14,11 @@ from sysrisk.network.bands import Band, Collected
 from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, has_event
 from sysrisk.network.crises import AFTER, BEFORE, Crises
 from sysrisk.network.measure import Measure
-from sysrisk.network.sums import BatchSums, BlockSums
+from sysrisk.network.sums import BlockSums
 from sysrisk.network.totals import Totals
 
 FEWEST_FOR_MEAN = 10
 LARGE_FROM = 0.9  # the threshold's level among crises
-NEAR = 0.01  # crises within this of that level are like those at the threshold
 
 
 class Sums(NamedTuple):
@@ -54,15 +53,9 @@ def _event_sums(crises: Crises) -> BlockSums:
     return BlockSums.of(crises, {**events, **losses}, crises=len(crises), loss=loss.sum())
 
 
-def _threshold_ranks(crises: int) -> tuple[Ints, Ints]:
-    """Return the ranks for the threshold and its error, and the two that bound what is near it."""
-    near = [quantile_ranks(crises, LARGE_FROM + by)[0] for by in (-NEAR, NEAR)]
-    return quantile_ranks(crises, LARGE_FROM), np.array(near)
-
-
 def large_band(totals: Totals, threshold: float | None) -> Band:
     """Return the band around the loss above which a crisis is large, if that is not given."""
-    ranks = np.append(*_threshold_ranks(totals.frequency.crises))
+    ranks = quantile_ranks(totals.frequency.crises, LARGE_FROM)
     ends = Band.around(totals.counts[AFTER], ranks) if threshold is None else (threshold, threshold)
     return Band(AFTER, *ends, _event_sums, (BEFORE, AFTER))
 
@@ -80,20 +73,16 @@ class LargeCrises:
     def of(cls, totals: Totals, band: Band, blocks: Sequence[Any]) -> "LargeCrises":
         frequency = totals.frequency
         found = Collected(band, blocks, totals.by_bank[AFTER].shape[1])
-        threshold, se, near = band.low, 0.0, None
-        if band.low < band.high:
-            own, near = map(found.at, _threshold_ranks(frequency.crises))
+        threshold, se, is_quantile = band.low, 0.0, band.low < band.high
+        if is_quantile:
+            own = found.at(quantile_ranks(frequency.crises, LARGE_FROM))
             threshold, se = float(own[0]), float(quantile_se(own[0], own[1:]))
         large = found.beyond(threshold)
         count = large.overall["crises"]
         # A batch with too many large crises would have raised a threshold that is a quantile, so
-        # it gives back crises like those at the threshold.
-        surplus = (count - count.sum() / frequency.crises * frequency.sizes) * (near is not None)
-        like = (
-            BatchSums(found.banks)
-            if near is None
-            else found.between(near[0] * (1 - 1e-12), near[1])
-        )
+        # it gives back crises like those in the band around it.
+        surplus = (count - count.sum() / frequency.crises * frequency.sizes) * is_quantile
+        like = found.between(band.low, band.high)
 
         def less_surplus(count: Floats, loss: Floats, share: Floats | float) -> Sums:
             returned = np.outer(surplus, share)

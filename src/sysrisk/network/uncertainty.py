@@ -80,9 +80,10 @@ class NetworkBands(Tabular):
 
     def headline(self) -> dict[str, str]:
         lines = {"Bands": f"hold {self.level:.0%} of the networks"}
-        for key, label in (SHOWN | {"links": "Loans"}).items():
+        for key, label in SHOWN.items():
             low, median, high = figures(self.band(key))
             lines[label] = f"{low} to {high}, median {median}"
+        lines["Loans"] = "{:,.0f} to {:,.0f}".format(*self.band("links")[::2])
         return lines | {"ES without contagion": figures([self.first.before.es])[0]}
 
     def totals(self) -> dict[str, Any]:

@@ -25,12 +25,10 @@ from sysrisk.safety.national import NationalFunds, national_funds
 from sysrisk.safety.paths import FundPaths, fund_paths
 
 CAP = Range(1, np.inf, "a multiple of the flat rate from 1 up, such as 1.5")
-SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since a fund takes up to four runs
-COVER_SCENARIOS = 65_536  # a probability needs fewer than contributions do
-CURVE_LEVELS, CURVE_SHARE = (
-    (0.9, 0.98, 0.996, 0.9992, 0.99984),
-    1 / 8,
-)  # each reaches the one before
+SHARE_OF_DEFAULT = 1 / 4  # of the scenarios of `tail_risk`, since a fund takes up to four runs
+COVER_SCENARIOS = 16_384  # enough for the chance of falling short to about 1% of itself
+# A run's tail curve reaches down to five times its probability, and so to the level before.
+CURVE_LEVELS, CURVE_SHARE = (0.9, 0.98, 0.996, 0.9992, 0.99984), 1 / 8
 BASIS_POINTS = 1e4
 
 
