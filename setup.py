@@ -1,10 +1,12 @@
 """Compile each kernel once for every instruction set that the target may have.
 
-SYSRISK_CHECKS=1 turns Cython's bounds checks on.
+SYSRISK_CHECKS=1 turns Cython's bounds checks on. On Windows, SYSRISK_COMPILER is clang-cl or msvc;
+by default the first, if it is installed.
 """
 
 import multiprocessing
 import os
+import shutil
 import sysconfig
 from pathlib import Path
 
@@ -28,25 +30,46 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 # Neither "no" flag changes a result; they let loops with sqrt and comparisons vectorise.
-GNU_COMMON = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
-GNU_COMMON += ["-Wno-unused-const-variable"]  # not every kernel uses every shared table
-GNU_AVX2 = ["-mavx2", "-mfma", "-mtune=skylake"]
-GNU_AVX512 = [*GNU_AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]
-FLAGS = {
-    "gnu": {
-        "baseline": GNU_COMMON,
-        "avx2": GNU_COMMON + GNU_AVX2,
-        "avx512": [*GNU_COMMON, *GNU_AVX512, "-mprefer-vector-width=512"],
-    },
-    "msvc": {"baseline": ["/O2"], "avx2": ["/O2", "/arch:AVX2"], "avx512": ["/O2", "/arch:AVX512"]},
-}
+COMMON = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+COMMON += ["-Wno-unused-const-variable"]  # not every kernel uses every shared table
+AVX2 = ["-mavx2", "-mfma", "-mtune=skylake"]
+AVX512 = [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mprefer-vector-width=512"]
+X86 = {"avx2": AVX2, "avx512": AVX512}
+MSVC = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
+
+
+def processors() -> set[str]:
+    """Return which of "x86" and "arm" the build is for; a universal one on macOS is for both."""
+    target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+    names = {"x86": ("x86_64", "amd64", "universal2"), "arm": ("arm64", "aarch64", "universal2")}
+    return {kind for kind in names if any(name in target for name in names[kind])}
 
 
 def variants() -> list[str]:
     """Return the instruction sets to build for; only x86-64 has more than one."""
-    target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
-    is_x86 = target.endswith(("x86_64", "amd64")) and "arm64" not in target
-    return ["baseline", "avx2", "avx512"] if is_x86 else ["baseline"]
+    return ["baseline", *X86] if "x86" in processors() else ["baseline"]
+
+
+def flags(compiler: str, variant: str) -> list[str]:
+    """Return the flags of "msvc", "clang-cl" or any other compiler for one variant."""
+    if compiler == "msvc":
+        return ["/O2", *MSVC.get(variant, [])]
+    own = X86.get(variant, [])
+    if compiler == "clang-cl":
+        return ["/O2", *(f"/clang:{flag}" for flag in (*COMMON, *own))]
+    if len(processors()) > 1:  # the ARM half is compiled alike in all variants, and runs the first
+        own = [word for flag in own for word in ("-Xarch_x86_64", flag)]
+    return [*COMMON, *own]
+
+
+def clang_cl() -> str | None:
+    """Find the compiler to use on Windows in place of MSVC, whose vectoriser skips our loops."""
+    wanted = os.environ.get("SYSRISK_COMPILER")
+    usual = Path(os.environ.get("PROGRAMFILES", ""), "LLVM", "bin")
+    found = shutil.which("clang-cl") or shutil.which("clang-cl", path=usual)
+    if wanted == "clang-cl" and not found:
+        raise SystemExit("SYSRISK_COMPILER is clang-cl, which was not found. Install LLVM.")
+    return None if wanted == "msvc" else found
 
 
 def extensions(package: str, kernels: list[str], *more: Extension) -> list[Extension]:
@@ -71,16 +94,18 @@ class BuildVariants(build_ext):
     """Give each variant its compiler's flags, and build on all cores."""
 
     def build_extensions(self) -> None:
-        flags = FLAGS["msvc" if self.compiler.compiler_type == "msvc" else "gnu"]
+        compiler = self.compiler.compiler_type
+        if compiler == "msvc" and (path := clang_cl()):
+            self.compiler.initialize()  # finds MSVC's headers and linker, which clang-cl uses
+            self.compiler.cc, compiler = path, "clang-cl"
         for extension in self.extensions:
-            variant = extension.name.split(".")[-2]
-            extension.extra_compile_args = flags.get(variant, flags["baseline"])
+            extension.extra_compile_args = flags(compiler, extension.name.split(".")[-2])
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
 
-modules = extensions("sysrisk._kernels", SCALAR_KERNELS, Extension(SUPPORT, []))
-for name in variants():
-    modules += extensions(f"sysrisk._kernels.{name}", VECTOR_KERNELS)
-
-setup(ext_modules=modules, cmdclass={"build_ext": BuildVariants})
+if __name__ == "__main__":
+    modules = extensions("sysrisk._kernels", SCALAR_KERNELS, Extension(SUPPORT, []))
+    for name in variants():
+        modules += extensions(f"sysrisk._kernels.{name}", VECTOR_KERNELS)
+    setup(ext_modules=modules, cmdclass={"build_ext": BuildVariants})

@@ -59,7 +59,7 @@ cdef class Subsystem:
     cdef const float[:, ::1] factors
     cdef float[::1] memory
     cdef int size, points, used
-    cdef double unit, tail
+    cdef double spacing, tail
     cdef bint on_grid
 
     def __init__(self, game, factors, weight, int size):
@@ -74,17 +74,17 @@ cdef class Subsystem:
     cdef float* row(self, int s) noexcept nogil:
         return &self.memory[(s if s >= 0 else self.size) * self.points]
 
-    cdef void clear(self, double unit) noexcept nogil:
+    cdef void clear(self, double spacing) noexcept nogil:
         cdef float* first = self.row(0)
         cdef int j
         memset(first, 0, self.used * self.points * sizeof(float))
         memset(self.row(self.size + BEYOND_MASS), 0, 2 * self.points * sizeof(float))
         for j in range(self.points):
             first[j] = 1
-        self.unit, self.used = unit, 1
+        self.spacing, self.used = spacing, 1
 
     cdef void add(self, Py_ssize_t bank) noexcept nogil:
-        cdef double steps = self.loss[bank] / self.unit, whole = floor(steps + 1e-9)
+        cdef double steps = self.loss[bank] / self.spacing, whole = floor(steps + 1e-9)
         cdef float far_share = max(steps - whole, 0), near_share = ONE - far_share
         cdef float threshold = self.threshold[bank], loading = self.loading[bank]
         cdef float sharpness = self.sharpness[bank]
@@ -145,7 +145,7 @@ cdef class Subsystem:
                 break
             mass, moment, s = mass + here, moment + here * s, s - 1
         var = s if self.on_grid or s == 0 else s + 0.5 - (self.tail - mass) / here
-        return Risk(var * self.unit, (s + (moment - mass * s) / self.tail) * self.unit)
+        return Risk(var * self.spacing, (s + (moment - mass * s) / self.tail) * self.spacing)
 
 
 cdef inline void blend(
@@ -158,12 +158,12 @@ cdef inline void blend(
 
 
 def growing_risks(
-    game, factors, weight, int size, double first_unit, const Py_ssize_t[:, ::1] orderings
+    game, factors, weight, int size, double first_spacing, const Py_ssize_t[:, ::1] orderings
 ):
     """Return (VaR, ES) × orderings × the players so far.
 
     `factors` is sectors × points, a multiple of LANES. The grid has `size` points; its step starts
-    at `first_unit` and grows fourfold when needed. Player p's banks are members[start[p]:] up to
+    at `first_spacing` and grows fourfold when needed. Player p's banks are members[start[p]:] up to
     the next player's.
     """
     cdef Subsystem system = Subsystem(game, factors, weight, size)
@@ -173,7 +173,7 @@ def growing_risks(
     cdef Risk risk
     with nogil:
         for r in range(orderings.shape[0]):
-            system.clear(first_unit)
+            system.clear(first_spacing)
             position = added = 0
             while position < orderings.shape[1]:
                 while added <= position:
@@ -182,7 +182,7 @@ def growing_risks(
                         system.add(members[member])
                 risk = system.measure()
                 if risk.var < 0:
-                    system.clear(4 * system.unit)
+                    system.clear(4 * system.spacing)
                     added = 0
                 else:
                     out[0, r, position], out[1, r, position] = risk.var, risk.es

@@ -34,7 +34,7 @@ cdef struct Pool:
     const int32_t* lgd_class
     Py_ssize_t lgd_factors  # how far a factor's LGD factor lies behind it
     Curves lgd
-    double unit
+    double loss_scale
     bint is_plain  # each bank loses either nothing or one fixed amount
     float* kept  # if not NULL, room for their PDs, banks × LANES, so that scoring finds them done
 

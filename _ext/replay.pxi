@@ -6,7 +6,7 @@ from factors cimport Keys, Row, key_lanes
 from lanes cimport LANES, normal_cdfs
 from pool cimport Economy, Prices, enter, price_event
 from sectors cimport Mixes
-from slopes cimport Margin, add_slopes, drawn_excess, find_margin, pooled_excess
+from slopes cimport Density, add_slopes, drawn_excess, find_density, pooled_excess
 
 
 cdef void add_columns(
@@ -74,13 +74,13 @@ def scenarios(
 cdef void drawn_slopes(
     Block block, const double[::1] levels, double* sums, Row* gradient
 ) noexcept nogil:
-    cdef Margin margin
+    cdef Density normal
     cdef Row excess, pd
     cdef Py_ssize_t i, k, count = levels.shape[0]
     for i in range(block.banks.count):
-        find_margin(
+        find_density(
             block.banks.threshold[i], block.banks.loading[i], block.banks.sharpness[i],
-            &block.sectors[block.banks.sector[i]], &block.scale, &margin, pd.lane,
+            &block.sectors[block.banks.sector[i]], &block.scale, &normal, pd.lane,
         )
         normal_cdfs(pd.lane, LANES)
         for k in range(count):
@@ -90,7 +90,7 @@ cdef void drawn_slopes(
                 block.outcomes, block.inner, block.factor_weight, &excess,
             )
             add_slopes(
-                &margin, &excess, &block.scale, block.banks.loading[i] * block.banks.sharpness[i],
+                &normal, &excess, &block.scale, block.banks.loading[i] * block.banks.sharpness[i],
                 &block.mixes, block.banks.sector[i], sums + 2 * (i * count + k),
                 gradient + k * block.named_count,
             )
@@ -100,7 +100,7 @@ cdef void pooled_slopes(
     Block block, const double[::1] levels, Prices* prices, double* sums, Row* gradient
 ) noexcept nogil:
     cdef Economy economy
-    cdef Margin margin
+    cdef Density normal
     cdef Row excess, pd
     cdef Py_ssize_t i, k, count = levels.shape[0]
     cdef const float* chances = &pd.lane[0]
@@ -111,13 +111,13 @@ cdef void pooled_slopes(
         )
         for order in range(3):
             for j in range(LANES):
-                prices[k].order[order].lane[j] *= <float>block.pool.unit
+                prices[k].order[order].lane[j] *= <float>block.pool.loss_scale
     economy.sector = -1
     for i in range(block.pool.count):
         enter(&block.pool, i, block.named, &economy)
-        find_margin(
+        find_density(
             block.pool.threshold[i], block.pool.loading[i], block.pool.sharpness[i],
-            &economy.factor, &block.scale, &margin, pd.lane,
+            &economy.factor, &block.scale, &normal, pd.lane,
         )
         if block.pool.kept == NULL:
             normal_cdfs(pd.lane, LANES)
@@ -126,7 +126,7 @@ cdef void pooled_slopes(
         for k in range(count):
             pooled_excess(&prices[k], chances, block.pool.level[i], &excess)
             add_slopes(
-                &margin, &excess, &block.scale, block.pool.loading[i] * block.pool.sharpness[i],
+                &normal, &excess, &block.scale, block.pool.loading[i] * block.pool.sharpness[i],
                 &block.pool.mixes, economy.sector, sums + 2 * (i * count + k),
                 gradient + k * block.named_count,
             )

@@ -111,7 +111,7 @@ cdef class Workspace(Arena):
         drawn, pool = model.drawn, model.pool
         self.named_count, self.factor_count = model.axes.shape
         self.axes = <const float*>self.borrow(model.axes, np.float32)
-        self.size_per_loss = 1 / model.unit
+        self.size_per_loss = 1 / model.loss_scale
         self.z = <Row*>self.scratch(self.factor_count * sizeof(Row))
         self.named = <Row*>self.scratch(self.named_count * sizeof(Row))
         self.scale = repeated(1)
@@ -146,7 +146,7 @@ cdef class Workspace(Arena):
             self.borrow_pool(pool)
 
     cdef int borrow_pool(self, pool) except -1:
-        self.pool.count, self.pool.unit = len(pool.loading), pool.unit
+        self.pool.count, self.pool.loss_scale = len(pool.loading), pool.loss_scale
         self.pool.first_step = <const Py_ssize_t*>self.borrow(pool.first_step, np.intp)
         self.pool.loading = <const float*>self.borrow(pool.loading, np.float32)
         self.pool.sharpness = <const float*>self.borrow(pool.sharpness, np.float32)
@@ -222,7 +222,7 @@ cdef class Workspace(Arena):
 
     cdef void condition_and_tilt(self, Aim aim, const Keys* keys) noexcept nogil:
         cdef Moments pool = Moments(repeated(1e-25), repeated(1e-25))
-        cdef double size = self.pool.unit * self.size_per_loss
+        cdef double size = self.pool.loss_scale * self.size_per_loss
         cdef int j
         self.condition_banks(keys)
         if self.pool.count:
@@ -235,7 +235,7 @@ cdef class Workspace(Arena):
 
     cdef double pool_cumulant(self, int j) noexcept nogil:
         """The pool's part of ψ(θ), as if its loss were normal."""
-        cdef double theta = self.tilt.theta[j] * self.pool.unit * self.size_per_loss
+        cdef double theta = self.tilt.theta[j] * self.pool.loss_scale * self.size_per_loss
         return theta * self.law.mean[j] + (theta * self.law.deviation.lane[j]) ** 2 / 2
 
 
@@ -363,8 +363,8 @@ cdef class Block(Workspace):
         cdef uint32_t stratum = <uint32_t>(0xFFFFFFFFU // self.inner)
         cdef uint32_t offset[LANES]
         cdef float shift[LANES]
-        cdef float normal, size = <float>(self.pool.unit * self.size_per_loss)
-        cdef double unit = self.pool.unit
+        cdef float normal, size = <float>(self.pool.loss_scale * self.size_per_loss)
+        cdef double loss_scale = self.pool.loss_scale
         cdef Outcome outcome
         cdef Row node
         cdef Sums loss
@@ -381,7 +381,7 @@ cdef class Block(Workspace):
                 outcome.weight[j] *= exp32(-shift[j] * (normal + HALF * shift[j]))
                 outcome.weight[j] = pick(outcome.weight[j] > <float>1e-22, outcome.weight[j], 0)
                 normal = law.deviation.lane[j] * standardised(&law, j, node.lane[j])
-                loss.lane[j] += unit * (law.mean[j] + normal)
+                loss.lane[j] += loss_scale * (law.mean[j] + normal)
                 outcome.gap[j] = <float>(loss.lane[j] - centre)
             self.outcomes[m], self.losses[m], self.nodes[m] = outcome, loss, node
 
@@ -402,7 +402,7 @@ cdef class Block(Workspace):
                     add_to_bin(&bins[index[j]], self.losses[m].lane[j], weight[j])
             for j in range(LANES if self.pool.count else 0):
                 bins[index[j]].missed += (
-                    weight[j] * self.pool.unit * self.law.deviation.lane[j]
+                    weight[j] * self.pool.loss_scale * self.law.deviation.lane[j]
                     * left_out(&self.law, j, self.nodes[m].lane[j])
                 )
         for j in range(LANES):
@@ -494,7 +494,7 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     If the focus has a scale, return the histogram as bins × the fields of `Bin`, and the sum and
     the sum of squares of each draw's weight from one scale below the centre upwards. Then return
     the weighted losses beyond its edges: edges × drawn banks, and (edges + bias) × pooled banks,
-    the latter in the pool's unit.
+    the latter in the pool's loss_scale.
     """
     cdef Block block = Block(sampler, key)
     cdef double centre = focus.centre, giant = focus.giant

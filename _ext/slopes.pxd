@@ -1,6 +1,6 @@
 # The derivatives of E[max(L - level, 0)], which at the VaR are those of the ES times 1 - q.
 #
-# Given the factors, that mean is linear in each bank's conditional PD Φ(margin). Its slope there is
+# Given the factors, that mean is linear in each bank's conditional PD Φ(probit). Its slope there is
 # the `excess` that the bank's default adds. docs/drivers.md has the chain rule from there on.
 
 from libc.stdint cimport int32_t, uint32_t
@@ -13,24 +13,24 @@ from pool cimport Prices, lane_sum
 from sectors cimport Mixes
 
 # One bank under LANES factor draws.
-cdef struct Margin:
-    Row density  # φ(margin)
-    Row lever  # the margin's derivative in the loading, over sharpness³
+cdef struct Density:
+    Row density  # φ(probit)
+    Row lever  # the probit's derivative in the loading, over sharpness³
 
 
-cdef inline void find_margin(
+cdef inline void find_density(
     float threshold, float loading, float sharpness, const Row* factor, const Row* scale,
-    Margin* out, float* margins,
+    Density* out, float* probits,
 ) noexcept nogil:
-    cdef float margin, square
+    cdef float probit, square
     cdef int j
     for j in range(LANES):
-        margin = (threshold * scale.lane[j] - loading * factor.lane[j]) * sharpness
-        square = at_most(margin * margin, 81)
+        probit = (threshold * scale.lane[j] - loading * factor.lane[j]) * sharpness
+        square = at_most(probit * probit, 81)
         out.density.lane[j] = pick(square < <float>81.0, exp32(-HALF * square), 0)
         out.density.lane[j] *= <float>0.3989422804
         out.lever.lane[j] = loading * threshold * scale.lane[j] - factor.lane[j]
-        margins[j] = margin
+        probits[j] = probit
 
 
 cdef inline void drawn_excess(
@@ -73,12 +73,12 @@ cdef inline void pooled_excess(
 
 
 cdef inline void add_slopes(
-    const Margin* margin, const Row* excess, const Row* scale, float steepness, const Mixes* mixes,
+    const Density* normal, const Row* excess, const Row* scale, float steepness, const Mixes* mixes,
     Py_ssize_t sector, double* own, Row* gradient,
 ) noexcept nogil:
     """Add to a bank's `own` two sums, and to the `gradient` in the named factors.
 
-    `steepness` is how fast its margin falls as its factor rises.
+    `steepness` is how fast its probit falls as its factor rises.
     """
     cdef float slope[LANES]
     cdef float by_threshold[LANES]
@@ -88,9 +88,9 @@ cdef inline void add_slopes(
     cdef Py_ssize_t entry
     cdef int j
     for j in range(LANES):
-        slope[j] = margin.density.lane[j] * excess.lane[j]
+        slope[j] = normal.density.lane[j] * excess.lane[j]
         by_threshold[j] = slope[j] * scale.lane[j]
-        by_loading[j] = slope[j] * margin.lever.lane[j]
+        by_loading[j] = slope[j] * normal.lever.lane[j]
     own[0] += lane_sum(by_threshold)
     own[1] += lane_sum(by_loading)
     for entry in range(mixes.start[sector], mixes.start[sector + 1]):

@@ -100,13 +100,22 @@ def random_system(seed, banks=8, factors=2):
     )
 
 
-def assert_within(estimate, truth, se, rounding=1e-6):
+def assert_within(estimate, truth, se, rounding=1e-6, precision=0.1):
     """Fail unless the estimates are within their standard errors, or single-precision rounding.
 
     One estimate may be 4 errors off. Among several, the limit keeps that chance of a false alarm
     for the whole set, given that errors come from 32 batches.
+
+    Inflated errors would let anything pass. So they may be at most `precision` of the truth, unless
+    several misses bear them out; and ten figures that all miss by far less than their errors fail.
     """
-    errors = student.isf(student.sf(4, 31) / np.size(estimate), 31)
-    miss = np.abs(np.asarray(estimate) - truth)
-    allowed = errors * np.asarray(se) + rounding * np.abs(truth).max()
-    assert (miss <= allowed).all(), f"{estimate} against {truth}, standard error {se}"
+    miss, truth, se = np.broadcast_arrays(np.abs(np.asarray(estimate) - truth), truth, se)
+    errors, slack = student.isf(student.sf(4, 31) / miss.size, 31), rounding * np.abs(truth).max()
+    shown = f"{estimate} against {truth}, standard error {se}"
+    assert (miss <= errors * se + slack).all(), shown
+    misses = miss[se > 10 * slack] / se[se > 10 * slack]
+    is_borne_out = len(misses) >= 3 and misses.max() > 0.5
+    assert is_borne_out or np.linalg.norm(se) <= precision * np.linalg.norm(truth), (
+        f"Vague: {shown}"
+    )
+    assert len(misses) < 10 or misses.max() > 0.2, f"Inflated: {shown}"

@@ -13,20 +13,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-NEED_EXTRAS = {
-    f"test_{name}.py"
-    for name in (
-        "cluster",
-        "docs",
-        "labels",
-        "market",
-        "output",
-        "publishers",
-        "report",
-        "sources",
-        "workbooks",
-    )
-}
+#: The test files that `--core` leaves out.
+NEED_EXTRAS = {"cluster", "docs", "labels", "market", "output", "publishers", "report", "sources"}
+NEED_EXTRAS |= {"types", "workbooks"}
 
 
 @pytest.fixture
@@ -54,4 +43,7 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    return (config.getoption("--core") and collection_path.name in NEED_EXTRAS) or None
+    subject = collection_path.name.removeprefix("test_").removesuffix(".py")
+    return (
+        config.getoption("--core") and collection_path.is_file() and subject in NEED_EXTRAS
+    ) or None

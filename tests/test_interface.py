@@ -9,11 +9,10 @@ from sysrisk.cli import build_parser
 HERE = Path(__file__).parent
 PINNED = HERE / "interface.txt"
 MODULES = {"": sysrisk, "policy.": sysrisk.policy, "calibration.": sysrisk.calibration}
-PLOTS = ("tail_curve", "contributions", "history", "roles", "comparison", "intervention")
 
 
 def public():
-    names = {f"plots.{name}": getattr(sysrisk.plots, name) for name in PLOTS}
+    names = {f"plots.{name}": getattr(sysrisk.plots, name) for name in sysrisk.plots.__all__}
     for prefix, module in MODULES.items():
         names |= {prefix + name: getattr(module, name) for name in module.__all__}
     return names

@@ -23,13 +23,13 @@ jobs:
           - { os: macos-15, arch: arm64 }
           - { os: windows-2025, arch: AMD64 }
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: pip install "cibuildwheel>=3"
       - run: cibuildwheel --archs ${{ matrix.arch }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: wheels-${{ matrix.os }}
           path: wheelhouse/*.whl
@@ -37,15 +37,15 @@ jobs:
   sdist:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: pip install build twine pytest hypothesis mpmath
       # This builds the wheel from the sdist, which shows that the sdist is complete.
       - run: python -m build && twine check --strict dist/*
       - run: pip install dist/*.whl && pytest tests --core
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: sdist
           path: dist/*.tar.gz

@@ -3,21 +3,21 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sysrisk._extras import require
 from sysrisk._notes import counted, facts_of
-from sysrisk._types import Floats, Record
+from sysrisk._types import Figures, Floats, Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Column = Sequence[Any] | np.ndarray[Any, Any]
-PRINTED_ROWS = 30
+PRINTED_ROWS = 30  # a screenful
 #: The lists of banks among the facts on the input, and their labels.
 BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
 _INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
@@ -123,7 +123,7 @@ class Tabular(Record, ABC):
         """Return the main figures as text."""
 
     @abstractmethod
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         """Return everything that is not by bank."""
 
     @abstractmethod
@@ -137,6 +137,10 @@ class Tabular(Record, ABC):
     def remarks(self) -> list[str]:
         """Return what a reader should know before quoting the figures, though they are right."""
         return []
+
+    def with_warnings(self, *warnings: str) -> Self:
+        """Return the result with these warnings before its own."""
+        return replace(self, warnings=tuple(dict.fromkeys(warnings + self.warnings)))  # type: ignore[type-var]
 
     def ranked_table(self, top: int | None = None) -> dict[str, Sequence[str]]:
         """Return the columns to show, largest first, cut to `top` rows."""
@@ -192,7 +196,7 @@ class Tabular(Record, ABC):
         """Return the result as plain Python values, ready for JSON."""
         columns = plain(self.exported())
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        notes: dict[str, Any] = {"input": about} if (about := self.about_input()) else {}
+        notes: Figures = {"input": about} if (about := self.about_input()) else {}
         notes |= {key: list(map(str, getattr(self, key))) for key in ("assumptions", "warnings")}
         notes |= {"remarks": remarks} if (remarks := self.remarks()) else {}
         return {**plain(self.totals()), **notes, self._rows_key: rows}
@@ -236,7 +240,7 @@ class Listing(Tabular):
     def headline(self) -> dict[str, str]:
         return {"Rows": f"{len(next(iter(self.cells.values()))):,}"}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return {}
 
     def columns(self) -> dict[str, Column]:

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 
-LISTED = 10
+LISTED = 10  # items in a message; the rest are counted
 
 
 class InputError(ValueError):

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._tabular import Column, Tabular, figures
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints
 from sysrisk.attribution.scenarios import INNER, Scenarios
-from sysrisk.engines.threshold import tail_expectation
+from sysrisk.engines.threshold import ThresholdOptions, tail_expectation
 from sysrisk.errors import SamplingWarning, listing, warn
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.quantiles import sorted_quantile
@@ -21,18 +21,45 @@ from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, integer, number
 
-FEWEST_BEYOND = 10
+FEWEST_BEYOND = 10  # effective scenarios past a quantile, for its error to mean anything
 
 
 class Estimate(NamedTuple):
-    """A figure and its standard error."""
+    """A figure and its standard error.
+
+    Attributes
+    ----------
+    value, se : float
+        The figure, and its standard error.
+
+    Examples
+    --------
+    >>> value, se = probability_of_failures(System([5, 1], 0.1, loading=0), 1)
+    >>> round(value, 2)
+    0.19
+    """
 
     value: float
     se: float
 
 
-def probability_of_failures(system: System, k: int, **options: Any) -> Estimate:
-    """Return the probability that at least `k` banks fail. The options are `tail_expectation`'s.
+def probability_of_failures(
+    system: System, k: int, **options: Unpack[ThresholdOptions]
+) -> Estimate:
+    """Return the probability that at least `k` banks fail.
+
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    k : int
+        The number of banks, or of obligors.
+    **options
+        As for `tail_expectation`.
+
+    Returns
+    -------
+    Estimate
 
     Examples
     --------
@@ -58,6 +85,13 @@ class CoVaR(Tabular):
     delta_covar, delta_covar_se : ndarray
         That less the same quantile given that it survives. NaN where a condition is impossible
         or the sample too thin; `warnings` says which.
+    q, scenarios, seed
+        Of the run.
+
+    Examples
+    --------
+    >>> covar(System([60, 30, 10], 0.05, loading=0.7)).covar.tolist()
+    [90.0, 90.0, 70.0]
     """
 
     q: float
@@ -78,7 +112,7 @@ class CoVaR(Tabular):
     def headline(self) -> dict[str, str]:
         return {"Banks": f"{len(self.names):,}"}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return {"q": self.q, "scenarios": self.scenarios, "seed": self.seed}
 
     def columns(self) -> dict[str, Column]:
@@ -101,10 +135,23 @@ def covar(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> CoVaR:
-    """Compute each bank's CoVaR and ΔCoVaR. The keyword arguments are those of `tail_risk`.
+    """Compute each bank's CoVaR and ΔCoVaR.
 
     Every scenario serves every bank: the others' loss is weighted by the bank's conditional PD.
     The rows of one obligor each get its figures.
+
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    q : float
+        The level of the VaR.
+    scenarios, seed, threads, executor, progress
+        As for `tail_risk`.
+
+    Returns
+    -------
+    CoVaR
 
     Examples
     --------
@@ -149,14 +196,14 @@ def _quantiles(sample: Scenarios, q: float, losses: Floats, order: Ints, banks: 
     """Return banks × (given default, given survival) × (the others' quantile, its error)."""
     result = np.full((len(banks), 2, 2), np.nan)
     for row, bank in zip(result, banks.tolist(), strict=True):
-        margin, defaulted = sample.bank(bank)
+        probit, defaulted = sample.bank(bank)
         others = losses - sample.system.default_loss[bank] * defaulted[order]
         # Rounding must leave no residue where the bank alone defaulted.
         others = np.where(others > 1e-12 * losses, others, 0)
         again = np.argsort(others, kind="stable")
         others, draw = others[again], order[again] // INNER
-        batch = draw // (len(margin) // BATCHES)
-        for side, weights in enumerate(sample.weights * ndtr([margin, -margin])):
+        batch = draw // (len(probit) // BATCHES)
+        for side, weights in enumerate(sample.weights * ndtr([probit, -probit])):
             if not weights.any():
                 continue
             weights = weights[draw] / weights.max()

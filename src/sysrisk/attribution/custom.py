@@ -1,8 +1,9 @@
 """Shapley values of a mix of models, and of a characteristic function of the user's."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,14 +23,25 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.streams import checked_seed, stream_keys
 from sysrisk.model.validation import FRACTION, SIGNED_AMOUNT, instance, integer, number, within
 
-MOST_EXACT_PLAYERS = 16
-MOST_PLAYERS = 10_000
+MOST_EXACT_PLAYERS = 16  # 65,536 calls of the user's function
+MOST_PLAYERS = 10_000  # each ordering calls it once for every player
+
+Player = TypeVar("Player")
 
 
 def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyValues:
     """Return the Shapley values of a weighted mix of risk measures, by their linearity.
 
-    `models` holds the values under each model, for the same players. The weights add up to 1.
+    Parameters
+    ----------
+    models : sequence of ShapleyValues
+        The values under each model, for the same players.
+    weights : array_like
+        One for each model; they add up to 1.
+
+    Returns
+    -------
+    ShapleyValues
 
     Examples
     --------
@@ -51,7 +63,8 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
     for model, share in zip(models, shares, strict=True):
         allocation = allocation.plus(model.value_allocation, share)
     alike = len({(model.measure, model.q) for model in models}) == 1
-    return models[0]._with(
+    return replace(
+        models[0],
         measure=models[0].measure if alike else "a mix of measures",
         q=models[0].q if alike else None,
         value_allocation=allocation,
@@ -65,8 +78,8 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
 
 
 def shapley_of(
-    function: Callable[[list[Any]], float],
-    players: int | Sequence[Any],
+    function: Callable[[list[Player]], float],
+    players: int | Sequence[Player],
     *,
     orderings: int | None = None,
     seed: int = 0,
@@ -84,6 +97,11 @@ def shapley_of(
         Sample this many orderings. By default the values are exact for up to 16 players, and
         come from 32 orderings for each player beyond that.
     seed : int
+        Of any sampled orderings.
+
+    Returns
+    -------
+    ShapleyValues
 
     Examples
     --------
@@ -94,7 +112,7 @@ def shapley_of(
         raise InputError(f"function is {function!r}; give a function of a list of players.")
     given = len(players) if hasattr(players, "__len__") else players
     count = integer("The number of players", given, 1, MOST_PLAYERS)
-    labels = list(players if hasattr(players, "__len__") else range(count))  # type: ignore[arg-type]
+    labels = list(cast(Sequence[Player], players if hasattr(players, "__len__") else range(count)))
     seed = checked_seed(seed)
 
     @lru_cache(maxsize=2**16)

@@ -16,7 +16,7 @@ from sysrisk.model.system import System
 # Work is the outcomes of all subsystems together: 3 to the number of different banks.
 CHEAP_WORK, MOST_WORK, BLOCK_WORK = 3.0**16, 3.0**19, 2e6
 QUADRATURE_PER_OUTCOME = 200  # multiplications that take as long as an outcome does
-MOST_BLOCKS = 1024
+MOST_BLOCKS = 1024  # enough to keep any number of cores busy
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sysrisk._kernels import orderings as kernel
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.attribution.games import Solution, gain_sums, latin_orderings, solve_batches
 from sysrisk.attribution.points import broad_proposal
-from sysrisk.engines.exact import common_unit
+from sysrisk.engines.exact import common_divisor
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.mixtures import Proposal, factor_points
@@ -19,10 +19,10 @@ from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
 
-GRID, POINTS = 256, 512
+GRID, POINTS = 256, 512  # losses, and factor points; `CHECK_EVERY` measures what they miss
 DEFAULT_ADDITIONS = 250_000  # banks × orderings
-FEWEST_ORDERINGS, MOST_DEFAULT_ORDERINGS = 64, 4096
-BLOCK_ADDITIONS, BLOCK_ORDERINGS = 4_000, 8
+FEWEST_ORDERINGS, MOST_DEFAULT_ORDERINGS = 64, 4096  # two for each batch; some seconds
+BLOCK_ADDITIONS, BLOCK_ORDERINGS = 4_000, 8  # short enough for Ctrl-C and for progress
 CHECK_EVERY = 4  # blocks, of which one is also run at half the resolution
 ORDERING_STREAM, POINT_STREAM = 4, 5
 
@@ -48,7 +48,7 @@ class Game:
     start: Ints
     tail: float
     on_grid: bool
-    first_unit: float
+    first_spacing: float
     step: float  # of the whole system's grid
     axes: Floats
     proposal: Proposal
@@ -59,7 +59,7 @@ class Game:
         """`system` has uncertain banks only, and `var` is its VaR, which no subsystem exceeds."""
         loss, tail = system.default_loss, 1 - q
         widest = 1.1 * max(var, loss.min()) / GRID
-        unit = common_unit(loss, widest)
+        spacing = common_divisor(loss, widest)
         refinements = np.clip(np.ceil(np.log2(16 * widest / loss.min()) / 2), 0, 4)
         members = np.argsort(player, kind="stable")
         start = np.append(0, np.cumsum(np.bincount(player)))
@@ -75,8 +75,8 @@ class Game:
             members=members,
             start=start,
             tail=tail,
-            on_grid=unit is not None,
-            first_unit=unit or widest / 4**refinements,
+            on_grid=spacing is not None,
+            first_spacing=spacing or widest / 4**refinements,
             step=1.25 * widest,
             axes=axes,
             proposal=proposal,
@@ -125,9 +125,9 @@ class Game:
         factors = np.ascontiguousarray(np.einsum("sf,pf->sp", self.axes, points), dtype=np.float32)
         # A random step turns the luck of how losses fall on the grid into noise, which is measured.
         size = GRID if self.on_grid else GRID // coarseness
-        unit = self.first_unit * (1 if self.on_grid else coarseness * (1 + key / 2**65))
+        spacing = self.first_spacing * (1 if self.on_grid else coarseness * (1 + key / 2**65))
         single = weights.astype(np.float32)
-        worth = kernel.growing_risks(self, factors, single, size, unit, orderings)[measure]
+        worth = kernel.growing_risks(self, factors, single, size, spacing, orderings)[measure]
         alone = self.alone[measure, orderings[:, 0]]
         worth[:, 0] = np.where(np.isnan(alone), worth[:, 0], alone)
         return gain_sums(orderings, worth)

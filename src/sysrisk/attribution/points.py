@@ -14,7 +14,7 @@ from sysrisk.estimation.mixtures import (
 )
 from sysrisk.model.system import System
 
-MOST_SECTORS = 64
+MOST_SECTORS = 64  # the largest; they tell where the crises lie
 
 
 def broad_proposal(system: System, depth: float) -> tuple[Proposal, Floats]:

@@ -2,15 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NotRequired, TypedDict, Unpack
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.attribution.games import Solution
 from sysrisk.estimation.allocation import Allocation, contribution_columns, views
 
 LABELS = {"es": "ES", "var": "VaR"}
 END_FIELDS = ("standalone", "standalone_se", "leave_one_out", "leave_one_out_se")
+
+
+class _Heading(TypedDict):
+    measure: str
+    q: float | None
+    names: tuple[str, ...]
+    orderings: int
+    seed: int
+    given: NotRequired[Mapping[str, Column]]
+    assumptions: NotRequired[tuple[str, ...]]
+    warnings: NotRequired[tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +40,14 @@ class ShapleyValues(Tabular):
         By how much the total falls without the player. NaN if too few orderings end with it.
     orderings : int
         0 if the values are exact.
+    measure, q, seed
+        What was split, at which level, and the seed of any orderings.
+
+    Examples
+    --------
+    >>> found = shapley(System([60, 40], 0.0002, loading=0))
+    >>> found.values.round(1).tolist(), found.method
+    ([12.0, 8.0], 'exact')
     """
 
     measure: str
@@ -48,7 +67,7 @@ class ShapleyValues(Tabular):
     total, total_se, values, se = views("value")
 
     @classmethod
-    def of(cls, solution: Solution, **fields: Any) -> "ShapleyValues":
+    def of(cls, solution: Solution, **fields: Unpack[_Heading]) -> "ShapleyValues":
         """Present the solution of a game."""
         return cls(
             value_allocation=solution.values,
@@ -72,7 +91,7 @@ class ShapleyValues(Tabular):
     def headline(self) -> dict[str, str]:
         return {"Total": with_error(self.total, self.total_se)}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("measure", "q", "method", "orderings", "seed", "total", "total_se")
         return {key: getattr(self, key) for key in keys}
 
@@ -98,6 +117,12 @@ class Procedures(Tabular):
     procedure_1, procedure_2, procedure_3 : ndarray
         Shapley values, Euler contributions, and an approximation to those (NaN where it is
         undefined), which has a total of its own.
+
+    Examples
+    --------
+    >>> found = compare_procedures(System([60, 40], 0.0002, loading=0.5))
+    >>> found.procedure_2.round(1).tolist()
+    [12.0, 8.0]
     """
 
     shapley: ShapleyValues
@@ -120,7 +145,7 @@ class Procedures(Tabular):
     def headline(self) -> dict[str, str]:
         return self.shapley.headline() | {"Procedure 3": with_error(self.procedure_3.sum())}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return self.shapley.totals()
 
     def columns(self) -> dict[str, Column]:

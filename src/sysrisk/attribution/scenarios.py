@@ -18,9 +18,9 @@ from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.factors import sharpness
 from sysrisk.model.system import System
 
-INNER = 8
-BANKS_PER_BLOCK = 8
-SLOPE_DRAWS = 512
+INNER = 8  # sets of defaults that share each factor draw, whose cost they spread
+BANKS_PER_BLOCK = 8  # short enough for Ctrl-C and for progress
+SLOPE_DRAWS = 512  # few, since the slopes only steer a search
 POINT_STREAM, DEFAULT_STREAM = 6, 7
 
 
@@ -54,9 +54,9 @@ class Scenarios:
         system = self.system
         factor = np.einsum("pf,f->p", self.points, self.axes[system.factors.sector[bank]])
         loading = system.loading[bank]
-        margin = (ndtri(system.pd[bank]) - loading * factor) * sharpness(loading)
-        uniform = np.random.default_rng(self.keys[bank]).random((len(margin), INNER))
-        return margin, (uniform < ndtr(margin)[:, None]).ravel()
+        probit = (ndtri(system.pd[bank]) - loading * factor) * sharpness(loading)
+        uniform = np.random.default_rng(self.keys[bank]).random((len(probit), INNER))
+        return probit, (uniform < ndtr(probit)[:, None]).ravel()
 
     def losses(self, runner: Runner) -> Floats:
         """Return the system's loss in each scenario."""
@@ -85,8 +85,8 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
 def _slopes(sample: Scenarios, gap: Floats, banks: Ints) -> Floats:
     rows, system = [], sample.system
     for bank in banks.tolist():
-        (margin, defaulted), loss = sample.bank(bank), system.default_loss[bank]
+        (probit, defaulted), loss = sample.bank(bank), system.default_loss[bank]
         added = np.clip(gap + loss * ~defaulted, 0, loss).reshape(-1, INNER).mean(axis=1)
-        density = normal_density(margin) * sharpness(system.loading[bank])
+        density = normal_density(probit) * sharpness(system.loading[bank])
         rows.append((sample.weights * density * added).reshape(BATCHES, -1).sum(axis=1))
     return np.array(rows)

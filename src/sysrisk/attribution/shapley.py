@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Literal, Unpack, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sysrisk.attribution.orderings import Game, default_orderings
 from sysrisk.attribution.results import Procedures, ShapleyValues
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact import Groups
+from sysrisk.engines.run import Execution, execution_in
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
@@ -24,21 +25,32 @@ from sysrisk.model.grouping import Grouping, group_sums
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, choice, integer, number
 
-MEASURES = ("var", "es")
-METHODS = ("auto", "exact", "sampled")
+ShapleyMeasure = Literal["var", "es"]
+MEASURES: tuple[ShapleyMeasure, ...] = get_args(ShapleyMeasure)
+ShapleyMethod = Literal["auto", "exact", "sampled"]
+METHODS: tuple[ShapleyMethod, ...] = get_args(ShapleyMethod)
 ADJUSTMENTS = ("pykhtin", "gordy-luetkebohmert")
-MOST_BANKS = 20_000
-MOST_ORDERINGS = 10**8
-TURNS_PER_PLACE = 4
+MOST_BANKS = 20_000  # beyond these, even the fewest orderings take too long
+MOST_ORDERINGS = 10**8  # more would run for days
+TURNS_PER_PLACE = 4  # a player adds most when first; with fewer turns there, errors are low
+
+
+class ShapleyOptions(Execution, total=False):
+    """The keyword arguments of `shapley` that `compare_procedures` passes on."""
+
+    measure: ShapleyMeasure
+    groups: Iterable[object] | None
+    method: ShapleyMethod
+    orderings: int | None
 
 
 def shapley(
     system: System,
     q: float = 0.999,
     *,
-    measure: str = "es",
+    measure: ShapleyMeasure = "es",
     groups: Iterable[object] | None = None,
-    method: str = "auto",
+    method: ShapleyMethod = "auto",
     orderings: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -52,8 +64,11 @@ def shapley(
     Parameters
     ----------
     system : System
+        The banks, with their exposures, PDs and factors.
     q : float
+        The confidence level.
     measure : {"es", "var"}
+        The one to split.
     groups : sequence, optional
         A label for each bank, such as its country. The labels become the players.
         Or the name of a segment. Without groups, each obligor is a player, whose rows share its
@@ -65,6 +80,10 @@ def shapley(
         How many to sample; by default, as many as take some seconds.
     seed, threads, executor, progress
         As for `tail_risk`.
+
+    Returns
+    -------
+    ShapleyValues
 
     Examples
     --------
@@ -181,31 +200,45 @@ def compare_procedures(
     q: float = 0.999,
     *,
     granularity: Literal["pykhtin", "gordy-luetkebohmert"] = "pykhtin",
-    **options: Any,
+    **options: Unpack[ShapleyOptions],
 ) -> Procedures:
-    """Attribute a system's risk by procedures 1, 2 and 3, with the arguments of `shapley`.
+    """Attribute a system's risk by procedures 1, 2 and 3.
 
-    Procedure 3 uses Pykhtin's `granularity` adjustment. That of Gordy and Lütkebohmert, as in the
-    paper, is for `measure="var"` alone.
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    q : float
+        The confidence level.
+    granularity : {"pykhtin", "gordy-luetkebohmert"}
+        Whose adjustment procedure 3 uses. The second, as in the paper, is for `measure="var"`
+        alone.
+    **options
+        As for `shapley`.
+
+    Returns
+    -------
+    Procedures
+
+    Examples
+    --------
+    >>> found = compare_procedures(System([60, 40], 0.0002, loading=0.5))
+    >>> found.shapley.values.round(1).tolist()
+    [12.0, 8.0]
     """
     is_pykhtins = choice("granularity", granularity, ADJUSTMENTS) == "pykhtin"
     if not is_pykhtins and options.get("measure") != "var":
         raise InputError("Gordy and Lütkebohmert's adjustment is of the VaR; pass measure='var'.")
-    if options.get("groups") is not None:
-        options["groups"] = _players(base_model(system, "shapley"), options["groups"])
-    values = shapley(system, q, **options)
-    where = {
-        key: options[key] for key in options.keys() & {"seed", "threads", "executor", "progress"}
-    }
-    risk = tail_risk(system, q, **where)
-    key = f"{values.measure}_allocation"
+    groups, players = options.get("groups"), None
+    if groups is not None:
+        options["groups"] = players = _players(base_model(system, "shapley"), groups)
+    values, risk = shapley(system, q, **options), tail_risk(system, q, **execution_in(options))
     book, shares = system.by_obligor(), system.row_shares()
-    third, notes = _by_pykhtin(book, q, key) if is_pykhtins else _by_gordy(book, q)
+    third, notes = _by_pykhtin(book, q, values.measure) if is_pykhtins else _by_gordy(book, q)
     third = shares.spread(third) if shares else third
-    second: Allocation = getattr(risk, key)
-    if options.get("groups") is not None:
-        player = options["groups"].index
-        second, third = second.grouped(player), group_sums(third, player)
+    second = risk.var_allocation if values.measure == "var" else risk.es_allocation
+    if players is not None:
+        second, third = second.grouped(players.index), group_sums(third, players.index)
     return Procedures(
         shapley=values,
         procedure_2=second.contributions,
@@ -216,12 +249,12 @@ def compare_procedures(
     )
 
 
-def _by_pykhtin(system: System, q: float, allocation: str) -> tuple[Floats, list[str]]:
+def _by_pykhtin(system: System, q: float, measure: str) -> tuple[Floats, list[str]]:
     try:
-        fields, doubts = approximate_tail(system, q, Runner())
+        found = approximate_tail(system, q, Runner())
     except InputError as error:
         return np.full(len(system), np.nan), [str(error)]
-    return fields[allocation].contributions, [str(doubt) for doubt in doubts]
+    return (found.var if measure == "var" else found.es).contributions, list(map(str, found.doubts))
 
 
 def _by_gordy(system: System, q: float) -> tuple[Floats, list[str]]:

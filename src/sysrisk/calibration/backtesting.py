@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from sysrisk._notes import Note
 from sysrisk._tabular import Column, Tabular, figures, percentages
-from sysrisk._types import Flags, Floats, Ints
+from sysrisk._types import ByBank, Figures, Flags, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import like
 from sysrisk.model.labels import align
@@ -44,6 +42,13 @@ class Backtest(Tabular):
         Failures over the whole period of so many `years`.
     banks, mean_pd, predicted_by_bucket, observed_by_bucket : ndarray
         For buckets of about equally many banks, from low PDs to high.
+    years : float
+        The time in which failures were counted.
+
+    Examples
+    --------
+    >>> calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False]).observed
+    1
     """
 
     years: float
@@ -81,7 +86,7 @@ class Backtest(Tabular):
             lines[f"{label} failures"] = f"{count:,.4g}, or {count / self.years:,.3g} a year"
         return lines | {"Observed yearly rate": f"{self.failure_rate:.3%}"}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("years", "auc", "auc_se", "rivals", "predicted", "observed", "failure_rate")
         return {key: getattr(self, key) for key in keys}
 
@@ -105,11 +110,11 @@ class Backtest(Tabular):
 
 
 def backtest(
-    pd: ArrayLike,
-    failed: ArrayLike,
+    pd: ByBank,
+    failed: ByBank,
     *,
     years: float = 1,
-    rivals: Mapping[str, ArrayLike] | None = None,
+    rivals: Mapping[str, ByBank] | None = None,
     buckets: int = 10,
     assumptions: Sequence[str] = (),
 ) -> Backtest:
@@ -118,6 +123,7 @@ def backtest(
     Parameters
     ----------
     pd : array_like
+        Each bank's, at the start.
     failed : array_like of bool
         Whether each bank failed in the period. Labelled arguments are matched by label.
     years : float
@@ -177,7 +183,7 @@ def _auc(score: Floats, failed: Flags) -> tuple[float, float]:
     return float(sides[0].mean()), float(np.sqrt(variance))
 
 
-def scale_pds(pd: ArrayLike, rate: float) -> Floats:
+def scale_pds(pd: ByBank, rate: float) -> Floats:
     """Multiply every bank's odds of default by one number, so that the mean PD is `rate`.
 
     The ranking stays as it is, and so do PDs of 0 and 1.
@@ -185,6 +191,7 @@ def scale_pds(pd: ArrayLike, rate: float) -> Floats:
     Parameters
     ----------
     pd : array_like
+        Of each bank.
     rate : float
         The share of banks that fail in a year, such as a `Backtest`'s `failure_rate`.
 

@@ -1,13 +1,13 @@
 """Loadings and factor correlations from returns, and the nearest valid correlation matrix."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TypedDict, cast
 
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._types import Floats, Record
+from sysrisk._types import ByBank, Floats, Matrix, Record
 from sysrisk.calibration.returns import checked_returns
 from sysrisk.errors import InputError, listing
 from sysrisk.model.factors import correlation_root, labelled_matrix, snapped
@@ -22,13 +22,27 @@ from sysrisk.model.validation import (
     within,
 )
 
-MOST_SWEEPS = 2_000
-MOST_BANKS = 5_000
+MOST_SWEEPS = 2_000  # ends an iteration that does not settle
+MOST_BANKS = 5_000  # their matrix of correlations takes 200 MB
 
 
 @dataclass(frozen=True, eq=False)
 class Repair(Record):
-    """A valid correlation `matrix`, and its `change` from the one given."""
+    """A valid correlation `matrix`, and its `change` from the one given.
+
+    Attributes
+    ----------
+    matrix, change : ndarray
+        The valid matrix, and that less the one given.
+    labels : tuple of str
+        Of its rows and columns.
+
+    Examples
+    --------
+    >>> invalid = [[1, 1, -1], [1, 1, 1], [-1, 1, 1]]
+    >>> calibration.nearest_correlation(invalid).change[0].round(6).tolist()
+    [0.0, -0.5, 0.5]
+    """
 
     matrix: Floats
     change: Floats
@@ -45,8 +59,17 @@ class Repair(Record):
         return f"the nearest valid correlation matrix changes {listing(moves) or 'nothing'}"
 
 
-def nearest_correlation(correlation: Any) -> Repair:
+def nearest_correlation(correlation: Matrix) -> Repair:
     """Return the nearest correlation matrix in the sum of squares, by Higham's projections.
+
+    Parameters
+    ----------
+    correlation : array_like, data frame or dict of dicts
+        A symmetric matrix, which may have negative eigenvalues.
+
+    Returns
+    -------
+    Repair
 
     Examples
     --------
@@ -73,9 +96,34 @@ def nearest_correlation(correlation: Any) -> Repair:
     return Repair(matrix, matrix - given, labels or tuple(map(str, range(len(given)))))
 
 
+class FactorArguments(TypedDict):
+    """The arguments of a `System` that describe its factors."""
+
+    loading: Floats
+    factor: ByBank
+    factor_names: tuple[str, ...]
+    correlation: Floats
+    assumptions: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class FactorFit(Record):
-    """A factor model of returns. ``System(ead, pd, **fit.arguments)`` uses it."""
+    """A factor model of returns. ``System(ead, pd, **fit.arguments)`` uses it.
+
+    Attributes
+    ----------
+    loading, factor
+        Each bank's loading, and the name of its factor.
+    factor_names, correlation
+        The factors, and their matrix.
+
+    Examples
+    --------
+    >>> moves = np.random.default_rng(0).normal(size=(5_000, 4))
+    >>> fit = calibration.fit_factors(moves[:, :1] + moves[:, 1:])
+    >>> System(100, 0.01, **fit.arguments).loading.round(1).tolist()
+    [0.7, 0.7, 0.7]
+    """
 
     loading: Floats
     factor: tuple[str, ...]
@@ -84,13 +132,14 @@ class FactorFit(Record):
     assumptions: tuple[str, ...]
 
     @property
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> FactorArguments:
         factor = like(self.loading, np.array(self.factor, dtype=object))
-        return dict(vars(self)) | ({"factor": factor} if axis_of(factor) else {})
+        own = cast(FactorArguments, vars(self))
+        return {**own, "factor": factor if axis_of(factor) else self.factor}
 
 
 def fit_factors(
-    returns: Any,
+    returns: Matrix,
     factor: Iterable[object] | None = None,
     *,
     overlap: int = 24,
@@ -109,6 +158,16 @@ def fit_factors(
         The fewest shared dates for a pair to count.
     nearest : bool
         If the factors' correlations are no valid matrix, take the nearest that is.
+
+    Returns
+    -------
+    FactorFit
+
+    Examples
+    --------
+    >>> moves = np.random.default_rng(0).normal(size=(5_000, 4))
+    >>> calibration.fit_factors(moves[:, :1] + moves[:, 1:]).loading.round(1).tolist()
+    [0.7, 0.7, 0.7]
     """
     returns = carrying(returns, absent=np.nan)
     if (keys := axis_of(returns)) and keys.kind is Kind.KEYS:  # a dict has an entry for each bank
@@ -161,7 +220,7 @@ def fit_factors(
     except InputError as error:
         if not nearest:
             raise InputError(f"{error} Pass nearest=True to repair it.") from None
-        repair = nearest_correlation(matrix)._with(labels=labels)
+        repair = replace(nearest_correlation(matrix), labels=labels)
         matrix, assumed = repair.matrix, [*assumed, str(repair)]
     axis = axis_of(returns, 1) or (None if known is None else Axis(names))
     return FactorFit(labelled(loading, axis), own, labels, matrix, tuple(assumed))

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import ByBank, Floats, Ints, Record
 from sysrisk.errors import InputError, listing
 from sysrisk.model.copula import bivariate_normal_cdf
 from sysrisk.model.labelled import like
@@ -17,19 +16,30 @@ from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, POSITIVE, floats, 
 
 BUCKET_EDGES = (1e9, 5e9, 15e9)  # total assets in dollars
 BUCKET_LGDS = (0.2565, 0.2137, 0.1372, 0.0882)  # table 2: losses on assets
-FEWEST_IN_YEAR = 5
+FEWEST_IN_YEAR = 5  # failures; with fewer, a year's mean and spread are mostly noise
 LOSS_RATIO = 1.378  # section 4.3: all creditors' losses, discounted, over the deposit insurer's
 # A failure that cost nothing has no probit; one taken at 1e-9 would outweigh its whole year.
 LEAST_LGD = 1e-3
 
 
-def _buckets(assets: ArrayLike, unit: float) -> Ints:
+def _buckets(assets: ByBank, unit: float) -> Ints:
     dollars = within("assets", assets, AMOUNT) * number("unit", unit, POSITIVE)
     return np.asarray(np.searchsorted(BUCKET_EDGES, dollars, side="right"))
 
 
-def lgd_by_size(assets: ArrayLike, *, unit: float) -> Floats:
-    """Return the paper's LGD for banks of this size; `unit` is the dollars in one unit of `assets`.
+def lgd_by_size(assets: ByBank, *, unit: float) -> Floats:
+    """Return the paper's LGD for banks of this size.
+
+    Parameters
+    ----------
+    assets : array_like
+        Each bank's total assets.
+    unit : float
+        The US dollars in one unit of them.
+
+    Returns
+    -------
+    ndarray
 
     Examples
     --------
@@ -41,6 +51,16 @@ def lgd_by_size(assets: ArrayLike, *, unit: float) -> Floats:
 
 def lgd_sensitivity(mean: float, second_moment: float) -> float:
     """Return the α at which a probit LGD has these moments.
+
+    Parameters
+    ----------
+    mean, second_moment : float
+        E[LGD] and E[LGD²].
+
+    Returns
+    -------
+    float
+        The `sensitivity` of a `RandomLGD`.
 
     Examples
     --------
@@ -80,6 +100,14 @@ class LGDFit(Record):
         The mean of the yearly means over the mean of all rows, most of which are from crises.
     left_out : dict
         For each reason, the indices of the rows that the two models do not use.
+    rows : int
+        How many failures were used.
+
+    Examples
+    --------
+    >>> loss, year = np.random.default_rng(0).beta(2, 8, 600), np.arange(600) ** 0.5 // 1
+    >>> System([100], 0.01, calibration.fit_lgd(loss, 1, year, unit=1).mixed).lgd.round(1).tolist()
+    [0.2]
     """
 
     macroeconomic: RandomLGD
@@ -93,7 +121,7 @@ class LGDFit(Record):
 
     def by_size(
         self,
-        assets: ArrayLike,
+        assets: ByBank,
         *,
         unit: float,
         confidence: float | None = None,
@@ -130,12 +158,12 @@ class LGDFit(Record):
 
 
 def fit_lgd(
-    loss: ArrayLike,
-    assets: ArrayLike,
-    year: ArrayLike,
+    loss: ByBank,
+    assets: ByBank,
+    year: ByBank,
     *,
     unit: float,
-    failed: ArrayLike = True,
+    failed: ByBank = True,
     largest: float = BUCKET_EDGES[0],
     population: int = 10_000,
     price_index: Mapping[int, float] | None = None,
@@ -157,6 +185,16 @@ def fit_lgd(
         factor correlation hardly depends on it.
     price_index : mapping, optional
         A price level for each year. Banks are then sized at the prices of its last year.
+
+    Returns
+    -------
+    LGDFit
+
+    Examples
+    --------
+    >>> loss, year = np.random.default_rng(0).beta(2, 8, 600), np.arange(600) ** 0.5 // 1
+    >>> round(calibration.fit_lgd(loss, 1, year, unit=1).mixed.mean, 1)
+    0.2
     """
     given = align({"loss": loss, "assets": assets, "year": year, "failed": failed})[1]
     try:

@@ -1,14 +1,14 @@
 """PDs from market prices."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import DTypeLike
 from scipy.special import log_ndtr, ndtr
 
 from sysrisk._notes import stand_in
-from sysrisk._types import Floats, Record
+from sysrisk._types import ByBank, Floats, Record
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.model.labelled import labelled, like
 from sysrisk.model.labels import align_entries
@@ -24,6 +24,18 @@ class ImpliedPD(Record):
     """PDs, and whether their `measure` is "risk-neutral" or "real-world".
 
     It goes wherever an array does. As the `pd` of a system, it adds its label to the assumptions.
+
+    Attributes
+    ----------
+    pd : ndarray
+        In the shape of the input.
+    measure, source : str
+        Which kind they are, and what they come from.
+
+    Examples
+    --------
+    >>> calibration.pd_from_cds([60], unit="bp").measure
+    'risk-neutral'
     """
 
     pd: Floats
@@ -34,13 +46,26 @@ class ImpliedPD(Record):
     def assumption(self) -> str:
         return stand_in("pd", f"pd is {self.measure}, from {self.source}")
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         return like(self.pd, np.array(self.pd, dtype=dtype))
 
 
 @dataclass(frozen=True, eq=False)
 class MertonPD(ImpliedPD):
-    """Merton's PDs, with the asset value, asset volatility and distance to default behind them."""
+    """Merton's PDs, with the asset value, asset volatility and distance to default behind them.
+
+    Attributes
+    ----------
+    pd, measure, source
+        As in `ImpliedPD`.
+    assets, volatility, distance : ndarray
+        The value of the assets, their volatility, and the distance to default.
+
+    Examples
+    --------
+    >>> calibration.pd_from_equity([8], 0.4, 100).distance.round(2).tolist()
+    [2.57]
+    """
 
     assets: Floats
     volatility: Floats
@@ -48,11 +73,30 @@ class MertonPD(ImpliedPD):
 
 
 def pd_from_cds(
-    spread: ArrayLike, *, unit: str, recovery: float = 0.4, horizon: float = 1
+    spread: ByBank,
+    *,
+    unit: Literal["bp", "%", "fraction"],
+    recovery: float = 0.4,
+    horizon: float = 1,
 ) -> ImpliedPD:
     """Return risk-neutral PDs at the constant hazard rate spread / (1 - recovery).
 
-    `unit` is "bp", "%" or "fraction", and `horizon` is in years. NaN stays NaN, as in a panel.
+    NaN stays NaN, as in a panel.
+
+    Parameters
+    ----------
+    spread : array_like
+        The yearly premium of a CDS on each bank.
+    unit : {"bp", "%", "fraction"}
+        Of the spreads.
+    recovery : float
+        What the quotes assume.
+    horizon : float
+        Of the PDs, in years.
+
+    Returns
+    -------
+    ImpliedPD
 
     Examples
     --------
@@ -76,17 +120,32 @@ def pd_from_cds(
 
 
 def pd_from_equity(
-    equity: ArrayLike,
-    volatility: ArrayLike,
-    debt: ArrayLike,
+    equity: ByBank,
+    volatility: ByBank,
+    debt: ByBank,
     *,
-    rate: ArrayLike = 0.0,
-    drift: ArrayLike | None = None,
+    rate: ByBank = 0.0,
+    drift: ByBank | None = None,
     horizon: float = 1,
 ) -> MertonPD:
     """Solve Merton's model, in which equity is a call on the assets struck at the debt.
 
-    `volatility` is the equity's. The PD is risk-neutral, unless the assets' `drift` is given.
+    Parameters
+    ----------
+    equity, debt : array_like
+        Each bank's market value, and what it owes.
+    volatility : array_like
+        Of its equity, over a year.
+    rate : array_like
+        The risk-free rate.
+    drift : array_like, optional
+        Of its assets. Without it, the PD is risk-neutral.
+    horizon : float
+        Of the PDs, in years.
+
+    Returns
+    -------
+    MertonPD
 
     Examples
     --------

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats
 from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
 from sysrisk.model.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
 from sysrisk.model.basel import financial_loading
@@ -60,6 +59,18 @@ def fit_rating_pds(
     The curve is fitted by least squares, then moved up or down to pass through `anchor`, since
     the best ratings hardly ever default.
 
+    Parameters
+    ----------
+    default_rates : mapping
+        The observed yearly rate of each rating.
+    anchor : (str, float)
+        A rating, and the PD that it shall have.
+
+    Returns
+    -------
+    dict
+        A PD for each rating.
+
     Examples
     --------
     >>> pds = fit_rating_pds({"A": 0.0007, "BBB": 0.0027, "BB": 0.009, "B": 0.0737})
@@ -92,7 +103,7 @@ def fit_rating_pds(
 def pd_from_rating(
     ratings: Iterable[object],
     *,
-    assets: ArrayLike | None = None,
+    assets: ByBank | None = None,
     kinds: Iterable[object] | None = None,
     pds: Mapping[str, float] = RATING_PDS,
 ) -> Floats:
@@ -101,6 +112,21 @@ def pd_from_rating(
     Watch marks and outlooks change nothing, and a bank in default (D, SD, RD) has a PD of 1.
     An unrated bank (None, "" or "NR") gets one notch below the average rating, weighted by
     `assets`, of the rated banks of its kind. A warning lists these.
+
+    Parameters
+    ----------
+    ratings : sequence of str
+        Each bank's long-term rating.
+    assets : array_like, optional
+        Needed if a bank is unrated.
+    kinds : sequence, optional
+        A label for each bank, such as "savings bank"; by default all are of one kind.
+    pds : mapping
+        The PD of each rating; by default García-Céspedes and Moreno's.
+
+    Returns
+    -------
+    ndarray
 
     Examples
     --------
@@ -146,10 +172,21 @@ def downgraded_pd(pd: Floats, notches: int) -> Floats:
     return np.asarray(pd * np.exp(end - start))
 
 
-def pd_upper_bound(pd: ArrayLike, confidence: float = 0.95) -> Floats:
+def pd_upper_bound(pd: ByBank, confidence: float = 0.95) -> Floats:
     """Return the upper end of each PD's confidence interval, from the uncertainty of its rating.
 
     No rating's bound exceeds that of a worse one.
+
+    Parameters
+    ----------
+    pd : array_like
+        Of each bank.
+    confidence : float
+        Of the two-sided interval.
+
+    Returns
+    -------
+    ndarray
 
     Examples
     --------
@@ -165,12 +202,24 @@ def pd_upper_bound(pd: ArrayLike, confidence: float = 0.95) -> Floats:
 
 
 def basel_loading(
-    pd: ArrayLike, accord: int = 3, *, assets: ArrayLike | None = None, unit: float = 1.0
+    pd: ByBank, accord: int = 3, *, assets: ByBank | None = None, unit: float = 1.0
 ) -> Floats:
     """Return the factor loading of Basel II (`accord` 2), or of Basel III for financial firms.
 
-    Basel III multiplies the correlation by 1.25. Given the banks' total `assets`, and as `unit` the
-    US dollars in one unit of them, that applies only from USD 100 billion (CRE31.7).
+    Parameters
+    ----------
+    pd : array_like
+        Of each bank.
+    accord : {3, 2}
+        Basel III multiplies the correlation by 1.25.
+    assets : array_like, optional
+        Given these, it does so only from USD 100 billion of total assets (CRE31.7).
+    unit : float
+        The US dollars in one unit of `assets`.
+
+    Returns
+    -------
+    ndarray
 
     Examples
     --------

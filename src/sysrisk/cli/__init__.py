@@ -26,6 +26,32 @@ SUMMARIES = {
     "report": "One HTML page with a system's risk, how firm it is, and what drives it.",
     "save": "Save a system whole, or write its weighted scenarios to Parquet.",
 }
+#: The arguments of an example of each command, which runs in a clone.
+EXAMPLES = {
+    "check": "examples/ten_banks.csv",
+    "risk": "examples/ten_banks.csv -q 0.999 --group-by country",
+    "drivers": "examples/ten_banks.csv --show sensitivities --show crisis",
+    "robustness": "examples/ten_banks.csv --range lgd=0.1:0.4 --draws 50",
+    "backtest": "examples/ten_banks.csv examples/ten_failures.csv --from 2021 --to 2025",
+    "capital": "examples/loans.csv --correlation examples/loan_factors.csv --group-by country",
+    "concentration": "examples/loans.csv --correlation examples/loan_factors.csv",
+    "stress": "examples/ten_banks.csv --stress recession:pd_factor=3,lgd_factor=1.5",
+    "shapley": "examples/ten_banks.csv --compare",
+    "contagion": "examples/ten_banks.csv --exposures sparse --loss-rate 0.6",
+    "safety-net": "examples/ten_banks.csv --resolution-fund 4000 --by-country",
+    "fund": "examples/ten_banks.csv --fund-ratio 0.02 --follow 10",
+    "policy": "examples/ten_banks.csv --surcharges 0.5,0.25,0",
+    "history": "examples/panel.csv --correlation examples/global86_factors.csv --every year",
+    "report": "examples/ten_banks.csv -o report.html",
+    "save": "examples/ten_banks.csv -o banks.sysrisk",
+}
+
+
+class _Help(argparse.HelpFormatter):
+    """Wraps text as usual, but for the example, which stays one line to copy."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        return text if text.startswith("example:") else super()._fill_text(text, width, indent)
 
 
 class _Version(argparse.Action):
@@ -55,7 +81,8 @@ def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in SUMMARIES.items():
-        command = commands.add_parser(name, help=summary)
+        example = f"example:\n  sysrisk {name} {EXAMPLES[name]}"
+        command = commands.add_parser(name, help=summary, epilog=example, formatter_class=_Help)
         if name in wanted:
             module = _module_of(name)
             module.add_arguments(command)

@@ -14,8 +14,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
     add("failures", metavar="FAILURES", help="a row per failure: date, and an id or the name")
-    add("--from", dest="since", metavar="DATE", required=True, help="the first day or period")
-    add("--to", dest="until", metavar="DATE", required=True, help="the last day or period")
+    add(
+        "--from",
+        dest="since",
+        metavar="DATE",
+        required=True,
+        help="the first day or period in which failures count",
+    )
+    add(
+        "--to",
+        dest="until",
+        metavar="DATE",
+        required=True,
+        help="the last day or period in which failures count",
+    )
     add("--buckets", metavar="N", type=int, default=10, help="how many buckets of PD to show (10)")
     output.add_arguments(parser)
 

@@ -14,9 +14,11 @@ from sysrisk.model.validation import instance
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    inputs.add_system(parser, "as for risk, and optionally revenue")
+    inputs.add_system(
+        parser, "a row per loan or bank: name, ead, pd, and optionally obligor and revenue"
+    )
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="confidence level (0.999)")
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add("--measure", choices=MEASURES, default="es", help="the risk that capital covers (es)")
     inputs.add_group_by(parser)
     add = parser.add_argument_group("what if").add_argument
@@ -42,7 +44,7 @@ def run(options: Namespace) -> None:
     system, amounts = models.portfolio_with(options, [] if is_what_if else ["revenue"])
     engine, file_options = (
         models.engine(options),
-        for_other_files(inputs.reading(options)["options"]),
+        for_other_files(inputs.reading(options).options),
     )
     if options.deals:
         common.refuse_idle(options, ["add", "remove"], "with --deals")

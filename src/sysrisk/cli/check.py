@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli import inputs, output
 from sysrisk.errors import InputError
-from sysrisk.io.check import check
+from sysrisk.io.check import check_table
+from sysrisk.io.opening import open_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -13,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    found = check(options.file, **inputs.reading(options))
+    found = check_table(*open_table(options.file, inputs.reading(options)))
     output.emit([found], options)
     if not found.usable_by:
         raise InputError(next(iter(found.refusals.values())))

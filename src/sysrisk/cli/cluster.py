@@ -10,7 +10,7 @@ from typing import Any
 from sysrisk._extras import require
 from sysrisk.errors import InputError
 
-WATCH_SECONDS = 1.0
+WATCH_SECONDS = 1.0  # between looks at whether the scheduler is still there
 
 
 @contextmanager

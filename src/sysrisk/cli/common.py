@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from sysrisk.engines.run import Execution
 from sysrisk.errors import InputError
 from sysrisk.model.validation import choice
 
@@ -84,16 +85,16 @@ def record_from(
 def add_execution(parser: ArgumentParser) -> None:
     """Add the seed, and where the work runs."""
     add = parser.add_argument_group("execution").add_argument
-    add("--seed", metavar="N", type=int, default=0, help="default: 0")
-    add("--threads", metavar="N", type=int, help="default: all cores")
+    add("--seed", metavar="N", type=int, default=0, help="the seed of the random numbers (0)")
+    add("--threads", metavar="N", type=int, help="how many threads to use (one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 
-def execution(options: Namespace) -> dict[str, Any]:
-    """Return the engines' keyword arguments."""
-    return {key: getattr(options, key) for key in ("seed", "threads", "executor")} | {
-        "progress": True
-    }
+def execution(options: Namespace) -> Execution:
+    """Return the seed, and where the work runs."""
+    return Execution(
+        seed=options.seed, threads=options.threads, executor=options.executor, progress=True
+    )
 
 
 def refuse_idle(options: Namespace, keys: Iterable[str], reason: str) -> None:

@@ -11,7 +11,7 @@ from sysrisk.model.system import System
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="confidence level (0.999)")
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     inputs.add_group_by(parser, "give the Herfindahl index by this column")
     add = parser.add_argument_group("Basel's formula, and its adjustment").add_argument
     add(
@@ -19,11 +19,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="YEARS",
         type=float,
         default=1.0,
-        help="the exposures' maturity (1)",
+        help="the exposures' maturity in Basel's formula, in years (1)",
     )
     add("--financial", action="store_true", help="use the correlation for large financial firms")
-    add("--gamma", type=float, default=0.25, help="the LGD's variance over its most (0.25)")
-    add("--xi", type=float, default=0.25, help="the precision of the gamma factor (0.25)")
+    add(
+        "--gamma",
+        type=float,
+        default=0.25,
+        help="the LGD's variance over its largest possible, for Gordy's adjustment (0.25)",
+    )
+    add(
+        "--xi",
+        type=float,
+        default=0.25,
+        help="the precision of the factor in Gordy's adjustment (0.25)",
+    )
     models.add_engine(parser)
     models.add_models(parser)
     common.add_execution(parser)

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--threshold",
         metavar="LOSS",
         type=float,
-        help="the loss of a large crisis (their 90%% quantile)",
+        help="the loss from which a crisis is large (the 90%% quantile of crises)",
     )
     add(
         "--recapitalisation",
@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=0.0,
         help="the share of RWA below which a bank fails (0)",
     )
-    add = sheets.add_network(parser, loss_rate=0.4)
+    add = sheets.add_network(parser, loss_rate=0.4).add_argument
     add("--rule", choices=RULES, default="symbol", help="how distress spreads (symbol)")
     add("--alpha", type=float, help="for rogers-veraart, the share of external assets paid out")
     add("--beta", type=float, help="for rogers-veraart, the share of receipts paid out")
@@ -52,7 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=0.2,
         help="the prior chance of each loan (0.2)",
     )
-    add("--known", metavar="FILE", help="loans that every sampled network has")
+    add("--known", metavar="FILE", help="a file of loans that every sampled network has")
     common.add_execution(parser)
     output.add_arguments(parser)
 

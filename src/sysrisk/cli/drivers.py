@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         help="what to compute (sensitivities); may be repeated",
     )
-    add("-q", type=float, default=0.999, help="confidence level (0.999)")
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add(
         "--levels",
         metavar=("LOW", "HIGH"),

@@ -13,12 +13,14 @@ OVER_YEARS = ("levy", "persistence", "recovery_lag", "paths", "ceiling")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    inputs.add_system(parser, "as for risk, with covered deposits; or a download from the FDIC")
+    inputs.add_system(
+        parser, "a row per bank: name, ead, pd, covered_deposits; or a download from the FDIC"
+    )
     add = parser.add_argument
     add("-q", type=float, default=0.999, help="the chance that the target suffices (0.999)")
     inputs.add_group_by(parser, "compare a fund for each label in this column with the pooled one")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--fund", metavar="AMOUNT", type=float, help="the fund to test")
+    add("--fund", metavar="AMOUNT", type=float, help="the size of the fund to test")
     add(
         "--fund-ratio",
         metavar="SHARE",
@@ -35,8 +37,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the yearly charge on a bank's capital in the fund (0.06)",
     )
     add("--total-premiums", metavar="AMOUNT", type=float, help="scale the premiums to this sum")
-    add("--floor", metavar="X", type=float, default=0.0, help="the lowest rate, in flat rates (0)")
-    add("--cap", metavar="X", type=float, default=math.inf, help="the highest rate, in flat rates")
+    add(
+        "--floor",
+        metavar="X",
+        type=float,
+        default=0.0,
+        help="the lowest premium rate, as a multiple of the flat one (0)",
+    )
+    add(
+        "--cap",
+        metavar="X",
+        type=float,
+        default=math.inf,
+        help="the highest premium rate, as a multiple of the flat one",
+    )
     add = parser.add_argument_group("the fund from year to year").add_argument
     add("--follow", metavar="YEARS", type=int, help="find the chance of running dry in this time")
     add(

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
-from typing import Any
 
 from sysrisk._notes import stands_in
 from sysrisk.calibration.backtesting import scale_pds, scaled_note
@@ -41,7 +40,7 @@ def add_pairs(add: Callable[..., object], flag: str, form: str, meaning: str) ->
 def add_file(
     parser: ArgumentParser,
     what: str = BANK_FILE,
-    correlation: str | None = "the factors' matrix",
+    correlation: str | None = "a file with the correlations of the factors",
     *,
     panel: bool = False,
 ) -> None:
@@ -55,12 +54,23 @@ def add_file(
     add_pairs(add, "--item", "FIELD=ITEM", "in a long table of items, the item of a field")
     if not panel:
         add("--date", help="read the rows of this date or period, or of the last one with `last`")
-    add("--scenario", choices=SCENARIOS, help="of an EBA stress test (actual)")
-    add("--banks", metavar="FILE", help="names, factors or other fields, joined by LEI, id or name")
-    add("--sheet", help="of a workbook; any file's name may also end in #SHEET")
-    add("--encoding", help="if the file is none of UTF-8, UTF-16 and Windows-1252")
     add(
-        "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt"
+        "--scenario",
+        choices=SCENARIOS,
+        help="which scenario of an EBA stress test to read (actual)",
+    )
+    add(
+        "--banks",
+        metavar="FILE",
+        help="a second file with names, factors or other fields, joined by LEI, id or name",
+    )
+    add("--sheet", help="the workbook's sheet to read; any file's name may also end in #SHEET")
+    add("--encoding", help="the file's encoding, if it is none of UTF-8, UTF-16 and Windows-1252")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, '.' or ',', if the file leaves doubt",
     )
     add("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
     add(
@@ -82,13 +92,16 @@ def add_file(
     )
     add("--largest", metavar="N", type=int, help="keep the N largest banks")
     add(
-        "--missing", choices=MISSING, default="error", help="what to do with banks with blank cells"
+        "--missing",
+        choices=MISSING,
+        default="error",
+        help="what to do with banks with blank cells (error)",
     )
     add(
         "--out-of-range",
         choices=OUT_OF_RANGE,
         default="error",
-        help="what to do with values out of range, and RWA that implies no PD",
+        help="what to do with values out of range, and RWA that implies no PD (error)",
     )
     add("--impute-rwa", action="store_true", help="take a missing RWA from banks of like size")
 
@@ -99,18 +112,27 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     add = parser.add_argument_group("PDs, LGDs and loadings").add_argument
     add("--lgd", type=float, help="one loss given default for all banks")
     add("--loading", type=float, help="one factor loading for all banks")
-    add("--pd-from", choices=PD_SOURCES, help="default: the first of these that the input has")
+    add(
+        "--pd-from",
+        choices=PD_SOURCES,
+        help="what to take the PDs from (the first of these that the input has)",
+    )
     add(
         "--recovery",
         metavar="SHARE",
         type=float,
         default=RECOVERY,
-        help="that spreads assume (0.4)",
+        help="the recovery rate that CDS spreads assume (0.4)",
     )
     if not panel:
         add("--failure-rate", metavar="RATE", type=float, help="scale the PDs to this mean")
     add("--prices", metavar="FILE", help="share prices to fit loadings and factor correlations to")
-    add("--window", metavar="N", type=int, help="fit to the latest N returns, at each date")
+    add(
+        "--window",
+        metavar="N",
+        type=int,
+        help="fit the loadings to the latest N returns, at each date",
+    )
     add_pairs(add, "--rename", "TICKER=NAME", "the bank that a column of market data is of")
     add(
         "--usd-rate",
@@ -120,31 +142,25 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     )
 
 
-def reading(options: Namespace) -> dict[str, Any]:
-    """Return the readers' keyword arguments on the file and its banks."""
-    keys = (
-        "date",
-        "scenario",
-        "banks",
-        "exclude",
-        "largest",
-        "missing",
-        "out_of_range",
-        "impute_rwa",
+def reading(options: Namespace) -> Reading:
+    """Return the options on the file and its banks."""
+    keys = ("date", "scenario", "banks", "exclude", "largest", "missing", "out_of_range")
+    return Reading(
+        **{key: getattr(options, key) for key in (*keys, "impute_rwa") if key in options},
+        columns=once_each(options.column, "--column"),
+        units=once_each(options.unit, "--unit"),
+        items=once_each(options.item, "--item"),
+        where=repeated(options.where),
+        options=FileOptions(**{x.name: getattr(options, x.name) for x in fields(FileOptions)}),
+        segments=vars(options).get("group_by") or (),
     )
-    return {key: getattr(options, key) for key in keys if key in options} | {
-        "columns": once_each(options.column, "--column"),
-        "units": once_each(options.unit, "--unit"),
-        "items": once_each(options.item, "--item"),
-        "where": repeated(options.where),
-        "options": FileOptions(**{x.name: getattr(options, x.name) for x in fields(FileOptions)}),
-    }
 
 
-def derivation(options: Namespace) -> dict[str, Any]:
-    """Return the readers' keyword arguments on what they derive."""
+def derivation(options: Namespace) -> Derivation:
+    """Return the options on what is derived."""
     given = {x.name: getattr(options, x.name) for x in fields(Derivation) if x.name in options}
-    return given | {"rename": once_each(options.rename, "--rename")}
+    given["rename"] = once_each(options.rename, "--rename")
+    return Derivation(**given)
 
 
 def banks_from(
@@ -154,14 +170,11 @@ def banks_from(
 
     The fields in `elsewhere` are those of another file.
     """
-    own = reading(options)
-    for key in ("columns", "units") if elsewhere else ():
-        own[key] = {field: x for field, x in own[key].items() if field not in elsewhere}
+    own = reading(options).on_fields(lambda field: field not in elsewhere)
     dated = vars(options).get("prices") is not None
     if is_saved_system(options.file):
         raise InputError(f"{options.file} is a saved system, but this needs the banks' table.")
-    segments = vars(options).get("group_by") or ()
-    return open_banks(options.file, Reading(**own, segments=segments), also, dated=dated)
+    return open_banks(options.file, own, also, dated=dated)
 
 
 def add_group_by(
@@ -203,7 +216,7 @@ def saved_system(options: Namespace) -> Portfolio:
 
 def system_from(banks: BankTable, options: Namespace) -> System:
     """Build the system that the arguments name, and warn of what is implausible in it."""
-    system = system_of(banks, options.correlation, Derivation(**derivation(options)))
+    system = system_of(banks, options.correlation, derivation(options))
     warn(map(DataWarning, banks.implausible()))
     if options.failure_rate is None:
         return system

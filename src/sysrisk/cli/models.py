@@ -2,12 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 from sysrisk._types import Floats
 from sysrisk.cli import common, inputs
 from sysrisk.engines.options import Importance
-from sysrisk.engines.run import METHODS
+from sysrisk.engines.run import METHODS, Method, RunOptions
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.ratings import Migration, rated_system_of
 from sysrisk.io.rows import BankTable
@@ -25,27 +25,47 @@ MODELS = ("dof", "random_lgd", "transitions", "values", "years")
 def add_engine(parser: ArgumentParser) -> None:
     """Add the method and the length of the run."""
     add = parser.add_argument
-    add("--method", choices=METHODS, default="auto", help="default: auto")
-    add("--scenarios", metavar="N", type=common.count, help="default: as fits the system")
-    add("--tolerance", type=float, help="instead, run to this relative error of the ES")
-    add("--contribution-tolerance", metavar="X", type=float, help="or to this of its contributions")
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="the engine that computes the figures (auto)",
+    )
+    add(
+        "--scenarios",
+        metavar="N",
+        type=common.count,
+        help="how many scenarios to draw (as many as fit the system)",
+    )
+    add("--tolerance", type=float, help="run until the ES has this relative error")
+    add(
+        "--contribution-tolerance",
+        metavar="X",
+        type=float,
+        help="run until the ES contributions have this relative error",
+    )
     add("--unbiased", action="store_true", help="draw every bank's default, however small it is")
 
 
-def engine(options: Namespace) -> dict[str, Any]:
+def engine(options: Namespace) -> RunOptions:
     """Return the keyword arguments of `tail_risk`."""
     if options.method in ("analytic", "exact"):
         reason = f"to --method {options.method}, which draws no scenarios"
         common.refuse_idle(options, LENGTH, reason)
-    length = {key: getattr(options, key) for key in LENGTH}
-    return {"method": method(options), **length, **common.execution(options)}
+    return {
+        "method": method(options),
+        "scenarios": options.scenarios,
+        "tolerance": options.tolerance,
+        "contribution_tolerance": options.contribution_tolerance,
+        **common.execution(options),
+    }
 
 
-def method(options: Namespace) -> str | Importance:
+def method(options: Namespace) -> Method:
     """Return the engine that --method and --unbiased name."""
     if options.method not in ("auto", "importance"):
         common.refuse_idle(options, ["unbiased"], f"to --method {options.method}")
-    return Importance(unbiased=True) if options.unbiased else str(options.method)
+    return Importance(unbiased=True) if options.unbiased else cast(Method, options.method)
 
 
 def add_models(parser: ArgumentParser) -> None:
@@ -56,23 +76,40 @@ def add_models(parser: ArgumentParser) -> None:
         "--random-lgd",
         metavar="KEY=VALUE,...",
         type=common.pairs,
-        help="sensitivity, and optionally mean (the banks' lgd), systematic, factor_correlation, "
-        f"cross and family ({', '.join(FAMILIES)})",
+        help="make the LGD random, with a sensitivity and optionally mean, systematic, "
+        f"factor_correlation, cross and family ({', '.join(FAMILIES)})",
     )
-    add("--transitions", metavar="FILE", help="use rating migration; banks need a rating column")
-    add("--values", metavar="FILE", help="with it: rating, and value or spread")
-    add("--maturity", metavar="YEARS", type=float, default=3.0, help="for spreads (3)")
+    add(
+        "--transitions",
+        metavar="FILE",
+        help="use rating migration with this transition matrix; banks need a rating column",
+    )
+    add(
+        "--values",
+        metavar="FILE",
+        help="a file with each rating's value or spread, for rating migration",
+    )
+    add(
+        "--maturity",
+        metavar="YEARS",
+        type=float,
+        default=3.0,
+        help="the years over which a rating's spread is discounted (3)",
+    )
     add("--spread-lgd", metavar="LGD", type=float, help="the LGD that spreads were quoted for")
     add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
     add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
     add = parser.add_argument_group("a horizon of several years").add_argument
     add(
-        "--years", metavar="N", type=int, help="count defaults up to then; a column maturity counts"
+        "--years",
+        metavar="N",
+        type=int,
+        help="count defaults over N years, or up to a loan's maturity",
     )
     add(
         "--pd-curves",
         metavar="FILE",
-        help="cumulative PDs by rating and year; or use --transitions",
+        help="a file of cumulative PDs by rating and year",
     )
     add("--amortising", action="store_true", help="repay in a straight line up to the maturity")
     add(
@@ -80,14 +117,14 @@ def add_models(parser: ArgumentParser) -> None:
         metavar="RATE",
         type=float,
         default=0.0,
-        help="the yearly rate on losses (0)",
+        help="the yearly rate at which later losses are discounted (0)",
     )
     add(
         "--periods-per-year",
         metavar="N",
         type=int,
         default=1,
-        help="how finely to time defaults (1)",
+        help="the periods in each year by which defaults are timed (1)",
     )
 
 

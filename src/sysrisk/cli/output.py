@@ -26,7 +26,7 @@ INPUT_FILES: tuple[str, ...] = (
     "prices",
 )
 INPUT_FILES += ("failures", "deals", "add", "pd_curves", "known")
-TERMINAL_ROWS = 20
+TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
 UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
@@ -35,8 +35,8 @@ UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "show
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
     """Add the format and the destination."""
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=FORMATS, help=f"default: by the output's suffix, else {default}")
-    add("-o", "--output", metavar="FILE", help="default: standard output")
+    add("--format", choices=FORMATS, help=f"the output's format (by its suffix, else {default})")
+    add("-o", "--output", metavar="FILE", help="the file to write (standard output)")
     add("--top", metavar="N", type=int, help="show the N largest rows (on a terminal: 20)")
     parser.set_defaults(default_format=default)
 
@@ -103,7 +103,7 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
     """Write results where the arguments say."""
     form = chosen_format(options)
     doubts = tuple(options.doubts)
-    results = [x._with(warnings=tuple(dict.fromkeys(doubts + x.warnings))) for x in results]
+    results = [x.with_warnings(*doubts) for x in results]
     content: str | bytes
     if form == "table":
         content = _tables(results, options)
@@ -122,7 +122,5 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
             print(f"sysrisk: left out: {'; '.join(x['name'] for x in banks)}", file=sys.stderr)
     if options.output is not None:
         write_file(options.output, content)
-    elif form == "html":  # the page declares UTF-8, whatever the terminal's encoding is
-        sys.stdout.write(str(content).encode("ascii", "xmlcharrefreplace").decode())
     else:
         sys.stdout.write(str(content))

@@ -1,7 +1,6 @@
 """Systemic capital charges, buffers, buckets and fees; or what new capital would do."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +24,37 @@ MODES = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    inputs.add_system(parser, "as for risk, with minimum_capital or rwa, and optionally capital")
+    inputs.add_system(
+        parser, "a row per bank: name, ead, pd, minimum_capital or rwa, and optionally capital"
+    )
     add = parser.add_argument
-    add("-q", type=float, help="confidence level (0.999; with --target 0.998)")
-    add("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help="of RWA (0.08)")
-    add("--buckets", metavar="K", type=int, default=3, help="rating buckets (3)")
-    add("--fund", metavar="AMOUNT", type=float, help="split into fees, net of insured_deposits")
-    add("--rule", choices=RULES, default="equal-pd", help="for --target")
+    add("-q", type=float, help="the confidence level (0.999; with --target 0.998)")
+    add(
+        "--minimum-ratio",
+        metavar="SHARE",
+        type=float,
+        default=0.08,
+        help="the minimum capital as a share of RWA (0.08)",
+    )
+    add(
+        "--buckets",
+        metavar="K",
+        type=int,
+        default=3,
+        help="how many buckets of systemic importance to form (3)",
+    )
+    add(
+        "--fund",
+        metavar="AMOUNT",
+        type=float,
+        help="split this sum into fees, by risk net of insured_deposits",
+    )
+    add(
+        "--rule",
+        choices=RULES,
+        default="equal-pd",
+        help="how --target shares the capital out (equal-pd)",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--target", metavar="ES", type=float, help="find the capital that gives this ES")
     add("--fixed-point", action="store_true", help="reallocate capital to match contributions")
@@ -68,10 +91,9 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         q = 0.998 if options.q is None else options.q
         where = {key: getattr(options, key) for key in ("seed", "threads", "executor")}
         return policy.calibrate_capital(system, options.target, q, options.rule, **where)
-    shared: dict[str, Any] = {"q": 0.999 if options.q is None else options.q}
-    shared |= models.engine(options)
+    q, shared = 0.999 if options.q is None else options.q, models.engine(options)
     if options.fixed_point:
-        return policy.fixed_point(system, _need(amounts, "capital"), **shared)
+        return policy.fixed_point(system, _need(amounts, "capital"), q=q, **shared)
     if options.surcharges and options.buckets != len(options.surcharges):
         common.refuse_idle(options, ["buckets"], "with --surcharges, which has one for each bucket")
     if "minimum_capital" in amounts:
@@ -80,7 +102,7 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         ratio = number("--minimum-ratio", options.minimum_ratio, FRACTION)
         amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
         note = f"minimum capital is {ratio:.4g} of RWA"
-        system = system._with(assumptions=(*system.assumptions, note))
+        system = system.assuming(note)
     found = policy.assess(
         system,
         amounts["minimum_capital"],
@@ -88,13 +110,14 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         buckets=len(options.surcharges) if options.surcharges else options.buckets,
         fund=options.fund,
         insured_deposits=amounts.get("insured_deposits", 0.0),
+        q=q,
         **shared,
     )
     if not options.surcharges:
         return found
     rates = np.array([options.surcharges[ord(bucket) - ord("A")] for bucket in found.bucket])
     return policy.intervene(
-        system, _need(amounts, "capital"), rates * found.minimum_capital, **shared
+        system, _need(amounts, "capital"), rates * found.minimum_capital, q=q, **shared
     )
 
 

@@ -8,6 +8,7 @@ from sysrisk._extras import require
 from sysrisk._tabular import Tabular
 from sysrisk.cli import common, inputs, models, output
 from sysrisk.cli.robustness import add_ranges, ranges
+from sysrisk.engines.run import EngineName
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SysriskWarning
 from sysrisk.model.portfolio import Portfolio
@@ -22,13 +23,14 @@ from sysrisk.sensitivity.robustness import robustness
 
 # Fewer draws than `sysrisk robustness` takes, so that a report takes seconds.
 DRAWS, FEW_DRAWS, MANY_BANKS = 64, 16, 2_000
+COMPARED: tuple[EngineName, ...] = ("importance", "monte-carlo", "analytic")
 MOST_PROFILED = 20_000  # banks; the crisis profile draws every one
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
-    add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
+    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
     inputs.add_group_by(parser, "add a section with sums by this column, or by A,B together")
     add("--engines", action="store_true", help="add a section that compares the engines")
     add_ranges(parser, f"{DRAWS}, and {FEW_DRAWS} beyond {MANY_BANKS:,} banks; 0 for none")
@@ -53,7 +55,7 @@ def run(options: Namespace) -> None:
     results += [risk.by_group(each) for risk in risks for each in inputs.groups(options, system)]
     if options.engines:
         found = {risks[0].method: risks[0]}
-        for method in ("importance", "monte-carlo", "analytic"):
+        for method in COMPARED:
             # Their warnings go into the page, and an engine that cannot run is left out of it.
             with (
                 warnings.catch_warnings(action="ignore", category=SysriskWarning),

@@ -4,9 +4,10 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from sysrisk.cli import common, inputs, models, output
+from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.engines.tail import granular_risk, tail_risk
-from sysrisk.engines.threshold import loss_level, tail_expectation
+from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import base_model
@@ -15,7 +16,7 @@ from sysrisk.model.system import base_model
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_mutually_exclusive_group().add_argument
-    add("-q", type=float, action="append", help="confidence level (0.999); may be repeated")
+    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
     add(
         "--above",
         metavar="LOSS",
@@ -64,9 +65,9 @@ def _above_losses(system: Portfolio, options: Namespace) -> Sequence[TailExpecta
         raise InputError("--above and --tce go with neither --tolerance nor --method.")
     idle = ["contribution_tolerance", "granular", "given", "failed"]
     common.refuse_idle(options, idle, "to --above and --tce")
-    shared = {
+    shared: ThresholdOptions = {
         "scenarios": options.scenarios,
-        "method": models.method(options),
+        "method": Importance(unbiased=options.unbiased),
         **common.execution(options),
     }
     if options.tce is None:

@@ -44,7 +44,7 @@ def ranges(options: Namespace) -> dict[str, Any]:
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="confidence level (0.999)")
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add(
         "--band",
         metavar="SHARE",

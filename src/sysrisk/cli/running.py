@@ -16,7 +16,10 @@ from sysrisk.errors import AssumptionWarning, InputError, SysriskWarning
 def run(options: Namespace) -> int:
     """Return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # A file or a pipe gets UTF-8, as with -o, where Windows would use its code page.
+        is_stated = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
+        encoding = None if is_stated and output.chosen_format(options) == "table" else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SysriskWarning)

@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         action="append",
         default=[],
-        help="wind this bank up instead; may be repeated",
+        help="wind this bank up instead of resolving it; may be repeated",
     )
     add("--liquidate-below", metavar="ASSETS", type=float, help="wind up all banks below this size")
     add(

@@ -22,9 +22,24 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     inputs.add_group_by(parser, "keep this column as a segment, whose losses the scenarios have")
     add = parser.add_argument_group("scenarios").add_argument
-    add("--scenarios", metavar="N", type=common.count, default=131_072, help="how many (131072)")
-    add("-q", type=float, default=0.999, help="the level to draw half of them around (0.999)")
-    add("--equal-weights", action="store_true", help="draw them by plain Monte Carlo")
+    add(
+        "--scenarios",
+        metavar="N",
+        type=common.count,
+        default=131_072,
+        help="how many scenarios to write (131072)",
+    )
+    add(
+        "-q",
+        type=float,
+        default=0.999,
+        help="the level around which half of the scenarios are drawn (0.999)",
+    )
+    add(
+        "--equal-weights",
+        action="store_true",
+        help="draw the scenarios by plain Monte Carlo, with equal weights",
+    )
     models.add_models(parser)
     common.add_execution(parser)
     parser.set_defaults(top=None, format="table", default_format="table")

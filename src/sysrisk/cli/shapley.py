@@ -11,10 +11,20 @@ from sysrisk.model.system import base_model
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="confidence level (0.999)")
-    add("--measure", choices=MEASURES, default="es", help="default: es")
-    add("--method", choices=METHODS, default="auto", help="default: auto")
-    add("--orderings", metavar="N", type=common.count, help="how many to sample")
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    add("--measure", choices=MEASURES, default="es", help="the risk measure to split (es)")
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="whether to enumerate subsystems or to sample orderings (auto)",
+    )
+    add(
+        "--orderings",
+        metavar="N",
+        type=common.count,
+        help="how many orderings of the banks to sample",
+    )
     inputs.add_group_by(parser, "make this column's labels the players")
     add(
         "--granularity",

@@ -1,6 +1,6 @@
 """The arguments of the commands that draw SYMBOL's crises from balance sheets."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ArgumentGroup
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
@@ -24,7 +24,7 @@ def add_crises(parser: ArgumentParser, columns: str) -> None:
         parser,
         f"a row per bank: name, total_assets, capital, rwa, {columns}; or a download from the "
         "FFIEC, the FDIC or the EBA",
-        correlation="the correlation of any two banks' shocks (0.5), or a file of the factors'",
+        correlation="the correlation of any two banks' shocks (0.5), or a file of factors",
     )
     add = parser.add_argument
     add(
@@ -41,9 +41,10 @@ def add_crises(parser: ArgumentParser, columns: str) -> None:
     )
 
 
-def add_network(parser: ArgumentParser, loss_rate: float) -> Any:
-    """Add the interbank network, and return the function that adds to its group."""
-    add = parser.add_argument_group("network").add_argument
+def add_network(parser: ArgumentParser, loss_rate: float) -> _ArgumentGroup:
+    """Add the interbank network, and return its group."""
+    group = parser.add_argument_group("network")
+    add = group.add_argument
     add(
         "--exposures",
         default=METHODS[0],
@@ -52,7 +53,7 @@ def add_network(parser: ArgumentParser, loss_rate: float) -> Any:
     add("--rescale", action="store_true", help="make interbank assets and liabilities add up alike")
     meaning = f"the share of their claims that a failed bank's lenders lose ({loss_rate:g})"
     add("--loss-rate", metavar="SHARE", type=float, default=loss_rate, help=meaning)
-    return add
+    return group
 
 
 def read(
@@ -87,11 +88,6 @@ def exposures(options: Namespace, sheets: BalanceSheets) -> str | Exposures:
 
 def loans_in(path: str, options: Namespace, sheets: BalanceSheets) -> Exposures:
     """Read a file of loans among the banks."""
-    reading = inputs.reading(options)
-    own = {
-        x: {key: reading[x][key] for key in EDGE if key in reading[x]} for x in ("columns", "units")
-    }
-    found: Exposures = read_exposures(
-        path, sheets.given_names, for_other_files(reading["options"]), **own
-    )
-    return found
+    own = inputs.reading(options).on_fields(EDGE.__contains__)
+    shared = for_other_files(own.options)
+    return read_exposures(path, sheets.given_names, shared, columns=own.columns, units=own.units)

@@ -17,10 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME:KEY=VALUE,...",
         type=common.named_pairs,
         action="append",
-        help=f"may be repeated; the keys are {', '.join(key.name for key in fields(Stress))}. "
+        help="a stress to compare; may be repeated. "
+        f"The keys are {', '.join(key.name for key in fields(Stress))}. "
         "Without it, each of the other models is compared with the base model",
     )
-    parser.add_argument("-q", type=float, default=0.999, help="confidence level (0.999)")
+    parser.add_argument("-q", type=float, default=0.999, help="the confidence level (0.999)")
     models.add_engine(parser)
     models.add_models(parser)
     common.add_execution(parser)

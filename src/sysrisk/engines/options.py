@@ -1,10 +1,12 @@
 """The options of each engine, to pass as `method`."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from sysrisk.model.validation import Range, choice, instance, integer, number
 
-SHIFTS = ("auto", "mode", "normal-mode", "mean", "median", "none")
+ShiftName = Literal["auto", "mode", "normal-mode", "mean", "median", "none"]
+SHIFTS: tuple[ShiftName, ...] = get_args(ShiftName)
 WINDOW = Range(0, 0.5, "a fraction of the VaR from 0 to 0.5")
 
 
@@ -35,10 +37,15 @@ class Importance:
         Integrate each bank's own default out of its contribution. Without it, none is pooled.
     var_window : float
         Where the VaR is no atom, its contributions average over losses within this share of it.
+
+    Examples
+    --------
+    >>> tail_risk(System([60, 30, 10], 0.01, loading=0.5), method=Importance(unbiased=True)).var
+    60.0
     """
 
     unbiased: bool = False
-    shift: str = "auto"
+    shift: ShiftName = "auto"
     inner: int | None = None
     tilt: bool = True
     two_sided: bool = False
@@ -63,6 +70,11 @@ class MonteCarlo:
     ----------
     var_window : float
         As for `Importance`.
+
+    Examples
+    --------
+    >>> tail_risk(System([60, 30, 10], 0.01, loading=0.5), 0.995, method=MonteCarlo()).var
+    60.0
     """
 
     var_window: float = 0.01
@@ -85,7 +97,14 @@ class MonteCarlo:
 
 @dataclass(frozen=True)
 class Analytic:
-    """Pykhtin's approximation: Düllmann and Puzanova (2011), section 5. It has no options."""
+    """Pykhtin's approximation: Düllmann and Puzanova (2011), section 5. It has no options.
+
+    Examples
+    --------
+    >>> risk = tail_risk(System([1] * 200, 0.01, loading=0.4), method=Analytic())
+    >>> round(risk.es, 1), round(float(risk.es_parts.limit.sum()), 1)
+    (30.9, 28.8)
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +118,11 @@ class Exact:
         only if no exact lattice is affordable.
     points : int
         Sobol points, used beyond two factors or where quadrature would cost too much.
+
+    Examples
+    --------
+    >>> tail_risk(System([60, 30, 10], 0.01, loading=0.5), method=Exact(grid=10_000)).var
+    60.0
     """
 
     grid: int | None = None

@@ -13,7 +13,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.engine import estimate_tail, fields_of
+from sysrisk.engines.sampling.engine import estimate_tail, solved_by
 from sysrisk.engines.sampling.estimator import Estimate
 from sysrisk.engines.sampling.sampler import LANES, Sampler, Span
 from sysrisk.engines.tail import tail_result
@@ -81,11 +81,11 @@ class Tail:
         as 2 × batches × figures. A batch with too much tail gives outcomes back at the VaR.
         """
         (beyond, at), at_mean = mass, mass[1].mean() or 1
-        margin = sums[1].mean(axis=0) / at_mean
+        at_edge = sums[1].mean(axis=0) / at_mean
         part = (self.probability - beyond.mean()) / at_mean
         surplus = beyond + part * at - self.probability
-        in_tail = (sums[0] + part * sums[1] - np.outer(surplus, margin)) / self.probability
-        at_var = margin + (sums[1] - np.outer(at, margin)) / at_mean
+        in_tail = (sums[0] + part * sums[1] - np.outer(surplus, at_edge)) / self.probability
+        at_var = at_edge + (sums[1] - np.outer(at, at_edge)) / at_mean
         return Allocation.of_batches(in_tail), Allocation.of_batches(at_var)
 
 
@@ -110,9 +110,7 @@ class Replay:
         found = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
         warn(found.doubts)
         engine = run.method or Importance()
-        risk = tail_result(
-            system, q, engine, run.seed, fields_of(found, book, system), found.doubts
-        )
+        risk = tail_result(system, q, engine, run.seed, solved_by(found, book, system))
         return cls(risk, book, found, run.runner)
 
     @property

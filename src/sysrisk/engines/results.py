@@ -1,8 +1,8 @@
 """What every engine returns."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TypedDict, Unpack
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +17,7 @@ from sysrisk._tabular import (
     shares,
     with_error,
 )
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Figures, Floats, Ints, Record
 from sysrisk.estimation.allocation import (
     Allocation,
     contribution_columns,
@@ -31,7 +31,7 @@ from sysrisk.model.validation import LEVEL, number
 
 Groups = Iterable[object] | str
 MEASURES = ("es", "var", "tce")
-CURVE_POINTS = 120
+CURVE_POINTS = 120  # enough for a smooth plot, and few for JSON
 SOLE_SHARE = 0.95  # of the VaR, from which one bank's default is said to be it
 STEEP_SHARE = 0.05  # a share of the ES that moves this much as the tail is halved is steep in q
 
@@ -48,6 +48,12 @@ class Parts(Record):
         The adjustment for the other factors.
     granularity : ndarray
         The adjustment for the banks' own risk.
+
+    Examples
+    --------
+    >>> parts = tail_risk(System([1] * 200, 0.01, loading=0.4), method="analytic").var_parts
+    >>> round(float(parts.granularity.sum()), 2)
+    1.79
     """
 
     limit: Floats
@@ -75,7 +81,19 @@ class Parts(Record):
 
 @dataclass(frozen=True, eq=False)
 class TailCurve(Record):
-    """The probability that the system's loss exceeds each `loss`, with its standard error."""
+    """The probability that the system's loss exceeds each `loss`, with its standard error.
+
+    Attributes
+    ----------
+    loss, probability, se : ndarray
+        The points of the curve, by rising loss.
+
+    Examples
+    --------
+    >>> curve = tail_risk(System([60, 40], 0.1, loading=0), 0.95).tail_curve
+    >>> curve.loss.tolist(), curve.probability.round(2).tolist()
+    ([0.0, 40.0, 60.0], [0.19, 0.1, 0.01])
+    """
 
     loss: Floats = field(default_factory=lambda: np.zeros(0))
     probability: Floats = field(default_factory=lambda: np.zeros(0))
@@ -103,9 +121,13 @@ class TailCurve(Record):
         order = np.argsort(loss, kind="stable")
         return cls(loss[order], np.minimum.accumulate(probability[order]), se[order])
 
+    def shifted(self, amount: float) -> "TailCurve":
+        """Return the curve of a loss that is larger by a certain amount."""
+        return replace(self, loss=self.loss + amount)
+
     def scaled(self, factor: float) -> "TailCurve":
         """Return the curve of a loss that is so many times as large."""
-        return self._with(loss=factor * self.loss)
+        return replace(self, loss=factor * self.loss)
 
     def band(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and upper ends of a pointwise confidence band."""
@@ -131,10 +153,21 @@ class Segmented(Tabular):
     def inputs(self) -> Mapping[str, Column]:
         return {**self.given, **{key: tuple(labels) for key, labels in self.segments.items()}}
 
-    def _labels(self) -> dict[str, Any]:
+    def _labels(self) -> Figures:
         """What the totals say of the segments, if there are any."""
         own = {"segments": list(self.segments), "grouped_by": self.grouped_by}
         return {key: value for key, value in own.items() if value}
+
+
+class Heading(TypedDict):
+    """What a `TailRisk` says of its run, apart from the figures."""
+
+    q: float
+    method: str
+    factor: tuple[str, ...]
+    segments: Mapping[str, Grouping]
+    scenarios: int
+    seed: int
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -167,6 +200,18 @@ class TailRisk(Segmented):
     given : mapping
         Each bank's `ead`, `pd`, `lgd`, `loading` and `factor`, as the model had them.
     assumptions, warnings : tuple of str
+    q, method, seed
+        The level, the engine that ran, and its seed.
+    ead, factor
+        Each bank's exposure, and the name of its main factor.
+    expected_errors : ndarray or None
+        Sources × banks, if the mean loss was simulated.
+
+    Examples
+    --------
+    >>> risk = tail_risk(System([60, 40], 0.0002, loading=0, names=["A", "B"]))
+    >>> round(risk.es), risk.es_contributions.round().tolist(), risk.names
+    (20, [12.0, 8.0], ('A', 'B'))
     """
 
     q: float
@@ -258,12 +303,20 @@ class TailRisk(Segmented):
         return self.names == self.factor
 
     @classmethod
-    def without_loss(cls, names: tuple[str, ...], ead: Floats, **fields: Any) -> "TailRisk":
+    def without_loss(
+        cls, names: tuple[str, ...], ead: Floats, **fields: Unpack[Heading]
+    ) -> "TailRisk":
         """Return a result of zeros, for `with_measures` to fill."""
         zero = Allocation.exact(np.zeros(len(names)))
-        measures: dict[str, Any] = {f"{measure}_allocation": zero for measure in MEASURES}
-        expected = zero.contributions
-        return cls(names=names, ead=ead, expected_loss_contributions=expected, **measures, **fields)
+        return cls(
+            names=names,
+            ead=ead,
+            expected_loss_contributions=zero.contributions,
+            var_allocation=zero,
+            es_allocation=zero,
+            tce_allocation=zero,
+            **fields,
+        )
 
     def with_measures(
         self,
@@ -277,7 +330,8 @@ class TailRisk(Segmented):
         warnings: tuple[str, ...],
     ) -> "TailRisk":
         """Return the result for the same banks with these figures, and a simulated mean loss."""
-        return self._with(
+        return replace(
+            self,
             var_allocation=var,
             es_allocation=es,
             tce_allocation=tce,
@@ -294,11 +348,8 @@ class TailRisk(Segmented):
         def times(parts: Parts | None) -> Parts | None:
             return parts and Parts(*(factor * part for part in vars(parts).values()))
 
-        return self._with(
-            **{
-                f"{key}_allocation": old.scaled(factor).with_total_se(factor * old.total_se)
-                for key, old in self._allocations().items()
-            },
+        return replace(
+            self._with_each(lambda old: old.scaled(factor).with_total_se(factor * old.total_se)),
             expected_loss_contributions=factor * self.expected_loss_contributions,
             tail_curve=self.tail_curve.scaled(factor),
             discretisation_error=factor * self.discretisation_error,
@@ -321,6 +372,10 @@ class TailRisk(Segmented):
     def _allocations(self) -> dict[str, Allocation]:
         return {measure: getattr(self, f"{measure}_allocation") for measure in MEASURES}
 
+    def _with_each(self, change: Callable[[Allocation], Allocation]) -> "TailRisk":
+        es, var, tce = map(change, self._allocations().values())
+        return replace(self, es_allocation=es, var_allocation=var, tce_allocation=tce)
+
     def _parts(self) -> dict[str, Floats]:
         """The analytic terms by bank, under flat names."""
         if self.var_parts is None or self.es_parts is None or self.asrf is None:
@@ -338,7 +393,8 @@ class TailRisk(Segmented):
         """
         found, called = self._grouping(self.factor, groups, more)
         labels, group = found.labels, found.index
-        return self._with(
+        return replace(
+            self._with_each(lambda old: old.grouped(group)),
             segments={},
             grouped_by=called,
             names=labels,
@@ -352,7 +408,6 @@ class TailRisk(Segmented):
             ead=group_sums(self.ead, group),
             given=grouped_inputs(self.given, group),
             expected_loss_contributions=group_sums(self.expected_loss_contributions, group),
-            **{f"{key}_allocation": old.grouped(group) for key, old in self._allocations().items()},
         )
 
     def title(self) -> str:
@@ -375,7 +430,7 @@ class TailRisk(Segmented):
             lines["Rounding, at most"] = with_error(self.discretisation_error)
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = [
             "q",
             "method",
@@ -420,6 +475,14 @@ class TailExpectation(Segmented):
         As in `TailRisk`. A bank's contribution is its marginal expected shortfall (MES).
     premium, premium_se, premium_contributions, premium_contributions_se
         E[L; L ≥ loss], which with risk-neutral PDs is the distress insurance premium.
+    scenarios, seed : int
+        Of the run.
+
+    Examples
+    --------
+    >>> found = tail_expectation(System([60, 40], 0.1, loading=0), 100)
+    >>> round(found.probability, 2), found.tce_contributions.round().tolist()
+    (0.01, [60.0, 40.0])
     """
 
     loss: float
@@ -440,7 +503,8 @@ class TailExpectation(Segmented):
         """Return the same result with a row for each group, as `TailRisk.by_group` does."""
         found, called = self._grouping(self.given.get("factor", self.names), groups, more)
         labels, group = found.labels, found.index
-        return self._with(
+        return replace(
+            self,
             segments={},
             grouped_by=called,
             names=labels,
@@ -460,7 +524,7 @@ class TailExpectation(Segmented):
             "Premium": with_error(self.premium, self.premium_se),
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = [
             key + suffix
             for key in ("loss", "probability", "tce", "premium")

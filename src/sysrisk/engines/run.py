@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Literal, TypedDict
+from typing import Literal, TypedDict, cast
 
 from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
 from sysrisk.engines.sampling.engine import Budget
@@ -12,7 +12,8 @@ from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.validation import choice
 
 Options = Importance | MonteCarlo | Analytic | Exact
-Method = Literal["auto", "importance", "monte-carlo", "analytic", "exact"] | Options
+EngineName = Literal["importance", "monte-carlo", "analytic", "exact"]
+Method = Literal["auto"] | EngineName | Options
 ENGINES: dict[str, type[Options]] = {
     "importance": Importance,
     "monte-carlo": MonteCarlo,
@@ -38,6 +39,11 @@ class RunOptions(Execution, total=False):
     scenarios: int | None
     tolerance: float | None
     contribution_tolerance: float | None
+
+
+def execution_in(options: Execution) -> Execution:
+    """Return those of some keyword arguments that are `Execution`'s own."""
+    return cast(Execution, {x: y for x, y in options.items() if x in Execution.__annotations__})
 
 
 def checked_method(method: str | Options) -> Options | None:

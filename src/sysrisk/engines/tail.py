@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, Unpack, cast, overload
+from typing import Unpack, cast, overload
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance
-from sysrisk.engines.results import Parts, TailRisk
+from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import ENGINES, Method, Options, Run, RunOptions
 from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.engine import estimate_tail, fields_of
+from sysrisk.engines.sampling.engine import estimate_tail, solved_by
+from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
 from sysrisk.model.validation import LEVEL, instance, number
@@ -48,6 +48,7 @@ def tail_risk(
     Parameters
     ----------
     system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
     q : float or sequence of float
         The confidence level. Several levels give a tuple of results, each as accurate as if
         it had been asked for alone.
@@ -110,6 +111,7 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     Parameters
     ----------
     system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
     q : float
         The confidence level.
     **options
@@ -135,39 +137,24 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     )
     warn(found.doubts)
     engine = run.method or sampler
-    return tail_result(system, q, engine, run.seed, fields_of(found, book, system), found.doubts)
+    return tail_result(system, q, engine, run.seed, solved_by(found, book, system))
 
 
-def _solve(
-    system: Portfolio, q: float, options: Options, run: Run
-) -> tuple[dict[str, Any], Sequence[SysriskWarning]]:
+def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
     if not len(system.by_obligor().uncertain_banks):
         sure = Allocation.exact(system.certain_loss)
-        return {"var_allocation": sure, "es_allocation": sure, "tce_allocation": sure}, []
-    if isinstance(options, Analytic | Exact):
-        if isinstance(options, Analytic):
-            fields, doubts = approximate_tail(system.by_obligor(), q, run.runner)
-        else:
-            base = base_model(system, "The exact engine").by_obligor()
-            fields, doubts = exact_tail(
-                base, q, Scheme.choose(base, q, options, run.seed), run.runner
-            )
-        return _by_row(fields, system.row_shares()), doubts
+        return Solved(sure, sure, sure)
+    if isinstance(options, Analytic):
+        return approximate_tail(system.by_obligor(), q, run.runner).by_row(system.row_shares())
+    if isinstance(options, Exact):
+        base = base_model(system, "The exact engine").by_obligor()
+        scheme = Scheme.choose(base, q, options, run.seed)
+        return exact_tail(base, q, scheme, run.runner).by_row(system.row_shares())
     sampler, book = run.sampler_options("tail_risk"), Book.of(system)
     assert book is not None
-    found = estimate_tail(book, q, sampler, run.budget, run.seed, run.runner)
-    return fields_of(found, book, system), found.doubts
-
-
-def _by_row(fields: dict[str, Any], rows: RowShares | None) -> dict[str, Any]:
-    """Share what an engine found for each obligor among its rows."""
-    found = dict(fields)
-    for key, value in fields.items() if rows else ():
-        if isinstance(value, Allocation | Parts):
-            found[key] = value.by_row(rows)
-        elif isinstance(value, np.ndarray) and rows:
-            found[key] = rows.spread(value)
-    return found
+    return solved_by(
+        estimate_tail(book, q, sampler, run.budget, run.seed, run.runner), book, system
+    )
 
 
 def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
@@ -181,19 +168,14 @@ def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
 def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequence[SysriskWarning]]:
     """Return the result for checked arguments, and the doubts for the caller to warn of."""
     options = chosen_engine(system, q, run)
-    fields, doubts = _solve(system, q, options, run)
-    return tail_result(system, q, options, run.seed, fields, doubts), doubts
+    found = _solve(system, q, options, run)
+    return tail_result(system, q, options, run.seed, found), found.doubts
 
 
 def tail_result(
-    system: Portfolio,
-    q: float,
-    options: Options,
-    seed: int,
-    fields: dict[str, Any],
-    doubts: Sequence[SysriskWarning],
+    system: Portfolio, q: float, options: Options, seed: int, found: Solved
 ) -> TailRisk:
-    """Put an engine's `fields` beside what is known of the system."""
+    """Put what an engine found beside what is known of the system."""
     return TailRisk(
         q=q,
         method=next(name for name, kind in ENGINES.items() if isinstance(options, kind)),
@@ -205,6 +187,15 @@ def tail_result(
         given=system.inputs(),
         segments=system.groupings(),
         assumptions=system.assumptions,
-        warnings=tuple(map(str, doubts)),
-        **fields,
+        warnings=tuple(map(str, found.doubts)),
+        var_allocation=found.var,
+        es_allocation=found.es,
+        tce_allocation=found.tce,
+        tail_curve=found.tail_curve,
+        scenarios=found.scenarios,
+        var_window=found.var_window,
+        discretisation_error=found.discretisation_error,
+        var_parts=found.var_parts,
+        es_parts=found.es_parts,
+        asrf=found.asrf,
     )

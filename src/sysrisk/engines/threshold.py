@@ -2,12 +2,13 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation
+from sysrisk.engines.run import Execution
 from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.diagnosis import doubts
@@ -28,6 +29,16 @@ from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, number
 RAREST = 1e-16  # the kernel cuts off conditional PDs at 1e-19
 
 
+SamplingMethod = Literal["auto", "importance"] | Importance
+
+
+class ThresholdOptions(Execution, total=False):
+    """The keyword arguments of `tail_expectation`."""
+
+    method: SamplingMethod
+    scenarios: int | None
+
+
 class TooRareError(InputError):
     """A loss is so rare that no scenario reaches it."""
 
@@ -36,7 +47,7 @@ def tail_expectation(
     system: Portfolio,
     loss: float,
     *,
-    method: str | Importance = "importance",
+    method: SamplingMethod = "importance",
     scenarios: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -45,7 +56,20 @@ def tail_expectation(
 ) -> TailExpectation:
     """Compute P(L ≥ loss), E[L | L ≥ loss] and each bank's contribution, by importance sampling.
 
-    The keyword arguments are those of `tail_risk`; `method` may be an `Importance`.
+    Parameters
+    ----------
+    system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
+    loss : float
+        The level, in the unit of the exposures.
+    method : "importance" or Importance
+        The sampler's options.
+    scenarios, seed, threads, executor, progress
+        As for `tail_risk`.
+
+    Returns
+    -------
+    TailExpectation
 
     Examples
     --------
@@ -66,7 +90,7 @@ def loss_level(
     system: Portfolio,
     tce: float,
     *,
-    method: str | Importance = "importance",
+    method: SamplingMethod = "importance",
     scenarios: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -75,9 +99,21 @@ def loss_level(
 ) -> TailExpectation:
     """Find the lowest loss whose TCE reaches the amount `tce`, and the contributions there.
 
-    With the VaR as the amount, this allocates the VaR more steadily than its own contributions
-    do. In a lumpy system the TCE jumps, and may pass the amount instead of meeting it. The
-    keyword arguments are those of `tail_risk`.
+    With the VaR as the amount, this allocates the VaR more steadily than its own contributions do.
+    In a lumpy system the TCE jumps, and may pass the amount instead of meeting it.
+
+    Parameters
+    ----------
+    system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
+    tce : float
+        The amount to reach.
+    method, scenarios, seed, threads, executor, progress
+        As for `tail_expectation`.
+
+    Returns
+    -------
+    TailExpectation
 
     Examples
     --------

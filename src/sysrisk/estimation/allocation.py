@@ -1,8 +1,8 @@
 """A total split among banks, with errors that survive sums and differences."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, overload
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar, cast, overload
 
 import numpy as np
 
@@ -101,16 +101,16 @@ class Allocation(Record):
     def with_errors(self, rows: Floats) -> "Allocation":
         """Add independent sources of error, as sources × banks."""
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
-        return self._with(total_se=total_se, errors=np.vstack([self.errors, rows]))
+        return replace(self, total_se=total_se, errors=np.vstack([self.errors, rows]))
 
     def with_total_se(self, total_se: float) -> "Allocation":
         """Return the allocation with another error of its total, which its rows do not hold."""
-        return self._with(total_se=total_se)
+        return replace(self, total_se=total_se)
 
     def shifted(self, amounts: Floats) -> "Allocation":
         """Add amounts that are certain."""
         total = self.total + float(amounts.sum())
-        return self._with(total=total, contributions=self.contributions + amounts)
+        return replace(self, total=total, contributions=self.contributions + amounts)
 
     def scaled(self, factors: Floats | float) -> "Allocation":
         """Multiply each contribution by a number."""
@@ -120,18 +120,19 @@ class Allocation(Record):
         """Return the contributions at these places among `count`, with 0 at the others."""
         both = np.zeros((1 + len(self.errors), count))
         both[0, places], both[1:, places] = self.contributions, self.errors
-        return self._with(contributions=both[0], errors=both[1:])
+        return replace(self, contributions=both[0], errors=both[1:])
 
     def by_row(self, rows: RowShares | None) -> "Allocation":
         """Share the obligors' contributions among their rows, if there are any."""
         if rows is None:
             return self
         errors = rows.spread_errors(self.errors)
-        return self._with(contributions=rows.spread(self.contributions), errors=errors)
+        return replace(self, contributions=rows.spread(self.contributions), errors=errors)
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""
-        return self._with(
+        return replace(
+            self,
             contributions=group_sums(self.contributions, group),
             errors=group_sums(self.errors, group),
         )
@@ -186,10 +187,10 @@ class _View(Generic[Value]):
     def __get__(self, result: None, owner: type) -> "_View[Value]": ...
     @overload
     def __get__(self, result: object, owner: type) -> Value: ...
-    def __get__(self, result: object, owner: type) -> Any:
+    def __get__(self, result: object, owner: type) -> "_View[Value] | Value":
         if result is None:
             return self
-        return getattr(getattr(result, f"{self.measure}_allocation"), self.part)
+        return cast(Value, getattr(getattr(result, f"{self.measure}_allocation"), self.part))
 
 
 def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _View[Floats]]:

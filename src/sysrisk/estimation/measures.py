@@ -3,7 +3,7 @@
 docs/errors.md derives each step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,8 +100,8 @@ def _cells(quantile: Quantile, scores: Scores, var: Allocation, lumpy: bool) -> 
     return cells
 
 
-def _shortfall(quantile: Quantile, scores: Scores, margin: Floats) -> Allocation:
-    """Return the ES. A batch with too much tail gives outcomes back at the `margin`."""
+def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocation:
+    """Return the ES. A batch with too much tail gives outcomes back, like those `at_edge`."""
     histogram, tail, var = quantile.histogram, quantile.tail, quantile.value
     upper = min(int(np.searchsorted(scores.bounds, quantile.own.stop)), len(scores.bounds) - 1)
     batches = scores.beyond[upper].astype(float)
@@ -113,7 +113,7 @@ def _shortfall(quantile: Quantile, scores: Scores, margin: Floats) -> Allocation
         batches += part * (scores.beyond[upper - 1] - scores.beyond[upper])
         probability = probability + part * mass
     for batch, surplus in zip(batches, probability - tail, strict=True):
-        batch -= surplus * margin
+        batch -= surplus * at_edge
     scores.giants.exact(batches)
     batches /= tail
     return reconcile(var + totals / tail, batches)
@@ -133,13 +133,13 @@ def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Alloc
         # A window's noise is counted already.
         moves.append(_padded(jump, cell.split.se) if quantile.is_atom else jump)
     rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
-    return var._with(total_se=quantile.se, errors=np.vstack([var.errors, rows]))
+    return replace(var, total_se=quantile.se, errors=np.vstack([var.errors, rows]))
 
 
 def _with_bends(
     quantile: Quantile, es: Allocation, var: Allocation, cells: list[Cell]
 ) -> Allocation:
-    """Add to the ES what the margin misses: each cell's outcomes belong to other banks."""
+    """Add to the ES what the tail's edge misses: each cell's outcomes belong to other banks."""
     if all(cell.split is var for cell in cells):
         return es
     above, mass = np.array([(cell.above, cell.mass) for cell in cells]).T
@@ -189,4 +189,4 @@ def _tail_mean(
         jumps = _padded(jumps, np.minimum(np.append(tce.se, tce.total_se), np.abs(jumps)))
     rows = error_rows(jumps, np.array(reaches))
     total_se = float(np.hypot(tce.total_se, np.linalg.norm(rows[:, -1])))
-    return tce.with_errors(rows[:, :-1])._with(total_se=total_se)
+    return tce.with_errors(rows[:, :-1]).with_total_se(total_se)

@@ -13,8 +13,8 @@ from sysrisk.estimation.streams import sobol_directions
 from sysrisk.model.weights import Weights
 
 SAME_MODE = 2.0  # a normal about one point covers another this near
-DEFENSIVE_WIDTH = 1.5
-PRIOR_DRAWS = 4.0
+DEFENSIVE_WIDTH = 1.5  # wider than the factors' own law, which bounds the weights
+PRIOR_DRAWS = 4.0  # the weight of a mode's old place, so that a few draws cannot move it far
 
 
 class Caution(NamedTuple):

@@ -9,31 +9,20 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
 from sysrisk.errors import InputError
+from sysrisk.estimation.cores import usable_cores
 from sysrisk.model.validation import integer
 
 Block = TypeVar("Block")
 Summary = TypeVar("Summary")
 
-EXECUTOR_QUEUE = 64
+EXECUTOR_QUEUE = 64  # tasks in flight: enough for a cluster, and bounded in memory
 # Each task carries the model to its worker. Blocks share tasks until a pass ships this many bytes
 # or has one task for each worker; but a task's results are held together, so it has few blocks.
 SHIPPED_BYTES, MOST_BLOCKS_PER_TASK = 2**23, 64
-UNKNOWN_WORKERS = 16
-
-
-def usable_cores() -> int:
-    """Return the cores that this process may use, within its affinity and its cgroup quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, -(-int(quota) // int(period))))
-    except (OSError, ValueError):
-        return cores
+UNKNOWN_WORKERS = 16  # assumed of an executor that does not tell
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io import sources
 from sysrisk.io.sources import check_size
@@ -38,7 +38,7 @@ class File:
     read: Callable[[], bytes]
 
 
-def locate(source: str | PathLike[str]) -> tuple[Path, str | None]:
+def locate(source: FilePath) -> tuple[Path, str | None]:
     """Split FILE#SHEET, unless a file has that very name."""
     file, mark, sheet = str(source).rpartition("#")
     if mark and not Path(source).exists():

@@ -5,15 +5,15 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
+from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 
 
 @contextmanager
-def writing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
+def writing(path: FilePath) -> Iterator[BinaryIO]:
     """Write next to `path` and rename, so that a failure leaves the old file as it was."""
     given = Path(path)
     target = given.resolve()
@@ -37,7 +37,9 @@ def writing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def write_file(path: str | PathLike[str], content: str | bytes) -> None:
+def write_file(path: FilePath, content: str | bytes) -> None:
     """Write all of the content at once."""
     with writing(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        file.write(
+            content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        )

@@ -1,27 +1,28 @@
 """Read a system from a table of banks."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._notes import Note, stand_in
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix, Source, When
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation
-from sysrisk.io.factors import factor_arguments
-from sysrisk.io.gcpm import gcpm_arguments, sector_columns
+from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
+from sysrisk.io.factors import FactorColumns, factor_columns
+from sysrisk.io.gcpm import gcpm_columns, sector_columns
 from sysrisk.io.matrices import as_correlation
 from sysrisk.io.opening import open_banks
 from sysrisk.io.prices import TRAILING, Returns, with_fallback
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import BankTable
 from sysrisk.io.spreads import need_unit
-from sysrisk.io.table import FileOptions, Source
+from sysrisk.io.table import FileOptions
 from sysrisk.model.agencies import grade
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.recovery import RandomLGD
+from sysrisk.model.sheets import Missing
 from sysrisk.model.symbol import NO_PD, Symbol
 from sysrisk.model.system import System
 from sysrisk.model.validation import reject
@@ -29,17 +30,17 @@ from sysrisk.model.validation import reject
 
 def read_system(
     source: Source,
-    correlation: Any = None,
+    correlation: Source | Matrix | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    date: object = None,
+    date: When | None = None,
     banks: Source | None = None,
-    missing: str = "error",
+    missing: Missing = "error",
     lgd: float | RandomLGD | None = None,
     loading: float | None = None,
     symbol: Symbol | None = None,
-    pd_from: str | None = None,
+    pd_from: PdSource | None = None,
     recovery: float = RECOVERY,
     prices: Source | None = None,
     window: int | None = None,
@@ -105,6 +106,14 @@ def read_system(
     segments : sequence of str, optional
         The headers of columns to keep as segments, such as the country.
     options : FileOptions, optional
+        What the file cannot say about itself, such as its sheet or its decimal mark.
+    **choices
+        `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and `impute_rwa`, as
+        above.
+
+    Returns
+    -------
+    System
 
     Examples
     --------
@@ -136,7 +145,9 @@ def read_system(
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
 
-def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> System:
+def system_of(
+    banks: BankTable, correlation: Source | Matrix | None, derivation: Derivation
+) -> System:
     """Build the system of an opened table."""
     size, origin = _size_fields(banks), _pd_source(banks, derivation)
     derivation.check(origin, correlation)
@@ -150,12 +161,12 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
         banks.values["rating"] = _ratings(banks)
     correlation, assumed = as_correlation(correlation, banks.reading.options), []
     if sector_columns(banks):
-        factors = gcpm_arguments(banks, correlation, own_loading=derivation.loading is None)
-        banks.values["loading"] = factors.pop("loading")
+        factors = gcpm_columns(banks, correlation, own_loading=derivation.loading is None)
+        banks.values["loading"] = factors.loading
         assumed.append("the sector weights are factor loadings, as in GCPM's CreditMetrics model")
     else:
-        factors = factor_arguments(banks, correlation)
-    banks.values["factor"] = factors.pop("factor", None)
+        factors = factor_columns(banks, correlation)
+    banks.values["factor"] = factors.factor
     banks.take_labels()
     banks.settle()
 
@@ -190,7 +201,7 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
         )
         other = financial_loading(pd) if loading is None else loading
         loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
-        factors = {"correlation": fit.correlation if values["factor"] else None}
+        factors = FactorColumns(fit.correlation if values["factor"] else None)
         fitted = f"loading and correlations are fitted to {returns.span(rows)}"
         assumed += [Note(fitted, subject="loading"), *fit.notes]
     names, factor = values["name"], values["factor"]
@@ -200,7 +211,8 @@ def system_of(banks: BankTable, correlation: Any, derivation: Derivation) -> Sys
         lgd,
         loading,
         factor=factor,
-        **factors,
+        factor_names=factors.names,
+        correlation=factors.correlation,
         names=names,
         **banks.labels(),
         assumptions=assumed,
@@ -224,7 +236,7 @@ def _size_fields(banks: BankTable) -> tuple[str, ...]:
     return ("ead",)
 
 
-def _pd_source(banks: BankTable, derivation: Derivation) -> str:
+def _pd_source(banks: BankTable, derivation: Derivation) -> PdSource:
     offered = (
         x
         for look in (banks.find, banks.seek)
@@ -258,7 +270,7 @@ def _ratings(banks: BankTable) -> list[str]:
 
 
 def _pds(
-    banks: BankTable, origin: str, derivation: Derivation, returns: Returns | None
+    banks: BankTable, origin: PdSource, derivation: Derivation, returns: Returns | None
 ) -> tuple[Floats, list[str]]:
     """Return the PDs, and what they rest on."""
     values, names = banks.values, banks.values["name"]

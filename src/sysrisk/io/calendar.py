@@ -1,6 +1,7 @@
 """Which dates a panel has: those within a range, or one for each week, month, quarter or year."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from sysrisk.model.dates import Days, checked_span, shown
 from sysrisk.model.gaps import neighbours
 from sysrisk.model.validation import choice
 
-PERIODS = ("day", "week", "month", "quarter", "year")
+Period = Literal["day", "week", "month", "quarter", "year"]
+PERIODS: tuple[Period, ...] = get_args(Period)
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,11 @@ class Calendar:
 
     first: np.datetime64 | None = None
     last: np.datetime64 | None = None
-    every: str | None = None
+    every: Period | None = None
 
     @classmethod
     def of(
-        cls, since: object, until: object, every: str | None, day_first: bool | None
+        cls, since: object, until: object, every: Period | None, day_first: bool | None
     ) -> "Calendar":
         """Check the options. A period counts from its first day and up to its last."""
         return cls(

@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._notes import counted
 from sysrisk._tabular import Column, Tabular
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
 from sysrisk.io.columns import LABELS, MONEY
@@ -25,7 +25,8 @@ from sysrisk.io.plausibility import doubts_about
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import FIELDS, BankTable
 from sysrisk.io.sheets import sheets_of
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.table import FileOptions, Table
+from sysrisk.model.sheets import Missing
 from sysrisk.model.units import Unit, shifted
 from sysrisk.model.validation import bank_names
 
@@ -48,6 +49,13 @@ class Check(Tabular):
         Why each of the others cannot.
     warnings : tuple of str
         What is doubtful or implausible.
+    source, row_count
+        The file's name, and its number of rows.
+
+    Examples
+    --------
+    >>> check({"name": ["A", "B"], "ead": [9, 5], "pd": [0.01, 0.02]}).usable_by
+    ('risk',)
     """
 
     source: str
@@ -77,7 +85,7 @@ class Check(Tabular):
         lines["Ignored"] = counted(len(self.ignored), "column") if self.ignored else "nothing"
         return lines | {"Doubts": str(len(self.warnings) or "none")}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("source", "row_count", "ignored", "usable_by", "refusals")
         return {key: getattr(self, key) for key in keys}
 
@@ -108,16 +116,25 @@ def check(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    date: object = None,
+    date: When | None = None,
     banks: Source | None = None,
-    missing: str = "error",
+    missing: Missing = "error",
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> Check:
     """Tell how each column of a bank file or long panel is read, and what is implausible in it.
 
-    No model runs. The arguments are those of `read_system`. Only a source that is no table at all
-    raises an error; any other reason to refuse it is in the result.
+    No model runs. Only a source that is no table at all raises an error; any other reason to refuse
+    it is in the result.
+
+    Parameters
+    ----------
+    source, columns, units, date, banks, missing, options, **choices
+        As for `read_system`.
+
+    Returns
+    -------
+    Check
 
     Examples
     --------

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import facts_of
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Source
 from sysrisk.errors import InputError
-from sysrisk.io.factors import WEIGHT, factor_arguments
+from sysrisk.io.factors import WEIGHT, factor_columns
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import labelled_rates
 from sysrisk.io.money import amounts_by_field
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.table import FileOptions, Table
 from sysrisk.model.deals import COLUMNS, Deals
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import RANGES
@@ -35,6 +35,7 @@ def read_deals(
     Parameters
     ----------
     source : path, data frame or dict of columns
+        A row for each deal.
     system : System, optional
         If both state their unit of money, the amounts are converted to the system's.
     columns, units, options
@@ -58,8 +59,8 @@ def read_deals(
     for key in found.keys() & {"obligor", "factor"}:
         given[key] = fields.text(found[key], key, gaps=True)
     if any(WEIGHT.fullmatch(header.text) for header in fields.table.headers):
-        weights = factor_arguments(fields, None)
-        given |= {key: weights[key] for key in ("factor", "factor_names")}
+        weights = factor_columns(fields, None)
+        given |= {"factor": weights.factor, "factor_names": weights.names}
     names = fields.names()
     fields.finish()
 

@@ -10,7 +10,7 @@ from itertools import islice
 from sysrisk.errors import InputError
 
 DELIMITERS = ",;\t|"
-SNIFFED_ROWS = 60
+SNIFFED_ROWS = 60  # enough to get past a title and notes
 # Read as Windows-1252, other scripts give runs of odd letters, and damaged UTF-8 gives "Ã©".
 NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|Ã[\xa0-\xbf]")
 MARKS = (

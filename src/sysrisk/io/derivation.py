@@ -2,22 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from sysrisk._notes import Note, facts_of, stand_in
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Source
 from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
-from sysrisk.io.table import Source
 from sysrisk.model.basel import FOR_LARGE_BANKS, financial_loading
+from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.validation import POSITIVE, choice, integer, number
 
+PdSource = Literal["pd", "spread", "balance-sheet", "rating", "equity"]
 #: What a PD can come from, in order of preference, and the fields that each takes. The last of
 #: them shows that a file offers it.
-PD_SOURCES = {
+PD_SOURCES: dict[PdSource, tuple[str, ...]] = {
     "pd": ("pd",),
     "spread": ("spread",),
     "balance-sheet": ("total_assets", "capital", "rwa"),
@@ -27,7 +28,7 @@ PD_SOURCES = {
 RECOVERY = 0.4  # the convention in quoting senior CDS
 # The euro has stayed within a fifth of this since 2015, and few banks are that near the threshold.
 DOLLARS_PER = {"USD": 1.0, "EUR": 1.1}
-FEWEST_RETURNS = 24
+FEWEST_RETURNS = 24  # two years of monthly ones
 LIABILITIES = Note("ead is total assets less capital", subject="ead")
 
 
@@ -35,10 +36,10 @@ LIABILITIES = Note("ead is total assets less capital", subject="ead")
 class Derivation:
     """The options on what is derived; `read_system` describes them."""
 
-    lgd: Any = None
+    lgd: float | RandomLGD | None = None
     loading: float | None = None
     symbol: Symbol | None = None
-    pd_from: str | None = None
+    pd_from: PdSource | None = None
     recovery: float = RECOVERY
     prices: Source | None = None
     window: int | None = None

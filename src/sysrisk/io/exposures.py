@@ -3,17 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import facts_of
+from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.fields import Fields
 from sysrisk.io.headers import field_of
 from sysrisk.io.matrices import labelled_columns
 from sysrisk.io.money import Amount, in_one_unit, read_amount, read_amounts
-from sysrisk.io.table import FileOptions, Source, Table
+from sysrisk.io.table import FileOptions, Table
 from sysrisk.model.labelled import Axis, match_labels
 from sysrisk.model.units import Unit
 from sysrisk.model.validation import AMOUNT
@@ -29,13 +29,32 @@ def read_exposures(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-) -> Any:
+) -> Exposures:
     """Read who has lent what to whom, as a sparse matrix in the order of `names`.
 
-    The file is an edge list with `lender, borrower, amount`, where loans between the same banks
-    add up; or a matrix with lenders down the side and borrowers across, where blanks are 0.
-    `contagion` converts the amounts to the unit of the balance sheets, if both are known. The
-    other arguments are those of `read_system`.
+    The file is an edge list with `lender, borrower, amount`, where loans between the same banks add
+    up; or a matrix with lenders down the side and borrowers across, where blanks are 0. `contagion`
+    converts the amounts to the unit of the balance sheets, if both are known.
+
+    Parameters
+    ----------
+    source : path, data frame or dict of columns
+        The loans.
+    names : sequence of str
+        The banks, such as the `names` of their balance sheets.
+    options, columns, units
+        As for `read_system`.
+
+    Returns
+    -------
+    SciPy sparse array
+        Lenders × borrowers.
+
+    Examples
+    --------
+    >>> loans = {"lender": ["B"], "borrower": ["A"], "amount": [7]}
+    >>> read_exposures(loans, ["A", "B"]).toarray().tolist()
+    [[0.0, 0.0], [7.0, 0.0]]
     """
     fields = Fields(Table.read(source, options, columns), FIELDS, columns, units)
     known = [str(name) for name in names]

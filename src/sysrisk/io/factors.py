@@ -2,17 +2,27 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix
 from sysrisk.errors import InputError, listing
 from sysrisk.io.fields import Fields
 from sysrisk.io.headers import Header
 from sysrisk.model.labelled import match_labels, unified
 
 WEIGHT = re.compile(r"weight[ _:]+(.+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FactorColumns:
+    """What a table says of the factors, as the arguments of a `System`."""
+
+    correlation: Matrix | None
+    factor: list[str] | Floats | None = None  # a label for each bank, or banks × factors
+    names: list[str] | None = None  # of the columns of weights
+    loading: Floats | None = None
 
 
 def weights_in(fields: Fields, columns: list[int]) -> Floats:
@@ -22,8 +32,8 @@ def weights_in(fields: Fields, columns: list[int]) -> Floats:
     return np.array([fields.numbers(*pair) for pair in zip(columns, units, strict=True)]).T
 
 
-def factor_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
-    """Return `factor`, `factor_names` and `correlation` as the table gives them."""
+def factor_columns(fields: Fields, correlation: Matrix | None) -> FactorColumns:
+    """Read each bank's factor, or its weights."""
     table, column = fields.table, fields.find("factor")
     known = [str(label) for label in correlation] if isinstance(correlation, Mapping) else []
     weights = {
@@ -35,14 +45,14 @@ def factor_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
         raise InputError(f"{table.source} has both a factor column and weights; keep one.")
     if weights:
         labels, cells = match_labels(weights.values(), known), weights_in(fields, list(weights))
-        return {"factor": cells, "factor_names": labels, "correlation": correlation}
+        return FactorColumns(correlation, cells, labels)
 
     if column is None and correlation is not None:
         column = next(
             (i for i, h in enumerate(table.headers) if h.key in ("region", "sector")), None
         )
     if column is None:
-        return {"correlation": correlation}
+        return FactorColumns(correlation)
     faults = len(fields.faults)
     labels = fields.text(column, "factor")
     labels = match_labels(labels, known) if known else unified(labels)
@@ -51,4 +61,4 @@ def factor_arguments(fields: Fields, correlation: Any) -> dict[str, Any]:
         for row, label in enumerate(labels):
             if label in strange and row not in reported:
                 fields.fault(row, column, f"{label!r} is none of the factors {listing(known)}")
-    return {"factor": labels, "correlation": correlation}
+    return FactorColumns(correlation, labels)

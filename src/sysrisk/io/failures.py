@@ -1,22 +1,31 @@
 """Read a history of bank failures."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._types import Flags
+from sysrisk._types import Flags, Floats, Ints, Source
 from sysrisk.errors import InputError
 from sysrisk.io.choosing import IDS
 from sysrisk.io.dates import read_dates
 from sysrisk.io.fields import Fields
 from sysrisk.io.money import amounts_by_field
 from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.io.table import FileOptions, Table, for_other_files
 from sysrisk.model.labelled import code, match_labels
 
 FDIC = {"loss": "COST", "total_assets": "QBFASSET", "date": "FAILDATE", "kind": "RESTYPE"}
+
+
+class Failures(TypedDict):
+    """The first arguments of `calibration.fit_lgd`, with an entry for each bank in trouble."""
+
+    loss: Floats
+    assets: Floats
+    year: Ints
+    failed: NotRequired[Flags]
 
 
 def read_failures(
@@ -25,16 +34,31 @@ def read_failures(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     options: FileOptions | None = None,
-) -> dict[str, Any]:
+) -> Failures:
     """Return the first arguments of `calibration.fit_lgd`, from `loss, total_assets, date`.
 
     Rows whose optional `kind` is "assistance" were no failure. The FDIC's own headers are known.
     Losses are converted to the unit of the assets, which is the `unit` to give `fit_lgd`.
+
+    Parameters
+    ----------
+    source, columns, units, options
+        As for `read_system`.
+
+    Returns
+    -------
+    dict of ndarray
+        `loss`, `assets`, `year`, and if the file tells them apart, `failed`.
+
+    Examples
+    --------
+    >>> read_failures({"loss": [2], "total assets": [10], "date": ["2009-03-01"]})["year"].tolist()
+    [2009]
     """
     fields = _opened(source, options, columns, units)
     money = {field: fields.need(field) for field in ("total_assets", "loss")}
     amounts = amounts_by_field(fields, money, {}, gaps=True)
-    found: dict[str, Any] = {
+    found: Failures = {
         "loss": amounts["loss"],
         "assets": amounts["total_assets"],
         "year": read_dates(fields, fields.need("date")).astype("datetime64[Y]").astype(int) + 1970,

@@ -17,10 +17,11 @@ from sysrisk.io.phrases import pure_unit
 from sysrisk.io.sources import Percentage
 from sysrisk.io.table import Table
 from sysrisk.model.labels import ERROR_VALUE, may_hold_errors
+from sysrisk.model.sheets import OutOfRange
 from sysrisk.model.units import Unit
 from sysrisk.model.validation import POSITIVE, Range, instance
 
-MOST_FAULTS = 20
+MOST_FAULTS = 20  # shown in one error; the rest are counted
 TOTAL = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|all banks)\W*", re.IGNORECASE)
 _TOTAL_WORDS = ("total", "sum", "gesamt", "all banks")
 FRACTIONS = Unit(0, is_rate=True)
@@ -72,7 +73,7 @@ class Fields(Columns):
         known: Iterable[str] = (),
         columns: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
-        out_of_range: str = "error",
+        out_of_range: OutOfRange = "error",
     ) -> None:
         super().__init__(table, known, columns)
         self.out_of_range = out_of_range
@@ -232,7 +233,7 @@ class Fields(Columns):
 
         `read_in` then has the unit, with what the cells add to it.
         """
-        cells, mark = self.table.columns[column], self._decimal_mark(column)
+        mark = self._decimal_mark(column)
         kinds, self.read_in[column] = self._kinds(column), unit
         if Percentage not in kinds and (mark == "." or str not in kinds):
             with suppress(ValueError, TypeError, OverflowError):

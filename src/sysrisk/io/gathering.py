@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sysrisk._notes import Note
+from sysrisk._types import Source
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.derivation import PD_SOURCES, Derivation
+from sysrisk.io.derivation import PD_SOURCES, Derivation, PdSource
 from sysrisk.io.fields import Fields, checked_units
 from sysrisk.io.grids import Grids
 from sysrisk.io.reading import Reading
 from sysrisk.io.rows import FIELDS
 from sysrisk.io.series import Series, long_series, note_outside
-from sysrisk.io.table import Source, Table
+from sysrisk.io.table import Table
 from sysrisk.io.wide import Wide, open_wide, renamed
 from sysrisk.model.labelled import match_labels, unified
 from sysrisk.model.panel import PANEL_RANGES
@@ -25,7 +26,7 @@ class Gathered:
     """The fields on one grid, what the PDs come from, and the long table if there is one."""
 
     grids: Grids
-    origins: list[str]
+    origins: list[PdSource]
     long: Fields | None
 
 
@@ -83,7 +84,7 @@ def gather(
 
 def _fields(
     long: Fields | None, wide: set[str], derivation: Derivation
-) -> tuple[list[str], list[tuple[str, ...]], list[str]]:
+) -> tuple[list[PdSource], list[tuple[str, ...]], list[str]]:
     """Return the PDs' origins, the fields of which a bank needs one each, and optional ones."""
 
     def has(field: str, *, badly: bool = False) -> bool:
@@ -91,7 +92,7 @@ def _fields(
         return field in wide or bool(look and look(field) is not None)
 
     offered = [x for x in PD_SOURCES if x != "rating" and has(PD_SOURCES[x][-1])]
-    origin = derivation.pd_from or next(iter(offered), "pd")
+    origin: PdSource = derivation.pd_from or (offered[0] if offered else "pd")
     if origin == "rating":
         raise InputError(
             "A panel cannot take its PDs from ratings; see calibration.pd_from_rating."

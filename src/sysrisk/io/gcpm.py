@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk.io.factors import weights_in
+from sysrisk._types import Matrix
+from sysrisk.io.factors import FactorColumns, weights_in
 from sysrisk.io.fields import Fields
 from sysrisk.io.headers import Header
 from sysrisk.model.factors import labelled_matrix
@@ -36,7 +36,7 @@ def sector_columns(fields: Fields) -> list[int]:
     ]
 
 
-def gcpm_arguments(fields: Fields, correlation: Any, *, own_loading: bool) -> dict[str, Any]:
+def gcpm_columns(fields: Fields, correlation: Matrix | None, *, own_loading: bool) -> FactorColumns:
     """Return the loadings and factors. Weights w on factors with correlation Σ load √(w′Σw).
 
     Without `own_loading`, the caller sets the loadings, and the weights give the factors alone.
@@ -71,5 +71,4 @@ def gcpm_arguments(fields: Fields, correlation: Any, *, own_loading: bool) -> di
             "overstates the risk. Pass --loading (loading=) to keep only their mix of factors."
         )
     weights[variance < 1e-12] = np.eye(len(labels))[0]  # with a loading of 0, any factor will do
-    factors = {"factor": weights, "factor_names": labels, "correlation": matrix}
-    return factors | {"loading": np.sqrt(np.clip(variance, 0, 1))}
+    return FactorColumns(matrix, weights, labels, np.sqrt(np.clip(variance, 0, 1)))

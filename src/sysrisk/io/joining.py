@@ -5,11 +5,12 @@ from dataclasses import replace
 from os import PathLike
 
 from sysrisk._notes import counted
+from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.archives import locate
 from sysrisk.io.columns import MONEY, Columns
 from sysrisk.io.reading import Reading
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files, unpack
+from sysrisk.io.table import FileOptions, Table, for_other_files, unpack
 from sysrisk.io.workbooks import is_workbook, visible_sheets
 from sysrisk.model.labelled import code, match_labels
 
@@ -19,6 +20,7 @@ OVERRULING = ("name", "factor")  # for any other field, the main file's figures 
 
 def joined(table: Table, reading: Reading) -> Table:
     """Add the columns of `reading.banks` that the table lacks, and take its names and factors."""
+    assert reading.banks is not None
     own = {key: x for key, x in (reading.columns or {}).items() if key == "name"}
     main = Columns(table, KEYS, own)
     matches = [_matches(main, other) for other in _tables(reading.banks, reading.options)]

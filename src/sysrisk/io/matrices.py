@@ -3,15 +3,15 @@
 import re
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.fields import Fields
 from sysrisk.io.headers import Header
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.io.table import FileOptions, Table, for_other_files
 from sysrisk.model.factors import SINGLE_PRECISION
 from sysrisk.model.labelled import code, match_labels
 from sysrisk.model.labels import no_error_values
@@ -72,6 +72,21 @@ def read_correlation(
     """Read a correlation matrix whose first column and header hold the factors' labels.
 
     Rows and columns are matched by label, and one triangle is enough.
+
+    Parameters
+    ----------
+    source, options
+        As for `read_system`.
+
+    Returns
+    -------
+    dict of dicts
+        For the `correlation` of a system.
+
+    Examples
+    --------
+    >>> read_correlation({"factor": ["EU", "US"], "EU": [1, 0.7], "US": [None, 1]})["EU"]
+    {'EU': 1.0, 'US': 0.7}
     """
     fields = Fields(Table.read(source, options))
     rows, columns, cells = labelled_rates(fields, "correlation", ROUNDED_CORRELATION)
@@ -94,11 +109,11 @@ def read_correlation(
     }
 
 
-def as_correlation(correlation: Any, options: FileOptions | None) -> Any:
+def as_correlation(correlation: Any, options: FileOptions | None) -> Matrix | None:
     """Read a correlation that goes with another file; pass on one that is a matrix already."""
     is_frame = hasattr(correlation, "get_columns") or (
         hasattr(correlation, "iloc") and any(isinstance(head, str) for head in correlation.columns)
     )
     if is_frame or isinstance(correlation, str | PathLike):
         return read_correlation(correlation, for_other_files(options))
-    return correlation
+    return cast(Matrix | None, correlation)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.archives import File, locate
 from sysrisk.io.headers import Header
@@ -12,7 +13,7 @@ from sysrisk.io.joining import joined
 from sysrisk.io.publishers import eba, fdic, ffiec, long
 from sysrisk.io.reading import Reading
 from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Source, Table, unpack
+from sysrisk.io.table import FileOptions, Table, unpack
 
 SIZES = {"ead", "total_assets"}
 
@@ -50,8 +51,9 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
 
 def _raw_table(source: Source, reading: Reading, panel: bool) -> Table:
     options = FileOptions() if reading.options is None else reading.options
-    paths = list(source) if isinstance(source, list | tuple) else [source]
-    if not paths or not all(isinstance(path, str | PathLike) for path in paths):
+    listed: list[object] = list(source) if isinstance(source, list | tuple) else [source]
+    paths = [each for each in listed if isinstance(each, str | PathLike)]
+    if not paths or len(paths) < len(listed):
         return Table.read(source, options, reading.columns)
     found = [
         (file, own) for path in paths for files, own in [unpack(path, options)] for file in files

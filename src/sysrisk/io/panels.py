@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix, Source, When
 from sysrisk.errors import InputError, listing
-from sysrisk.io.calendar import Calendar
+from sysrisk.io.calendar import Calendar, Period
 from sysrisk.io.choosing import chosen_rows, excluded
-from sysrisk.io.derivation import RECOVERY, Derivation
-from sysrisk.io.factors import factor_arguments
+from sysrisk.io.derivation import RECOVERY, Derivation, PdSource
+from sysrisk.io.factors import FactorColumns, factor_columns
 from sysrisk.io.fields import Fields
 from sysrisk.io.gathering import gather
 from sysrisk.io.grids import Grids
@@ -21,36 +21,36 @@ from sysrisk.io.opening import open_table
 from sysrisk.io.prices import Returns, with_fallback
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import FIELDS, RANGES
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.io.table import FileOptions, Table, for_other_files
 from sysrisk.io.timeline import Timeline
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.gaps import ever, interpolated
 from sysrisk.model.labelled import match_labels
 from sysrisk.model.panel import PANEL_RANGES, Panel
-from sysrisk.model.sheets import REQUIRED_RATIO
+from sysrisk.model.sheets import REQUIRED_RATIO, Missing
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.validation import FRACTION, number
 
 
 def read_panel(
     source: Source | None = None,
-    correlation: Any = None,
+    correlation: Source | Matrix | None = None,
     *,
     wide: Mapping[str, Source | Sequence[Source]] | None = None,
     banks: Source | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     rename: Mapping[str, str] | None = None,
-    since: object = None,
-    until: object = None,
-    every: str | None = None,
+    since: When | None = None,
+    until: When | None = None,
+    every: Period | None = None,
     fill_gaps: int = 0,
-    missing: str = "error",
+    missing: Missing = "error",
     minimum_ratio: float = REQUIRED_RATIO,
     lgd: float | None = None,
     loading: float | None = None,
     symbol: Symbol | None = None,
-    pd_from: str | None = None,
+    pd_from: PdSource | None = None,
     recovery: float = RECOVERY,
     prices: Source | None = None,
     window: int | None = None,
@@ -66,6 +66,8 @@ def read_panel(
         The long form: a row for each `date` and `name`, with the fields of `read_system`, and
         optionally `minimum_capital` or `rwa`. Or several of a publisher's downloads, or a folder
         with a file for each bank.
+    correlation, columns, units, missing, lgd, loading, symbol, pd_from, recovery, usd_rate
+        As for `read_system`.
     wide : mapping, optional
         Instead or as well, for each field a file, or a list of files, with dates down the side
         and banks across; or a folder with a file for each bank. A column that lacks a required
@@ -85,8 +87,12 @@ def read_panel(
     prices, window : optional
         Fit loadings and factor correlations to share prices: once, over the dates from `since` to
         `until`; or at each date, to the latest `window` returns.
+    options, **choices
+        As for `read_system`.
 
-    The other arguments are those of `read_system`.
+    Returns
+    -------
+    Panel
 
     Examples
     --------
@@ -110,7 +116,23 @@ def read_panel(
         usd_rate=usd_rate,
     )
     calendar = Calendar.of(since, until, every, options.day_first if options else None)
-    table = None
+    return open_panel(
+        source, wide, reading, correlation, derivation, calendar, fill_gaps, minimum_ratio
+    )
+
+
+def open_panel(
+    source: Source | None,
+    wide: Mapping[str, Source | Sequence[Source]] | None,
+    reading: Reading,
+    correlation: Source | Matrix | None,
+    derivation: Derivation,
+    calendar: Calendar,
+    fill_gaps: int,
+    minimum_ratio: float,
+) -> Panel:
+    """Do the same for options that are checked."""
+    table, banks = None, reading.banks
     if source is not None:  # with wide files too, `banks` serves them all, and is not joined
         table, rest = open_table(
             source, replace(reading, banks=None if wide else banks), panel=True
@@ -125,7 +147,7 @@ def panel_of(
     table: Table | None,
     wide: Mapping[str, Source | Sequence[Source]],
     reading: Reading,
-    correlation: Any = None,
+    correlation: Source | Matrix | None = None,
     derivation: Derivation = Derivation(),  # noqa: B008
     calendar: Calendar = Calendar(),  # noqa: B008
     fill_gaps: int = 0,
@@ -152,20 +174,31 @@ def panel_of(
     timeline.drop_unknown()
 
     correlation = as_correlation(correlation, reading.options)
-    given = _factors(listed, grids.names, correlation) if listed else {"correlation": correlation}
-    given |= {key: values[key] for key in PANEL_RANGES if key in values}
-    given |= {key: x for key in ("lgd", "loading") if (x := getattr(derivation, key)) is not None}
+    given = _factors(listed, grids.names, correlation) if listed else FactorColumns(correlation)
+    amounts: dict[str, Any] = {key: values[key] for key in PANEL_RANGES if key in values}
+    amounts |= {key: x for key in ("lgd", "loading") if (x := getattr(derivation, key)) is not None}
+    loading = amounts.pop("loading", None)
     pd = interpolated(grids.dates, values["pd"])  # also where gaps are to be filled
-    if "loading" not in given:
+    if loading is None:
         assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
         is_published = bool(table and table.is_published)
-        basel, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)
-        given["loading"], grids.notes = basel, grids.notes + said * (returns is None)
+        loading, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)
+        grids.notes = grids.notes + said * (returns is None)
     if returns is not None:
-        other = financial_loading(pd) if given["loading"] is None else given["loading"]
-        given |= _fitted(grids, returns, given.get("factor"), other, derivation.window, calendar)
-    assumed = dict.fromkeys(grids.notes)
-    return Panel(grids.dates, **given, names=grids.names, fill_gaps=fill_gaps, assumptions=assumed)
+        other = financial_loading(pd) if loading is None else loading
+        given = _fitted(grids, returns, given, other, derivation.window, calendar)
+        loading = given.loading
+    return Panel(
+        grids.dates,
+        **amounts,
+        loading=loading,
+        factor=given.factor,
+        factor_names=given.names,
+        correlation=given.correlation,
+        names=grids.names,
+        fill_gaps=fill_gaps,
+        assumptions=dict.fromkeys(grids.notes),
+    )
 
 
 def _rows_of(fields: Fields, names: list[str]) -> dict[str, list[int]]:
@@ -209,11 +242,11 @@ def _choose(grids: Grids, listed: Fields | None, reading: Reading) -> None:
     grids.notes += notes
 
 
-def _factors(fields: Fields, names: list[str], correlation: Any) -> dict[str, Any]:
-    """Return the factor arguments by bank, from a table with one or more rows for each."""
-    arguments = factor_arguments(fields, correlation)
-    if "factor" in arguments:
-        factor, rows = arguments["factor"], _rows_of(fields, names)
+def _factors(fields: Fields, names: list[str], correlation: Matrix | None) -> FactorColumns:
+    """Return the factors by bank, from a table with one or more rows for each."""
+    found = factor_columns(fields, correlation)
+    if (factor := found.factor) is not None:
+        rows = _rows_of(fields, names)
         if lacking := [repr(name) for name, own in rows.items() if not own]:
             raise InputError(f"{fields.table.source} gives no factor for {listing(lacking)}.")
         ours = {row for own in rows.values() for row in own}
@@ -223,28 +256,31 @@ def _factors(fields: Fields, names: list[str], correlation: Any) -> dict[str, An
                 fields.fault(
                     row, fields.need("name"), "the bank has another factor in an earlier row"
                 )
-        arguments["factor"] = [factor[own[0]] for own in rows.values()]
+        firsts = [own[0] for own in rows.values()]
+        by_bank = [factor[row] for row in firsts] if isinstance(factor, list) else factor[firsts]
+        found = replace(found, factor=by_bank)
     fields.finish()
-    return arguments
+    return found
 
 
 def _fitted(
     grids: Grids,
     returns: Returns,
-    factor: Any,
+    given: FactorColumns,
     other: Floats,
     window: int | None,
     calendar: Calendar,
-) -> dict[str, Any]:
+) -> FactorColumns:
     """Return the loadings and correlations that prices give: one set, or one for each date."""
-    if factor is not None and np.ndim(factor) > 1:
+    factor = given.factor
+    if isinstance(factor, np.ndarray):
         raise InputError("prices can be fitted to one factor for each bank, but not to weights.")
     present, labels = ~np.isnan(grids.values["pd"]), list(dict.fromkeys(factor or ["0"]))
     loading, matrices = grids.blank(), np.tile(np.eye(len(labels)), (len(grids.dates), 1, 1))
     # For each fit: the dates that it serves, and the last day of its returns.
-    plans: list[tuple[Any, Any]] = [(slice(None), calendar.last)]
+    plans: list[tuple[slice | int, np.datetime64 | None]] = [(slice(None), calendar.last)]
     if window is not None:
-        plans = [(row, grids.dates[row]) for row in np.flatnonzero(present.any(axis=1))]
+        plans = [(row, grids.dates[row]) for row in np.flatnonzero(present.any(axis=1)).tolist()]
     notes: list[str] = []
     for dates, last in plans:
         rows, needed = (
@@ -264,7 +300,7 @@ def _fitted(
     origin = Note(f"loading and correlations are fitted to {how}", subject="loading")
     grids.notes += [*returns.notes, origin, *notes]
     lacking = ever(present & np.isnan(loading))
-    fitted = {"loading": with_fallback(loading, other, lacking, grids.names)}
+    loading = with_fallback(loading, other, lacking, grids.names)
     if factor is None:
-        return fitted
-    return fitted | {"correlation": matrices if window else matrices[0], "factor_names": labels}
+        return replace(given, loading=loading)
+    return FactorColumns(matrices if window else matrices[0], factor, labels, loading)

@@ -43,6 +43,7 @@ class Returns:
     @classmethod
     def read(cls, derivation: Derivation, names: Sequence[str], reading: Reading) -> "Returns":
         """Read the prices of these banks. Other columns, such as an index, are listed."""
+        assert derivation.prices is not None
         tables = renamed(open_wide(derivation.prices, "price", reading), derivation.rename or {})
         source, listed = listing([x.source for x in tables]), [y for x in tables for y in x.names]
         spelt = dict(zip(listed, match_labels(listed, names), strict=True))

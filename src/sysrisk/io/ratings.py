@@ -3,22 +3,22 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Unpack
+from typing import Unpack, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats, Matrix, Source, When
 from sysrisk.errors import InputError, listing
-from sysrisk.io.factors import factor_arguments
+from sysrisk.io.factors import factor_columns
 from sysrisk.io.fields import Fields
 from sysrisk.io.matrices import as_correlation, labelled_rates
 from sysrisk.io.opening import open_banks
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files
+from sysrisk.io.table import FileOptions, Table, for_other_files
 from sysrisk.model.agencies import DEFAULT, grade
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
+from sysrisk.model.sheets import Missing
 from sysrisk.model.system import FULL_LOSS
 from sysrisk.model.transitions import PROBABILITY, Transitions, in_order, match_ratings
 from sysrisk.model.validation import Range
@@ -31,7 +31,7 @@ class Migration:
     """What makes a system a rated one; `read_rated_system` describes each entry."""
 
     transitions: Source
-    values: Any
+    values: Source | Matrix | None
     maturity: float = MATURITY
     rescale: bool = False
     spread_unrated: bool = False
@@ -43,8 +43,25 @@ def read_transitions(
 ) -> dict[str, Floats]:
     """Read a transition matrix: today's ratings down the side, and a column more for default.
 
-    Rows and columns are matched by label, and put best first. With `spread_unrated`, a column
-    for "not rated" is spread over the rest of each row in proportion.
+    Rows and columns are matched by label, and put best first.
+
+    Parameters
+    ----------
+    source, options
+        As for `read_system`.
+    spread_unrated : bool
+        Spread a column for "not rated" over the rest of each row, in proportion.
+
+    Returns
+    -------
+    dict of ndarray
+        Each rating's row, with default last.
+
+    Examples
+    --------
+    >>> moves = {"from": ["A", "B"], "A": [0.9, 0.1], "B": [0.09, 0.8], "D": [0.01, 0.1]}
+    >>> read_transitions(moves)["B"].tolist()
+    [0.1, 0.8, 0.1]
     """
     found = _transitions(source, options, spread_unrated)
     return dict(zip(found.ratings, found.matrix, strict=True))
@@ -59,14 +76,14 @@ def _transitions(source: Source, options: FileOptions | None, spread_unrated: bo
 def read_rated_system(
     source: Source,
     transitions: Source,
-    values: Any,
-    correlation: Any = None,
+    values: Source | Matrix,
+    correlation: Source | Matrix | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    date: object = None,
+    date: When | None = None,
     banks: Source | None = None,
-    missing: str = "error",
+    missing: Missing = "error",
     lgd: float | None = None,
     loading: float | None = None,
     maturity: float = MATURITY,
@@ -80,9 +97,34 @@ def read_rated_system(
 ) -> RatedSystem:
     """Read banks with `name, ead, rating`, and optionally `lgd`, `loading` and factors.
 
-    `values` is as for `RatedSystem`, or a file with `rating` and either `value` or `spread`, the
-    latter for this `maturity`. A default is then worth 1 - lgd, unless the file values it.
-    Spreads that were quoted for a `spread_lgd` are scaled to each bank's own LGD.
+    Parameters
+    ----------
+    source : path, data frame or dict of columns
+        A row for each bank.
+    transitions : path, data frame or dict of columns
+        As for `read_transitions`.
+    values : path or array_like
+        As for `RatedSystem`, or a file with `rating` and either `value` or `spread`. A default is
+        then worth 1 - lgd, unless the file values it.
+    correlation, columns, units, date, banks, missing, lgd, loading, segments, options, **choices
+        As for `read_system`.
+    maturity : float
+        In years, over which the spreads are discounted.
+    rescale, spread_unrated, dof
+        As for `RatedSystem`.
+    spread_lgd : float, optional
+        The LGD that the spreads were quoted for; they are then scaled to each bank's own.
+
+    Returns
+    -------
+    RatedSystem
+
+    Examples
+    --------
+    >>> banks = {"name": ["X"], "ead": [100], "rating": ["A"]}
+    >>> moves = {"from": ["A", "B"], "A": [0.9, 0.1], "B": [0.09, 0.8], "D": [0.01, 0.1]}
+    >>> round(read_rated_system(banks, moves, [1, 0.9, 0.5]).expected_loss, 2)
+    1.4
     """
     reading = Reading(
         columns=columns,
@@ -101,7 +143,7 @@ def read_rated_system(
 def rated_system_of(
     banks: BankTable,
     migration: Migration,
-    correlation: Any,
+    correlation: Source | Matrix | None,
     lgd: float | None,
     loading: float | None,
     dof: float | None,
@@ -113,8 +155,8 @@ def rated_system_of(
     banks.take(["ead"], [key for key, value in given.items() if value is None])
     column = banks.need("rating")
     banks.values["rating"] = match_ratings(banks.text(column, "rating"), found.ratings)
-    factors = factor_arguments(banks, as_correlation(correlation, banks.reading.options))
-    banks.values["factor"] = factors.pop("factor", None)
+    factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
+    banks.values["factor"] = factors.factor
     banks.take_labels()
     banks.settle()
 
@@ -136,10 +178,11 @@ def rated_system_of(
         own["ead"],
         own["rating"],
         found.matrix,
-        values,
+        cast(ByBank, values),
         own.get("loading", loading),
         factor=own["factor"],
-        **factors,
+        factor_names=factors.names,
+        correlation=factors.correlation,
         names=own["name"],
         ratings=found.ratings,
         rescale=migration.rescale,
@@ -152,7 +195,7 @@ def rated_system_of(
 def _read_values(
     fields: Fields,
     found: Transitions,
-    lgd: ArrayLike | None,
+    lgd: ByBank | None,
     migration: Migration,
     assumed: list[str],
 ) -> Floats:

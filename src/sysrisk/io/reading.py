@@ -1,25 +1,27 @@
 """The options of the readers: how to open a file of banks, and which banks to take from it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TypedDict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypedDict, get_args
 
-from sysrisk.io.table import FileOptions, Source
-from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
+from sysrisk._types import Source, When
+from sysrisk.io.table import FileOptions
+from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
 from sysrisk.model.validation import choice, instance, integer
 
-SCENARIOS = ("actual", "baseline", "adverse")
+Scenario = Literal["actual", "baseline", "adverse"]
+SCENARIOS: tuple[Scenario, ...] = get_args(Scenario)
 
 
 class Choices(TypedDict, total=False):
     """The keywords that every reader of banks takes; `read_system` describes them."""
 
-    scenario: str | None
+    scenario: Scenario | None
     items: Mapping[str, object] | None
     where: Mapping[str, object] | None
     exclude: Iterable[object] | str
     largest: int | None
-    out_of_range: str
+    out_of_range: OutOfRange
     impute_rwa: bool
 
 
@@ -29,15 +31,15 @@ class Reading:
 
     columns: Mapping[str, str] | None = None
     units: Mapping[str, str] | None = None
-    date: object = None
+    date: When | None = None
     banks: Source | None = None
-    scenario: str | None = None
+    scenario: Scenario | None = None
     items: Mapping[str, object] | None = None
     where: Mapping[str, object] | None = None
     exclude: Iterable[object] | str = ()
     largest: int | None = None
-    missing: str = "error"
-    out_of_range: str = "error"
+    missing: Missing = "error"
+    out_of_range: OutOfRange = "error"
     impute_rwa: bool = False
     segments: Iterable[str] = ()
     options: FileOptions | None = None
@@ -53,6 +55,14 @@ class Reading:
             instance(key, getattr(self, key) or {}, Mapping)
         for key in ("exclude", "segments"):
             object.__setattr__(self, key, tuple(as_labels(getattr(self, key))))
+
+    def on_fields(self, keeps: Callable[[str], bool]) -> "Reading":
+        """Return the options with the headers and units of some fields alone."""
+        columns, units = (
+            {field: x for field, x in (own or {}).items() if keeps(field)}
+            for own in (self.columns, self.units)
+        )
+        return replace(self, columns=columns, units=units)
 
 
 def as_labels(values: object) -> list[str]:

@@ -1,7 +1,7 @@
 """A table with a row for each bank: what the readers of systems and balance sheets share."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -45,6 +45,13 @@ ADVICE = {
 }
 SEGMENT = "segment "  # before a header, among the `values`
 NO_RWA = " impute_rwa=True (--impute-rwa) takes a missing RWA from banks of like size."
+
+
+class RowLabels(TypedDict):
+    """The arguments of a system that group its rows."""
+
+    obligor: list[str] | None
+    segments: dict[str, list[str]]
 
 
 class BankTable(Fields):
@@ -100,7 +107,7 @@ class BankTable(Fields):
                     column = self.by_header(key) if column is None else column
                     self.values[SEGMENT + key] = self.text(column, "group")
 
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> RowLabels:
         """Return a system's arguments for those, once the table is settled."""
         own = (key for key in self.values if key.startswith(SEGMENT))
         segments = {key.removeprefix(SEGMENT): self.values[key] for key in own}

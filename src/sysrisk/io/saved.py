@@ -8,13 +8,13 @@ import json
 import zipfile
 import zlib
 from dataclasses import asdict
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import Note, stand_in
 from sysrisk._tabular import plain
+from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 from sysrisk.io.atomic import writing
@@ -41,12 +41,13 @@ ARRAYS = {
 LGD_OPTIONS = ("systematic", "factor_correlation", "family", "cross")
 
 
-def save_system(system: Portfolio, path: str | PathLike[str]) -> None:
+def save_system(system: Portfolio, path: FilePath) -> None:
     """Write a system whole, so that a run can be repeated without its source files.
 
     Parameters
     ----------
     system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
     path : str or path
         The commands take a file whose name ends in ``.sysrisk`` in place of a table.
 
@@ -102,12 +103,13 @@ def _note(record: dict[str, Any]) -> str:
     return Note(record["text"], facts, subject=record.get("subject", ""))
 
 
-def load_system(path: str | PathLike[str]) -> System | RatedSystem | MultiYearSystem:
+def load_system(path: FilePath) -> System | RatedSystem | MultiYearSystem:
     """Read what `save_system` or ``sysrisk save`` wrote.
 
     Parameters
     ----------
     path : str or path
+        A file of any earlier release.
 
     Returns
     -------

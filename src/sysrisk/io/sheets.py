@@ -1,17 +1,18 @@
 """Read balance sheets."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from sysrisk.io.factors import factor_arguments
+from sysrisk._types import Matrix, Source, When
+from sysrisk.io.factors import factor_columns
 from sysrisk.io.matrices import as_correlation
 from sysrisk.io.opening import open_banks
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Source
-from sysrisk.model.sheets import RANGES, BalanceSheets
+from sysrisk.io.table import FileOptions
+from sysrisk.model.sheets import RANGES, BalanceSheets, Missing
 from sysrisk.model.system import System
 
 
@@ -20,16 +21,31 @@ def read_balance_sheets(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    date: object = None,
+    date: When | None = None,
     banks: Source | None = None,
-    missing: str = "error",
+    missing: Missing = "error",
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> BalanceSheets:
     """Read a file with `name, total_assets, capital` and `rwa` or `capital_requirement`.
 
-    `interbank_assets`, `interbank_liabilities` and `country` are optional. The sources and the
-    other arguments are those of `read_system`. RWA that implies no PD is left to `contagion`.
+    `interbank_assets`, `interbank_liabilities` and `country` are optional. RWA that implies no PD
+    is left to `contagion`.
+
+    Parameters
+    ----------
+    source, columns, units, date, banks, missing, options, **choices
+        As for `read_system`.
+
+    Returns
+    -------
+    BalanceSheets
+
+    Examples
+    --------
+    >>> table = {"bank": ["A"], "total assets": [100], "capital": [5], "RWA": [40]}
+    >>> read_balance_sheets(table).rwa.tolist()
+    [40.0]
     """
     reading = Reading(
         columns=columns,
@@ -43,7 +59,9 @@ def read_balance_sheets(
     return sheets_of(open_banks(source, reading))[0]
 
 
-def sheets_of(banks: BankTable, correlation: Any = None) -> tuple[BalanceSheets, System | None]:
+def sheets_of(
+    banks: BankTable, correlation: Source | Matrix | None = None
+) -> tuple[BalanceSheets, System | None]:
     """Build the balance sheets of an opened table.
 
     With the factors' `correlation`, also build a system with the banks' factors and loadings.
@@ -53,8 +71,8 @@ def sheets_of(banks: BankTable, correlation: Any = None) -> tuple[BalanceSheets,
     optional = ["interbank_assets", "interbank_liabilities"]
     banks.take(required, optional + ["loading"] * (correlation is not None))
     if correlation is not None:
-        factors = factor_arguments(banks, as_correlation(correlation, banks.reading.options))
-        banks.values["factor"] = factors.pop("factor", None)
+        factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
+        banks.values["factor"] = factors.factor
     if (column := banks.find("country")) is not None:
         banks.values["country"] = [x or "unknown" for x in banks.text(column, "country", gaps=True)]
     banks.settle()
@@ -65,4 +83,12 @@ def sheets_of(banks: BankTable, correlation: Any = None) -> tuple[BalanceSheets,
     if correlation is None:
         return sheets, None
     loading = values.get("loading", np.sqrt(0.5))  # SYMBOL's correlation of 0.5
-    return sheets, System(np.ones(len(sheets)), 0, 1, loading, factor=values["factor"], **factors)
+    return sheets, System(
+        np.ones(len(sheets)),
+        0,
+        1,
+        loading,
+        factor=values["factor"],
+        factor_names=factors.names,
+        correlation=factors.correlation,
+    )

@@ -20,6 +20,7 @@ from sysrisk.model.labels import align
 
 Row = tuple[int, Sequence[Any]]  # its number in the source, and its cells
 
+# Cells are objects, so more would exhaust memory.
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2**30, 5_000_000, 20_000
 HEADER_SEARCH = 50  # rows; titles and preambles are shorter
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain, compress, islice, zip_longest
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
+from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io import delimited, sources
 from sysrisk.io.archives import File, files_in, locate
@@ -20,8 +21,7 @@ from sysrisk.model.dates import EPOCH
 from sysrisk.model.units import Unit
 from sysrisk.model.validation import choice, instance
 
-Source = Any  # a path, a pandas or Polars frame, an Arrow table, or a dict of columns
-ROWS_AT_A_TIME = 256
+ROWS_AT_A_TIME = 256  # turned into columns together, which bounds the copy
 SCORED_CELLS = 200  # of a row, in looking for the header; wider tables have banks across
 
 
@@ -40,11 +40,17 @@ class FileOptions:
         Needed only if no number in the file settles it.
     day_first : bool, optional
         Needed only if no date in the file settles it.
+
+    Examples
+    --------
+    >>> table = {"name": ["A"], "ead": ["1,250"], "pd": [0.01]}
+    >>> read_system(table, options=FileOptions(decimal=",")).ead.tolist()
+    [1.25]
     """
 
     sheet: str | int | None = None
     encoding: str | None = None
-    decimal: str | None = None
+    decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
 
     def __post_init__(self) -> None:
@@ -89,7 +95,7 @@ class Table:
     @classmethod
     def read(
         cls,
-        source: Source,
+        source: Source | File,
         options: FileOptions | None = None,
         columns: Mapping[str, str] | None = None,
         *,
@@ -139,7 +145,7 @@ class Table:
         return replace(self, notes=[*self.notes, *notes])
 
 
-def unpack(source: str | PathLike[str], options: FileOptions) -> tuple[list[File], FileOptions]:
+def unpack(source: FilePath, options: FileOptions) -> tuple[list[File], FileOptions]:
     """Return the files behind PATH or PATH#PART, where the part is one of them or a sheet."""
     path, part = locate(source)
     files = files_in(path)

@@ -9,7 +9,7 @@ from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.calendar import Calendar
 from sysrisk.io.choosing import largest
-from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, Derivation
+from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, Derivation, PdSource
 from sysrisk.io.grids import Grids
 from sysrisk.io.imputing import IMPUTED, with_imputed_rwa
 from sysrisk.io.prices import TRAILING, Returns
@@ -59,7 +59,7 @@ class Timeline:
         fill = interpolated_sizes if key in ("ead", "total_assets") else interpolated
         return fill(self.grids.dates, self.grids.values[key])
 
-    def derive_pds(self, origins: list[str], returns: Returns | None) -> None:
+    def derive_pds(self, origins: list[PdSource], returns: Returns | None) -> None:
         """Find the PDs at the calendar's dates, each from the first origin that has one."""
         grids = self.grids
         if self.reading.impute_rwa:
@@ -83,7 +83,7 @@ class Timeline:
             for key in (key for key in PANEL_RANGES if key in values and key != "pd"):
                 values["pd"] = self._known(values["pd"], key)
 
-    def _implied(self, origin: str, quotes: Floats, returns: Returns | None) -> Floats:
+    def _implied(self, origin: PdSource, quotes: Floats, returns: Returns | None) -> Floats:
         grids, derivation, pd = self.grids, self.derivation, self.grids.blank()
         if origin == "spread":
             pd, note = derivation.from_spreads(quotes)

@@ -4,9 +4,11 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
+from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.archives import File
 from sysrisk.io.columns import MONEY
@@ -17,7 +19,7 @@ from sysrisk.io.layout import QUOTES
 from sysrisk.io.money import read_amount
 from sysrisk.io.reading import Reading
 from sysrisk.io.series import RANGES, Series, note_outside, once, rates_over_time
-from sysrisk.io.table import FileOptions, Source, Table, for_other_files, unpack
+from sysrisk.io.table import FileOptions, Table, for_other_files, unpack
 from sysrisk.model.labelled import match_labels
 from sysrisk.model.labels import no_error_values
 from sysrisk.model.units import Unit
@@ -77,7 +79,8 @@ class Wide:
 def open_wide(sources: Source | Sequence[Source], key: str, reading: Reading) -> list[Wide]:
     """Open the files of one field. In a folder or an archive, a file may be of one bank."""
     options, tables = for_other_files(reading.options) or FileOptions(), []
-    for source in sources if isinstance(sources, list | tuple) else [sources]:
+    several = sources if isinstance(sources, list | tuple) else [sources]
+    for source in cast(Sequence[Source], several):
         if not isinstance(source, str | PathLike):
             tables.append(_opened(Table.read(source, options, dated=True), key, reading))
             continue

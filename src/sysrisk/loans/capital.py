@@ -1,14 +1,13 @@
 """Economic capital: the risk beyond the expected loss, and the return on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._tabular import Column, figures, percentages, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import Groups, Segmented, TailRisk
 from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
 from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, per_bank
@@ -28,6 +27,15 @@ class EconomicCapital(Segmented):
     raroc, raroc_se : ndarray or None
         Revenue less expected loss, over capital; NaN where the capital is not above 0.
     total_raroc : float or None
+    caption, q, measure
+        What was computed.
+    ead : ndarray
+        Each row's exposure.
+
+    Examples
+    --------
+    >>> round(economic_capital(tail_risk(System([60, 40], 0.0002, loading=0))).total, 2)
+    19.98
     """
 
     caption: str
@@ -61,13 +69,14 @@ class EconomicCapital(Segmented):
     def total_raroc(self) -> float | None:
         if self.revenue is None:
             return None
-        margin = float((self.revenue - self.expected_loss).sum())
-        return margin / self.total if self.total > 0 else np.nan
+        net_revenue = float((self.revenue - self.expected_loss).sum())
+        return net_revenue / self.total if self.total > 0 else np.nan
 
     def by_group(self, groups: Groups | None = None, *more: Groups) -> "EconomicCapital":
         """Return the same result with a row for each group, as `TailRisk.by_group` does."""
         found, called = self._grouping(self.given.get("factor", self.names), groups, more)
-        return self._with(
+        return replace(
+            self,
             names=found.labels,
             segments={},
             grouped_by=called,
@@ -91,7 +100,7 @@ class EconomicCapital(Segmented):
             lines["Return on capital"] = percentages(np.array([self.total_raroc]))[0]
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("q", "measure", "total", "total_se", "total_raroc")
         return {key: getattr(self, key) for key in keys} | self._labels()
 
@@ -118,16 +127,18 @@ MEASURES = {"es": "ES", "var": "VaR"}
 
 
 def economic_capital(
-    risk: TailRisk, revenue: ArrayLike | None = None, *, measure: Literal["es", "var"] = "es"
+    risk: TailRisk, revenue: ByBank | None = None, *, measure: Literal["es", "var"] = "es"
 ) -> EconomicCapital:
     """Take the expected loss off each contribution; given revenues, find the return on the rest.
 
     Parameters
     ----------
     risk : TailRisk
+        Of the book.
     revenue : array_like, optional
         What each row earns over the horizon, net of funding and costs but before losses.
     measure : {"es", "var"}
+        The one whose contributions count.
 
     Returns
     -------

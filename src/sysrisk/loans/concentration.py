@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._tabular import Column, Tabular, figures, herfindahl, percentages, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
@@ -51,6 +50,11 @@ class Concentration(Tabular):
         By obligor: as it is, and with infinitely many small ones.
     irb_contributions, gordy_luetkebohmert_contributions : ndarray
         By obligor.
+
+    Examples
+    --------
+    >>> sorted(concentration(System([1] * 50, 0.01, 0.45), scenarios=8192).herfindahl)
+    ['factor', 'name']
     """
 
     risk: TailRisk
@@ -109,7 +113,7 @@ class Concentration(Tabular):
             lines[f"Herfindahl index by {key}"] = f"{index:.4g}, as of {1 / index:,.1f} equal ones"
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = [key + end for key in FIGURES for end in ("", "_se") if hasattr(self, key + end)]
         own = {"q": self.risk.q, "expected_loss": self.risk.expected_loss}
         return own | {key: getattr(self, key) for key in [*keys, "herfindahl"]}
@@ -151,7 +155,7 @@ def concentration(
     system: System,
     q: float = 0.999,
     *,
-    maturity: ArrayLike = 1.0,
+    maturity: ByBank = 1.0,
     financial: bool = False,
     gamma: float = 0.25,
     xi: float = 0.25,
@@ -162,6 +166,7 @@ def concentration(
     Parameters
     ----------
     system : System
+        The banks, with their exposures, PDs and factors.
     q : float
         The confidence level; Basel's is 0.999.
     maturity : array_like

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.sampling.book import Book, on_shared_axes
-from sysrisk.engines.sampling.engine import fields_of
+from sysrisk.engines.sampling.engine import solved_by
 from sysrisk.engines.sampling.pairs import estimate_both, var_change_se
 from sysrisk.engines.tail import chosen_engine, run_engine, tail_result
 from sysrisk.errors import InputError, listing, warn
@@ -37,6 +37,13 @@ class Increment(Tabular):
         The deals' revenue less their expected loss, over that capital.
     before, after : TailRisk
         With deals, both have a further row for each one that adds exposure.
+    revenue : float or None
+        What the deals earn in a year, if that was given.
+
+    Examples
+    --------
+    >>> round(incremental(System([60], 0.0002, loading=0), Deals([40], 0.0002, loading=0)).es)
+    8
     """
 
     before: TailRisk
@@ -86,7 +93,7 @@ class Increment(Tabular):
             lines["Return on that capital"] = percentages(np.array([self.raroc]))[0]
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("es", "var", "expected_loss", "economic_capital")
         changes = {f"{key}_change": getattr(self, key) for key in keys}
         changes |= {"es_change_se": self.es_se, "var_change_se": self.var_se}
@@ -119,7 +126,7 @@ class Increment(Tabular):
 
 def incremental(
     system: Portfolio,
-    new: Deals | System | Mapping[str, Any] | None = None,
+    new: Deals | System | Frame | Mapping[str, ByBank] | None = None,
     q: float = 0.999,
     *,
     remove: Iterable[str] | str = (),
@@ -187,7 +194,7 @@ def incremental(
     )
 
 
-def _checked_deals(new: Deals | System | Mapping[str, Any], system: System) -> Deals:
+def _checked_deals(new: Deals | System | Frame | Mapping[str, ByBank], system: System) -> Deals:
     count = len(system)
     is_whole = isinstance(new, System) and count > 1 and new.names[:count] == system.names
     if is_whole and isinstance(new, System) and np.array_equal(new.pd[:count], system.pd):
@@ -227,9 +234,7 @@ def _both(
     found = estimate_both(books, q, options, run.budget, run.seed, run.runner)
     warn(doubt for each in found for doubt in each.doubts)
     old, now = (
-        tail_result(
-            system, q, run.method or options, run.seed, fields_of(x, book, system), x.doubts
-        )
+        tail_result(system, q, run.method or options, run.seed, solved_by(x, book, system))
         for system, book, x in zip((before, after), books, found, strict=True)
     )
     return old, now, var_change_se(*found)

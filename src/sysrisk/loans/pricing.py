@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._types import Flags, Floats
+from sysrisk._tabular import Column
+from sysrisk._types import ByBank, Flags, Floats, Frame
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
@@ -32,6 +33,17 @@ class DealPrices(EconomicCapital):
         What each deal adds to the ES, to first order in its size.
     is_large : ndarray of bool
         The deal is too large for that; `incremental` gives its full effect.
+    caption, q, measure
+        What was computed.
+    ead, expected_loss, revenue : ndarray
+        Of each deal.
+
+    Examples
+    --------
+    >>> book = System([1] * 100, 0.01, loading=0.4)
+    >>> prices = price_deals(book, Deals([1, 1], pd=[0.001, 0.02], loading=0.4))
+    >>> int(prices.marginal_es.argmax())
+    1
     """
 
     is_large: Flags
@@ -49,14 +61,14 @@ class DealPrices(EconomicCapital):
         text = f"The marginal ES leaves out a deal's own size, which matters for {large} here."
         return [f"{text} The incremental ES counts it."] * bool(self.is_large.any())
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, Column]:
         own = {"marginal_es": self.marginal_es, "marginal_es_se": self.marginal_es_se}
         return super().columns() | own | ({} if self.grouped_by else {"is_large": self.is_large})
 
 
 def price_deals(
     system: System | MarginalRisk,
-    deals: Deals | System | Mapping[str, Any],
+    deals: Deals | System | Frame | Mapping[str, ByBank],
     q: float | None = None,
     **options: Unpack[RunOptions],
 ) -> DealPrices:
@@ -68,6 +80,7 @@ def price_deals(
         A system is run once. The result of `marginal_risk` prices any number of deals with no
         further simulation.
     deals : Deals, System, or a dict or data frame of their columns
+        The candidates.
     q : float, optional
         The confidence level of that run (0.999).
     **options

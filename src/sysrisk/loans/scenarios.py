@@ -24,7 +24,7 @@ from sysrisk.model.validation import LEVEL, choice, instance, integer, number
 from sysrisk.model.weights import Weights
 
 UNSHIFTED = 0.5  # of the draws, which bounds each weight by twice the mean
-MOST_COLUMNS = 5_000
+MOST_COLUMNS = 5_000  # so that a chunk of scenarios stays small
 Chunk = dict[str, Floats]
 
 
@@ -42,6 +42,7 @@ def scenarios(
     Parameters
     ----------
     system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
     count : int
         How many to draw, rounded up to fill 32 batches.
     by : str or sequence of str
@@ -89,7 +90,7 @@ def scenarios(
 def _sampler(book: Book, q: float, count: int, seed: int, *, is_plain: bool) -> Sampler:
     """Return a sampler that draws every bank, untilted, and so serves the body and the tail."""
     plan = plan_for_quantile(book, q, seed, Importance())
-    plan = replace(plan, model=book.model(np.arange(len(book))).aimed_at(plan.model.unit))
+    plan = replace(plan, model=book.model(np.arange(len(book))).aimed_at(plan.model.loss_scale))
     options = Importance(shift="none", tilt=False, sobol=not is_plain)
     sampler = plan.sampler(options, Layout.of(plan.model, max(count, BATCHES), 1, 1), seed)
     if is_plain:

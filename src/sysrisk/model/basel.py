@@ -7,7 +7,7 @@ from sysrisk._notes import stand_in
 from sysrisk._types import Floats
 from sysrisk.model.factors import sharpness
 
-FINANCIAL_MULTIPLIER = 1.25
+FINANCIAL_MULTIPLIER = 1.25  # CRE31.7
 PD_FLOOR = 0.0003  # Basel II's; below it, the maturity adjustment runs into a pole
 GORDY_XI = 0.25  # the precision of the factor that is usual in the granularity adjustment
 LARGE_INSTITUTION = 100e9  # US dollars of total assets, from which the multiplier applies (CRE31.7)

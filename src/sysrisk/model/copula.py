@@ -1,6 +1,6 @@
 """The bivariate normal distribution function and the Gauss copula."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,26 @@ from sysrisk.model.validation import CORRELATION, FRACTION, Range, within
 ANY_NUMBER = Range(-np.inf, np.inf, "a number, or an infinity")
 
 
-def bivariate_normal_cdf(x: ArrayLike, y: ArrayLike, rho: ArrayLike) -> Any:
+@overload
+def bivariate_normal_cdf(x: float, y: float, rho: float) -> float: ...
+@overload
+def bivariate_normal_cdf(x: ArrayLike, y: ArrayLike, rho: ArrayLike) -> Floats: ...
+def bivariate_normal_cdf(x: ArrayLike, y: ArrayLike, rho: ArrayLike) -> float | Floats:
     """Return P(X ≤ x, Y ≤ y) for standard normals with correlation `rho`.
 
     The arguments broadcast, and scalars give a scalar. The absolute error is below 1e-15, and
     the relative error below 1e-10 for values above 1e-100.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The upper limits.
+    rho : array_like
+        From -1 to 1.
+
+    Returns
+    -------
+    float or ndarray
 
     Examples
     --------
@@ -29,10 +44,25 @@ def bivariate_normal_cdf(x: ArrayLike, y: ArrayLike, rho: ArrayLike) -> Any:
     return joint_probability(*_broadcast(*checked, within("rho", rho, CORRELATION)))[()]
 
 
-def gauss_copula(u: ArrayLike, v: ArrayLike, rho: ArrayLike) -> Any:
+@overload
+def gauss_copula(u: float, v: float, rho: float) -> float: ...
+@overload
+def gauss_copula(u: ArrayLike, v: ArrayLike, rho: ArrayLike) -> Floats: ...
+def gauss_copula(u: ArrayLike, v: ArrayLike, rho: ArrayLike) -> float | Floats:
     """Return the probability that two events both occur, from their own probabilities.
 
     This is C(u, v; rho) = Φ₂(Φ⁻¹(u), Φ⁻¹(v); rho). The arguments broadcast.
+
+    Parameters
+    ----------
+    u, v : array_like
+        The two events' probabilities.
+    rho : array_like
+        The correlation of the normals behind them, from -1 to 1.
+
+    Returns
+    -------
+    float or ndarray
 
     Examples
     --------

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import counted, stands_in
-from sysrisk._types import Flags, Floats, Ints, Record
+from sysrisk._types import ByBank, Flags, Floats, Frame, Ints, Matrix
 from sysrisk.errors import InputError, listing
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.grouping import BLANKS, Grouping
 from sysrisk.model.labelled import Kind, axis_of, match_labels
 from sysrisk.model.labels import align
 from sysrisk.model.obligors import AGREEMENT
+from sysrisk.model.record import Validated
 from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import (
     SIGNED_AMOUNT,
@@ -46,7 +46,7 @@ class Placed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Deals(Record):
+class Deals(Validated):
     """Candidate exposures, for `incremental` and `price_deals`.
 
     A deal is with an obligor of the system if its `obligor`, or else its name, is one of the
@@ -64,6 +64,7 @@ class Deals(Record):
     obligor : sequence of str, optional
         Deals with one new obligor default together.
     names : sequence of str, optional
+        Of the deals.
     factor_names : sequence of str, optional
         The labels of the columns of `factor`; by default the system's factors, in order.
     revenue : array_like, optional
@@ -89,16 +90,16 @@ class Deals(Record):
 
     def __init__(
         self,
-        ead: ArrayLike,
-        pd: ArrayLike | None = None,
-        lgd: ArrayLike | None = None,
-        loading: ArrayLike | None = None,
+        ead: ByBank,
+        pd: ByBank | None = None,
+        lgd: ByBank | None = None,
+        loading: ByBank | None = None,
         *,
-        factor: Any = None,
+        factor: Matrix | None = None,
         obligor: Iterable[object] | None = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
-        revenue: ArrayLike | None = None,
+        revenue: ByBank | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
         given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
@@ -131,7 +132,7 @@ class Deals(Record):
         )
 
     @classmethod
-    def of(cls, source: "Deals | System | Mapping[str, Any]") -> "Deals":
+    def of(cls, source: "Deals | System | Frame | Mapping[str, ByBank]") -> "Deals":
         """Return deals, a system of new exposures, or a dict or frame of COLUMNS, as deals."""
         if isinstance(source, Deals):
             return source
@@ -139,7 +140,8 @@ class Deals(Record):
             return cls._of_system(source)
         if not hasattr(source, "columns"):
             instance("The deals", source, Deals, System, Mapping)
-        columns = {str(key): source[key] for key in getattr(source, "columns", source)}
+        table: Any = source  # a frame of any library
+        columns = {str(key): table[key] for key in getattr(table, "columns", table)}
         columns = {"name" if key == "names" else key: x for key, x in columns.items()}
         if (unknown := columns.keys() - {*COLUMNS}) or "ead" not in columns:
             found = f"have {listing(sorted(unknown))}" if unknown else "lack ead"

@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import stand_in
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Floats, Ints
 from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, match_labels, same_codes
 from sysrisk.model.labels import no_error_values, square
+from sysrisk.model.record import Validated
 from sysrisk.model.validation import floats, reject
 from sysrisk.model.weights import Weights
 
-ROUNDING = 1e-8
+ROUNDING = 1e-8  # by which a valid matrix may miss, as computed in double precision
 SINGLE_PRECISION = 1e-6  # by which a correlation may miss its range, its mirror image or 1
-MOST_FACTORS = 5_000
+MOST_FACTORS = 5_000  # their matrix takes 200 MB
 INDEPENDENT = stand_in("correlation", "the factors are independent")
 
 
 @dataclass(frozen=True, eq=False)
-class Factors(Record):
+class Factors(Validated):
     """The composite factors of Düllmann and Puzanova (3.2).
 
     Banks with the same composite factor form a sector.

@@ -26,8 +26,8 @@ class Failure(Record):
     def drift(self, normal: Floats) -> Floats:
         """Return what to add to a standard normal for it to be the factor given the failure."""
         middle = (GRID[1:] + GRID[:-1]) / 2
-        margin = (self.threshold - self.loading * middle) * sharpness(np.array(self.loading))
-        log_density = log_ndtr(margin) - middle**2 / 2
+        probit = (self.threshold - self.loading * middle) * sharpness(np.array(self.loading))
+        log_density = log_ndtr(probit) - middle**2 / 2
         mass = np.exp(log_density - log_density.max())
         mass /= mass.sum()
         below, above = np.cumsum(mass)[:-1], np.cumsum(mass[::-1])[::-1][1:]

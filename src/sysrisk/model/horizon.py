@@ -10,10 +10,9 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import not_about
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats, Matrix
 from sysrisk.errors import InputError, listing
 from sysrisk.model.grouping import Grouping
 from sysrisk.model.labelled import match_labels
@@ -36,7 +35,7 @@ from sysrisk.model.validation import (
 )
 
 DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
-MOST_YEARS, MOST_PER_YEAR = 100, 12
+MOST_YEARS, MOST_PER_YEAR = 100, 12  # each period is a step of every loan's staircase
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -93,12 +92,12 @@ class MultiYearSystem(Portfolio):
         system: System | RatedSystem,
         years: int,
         *,
-        pd_curve: ArrayLike | Mapping[str, ArrayLike] | None = None,
-        transitions: Any = None,
-        rating: ArrayLike | None = None,
-        maturity: ArrayLike | None = None,
-        amortising: ArrayLike = False,
-        run_off: ArrayLike | None = None,
+        pd_curve: ByBank | Mapping[str, ByBank] | None = None,
+        transitions: Matrix | None = None,
+        rating: ByBank | None = None,
+        maturity: ByBank | None = None,
+        amortising: ByBank = False,
+        run_off: ByBank | None = None,
         discount_rate: float = 0.0,
         periods_per_year: int = 1,
     ) -> None:
@@ -130,7 +129,7 @@ class MultiYearSystem(Portfolio):
         self.check_obligors()
 
     @classmethod
-    def of_periods(cls, system: System, cumulative_pd: ArrayLike, losses: ArrayLike) -> Self:
+    def of_periods(cls, system: System, cumulative_pd: ByBank, losses: ByBank) -> Self:
         """Return the system with these two attributes as they are given."""
         pd, cost = (
             within("cumulative_pd", cumulative_pd, FRACTION),

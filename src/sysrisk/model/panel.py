@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import counted
-from sysrisk._types import Flags, Floats, Record
+from sysrisk._types import ByBank, Flags, Floats, Matrix, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.basel import financial_loading
 from sysrisk.model.dates import Days, checked_dates, parse_all, pick_date
@@ -16,6 +15,7 @@ from sysrisk.model.factors import Factors, build_factors
 from sysrisk.model.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
 from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled
 from sysrisk.model.labels import align, aligned
+from sysrisk.model.record import Validated
 from sysrisk.model.system import RANGES, System
 from sysrisk.model.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
 
@@ -24,7 +24,7 @@ DROP = "In reading files, missing='drop' (--missing drop) leaves banks out at su
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Panel(Record):
+class Panel(Validated):
     """Dates × banks. A bank is in the system at the dates at which it has a PD; elsewhere, NaN.
 
     Gaps in the other fields are interpolated linearly in time, so yearly balance sheets do for
@@ -63,16 +63,16 @@ class Panel(Record):
 
     def __init__(
         self,
-        dates: ArrayLike,
-        ead: ArrayLike,
-        pd: ArrayLike,
-        lgd: ArrayLike | None = None,
-        loading: ArrayLike | None = None,
+        dates: ByBank,
+        ead: ByBank,
+        pd: ByBank,
+        lgd: ByBank | None = None,
+        loading: ByBank | None = None,
         *,
-        minimum_capital: ArrayLike | None = None,
-        capital: ArrayLike | None = None,
-        factor: Any = None,
-        correlation: Any = None,
+        minimum_capital: ByBank | None = None,
+        capital: ByBank | None = None,
+        factor: Matrix | None = None,
+        correlation: Matrix | None = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
         fill_gaps: int = 0,
@@ -164,7 +164,7 @@ class Panel(Record):
             **{key: np.nan_to_num(getattr(self, key)[index]) for key in RANGES},
         )
 
-    def at(self, date: Any) -> System:
+    def at(self, date: When) -> System:
         """Return the system of the banks that are in it at this date, or in this period."""
         index = int(np.searchsorted(self.dates, pick_date("The date", date, self.dates)))
         return self.padded(index).select(~np.isnan(self.pd[index]))

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
 from sysrisk._tabular import Column, effective_number, herfindahl
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Floats, Ints
 from sysrisk.model.factors import Factors
 from sysrisk.model.failure import Failure
 from sysrisk.model.grouping import Grouping, checked_segments, chosen_grouping
 from sysrisk.model.obligors import RowShares, check_agreement, note_on_repeats
+from sysrisk.model.record import Validated
 from sysrisk.model.validation import Range, number, reject
 
 LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
@@ -37,7 +38,7 @@ def mixing_scale(dof: float, normal: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Portfolio(Record, ABC):
+class Portfolio(Validated, ABC):
     """Banks whose asset values depend on shared factors: a `System`, or one of its kin.
 
     Attributes

@@ -6,9 +6,8 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sysrisk._types import Floats, Ints
+from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError, listing
 from sysrisk.model.agencies import DEFAULT
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
@@ -43,6 +42,7 @@ class RatedSystem(Portfolio):
     Parameters
     ----------
     ead : array_like
+        Each bank's exposure, of which `values` are shares.
     rating : array_like
         Each bank's row of `transitions`, as an index or a label.
     transitions : array_like, data frame or dict of rows
@@ -77,14 +77,14 @@ class RatedSystem(Portfolio):
 
     def __init__(
         self,
-        ead: ArrayLike,
-        rating: Any,
-        transitions: Any,
-        values: ArrayLike,
-        loading: ArrayLike | None = None,
+        ead: ByBank,
+        rating: ByBank,
+        transitions: Matrix,
+        values: ByBank,
+        loading: ByBank | None = None,
         *,
-        factor: Any = None,
-        correlation: Any = None,
+        factor: Matrix | None = None,
+        correlation: Matrix | None = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
         ratings: Sequence[object] | None = None,
@@ -97,7 +97,7 @@ class RatedSystem(Portfolio):
     ) -> None:
         found = checked_transitions(transitions, ratings, rescale, spread_unrated)
         values = by_state("values", values, found)
-        given = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
+        given: dict[str, Any] = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
         names, given = align(given | {"values": values, "obligor": obligor}, names)
         values, obligor = given.pop("values"), given.pop("obligor")
         banks = bank_names(names, bank_count(given | {"names": names}))
@@ -155,7 +155,7 @@ class RatedSystem(Portfolio):
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": 1 - self.values[:, -1]}
 
-    def migrating(self, migration: ArrayLike, **changes: Floats | Ints) -> Self:
+    def migrating(self, migration: ByBank, **changes: Floats | Ints) -> Self:
         """Return the system with each bank's own row of transitions, and other checked arrays."""
         rows = within("migration", migration, FRACTION)
         if rows.shape != self.migration.shape or not np.allclose(rows.sum(axis=1), 1):
@@ -179,10 +179,10 @@ class RatedSystem(Portfolio):
 
 
 def rating_values(
-    lgd: ArrayLike,
+    lgd: ByBank,
     *,
-    discount_factors: ArrayLike | None = None,
-    spreads: ArrayLike | None = None,
+    discount_factors: ByBank | None = None,
+    spreads: ByBank | None = None,
     maturity: float = 3.0,
     spread_lgd: float | None = None,
 ) -> Floats:
@@ -200,6 +200,11 @@ def rating_values(
         In years.
     spread_lgd : float, optional
         The LGD that the spreads were quoted for (0.6 in the paper). They are scaled to `lgd`.
+
+    Returns
+    -------
+    ndarray
+        By state, or banks × states.
 
     Examples
     --------
@@ -223,7 +228,7 @@ def rating_values(
     return labelled(np.concatenate([rated + 0 * loss, 1 - loss], axis=-1), *axes[-loss.ndim :])
 
 
-def checked_values(values: ArrayLike, banks: Sequence[str], columns: int) -> Floats:
+def checked_values(values: ByBank, banks: Sequence[str], columns: int) -> Floats:
     """Return banks × columns values that never rise as the rating falls."""
     array = within("values", values, Range(0, 10, "a value per unit of exposure, such as 0.97"))
     if array.shape not in ((columns,), (len(banks), columns)):

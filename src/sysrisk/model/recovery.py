@@ -2,29 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betaincinv, expit, gammaincinv, logit, ndtr, ndtri
 
 from sysrisk._notes import Note
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.errors import AssumptionWarning, InputError, warn
 from sysrisk.model.copula import joint_probability
 from sysrisk.model.factors import ROUNDING, Factors, correlation_root
 from sysrisk.model.labelled import labelled, like
 from sysrisk.model.labels import align_entries
+from sysrisk.model.record import Validated
 from sysrisk.model.validation import CORRELATION, FRACTION, Range, choice, number, per_bank, within
 
 KNOTS = np.linspace(-8, 8, 513)  # of the latent normal; _ext/banks.pxd has the same reach
 KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
 SENSITIVITY = Range(0, 0.95, "a number from 0 to 0.95")
-CROSS = ("auto", "diagonal", "proportional")
-MOST_CLASSES = 10_000
+Cross = Literal["auto", "diagonal", "proportional"]
+CROSS: tuple[Cross, ...] = get_args(Cross)
+MOST_CLASSES = 10_000  # of distinct mean and sensitivity; each has its own curves
 
 # Each family is the LGD at a latent value u, high when u is low, given two parameters; and a
 # first guess of those from the mean m and the deviation s.
+FamilyName = Literal[
+    "probit", "normal", "lognormal", "logit-normal", "squared-normal", "beta", "gamma"
+]
 Family = tuple[Callable[[Floats, Floats, Floats], Floats], Callable[[Floats, Floats], Any]]
 FAMILIES: dict[str, Family] = {
     "probit": (lambda u, a, b: ndtr(a - b * u), lambda m, s: (ndtri(m), 3 * s)),
@@ -62,6 +66,7 @@ class RandomLGD:
     Parameters
     ----------
     mean : array_like
+        Each bank's expected LGD.
     sensitivity : array_like
         α, which sets the variance: E[LGD²] = Φ₂(Φ⁻¹(mean), Φ⁻¹(mean); α²).
     systematic : float
@@ -75,14 +80,20 @@ class RandomLGD:
         How an LGD factor correlates with the *other* default factors: not at all, as in the
         paper's matrix G, or by `factor_correlation` times the default factors' own correlation.
         G is often no valid matrix; "auto" then takes the second, and warns.
+
+    Examples
+    --------
+    >>> lgd = RandomLGD(0.4, sensitivity=0.5, factor_correlation=0.5)
+    >>> System([100], 0.01, lgd).expected_loss > 100 * 0.01 * 0.4
+    True
     """
 
-    mean: ArrayLike
-    sensitivity: ArrayLike
+    mean: ByBank
+    sensitivity: ByBank
     systematic: float = 1.0
     factor_correlation: float = 0.0
-    family: str = "probit"
-    cross: str = "auto"
+    family: FamilyName = "probit"
+    cross: Cross = "auto"
 
     def __post_init__(self) -> None:
         for field, allowed in (("mean", FRACTION), ("sensitivity", SENSITIVITY)):
@@ -97,7 +108,7 @@ class RandomLGD:
 
     @classmethod
     def independent(
-        cls, mean: ArrayLike, deviation: ArrayLike, family: str = "probit"
+        cls, mean: ByBank, deviation: ByBank, family: FamilyName = "probit"
     ) -> "RandomLGD":
         """Return an LGD with this mean and standard deviation, independent of all else.
 
@@ -124,7 +135,7 @@ class RandomLGD:
 
 
 @dataclass(frozen=True, eq=False)
-class Recovery(Record):
+class Recovery(Validated):
     """A `RandomLGD` fitted to a system.
 
     `curves` is classes × (the LGD at its latent value, its mean at its factor's) × KNOTS, and
@@ -137,6 +148,10 @@ class Recovery(Record):
     kind: Ints
     curves: Floats
     root: Floats
+
+    def of_banks(self, banks: Ints) -> "Recovery":
+        """Return the same for some of the banks."""
+        return self._with(kind=self.kind[banks], sensitivity=self.sensitivity[banks])
 
     @classmethod
     def of(
@@ -184,7 +199,7 @@ def _classes(model: RandomLGD, mean: Floats, sensitivity: Floats) -> tuple[Ints,
     return kind, np.stack([lgd, lgd @ smoothing(model.systematic)], axis=1)
 
 
-def _matched_curves(family: str, mean: Floats, sensitivity: Floats) -> Floats:
+def _matched_curves(family: FamilyName, mean: Floats, sensitivity: Floats) -> Floats:
     """Return classes × KNOTS, by Newton's method on the mean and deviation of the clipped LGD."""
     curves = np.repeat(mean[:, None], len(KNOTS), axis=1)
     variance = joint_probability(ndtri(mean), ndtri(mean), sensitivity**2) - mean**2

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import Note, of_banks, stand_in
-from sysrisk._types import Flags, Floats, Ints, Record
+from sysrisk._types import ByBank, Flags, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.grouping import Grouping
 from sysrisk.model.labelled import Axis, axis_of, carrying
 from sysrisk.model.labels import align, aligned, places
+from sysrisk.model.record import Validated
 from sysrisk.model.validation import (
     AMOUNT,
     POSITIVE,
@@ -33,19 +34,22 @@ RANGES = {
     "interbank_assets": AMOUNT,
     "interbank_liabilities": AMOUNT,
 }
-MISSING = ("error", "drop")
-OUT_OF_RANGE = ("error", "clip", "drop")
-REQUIRED_RATIO = 0.08
+Missing = Literal["error", "drop"]
+MISSING: tuple[Missing, ...] = get_args(Missing)
+OutOfRange = Literal["error", "clip", "drop"]
+OUT_OF_RANGE: tuple[OutOfRange, ...] = get_args(OutOfRange)
+REQUIRED_RATIO = 0.08  # Basel's minimum capital, over RWA
 AMOUNTS = tuple(key for key in RANGES if key != "capital_requirement")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class BalanceSheets(Record):
+class BalanceSheets(Validated):
     """Each bank's size, capital, risk and interbank business, in one unit of money.
 
     Parameters
     ----------
     total_assets : array_like
+        Of each bank; a single number stands for all, here and below.
     capital : array_like
         It may be zero or negative.
     rwa : array_like
@@ -53,6 +57,7 @@ class BalanceSheets(Record):
     interbank_assets, interbank_liabilities : array_like, optional
         If one is missing, it is taken equal to the other.
     names : sequence of str, optional
+        By default the labels of the first labelled argument.
     capital_requirement : array_like, optional
         Instead of `rwa`, of which it is 8%.
     country : sequence, optional
@@ -60,6 +65,7 @@ class BalanceSheets(Record):
     missing : {"error", "drop"}
         What to do with a bank that has a NaN. Dropped banks are listed in `left_out`.
     assumptions : sequence of str, optional
+        What the figures rest on; every result repeats them.
 
     Attributes
     ----------
@@ -86,16 +92,16 @@ class BalanceSheets(Record):
 
     def __init__(
         self,
-        total_assets: ArrayLike,
-        capital: ArrayLike,
-        rwa: ArrayLike | None = None,
-        interbank_assets: ArrayLike | None = None,
-        interbank_liabilities: ArrayLike | None = None,
+        total_assets: ByBank,
+        capital: ByBank,
+        rwa: ByBank | None = None,
+        interbank_assets: ByBank | None = None,
+        interbank_liabilities: ByBank | None = None,
         *,
         names: Iterable[object] | None = None,
-        capital_requirement: ArrayLike | None = None,
+        capital_requirement: ByBank | None = None,
         country: Iterable[object] | None = None,
-        missing: str = "error",
+        missing: Missing = "error",
         assumptions: Iterable[str] = (),
     ) -> None:
         if (rwa is None) == (capital_requirement is None):
@@ -158,7 +164,7 @@ class BalanceSheets(Record):
         gone = np.delete(np.arange(len(self.given_names)), self.kept)
         return tuple(self.given_names[i] for i in gone.tolist())
 
-    def without(self, banks: ArrayLike, reason: str) -> "BalanceSheets":
+    def without(self, banks: ByBank, reason: str) -> "BalanceSheets":
         """Leave out the banks that a mask marks, and note the reason."""
         gone = np.asarray(aligned("banks", banks, self.names), dtype=bool)
         if gone.shape != (len(self),):
@@ -176,7 +182,7 @@ class BalanceSheets(Record):
         """Return the sheets with further assumptions, which results will list."""
         return self._with(assumptions=(*self.assumptions, *notes))
 
-    def per_bank(self, field: str, values: ArrayLike, allowed: Range) -> Floats:
+    def per_bank(self, field: str, values: ByBank, allowed: Range) -> Floats:
         """Return a checked value for each bank that is in, from one for each of those or of all."""
         array = carrying(values)
         if np.ndim(array) != 1:

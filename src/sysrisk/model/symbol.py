@@ -38,6 +38,12 @@ class Symbol:
         The level at which the capital requirement is set.
     capital_ratio : float
         The capital requirement as a share of risk-weighted assets.
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets([1000], capital=40, rwa=500)
+    >>> contagion(sheets, 2_000, symbol=Symbol(lgd=0.6)).obligor_pd.round(4).tolist()
+    [0.0014]
     """
 
     lgd: float = 0.45

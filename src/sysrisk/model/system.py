@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
 from sysrisk._tabular import shares
-from sysrisk._types import Floats, Ints
+from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError
 from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.factors import build_factors, sharpness
@@ -32,6 +31,16 @@ from sysrisk.model.weights import Weights
 
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
 FULL_LOSS = stand_in("lgd", "lgd is 1")
+
+
+class Changes(TypedDict, total=False):
+    """What `System.replace` takes."""
+
+    ead: ByBank
+    pd: ByBank
+    lgd: ByBank | RandomLGD
+    loading: ByBank
+    dof: float | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -86,13 +95,13 @@ class System(Portfolio):
 
     def __init__(
         self,
-        ead: ArrayLike,
-        pd: ArrayLike,
-        lgd: ArrayLike | RandomLGD | None = None,
-        loading: ArrayLike | None = None,
+        ead: ByBank,
+        pd: ByBank,
+        lgd: ByBank | RandomLGD | None = None,
+        loading: ByBank | None = None,
         *,
-        factor: Any = None,
-        correlation: Any = None,
+        factor: Matrix | None = None,
+        correlation: Matrix | None = None,
         names: Iterable[object] | None = None,
         factor_names: Sequence[object] | None = None,
         obligor: Iterable[object] | None = None,
@@ -162,8 +171,8 @@ class System(Portfolio):
         for banks in np.array_split(np.arange(len(self)), len(self) // 2048 + 1):
             lgd = recovery.curves[recovery.kind[banks], 0] * KNOT_WEIGHTS
             for scale, chance in zip(scales, chances, strict=True):
-                margin = scale * threshold[banks, None] - link[banks, None] * KNOTS
-                rate[banks] += chance * (lgd * ndtr(margin * sharp[banks, None])).sum(axis=1)
+                probit = scale * threshold[banks, None] - link[banks, None] * KNOTS
+                rate[banks] += chance * (lgd * ndtr(probit * sharp[banks, None])).sum(axis=1)
         return self.ead * rate
 
     @property
@@ -231,18 +240,19 @@ class System(Portfolio):
         height = (self.default_loss - self.certain_loss) * (self.pd > 0)
         return height[:, None], self.pd[:, None]
 
-    def replace(self, **changes: Any) -> "System":
+    def replace(self, **new: Unpack[Changes]) -> "System":
         """Return a copy with new `ead`, `pd`, `lgd`, `loading` or `dof`; the rest stays as it is.
 
         A loading that came from the Basel formula does not follow a new `pd`. If the LGD is
         random, numbers replace its mean.
         """
+        changes: dict[str, Any] = dict(new)  # as given, so far unchecked
         for key in changes.keys() - {*RANGES, "dof"}:
             raise InputError(f"{key} cannot be replaced; choose from {', '.join(RANGES)}, dof.")
         assumed = not_about(self.assumptions, *changes)
         dof = checked_dof(changes.pop("dof", self.dof))
         random = changes.pop("lgd") if isinstance(changes.get("lgd"), RandomLGD) else None
-        checked = {key: per_bank(key, new, self.names, RANGES[key]) for key, new in changes.items()}
+        checked = {key: per_bank(key, x, self.names, RANGES[key]) for key, x in changes.items()}
         if self.recovery and "lgd" in checked:
             old = self.recovery
             random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
@@ -255,7 +265,7 @@ class System(Portfolio):
         """Return a copy in which a random LGD is fixed at its mean."""
         return self._with(recovery=None)
 
-    def with_correlation(self, correlation: ArrayLike) -> "System":
+    def with_correlation(self, correlation: Matrix) -> "System":
         """Return a copy whose factors have this matrix, in the order of `factors.names`."""
         kept = not_about(self.assumptions, "correlation")
         factors = self.factors.with_correlation(correlation, self.names)
@@ -265,7 +275,7 @@ class System(Portfolio):
         own = replace(self.recovery.model, mean=self.lgd, sensitivity=self.recovery.sensitivity)
         return system._recovering(own)
 
-    def select(self, banks: ArrayLike) -> "System":
+    def select(self, banks: ByBank) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""
         chosen = np.array(np.asarray(carrying(banks)).tolist())  # a dict's flags are objects
         if chosen.dtype == bool or isinstance(banks, Mapping):

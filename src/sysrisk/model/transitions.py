@@ -13,8 +13,8 @@ from sysrisk.model.labelled import Kind, axis_of, carrying, match_labels
 from sysrisk.model.labels import aligned
 from sysrisk.model.validation import Range, floats, within
 
-ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05
-MOST_RATINGS = 100
+ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05  # of a row's sum: as computed, and as printed
+MOST_RATINGS = 100  # no agency has a third as many; more shows a misread file
 # One-year PDs of good ratings are often 0 or out of order. Over ten, downgrades rank them.
 LONG_RUN = 10
 PROBABILITY = Range(0, 100.5, "a probability")  # wide enough to recognise percent later

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from sysrisk.errors import InputError, listing
 from sysrisk.model.labelled import carrying, same_codes
 from sysrisk.model.labels import aligned, no_error_values
 
-LARGEST_AMOUNT = 1e30
+Choice = TypeVar("Choice", bound=str)
+LARGEST_AMOUNT = 1e30  # far above any money, and its powers still fit in a double
 
 
 @dataclass(frozen=True)
@@ -141,11 +142,11 @@ def integer(field: str, value: object, low: int, high: int) -> int:
     raise InputError(f"{field} is {value!r}; give a whole number from {low:,} to {high:,}.")
 
 
-def choice(field: str, value: object, options: Iterable[str]) -> str:
+def choice(field: str, value: object, options: Iterable[Choice]) -> Choice:
     """Return `value` if it is one of the options."""
-    if not isinstance(value, str) or value not in options:
+    if not isinstance(value, str) or value not in set[str](options):
         raise InputError(f"{field} is {value!r}; choose from {', '.join(map(repr, options))}.")
-    return value
+    return cast(Choice, value)
 
 
 def instance(field: str, value: object, *kinds: type) -> None:

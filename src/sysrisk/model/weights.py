@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._types import Floats, Ints
+from sysrisk.model.record import Validated
 
 DENSE_CELLS = 2**22  # of a slice that is made dense: 32 MB
 
 
 @dataclass(frozen=True, eq=False)
-class Weights(Record):
+class Weights(Validated):
     """Rows × `width` columns. Row i has the entries from `start[i]` up to `start[i + 1]`."""
 
     start: Ints

@@ -1,14 +1,12 @@
 """The cascade of defaults that given losses set off."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sysrisk._kernels import contagion as kernel
-from sysrisk._types import Flags, Floats, Ints, Record
+from sysrisk._types import ByBank, Flags, Floats, Ints, Matrix, Record
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import carrying
 from sysrisk.model.labels import align
@@ -39,6 +37,12 @@ class Cascade(Record):
         What it pays on its debts, external ones included; under DebtRank, what they are worth.
     distress : ndarray
         The share of its capital that it has lost, from 0 to 1; DebtRank's h.
+
+    Examples
+    --------
+    >>> end = cascade([8, 0], capital=[5, 3], exposures=[[0, 0], [10, 0]])
+    >>> end.round.tolist(), end.contagion_loss.tolist()
+    ([0, 1], [0.0, 4.0])
     """
 
     round: Ints
@@ -59,15 +63,15 @@ class Cascade(Record):
 
 
 def cascade(
-    losses: ArrayLike,
-    capital: ArrayLike,
-    exposures: Any,
+    losses: ByBank,
+    capital: ByBank,
+    exposures: Matrix,
     loss_rate: float = 0.4,
     *,
     rule: RuleName = "symbol",
     alpha: float | None = None,
     beta: float | None = None,
-    external_liabilities: ArrayLike = 0.0,
+    external_liabilities: ByBank = 0.0,
 ) -> Cascade:
     """Spread losses through an interbank network; a bank fails if its loss exceeds its capital.
 
@@ -78,6 +82,7 @@ def cascade(
     losses : array_like, banks or scenarios × banks
         Each bank's own loss.
     capital : array_like
+        What each bank can lose before it fails.
     exposures : array_like or sparse matrix, banks × banks
         Entry (i, j) is what bank i has lent to bank j.
     loss_rate : float

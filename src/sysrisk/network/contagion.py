@@ -1,7 +1,6 @@
 """The SYMBOL model with interbank contagion: Zedda, Pagano and Cannas (2012)."""
 
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
 from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, number
@@ -20,6 +19,7 @@ from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, CoVaRReader, count_e
 from sysrisk.network.crises import AFTER, BEFORE, Simulation
 from sysrisk.network.impact import impacts_in
 from sysrisk.network.large import LargeCrises, large_band, roles
+from sysrisk.network.matrices import LoansOrMethod
 from sysrisk.network.measure import Measure
 from sysrisk.network.results import Contagion
 from sysrisk.network.rules import Rule, RuleName
@@ -36,7 +36,7 @@ def contagion(
     sheets: BalanceSheets,
     crises: int = 100_000,
     *,
-    exposures: Any = "proportional",
+    exposures: LoansOrMethod = "proportional",
     rule: RuleName = "symbol",
     loss_rate: float = 0.4,
     alpha: float | None = None,
@@ -45,7 +45,7 @@ def contagion(
     correlation: float | System = 0.5,
     recapitalisation: float = 0.0,
     symbol: Symbol | None = None,
-    out_of_range: str = "error",
+    out_of_range: OutOfRange = "error",
     q: float = 0.999,
     covar_q: float = 0.9,
     threshold: float | None = None,
@@ -60,6 +60,7 @@ def contagion(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     crises : int
         Scenarios with at least one default.
     exposures : str, array_like or sparse matrix
@@ -68,6 +69,8 @@ def contagion(
         A frame or a dict of dicts is matched by name, and any matrix is held against `sheets`.
     rule, loss_rate, alpha, beta
         As for `cascade`. Under clearing, all of a bank's liabilities rank equally.
+    rescale : bool
+        As for `interbank_matrix`.
     correlation : float or System
         The correlation of any two banks' shocks, or a system whose loadings and factors to use.
     recapitalisation : float

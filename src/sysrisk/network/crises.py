@@ -23,7 +23,7 @@ Summary = TypeVar("Summary")
 BEFORE, AFTER = "before", "after"  # the excess losses without and with contagion
 BLOCK_WORK, LONGEST_BLOCK = 2**21, 2**16  # banks × crises; crises
 HELD_DEFAULTS = 2**22  # with two losses each, about 200 MB
-MOST_KEPT_DEFAULTS = 10**8
+MOST_KEPT_DEFAULTS = 10**8  # some GB of sparse arrays
 CRISIS_STREAM = 8
 
 
@@ -100,7 +100,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Source:
+class CrisisModel:
     """What makes a crisis: the banks' shocks, their network, and a step that finds other losses."""
 
     shocks: Shocks
@@ -116,13 +116,13 @@ class Simulation:
     enough is then `held` for the next pass; an executor's workers draw it again.
     """
 
-    source: Source
+    source: CrisisModel
     blocks: list[Block]
     runner: Runner
     held: dict[Block, Draw] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: Source, crises: int, seed: int, runner: Runner) -> "Simulation":
+    def of(cls, source: CrisisModel, crises: int, seed: int, runner: Runner) -> "Simulation":
         """Cut the work into blocks by its size alone."""
         quotas = np.diff(np.arange(BATCHES + 1) * crises // BATCHES)
         length = int(np.clip(BLOCK_WORK // len(source.shocks.pd), 1, LONGEST_BLOCK))
@@ -181,11 +181,11 @@ class Simulation:
         return matrix
 
 
-def _summary(summarise: Callable[[Draw], Summary], source: Source, block: Block) -> Summary:
+def _summary(summarise: Callable[[Draw], Summary], source: CrisisModel, block: Block) -> Summary:
     return summarise(_draw(source, block))
 
 
-def _draw(source: Source, block: Block) -> Draw:
+def _draw(source: CrisisModel, block: Block) -> Draw:
     generator, wanted, chunks = np.random.default_rng(block.key), block.size, []
     shocks = source.shocks
     while wanted:

@@ -5,13 +5,13 @@ Entry (i, j) is what bank i has lent to bank j.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sysrisk._notes import facts_of
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.labelled import Axis, Kind, Labelled, axis_of, carrying, labelled
 from sysrisk.model.labels import square
@@ -33,10 +33,8 @@ class Exposures(sparse.csc_array):
     assumptions: tuple[str, ...] = ()
 
 
-class Fitted(NamedTuple):
+class Fitted(sparse.csc_array):
     """Loans that were built for the banks that stay, and so need no checks."""
-
-    loans: sparse.csc_array
 
 
 def labelled_loans(exposures: Any, names: Sequence[str] = ()) -> Any:
@@ -78,7 +76,9 @@ def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> Any:
     return entries.tocsc()
 
 
-def among(exposures: Any, sheets: BalanceSheets, rescale: bool) -> tuple[Any, list[str]]:
+def among(
+    exposures: Matrix, sheets: BalanceSheets, rescale: bool
+) -> tuple[sparse.csc_array, list[str]]:
     """Return the loans among the banks of `sheets`, in their order and unit, and any notes.
 
     With `rescale`, they are held against interbank totals that were made to add up alike.
@@ -98,8 +98,8 @@ def among(exposures: Any, sheets: BalanceSheets, rescale: bool) -> tuple[Any, li
 
 
 def in_order(
-    exposures: Any, sheets: BalanceSheets, *, as_marks: bool = False
-) -> tuple[Any, list[str]]:
+    exposures: Matrix, sheets: BalanceSheets, *, as_marks: bool = False
+) -> tuple[sparse.csc_array, list[str]]:
     """Return the same without a look at the banks' totals. Marks may be on the diagonal too."""
     values = labelled_loans(exposures, sheets.given_names)
     checked = sparse.csc_array if as_marks else partial(checked_matrix, names=sheets.names)
@@ -129,7 +129,9 @@ def in_order(
     return matrix, notes
 
 
-def _held_against(matrix: Any, sheets: BalanceSheets, reported: dict[str, Floats]) -> list[str]:
+def _held_against(
+    matrix: sparse.csc_array, sheets: BalanceSheets, reported: dict[str, Floats]
+) -> list[str]:
     """Refuse loans that no balance sheet can hold, and warn of those that contradict its totals."""
     lent, borrowed = (np.asarray(matrix.sum(axis=axis)).ravel() for axis in (1, 0))
     remedy = (

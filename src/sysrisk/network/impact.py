@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, percentages
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import POSITIVE, choice, instance, number
 from sysrisk.network import matrices
 from sysrisk.network.cascade import spread
 from sysrisk.network.exposures import among
+from sysrisk.network.matrices import LoansOrMethod
 from sysrisk.network.rules import Network, Rule, RuleName, interbank_debts, lost_on
 
 BLOCK_CELLS = 2**18  # shocked banks × banks of one block of cascades
 BEYOND_ROUNDING = 1 + 1e-9  # so that a loss of all capital is a default
-POWER_STEPS = 200
+POWER_STEPS = 200  # the eigenvalue is shown to three digits only
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,6 +37,14 @@ class Impacts(Tabular):
     amplification : float
         The largest eigenvalue of loans over lenders' capital. From 1 up, DebtRank turns any loss,
         however small, into a default.
+    rule, shock
+        Of the run.
+
+    Examples
+    --------
+    >>> ring = [[0, 0.5, 0], [0, 0, 0.5], [0.5, 0, 0]]
+    >>> round(impacts(BalanceSheets([9, 9, 9], 1, 5), ring).amplification, 6)
+    0.5
     """
 
     rule: str
@@ -58,7 +66,7 @@ class Impacts(Tabular):
             "Amplification": f"{self.amplification:.3g}",
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return {key: getattr(self, key) for key in ("rule", "shock", "amplification")}
 
     def columns(self) -> dict[str, Column]:
@@ -76,7 +84,7 @@ class Impacts(Tabular):
 
 def impacts(
     sheets: BalanceSheets,
-    exposures: Any = "proportional",
+    exposures: LoansOrMethod = "proportional",
     *,
     rule: RuleName = "debtrank",
     shock: float = 1.0,
@@ -91,6 +99,7 @@ def impacts(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     exposures, rule, loss_rate, alpha, beta, rescale, threads
         As for `contagion`.
     shock : float

@@ -17,7 +17,7 @@ from sysrisk.network.measure import Measure
 from sysrisk.network.sums import BlockSums
 from sysrisk.network.totals import Totals
 
-FEWEST_FOR_MEAN = 10
+FEWEST_FOR_MEAN = 10  # crises; with fewer, most batches have none
 LARGE_FROM = 0.9  # the threshold's level among crises
 
 

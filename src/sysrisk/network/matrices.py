@@ -3,34 +3,42 @@
 Entry (i, j) is what bank i has lent to bank j.
 """
 
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import sparse
 
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Matrix
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import choice, instance, reject
 from sysrisk.network.rules import Loans, Product
 
-METHODS = ("proportional", "maximum-entropy", "sparse")
-MARGIN_ERROR = 1e-10
+MatrixMethod = Literal["proportional", "maximum-entropy", "sparse"]
+METHODS: tuple[MatrixMethod, ...] = get_args(MatrixMethod)
+#: The interbank loans: the name of a way to fill the matrix, or the matrix.
+LoansOrMethod: TypeAlias = MatrixMethod | Matrix
+TOTALS_ERROR = 1e-10  # relative, in a bank's totals
 TOTALS_MARGIN = 0.05  # a smaller gap between the two totals hardly moves a result
 GROSS_GAP = 10  # times; business beyond the system explains less, and a slip in the data more
-MOST_SWEEPS = 200_000
-MOST_DENSE = 10_000
+MOST_SWEEPS = 200_000  # scaling is slow where the totals leave hardly any freedom
+MOST_DENSE = 10_000  # banks, whose matrix takes 800 MB
 
 
 def interbank_matrix(
-    sheets: BalanceSheets, method: str = "maximum-entropy", *, rescale: bool = False, seed: int = 0
-) -> Any:
+    sheets: BalanceSheets,
+    method: MatrixMethod = "maximum-entropy",
+    *,
+    rescale: bool = False,
+    seed: int = 0,
+) -> Floats | sparse.csc_array:
     """Build exposures from each bank's interbank assets and liabilities.
 
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     method : {"maximum-entropy", "sparse", "proportional"}
         The most even matrix with these row and column sums; a most concentrated one, with at most
         two links for each bank; or the rule of Zedda et al., which meets the liabilities only.
@@ -60,7 +68,7 @@ def interbank_matrix(
     if method == "proportional" and not rescale:
         doubt_totals(sheets)
     built = build(sheets, method, rescale, checked_seed(seed))[0]
-    if method == "sparse":
+    if method == "sparse" and not isinstance(built, tuple):
         return built
     dense = np.outer(*built) if isinstance(built, tuple) else built.toarray()
     np.fill_diagonal(dense, 0)
@@ -82,9 +90,9 @@ def build(sheets: BalanceSheets, method: str, rescale: bool, seed: int) -> tuple
     share = (lent + borrowed) / total
     remedy = "No matrix fits, since such a bank would have to lend to itself."
     field = "Interbank assets plus liabilities, over the system's total,"
-    reject(share > 1 + MARGIN_ERROR, field, share, sheets.names, remedy)
+    reject(share > 1 + TOTALS_ERROR, field, share, sheets.names, remedy)
     # If one bank is a party to every loan, only one matrix fits.
-    if method == "sparse" or share.max() > 1 - MARGIN_ERROR:
+    if method == "sparse" or share.max() > 1 - TOTALS_ERROR:
         return _concentrated(lent, borrowed, seed), assumed
     return _most_even(lent, borrowed), assumed
 
@@ -98,7 +106,7 @@ def _sums(sheets: BalanceSheets) -> tuple[float, float, str]:
 def balanced(sheets: BalanceSheets, rescale: bool) -> tuple[Floats, Floats, list[str]]:
     """Return interbank assets and liabilities that add up alike, and a note if they did not."""
     smaller, larger, sums = _sums(sheets)
-    differ = larger - smaller > MARGIN_ERROR * smaller
+    differ = larger - smaller > TOTALS_ERROR * smaller
     if differ and not (rescale and smaller):
         raise InputError(
             f"No matrix fits: {sums}. Correct them, or pass rescale=True (--rescale) to scale "
@@ -138,12 +146,12 @@ def _sums_of_others(values: Floats) -> Floats:
 
 
 def _most_even(lent: Floats, borrowed: Floats) -> Product:
-    """Scale rows and columns in turn (RAS), until every bank's margins are met."""
+    """Scale rows and columns in turn (RAS), until every bank's totals are met."""
     rows = lent
     for _ in range(MOST_SWEEPS):
         columns = borrowed / _sums_of_others(rows)
         reach = _sums_of_others(columns)
-        if (np.abs(rows * reach - lent) <= MARGIN_ERROR * lent).all():
+        if (np.abs(rows * reach - lent) <= TOTALS_ERROR * lent).all():
             return rows, columns
         rows = lent / reach
     raise InputError(
@@ -152,7 +160,7 @@ def _most_even(lent: Floats, borrowed: Floats) -> Product:
     )
 
 
-def _concentrated(lent: Floats, borrowed: Floats, seed: int) -> Any:
+def _concentrated(lent: Floats, borrowed: Floats, seed: int) -> sparse.csc_array:
     """Lay lenders and borrowers round one circle, turned so that no bank meets itself.
 
     Each overlap of a lender's arc with a borrower's is a loan.

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from scipy import sparse
+
 from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.network.measure import Measure
 
@@ -58,6 +60,18 @@ class Contagion(Tabular):
         Excess losses after and before contagion, if they were asked for.
     left_out, clipped : tuple of str
         The banks that the options removed or adjusted.
+    crises, seed, covar_q
+        Of the run.
+    obligor_pd : ndarray
+        The PD of each bank's borrowers that its RWA implies.
+    system, measures : dict
+        The figures for the system and by bank, with their errors. Each is an attribute too.
+
+    Examples
+    --------
+    >>> found = contagion(BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10), 10_000)
+    >>> found.expected_loss > found.expected_loss_before
+    True
     """
 
     names: tuple[str, ...]
@@ -74,8 +88,8 @@ class Contagion(Tabular):
     after: TailRisk
     impact: Floats | None = None
     vulnerability: Floats | None = None
-    losses: Any = None
-    primary_losses: Any = None
+    losses: sparse.csr_array | None = None
+    primary_losses: sparse.csr_array | None = None
     left_out: tuple[str, ...] = ()
     clipped: tuple[str, ...] = ()
     given: Mapping[str, Column] = field(default_factory=dict)
@@ -139,7 +153,7 @@ class Contagion(Tabular):
             "Role": ROLE_RULE,
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ["crises", "seed", "covar_q", "rounds", "rounds_se", "left_out", "clipped"]
         keys += [key + suffix for key in self.system for suffix in ("", "_se")]
         risks = {"before": self.before.totals(), "after": self.after.totals()}

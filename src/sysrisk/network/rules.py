@@ -14,7 +14,7 @@ from sysrisk.model.validation import FRACTION, choice, number
 RuleName = Literal["symbol", "eisenberg-noe", "rogers-veraart", "debtrank"]
 RULES: tuple[str, ...] = get_args(RuleName)
 KERNEL_RULES = {"symbol": 0, "eisenberg-noe": 1, "rogers-veraart": 1, "debtrank": 2}
-ROUNDING = 1e-12
+ROUNDING = 1e-12  # of a bank's size: a loss this near its capital is equal to it
 
 Product = tuple[Floats, Floats]  # entry (i, j) is first[i] * second[j], off the diagonal
 Loans = Product | sparse.csc_array  # entry (i, j) is what bank i has lent to bank j

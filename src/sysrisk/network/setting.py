@@ -1,9 +1,9 @@
 """From balance sheets and options to what draws SYMBOL's crises."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sysrisk._notes import not_about
 from sysrisk._tabular import Column
@@ -11,17 +11,18 @@ from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import Axis
-from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets
+from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets, OutOfRange
 from sysrisk.model.symbol import NO_PD, Symbol
 from sysrisk.model.system import System, base_model, whole_banks
 from sysrisk.model.validation import FRACTION, bank_names, choice, instance, integer, number
 from sysrisk.network import matrices
-from sysrisk.network.crises import Source
+from sysrisk.network.crises import CrisisModel
 from sysrisk.network.exposures import Fitted, among
+from sysrisk.network.matrices import LoansOrMethod
 from sysrisk.network.rules import Loans, Network, Rule, interbank_debts
 from sysrisk.network.shocks import Shocks
 
-FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7
+FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7  # two for each batch; a bound on memory
 
 
 def checked_crises(crises: object) -> int:
@@ -54,7 +55,7 @@ class Setting:
         cls,
         given: BalanceSheets,
         symbol: Symbol | None,
-        out_of_range: str,
+        out_of_range: OutOfRange,
         correlation: float | System,
     ) -> "Setting":
         """Check the arguments, which `contagion` describes. The banks have no loans yet."""
@@ -83,14 +84,14 @@ class Setting:
         )
         return cls(given, sheets, places, symbol, obligor_pd, *own, factor, no_loans, notes)
 
-    def with_loans(self, exposures: Any, rescale: bool, seed: int) -> "Setting":
+    def with_loans(self, exposures: LoansOrMethod, rescale: bool, seed: int) -> "Setting":
         """Return the setting with the network that a method builds, or that is given."""
         if isinstance(exposures, Fitted):
-            return replace(self, loans=exposures.loans)
+            return replace(self, loans=sparse.csc_array(exposures))
         if not isinstance(exposures, str):
-            loans, notes = among(exposures, self.given, bool(rescale))
-            loans = loans[self.places][:, self.places].tocsc()
-            return replace(self, loans=loans, assumptions=(*self.assumptions, *notes))
+            given, notes = among(exposures, self.given, bool(rescale))
+            staying = given[self.places][:, self.places].tocsc()
+            return replace(self, loans=staying, assumptions=(*self.assumptions, *notes))
         method = choice("exposures", exposures, matrices.METHODS)
         loans, notes = matrices.build(self.sheets, method, bool(rescale), seed)
         doubts = (
@@ -103,7 +104,7 @@ class Setting:
     def liabilities(self) -> Floats:
         return self.sheets.total_assets - self.sheets.capital
 
-    def source(self, rule: Rule, reserve: Floats) -> Source:
+    def source(self, rule: Rule, reserve: Floats) -> CrisisModel:
         """Return what draws crises, where a bank fails once its capital is below its `reserve`."""
         assets, capital = self.sheets.total_assets, self.sheets.capital
         factors = self.loading, self.sector, self.directions
@@ -111,7 +112,7 @@ class Setting:
         if shocks.ceiling < 1e-30:
             raise InputError("No bank can lose its capital, so there are no crises to draw.")
         debts = np.maximum(self.liabilities, interbank_debts(self.loans))
-        return Source(shocks, Network.of(self.loans, rule, debts, capital, assets, reserve))
+        return CrisisModel(shocks, Network.of(self.loans, rule, debts, capital, assets, reserve))
 
     def template(self, q: float, crises: int, seed: int) -> TailRisk:
         """Return a tail risk of these banks that has no losses yet."""
@@ -134,7 +135,7 @@ class Setting:
 
 
 def implied_pds(
-    sheets: BalanceSheets, symbol: Symbol, out_of_range: str
+    sheets: BalanceSheets, symbol: Symbol, out_of_range: OutOfRange
 ) -> tuple[BalanceSheets, Floats]:
     """Return the banks that stay, and their obligor PDs."""
     outside = symbol.has_no_pd(sheets.rwa / sheets.total_assets)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats, Ints, Singles
@@ -17,7 +17,7 @@ from sysrisk.estimation.streams import key_array
 from sysrisk.model.basel import corporate_correlation
 from sysrisk.model.symbol import Symbol
 
-VECTOR = 16
+VECTOR = 16  # singles in the widest register, to which the arrays are padded
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ class Shocks:
         fatal = symbol.fatal_shock(obligor_pd, capital / assets)
         correlation, scale = corporate_correlation(obligor_pd), assets * symbol.severity(obligor_pd)
 
-        def padded(values: Any, dtype: Any = np.float32, fill: float = 0) -> Any:
+        def padded(
+            values: NDArray[Any], dtype: DTypeLike = np.float32, fill: float = 0
+        ) -> NDArray[Any]:
             return np.pad(values.astype(dtype), (0, -len(assets) % VECTOR), constant_values=fill)
 
         return cls(

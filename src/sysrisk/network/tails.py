@@ -17,7 +17,7 @@ from sysrisk.network.crises import Crises
 from sysrisk.network.sums import BlockSums
 from sysrisk.network.totals import Totals
 
-FEWEST_IN_TAIL = 20
+FEWEST_IN_TAIL = 20  # crises; with fewer, most batches have none
 WINDOW = 0.01  # of the VaR, within which crises give its contributions
 ROUNDING = 1e-12  # losses this close are one, such as that of a fund that is used up
 CROWDED = 0.25  # of the tail in one bin, from which the tail curve needs the bin's own losses

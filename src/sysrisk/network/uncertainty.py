@@ -3,15 +3,15 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures
-from sysrisk._types import Floats
-from sysrisk.engines.run import Execution, Run
+from sysrisk._types import Figures, Floats, Matrix
+from sysrisk.engines.run import Execution, Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn
-from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, choice, instance, number
@@ -36,7 +36,7 @@ class ContagionOptions(Execution, total=False):
     correlation: float | System
     recapitalisation: float
     symbol: Symbol | None
-    out_of_range: Literal["error", "clip", "drop"]
+    out_of_range: OutOfRange
     q: float
     covar_q: float
     threshold: float | None
@@ -55,6 +55,12 @@ class NetworkBands(Tabular):
         The share of the networks that a `band` holds.
     first : Contagion
         Under the first network, for the figures' errors.
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12])
+    >>> contagion_bands(sheets, 3, 2_000).band("es_contribution").shape
+    (3, 4)
     """
 
     draws: dict[str, Floats]
@@ -86,10 +92,14 @@ class NetworkBands(Tabular):
         lines["Loans"] = "{:,.0f} to {:,.0f}".format(*self.band("links")[::2])
         return lines | {"ES without contagion": figures([self.first.before.es])[0]}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         overall = (key for key, own in self.draws.items() if own.ndim == 1)
         bands = {key: dict(zip(ENDS, self.band(key), strict=True)) for key in overall}
-        own = {"networks": len(self.draws["links"]), "level": self.level, "q": self.first.after.q}
+        own: Figures = {
+            "networks": len(self.draws["links"]),
+            "level": self.level,
+            "q": self.first.after.q,
+        }
         return own | {"crises": self.first.crises, "seed": self.first.seed} | bands
 
     def columns(self) -> dict[str, Column]:
@@ -118,7 +128,7 @@ def contagion_bands(
     crises: int = 20_000,
     *,
     density: float = 0.2,
-    known: Any = None,
+    known: Matrix | None = None,
     rescale: bool = False,
     band: float = 0.9,
     **options: Unpack[ContagionOptions],
@@ -128,8 +138,11 @@ def contagion_bands(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     networks : int
+        How many to sample.
     crises : int
+        How many to run through each.
     density, known, rescale
         As for `sample_networks`.
     band : float
@@ -150,12 +163,11 @@ def contagion_bands(
     """
     instance("sheets", sheets, BalanceSheets)
     level = number("band", band, LEVEL)
-    where: Any = {key: value for key, value in options.items() if key in Execution.__annotations__}
-    run, symbol = Run.checked(**where), options.get("symbol") or Symbol()
+    run, symbol = Run.checked(**execution_in(options)), options.get("symbol") or Symbol()
     staying = implied_pds(sheets, symbol, options.get("out_of_range", "error"))[0]
     chain = Chain.of(staying, density, known, rescale)
     rows, first = [], None
-    each: Any = {**options, "progress": False}
+    each: ContagionOptions = {**options, "progress": False}
     for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):
         with warnings.catch_warnings(action="ignore", category=SysriskWarning):
             found = contagion(sheets, crises, exposures=Fitted(loans), **each)

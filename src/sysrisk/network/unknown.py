@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from scipy import sparse
 
 from sysrisk._kernels import cycles
-from sysrisk._types import Flags, Floats
+from sysrisk._types import Flags, Floats, Matrix
 from sysrisk.engines.run import Execution, Run
 from sysrisk.errors import InputError
 from sysrisk.estimation.streams import stream_keys
@@ -41,7 +41,9 @@ class Chain:
     assumptions: tuple[str, ...]
 
     @classmethod
-    def of(cls, sheets: BalanceSheets, density: float, known: Any, rescale: bool) -> "Chain":
+    def of(
+        cls, sheets: BalanceSheets, density: float, known: Matrix | None, rescale: bool
+    ) -> "Chain":
         """Check the arguments, which `sample_networks` describes."""
         instance("sheets", sheets, BalanceSheets)
         count, density = len(sheets), number("density", density, DENSITY)
@@ -83,7 +85,7 @@ class Chain:
         return sparse.csc_array(loans)
 
 
-def _known(known: Any, sheets: BalanceSheets) -> tuple[Floats, Flags]:
+def _known(known: Matrix | None, sheets: BalanceSheets) -> tuple[Floats, Flags]:
     """Return the known loans, and which entries are known; the diagonal always is."""
     count = len(sheets)
     given, fixed = np.zeros((count, count)), np.eye(count, dtype=bool)
@@ -119,7 +121,7 @@ def sample_networks(
     count: int = 50,
     *,
     density: float = 0.2,
-    known: Any = None,
+    known: Matrix | None = None,
     rescale: bool = False,
     **execution: Unpack[Execution],
 ) -> list[sparse.csc_array]:
@@ -128,6 +130,7 @@ def sample_networks(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     count : int
         How many to draw. Each is the end of a Markov chain of its own.
     density : float

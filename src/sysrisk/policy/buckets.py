@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._tabular import shares
-from sysrisk._types import Floats, Ints
+from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import like
 from sysrisk.model.validation import AMOUNT, FRACTION, SIGNED_AMOUNT, integer, within
@@ -15,18 +14,29 @@ GSIB_CUTOFFS = (130, 230, 330, 430, 530)  # basis points of the system
 GSIB_SURCHARGES = (0.01, 0.015, 0.02, 0.025, 0.035)  # of risk-weighted assets
 
 
-def _checked(contributions: ArrayLike) -> Floats:
+def _checked(contributions: ByBank) -> Floats:
     values = within("contributions", contributions, SIGNED_AMOUNT)
     if values.ndim != 1 or not len(values):
         raise InputError(f"contributions has shape {values.shape}; give one for each bank.")
     return values
 
 
-def rating_buckets(contributions: ArrayLike, k: int = 3) -> Ints:
+def rating_buckets(contributions: ByBank, k: int = 3) -> Ints:
     """Return each bank's bucket, 0 for the most important: Düllmann and Puzanova, section 8.1.
 
     This is the exact optimum of k-means. Equal values share a bucket, so there are fewer than `k`
     buckets if there are fewer distinct values.
+
+    Parameters
+    ----------
+    contributions : array_like
+        Each bank's part in the risk.
+    k : int
+        The number of buckets.
+
+    Returns
+    -------
+    ndarray of int
 
     Examples
     --------
@@ -69,11 +79,25 @@ class GsibBuckets(NamedTuple):
 
 
 def gsib_buckets(
-    contributions: ArrayLike,
-    cutoffs: ArrayLike = GSIB_CUTOFFS,
-    surcharges: ArrayLike = GSIB_SURCHARGES,
+    contributions: ByBank,
+    cutoffs: ByBank = GSIB_CUTOFFS,
+    surcharges: ByBank = GSIB_SURCHARGES,
 ) -> GsibBuckets:
     """Bucket banks as the Basel G-SIB framework does, scoring them by their share of the risk.
+
+    Parameters
+    ----------
+    contributions : array_like
+        Each bank's part in the risk.
+    cutoffs : array_like
+        The score, in basis points, from which each bucket starts.
+    surcharges : array_like
+        Of each bucket, as a share of RWA.
+
+    Returns
+    -------
+    named tuple of ndarray
+        Each bank's `score`, `bucket` (0 for none) and `surcharge`.
 
     Examples
     --------

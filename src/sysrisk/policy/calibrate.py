@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley
 from sysrisk.engines.results import TailRisk
@@ -22,10 +21,11 @@ from sysrisk.model.system import System, base_model, whole_banks
 from sysrisk.model.validation import LEVEL, POSITIVE, choice, instance, number, per_bank, reject
 from sysrisk.policy.damping import Damping
 
-RULES = ("equal-pd", "equal-shapley", "minimum")
-PRESENT_RATIO = 0.04
+CapitalRule = Literal["equal-pd", "equal-shapley", "minimum"]
+RULES: tuple[CapitalRule, ...] = get_args(CapitalRule)
+PRESENT_RATIO = 0.04  # capital over assets at which the PDs hold, as in Tarashev et al.
 SAFEST = -8.0  # Φ⁻¹ of the lowest PD considered
-MOST_STEPS = 60
+MOST_STEPS = 60  # ends a search that does not settle
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +42,16 @@ class CapitalCalibration(Tabular):
         The system with the PDs that follow; `risk` is its tail risk.
     converged : bool
         Whether the rule holds, within any sampling noise. The target is met either way.
+    rule, target
+        As they were asked for.
+    risk : TailRisk
+        Of the system with that capital.
+
+    Examples
+    --------
+    >>> found = policy.calibrate_capital(System([100, 50], 0.001, loading=0), 15)
+    >>> found.system.pd.round(5).tolist()
+    [0.0002, 0.0002]
     """
 
     rule: str
@@ -68,7 +78,7 @@ class CapitalCalibration(Tabular):
         capital = f"{with_error(self.capital.sum())}, {self.aggregate_ratio:.3%} of size"
         return {"ES": with_error(self.risk.es, self.risk.es_se), "Capital": capital}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("rule", "target", "aggregate_ratio", "converged")
         return {"q": self.risk.q, "es": self.risk.es} | {key: getattr(self, key) for key in keys}
 
@@ -98,10 +108,10 @@ def calibrate_capital(
     system: System,
     target: float,
     q: float = 0.998,
-    rule: str = "equal-pd",
+    rule: CapitalRule = "equal-pd",
     *,
-    volatility: ArrayLike = 0.035,
-    psi: ArrayLike | None = None,
+    volatility: ByBank = 0.035,
+    psi: ByBank | None = None,
     orderings: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -116,6 +126,7 @@ def calibrate_capital(
     target : float
         An ES in money.
     q : float
+        The confidence level.
     rule : {"equal-pd", "equal-shapley", "minimum"}
         Equal PDs; equal Shapley values per unit of size; or the least capital in all (a local
         minimum, reached from equal PDs).
@@ -125,6 +136,10 @@ def calibrate_capital(
         By default, what gives each bank its present PD at 4% capital.
     orderings, seed, threads, executor
         As for `shapley`.
+
+    Returns
+    -------
+    CapitalCalibration
 
     Examples
     --------

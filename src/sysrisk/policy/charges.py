@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._tabular import Column, Tabular, figures, shares, with_error
-from sysrisk._types import Flags, Floats
+from sysrisk._types import ByBank, Figures, Flags, Floats
 from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
 from sysrisk.model.rated import RatedSystem
@@ -33,9 +33,7 @@ def add_ons(at_level: Floats, at_varying: Floats, minimum: Floats) -> tuple[Floa
     return charge, np.maximum(at_varying - np.maximum(at_level, minimum), 0)
 
 
-def _add_ons(
-    risk: TailRisk, varying: TailRisk, minimum_capital: ArrayLike
-) -> tuple[Floats, Floats]:
+def _add_ons(risk: TailRisk, varying: TailRisk, minimum_capital: ByBank) -> tuple[Floats, Floats]:
     instance("risk", risk, TailRisk)
     instance("varying_risk", varying, TailRisk)
     if risk.names != varying.names:
@@ -44,8 +42,20 @@ def _add_ons(
     return add_ons(risk.es_contributions, varying.es_contributions, minimum)
 
 
-def capital_charge(risk: TailRisk, minimum_capital: ArrayLike) -> Floats:
+def capital_charge(risk: TailRisk, minimum_capital: ByBank) -> Floats:
     """Return the systemic capital charge: the ES contribution beyond the minimum capital.
+
+    Parameters
+    ----------
+    risk : TailRisk
+        At the fixed level.
+    minimum_capital : array_like
+        What each bank must hold in any case.
+
+    Returns
+    -------
+    ndarray
+        By bank, and never below 0.
 
     Examples
     --------
@@ -56,14 +66,42 @@ def capital_charge(risk: TailRisk, minimum_capital: ArrayLike) -> Floats:
 
 
 def countercyclical_buffer(
-    risk: TailRisk, varying_risk: TailRisk, minimum_capital: ArrayLike
+    risk: TailRisk, varying_risk: TailRisk, minimum_capital: ByBank
 ) -> Floats:
-    """Return the ES contribution at q(t) beyond the minimum capital and the systemic charge."""
+    """Return the ES contribution at q(t) beyond the minimum capital and the systemic charge.
+
+    Parameters
+    ----------
+    risk, varying_risk : TailRisk
+        Of one system, at the fixed level and at q(t).
+    minimum_capital : array_like
+        What each bank must hold in any case.
+
+    Returns
+    -------
+    ndarray
+        By bank, and never below 0.
+
+    Examples
+    --------
+    >>> risks = tail_risk(System([100], 0.0001), [0.999, 0.9998])
+    >>> policy.countercyclical_buffer(*risks, 4).round().tolist()
+    [40.0]
+    """
     return _add_ons(risk, varying_risk, minimum_capital)[1]
 
 
 def time_varying_level(system: System | RatedSystem) -> float:
     """Return q(t): one less the exposure-weighted mean PD, (5.2).
+
+    Parameters
+    ----------
+    system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -77,13 +115,29 @@ def time_varying_level(system: System | RatedSystem) -> float:
 def stabilisation_fees(
     system: System,
     total: float,
-    insured_deposits: ArrayLike = 0.0,
+    insured_deposits: ByBank = 0.0,
     q: float = 0.999,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Floats:
-    """Split the yearly `total` of a fund by ES contributions. The options are `tail_risk`'s.
+    """Split the yearly `total` of a fund by ES contributions.
 
-    Insured deposits are taken off each bank's exposure first.
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    total : float
+        The sum of the fees.
+    insured_deposits : array_like
+        Taken off each bank's exposure first.
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    ndarray
+        By bank.
 
     Examples
     --------
@@ -117,6 +171,11 @@ class Assessment(Tabular):
         minimum and the charge alone.
     bucket : tuple of str
         "A" for the most important by k-means, then "B" and so on.
+
+    Examples
+    --------
+    >>> policy.assess(System([100, 50], 0.0004, loading=0), [4, 2]).charge.round().tolist()
+    [36.0, 18.0]
     """
 
     risk: TailRisk
@@ -167,7 +226,7 @@ class Assessment(Tabular):
                 lines[label] = f"{passed.sum():,} of {len(passed):,} banks"
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         levels = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "method", "seed")}
         levels |= {f"{key}_varying": getattr(self.varying_risk, key) for key in ("q", "es")}
         return levels | {key: values.sum() for key, values in self._amounts().items()}
@@ -199,18 +258,39 @@ class Assessment(Tabular):
 
 def assess(
     system: System,
-    minimum_capital: ArrayLike,
+    minimum_capital: ByBank,
     *,
-    capital: ArrayLike | None = None,
+    capital: ByBank | None = None,
     q: float = 0.999,
     buckets: int = 3,
     fund: float | None = None,
-    insured_deposits: ArrayLike = 0.0,
-    **options: Any,
+    insured_deposits: ByBank = 0.0,
+    **options: Unpack[RunOptions],
 ) -> Assessment:
     """Compute charges, buffers and buckets; with `capital`, who holds enough; with `fund`, fees.
 
-    Further options are those of `tail_risk`.
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    minimum_capital : array_like
+        What each bank must hold in any case, such as 8% of its RWA.
+    capital : array_like, optional
+        What it holds.
+    q : float
+        The confidence level.
+    buckets : int
+        How many groups of like importance to form.
+    fund : float, optional
+        The yearly sum to split into fees.
+    insured_deposits : array_like
+        Taken off the exposures, for the fees alone.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Assessment
 
     Examples
     --------

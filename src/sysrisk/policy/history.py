@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from sysrisk._tabular import Column, Listing, Tabular, figures, percentages
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Method, Run
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
@@ -60,6 +60,18 @@ class History(Tabular):
         At `q_varying`, which is q(t).
     charge, buffer : ndarray or None
         Dates × banks; None if the panel has no minimum capital.
+    panel : Panel
+        The one that was run.
+    q, q_varying
+        The fixed level, and q(t) by date.
+    seed : int
+        Shared by all dates.
+
+    Examples
+    --------
+    >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.01], [0.03, 0.03]])
+    >>> policy.history(panel).q_varying.round(2).tolist()
+    [0.99, 0.97]
     """
 
     panel: Panel
@@ -104,7 +116,7 @@ class History(Tabular):
         dates = present.sum(axis=0)
         return np.asarray((present & (values >= cut)).sum(axis=0) / np.where(dates, dates, np.nan))
 
-    def rank_correlations(self, over: str = "banks") -> dict[str, Floats]:
+    def rank_correlations(self, over: Literal["banks", "dates"] = "banks") -> dict[str, Floats]:
         """Return Spearman's correlation of the contributions with size, PD and expected loss.
 
         Over "banks" there is one for each date. Over "dates" there is one for each bank, of its
@@ -113,7 +125,7 @@ class History(Tabular):
         """
         return {key: rho for key, (rho, _) in self._rank_tests(over).items()}
 
-    def rank_p_values(self, over: str = "banks") -> dict[str, Floats]:
+    def rank_p_values(self, over: Literal["banks", "dates"] = "banks") -> dict[str, Floats]:
         """Return the chance of each of the `rank_correlations`, or a stronger one, without a link.
 
         The test takes the observations to be independent. Dates are not, so over "dates" it
@@ -121,12 +133,12 @@ class History(Tabular):
         """
         return {key: p for key, (_, p) in self._rank_tests(over).items()}
 
-    def _rank_columns(self, over: str) -> dict[str, Column]:
+    def _rank_columns(self, over: Literal["banks", "dates"]) -> dict[str, Column]:
         tests = self._rank_tests(over).items()
         columns: dict[str, Column] = {f"rank_correlation_{key}": x[0] for key, x in tests}
         return columns | {f"rank_p_value_{key}": x[1] for key, x in tests}
 
-    def _rank_tests(self, over: str) -> dict[str, tuple[Floats, Floats]]:
+    def _rank_tests(self, over: Literal["banks", "dates"]) -> dict[str, tuple[Floats, Floats]]:
         choice("over", over, ("banks", "dates"))
         panel, share = self.panel, _relative(self.contributions)
         pairs = {
@@ -173,7 +185,7 @@ class History(Tabular):
             for share in [es / self.exposure]
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return {"q": self.q, "seed": self.seed}
 
     def columns(self) -> dict[str, Column]:
@@ -219,8 +231,26 @@ def history(
 ) -> History:
     """Compute the ES and the contributions at each date, at `q` and at q(t).
 
-    All dates share one seed, and each bank its random numbers. The keyword arguments are those of
-    `tail_risk`, with a shorter default run; the dates run in parallel.
+    All dates share one seed, and each bank its random numbers.
+
+    Parameters
+    ----------
+    panel : Panel
+        The system over time.
+    q : float
+        The fixed level.
+    method, scenarios, tolerance, contribution_tolerance, seed, threads, executor, progress
+        As for `tail_risk`, with a shorter default run. The dates run in parallel.
+
+    Returns
+    -------
+    History
+
+    Examples
+    --------
+    >>> panel = Panel([2019, 2020], [60, 40], [[0.0001, 0.0001], [0.0003, 0.0003]])
+    >>> policy.history(panel).es.round().tolist()
+    [10.0, 30.0]
     """
     instance("panel", panel, Panel)
     q = number("q", q, LEVEL)

@@ -1,21 +1,21 @@
 """What surcharges do to the risk: Düllmann and Puzanova (2011), section 8.1."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._tabular import Column, Tabular, figures, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, warn
 from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, POSITIVE, SIGNED_AMOUNT, integer, number, per_bank
 from sysrisk.policy.damping import Damping
-from sysrisk.policy.leverage import Leverage
+from sysrisk.policy.leverage import DistanceFrom, Leverage
 
 LONGEST_STEP = 0.3  # in the log of a bank's capital
 
@@ -32,6 +32,13 @@ class Intervention(Tabular):
     surcharge, capital : ndarray
         The debt replaced, and the capital afterwards.
     es_removed, es_removed_se, es_removed_per_capital : float
+    pd_before, distance_before, distance_after : ndarray
+        Each bank's PD at the start, and its distance to default at both ends.
+
+    Examples
+    --------
+    >>> policy.intervene(System([96, 48], 0.003), [4, 2], [1, 0]).es_removed > 0
+    True
     """
 
     before: TailRisk
@@ -71,7 +78,7 @@ class Intervention(Tabular):
             "Per unit of capital": with_error(self.es_removed_per_capital),
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("es_removed", "es_removed_se", "es_removed_per_capital")
         totals = {"q": self.after.q, "es_before": self.before.es, "es_after": self.after.es}
         return (
@@ -111,6 +118,13 @@ class FixedPoint(Intervention):
     converged : bool
     gaps : ndarray
         At each iteration, the largest relative gap between the two, less sampling noise.
+    before, after, system, surcharge, capital, pd_before, distance_before, distance_after
+        As in `Intervention`.
+
+    Examples
+    --------
+    >>> policy.fixed_point(System([96, 48], 0.0004, loading=0), [4, 2]).converged
+    True
     """
 
     converged: bool
@@ -121,44 +135,43 @@ class FixedPoint(Intervention):
         course = f"{verdict} in {len(self.gaps)} iterations, to a gap of {self.gaps[-1]:.2%}"
         return super().headline() | {"Fixed point": course}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return super().totals() | {"converged": self.converged, "gaps": self.gaps}
 
 
-def _fields(
-    banks: Leverage, surcharge: Floats, before: TailRisk, after: TailRisk
-) -> dict[str, Any]:
-    return {
-        "before": before,
-        "after": after,
-        "system": banks.after(surcharge),
-        "surcharge": surcharge,
-        "capital": banks.capital + surcharge,
-        "pd_before": banks.system.pd,
-        "distance_before": banks.distance,
-        "distance_after": banks.distance_after(surcharge),
-        "assumptions": banks.system.assumptions + banks.assumptions,
-        "warnings": tuple(dict.fromkeys(before.warnings + after.warnings)),
-    }
+def _effect(banks: Leverage, surcharge: Floats, before: TailRisk, after: TailRisk) -> Intervention:
+    return Intervention(
+        before=before,
+        after=after,
+        system=banks.after(surcharge),
+        surcharge=surcharge,
+        capital=banks.capital + surcharge,
+        pd_before=banks.system.pd,
+        distance_before=banks.distance,
+        distance_after=banks.distance_after(surcharge),
+        assumptions=banks.system.assumptions + banks.assumptions,
+        warnings=tuple(dict.fromkeys(before.warnings + after.warnings)),
+    )
 
 
 def intervene(
     system: System,
-    capital: ArrayLike,
-    surcharge: ArrayLike,
+    capital: ByBank,
+    surcharge: ByBank,
     *,
-    default_point: ArrayLike | None = None,
-    volatility: ArrayLike | None = None,
-    pd_table: ArrayLike | None = None,
-    distance_from: str = "pd",
+    default_point: ByBank | None = None,
+    volatility: ByBank | None = None,
+    pd_table: ByBank | None = None,
+    distance_from: DistanceFrom = "pd",
     q: float = 0.999,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Intervention:
-    """Replace debt with capital, and compare the risk. Further options are `tail_risk`'s.
+    """Replace debt with capital, and compare the risk.
 
     Parameters
     ----------
     system : System
+        The banks, with their exposures, PDs and factors.
     capital : array_like
         Today's; a bank's assets are its `ead` plus this.
     surcharge : array_like
@@ -173,6 +186,14 @@ def intervene(
         With a `volatility`, the starting distance: that of today's PD, or (8.1),
         ln(assets / default point) / volatility. The second also sets the PDs before the surcharge,
         so that the change is the surcharge's alone.
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Intervention
 
     Examples
     --------
@@ -182,28 +203,46 @@ def intervene(
     banks = Leverage.of(system, capital, default_point, volatility, pd_table, distance_from)
     extra, q = per_bank("surcharge", surcharge, system.names, SIGNED_AMOUNT), number("q", q, LEVEL)
     after = tail_risk(banks.after(extra), q, **options)
-    return Intervention(**_fields(banks, extra, tail_risk(banks.system, q, **options), after))
+    return _effect(banks, extra, tail_risk(banks.system, q, **options), after)
 
 
 def fixed_point(
     system: System,
-    capital: ArrayLike,
+    capital: ByBank,
     *,
     reallocate: bool = True,
-    default_point: ArrayLike | None = None,
-    volatility: ArrayLike | None = None,
-    pd_table: ArrayLike | None = None,
-    distance_from: str = "pd",
+    default_point: ByBank | None = None,
+    volatility: ByBank | None = None,
+    pd_table: ByBank | None = None,
+    distance_from: DistanceFrom = "pd",
     q: float = 0.999,
     gap: float = 1e-3,
     iterations: int = 100,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> FixedPoint:
     """Find the capital that agrees with the ES contributions that it leads to.
 
-    With `reallocate`, today's total is shared in proportion to the contributions; without, each
-    bank holds its contribution. The search stops at a relative `gap` or after `iterations`. The
-    other arguments are those of `intervene`.
+    Parameters
+    ----------
+    system : System
+        The banks, with their exposures, PDs and factors.
+    capital, default_point, volatility, pd_table, distance_from
+        As for `intervene`.
+    reallocate : bool
+        Share today's total in proportion to the contributions. Otherwise each bank holds its
+        contribution.
+    q : float
+        The confidence level.
+    gap : float
+        The relative difference at which the search stops.
+    iterations : int
+        The most steps that it takes.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    FixedPoint
 
     Examples
     --------
@@ -231,11 +270,11 @@ def fixed_point(
         held = held * np.exp(damped(np.clip(miss / (1 + elasticity), -LONGEST_STEP, LONGEST_STEP)))
         held = np.minimum(shares(held) * banks.capital.sum() if reallocate else held, ceiling)
         risk = tail_risk(banks.after(held - banks.capital), q, **options)
-    fields = _fields(banks, held - banks.capital, before, risk)
+    effect = _effect(banks, held - banks.capital, before, risk)
     if gaps[-1] > gap:
         message = (
             f"Capital and contributions still differ by {gaps[-1]:.2%} after {len(gaps)} steps."
         )
         warn([ConvergenceWarning(message)])
-        fields["warnings"] += (message,)
-    return FixedPoint(**fields, converged=gaps[-1] <= gap, gaps=np.array(gaps))
+        effect = replace(effect, warnings=(*effect.warnings, message))
+    return FixedPoint(**vars(effect), converged=gaps[-1] <= gap, gaps=np.array(gaps))

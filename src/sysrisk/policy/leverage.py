@@ -1,12 +1,12 @@
 """How a bank's PD follows its capital: Düllmann and Puzanova (2011), (8.1)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
 from sysrisk.model.system import System, whole_banks
 from sysrisk.model.validation import (
@@ -21,6 +21,7 @@ from sysrisk.model.validation import (
 
 MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
 #: Where the distance to default before a surcharge can come from, and what to say of each.
+DistanceFrom = Literal["pd", "balance-sheet"]
 DISTANCES = {
     "pd": "the starting distance to default is that of each bank's PD",
     "balance-sheet": "the starting distance to default is ln(assets / default point) / volatility, "
@@ -53,11 +54,11 @@ class Leverage:
     def of(
         cls,
         system: System,
-        capital: ArrayLike,
-        default_point: ArrayLike | None,
-        volatility: ArrayLike | None,
-        pd_table: ArrayLike | None,
-        distance_from: str,
+        capital: ByBank,
+        default_point: ByBank | None,
+        volatility: ByBank | None,
+        pd_table: ByBank | None,
+        distance_from: DistanceFrom,
     ) -> "Leverage":
         instance("system", system, System)
         whole_banks(system, "An intervention")
@@ -106,7 +107,7 @@ class Leverage:
         return self.system.replace(ead=self.system.ead - surcharge, pd=pd)
 
 
-def _checked_table(table: ArrayLike) -> Floats:
+def _checked_table(table: ByBank) -> Floats:
     rows = within("pd_table", table, SIGNED_AMOUNT)
     if rows.ndim == 2 and rows.shape[1] == 2 <= len(rows):
         distance, pd = rows[np.argsort(rows[:, 0])].T

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     Charts = dict[str, Figure]
-else:
-    Charts = dict[str, Any]
+else:  # singledispatch evaluates the annotations, and Matplotlib is optional
+    Charts = dict[str, object]
 
 NOISE = "Whiskers are 95% intervals of the simulation's noise."
 BY_LOSS = (
@@ -258,7 +258,7 @@ def _safety_net(result: SafetyNet) -> Charts:
                 result
             )
         }
-        if len(result.by_severity.need) > 1
+        if len(result.by_need.need) > 1
         else {}
     )
     caption = "What each layer pays for a bank, on average over all years. " + NOISE

@@ -13,8 +13,8 @@ from sysrisk._version import __version__
 from sysrisk.errors import InputError
 
 FORMAT_VERSION = 1
-MOST_SHEET_ROWS = 1_048_576
-CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+MOST_SHEET_ROWS = 1_048_576  # Excel's limit
+NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -34,15 +34,19 @@ def to_json(results: Sequence[Tabular], record: Mapping[str, str]) -> str:
     return json.dumps(stamp | body, indent=1, allow_nan=False) + "\n"
 
 
-def long_table(results: Sequence[Tabular]) -> list[list[Any]]:
+def _grouping(result: Tabular) -> str:
+    return ",".join(plain(result.totals().get("grouped_by", ())))
+
+
+def long_table(results: Sequence[Tabular]) -> list[list[object]]:
     """Return a header and the rows of all results; with several, each starts with its level."""
-    table: list[list[Any]] = []
+    table: list[list[object]] = []
     for result in results:
         columns = plain(result.exported())
         key = "loss" if "loss" in result.totals() else "q"
         level = {key: result.totals().get(key)} if len(results) > 1 else {}
-        if len({tuple(each.totals().get("grouped_by", ())) for each in results}) > 1:
-            level["grouped_by"] = ",".join(result.totals().get("grouped_by", ()))
+        if len(set(map(_grouping, results))) > 1:
+            level["grouped_by"] = _grouping(result)
         table = table or [[*level, *columns]]
         if table[0] != [*level, *columns]:
             raise InputError("These results have different columns; save them as xlsx or JSON.")
@@ -56,7 +60,7 @@ def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
     tables = [long_table([result]) for result in results]
     if max(map(len, tables)) > MOST_SHEET_ROWS:
         raise InputError(f"A sheet holds {MOST_SHEET_ROWS:,} rows; save this as CSV or JSON.")
-    summary: list[Sequence[Any]] = []
+    summary: list[Sequence[object]] = []
     for result in results:
         totals = plain(result.totals()).items()
         summary += [
@@ -67,7 +71,7 @@ def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
         summary += [("assumed", text) for text in result.assumptions]
         summary += [*(("warning", text) for text in result.warnings), []]
     names = [f"Result {number}" for number in range(1, len(results) + 1)]
-    sheets: dict[str, Sequence[Sequence[Any]]] = dict(zip(names, tables, strict=True))
+    sheets: dict[str, Sequence[Sequence[object]]] = dict(zip(names, tables, strict=True))
     sheets |= {"Summary": [*summary, *record.items()]}
 
     about = results[0].about_input()
@@ -89,8 +93,9 @@ def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
 
 
 def _text_cell(openpyxl: Any, sheet: Any, text: str) -> Any:
-    """Return a cell that stays text. XML cannot hold control characters, so they are spelt out."""
-    cell = openpyxl.cell.WriteOnlyCell(sheet, CONTROL.sub(lambda x: f"_x{ord(x[0]):04X}_", text))
+    """Return a cell that stays text. Characters that XML cannot hold are spelt out."""
+    spelt = NOT_IN_XML.sub(lambda x: f"_x{ord(x[0]):04X}_", text)
+    cell = openpyxl.cell.WriteOnlyCell(sheet, spelt)
     cell.data_type = "s"
     return cell
 

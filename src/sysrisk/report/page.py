@@ -7,9 +7,8 @@ import platform
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -17,6 +16,7 @@ import scipy
 from sysrisk._extras import require
 from sysrisk._kernels import SIMD
 from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_table
+from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.io.archives import locate
 
@@ -44,7 +44,7 @@ th { border-bottom-color: #555 } th:first-child, td:first-child { text-align: le
 """
 
 
-def provenance(inputs: Iterable[str | PathLike[str]], options: Mapping[str, Any]) -> dict[str, str]:
+def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dict[str, str]:
     """Return what it takes to run a result again: versions, options, and hashes of the input."""
     record = {
         "sysrisk": f"{__version__}, {SIMD} kernels",

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from os import PathLike
 from typing import Literal, Unpack
 
 import numpy as np
 
 from sysrisk._extras import require
+from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.engines.run import Execution
 from sysrisk.io.atomic import writing
@@ -21,7 +21,7 @@ GROUP_CELLS = 2**21  # of one row group, which is all that is held at a time: 16
 
 def save_scenarios(
     system: Portfolio,
-    path: str | PathLike[str],
+    path: FilePath,
     count: int = 131_072,
     *,
     by: Iterable[str] | str = (),
@@ -34,7 +34,9 @@ def save_scenarios(
     Parameters
     ----------
     system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
     path : str or path
+        The file to write.
     count, by, q, method, **execution
         As for `scenarios`, which also describes the columns.
 

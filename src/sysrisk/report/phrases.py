@@ -7,7 +7,7 @@ import numpy as np
 from sysrisk._tabular import Tabular, shares
 from sysrisk._types import Floats
 
-LEADERS = 3
+LEADERS = 3  # banks that a sentence names
 
 
 def rounded(value: float) -> str:

@@ -1,11 +1,10 @@
 """Write results in any of the formats."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from sysrisk._tabular import Tabular
+from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.atomic import write_file
 from sysrisk.model.validation import choice, instance
@@ -26,14 +25,27 @@ def render(results: Sequence[Tabular], form: str, record: Mapping[str, str]) -> 
 
 def save_results(
     results: Tabular | Sequence[Tabular],
-    path: str | PathLike[str],
+    path: FilePath,
     *,
-    inputs: Iterable[str | PathLike[str]] = (),
-    options: Mapping[str, Any] | None = None,
+    inputs: Iterable[FilePath] = (),
+    options: Mapping[str, object] | None = None,
 ) -> None:
     """Write one result or several, whole or not at all, as .json, .csv, .xlsx or .html.
 
-    All but CSV record the versions, these `options`, and a hash of each of the `inputs`.
+    Parameters
+    ----------
+    results : result, or sequence of results
+        Of any function of sysrisk.
+    path : path
+        Its suffix sets the format.
+    inputs : sequence of paths
+        The files whose hashes to record. CSV records nothing but the rows.
+    options : mapping, optional
+        Further settings to record, beside the versions.
+
+    Examples
+    --------
+    >>> save_results(tail_risk(System([60, 40], 0.01)), "risk.csv")
     """
     listed = list(results) if isinstance(results, Sequence) else [results]
     if not listed:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk._tabular import Column, Listing, Tabular
-from sysrisk._types import Floats
+from sysrisk._types import Figures, FilePath, Floats
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
@@ -26,7 +25,21 @@ ROWS_KEYS = ("banks", "dates", "rows")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredResult(Tabular):
-    """A loaded result. Each total and each column of its JSON is an attribute."""
+    """A loaded result. Each total and each column of its JSON is an attribute.
+
+    Attributes
+    ----------
+    kind, caption, facts
+        The class of the result that was saved, its title, and its headline.
+    figures, cells : dict
+        Its totals, and its columns.
+
+    Examples
+    --------
+    >>> save_results(economic_capital(tail_risk(System([60, 40], 0.01))), "capital.json")
+    >>> load_results("capital.json").kind
+    'EconomicCapital'
+    """
 
     kind: str
     caption: str
@@ -49,7 +62,7 @@ class StoredResult(Tabular):
     def headline(self) -> dict[str, str]:
         return dict(self.facts)
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return dict(self.figures)
 
     def columns(self) -> dict[str, Column]:
@@ -60,11 +73,26 @@ class StoredResult(Tabular):
         return Listing("", {key: self.cells[key] for key in shown}).ranking()
 
 
-def load_results(path: str | PathLike[str]) -> Any:
+def load_results(path: FilePath) -> Any:
     """Read what `save_results` or ``--format json`` wrote: one result, or a tuple of several.
 
     A `TailRisk` or `ShapleyValues` comes back as itself, and any other as a `StoredResult`. The
     file has no covariances, so sums and differences get the sum of the errors, an upper bound.
+
+    Parameters
+    ----------
+    path : path
+        A JSON file of any earlier release.
+
+    Returns
+    -------
+    result, or tuple of results
+
+    Examples
+    --------
+    >>> save_results(tail_risk(System([60, 40], 0.01)), "risk.json")
+    >>> load_results("risk.json").var
+    60.0
     """
     try:
         stored = json.loads(Path(path).read_bytes())

@@ -5,14 +5,13 @@ DGSD is Directive 2014/49/EU, before the reform that applies from 2028.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import stand_in
 from sysrisk._tabular import Column, Tabular, figures, with_error
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions
 from sysrisk.engines.tail import run_engine
@@ -51,6 +50,12 @@ class DepositFund(Tabular):
         Each bank's yearly premium by its risk, and by its covered deposits alone.
     system : System
         With the covered deposits as its exposures.
+
+    Examples
+    --------
+    >>> fund = deposit_fund(System(1, [0.002, 0.0001], 0.25, loading=0), [800, 200])
+    >>> fund.payout_target_ratio, fund.premiums.round(1).tolist()
+    (0.8, [12.4, 0.0])
     """
 
     system: System
@@ -195,8 +200,8 @@ class DepositFund(Tabular):
             )
         return lines
 
-    def totals(self) -> dict[str, Any]:
-        own: dict[str, Any] = {"q": self.q, "seed": self.loss.seed, "fund": self.fund}
+    def totals(self) -> Figures:
+        own: Figures = {"q": self.q, "seed": self.loss.seed, "fund": self.fund}
         own |= {"covered_deposits": self.covered_deposits.sum(), "premiums": self.premiums.sum()}
         for kind in ("payout", "loss"):
             keys = (f"{kind}_target{end}" for end in ("", "_se", "_ratio"))
@@ -234,7 +239,7 @@ class DepositFund(Tabular):
 
 def deposit_fund(
     system: Portfolio,
-    covered_deposits: ArrayLike,
+    covered_deposits: ByBank,
     q: float = 0.999,
     *,
     fund: float | None = None,
@@ -253,11 +258,13 @@ def deposit_fund(
         Its PDs, factors and models count, but not its exposures. Its LGD is the share of the
         covered deposits that the insurer does not recover.
     covered_deposits : array_like
+        What the insurer guarantees at each bank.
     q : float
         The probability with which the target suffices.
     fund : float, optional
         The fund to test; by default `fund_ratio` of the covered deposits (DGSD 10(2)).
     fund_ratio : float
+        That default share.
     capital_cost : float
         A premium is the bank's expected loss, plus this share of the rest of its ES contribution.
     total_premiums : float, optional

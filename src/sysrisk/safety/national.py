@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, shares, with_error
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
 from sysrisk.engines.tail import run_engine
@@ -37,6 +36,13 @@ class NationalFunds(Tabular):
     target_saving : float
         The same for the targets. It can be below 0, since a national target may ignore a failure
         that is too rare in one country alone.
+
+    Examples
+    --------
+    >>> fund = deposit_fund(System(1, [0.002, 0.002], loading=0), [800, 200])
+    >>> apart = fund.by_country(["North", "South"])
+    >>> apart.target.tolist(), apart.pooled.var
+    ([800.0, 200.0], 800.0)
     """
 
     pooled: TailRisk
@@ -78,7 +84,7 @@ class NationalFunds(Tabular):
             "Moved each year by flat premiums": with_error(np.maximum(self.subsidy, 0).sum()),
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         pooled = {
             f"pooled_{key}": getattr(self.pooled, key) for key in ("var", "var_se", "es", "es_se")
         }

@@ -3,42 +3,42 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats
 from sysrisk.engines.run import Execution, Run
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.estimation.order_statistics import BITS, bin_of
-from sysrisk.model.sheets import BalanceSheets
+from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
 from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, instance, number
 from sysrisk.network.bands import second_pass
 from sysrisk.network.crises import Crises, Simulation
+from sysrisk.network.matrices import LoansOrMethod
 from sysrisk.network.rules import Rule
 from sysrisk.network.setting import Setting, checked_crises
 from sysrisk.network.sums import Frequency
 from sysrisk.network.tails import FEWEST_IN_TAIL, TailReader
 from sysrisk.network.totals import Totals
 from sysrisk.safety.regime import KINDS, LAYERS, Regime, Terms, kind_of, settle
-from sysrisk.safety.results import BySeverity, Regimes, SafetyNet
+from sysrisk.safety.results import ByNeed, Regimes, SafetyNet
 
-CLASS_BITS = 1  # two classes of severity to each doubling of the need
+CLASS_BITS = 1  # two classes of crises to each doubling of the need
 CLASSES = 2 ** (11 + CLASS_BITS)
 
 
 class CrisisOptions(Execution, total=False):
     """How the crises are drawn; `contagion` describes each entry."""
 
-    exposures: Any
+    exposures: LoansOrMethod
     loss_rate: float
     rescale: bool
     correlation: float | System
     symbol: Symbol | None
-    out_of_range: Literal["error", "clip", "drop"]
+    out_of_range: OutOfRange
     q: float
     keep_losses: bool
 
@@ -49,12 +49,12 @@ def safety_net(
     *,
     resolution_fund: float | None = None,
     recapitalisation: float = 0.08,
-    covered_deposits: ArrayLike | None = None,
-    bail_inable: ArrayLike | None = None,
+    covered_deposits: ByBank | None = None,
+    bail_inable: ByBank | None = None,
     bail_in_share: float = 0.08,
     fund_cap: float = 0.05,
     fund_ratio: float = 0.01,
-    liquidated: ArrayLike = False,
+    liquidated: ByBank = False,
     depositor_preference: bool = True,
     **options: Unpack[CrisisOptions],
 ) -> SafetyNet:
@@ -63,6 +63,7 @@ def safety_net(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     crises : int
         Scenarios in which at least one bank needs capital.
     covered_deposits : array_like, optional
@@ -105,7 +106,7 @@ def compare_regimes(
     regimes: Mapping[str, Regime],
     crises: int = 100_000,
     *,
-    covered_deposits: ArrayLike | None = None,
+    covered_deposits: ByBank | None = None,
     **options: Unpack[CrisisOptions],
 ) -> Regimes:
     """Find who pays under each of several regimes, on the same crises.
@@ -113,6 +114,7 @@ def compare_regimes(
     Parameters
     ----------
     sheets : BalanceSheets
+        The banks' balance sheets.
     regimes : mapping
         A `Regime` under each name; the first is the base.
     crises, covered_deposits, **options
@@ -145,14 +147,14 @@ def _under_each(
     sheets: BalanceSheets,
     regimes: Sequence[Regime],
     crises: int,
-    covered_deposits: ArrayLike | None,
+    covered_deposits: ByBank | None,
     *,
-    exposures: Any = "proportional",
+    exposures: LoansOrMethod = "proportional",
     loss_rate: float = 0.0,
     rescale: bool = False,
     correlation: float | System = 0.5,
     symbol: Symbol | None = None,
-    out_of_range: str = "error",
+    out_of_range: OutOfRange = "error",
     q: float = 0.999,
     keep_losses: bool = False,
     **execution: Unpack[Execution],
@@ -196,7 +198,7 @@ def _under_each(
             **amounts,
             fund_size=own.fund,
             probability={kind: _probability(totals, key) for kind, key in keys.items()},
-            by_severity=classes[index].result(totals.frequency, next(blocks)),
+            by_need=classes[index].result(totals.frequency, next(blocks)),
             losses={x: simulation.losses(keys[x]) for x in own.kinds} if keep_losses else None,
             given=setting.inputs() | {"bail_inable": own.bail_inable, "liquidated": own.liquidated},
             assumptions=(*setting.assumptions, *own.assumptions),
@@ -236,7 +238,7 @@ class _Classes:
 
     def result(
         self, frequency: Frequency, blocks: Sequence[tuple[int, tuple[int, dict[str, Floats]]]]
-    ) -> BySeverity:
+    ) -> ByNeed:
         sums = {key: np.zeros(CLASSES) for key in ("crises", *self.kinds)}
         for _, (first, parts) in blocks:
             for key, own in parts.items():
@@ -244,4 +246,4 @@ class _Classes:
         count = sums["crises"]
         kept, at_least = count >= FEWEST_IN_TAIL, np.cumsum(count[::-1])[::-1]
         paid = {x: sums[x][kept] / count[kept] for x in LAYERS if x in sums}
-        return BySeverity(sums["need"][kept] / count[kept], at_least[kept] * frequency.weight, paid)
+        return ByNeed(sums["need"][kept] / count[kept], at_least[kept] * frequency.weight, paid)

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._notes import counted
 from sysrisk._tabular import Column, Tabular, figures, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.model import Model
@@ -23,7 +22,7 @@ PATH_STREAM = 12
 BLOCK_CELLS, LONGEST_BLOCK = 2**24, 4096  # paths × years × banks; paths
 FEWEST_DRY = 10  # paths, below which the chance is little more than a bound
 MOST_YEARS, MOST_CELLS = 100, 10**8  # paths × years of balances that are kept: 800 MB
-BAND = (0.01, 0.1, 0.5)
+BAND = (0.01, 0.1, 0.5)  # the quantiles of the balance: a bad path, a poor one, and the median
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,6 +38,16 @@ class FundPaths(Tabular):
     mean_balance, mean_levy : ndarray
     balance_band : ndarray, 3 × years
         The balance that 1%, 10% and half of the paths fall short of. Below 0, it is borrowed.
+    fund : float
+        The balance at the start.
+    paths, seed : int
+        Of the run.
+
+    Examples
+    --------
+    >>> fund = deposit_fund(System([1], 0.1), [100], fund=0)
+    >>> round(fund.over_years(1).dry_probability, 1)
+    0.1
     """
 
     fund: float
@@ -78,7 +87,7 @@ class FundPaths(Tabular):
             "Mean balance at the end": with_error(self.mean_balance[-1]),
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("fund", "paths", "seed", "dry_probability", "dry_probability_se")
         return {key: getattr(self, key) for key in keys}
 

@@ -8,11 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._kernels import waterfall as kernel
 from sysrisk._notes import counted, stand_in
-from sysrisk._types import Flags, Floats
+from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import AMOUNT, FRACTION, Range, instance, number
@@ -26,7 +25,7 @@ FUND = Range(0, np.inf, "an amount from 0 up, or infinity")
 # The Single Resolution Fund's first target of EUR 55 billion, over the assets of the 51 banks in
 # the EBA's stress test of 2016.
 FUND_PER_ASSETS = 0.002
-ROUNDING = 1e-12
+ROUNDING = 1e-12  # so that a bank with exactly the 8% has it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,11 +60,11 @@ class Regime:
 
     resolution_fund: float | None = None
     recapitalisation: float = 0.08
-    bail_inable: ArrayLike | None = None
+    bail_inable: ByBank | None = None
     bail_in_share: float = 0.08
     fund_cap: float = 0.05
     fund_ratio: float = 0.01
-    liquidated: ArrayLike = False
+    liquidated: ByBank = False
     depositor_preference: bool = True
 
     def __post_init__(self) -> None:
@@ -158,7 +157,7 @@ class Terms:
         return KINDS if self.liquidated.any() else KINDS[: -len(OF_LIQUIDATION)]
 
 
-def _marked(banks: ArrayLike, sheets: BalanceSheets) -> Flags:
+def _marked(banks: ByBank, sheets: BalanceSheets) -> Flags:
     """Return flags, from flags or from names."""
     listed = [banks] if isinstance(banks, str) else banks
     if isinstance(listed, list | tuple | set) and all(isinstance(each, str) for each in listed):

@@ -1,14 +1,14 @@
 """What the resolution waterfall returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from sysrisk._tabular import Column, Tabular, figures, with_error
-from sysrisk._types import Floats, Record
+from sysrisk._types import Figures, Floats, Record
 from sysrisk.engines.results import Groups, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
@@ -27,7 +27,7 @@ LABELS = {
 
 
 @dataclass(frozen=True, eq=False)
-class BySeverity(Record):
+class ByNeed(Record):
     """Who pays, in classes of crises from a small need to a large one.
 
     Attributes
@@ -64,9 +64,15 @@ class SafetyNet(Tabular):
     fund_size : float
     probability : dict
         For each of those, the probability that it is above 0, and its error.
-    by_severity : BySeverity
+    by_need : ByNeed
     losses : dict of sparse arrays, crises × banks, or None
         Each amount, if they were asked for.
+
+    Examples
+    --------
+    >>> found = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
+    >>> list(found.amounts())
+    ['need', 'bail_in', 'resolution_fund', 'public']
     """
 
     need: TailRisk
@@ -78,7 +84,7 @@ class SafetyNet(Tabular):
     payout: TailRisk
     fund_size: float
     probability: dict[str, tuple[float, float]]
-    by_severity: BySeverity
+    by_need: ByNeed
     losses: dict[str, sparse.csr_array] | None = None
     given: Mapping[str, Column] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
@@ -95,7 +101,9 @@ class SafetyNet(Tabular):
 
     def by_group(self, groups: Groups | None = None, *more: Groups) -> "SafetyNet":
         """Return the same result with a row for each group, as `TailRisk.by_group` does."""
-        return self._with(given={}, **{x: getattr(self, x).by_group(groups, *more) for x in KINDS})
+        return replace(
+            self, given={}, **{x: getattr(self, x).by_group(groups, *more) for x in KINDS}
+        )
 
     def by_country(self) -> "SafetyNet":
         """Return the same result with a row for each of the balance sheets' countries."""
@@ -119,7 +127,7 @@ class SafetyNet(Tabular):
             )
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         own = {"q": self.need.q, "crises": self.need.scenarios, "seed": self.need.seed}
         own |= {"fund_size": self.fund_size}
         chances = {
@@ -131,7 +139,7 @@ class SafetyNet(Tabular):
             f"{x}_{key}": risks[x][key] for x in risks for key in ("expected_loss", "var", "es")
         }
         labels = {"grouped_by": self.need.grouped_by} if self.need.grouped_by else {}
-        return own | flat | risks | labels | {"by_severity": vars(self.by_severity)}
+        return own | flat | risks | labels | {"by_need": vars(self.by_need)}
 
     def columns(self) -> dict[str, Column]:
         columns: dict[str, Column] = {"name": self.names}
@@ -156,6 +164,18 @@ class Regimes(Tabular):
     """A `SafetyNet` under each name, all on the same crises; the first is the base.
 
     ``regimes[name]`` gives one.
+
+    Attributes
+    ----------
+    results : dict of SafetyNet
+        Under their names.
+
+    Examples
+    --------
+    >>> rules = {"today": Regime(), "no fund": Regime(resolution_fund=0)}
+    >>> both = compare_regimes(BalanceSheets([900, 500], 50, 400), rules, 10_000)
+    >>> both["no fund"].resolution_fund.es
+    0.0
     """
 
     results: dict[str, SafetyNet]
@@ -170,7 +190,9 @@ class Regimes(Tabular):
     def base(self) -> SafetyNet:
         return next(iter(self.results.values()))
 
-    def change(self, name: str, layer: str = "public", measure: str = "expected") -> Allocation:
+    def change(
+        self, name: str, layer: str = "public", measure: Literal["expected", "es"] = "expected"
+    ) -> Allocation:
         """Return the change from the base in a layer's "expected" loss or its "es".
 
         It has `total`, `total_se`, `contributions` and `se`. The noise that the two share cancels.
@@ -190,7 +212,7 @@ class Regimes(Tabular):
             for name, change in changes.items()
         }
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         return {
             "q": self.base.need.q,
             "regimes": {x: own.totals() for x, own in self.results.items()},

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
@@ -18,7 +19,19 @@ from sysrisk.model.validation import LEVEL, choice, instance, number
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Tabular):
-    """The `results` under each name; the first is the base. ``comparison[name]`` gives one."""
+    """The `results` under each name; the first is the base. ``comparison[name]`` gives one.
+
+    Attributes
+    ----------
+    results : dict of TailRisk
+        Under their names.
+
+    Examples
+    --------
+    >>> both = stress(System([60, 40], 0.0002, loading=0), {"worse": Stress(pd_factor=2)})
+    >>> round(both["worse"].es), round(both.change("worse").total)
+    (40, 20)
+    """
 
     results: dict[str, TailRisk]
     assumptions: tuple[str, ...] = ()
@@ -65,7 +78,7 @@ class Comparison(Tabular):
                 lines[name] += f", change {with_error(change.total, change.total_se)}"
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         systems = {
             name: risk.totals() | {"es_change": change.total, "es_change_se": change.total_se}
             for name, risk in self.results.items()
@@ -95,9 +108,22 @@ class Comparison(Tabular):
 
 
 def compare_models(
-    systems: Mapping[str, Portfolio], q: float = 0.999, **options: Any
+    systems: Mapping[str, Portfolio], q: float = 0.999, **options: Unpack[RunOptions]
 ) -> Comparison:
     """Run `tail_risk`, with these options and so one seed, on each named system.
+
+    Parameters
+    ----------
+    systems : mapping
+        A system of the same banks under each name; the first is the base.
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Comparison
 
     Examples
     --------

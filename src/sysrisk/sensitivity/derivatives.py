@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.replay import Replay
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -43,6 +43,12 @@ class Sensitivities(Tabular):
         PDs by a tenth, and the others by 0.01.
     risk : TailRisk
         The run that they come from.
+
+    Examples
+    --------
+    >>> found = sensitivities(System([60, 40], 0.0002, loading=0))
+    >>> found.lgd.round().tolist()
+    [12.0, 8.0]
     """
 
     risk: TailRisk
@@ -74,7 +80,7 @@ class Sensitivities(Tabular):
         lines = {label: with_error(*self.together[key]) for key, label in labels.items()}
         return {"ES": with_error(self.risk.es, self.risk.es_se)} | lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
         keys = ("factor_names", "correlation", "correlation_se", "together")
         return own | {key: getattr(self, key) for key in keys}

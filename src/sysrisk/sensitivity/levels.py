@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sysrisk._tabular import Column, Tabular, percentages, shares, with_error
-from sysrisk._types import Floats
+from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
@@ -35,6 +35,14 @@ class Levels(Tabular):
         The mean of the ES over the levels, with the `weights`, and each bank's part in it. Each
         has a twin that ends in ``_se``.
     risks : tuple of TailRisk
+    weights : ndarray
+        Of each level in the spectral measure.
+
+    Examples
+    --------
+    >>> found = across_levels(System([60, 30, 10], 0.01, loading=0.5))
+    >>> round(found.es[0]) < found.spectral < round(found.es[-1])
+    True
     """
 
     risks: tuple[TailRisk, ...]
@@ -88,7 +96,7 @@ class Levels(Tabular):
         lines = {f"ES at {risk.q:.6g}": with_error(risk.es, risk.es_se) for risk in risks}
         return lines | {"Spectral measure": with_error(self.spectral, self.spectral_se)}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("q", "var", "var_se", "es", "es_se", "tce", "tce_se")
         levels = {key: [getattr(risk, key) for risk in self.risks] for key in keys}
         own = {"spectral": self.spectral, "spectral_se": self.spectral_se}
@@ -129,6 +137,7 @@ def across_levels(
     Parameters
     ----------
     system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
     q : pair of float
         The lowest and the highest level.
     points : int

@@ -7,12 +7,12 @@ only through the factors. So one run's factor draws price any number of small ex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Floats, Ints, Record, Singles
+from sysrisk._types import Figures, Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -63,7 +63,7 @@ class TailFactors(Record):
         length = max(BLOCK_CELLS // len(self.economy), 1)
         blocks = np.array_split(np.arange(len(exposures)), -(-len(exposures) // length))
         parts = map(self.economy.losses_of(exposures), blocks)
-        sums = np.concatenate([unit * self._sums(losses) for unit, losses in parts], axis=2)
+        sums = np.concatenate([scale * self._sums(losses) for scale, losses in parts], axis=2)
         mass = self._sums(np.ones((1, len(self.economy)), np.float32))[:, :, 0]
         in_tail, at_var = self.tail.means(mass, sums)
         return in_tail.shifted(exposures.certain_loss), at_var.shifted(exposures.certain_loss)
@@ -100,6 +100,15 @@ class MarginalRisk(Tabular):
         What that unit adds to the ES and to the VaR. Each has a twin that ends in ``_se``.
     risk : TailRisk
         The run that they come from. `price_deals` prices other exposures on it.
+    system : System
+        The one that was run.
+    factors
+        The factors' law in the tail, from which `price_deals` prices any further deal.
+
+    Examples
+    --------
+    >>> int(marginal_risk(System([60, 30, 10], [0.01, 0.01, 0.05], loading=0.5)).es_rate.argmax())
+    2
     """
 
     risk: TailRisk
@@ -131,7 +140,7 @@ class MarginalRisk(Tabular):
         risk = self.risk
         return {"VaR": with_error(risk.var, risk.var_se), "ES": with_error(risk.es, risk.es_se)}
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         keys = ("q", "var", "var_se", "es", "es_se", "scenarios", "seed")
         return {key: getattr(self.risk, key) for key in keys}
 
@@ -165,6 +174,7 @@ def marginal_risk(
     Parameters
     ----------
     system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
     q : float
         The confidence level.
     **options

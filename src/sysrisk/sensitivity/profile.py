@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from sysrisk._tabular import Column, Tabular, percentages, shares, with_error
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.replay import Columns, Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -48,6 +48,15 @@ class CrisisProfile(Tabular):
         The probability that both fail; on the diagonal, that the one does.
     risk : TailRisk
         The run that they come from.
+    factor_names : tuple of str
+        In the order of `factor_means`.
+    counts : ndarray
+        The numbers of failures that `at_least` is for.
+
+    Examples
+    --------
+    >>> round(crisis_profile(System([60, 30, 10], 0.01, loading=0.5)).failures)
+    2
     """
 
     risk: TailRisk
@@ -91,7 +100,7 @@ class CrisisProfile(Tabular):
             lines[f"Pair {rank}"] = f"{pair.first} and {pair.second}, in {pair.probability:.1%}"
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
         keys = ["factor_names", "counts"]
         keys += [

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sysrisk._notes import stands_in
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem
@@ -16,7 +15,7 @@ from sysrisk.model.system import System
 from sysrisk.model.validation import FRACTION, POSITIVE, number, per_bank, reject
 from sysrisk.sensitivity.stress import Stress
 
-Span = tuple[ArrayLike, ArrayLike]
+Span = tuple[ByBank, ByBank]
 LABELS = {"pd": "PDs", "lgd": "LGDs", "loading": "loadings", "correlation": "factor correlations"}
 KEYS = ("pd", "pd_factor", "lgd", "lgd_factor", "loading", "loading_factor", "correlation")
 

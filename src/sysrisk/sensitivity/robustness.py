@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
@@ -64,6 +64,13 @@ class Robustness(Tabular):
         The share of the draws in which each bank ranks first.
     tornado : tuple of Swing
         Inputs that something stood in for come first; then those that move the ES most.
+    band : float
+        The share of the draws that the bands hold.
+
+    Examples
+    --------
+    >>> robustness(System([60, 30, 10], 0.01), draws=8).share_band.shape
+    (3, 3)
     """
 
     risk: TailRisk
@@ -119,7 +126,7 @@ class Robustness(Tabular):
             lines[f"ES with {swing.label}"] = ends + " (not in the input)" * swing.stood_in
         return lines
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Figures:
         own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "seed")}
         own |= {key: getattr(self, key) for key in ("band", "es_band", "es_band_se", "es_draws")}
         return own | {"tornado": [swing._asdict() for swing in self.tornado]}
@@ -181,6 +188,7 @@ def robustness(
     Parameters
     ----------
     system : System or RatedSystem
+        The banks, with their exposures, PDs and factors.
     q : float
         The confidence level.
     pd, lgd, loading : (low, high), optional

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sysrisk._types import Floats
+from sysrisk._types import ByBank, Floats
 from sysrisk.calibration.ratings import downgraded_pd, pd_upper_bound
+from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
-from sysrisk.model.system import System
+from sysrisk.model.system import Changes, System
 from sysrisk.model.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
 from sysrisk.sensitivity.comparison import Comparison, compare_models
 
@@ -34,16 +34,21 @@ class Stress:
         Then raise each PD to the upper end of its confidence interval at this level.
     pd_factor, lgd_factor, loading_factor : array_like
         Then multiply. A result above 1 is set to 1, which the assumptions record.
+
+    Examples
+    --------
+    >>> Stress(pd_factor=2, lgd=0.5).apply(System([60, 40], 0.01)).expected_loss
+    1.0
     """
 
     notches: int = 0
-    pd: ArrayLike | None = None
-    lgd: ArrayLike | None = None
-    loading: ArrayLike | None = None
+    pd: ByBank | None = None
+    lgd: ByBank | None = None
+    loading: ByBank | None = None
     pd_confidence: float | None = None
-    pd_factor: ArrayLike = 1.0
-    lgd_factor: ArrayLike = 1.0
-    loading_factor: ArrayLike = 1.0
+    pd_factor: ByBank = 1.0
+    lgd_factor: ByBank = 1.0
+    loading_factor: ByBank = 1.0
 
     def apply(self, system: Portfolio) -> Portfolio:
         """Return the stressed system."""
@@ -55,7 +60,7 @@ class Stress:
             changes = {
                 key: x for key, x in new.items() if not np.array_equal(x, getattr(system, key))
             }
-            stressed: Portfolio = system.replace(**changes)
+            stressed: Portfolio = system.replace(**cast(Changes, changes))
         else:
             assert isinstance(system, RatedSystem)
             rating = np.clip(system.rating + notches, 0, len(system.ratings) - 1)
@@ -93,9 +98,27 @@ class Stress:
 
 
 def stress(
-    system: Portfolio, stresses: Mapping[str, Stress], q: float = 0.999, **options: Any
+    system: Portfolio,
+    stresses: Mapping[str, Stress],
+    q: float = 0.999,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Compare a system, as "base", with each named `Stress`. The options are `tail_risk`'s.
+    """Compare a system, as "base", with each named `Stress`.
+
+    Parameters
+    ----------
+    system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
+    stresses : mapping
+        A `Stress` under each name.
+    q : float
+        The confidence level.
+    **options
+        As for `tail_risk`.
+
+    Returns
+    -------
+    Comparison
 
     Examples
     --------

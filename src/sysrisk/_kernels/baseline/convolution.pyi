@@ -1,8 +1,9 @@
 from sysrisk._types import Floats, Steps
+from sysrisk.engines.exact.groups import Groups
 
 def distribution(
-    groups: object, steps: Steps, size: int, points: Floats, weights: Floats
+    groups: Groups, steps: Steps, size: int, points: Floats, weights: Floats
 ) -> Floats: ...
 def default_scores(
-    groups: object, steps: Steps, payoffs: Floats, points: Floats, weights: Floats
+    groups: Groups, steps: Steps, payoffs: Floats, points: Floats, weights: Floats
 ) -> Floats: ...

@@ -1,5 +1,6 @@
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Floats, Ints, Singles
+from sysrisk.attribution.orderings import Game
 
 def growing_risks(
-    game: object, factors: object, weight: object, size: int, first_unit: float, orderings: Ints
+    game: Game, factors: Singles, weight: Singles, size: int, first_spacing: float, orderings: Ints
 ) -> Floats: ...

@@ -1,16 +1,28 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from sysrisk._types import Floats, Ints, Singles
+from sysrisk.engines.sampling.model import Aim, Model
+from sysrisk.engines.sampling.sampler import Focus, Sampler
+from sysrisk.estimation.mixtures import Proposal
+from sysrisk.model.weights import Weights
 
 def factor_draws(
-    proposal: object, sobol: object, draws: int, key: int
+    proposal: Proposal, sobol: NDArray[np.uint32], draws: int, key: int
 ) -> tuple[Floats, Floats]: ...
-def tilt_at(model: object, points: Floats, aim: object) -> Floats: ...
+def tilt_at(model: Model, points: Floats, aim: Aim) -> Floats: ...
 def scenarios(
-    sampler: object, key: int, first: int, last: int, columns: object = ..., loss_columns: int = ...
+    sampler: Sampler,
+    key: int,
+    first: int,
+    last: int,
+    columns: Weights | None = ...,
+    loss_columns: int = ...,
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
-def defaults_at(model: object, points: Floats, key: int) -> tuple[Ints, Ints, Floats]: ...
+def defaults_at(model: Model, points: Floats, key: int) -> tuple[Ints, Ints, Floats]: ...
 def slopes(
-    sampler: object, levels: Floats, key: int, first: int, last: int
+    sampler: Sampler, levels: Floats, key: int, first: int, last: int
 ) -> tuple[Floats, Singles, Singles]: ...
 def simulate(
-    sampler: object, focus: object, key: int, first: int, last: int
+    sampler: Sampler, focus: Focus, key: int, first: int, last: int
 ) -> tuple[Floats, Floats, Floats, Singles]: ...

@@ -11,9 +11,9 @@ from sysrisk._types import Flags, Floats, Ints
 from sysrisk.estimation.runner import Runner
 
 STEEP = 0.9  # Mehler's series converges like the product of two residual loadings
-TRUNCATION = 1e-15
+TRUNCATION = 1e-15  # terms of Mehler's series below this are lost in rounding
 SECTORS_PER_BLOCK = 32  # their sums stay in the nearest cache; as in _ext/variance.pyx
-PAIRS_PER_BLOCK = 2**20
+PAIRS_PER_BLOCK = 2**20  # short enough for Ctrl-C and for progress
 
 
 def normal_density(x: Floats | float) -> Floats:

@@ -1,13 +1,12 @@
 """VaR and ES as a one-factor limit plus two adjustments, each split among the banks."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats
 from sysrisk.engines.analytic.covariance import Conditional, covariance_sums, normal_density
 from sysrisk.engines.results import Parts
+from sysrisk.engines.solved import Solved
 from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning, listing
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
@@ -16,15 +15,13 @@ from sysrisk.model.factors import sharpness
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
 
-FEWEST_NAMES = 25
-LARGEST_ADJUSTMENT = 0.5
+FEWEST_NAMES = 25  # effective ones; with fewer, the loss is too lumpy for an expansion
+LARGEST_ADJUSTMENT = 0.5  # of the limit; beyond it, the terms left out matter too
 REMEDY = "Use method='auto'."
 
 
-def approximate_tail(
-    portfolio: Portfolio, q: float, runner: Runner
-) -> tuple[dict[str, Any], list[SysriskWarning]]:
-    """Return the fields of a `TailRisk` that the approximation fills, and its doubts."""
+def approximate_tail(portfolio: Portfolio, q: float, runner: Runner) -> Solved:
+    """Return the approximation's measures and their terms."""
     system, lgd_variance = _checked(portfolio)
     loss, factor = system.default_loss, -float(ndtri(q))
     threshold = ndtri(system.pd)
@@ -51,14 +48,8 @@ def approximate_tail(
     es_limit = loss * joint_probability(threshold, factor, effective) / (1 - q)  # (C.14)
     es_parts = Parts(es_limit, es_multi, es_granular)
     es = Allocation.exact(es_parts.total)
-    return {
-        "var_allocation": Allocation.exact(var_parts.total),
-        "es_allocation": es,
-        "tce_allocation": es,
-        "var_parts": var_parts,
-        "es_parts": es_parts,
-        "asrf": asrf,
-    }, _doubts(system, var_parts, es_parts)
+    var, doubts = Allocation.exact(var_parts.total), _doubts(system, var_parts, es_parts)
+    return Solved(var, es, es, doubts, var_parts=var_parts, es_parts=es_parts, asrf=asrf)
 
 
 def _checked(system: Portfolio) -> tuple[System, Floats | float]:

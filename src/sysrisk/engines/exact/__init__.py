@@ -2,7 +2,7 @@
 
 from sysrisk.engines.exact.engine import QUADRATURE_ERROR, exact_tail
 from sysrisk.engines.exact.groups import Groups
-from sysrisk.engines.exact.lattice import Lattice, common_unit
+from sysrisk.engines.exact.lattice import Lattice, common_divisor
 from sysrisk.engines.exact.quadrature import quadrature
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 
@@ -11,7 +11,7 @@ __all__ = [
     "Groups",
     "Lattice",
     "Scheme",
-    "common_unit",
+    "common_divisor",
     "exact_tail",
     "is_cheap",
     "quadrature",

@@ -1,15 +1,15 @@
 """VaR, ES, TCE and their contributions from the convolved distribution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.exact.scheme import Scheme
 from sysrisk.engines.results import TailCurve
-from sysrisk.errors import ApproximationWarning, SysriskWarning
+from sysrisk.engines.solved import Solved
+from sysrisk.errors import ApproximationWarning
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.batches import errors_of_mean, standard_error
 from sysrisk.estimation.histogram import Histogram
@@ -18,14 +18,12 @@ from sysrisk.estimation.runner import Runner
 from sysrisk.model.system import System
 
 QUADRATURE_ERROR = 1e-9  # a tail probability this close to 1 - q is equal to it
-LOOSE_BOUND = 0.05
+LOOSE_BOUND = 0.05  # of the ES; the bound is far above the true error, so less is no worry
 MOST_RIVALS = 3  # each takes a pass
 
 
-def exact_tail(
-    system: System, q: float, scheme: Scheme, runner: Runner
-) -> tuple[dict[str, Any], list[SysriskWarning]]:
-    """Return the fields of a `TailRisk` that the exact engine fills, and its doubts."""
+def exact_tail(system: System, q: float, scheme: Scheme, runner: Runner) -> Solved:
+    """Return the measures of the whole distribution, and its tail."""
     lattice, certain = scheme.lattice, system.certain_loss
     tail = _Tail.of(scheme, 1 - q, runner)
     index = tail.quantile((1 - q) * (1 + QUADRATURE_ERROR))
@@ -48,19 +46,15 @@ def exact_tail(
 
     var = by_bank(var)
     if not lattice.rounding:  # the loss itself, which the sum of its parts misses in the last digit
-        var = var._with(total=float(tail.histogram.lowest[index] + certain.sum()))
-    curve = tail.curve()
+        var = replace(var, total=float(tail.histogram.lowest[index] + certain.sum()))
+    curve = tail.curve().shifted(certain.sum())
     message = (
         f"Rounding losses to a grid may move the ES by {lattice.rounding:.4g}. "
         "Pass Exact(grid=...) a finer grid, or use method='importance'."
     )
-    return {
-        "var_allocation": var,
-        "es_allocation": by_bank(es),
-        "tce_allocation": by_bank(tce),
-        "tail_curve": curve._with(loss=curve.loss + certain.sum()),
-        "discretisation_error": lattice.rounding,
-    }, [ApproximationWarning(message)] if lattice.rounding > LOOSE_BOUND * es.total else []
+    doubts = [ApproximationWarning(message)] * (lattice.rounding > LOOSE_BOUND * es.total)
+    es, tce = by_bank(es), by_bank(tce)
+    return Solved(var, es, tce, doubts, curve, discretisation_error=lattice.rounding)
 
 
 @dataclass(frozen=True)
@@ -76,8 +70,8 @@ class _Tail:
     @classmethod
     def of(cls, scheme: Scheme, probability: float, runner: Runner) -> "_Tail":
         lattice, size = scheme.lattice, scheme.lattice.size
-        if scheme.guess and lattice.unit:  # states far above the VaR need not be told apart
-            size = min(size, int(2 * scheme.guess / lattice.unit) + 2)
+        if scheme.guess and lattice.spacing:  # states far above the VaR need not be told apart
+            size = min(size, int(2 * scheme.guess / lattice.spacing) + 2)
         while True:
             states = scheme.distribution(size, runner)
             if states[:, -1].mean() < probability / 2:
@@ -95,7 +89,7 @@ class _Tail:
 
     def allocate(self, index: int) -> list[Allocation]:
         """Return VaR, ES and TCE by group, if the VaR is the loss with this index."""
-        rank = self.rank[: index + 1] if self.scheme.lattice.unit else self.rank
+        rank = self.rank[: index + 1] if self.scheme.lattice.spacing else self.rank
         payoffs = np.array([rank < index, rank == index], dtype=float)
         scores = self.scheme.default_scores(payoffs, self.runner) * self.scheme.lattice.groups.loss
         below, tied, always = scores.transpose(1, 0, 2)

@@ -9,23 +9,23 @@ import numpy as np
 from sysrisk._types import Floats, Ints, Steps
 from sysrisk.engines.exact.groups import Groups
 
-MOST_STATES = 2**21
-SAME_LOSS = 1e-11
+MOST_STATES = 2**21  # 16 MB for one distribution
+SAME_LOSS = 1e-11  # relative; above the rounding of a long sum, and below any real gap
 
 
-def common_unit(losses: Floats, smallest: float) -> float | None:
+def common_divisor(losses: Floats, smallest: float) -> float | None:
     """Return the largest amount, down to `smallest`, of which all losses are multiples."""
     largest = float(losses.max())
-    unit, slack = largest, SAME_LOSS * largest
+    spacing, slack = largest, SAME_LOSS * largest
     while True:
-        off = np.abs(losses - np.round(losses / unit) * unit)
+        off = np.abs(losses - np.round(losses / spacing) * spacing)
         if (off <= SAME_LOSS * losses).all():
-            return unit
-        previous, rest = unit, float(off.max())
+            return spacing
+        previous, rest = spacing, float(off.max())
         while rest > max(slack, smallest / 2):  # Euclid's algorithm
-            unit, rest = rest, abs(math.remainder(unit, rest))
-        unit = largest / round(largest / unit)
-        if unit < smallest or unit >= previous:
+            spacing, rest = rest, abs(math.remainder(spacing, rest))
+        spacing = largest / round(largest / spacing)
+        if spacing < smallest or spacing >= previous:
             return None
 
 
@@ -33,13 +33,13 @@ def common_unit(losses: Floats, smallest: float) -> float | None:
 class Lattice:
     """A default in group g moves the state by `steps[g]`.
 
-    On a grid, the state is the loss in multiples of `unit`. Without a unit, the state spells out
+    On a grid, the state is the loss in multiples of `spacing`. Without one, the state spells out
     the number of defaults in each group as a mixed-radix number.
     """
 
     groups: Groups
     steps: Steps
-    unit: float | None
+    spacing: float | None
     rounding: float = 0.0  # the most by which a scenario's loss is off
 
     @classmethod
@@ -48,8 +48,8 @@ class Lattice:
         options = []
         if np.log2(groups.count + 1).sum() <= math.log2(MOST_STATES):
             options.append(cls.of_counts(groups))
-        if unit := common_unit(groups.loss, float(groups.count @ groups.loss) / MOST_STATES):
-            options.append(cls(groups, np.round(groups.loss / unit).astype(np.int64), unit))
+        if spacing := common_divisor(groups.loss, float(groups.count @ groups.loss) / MOST_STATES):
+            options.append(cls(groups, np.round(groups.loss / spacing).astype(np.int64), spacing))
         return min(options, key=lambda lattice: lattice.work, default=None)
 
     @classmethod
@@ -60,9 +60,11 @@ class Lattice:
     @classmethod
     def rounded(cls, groups: Groups, points: int) -> "Lattice":
         """Round the losses to a grid with this many steps to the loss of all banks."""
-        unit = float(groups.count @ groups.loss) / points
-        steps = np.round(groups.loss / unit).astype(np.int64)
-        return cls(groups, steps, unit, float(groups.count @ np.abs(groups.loss - unit * steps)))
+        spacing = float(groups.count @ groups.loss) / points
+        steps = np.round(groups.loss / spacing).astype(np.int64)
+        return cls(
+            groups, steps, spacing, float(groups.count @ np.abs(groups.loss - spacing * steps))
+        )
 
     @cached_property
     def reach(self) -> Steps:
@@ -82,8 +84,8 @@ class Lattice:
 
     def levels(self, size: int) -> tuple[Floats, Ints]:
         """Return the distinct losses of the first `size` states, and each state's rank in them."""
-        if self.unit:
-            return np.arange(size, dtype=np.float64) * self.unit, np.arange(size)
+        if self.spacing:
+            return np.arange(size, dtype=np.float64) * self.spacing, np.arange(size)
         losses = self.groups.outcome_losses()
         order = np.argsort(losses)
         ordered = losses[order]

@@ -7,8 +7,8 @@ import numpy as np
 from sysrisk._types import Floats
 from sysrisk.engines.exact.groups import Groups
 
-STEEP = 30.0
-MOST_NODES = 2**20
+STEEP = 30.0  # a conditional PD with a steeper probit is nearly a step, and needs panels
+MOST_NODES = 2**20  # beyond these, Sobol points are cheaper
 
 
 @dataclass(frozen=True)

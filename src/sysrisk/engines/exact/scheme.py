@@ -25,7 +25,7 @@ CHEAP_WORK, MOST_WORK, BLOCK_WORK = 6e7, 1e11, 2e7
 MOST_STORED = 2**25  # states kept for the backward pass: 256 MB for each thread
 GRID_WORK = 2e10  # what a default grid may cost
 MOST_GRID, FEWEST_STEPS = 2**16, 8  # default grid points, in all and for the average bank
-MOST_SOBOL_STATES = 2**18
+MOST_SOBOL_STATES = 2**18  # fewer than for quadrature, as there are many more points
 
 
 def is_cheap(system: System, q: float) -> bool:

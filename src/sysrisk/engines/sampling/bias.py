@@ -4,7 +4,7 @@ There are two causes: the terms that the expansion of the pool's loss leaves out
 grain, which it smooths over. docs/errors.md has the formulas.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,4 +76,4 @@ class Bias:
 
     def of_curve(self, curve: TailCurve) -> TailCurve:
         """Count it as an error of the tail's probabilities, as it is at this loss."""
-        return curve._with(se=np.hypot(curve.se, self.of_probability * curve.probability))
+        return replace(curve, se=np.hypot(curve.se, self.of_probability * curve.probability))

@@ -58,7 +58,7 @@ class Book:
         money = 2.0 ** np.frexp(worst.max())[1].item()
         recovery = system.recovery if isinstance(system, System) else None
         if recovery:
-            heights, recovery = system.ead[place, None], recovery._with(kind=recovery.kind[place])
+            heights, recovery = system.ead[place, None], recovery.of_banks(place)
             second, fourth = (recovery.curves[:, 0] ** k @ KNOT_WEIGHTS for k in (2, 4))
             size = heights[:, 0] * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
         expected = (system.expected_losses - system.certain_loss)[place] / money
@@ -104,7 +104,7 @@ class Book:
             order = np.argsort(self.sector[pooled], kind="stable")
             copies = np.ones(len(pooled)) if copies is None else copies
             pool = self._banks(pooled[order], copies[order] * pieces, is_pool=True)
-            pool = replace(pool, unit=pool.unit / pieces, pieces=pieces)
+            pool = replace(pool, loss_scale=pool.loss_scale / pieces, pieces=pieces)
             pool_worst = float(self.worst[pooled] @ copies)
         heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
         return Model(
@@ -125,7 +125,7 @@ class Book:
         )
 
     def _banks(self, banks: Ints, copies: Floats, *, is_pool: bool) -> Banks:
-        steps, unit = self.heights[banks] > 0, float(self.size[banks].max(initial=0)) or 1.0
+        steps, loss_scale = self.heights[banks] > 0, float(self.size[banks].max(initial=0)) or 1.0
         used, sector = np.unique(self.sector[banks], return_inverse=True)
         mix, kind, curves = self.mix.take(used), None, None
         if self.recovery:
@@ -143,9 +143,9 @@ class Book:
             sharpness=single(sharpness(self.loading[banks])),
             sector=sector.astype(np.int32),
             copies=single(copies),
-            level=single(np.cumsum(self.heights[banks], axis=1)[steps] / unit),
+            level=single(np.cumsum(self.heights[banks], axis=1)[steps] / loss_scale),
             threshold=single(self.thresholds[banks][steps]),
-            unit=unit,
+            loss_scale=loss_scale,
             mix_start=mix.start,
             mix_factor=mix.column.astype(np.int32),
             mix_weight=single(mix.value),
@@ -169,8 +169,8 @@ class Book:
         factor = self.mix.take(self.sector[banks]).times(named[: self.mix.width]).T
         dof, loading = self.system.dof, self.loading[banks, None]
         scale = mixing_scale(dof, named[-1])[:, None, None] if dof else 1
-        margin = scale * self.thresholds[banks] - loading * factor[:, :, None]
-        return np.asarray(ndtr(margin * sharpness(loading)))
+        probit = scale * self.thresholds[banks] - loading * factor[:, :, None]
+        return np.asarray(ndtr(probit * sharpness(loading)))
 
     def economy(self, points: Floats, generator: np.random.Generator) -> Economy:
         """Return the named factors at draws × axes. What no bank depends on is drawn afresh."""

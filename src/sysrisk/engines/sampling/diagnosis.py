@@ -9,7 +9,7 @@ from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.mixtures import Modes
 
-FEWEST_DRAWS, FEWEST_PER_MODE = 50, 20
+FEWEST_DRAWS, FEWEST_PER_MODE = 50, 20  # effective ones; with fewer, some batches see no tail
 REMEDY = "Use more scenarios, or the default importance sampling."
 
 

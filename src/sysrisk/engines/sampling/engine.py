@@ -1,7 +1,6 @@
 """The sampler's entry point for quantiles: how long it runs, and its results in full."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.estimator import Estimate, Estimator
 from sysrisk.engines.sampling.layout import Layout, default_scenarios
 from sysrisk.engines.sampling.planner import Plan, plan_for_quantile
+from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
@@ -19,7 +19,7 @@ from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.validation import Range, integer, number
 
 FIRST_ROUND = 0.25  # of the default, in a run to a tolerance
-MOST_SCENARIOS = 2**36
+MOST_SCENARIOS = 2**36  # hours on one core, even for few banks
 TOLERANCE = Range(1e-6, 0.5, "a relative error from 1e-6 to 0.5")
 # More scenarios do not shrink the pool's bias: beyond this share of a tolerance, all are drawn.
 MOST_BIAS = 0.7
@@ -72,18 +72,12 @@ class Budget:
         )
 
 
-def fields_of(found: Estimate, book: Book, system: Portfolio) -> dict[str, Any]:
-    """Return the fields of a `TailRisk` that the sampler fills, for the rows of the system."""
+def solved_by(found: Estimate, book: Book, system: Portfolio) -> Solved:
+    """Return what the sampler found, for the rows of the system and with its certain loss."""
     certain = system.certain_loss
-    fields = {
-        f"{x}_allocation": getattr(found, x).by_row(book.rows).shifted(certain)
-        for x in ("var", "es", "tce")
-    }
-    return fields | {
-        "tail_curve": found.curve._with(loss=found.curve.loss + certain.sum()),
-        "var_window": found.var_window,
-        "scenarios": found.sampler.layout.scenarios,
-    }
+    var, es, tce = (x.by_row(book.rows).shifted(certain) for x in (found.var, found.es, found.tce))
+    curve, scenarios = found.curve.shifted(certain.sum()), found.sampler.layout.scenarios
+    return Solved(var, es, tce, found.doubts, curve, scenarios, found.var_window)
 
 
 def estimate_tail(

@@ -13,7 +13,7 @@ INNER, INNER_WITH_POOL = 32, 16  # default scenarios for each factor draw
 INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need more of those
 NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
-DRAWS_PER_MODE = 48
+DRAWS_PER_MODE = 48  # in each batch, so that every batch sees every kind of crisis
 FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws will do
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the

@@ -1,10 +1,9 @@
 """A system in the form that the sampling kernel reads."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.model.factors import sharpness
@@ -15,7 +14,7 @@ SOFTEST_LOADING = 0.95  # nearer to 1, the tail has no slope for the planner to 
 FINEST_PIECES = 2**40  # of each bank of a granular book; their own risk is lost in rounding
 
 
-def single(values: Any) -> Singles:
+def single(values: ArrayLike) -> Singles:
     """Return an array for the kernel."""
     return np.ascontiguousarray(values, dtype=np.float32)
 
@@ -44,9 +43,9 @@ class Banks:
     sector: NDArray[np.int32]
     copies: Singles  # how many banks each stands for
     # By step:
-    level: Singles  # the loss up to it, in `unit`
+    level: Singles  # the loss up to it, in `loss_scale`
     threshold: Singles
-    unit: float
+    loss_scale: float
     # By sector, as compressed rows:
     mix_start: Ints
     mix_factor: NDArray[np.int32]
@@ -67,7 +66,7 @@ class Model:
     """The banks whose defaults are `drawn`, and the `pool` of those that are integrated out.
 
     Losses are in units of `money`, and counted from the certain loss. The tilt works on `size`: the
-    loss over `unit`, which the kernel cuts off at 1.
+    loss over `loss_scale`, which the kernel cuts off at 1.
     """
 
     score_count: int  # for the whole system
@@ -86,11 +85,11 @@ class Model:
     loss: Floats
     level: Floats  # the sum of `loss` up to this step
     pool_worst: float  # the most that the pool can lose
-    unit: float = 1.0
+    loss_scale: float = 1.0
 
     @property
     def size(self) -> Singles:
-        return single(np.minimum(self.level / self.unit, 1e30))
+        return single(np.minimum(self.level / self.loss_scale, 1e30))
 
     @property
     def is_fixed(self) -> bool:
@@ -99,20 +98,20 @@ class Model:
 
     def aimed_at(self, level: float) -> "Model":
         """Return the model with sizes relative to the loss `level`."""
-        return replace(self, unit=level)
+        return replace(self, loss_scale=level)
 
     def softened(self) -> "Model":
         """Return the model with no loading near 1."""
         return replace(self, drawn=self.drawn.softened(), pool=self.pool and self.pool.softened())
 
     def aim(self, *, two_sided: bool, slack: float = 0.3, steps: int = 12) -> Aim:
-        """Return the aim of a tilted mean loss of `unit`, or just short of the loss of all."""
+        """Return the aim of a tilted mean loss of `loss_scale`, or just short of all."""
         if self.pool and self.pool.pieces == FINEST_PIECES:
             return Aim()  # the factors fix the loss, so there is nothing to tilt
-        pooled = self.pool.unit / self.unit if self.pool else 0.0
+        pooled = self.pool.loss_scale / self.loss_scale if self.pool else 0.0
         largest = min(max(float(self.size.max(initial=0)), pooled), 1)
-        sizes = np.minimum(self.worst / self.unit, 1)
+        sizes = np.minimum(self.worst / self.loss_scale, 1)
         smallest = min(sizes.min(initial=1), pooled or 1)
-        reachable = float(sizes.sum() + self.pool_worst / self.unit - smallest / 2)
+        reachable = float(sizes.sum() + self.pool_worst / self.loss_scale - smallest / 2)
         lowest = STEEPEST_DOWN_TILT / largest if two_sided else 0.0
         return Aim(min(1.0, reachable), lowest, STEEPEST_TILT / largest, slack, steps)

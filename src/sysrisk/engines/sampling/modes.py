@@ -1,6 +1,6 @@
 """Find the factor values from which large losses most likely come.
 
-Given the factors z, P(L > x) is about Φ(-g(z)), where the margin g counts the deviations from
+Given the factors z, P(L > x) is about Φ(-g(z)), where the excess g counts the deviations from
 the mean loss to x.
 """
 
@@ -12,10 +12,10 @@ from sysrisk._types import Floats
 from sysrisk.engines.sampling.model import Model
 from sysrisk.estimation.mixtures import SAME_MODE, Modes, distinct, unit_rows
 
-MOST_STARTS = 8
+MOST_STARTS = 8  # distinct directions to climb from; each costs a search
 DEPTHS = np.arange(-1.0, 8.5, 0.5)
-DIFFERENCE = 0.05
-LONGEST_STEP = 2.0
+DIFFERENCE = 0.05  # in deviations of a factor: a slope's step, well above single precision
+LONGEST_STEP = 2.0  # in deviations; the linearised problem holds no further
 NEGLIGIBLE = np.log(1e-3)
 COVERED = 0.5  # a crisis that falls this short of a mode's depth is among the mode's own draws
 
@@ -25,7 +25,7 @@ def _mills(x: Floats) -> Floats:
     return np.asarray(np.sqrt(2 / np.pi) / erfcx(np.maximum(x, -30) / np.sqrt(2)))
 
 
-def margin(model: Model, points: Floats, *, normal: bool = False) -> Floats:
+def standard_excess(model: Model, points: Floats, *, normal: bool = False) -> Floats:
     """Return g from the tail bound (A.13), or from the normal approximation of the loss."""
     aim = model.aim(two_sided=True, slack=1e-3, steps=1 if normal else 20)
     theta, cumulant, mean, deviation = sampling.tilt_at(model, np.ascontiguousarray(points), aim)
@@ -72,7 +72,9 @@ def _uncovered(direction: Floats, distance: Floats) -> list[int]:
 def _profiles(model: Model, directions: Floats) -> Floats:
     """Return the tail's log probability, mean and deviation along each direction alone."""
     points = (directions[:, None] * DEPTHS[:, None]).reshape(-1, directions.shape[1])
-    log_density = log_ndtr(-margin(model, points)).reshape(len(directions), -1) - DEPTHS**2 / 2
+    log_density = (
+        log_ndtr(-standard_excess(model, points)).reshape(len(directions), -1) - DEPTHS**2 / 2
+    )
     top = log_density.max(axis=1)
     density = np.exp(log_density - top[:, None])
     mass = density.sum(axis=1)
@@ -84,17 +86,17 @@ def _profiles(model: Model, directions: Floats) -> Floats:
 def climb(model: Model, starts: Floats, *, normal: bool = False) -> Floats:
     """Climb from each start to a maximum of (A.14), or of its normal approximation.
 
-    The margin is nearly linear, so each step solves the problem with it linearised.
+    The excess is nearly linear, so each step solves the problem with it linearised.
     """
     factors = starts.shape[1]
     offsets = np.vstack([np.zeros(factors), DIFFERENCE * np.eye(factors)])
     point = starts
     for step in range(25):
         around = (point[:, None] + offsets).reshape(-1, factors)
-        margins = margin(model, around, normal=normal).reshape(len(point), -1)
-        slope = (margins[:, 1:] - margins[:, :1]) / DIFFERENCE
+        excesses = standard_excess(model, around, normal=normal).reshape(len(point), -1)
+        slope = (excesses[:, 1:] - excesses[:, :1]) / DIFFERENCE
         steepness = (slope * slope).sum(axis=1)
-        at_origin = margins[:, 0] - (slope * point).sum(axis=1)
+        at_origin = excesses[:, 0] - (slope * point).sum(axis=1)
         move = -slope * _pull(at_origin, steepness, normal)[:, None] - point
         length = np.sqrt((move * move).sum(axis=1))
         if length.max() < 0.03:

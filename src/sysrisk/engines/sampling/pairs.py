@@ -40,7 +40,7 @@ def _following(leader: Plan, own: Plan, book: Book, places: Ints | None) -> Plan
     is_drawn = np.ones(len(book), bool) if places is None else np.isin(book.place, places)
     pooled = None if is_drawn.all() else np.flatnonzero(~is_drawn)
     model = book.model(np.flatnonzero(is_drawn), pooled)
-    level = leader.model.unit * leader.model.money / book.money
+    level = leader.model.loss_scale * leader.model.money / book.money
     return replace(own, model=model.aimed_at(level), modes=leader.modes)
 
 

@@ -21,9 +21,9 @@ from sysrisk.estimation.mixtures import PILOT, SMOOTH_PILOT, Modes, Proposal, mi
 from sysrisk.estimation.streams import sobol_directions, stream_keys
 from sysrisk.model.portfolio import Portfolio
 
-PILOT_DRAWS, PILOT_INNER = 512, 8
-PILOT_DRAWS_PER_MODE, MOST_PILOT_DRAWS = 64, 4096
-MOST_PILOTS = 12
+PILOT_DRAWS, PILOT_INNER = 512, 8  # a small share of a run, and enough to place the VaR
+PILOT_DRAWS_PER_MODE, MOST_PILOT_DRAWS = 64, 4096  # so that each mode's weight is seen
+MOST_PILOTS = 12  # ends a search that does not settle
 NEAR_ENOUGH = 1.12  # a tilt this far off its aim loses little
 AT_THE_LEVEL = 1.05  # the losses up to this times the VaR show what crises at the VaR are like
 REPLANNED = 20_000  # banks, up to which the modes can be sought on all of them
@@ -80,7 +80,7 @@ class _Pilot:
 
     @property
     def is_on_aim(self) -> bool:
-        return 1 / NEAR_ENOUGH < self.level / self.plan.model.unit < NEAR_ENOUGH
+        return 1 / NEAR_ENOUGH < self.level / self.plan.model.loss_scale < NEAR_ENOUGH
 
     def at_the_level(self) -> Floats:
         """Return each draw's weight among the losses near the one sought, or else among all."""

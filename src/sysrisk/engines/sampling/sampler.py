@@ -16,7 +16,7 @@ from sysrisk.estimation.quantiles import TIE
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
 
-LANES = 32
+LANES = 32  # factor draws that the kernel handles at once, as in _ext/lanes.pxd
 BLOCK_WORK = 2**23  # in the unit of `work_per_draw`: some hundredths of a second
 FEWEST_POOL_DRAWS = 4 * LANES  # in a block, so that its sums by bank cost little beside them
 MANY_BANKS = 50_000  # beyond which memory counts: scores by batch are few, and single precision
@@ -117,7 +117,7 @@ class Sampler:
                 scores[:, batch, model.drawn.scored] += drawn * (per_point * model.money)
                 if model.pool and focus.edges:
                     scale = np.float64(
-                        per_point * model.money * model.pool.unit * model.pool.pieces
+                        per_point * model.money * model.pool.loss_scale * model.pool.pieces
                     )
                     for edge, own in zip(scores[:, batch], pooled, strict=False):
                         edge[model.pool.scored] += own.astype(float) * scale

@@ -19,7 +19,7 @@ SCOUT_SHORTER, LONG_RUN, LONG_POOLED_RUN = 16, 2048, 512
 # A bin is light if it holds at most this share of the tail and, unless the loss is continuous,
 # this many of the tail's standard errors.
 LIGHT_SHARE, LIGHT_ERRORS = 0.02, 6
-MOST_PASSES = 4
+MOST_PASSES = 4  # each narrows the bins, and replays the whole run
 
 
 def search(

@@ -7,11 +7,11 @@ from scipy.special import log_ndtr, logsumexp
 
 from sysrisk.engines.sampling.layout import FEW_AXES
 from sysrisk.engines.sampling.model import Banks, Model
-from sysrisk.engines.sampling.modes import climb, margin
+from sysrisk.engines.sampling.modes import climb, standard_excess
 from sysrisk.estimation.mixtures import SMOOTH, STEEP, Modes, Proposal, mixture
 
-MOMENT_DRAWS = 4096
-STEEP_LOADING = 0.85
+MOMENT_DRAWS = 4096  # a rough mean will do, since any shift is unbiased
+STEEP_LOADING = 0.85  # from here the pool's loss is nearly a step in the factors
 FEW_DRAWN = 64  # with more, the banks' own defaults are much of the noise
 
 
@@ -39,7 +39,7 @@ def _moment_shift(model: Model, mixture: Proposal, statistic: str) -> Proposal:
     the mixture, since standard normal draws rarely reach the tail.
     """
     points = mixture.draw(MOMENT_DRAWS)
-    log_weight = mixture.log_weight(points) + log_ndtr(-margin(model, points, normal=True))
+    log_weight = mixture.log_weight(points) + log_ndtr(-standard_excess(model, points, normal=True))
     weight = np.exp(log_weight - logsumexp(log_weight))
     centre = weight @ points
     spread = np.sqrt(np.maximum(weight @ (points - centre) ** 2, 1))

@@ -50,7 +50,23 @@ __all__ = [
 
 
 def for_result(result: Tabular) -> dict[str, "Figure"]:
-    """Return the plots that suit a result, each under a caption that says how to read it."""
+    """Return the plots that suit a result, each under a caption that says how to read it.
+
+    Parameters
+    ----------
+    result : result
+        Of any function of sysrisk.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        Empty for a result that has no plot.
+
+    Examples
+    --------
+    >>> len(plots.for_result(tail_risk(System([60, 30, 10], 0.01))))
+    2
+    """
     from sysrisk.report.charts import charts  # which draws with this package
 
     return charts(result)

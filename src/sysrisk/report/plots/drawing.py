@@ -1,7 +1,7 @@
 """The colours, axes and bars that the plots share."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -10,16 +10,19 @@ from sysrisk._types import Floats
 from sysrisk.model.validation import integer
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-LONGEST_LABEL = 32
-Z95 = 1.96
+LONGEST_LABEL = 32  # letters; longer names squeeze the plot
+STEPS = [1, 2, 2.5, 5, 10]  # between ticks, as in Matplotlib's default
+Z95 = 1.96  # standard errors to each side of a 95% interval
 
 
-def new_axes(ax: Any, height: float = 4.2) -> Any:
+def new_axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
     if ax is None:
         figure = require("matplotlib.figure", "Plotting").Figure((8, height), layout="constrained")
         ax = figure.subplots()
@@ -27,15 +30,14 @@ def new_axes(ax: Any, height: float = 4.2) -> Any:
     return ax
 
 
-def finish(ax: Any, title: str, x: str, y: str = "", legend: str = "best") -> "Figure":
+def finish(ax: "Axes", title: str, x: str, y: str = "", legend: str = "best") -> "Figure":
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, loc="left", fontweight="bold")
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     place = beside if legend == "outside" else {"loc": legend}
     for text in ax.legend(frameon=False, **place).get_texts():
         text.set_parse_math(False)
-    figure: Figure = ax.figure
-    return figure
+    return cast("Figure", ax.figure)
 
 
 def short(name: str) -> str:
@@ -43,32 +45,41 @@ def short(name: str) -> str:
     return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
 
 
-def as_amounts(axis: Any) -> None:
+def as_amounts(axis: "Axis") -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-    axis.get_major_locator().set_params(nbins=6)
+    axis.set_major_locator(require("matplotlib.ticker", "Plotting").MaxNLocator(6, steps=STEPS))
+
+
+def as_counts(axis: "Axis") -> None:
+    ticker = require("matplotlib.ticker", "Plotting")
+    axis.set_major_locator(ticker.MaxNLocator(steps=STEPS, integer=True))
 
 
 def bars(
-    ax: Any, names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], top: int
-) -> tuple[Any, list[int]]:
+    ax: "Axes | None", names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], top: int
+) -> tuple["Axes", list[int]]:
     """Draw the `top` banks of the first series, with a bar and a 95% interval for each series."""
     first = next(iter(series.values()))[0]
     order = np.argsort(-first, kind="stable")[: integer("top", top, 1, 500)].tolist()
     ax, height = new_axes(ax, 1.4 + len(order) * (0.14 + 0.11 * len(series))), 0.8 / len(series)
     for index, (label, (values, se)) in enumerate(series.items()):
         places = np.arange(len(order)) - 0.4 + (index + 0.5) * height
-        style = {
-            "label": label.lstrip("_"),
-            "color": COLOURS[index % len(COLOURS)],
-            "error_kw": {"lw": 1},
-        }
-        ax.barh(places, values[order], height, xerr=Z95 * se[order], **style)
+        colour, whiskers = COLOURS[index % len(COLOURS)], Z95 * se[order]
+        ax.barh(
+            places,
+            values[order],
+            height,
+            xerr=whiskers,
+            label=label.lstrip("_"),
+            color=colour,
+            error_kw={"lw": 1},
+        )
     ax.set_yticks(range(len(order)), [short(names[i]) for i in order], parse_math=False)
     ax.set_ylim(len(order) - 0.4, -0.6)
     return ax, order
 
 
-def bands(ax: Any, labels: Sequence[str], band: Floats, what: str) -> Any:
+def bands(ax: "Axes | None", labels: Sequence[str], band: Floats, what: str) -> "Axes":
     """Draw a row for each label, from a band's (low end, median, high end) × rows."""
     (low, median, high), rows = band, np.arange(len(labels))
     ax = new_axes(ax, 1.4 + 0.27 * len(labels))

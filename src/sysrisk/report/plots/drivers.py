@@ -1,6 +1,6 @@
 """What drives a figure, and how firm it is."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sysrisk.report.plots.drawing import (
     COLOURS,
     ORANGE,
     as_amounts,
+    as_counts,
     bands,
     bars,
     finish,
@@ -24,13 +25,30 @@ from sysrisk.sensitivity.profile import CrisisProfile
 from sysrisk.sensitivity.robustness import Robustness
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 RAREST_COUNT = 0.002  # of crises; a rarer number of failures would only stretch the axis
 
 
-def tornado(result: Robustness, ax: Any = None) -> "Figure":
-    """Plot the ES with each input at the ends of its range, against the ES as it is."""
+def tornado(result: Robustness, ax: "Axes | None" = None) -> "Figure":
+    """Plot the ES with each input at the ends of its range, against the ES as it is.
+
+    Parameters
+    ----------
+    result : Robustness
+        What `robustness` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.tornado(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("tornado.png")
+    """
     instance("result", result, Robustness)
     ax = new_axes(ax, 1.6 + 0.45 * len(result.tornado))
     for stood_in, colour, label in ((True, ORANGE, "Not in the input"), (False, BLUE, "Given")):
@@ -49,8 +67,26 @@ def tornado(result: Robustness, ax: Any = None) -> "Figure":
     return finish(ax, "Which assumption matters", "Expected shortfall", legend="outside")
 
 
-def share_bands(result: Robustness, ax: Any = None, top: int = 10) -> "Figure":
-    """Plot the band of each leading bank's share of the ES, with that of its rank."""
+def share_bands(result: Robustness, ax: "Axes | None" = None, top: int = 10) -> "Figure":
+    """Plot the band of each leading bank's share of the ES, with that of its rank.
+
+    Parameters
+    ----------
+    result : Robustness
+        What `robustness` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.share_bands(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("bands.png")
+    """
     instance("result", result, Robustness)
     own, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
     order = np.argsort(-own, kind="stable")[: integer("top", top, 1, 500)]
@@ -61,14 +97,32 @@ def share_bands(result: Robustness, ax: Any = None, top: int = 10) -> "Figure":
     return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
 
 
-def levels(result: Levels, ax: Any = None, top: int = 6) -> "Figure":
-    """Plot the largest shares of the ES against the confidence level."""
+def levels(result: Levels, ax: "Axes | None" = None, top: int = 6) -> "Figure":
+    """Plot the largest shares of the ES against the confidence level.
+
+    Parameters
+    ----------
+    result : Levels
+        What `across_levels` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.levels(across_levels(System([60, 30, 10], 0.01))).savefig("levels.png")
+    """
     instance("result", result, Levels)
     ax, own, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
     order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
     for index, bank in enumerate(order.tolist()):
-        style = {"color": COLOURS[index % len(COLOURS)], "ms": 3}
-        ax.plot(period, own[:, bank], "o-", label=short(result.names[bank]).lstrip("_"), **style)
+        colour, name = COLOURS[index % len(COLOURS)], short(result.names[bank]).lstrip("_")
+        ax.plot(period, own[:, bank], "o-", label=name, color=colour, ms=3)
     ax.set_xscale("log")
     ax.minorticks_off()
     shown = sorted({0, len(period) // 2, len(period) - 1})
@@ -77,31 +131,82 @@ def levels(result: Levels, ax: Any = None, top: int = 6) -> "Figure":
     return finish(ax, "Shares across levels", "Level q", "Percent of the ES", legend="outside")
 
 
-def sensitivities(result: Sensitivities, ax: Any = None, top: int = 8) -> "Figure":
-    """Plot what a small step in each input of one bank adds to the ES."""
+def sensitivities(result: Sensitivities, ax: "Axes | None" = None, top: int = 8) -> "Figure":
+    """Plot what a small step in each input of one bank adds to the ES.
+
+    Parameters
+    ----------
+    result : Sensitivities
+        What `sensitivities` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.sensitivities(sensitivities(System([60, 30, 10], 0.01))).savefig("steps.png")
+    """
     instance("result", result, Sensitivities)
     ax, _ = bars(ax, result.names, result.changes(), top)
     as_amounts(ax.xaxis)
     return finish(ax, "What moves the ES", "Change in the ES", legend="lower right")
 
 
-def failures(result: CrisisProfile, ax: Any = None) -> "Figure":
-    """Plot how likely a crisis is to have at least each number of failures."""
+def failures(result: CrisisProfile, ax: "Axes | None" = None) -> "Figure":
+    """Plot how likely a crisis is to have at least each number of failures.
+
+    Parameters
+    ----------
+    result : CrisisProfile
+        What `crisis_profile` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.failures(crisis_profile(System([60, 30, 10], 0.01))).savefig("failures.png")
+    """
     instance("result", result, CrisisProfile)
     ax, seen = new_axes(ax, 3.2), result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
     chance = 100 * result.at_least[seen]
     ax.plot(result.counts[seen], chance, "o-", color=BLUE, ms=4, label="At least this many")
     ax.axvline(result.failures, color=ORANGE, label="Mean")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    as_counts(ax.xaxis)
     ax.set_ylim(0, 103)
     return finish(ax, "How many fail in a crisis", "Failures", "Percent of crises")
 
 
-def backtest(result: Backtest, ax: Any = None) -> "Figure":
-    """Plot predicted against observed failures, by bucket of PD."""
+def backtest(result: Backtest, ax: "Axes | None" = None) -> "Figure":
+    """Plot predicted against observed failures, by bucket of PD.
+
+    Parameters
+    ----------
+    result : Backtest
+        What `calibration.backtest` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> found = calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False])
+    >>> plots.backtest(found).savefig("backtest.png")
+    """
     instance("result", result, Backtest)
     ax, places = new_axes(ax), np.arange(1, len(result.banks) + 1)
     ax.bar(places - 0.2, result.predicted_by_bucket, 0.4, color=BLUE, label="Predicted")
     ax.bar(places + 0.2, result.observed_by_bucket, 0.4, color=ORANGE, label="Observed")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    as_counts(ax.xaxis)
     return finish(ax, "Failures by bucket of PD", "Bucket, from low PDs to high", "Failures")

@@ -1,7 +1,7 @@
 """Policies, and risk over time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from sysrisk.report.plots.drawing import (
 from sysrisk.report.plots.risk import comparison
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 TITLES = {
@@ -29,26 +30,73 @@ TITLES = {
 }
 
 
-def history(result: History, ax: Any = None) -> "Figure":
-    """Plot the ES over time, at the fixed level and at q(t)."""
+def history(result: History, ax: "Axes | None" = None) -> "Figure":
+    """Plot the ES over time, at the fixed level and at q(t).
+
+    Parameters
+    ----------
+    result : History
+        What `policy.history` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.02], [0.03, 0.02]])
+    >>> plots.history(policy.history(panel)).savefig("history.png")
+    """
     instance("result", result, History)
     ax = new_axes(ax)
     fixed, varying = (100 * es / result.exposure for es in (result.es, result.es_varying))
     ax.plot(result.dates, fixed, color=BLUE, label=f"q = {result.q:.12g}")
     ax.plot(result.dates, varying, color=ORANGE, label="q(t)")
-    shade = {"color": ORANGE, "alpha": 0.2, "lw": 0, "label": "Buffers build"}
-    ax.fill_between(result.dates, fixed, varying, where=varying > fixed, **shade)
+    ax.fill_between(
+        result.dates,
+        fixed,
+        varying,
+        where=varying > fixed,
+        color=ORANGE,
+        alpha=0.2,
+        lw=0,
+        label="Buffers build",
+    )
     ax.set_ylim(bottom=0)
     return finish(ax, "Expected shortfall over time", "", "Percent of liabilities")
 
 
 def bank_history(
-    result: History, banks: Sequence[str] | int = 6, ax: Any = None, *, show: str = "share"
+    result: History,
+    banks: Sequence[str] | int = 6,
+    ax: "Axes | None" = None,
+    *,
+    show: Literal["share", "contribution", "pd"] = "share",
 ) -> "Figure":
     """Plot some banks over time: those named, or so many of the largest contributors.
 
-    `show` is "share" for the share of the ES, with that of liabilities dotted; "contribution" for
-    the ES contribution over all liabilities; or "pd".
+    Parameters
+    ----------
+    result : History
+        What `policy.history` returned.
+    banks : sequence of str, or int
+        Their names, or their number.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    show : {"share", "contribution", "pd"}
+        The share of the ES, with that of liabilities dotted; the ES contribution over all
+        liabilities; or the PD.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.02], [0.03, 0.02]])
+    >>> plots.bank_history(policy.history(panel), show="pd").savefig("pds.png")
     """
     instance("result", result, History)
     panel, chosen = result.panel, _chosen(result, banks)
@@ -79,8 +127,27 @@ def _chosen(result: History, banks: Sequence[str] | int) -> list[int]:
     return [names.index(name) for name in wanted]
 
 
-def intervention(result: Intervention, ax: Any = None, top: int = 12) -> "Figure":
-    """Plot the contributions before and after a policy."""
+def intervention(result: Intervention, ax: "Axes | None" = None, top: int = 12) -> "Figure":
+    """Plot the contributions before and after a policy.
+
+    Parameters
+    ----------
+    result : Intervention
+        What `policy.intervene` or `policy.fixed_point` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> effect = policy.intervene(System([96, 48], 0.003), [4, 2], [1, 0])
+    >>> plots.intervention(effect).savefig("effect.png")
+    """
     instance("result", result, Intervention)
     return comparison(
         {"Before": result.before, "After": result.after}, ax, top, "Effect of the policy"

@@ -1,7 +1,7 @@
 """The tail of the loss, and who it is owed to."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,11 +27,28 @@ from sysrisk.sensitivity.comparison import Comparison
 from sysrisk.sensitivity.levels import Levels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def tail_curve(risk: TailRisk, ax: Any = None) -> "Figure":
-    """Plot the probability of exceeding each loss, with its 95% band, the VaR and the ES."""
+def tail_curve(risk: TailRisk, ax: "Axes | None" = None) -> "Figure":
+    """Plot the probability of exceeding each loss, with its 95% band, the VaR and the ES.
+
+    Parameters
+    ----------
+    risk : TailRisk
+        The result to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.tail_curve(tail_risk(System([60, 30, 10], 0.01))).savefig("tail.png")
+    """
     instance("risk", risk, TailRisk)
     curve = risk.tail_curve
     if not len(curve.loss):
@@ -49,8 +66,26 @@ def tail_curve(risk: TailRisk, ax: Any = None) -> "Figure":
     return finish(ax, f"Tail of the loss, q = {risk.q:.12g}", "Loss", "Probability")
 
 
-def contributions(risk: TailRisk, ax: Any = None, top: int = 20) -> "Figure":
-    """Plot the largest shares of the ES, with 95% intervals, against the shares of size."""
+def contributions(risk: TailRisk, ax: "Axes | None" = None, top: int = 20) -> "Figure":
+    """Plot the largest shares of the ES, with 95% intervals, against the shares of size.
+
+    Parameters
+    ----------
+    risk : TailRisk
+        The result to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.contributions(tail_risk(System([60, 30, 10], 0.01))).savefig("shares.png")
+    """
     instance("risk", risk, TailRisk)
     share = 100 * shares(risk.es_contributions), 100 * risk.es_contributions_se / abs(risk.es or 1)
     ax, order = bars(ax, risk.names, {"Share of ES, with 95% interval": share}, top)
@@ -64,8 +99,25 @@ def contributions(risk: TailRisk, ax: Any = None, top: int = 20) -> "Figure":
     )
 
 
-def roles(result: Contagion, ax: Any = None) -> "Figure":
-    """Plot lighters against fuel, and name the bank of each role that loses most."""
+def roles(result: Contagion, ax: "Axes | None" = None) -> "Figure":
+    """Plot lighters against fuel, and name the bank of each role that loses most.
+
+    Parameters
+    ----------
+    result : Contagion
+        What `contagion` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10)
+    >>> plots.roles(contagion(sheets, 10_000)).savefig("roles.png")
+    """
     instance("result", result, Contagion)
     ax, share = new_axes(ax, 4.8), 100 * result.primary_share
     weight = 100 * shares(result.after.expected_loss_contributions)
@@ -82,9 +134,14 @@ def roles(result: Contagion, ax: Any = None) -> "Figure":
             label=f"{role} ({own.sum()})",
         )
         for bank in np.argsort(-weight * own)[: min(own.sum(), 1)].tolist():
-            place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center", "fontsize": 8}
             ax.annotate(
-                short(result.names[bank]), (share[bank], weight[bank]), parse_math=False, **place
+                short(result.names[bank]),
+                (share[bank], weight[bank]),
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8,
+                parse_math=False,
             )
     ax.axvline(50, color=GREY, ls="--", lw=1)
     ax.set_xlim(0, 102)
@@ -97,11 +154,32 @@ def roles(result: Contagion, ax: Any = None) -> "Figure":
 
 def comparison(
     results: Comparison | Mapping[str, TailRisk],
-    ax: Any = None,
+    ax: "Axes | None" = None,
     top: int = 12,
     title: str = "ES contributions compared",
 ) -> "Figure":
-    """Plot the contributions of the same banks under several engines, models or stresses."""
+    """Plot the contributions of the same banks under several engines, models or stresses.
+
+    Parameters
+    ----------
+    results : Comparison, or mapping of TailRisk
+        Each result under its name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+    title : str
+        Of the plot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> both = stress(System([60, 30, 10], 0.01), {"worse": Stress(pd_factor=2)})
+    >>> plots.comparison(both).savefig("stress.png")
+    """
     instance("results", results, Comparison, Mapping)
     found = results if isinstance(results, Comparison) else Comparison.of(results)
     series = {key: (x.es_contributions, x.es_contributions_se) for key, x in found.results.items()}
@@ -111,9 +189,26 @@ def comparison(
 
 
 def shortfall_curve(
-    results: Levels | Sequence[TailRisk | TailExpectation], ax: Any = None
+    results: Levels | Sequence[TailRisk | TailExpectation], ax: "Axes | None" = None
 ) -> "Figure":
-    """Plot the mean loss from each loss level upwards, as García-Céspedes and Moreno's figure 4."""
+    """Plot the mean loss from each loss level upwards, as García-Céspedes and Moreno's figure 4.
+
+    Parameters
+    ----------
+    results : Levels, or sequence of TailRisk or TailExpectation
+        One for each point.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> risks = tail_risk(System([60, 30, 10], 0.01), [0.99, 0.999])
+    >>> plots.shortfall_curve(risks).savefig("curve.png")
+    """
     each = results.risks if isinstance(results, Levels) else results
     for result in each:
         instance("A result", result, TailRisk, TailExpectation)
@@ -127,8 +222,27 @@ def shortfall_curve(
     return finish(ax, "Expected shortfall against the loss level", "Loss level", "Mean loss")
 
 
-def network_bands(result: NetworkBands, ax: Any = None, top: int = 12) -> "Figure":
-    """Plot the band of the largest ES contributions over the sampled networks."""
+def network_bands(result: NetworkBands, ax: "Axes | None" = None, top: int = 12) -> "Figure":
+    """Plot the band of the largest ES contributions over the sampled networks.
+
+    Parameters
+    ----------
+    result : NetworkBands
+        What `contagion_bands` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    top : int
+        How many banks to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> sheets = BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12])
+    >>> plots.network_bands(contagion_bands(sheets, 3, 2_000)).savefig("bands.png")
+    """
     instance("result", result, NetworkBands)
     band = np.nan_to_num(result.band("es_contribution"))
     order = np.argsort(-band[1], kind="stable")[: integer("top", top, 1, 500)]

@@ -1,6 +1,6 @@
 """Who pays, and how far a fund goes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sysrisk.report.plots.drawing import (
     GREY,
     ORANGE,
     as_amounts,
+    as_counts,
     finish,
     new_axes,
     short,
@@ -22,18 +23,36 @@ from sysrisk.safety.regime import LAYERS
 from sysrisk.safety.results import LABELS, Regimes, SafetyNet
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 LAYER_COLOURS = dict(zip(LAYERS, (BLUE, COLOURS[2], ORANGE, GREY, COLOURS[3]), strict=True))
 MILDEST_SHOWN = 0.8  # of crises at least as bad; milder classes would only stretch the axis
 
 
-def who_pays(result: SafetyNet, ax: Any = None) -> "Figure":
-    """Plot each layer's share of the need, stacked, from mild crises to severe ones."""
+def who_pays(result: SafetyNet, ax: "Axes | None" = None) -> "Figure":
+    """Plot each layer's share of the need, stacked, from mild crises to severe ones.
+
+    Parameters
+    ----------
+    result : SafetyNet
+        What `safety_net` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> found = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
+    >>> plots.who_pays(found).savefig("layers.png")
+    """
     instance("result", result, SafetyNet)
-    own = result.by_severity
+    own = result.by_need
     if not len(own.need):
-        raise InputError("There are too few crises to sort by severity; draw more.")
+        raise InputError("There are too few crises to sort by their size; draw more.")
     shown = own.probability <= max(MILDEST_SHOWN * own.probability[0], own.probability[-1])
     need, ax = own.need[shown], new_axes(ax)
     ax.stackplot(
@@ -51,11 +70,31 @@ def who_pays(result: SafetyNet, ax: Any = None) -> "Figure":
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     ax.xaxis.set_minor_formatter("")
     x = "The banks' need for capital in a crisis"
-    return finish(ax, "Who pays, by severity", x, "Percent of the need", legend="outside")
+    return finish(
+        ax, "Who pays, from small crises to large ones", x, "Percent of the need", legend="outside"
+    )
 
 
-def regimes(result: Regimes, ax: Any = None) -> "Figure":
-    """Plot each layer's mean under each regime, stacked."""
+def regimes(result: Regimes, ax: "Axes | None" = None) -> "Figure":
+    """Plot each layer's mean under each regime, stacked.
+
+    Parameters
+    ----------
+    result : Regimes
+        What `compare_regimes` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> rules = {"today": Regime(), "no fund": Regime(resolution_fund=0)}
+    >>> both = compare_regimes(BalanceSheets([900, 500], 50, 400), rules, 10_000)
+    >>> plots.regimes(both).savefig("regimes.png")
+    """
     instance("result", result, Regimes)
     rows = np.arange(len(result.results))
     ax, left = new_axes(ax, 1.8 + 0.45 * len(rows)), np.zeros(len(rows))
@@ -69,8 +108,24 @@ def regimes(result: Regimes, ax: Any = None) -> "Figure":
     return finish(ax, "Who pays under each regime", "Mean over all scenarios", legend="outside")
 
 
-def sufficiency(result: DepositFund, ax: Any = None) -> "Figure":
-    """Plot the chance that a fund suffices against its size. This runs a few short simulations."""
+def sufficiency(result: DepositFund, ax: "Axes | None" = None) -> "Figure":
+    """Plot the chance that a fund suffices against its size. This runs a few short simulations.
+
+    Parameters
+    ----------
+    result : DepositFund
+        What `deposit_fund` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> plots.sufficiency(deposit_fund(System(1, [0.02, 0.01]), [800, 200])).savefig("fund.png")
+    """
     instance("result", result, DepositFund)
     ax, percent = new_axes(ax), 100 / result.covered_deposits.sum()
     curves = result.sufficiency()
@@ -94,8 +149,25 @@ def sufficiency(result: DepositFund, ax: Any = None) -> "Figure":
     )
 
 
-def fund_paths(result: FundPaths, ax: Any = None) -> "Figure":
-    """Plot the fund's median balance over the years, and that of its bad paths."""
+def fund_paths(result: FundPaths, ax: "Axes | None" = None) -> "Figure":
+    """Plot the fund's median balance over the years, and that of its bad paths.
+
+    Parameters
+    ----------
+    result : FundPaths
+        What `DepositFund.over_years` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> fund = deposit_fund(System(1, [0.02, 0.01], 0.25), [800, 200])
+    >>> plots.fund_paths(fund.over_years(5)).savefig("years.png")
+    """
     instance("result", result, FundPaths)
     ax, years = new_axes(ax), np.arange(len(result.dry_by_year) + 1)
     styles = {"Worst 1%": ORANGE, "Worst 10%": COLOURS[4], "Median": BLUE}
@@ -104,6 +176,6 @@ def fund_paths(result: FundPaths, ax: Any = None) -> "Figure":
     ):
         ax.plot(years, np.append(result.fund, balance), color=colour, label=label)
     ax.axhline(0, color="black", lw=1)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    as_counts(ax.xaxis)
     as_amounts(ax.yaxis)
     return finish(ax, "The fund from year to year", "Year", "Balance")

@@ -137,3 +137,28 @@ def test_calibration_of_different_banks_on_several_factors():
 def test_unreachable_target(target):
     with pytest.raises(sr.InputError, match="cannot be reached"):
         policy.calibrate_capital(LEFT, target)
+
+
+def test_both_starting_distances():
+    system, sigma = sr.System([96, 48], 0.003), 0.02
+    arguments = {"capital": [4, 3], "surcharge": [1, 0], "volatility": sigma}
+    book = sr.policy.intervene(system, **arguments, distance_from="balance-sheet")
+    np.testing.assert_allclose(book.pd_before, ndtr(-np.log([100 / 96, 51 / 48]) / sigma))
+    np.testing.assert_allclose(book.system.pd, ndtr(-np.log([100 / 95, 51 / 48]) / sigma))
+    assert book.before.es == sr.tail_risk(system.replace(pd=book.pd_before)).es
+    own = sr.policy.intervene(system, **arguments)
+    assert own.system.pd[0] == pytest.approx(ndtr(ndtri(0.003) - np.log(96 / 95) / sigma))
+    assert "ln(assets" in book.assumptions[-1]
+    assert "of each bank's PD" in own.assumptions[-1]
+
+
+def test_the_papers_test_of_capital_leaves_out_the_buffer():
+    # The contributions are 100 PD / (1 - q): 20 at 0.999, and over 50 at q(t) = 0.9998.
+    found = sr.policy.assess(sr.System([100, 100], 0.0002), [8, 8], capital=[19, 21])
+    assert found.covers_charge.tolist() == [False, True]
+    assert not found.holds_enough.any()
+
+
+def test_gsib_scores_are_rounded_first():
+    found = sr.policy.gsib_buckets([129.6, 129.4, 229.5, 9511.5])
+    assert (found.score.tolist(), found.bucket.tolist()) == ([130, 129, 230, 9512], [1, 0, 2, 5])

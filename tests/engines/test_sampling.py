@@ -13,11 +13,15 @@ from cases import assert_within
 
 MEASURES = ("var", "es", "tce")
 
+# Where the level lies at the edge between two losses, the VaR's and the TCE's errors span both.
+PRECISION = {"es": 0.02, "var": 1, "tce": 0.2}
+
 
 def assert_matches(risk, truth, measures=MEASURES):
     for measure in measures:
         for key in (measure, f"{measure}_contributions"):
-            assert_within(getattr(risk, key), getattr(truth, key), getattr(risk, f"{key}_se"))
+            se = getattr(risk, f"{key}_se")
+            assert_within(getattr(risk, key), getattr(truth, key), se, precision=PRECISION[measure])
 
 
 def sample(system, q=0.999, method="importance", **options):
@@ -61,7 +65,9 @@ def test_paper_tables(name):
     for measure in MEASURES:
         truth = getattr(case, f"{measure}_contribution")
         key = f"{measure}_contributions"
-        assert_within(getattr(risk, key), truth, getattr(risk, f"{key}_se"))
+        assert_within(
+            getattr(risk, key), truth, getattr(risk, f"{key}_se"), precision=PRECISION[measure]
+        )
         assert_within(getattr(risk, measure), truth.sum(), getattr(risk, f"{measure}_se"))
     assert risk.var_window == 0
 

@@ -1,3 +1,5 @@
+"""Plain files of banks: headers, spellings and faults."""
+
 import numpy as np
 import pytest
 

@@ -1,12 +1,21 @@
+"""The commands, from their arguments to their output."""
+
 import csv
+import io
 import json
 import os
+import re
+import shlex
+import shutil
+from importlib.util import find_spec
 
+import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
 
 import cases
 import sysrisk as sr
-from sysrisk.cli import COMMANDS, main
+from sysrisk.cli import SUMMARIES, build_parser, main
 
 GLOBAL86 = [
     cases.EXAMPLES / "global86.csv",
@@ -129,16 +138,37 @@ def test_stress(run):
     assert found["crisis"]["es_change"] > 0 > found["loading=0.3"]["es_change"]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [
-        (["--fund", 1000], "Hold enough"),
-        (["--surcharges", "0.5,0.25,0"], "ES removed"),
-        (["--target", 5e5], "of size"),
-    ],
-)
-def test_policy(run, arguments, expected):
-    assert expected in run("policy", cases.EXAMPLES / "synthetic83.csv", *arguments).out
+@pytest.fixture
+def policy(run, write):
+    """Run the command on two independent banks, whose tail at 0.999 is known on paper."""
+    path = write("name,ead,pd,loading,capital,rwa\nA,100,0.0004,0,6,50\nB,50,0.0002,0,4,25\n")
+
+    def policy(*flags):
+        found = json.loads(run("policy", path, *flags, "--format", "json").out)
+        return found | {key: [bank[key] for bank in found["banks"]] for key in found["banks"][0]}
+
+    return policy
+
+
+def test_policy_gives_charges_and_fees(policy):
+    # The VaR is 0, so each contribution is the expected loss over 1 - q.
+    found = policy("--fund", 1000)
+    assert found["es_contribution"] == pytest.approx([40, 10])
+    assert found["charge"] == pytest.approx([40 - 4, 10 - 2])
+    assert found["fee"] == pytest.approx([800, 200])
+
+
+def test_policy_gives_the_effect_of_surcharges(policy):
+    # A is in the first bucket, and swaps 2 of debt for capital. Its distance is ln(106 / 98) / σ.
+    found = policy("--surcharges", "0.5,0")
+    pd = ndtr(ndtri(0.0004) * np.log(106 / 98) / np.log(106 / 100))
+    assert found["surcharge"] == pytest.approx([2, 0])
+    assert found["es_after"] == pytest.approx(1000 * (98 * pd + 50 * 0.0002))
+
+
+def test_policy_finds_the_capital_for_a_target(policy):
+    # With equal PDs and a VaR of 0, the ES at 0.998 is 500 × 150 × PD.
+    assert policy("--target", 15)["pd"] == pytest.approx([0.0002, 0.0002], rel=1e-3)
 
 
 @cases.needs_data
@@ -155,8 +185,26 @@ def test_history(run, by, rows):
     assert "History from 2003-01-31" in run("history", *arguments).out
 
 
-@pytest.mark.parametrize("command", COMMANDS, ids=lambda module: module.__name__)
-def test_help(command, capsys):
+@pytest.mark.parametrize("command", SUMMARIES)
+def test_help_has_whole_phrases_and_an_example_that_runs(command, capsys, tmp_path, monkeypatch):
+    parser = build_parser([command])._subparsers._group_actions[0].choices[command]
+    for action in parser._actions:
+        assert len(action.help.split()) >= 3, action.dest
+        assert not re.match(r"(default|of|or|that|with|instead|likewise|as for|may)\b", action.help)
     with pytest.raises(SystemExit, match="0"):
-        main([command.__name__.rpartition(".")[2].replace("_", "-"), "--help"])
-    assert "--seed N" in capsys.readouterr().out
+        main([command, "--help"])
+    program, *arguments = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    shutil.copytree(cases.EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    assert (program, arguments[0]) == ("sysrisk", command)
+    assert main(arguments) == 0 or (command == "report" and not find_spec("matplotlib"))
+
+
+@pytest.mark.parametrize("form", ["csv", "json", "table"])
+def test_a_pipe_gets_utf_8_whatever_the_code_page(form, write, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr("sys.stdout", pipe)
+    monkeypatch.delenv("PYTHONIOENCODING", raising=False)
+    assert main(["risk", str(write("name,ead,pd\nŁódź,5,0.01\n")), "--format", form]) == 0
+    text = pipe.buffer.getvalue().decode("utf-8")
+    assert "Łódź" in (json.loads(text)["banks"][0]["name"] if form == "json" else text)

@@ -299,3 +299,31 @@ def test_many_banks_default_at_their_own_rates(capital):
     truth = found.primary_default_probability.reshape(7, 100).sum(axis=1)
     scale = found.crisis_probability / 20_000
     assert_within(seen * scale, truth, np.sqrt(squares) * scale)
+
+
+def test_a_solvent_bank_that_needs_capital_pays_its_debts():
+    assets, capital, rwa = np.array([[100, 80, 60], [5, 4.2, 3.2], [50, 42, 32]])
+    loans = np.array([[0, 20, 10], [15, 0, 12], [10, 14, 0.0]])
+    sheets, symbol = sr.BalanceSheets(assets, capital, rwa), sr.Symbol()
+    found = sr.contagion(sheets, exposures=loans, rule="eisenberg-noe", recapitalisation=0.06)
+    rng, draws = np.random.default_rng(0), 1_000_000
+    shock = (rng.normal(size=(draws, 1)) + rng.normal(size=(draws, 3))) / 2**0.5
+    loss = assets * symbol.loss_rate(found.obligor_pd, shock)
+    loss = total = loss[(loss > capital - 0.06 * rwa).any(axis=1)]
+    for _ in range(40):
+        total = loss + np.clip((total - capital) / (assets - capital), 0, 1) @ loans.T
+    induced = ((total > capital - 0.06 * rwa) & (loss <= capital - 0.06 * rwa)).sum(axis=0)
+    se = np.hypot(found.induced_default_probability_se, induced**0.5 / draws)
+    assert_within(found.induced_default_probability, induced / draws, se)
+    assert induced.min() > 10
+
+
+def test_contagion_keeps_factor_labels_and_reads_a_correlation(run):
+    sheets = sr.BalanceSheets([100, 80, 60], 3, 40)
+    factors = sr.System(1, 0.01, loading=0.7, factor=["EU", "US", "EU"])
+    after = sr.contagion(sheets, 20_000, correlation=factors).after
+    own = after.es_contributions
+    assert after.by_group().names == ("EU", "US")
+    np.testing.assert_allclose(after.by_group().es_contributions, [own[0] + own[2], own[1]])
+    command = "contagion", cases.EXAMPLES / "synthetic83.csv", "--crises", 5000, "--correlation"
+    assert run(*command, "5e-1").out == run(*command, "0.5").out

@@ -1,3 +1,5 @@
+"""A system's arguments, and what it refuses."""
+
 import pickle
 
 import numpy as np

@@ -190,7 +190,8 @@ def test_scenarios_hold_the_body_and_the_tail(kind):
 
     def assert_mean(values, expected, se=0):
         batches = 32 * np.bincount(table["batch"], weight * values)
-        assert_within(batches.mean(), expected, np.hypot(se, batches.std(ddof=1) / 32**0.5))
+        se = np.hypot(se, batches.std(ddof=1) / 32**0.5)
+        assert_within(batches.mean(), expected, se, precision=0.15)
 
     np.testing.assert_allclose(
         table["loss:desk=p"] + table["loss:desk=q"], table["loss"], atol=1e-5

@@ -120,3 +120,11 @@ def test_equal_dates_have_equal_results_on_any_threads():
     one, two = (sr.policy.history(panel, threads=threads) for threads in (1, 2))
     assert one.to_dict() == two.to_dict()
     np.testing.assert_array_equal(*one.contributions)
+
+
+def test_rank_p_values_are_scipys():
+    rng = np.random.default_rng(0)
+    ead, pd = rng.lognormal(0, 0.3, (6, 7)), rng.uniform(0.001, 0.02, (6, 7))
+    found = sr.policy.history(sr.Panel([f"{2000 + n}-12-31" for n in range(6)], ead, pd))
+    by_date = [spearmanr(*pair).pvalue for pair in zip(found.contributions, pd, strict=True)]
+    np.testing.assert_allclose(found.rank_p_values()["pd"], by_date, rtol=1e-6, atol=1e-12)

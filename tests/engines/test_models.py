@@ -1,6 +1,7 @@
 """Random LGDs, rating migration and Student's t, against plain simulation and their limits."""
 
 import itertools
+import json
 import pickle
 from functools import cache
 
@@ -230,3 +231,15 @@ def test_what_each_stress_changes():
     ] @ KNOT_WEIGHTS == pytest.approx(0.6)
     with pytest.raises(sr.InputError, match="same banks"):
         sr.compare_models({"a": system, "b": BASE})
+
+
+def test_spread_lgd_from_files(write, run):
+    banks = write("name,ead,rating,lgd\nX,100,A,0.3\nY,50,B,0.45\n")
+    moves = write("from,A,B,D\nA,0.9,0.09,0.01\nB,0.1,0.8,0.1\n", "moves.csv")
+    values = write("rating,spread (%)\nA,1\nB,5\n", "values.csv")
+    system = sr.read_rated_system(banks, moves, values, spread_lgd=0.6)
+    np.testing.assert_allclose(
+        system.values[:, :2], np.exp(-3 * np.outer([0.5, 0.75], [0.01, 0.05]))
+    )
+    flags = "--transitions", moves, "--values", values, "--spread-lgd", 0.6, "--format", "json"
+    assert json.loads(run("risk", banks, *flags).out)["expected_loss"] == system.expected_loss

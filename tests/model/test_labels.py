@@ -11,10 +11,11 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_interface import public
 
 import sysrisk as sr
 from sysrisk import calibration, policy
+from sysrisk._types import ByBank
+from test_interface import public
 
 NAMES = ["Rowan", "Alder", "Maple", "Birch"]
 STATES = ["AA", "A", "BBB", "D"]
@@ -279,14 +280,13 @@ def test_the_order_of_labelled_input_changes_nothing(call, random, as_dict):
 
 def test_every_function_of_per_bank_input_is_covered():
     """An argument that may be an array is per bank, unless it is listed here."""
-    others = {"bivariate_normal_cdf", "gauss_copula", "mix_shapley", "calibration.fit_lgd"}
-    others |= {"across_levels", "Regime"}  # the second is covered by compare_regimes
+    others = {"calibration.fit_lgd", "Regime"}  # tested below, and through compare_regimes
     takers = {
         name
         for name, thing in public().items()
         if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception))
         if any(
-            x.annotation in (np.typing.ArrayLike, np.typing.ArrayLike | None)
+            x.annotation in (ByBank, ByBank | None)
             for x in inspect.signature(thing).parameters.values()
         )
     }

@@ -1,5 +1,8 @@
+"""PDs, loadings and LGDs from data, against closed forms and the paper."""
+
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 from scipy.special import ndtr, ndtri
 
 import cases
@@ -17,31 +20,15 @@ def test_rating_fit_recovers_an_exponential():
 
 def test_rating_fit_resembles_the_papers_scale():
     # Its table 8, to 2009, in percent; the paper also drew on two other agencies.
-    observed = [
-        0,
-        0,
-        0.02,
-        0.03,
-        0.06,
-        0.07,
-        0.08,
-        0.17,
-        0.27,
-        0.32,
-        0.66,
-        0.9,
-        1.5,
-        2.55,
-        7.37,
-        10.23,
+    table = "0 0 0.02 0.03 0.06 0.07 0.08 0.17 0.27 0.32 0.66 0.9 1.5 2.55 7.37 10.23"
+    rates = dict(zip(calibration.RATING_PDS, np.array(table.split(), float) / 100, strict=False))
+    fitted = np.array(list(calibration.fit_rating_pds(rates).values()))
+    curve = curve_fit(lambda n, a, b: a * np.exp(b * n), range(16), [*rates.values()], (1e-5, 0.6))[
+        0
     ]
-    fitted = calibration.fit_rating_pds(
-        dict(zip(calibration.RATING_PDS, np.divide(observed, 100), strict=False))
-    )
-    assert (
-        np.corrcoef(np.log([list(fitted.values()), list(calibration.RATING_PDS.values())]))[0, 1]
-        > 0.99
-    )
+    truth = curve[0] * np.exp(curve[1] * np.arange(17))
+    np.testing.assert_allclose(fitted, truth - truth[3] + 0.0003, rtol=1e-3)
+    np.testing.assert_allclose(fitted, list(calibration.RATING_PDS.values()), rtol=0.3)
 
 
 def test_unrated_banks_get_a_notch_below_their_kind():
@@ -178,3 +165,8 @@ def test_gaps_can_make_an_invalid_matrix():
     np.testing.assert_allclose(fit.correlation[0], [1, 0.5, -0.5], atol=1e-9)
     assert "1.0000 to 0.5000" in fit.assumptions[-1]
     assert "nothing" in str(calibration.nearest_correlation(fit.correlation))
+
+
+def test_the_horizon_of_a_cds_is_stated():
+    system = sr.System(1, calibration.pd_from_cds([100], unit="bp", horizon=5))
+    assert "over 5 years" in system.assumptions[0]

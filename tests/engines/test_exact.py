@@ -12,7 +12,7 @@ import sysrisk as sr
 from cases import assert_within
 from sysrisk import _kernels
 from sysrisk.engines.exact import scheme
-from sysrisk.engines.exact.lattice import common_unit
+from sysrisk.engines.exact.lattice import common_divisor
 
 MEASURES = ("var", "es", "tce")
 
@@ -129,10 +129,10 @@ def test_refusal_names_the_alternative():
 
 
 @given(st.lists(st.integers(1, 5000), min_size=1, max_size=8), st.floats(1e-6, 1e9))
-def test_common_unit(multiples, unit):
-    found = common_unit(np.array(multiples) * unit, unit / 100)
+def test_common_divisor(multiples, unit):
+    found = common_divisor(np.array(multiples) * unit, unit / 100)
     assert found == pytest.approx(np.gcd.reduce(multiples) * unit, rel=1e-12)
-    assert common_unit(np.array([*multiples, np.pi * 1000]) * unit, unit / 10) is None
+    assert common_divisor(np.array([*multiples, np.pi * 1000]) * unit, unit / 10) is None
 
 
 @given(strategies.systems(factors=1), st.sampled_from([0.5, 0.99, 0.9999]))

@@ -79,7 +79,7 @@ def test_the_layers_add_up_in_every_crisis(seed, fund, liquidates):
     assert np.allclose(sum(layers), found.losses["need"].toarray(), 1e-12, 1e-12)
     assert np.min(layers) >= 0
     assert found.losses["resolution_fund"].sum(axis=1).max() <= fund * (1 + 1e-12)
-    assert sum(found.by_severity.paid.values()) == pytest.approx(found.by_severity.need)
+    assert sum(found.by_need.paid.values()) == pytest.approx(found.by_need.need)
 
 
 def test_against_plain_scenarios():

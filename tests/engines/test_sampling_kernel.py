@@ -29,7 +29,7 @@ def kernel(request):
 def sampler_for(system, level, layout, **options):
     book = Book.of(system)
     model = book.model(np.arange(len(book))).aimed_at(level / book.money)
-    plan = Plan(model, find_modes(model, book.crises(model.unit)), level)
+    plan = Plan(model, find_modes(model, book.crises(model.loss_scale)), level)
     return plan.sampler(sr.Importance(**options), layout, seed=0)
 
 
@@ -115,7 +115,7 @@ def test_factor_weights_are_the_likelihood_ratio(kernel, mirrored):
     proposal = Proposal(direction, distance, width, share, np.linspace(1, 1.2, 6), mirrored)
     factors, _, weights, _ = kernel.scenarios(replace(sampler, proposal=proposal), 1, 0, 20_000)
     np.testing.assert_allclose(np.log(weights[:, 0]), proposal.log_weight(factors), atol=2e-5)
-    for moment, truth in ((weights, 1), (weights * factors, 0), (weights * factors**2, 1)):
+    for moment, truth in ((weights, 1), (weights * (1 + factors), 1), (weights * factors**2, 1)):
         cases.assert_within(moment.mean(axis=0), truth, moment.std(axis=0) / 20_000**0.5)
 
 

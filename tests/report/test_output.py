@@ -183,3 +183,10 @@ def test_report_in_a_browser(report, tmp_path):
         timeout=120,
     )
     assert "[Systemic risk|9|&lt;b&gt;]" in shown.stdout
+
+
+def test_a_workbook_opens_whatever_a_name_holds(tmp_path):
+    names = ["A\ufffe", "B\uffff", "C\x0b", "D\ud800"]
+    sr.save_results(sr.tail_risk(sr.System(5, 0.01, names=names)), tmp_path / "odd.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "odd.xlsx")["Result 1"]
+    assert [cell.value[0] for cell in sheet["A"][1:]] == list("ABCD")

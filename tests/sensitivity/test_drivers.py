@@ -258,7 +258,7 @@ def test_robustness_against_a_closed_form():
     assert alike.tornado[0][3:5] == pytest.approx((6, 24))
     apart = sr.robustness(system, **ranges, together=0, draws=300)
     second_leads = 0.2 * 0.4 / 2 / 0.6**2  # the triangle in which its LGD is twice the other's
-    assert_within(apart.first[1], second_leads, np.sqrt(second_leads / 300))
+    assert_within(apart.first[1], second_leads, np.sqrt(second_leads / 300), precision=0.2)
 
 
 def test_the_tornado_starts_with_what_was_missing():
