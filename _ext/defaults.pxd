@@ -78,6 +78,28 @@ cdef inline void add_defaults(
             sums[0].lane[j] += own if <int32_t>point[j] < limit[j] else 0
 
 
+# One lane of a bank's lattice, with its loss and the weight of its survival.
+cdef struct Lane:
+    uint32_t point
+    uint32_t step
+    int32_t limit
+    float loss
+    float survivor
+
+
+cdef inline void score_scenario(
+    Lane* lane, float gap, float weight, const Edges* edges, float* scores
+) noexcept nogil:
+    """Score one scenario as if the bank had defaulted in it, and move on to the next."""
+    cdef bint survived = <int32_t>lane.point >= lane.limit
+    cdef int edge
+    gap = add_if(survived, gap, lane.loss)
+    weight *= pick(survived, lane.survivor, 1)
+    for edge in range(EDGES):
+        scores[edge] = add_if(gap > edges.gap[edge], scores[edge], weight)
+    lane.point += lane.step
+
+
 cdef inline void score_bank(
     Lattice lattice,
     const Conditional* given,
@@ -101,10 +123,8 @@ cdef inline void score_bank(
     cdef double scale[LANES]
     cdef double weighted[LANES]
     cdef float own[EDGES]
-    cdef float gap, weight
-    cdef uint32_t point
-    cdef bint survived
-    cdef int j, _sweep, k, edge
+    cdef Lane lane
+    cdef int j, _sweep, edge
     for j in range(LANES):
         survivor[j] = pick(conditioned, ONE / (ONE + given.growth[j]), 0)
         loss[j] = <float>amount.lane[j]
@@ -115,17 +135,15 @@ cdef inline void score_bank(
     # Four scenarios to a sweep keep the sums in registers; the padding scenarios weigh nothing.
     for _sweep in range((inner + SWEEP - 1) // SWEEP):
         for j in range(LANES):
-            point = lattice.point[j]
+            lane = Lane(lattice.point[j], lattice.step[j], lattice.limit[j], loss[j], survivor[j])
             for edge in range(EDGES):
                 own[edge] = total[edge][j]
-            for k in range(SWEEP):  # each scenario as if the bank had defaulted in it
-                survived = <int32_t>point >= lattice.limit[j]
-                gap = add_if(survived, outcomes[k].gap[j], loss[j])
-                weight = outcomes[k].weight[j] * pick(survived, survivor[j], 1)
-                for edge in range(EDGES):
-                    own[edge] = add_if(gap > edges.gap[edge], own[edge], weight)
-                point += lattice.step[j]
-            lattice.point[j] = <int32_t>point
+            # Written out, since Clang would not unroll a loop, and then not vectorise this one.
+            score_scenario(&lane, outcomes[0].gap[j], outcomes[0].weight[j], &edges, own)
+            score_scenario(&lane, outcomes[1].gap[j], outcomes[1].weight[j], &edges, own)
+            score_scenario(&lane, outcomes[2].gap[j], outcomes[2].weight[j], &edges, own)
+            score_scenario(&lane, outcomes[3].gap[j], outcomes[3].weight[j], &edges, own)
+            lattice.point[j] = <int32_t>lane.point
             for edge in range(EDGES):
                 total[edge][j] = own[edge]
         outcomes += SWEEP

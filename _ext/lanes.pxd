@@ -2,7 +2,8 @@
 # vectorises. Each is accurate to a few units in the last place, relative to its value.
 #
 # Cython writes every literal as a C double, which would halve the lanes. So constants pass
-# through float parameters or casts.
+# through float parameters or casts. Clang also gives up on a loop that holds two levels of loops;
+# benchmarks/wheel.py shows whether a compiler has.
 
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy

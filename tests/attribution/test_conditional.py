@@ -9,6 +9,7 @@ import sysrisk as sr
 from cases import assert_within
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "q"), [(0, 0.9), (1, 0.99), (2, 0.5)])
 def test_covar(seed, q):
     system = cases.random_system(seed, 10)

@@ -73,6 +73,7 @@ def test_groups_as_players(measure, method):
     assert_within(found.values, truth, found.se, rounding=1e-9)
 
 
+@pytest.mark.slow
 def test_sixteen_banks_in_blocks():
     system = cases.random_system(0, 16, 1)
     found = sr.shapley(system)
@@ -105,6 +106,7 @@ def test_sampled_with_several_modes(variant, name, monkeypatch):
     assert_within(found.values, sr.shapley(system, q, method="exact").values, found.se)
 
 
+@pytest.mark.slow
 def test_sampled_global86_is_reproducible():
     def run(threads):
         with pytest.warns(sr.SamplingWarning, match="seldom put each of 86"):
@@ -150,6 +152,7 @@ def test_linearity(system, weight):
     np.testing.assert_allclose(mix.values, direct.values, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_given_function_sampled():
     sizes = np.arange(1.0, 71)
     found = sr.shapley_of(lambda players: sum(players) ** 2, sizes.tolist(), orderings=1120)

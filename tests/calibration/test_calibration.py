@@ -62,6 +62,7 @@ def test_lgd_buckets_and_the_papers_sensitivity():
         calibration.lgd_sensitivity(0.5, 0.2)
 
 
+@pytest.mark.slow
 def test_lgd_fit_recovers_its_parameters():
     fits = []
     for seed in range(32):

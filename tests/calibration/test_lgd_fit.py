@@ -19,6 +19,7 @@ def fitted(systematic, failures, years, seed):
     return calibration.fit_lgd(ndtr((ndtri(0.2) - 0.5 * latent) / 0.75**0.5), 1, year, unit=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("systematic", [0, 0.5])
 def test_noise_in_yearly_means_is_not_systematic(systematic):
     found = np.array([fitted(systematic, 6.5, 400, seed).mixed.systematic for seed in range(32)])

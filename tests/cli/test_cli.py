@@ -178,6 +178,7 @@ def test_policy_for_the_eba_banks(run):
     assert hsbc["charge"] == pytest.approx(hsbc["es_contribution"] - 0.08 * 1012130.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("by", "rows"), [("date", 96), ("bank", 24), ("both", 2197)])
 def test_history(run, by, rows):
     arguments = [cases.EXAMPLES / "panel.csv", *GLOBAL86[1:], "--method", "analytic", "--by", by]
@@ -185,6 +186,7 @@ def test_history(run, by, rows):
     assert "History from 2003-01-31" in run("history", *arguments).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", SUMMARIES)
 def test_help_has_whole_phrases_and_an_example_that_runs(command, capsys, tmp_path, monkeypatch):
     parser = build_parser([command])._subparsers._group_actions[0].choices[command]

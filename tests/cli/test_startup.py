@@ -25,6 +25,7 @@ def test_no_numpy_before_it_is_needed(code):
     assert "numpy" not in loaded_by(code)
 
 
+@pytest.mark.slow
 def test_risk_imports_no_other_part():
     file = str(cases.EXAMPLES / "global86.csv")
     loaded = loaded_by(f"from sysrisk.cli import main; assert main(['risk', {file!r}]) == 0")
@@ -33,6 +34,7 @@ def test_risk_imports_no_other_part():
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
 
 
+@pytest.mark.slow
 def test_every_name_is_found():
     assert {*_public.HOMES, *_public.MODULES} == set(sr.__all__) <= set(dir(sr))
     assert "sysrisk.report.plots" in loaded_by(

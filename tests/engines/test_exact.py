@@ -68,6 +68,7 @@ def test_against_importance_sampling(seed):
         assert_within(getattr(sampled, key), getattr(exact, key), se)
 
 
+@pytest.mark.slow
 def test_global86_on_sobol_points():
     risk, truth = sr.tail_risk(cases.global86(), method=sr.Exact(points=1024)), cases.GLOBAL86
     assert risk.discretisation_error == 0

@@ -70,6 +70,7 @@ def assert_agrees(risk, name):
     assert risk.es_contributions.sum() == pytest.approx(risk.es)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", _kernels.available())
 @pytest.mark.parametrize("name", MODELS)
 def test_against_plain_simulation(name, variant, monkeypatch):
@@ -189,6 +190,7 @@ def test_values_from_spreads():
     np.testing.assert_allclose(values[1], [np.exp(-0.03), np.exp(-0.12), 0.4])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sysrisk.SamplingWarning")
 @given(strategies.systems(), st.floats(0, 0.9), st.floats(0, 1), st.sampled_from([None, 1, 3.5]))
 def test_invariants(system, sensitivity, systematic, dof):

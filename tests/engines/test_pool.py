@@ -54,6 +54,7 @@ def assert_agree(first, second, *keys):
         assert_within(getattr(first, key), getattr(second, key), se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_agrees_with_drawing_every_bank(name):
     system = BOOKS[name]
@@ -73,6 +74,7 @@ def test_above_a_loss():
     assert_agree(ours, theirs, "probability", "tce", "tce_contributions")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pd", "loading", "giant"),
     [(0.005, 0.3, 1), (0.0005, 0.2, 1), (0.002, 0.97, 1), (0.005, 0.4, 150)],
@@ -104,6 +106,7 @@ def test_the_pools_mean_and_deviation(variant):
     np.testing.assert_allclose(deviation * whole.money, np.sqrt(pd * (1 - pd) @ EAD**2), rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_long_run():
     system = BOOKS["giants"]
     truth = sr.tail_risk(system, method=DRAWN, scenarios=2**21, seed=99)
@@ -155,6 +158,7 @@ def test_sparse_weights_are_the_dense_ones(kind):
     assert "weights" not in vars(thin.factors)  # the dense form was never built
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(0, 1000), st.floats(0, 2), st.floats(0.1, 0.95), st.sampled_from([1e-9, 1, 1e12])

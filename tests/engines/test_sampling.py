@@ -28,6 +28,7 @@ def sample(system, q=0.999, method="importance", **options):
     return sr.tail_risk(system, q, method=method, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -51,6 +52,7 @@ def test_global86(method):
     assert risk.var_window == 0.01
 
 
+@pytest.mark.slow
 def test_plain_monte_carlo_on_global86():
     risk = sample(cases.global86(), method="monte-carlo", scenarios=1_500_000).by_group()
     truth = np.bincount(cases.global86().factors.sector, cases.GLOBAL86.es_contribution)
@@ -72,6 +74,7 @@ def test_paper_tables(name):
     assert risk.var_window == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.HARD)
 def test_hard_systems_need_no_tuning(name):
     system, group, q, truth = cases.hard_case(name)
@@ -80,6 +83,7 @@ def test_hard_systems_need_no_tuning(name):
     assert risk.es_se < 0.002 * risk.es
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("regions", "q"), [(3, 0.99999), (10, 0.99999), (40, 0.999)])
 def test_many_independent_regions(regions, q):
     truth = oracles.independent_regions(regions, 12, 0.01, 0.6, q)
@@ -88,6 +92,7 @@ def test_many_independent_regions(regions, q):
     assert_within(risk.es_contributions, truth.es / regions, risk.es_contributions_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("method", ["importance", "monte-carlo", sr.Importance(two_sided=True)])
 def test_weights_over_factors_against_enumeration(seed, method):
@@ -96,6 +101,7 @@ def test_weights_over_factors_against_enumeration(seed, method):
     assert_matches(sample(system, 0.99, method, seed=seed), truth, ["es", "tce"])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     system, truth = cases.global86(), cases.GLOBAL86
     runs = [sample(system, seed=seed, scenarios=65_536) for seed in range(200)]
@@ -106,6 +112,7 @@ def test_intervals_cover_the_truth():
     assert 0.90 <= by_bank <= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "banks", "q"), [(45, 8, 0.99), (14, 12, 0.995), (34, 12, 0.999)])
 def test_errors_hold_where_the_var_lies_between_lumps(seed, banks, q):
     system = cases.random_system(seed, banks)
@@ -116,6 +123,7 @@ def test_errors_hold_where_the_var_lies_between_lumps(seed, banks, q):
     assert np.median(found[:, 1] / truth) < 0.02
 
 
+@pytest.mark.slow
 def test_two_modes_share_equally_and_one_shift_warns():
     system = sr.System(1000, 0.01, 0.4, 0.55, factor=np.repeat([0, 1], 500))
     halves = sr.tail_risk(system).by_group()
@@ -253,6 +261,7 @@ def test_bad_arguments(call, message):
         call(sr.System([1, 2], 0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sysrisk.SamplingWarning")
 @given(strategies.systems(), st.sampled_from([0.5, 0.9, 0.999, 0.99999]), st.booleans())
 def test_invariants(system, q, plain):
@@ -268,6 +277,7 @@ def test_invariants(system, q, plain):
     assert scaled.es == pytest.approx(risk.es * 2.0**70, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_light_atom_between_two_heavy_ones():
     loss, pd = (
         [1.1281, 5.8407, 4.0896, 2.3093, 0.64209],

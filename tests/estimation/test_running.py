@@ -26,6 +26,7 @@ def command(*arguments, **environment):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "monte-carlo"])
 def test_threads_do_not_change_a_bit(method):
     def run(**where):

@@ -63,6 +63,7 @@ def restated(draw, values):
     return columns, 10.0**first
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_restating_columns_changes_nothing(data):
@@ -87,6 +88,7 @@ def test_restating_columns_changes_nothing(data):
     np.testing.assert_allclose(failures["loss"] / failures["assets"], [0.1, 0.25])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.data(), st.sampled_from([BANKS, SHEET]))
 def test_harmless_words_give_the_same_or_a_refusal(data, values):

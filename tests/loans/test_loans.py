@@ -26,6 +26,7 @@ def book():
     return cases.grouped(COUNTS, LOSS, PD, LOADING)[0], truth()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "after"),
     [
@@ -51,6 +52,7 @@ def test_increments_against_enumeration(book, change, after):
     assert found.es_se < 0.03 * abs(found.es)
 
 
+@pytest.mark.slow
 def test_the_errors_of_an_increment_match_its_spread(book):
     deal = sr.Deals(5, 0.01, 1, 0.7)
     runs = [sr.incremental(book[0], deal, seed=seed, **SHORT) for seed in range(24)]

@@ -33,6 +33,7 @@ def build(model, ead, owner, rng_seed, **labels):
     return sr.MultiYearSystem(system, 3, maturity=1 + owner) if model == "years" else system
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method"),
     [

@@ -88,6 +88,7 @@ def test_against_brute_force(capital, q, variant, monkeypatch):
     assert (found.primary_default_probability.sum() > 1) == (capital < 0.02)
 
 
+@pytest.mark.slow
 @cases.needs_data
 def test_eba_banks():
     banks = sr.read_balance_sheets(cases.DATA / "eba2016_banks.csv", columns=EBA)
@@ -103,6 +104,7 @@ def test_eba_banks():
     assert found.assumptions == ("interbank liabilities equal interbank assets",)
 
 
+@pytest.mark.slow
 def test_errors_match_the_spread_across_seeds():
     runs = [sr.contagion(sheets(links=0.05), 8_000, seed=seed, threads=1) for seed in range(120)]
     pairs = [(runs, key) for key in [*runs[0].system, *runs[0].measures]]
@@ -147,6 +149,7 @@ def test_narrow_losses_keep_a_fine_curve():
     assert len(np.unique(curve.loss)) > 100
 
 
+@pytest.mark.slow
 def test_workers_return_summaries():
     class Counting(ThreadPoolExecutor):
         returned = 0
@@ -191,6 +194,7 @@ def test_factor_structure():
     assert_within(together.crisis_probability, pd.max(), together.crisis_probability_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["symbol", "eisenberg-noe"])
 @pytest.mark.parametrize("method", ["proportional", "maximum-entropy", "sparse"])
 def test_built_networks_equal_their_matrices(method, rule):
@@ -269,6 +273,7 @@ def test_exposure_files(tmp_path):
         sr.read_exposures(path, ["A", "A"])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.integers(1, 9), st.floats(0, 1), st.floats(0, 1))
 def test_invariants(seed, banks, loss_rate, correlation):
     found = sr.contagion(
@@ -288,6 +293,7 @@ def test_invariants(seed, banks, loss_rate, correlation):
         assert risk.var_contributions.sum() == pytest.approx(risk.var)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capital", [0.03, 0.07])
 def test_many_banks_default_at_their_own_rates(capital):
     found = sr.contagion(sheets(capital, 700), 20_000, keep_losses=True)

@@ -30,6 +30,7 @@ def test_rogers_and_veraarts_three_banks(alpha, beta, payments):
     assert end.payments == pytest.approx(payments, abs=1e-6)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.floats(0, 1), st.floats(0, 1))
 def test_rogers_and_veraart_is_the_greatest_solution(seed, alpha, beta):
     rng, loans = random_network(seed)
@@ -61,6 +62,7 @@ def debtrank(loans, capital, start):
     return distress
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.floats(0.05, 1))
 def test_impact_and_vulnerability(seed, shock):
     rng, loans = random_network(seed)
@@ -72,6 +74,7 @@ def test_impact_and_vulnerability(seed, shock):
     assert found.vulnerability == pytest.approx(others.sum(0) / 5, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_rules_in_simulated_crises_are_ordered_and_debtrank_has_impacts():
     sheets = sr.read_balance_sheets(EXAMPLES / "synthetic83.csv")
     clearing, free, costly, early = (
@@ -133,6 +136,7 @@ def test_sampled_networks_have_the_models_distribution(lent, borrowed, density):
         assert_within(figure(found).mean(axis=0), truth, figure(found).std(axis=0) / draws**0.5)
 
 
+@pytest.mark.slow
 def test_sampled_networks_keep_totals_and_known_loans_and_settle(monkeypatch):
     amounts = np.random.default_rng(0).lognormal(0, 1, 30)
     sheets = sr.BalanceSheets(200, 10, 100, amounts)
@@ -152,6 +156,7 @@ def test_sampled_networks_keep_totals_and_known_loans_and_settle(monkeypatch):
         assert_within(ours.mean(), theirs.mean(), np.sqrt((ours.var() + theirs.var()) / 40))
 
 
+@pytest.mark.slow
 def test_bands_are_the_quantiles_of_runs_on_the_sampled_networks():
     sheets = sr.BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12, 7])
     found = sr.contagion_bands(sheets, 9, 4_000, density=0.4, band=0.5, seed=3)

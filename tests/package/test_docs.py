@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 
@@ -70,3 +71,10 @@ def test_code_blocks_and_links(page, tmp_path, monkeypatch):
             assert program in ("pip", "pytest") or (program, main(arguments)) == ("sysrisk", 0)
     for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_the_validation_page_has_todays_figures(capsys):
+    runpy.run_path(str(cases.EXAMPLES / "validation.py"), run_name="__main__")
+    rows = [row for row in capsys.readouterr().out.splitlines() if row]
+    page = (cases.ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    assert rows == [line for line in page.splitlines() if line.startswith("|")]

@@ -28,6 +28,7 @@ def alone():
     return [job(threads=1).to_dict() for job in jobs.ALL]
 
 
+@pytest.mark.slow
 def test_many_threads_at_once(alone):
     with ThreadPoolExecutor(8) as callers:
         assert list(callers.map(run_job, jobs.ALL * 2)) == alone * 2
@@ -41,6 +42,7 @@ def test_after_fork(alone):
         assert list(children.map(run_job, jobs.ALL, timeout=600)) == alone
 
 
+@pytest.mark.slow
 def test_process_pool_as_the_executor(alone):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert [job(executor=pool).to_dict() for job in jobs.ALL] == alone
@@ -57,6 +59,7 @@ def interruptible():
     signal.signal(signal.SIGINT, handler)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_interrupt_stops_a_long_run_and_its_threads(threads):
@@ -84,6 +87,7 @@ def test_no_printing_and_no_global_state(capfd, alone):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_calls_leave_no_memory_behind():
     system, sheets = cases.random_system(0, 4, 1), sr.BalanceSheets(100, [2, 3], 50, 5)
 

@@ -82,6 +82,7 @@ def test_day_first_option_and_spreads(write):
     assert "risk-neutral" in sr.read_system(path).assumptions[0]
 
 
+@pytest.mark.slow
 def test_varying_level_narrows_the_range_and_buffers_build_in_the_boom(cycle):
     assert np.ptp(cycle.es_varying / cycle.exposure) < np.ptp(cycle.es / cycle.exposure) / 2
     year, buffer = cycle.dates.astype("datetime64[Y]").astype(str), np.nansum(cycle.buffer, axis=1)

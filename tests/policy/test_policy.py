@@ -119,6 +119,7 @@ def test_graph_2(system, target, percent):
     )
 
 
+@pytest.mark.slow
 def test_calibration_of_different_banks_on_several_factors():
     system = cases.random_system(0, 7, 3).replace(pd=0.003)
     target = sr.tail_risk(system, 0.998).es / 1.3

@@ -62,6 +62,7 @@ def random_sheets(seed, banks=6):
     return rng, sr.BalanceSheets(assets, rwa * rng.uniform(0.09, 0.12, banks), rwa, country=country)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.floats(0, 40), st.booleans())
 def test_the_layers_add_up_in_every_crisis(seed, fund, liquidates):
     rng, sheets = random_sheets(seed)
@@ -82,6 +83,7 @@ def test_the_layers_add_up_in_every_crisis(seed, fund, liquidates):
     assert sum(found.by_need.paid.values()) == pytest.approx(found.by_need.need)
 
 
+@pytest.mark.slow
 def test_against_plain_scenarios():
     rng, sheets = random_sheets(1)
     found, count = sr.safety_net(sheets, resolution_fund=8, q=0.998), 1_500_000

@@ -177,6 +177,7 @@ def test_risk_given_a_failure(enumerated, bank):
     assert found.es_se < 0.003 * found.es
 
 
+@pytest.mark.slow
 def test_a_pooled_book_given_a_failure():
     system, group = cases.grouped([1, 5000], [30, 1], [0.001, 0.01], [0.7, 0.4])
     losses, chance = oracles.group_outcomes(
@@ -248,6 +249,7 @@ def test_concentration_indices_and_groups_above_a_loss():
     assert above.by_group([1, 1, 1]).tce_contributions_se[0] == pytest.approx(above.tce_se)
 
 
+@pytest.mark.slow
 def test_robustness_against_a_closed_form():
     # The PDs add up to less than 1 - q, so the ES is the expected loss over 1 - q.
     system = sr.System([100, 50], 0.0002, 0.5, 0.5)
@@ -283,6 +285,7 @@ def test_bad_ranges(bad, message):
         sr.robustness(sr.System([5, 3], 0.01), **bad)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 1000), st.sampled_from([None, 4]), st.booleans())
 def test_results_do_not_depend_on_threads_and_shares_add_up(seed, dof, random):

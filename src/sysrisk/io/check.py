@@ -43,6 +43,7 @@ class Check(Tabular):
         The range of a column's numbers, as they are used: rates as fractions, and amounts in the
         unit of the banks' size. NaN for other columns.
     blanks : ndarray of int
+        How many of its cells are blank.
     usable_by : tuple of str
         The commands that can use the file as it is.
     refusals : dict

@@ -27,6 +27,7 @@ class Intervention(Tabular):
     Attributes
     ----------
     before, after : TailRisk
+        Without the new capital, and with it.
     system : System
         The system afterwards.
     surcharge, capital : ndarray
@@ -116,6 +117,7 @@ class FixedPoint(Intervention):
     Attributes
     ----------
     converged : bool
+        Whether the search reached its `gap`.
     gaps : ndarray
         At each iteration, the largest relative gap between the two, less sampling noise.
     before, after, system, surcharge, capital, pd_before, distance_before, distance_after

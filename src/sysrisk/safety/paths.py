@@ -36,6 +36,7 @@ class FundPaths(Tabular):
     dry_probability, dry_probability_se : float
         The same for the last year.
     mean_balance, mean_levy : ndarray
+        Over all paths, by year.
     balance_band : ndarray, 3 × years
         The balance that 1%, 10% and half of the paths fall short of. Below 0, it is borrowed.
     fund : float

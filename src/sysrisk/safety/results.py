@@ -55,6 +55,7 @@ class SafetyNet(Tabular):
     Attributes
     ----------
     need : TailRisk
+        What would cover the failed banks' losses and restore their capital.
     bail_in, resolution_fund, public : TailRisk
         The layers for resolved banks.
     creditors, deposit_insurer : TailRisk
@@ -62,9 +63,11 @@ class SafetyNet(Tabular):
     payout : TailRisk
         Their covered deposits, which the insurer pays at once and mostly recovers.
     fund_size : float
+        Of the resolution fund.
     probability : dict
         For each of those, the probability that it is above 0, and its error.
     by_need : ByNeed
+        Each layer's mean in classes of crises, from a small need to a large one.
     losses : dict of sparse arrays, crises × banks, or None
         Each amount, if they were asked for.
 

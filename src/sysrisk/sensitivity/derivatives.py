@@ -38,6 +38,7 @@ class Sensitivities(Tabular):
     correlation : ndarray, factors × factors
         In each pair's correlation, with both of its entries moving. The diagonal is 0.
     factor_names : tuple of str
+        The rows and columns of `correlation`.
     together : dict
         For each of the four, the change in ES and its error if the input rises for all at once:
         PDs by a tenth, and the others by 0.01.

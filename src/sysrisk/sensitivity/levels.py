@@ -35,6 +35,7 @@ class Levels(Tabular):
         The mean of the ES over the levels, with the `weights`, and each bank's part in it. Each
         has a twin that ends in ``_se``.
     risks : tuple of TailRisk
+        The whole result at each level.
     weights : ndarray
         Of each level in the spectral measure.
 

@@ -54,6 +54,7 @@ class Robustness(Tabular):
     risk : TailRisk
         At the system's own inputs.
     es_draws : ndarray, one per draw
+        The ES under each draw.
     share_draws, rank_draws : ndarray, draws × banks
         Rank 1 is the largest contributor.
     es_band, share_band, rank_band : ndarray
