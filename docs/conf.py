@@ -1,5 +1,6 @@
 """The site: these pages, and a reference made from the docstrings."""
 
+import sys
 from pathlib import Path
 
 import sysrisk
@@ -14,6 +15,7 @@ exclude_patterns = ["templates"]
 autodoc_typehints = "none"  # the docstrings say them in words
 numpydoc_show_class_members = False
 
+sys.modules["sysrisk.plots"] = sysrisk.plots  # an attribute to users, which autodoc must import
 MODULES = {
     "sysrisk": sysrisk,
     "sysrisk.policy": sysrisk.policy,
