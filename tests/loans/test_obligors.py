@@ -228,3 +228,14 @@ def test_pykhtins_table_c(loans, var, es):
     found = sr.tail_risk(system, method="analytic")
     assert (round(found.var, 2), round(found.es, 2)) == (var, es)
     assert sr.tail_risk(system.with_mean_lgd(), method="analytic").es < es - 0.01
+
+
+def test_obligors_that_differ_in_case_alone_stay_apart_with_a_warning():
+    table = {
+        "name": list("abc"),
+        "obligor": ["Acme", "ACME", "Bo"],
+        "ead": [5] * 3,
+        "pd": [0.01] * 3,
+    }
+    with pytest.warns(sr.DataWarning, match="'Acme' and 'ACME'"):
+        assert len(sr.read_system(table).by_obligor()) == 3

@@ -117,3 +117,11 @@ def test_the_command_takes_covered_deposits_from_the_fdics_columns(run, write):
     assert [row["covered_deposits"] for row in shown["banks"]] == pytest.approx([80, 320, 720])
     assert shown["fund"] == pytest.approx(0.008 * 1120)
     assert shown["loss_target"] == pytest.approx(0.2 * shown["payout_target"])
+
+
+def test_a_fund_for_several_years_says_so_and_has_no_yearly_paths():
+    found = sr.deposit_fund(sr.MultiYearSystem(SYSTEM, 3), COVERED)
+    assert found.payout.expected_loss == pytest.approx(COVERED @ (1 - (1 - SYSTEM.pd) ** 3))
+    assert any("whole horizon" in text for text in found.assumptions)
+    with pytest.raises(sr.InputError, match="one-year PDs"):
+        found.over_years()

@@ -146,7 +146,7 @@ def test_the_adverse_scenario_is_read_at_its_end_and_costs_more(run):
 
 
 def test_the_command_gives_the_functions_figures(run, write):
-    rows = "A,1000,60,500,300,X\nB,500,30,250,200,Y\nC,100,6,50,80,Y\n"
+    rows = "A,1000,60,500,300,X\nB,500,30,250,200,Y\nC,100,6,50,80,y\n"
     path = write(f"name,total_assets,capital,rwa,covered_deposits,country\n{rows}")
     flags = ["--liquidate-below", 200, "--fund-cap", 0.02, "--by-country", "--format", "json"]
     shown = json.loads(run("safety-net", path, *flags).out)
@@ -162,6 +162,7 @@ def test_the_command_gives_the_functions_figures(run, write):
     [
         ({"liquidated": ["D"]}, "'D'"),
         ({"liquidated": ["A"]}, "needs covered_deposits"),
+        ({"covered_deposits": [900, 400, 101]}, "101 for 'C'.*exceeds total assets"),
         ({"resolution_fund": -1}, "resolution_fund"),
         ({"recapitalisation": 8}, "recapitalisation"),
         ({"exposures": "sparse"}, "without a loss_rate"),

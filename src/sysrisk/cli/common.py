@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sysrisk.engines.run import Execution
 from sysrisk.errors import InputError
@@ -66,7 +66,7 @@ def count(text: str) -> int:
 
 
 def record_from(
-    kind: type[Options], pairs: list[tuple[str, str]], flag: str, **values: Any
+    kind: type[Options], pairs: list[tuple[str, str]], flag: str, **values: object
 ) -> Options:
     """Build a dataclass of options from KEY=VALUE pairs; what reads as a number is one."""
     known = [field.name for field in fields(kind)]  # type: ignore[arg-type]

@@ -67,15 +67,17 @@ def run(options: Namespace) -> None:
     else:
         common.refuse_idle(options, ["exposures"], "to --networks; give known loans with --known")
     banks, _, shared = sheets.read(options)
-    shared |= {key: getattr(options, key) for key in PASSED_ON}
+    own = {key: getattr(options, key) for key in PASSED_ON}
     result: Tabular
     if options.networks is None:
         result = contagion(
-            banks, options.crises, exposures=sheets.exposures(options, banks), **shared
+            banks, options.crises, exposures=sheets.exposures(options, banks), **own, **shared
         )
     else:
         known = options.known and sheets.loans_in(options.known, options, banks)
         sizes = options.networks, options.crises
-        result = contagion_bands(banks, *sizes, density=options.density, known=known, **shared)
+        result = contagion_bands(
+            banks, *sizes, density=options.density, known=known, **own, **shared
+        )
     output.show_warnings(result.warnings, options)
     output.emit([result], options)

@@ -1,7 +1,6 @@
 """Build the system that --years asks for."""
 
 from argparse import Namespace
-from typing import Any
 
 from sysrisk.cli import common, inputs, models
 from sysrisk.errors import InputError
@@ -20,7 +19,7 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     common.refuse_idle(options, idle, "to --years, which counts defaults at a fixed LGD")
     if options.pd_curves and options.transitions:
         raise InputError("Both --pd-curves and --transitions are given; give one of them.")
-    source: dict[str, Any] = {}
+    curves = None
     if options.transitions:
         system: System | RatedSystem = _by_matrix(banks, options)
     else:
@@ -29,10 +28,11 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         system = inputs.system_from(banks, options).replace(dof=options.dof)
         if options.pd_curves:
             curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
-            source = {"pd_curve": curves, "rating": banks.values["curve"]}
     own = {key: getattr(options, key) for key in models.HORIZON if key != "pd_curves"}
-    maturity = banks.values.get("maturity")
-    return MultiYearSystem(system, options.years, maturity=maturity, **source, **own)
+    maturity, rating = banks.values.get("maturity"), banks.values.get("curve")
+    return MultiYearSystem(
+        system, options.years, maturity=maturity, pd_curve=curves, rating=rating, **own
+    )
 
 
 def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:

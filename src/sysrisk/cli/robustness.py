@@ -1,13 +1,27 @@
 """How firm the ES and the ranking are, when PDs, LGDs and loadings lie anywhere in ranges."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from typing import TypedDict, cast
 
 from sysrisk.cli import common, inputs, models, output
 from sysrisk.errors import InputError
 from sysrisk.model.validation import choice
 from sysrisk.sensitivity.ranges import KEYS
 from sysrisk.sensitivity.robustness import robustness
+
+
+class Stated(TypedDict, total=False):
+    """The keyword arguments of `robustness` that the command line can give."""
+
+    pd: tuple[float, float]
+    pd_factor: tuple[float, float]
+    lgd: tuple[float, float]
+    lgd_factor: tuple[float, float]
+    loading: tuple[float, float]
+    loading_factor: tuple[float, float]
+    correlation: tuple[float, float]
+    together: float
+    draws: int
 
 
 def add_ranges(parser: ArgumentParser, draws: str) -> None:
@@ -27,9 +41,9 @@ def add_ranges(parser: ArgumentParser, draws: str) -> None:
     )
 
 
-def ranges(options: Namespace) -> dict[str, Any]:
+def ranges(options: Namespace) -> Stated:
     """Return the keyword arguments of `robustness` that those options give."""
-    found: dict[str, Any] = {"together": options.together}
+    found: dict[str, object] = {"together": options.together}
     for key, text in common.once_each(options.range, "--range").items():
         try:
             low, high = map(float, text.split(":"))
@@ -38,7 +52,7 @@ def ranges(options: Namespace) -> dict[str, Any]:
                 f"--range gives {key} as {text!r}; write LOW:HIGH, as 0.3:0.6."
             ) from None
         found[choice("A key of --range", key.replace("-", "_"), KEYS)] = low, high
-    return found | ({} if options.draws is None else {"draws": options.draws})
+    return cast(Stated, found | ({} if options.draws is None else {"draws": options.draws}))
 
 
 def add_arguments(parser: ArgumentParser) -> None:

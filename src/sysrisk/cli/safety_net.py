@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -76,9 +75,8 @@ def run(options: Namespace) -> None:
     banks, table, shared = sheets.read(
         options, ["bail_inable", *["insured_deposits"] * bool(needs_deposits)]
     )
-    shared["exposures"] = sheets.exposures(options, banks)
-    shared["covered_deposits"] = table.values.get("insured_deposits")
-    rules: dict[str, Any] = {key: getattr(options, key) for key in NUMBERS}
+    loans, covered = sheets.exposures(options, banks), table.values.get("insured_deposits")
+    rules = {key: getattr(options, key) for key in NUMBERS}
     rules |= {
         "bail_inable": table.values.get("bail_inable"),
         "liquidated": _liquidated(banks, options),
@@ -98,9 +96,13 @@ def run(options: Namespace) -> None:
                     f"--compare needs a new name, and keys from {', '.join(NUMBERS)}, bail_inable."
                 )
             regimes[name] = replace(regimes["base"], **changes)  # type: ignore[arg-type]
-        result = compare_regimes(banks, regimes, options.crises, **shared)
+        result = compare_regimes(
+            banks, regimes, options.crises, covered_deposits=covered, exposures=loans, **shared
+        )
     else:
-        found = safety_net(banks, options.crises, **rules, **shared)
+        found = safety_net(
+            banks, options.crises, **rules, covered_deposits=covered, exposures=loans, **shared
+        )
         result = found.by_country() if options.by_country else found
     output.emit([result], options)
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace, _ArgumentGroup
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import cast
 
 from sysrisk.cli import common, inputs
 from sysrisk.errors import DataWarning, warn
@@ -15,7 +15,8 @@ from sysrisk.io.table import for_other_files
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
 from sysrisk.network.exposures import Exposures
-from sysrisk.network.matrices import METHODS
+from sysrisk.network.matrices import METHODS, MatrixMethod
+from sysrisk.network.setting import CrisisDraws
 
 
 def add_crises(parser: ArgumentParser, columns: str) -> None:
@@ -58,17 +59,23 @@ def add_network(parser: ArgumentParser, loss_rate: float) -> _ArgumentGroup:
 
 def read(
     options: Namespace, also: Sequence[str] = ()
-) -> tuple[BalanceSheets, BankTable, dict[str, Any]]:
+) -> tuple[BalanceSheets, BankTable, CrisisDraws]:
     """Return the balance sheets, their table, and the keyword arguments on how crises are drawn."""
     correlation = _number(options.correlation or "0.5")
     has_file = options.exposures not in METHODS or vars(options).get("known") is not None
     banks = inputs.banks_from(options, also, elsewhere=EDGE if has_file else ())
     sheets, factors = sheets_of(banks, options.correlation if correlation is None else None)
     warn(map(DataWarning, banks.implausible()))
-    shared = {key: getattr(options, key) for key in ("q", "out_of_range", "loss_rate", "rescale")}
-    shared["correlation"] = factors or correlation or 0.0
-    shared["symbol"] = common.record_from(Symbol, options.constant, "--constant")
-    return sheets, banks, shared | common.execution(options)
+    shared: CrisisDraws = {
+        "q": options.q,
+        "out_of_range": options.out_of_range,
+        "loss_rate": options.loss_rate,
+        "rescale": options.rescale,
+        "correlation": factors or correlation or 0.0,
+        "symbol": common.record_from(Symbol, options.constant, "--constant"),
+        **common.execution(options),
+    }
+    return sheets, banks, shared
 
 
 def _number(text: str) -> float | None:
@@ -78,10 +85,10 @@ def _number(text: str) -> float | None:
         return None
 
 
-def exposures(options: Namespace, sheets: BalanceSheets) -> str | Exposures:
+def exposures(options: Namespace, sheets: BalanceSheets) -> MatrixMethod | Exposures:
     """Return the name of a method, or the matrix in the file."""
     if options.exposures in METHODS:
-        return str(options.exposures)
+        return cast(MatrixMethod, options.exposures)
     common.refuse_idle(options, ["rescale"], "to a file of exposures")
     return loans_in(options.exposures, options, sheets)
 

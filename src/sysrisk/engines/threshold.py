@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -198,7 +198,7 @@ class _Run:
         mean = Allocation.exact(self.system.expected_losses)
         return self._result(mean, mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
 
-    def above(self, plan: Plan, level: float, **fields: float) -> TailExpectation:
+    def above(self, plan: Plan, level: float, loss: float, loss_se: float = 0.0) -> TailExpectation:
         """Score the banks in one pass, whose histogram has a bound just below the level."""
         assert self.book is not None
         sampler, edge = self.sampler(plan), level * (1 - TIE)
@@ -208,9 +208,7 @@ class _Run:
         histogram, first = tally.histogram, np.searchsorted(tally.histogram.lowest, edge)
         probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
         if not probability > RAREST:
-            raise TooRareError(
-                f"A loss of {fields['loss']:g} is too rare to simulate; give a lower one."
-            )
+            raise TooRareError(f"A loss of {loss:g} is too rare to simulate; give a lower one.")
         found = doubts(sampler, plan.modes, tally.effective_draws)
         warn(found)
         batches, known = tally.scores[0].astype(float), self.book.giants(plan.model, giant)
@@ -242,11 +240,21 @@ class _Run:
             probability_se=float(se),
             scenarios=sampler.layout.scenarios,
             warnings=tuple(map(str, found)),
-            **fields,
+            loss=loss,
+            loss_se=loss_se,
         )
 
     def _result(
-        self, allocation: Allocation, premium: Allocation, **fields: Any
+        self,
+        allocation: Allocation,
+        premium: Allocation,
+        *,
+        loss: float,
+        probability: float,
+        probability_se: float,
+        scenarios: int,
+        loss_se: float = 0.0,
+        warnings: tuple[str, ...] = (),
     ) -> TailExpectation:
         return TailExpectation(
             names=self.system.names,
@@ -256,5 +264,10 @@ class _Run:
             given=self.system.inputs(),
             segments=self.system.groupings(),
             assumptions=self.system.assumptions,
-            **fields,
+            loss=loss,
+            loss_se=loss_se,
+            probability=probability,
+            probability_se=probability_se,
+            scenarios=scenarios,
+            warnings=warnings,
         )

@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk._notes import facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.calibration.market import VOLATILITY
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, listing
 from sysrisk.io.choosing import chosen_rows, largest
 from sysrisk.io.columns import MONEY
 from sysrisk.io.dates import date_columns, rows_of_date
@@ -20,6 +20,7 @@ from sysrisk.io.reading import Reading
 from sysrisk.io.table import Table
 from sysrisk.model.dates import checked_span, span
 from sysrisk.model.grouping import RESERVED
+from sysrisk.model.labelled import unified
 from sysrisk.model.portfolio import LOADING
 from sysrisk.model.sheets import RANGES as SHEET_RANGES
 from sysrisk.model.validation import AMOUNT, FRACTION, POSITIVE, SIGNED_AMOUNT, Range, bank_names
@@ -97,7 +98,7 @@ class BankTable(Fields):
     def take_labels(self) -> None:
         """Read the obligors, and the segments that the options name by header or by field."""
         if (column := self.find("obligor")) is not None:
-            self.values["obligor"] = self.text(column, "obligor")
+            self.values["obligor"] = self._labels_in(column, "obligor")
         for header in self.reading.segments:
             # A header with a comma goes before two headers.
             keys = [header] if self.holding(header) is not None else header.split(",")
@@ -105,7 +106,19 @@ class BankTable(Fields):
                 column = self.holding(key)
                 if key not in ("factor", "obligor") or (column is not None and key == "factor"):
                     column = self.by_header(key) if column is None else column
-                    self.values[SEGMENT + key] = self.text(column, "group")
+                    self.values[SEGMENT + key] = self._labels_in(column, "group")
+
+    def _labels_in(self, column: int, field: str) -> list[str]:
+        """Codes may differ in case alone, so such labels stay apart, with a doubt."""
+        labels = self.text(column, field)
+        distinct = list(dict.fromkeys(labels))
+        pairs = zip(unified(distinct), distinct, strict=True)
+        if alike := [f"{first!r} and {other!r}" for first, other in pairs if first != other]:
+            self.doubts.append(
+                f"The column {self.table.headers[column].text!r} has {listing(alike)}, which count "
+                "as different. Spell them alike if they are the same."
+            )
+        return labels
 
     def labels(self) -> RowLabels:
         """Return a system's arguments for those, once the table is settled."""

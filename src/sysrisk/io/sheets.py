@@ -12,6 +12,7 @@ from sysrisk.io.opening import open_banks
 from sysrisk.io.reading import Choices, Reading
 from sysrisk.io.rows import BankTable
 from sysrisk.io.table import FileOptions
+from sysrisk.model.labelled import unified
 from sysrisk.model.sheets import RANGES, BalanceSheets, Missing
 from sysrisk.model.system import System
 
@@ -74,7 +75,8 @@ def sheets_of(
         factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
         banks.values["factor"] = factors.factor
     if (column := banks.find("country")) is not None:
-        banks.values["country"] = [x or "unknown" for x in banks.text(column, "country", gaps=True)]
+        countries = unified(banks.text(column, "country", gaps=True))
+        banks.values["country"] = [country or "unknown" for country in countries]
     banks.settle()
     values = banks.values
     given = {field: values[field] for field in (*RANGES, "country") if field in values}

@@ -209,7 +209,7 @@ class System(Portfolio):
     ) -> "System":
         """Return other banks under this system's factors and models, from checked `values`."""
         factors = self.factors.with_mixes(weights, names)
-        labels: dict[str, Any] = {"obligors": None, "segments": {}, "assumptions": ()}
+        labels: dict[str, object] = {"obligors": None, "segments": {}, "assumptions": ()}
         other = self._with(names=names, ead=ead, **values, factors=factors, **labels)
         if self.recovery is None:
             return other

@@ -8,7 +8,7 @@ sums.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -18,20 +18,30 @@ from sysrisk.estimation.order_statistics import Counts, lower_edge
 from sysrisk.network.crises import Crises, Draw, Simulation
 from sysrisk.network.sums import BatchSums, BlockSums
 
+Part = TypeVar("Part", covariant=True)
+#: What a block reads of a band: the sums above it, the crises in it, and the number below.
+BandPart = tuple[BlockSums, Crises, int]
 
-class Reader(Protocol):
+
+class Reader(Protocol[Part]):
     """Takes what it needs from each block's crises, wherever they are drawn."""
 
-    def read(self, crises: Crises) -> Any: ...
+    def read(self, crises: Crises) -> Part: ...
 
 
-def second_pass(simulation: Simulation, readers: Sequence[Reader]) -> list[list[tuple[int, Any]]]:
-    """Return, for each reader, each block's batch and what it read there."""
-    blocks = list(simulation.map(partial(_read, readers), "Large crises"))
-    return [[(batch, parts[index]) for batch, parts in blocks] for index in range(len(readers))]
+class SecondPass:
+    """One pass for several readers; ``found[reader]`` has each block's batch and what it read."""
+
+    def __init__(self, simulation: Simulation, readers: Sequence[Reader[object]]) -> None:
+        self._place = {id(reader): index for index, reader in enumerate(readers)}
+        self._blocks = list(simulation.map(partial(_read, readers), "Large crises"))
+
+    def __getitem__(self, reader: Reader[Part]) -> list[tuple[int, Part]]:
+        place = self._place[id(reader)]
+        return [(batch, cast(Part, parts[place])) for batch, parts in self._blocks]
 
 
-def _read(readers: Sequence[Reader], draw: Draw) -> list[Any]:
+def _read(readers: Sequence[Reader[object]], draw: Draw) -> list[object]:
     return [reader.read(draw.crises) for reader in readers]
 
 
@@ -55,7 +65,7 @@ class Band:
         low = 0.0 if (ranks < 0).any() else float(lower_edge(bins).min())
         return low, float(lower_edge(bins + 1).max(initial=0))
 
-    def read(self, crises: Crises) -> tuple[BlockSums, Crises, int]:
+    def read(self, crises: Crises) -> BandPart:
         """Return the sums above the band, the crises in it, and the number below."""
         reaching = crises.where(crises.total(self.kind) > self.low, self.needs)
         is_above = reaching.total(self.kind) > self.high
@@ -69,9 +79,7 @@ class Band:
 class Collected:
     """What all blocks read of a band."""
 
-    def __init__(
-        self, band: Band, blocks: Sequence[tuple[int, tuple[BlockSums, Crises, int]]], banks: int
-    ) -> None:
+    def __init__(self, band: Band, blocks: Sequence[tuple[int, BandPart]], banks: int) -> None:
         self.band, self.banks = band, banks
         self.above = [(batch, sums) for batch, (sums, _, _) in blocks]
         self.below = sum(count for _, (_, _, count) in blocks)

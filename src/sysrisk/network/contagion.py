@@ -14,7 +14,7 @@ from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
 from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, number
-from sysrisk.network.bands import second_pass
+from sysrisk.network.bands import SecondPass
 from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, CoVaRReader, count_events
 from sysrisk.network.crises import AFTER, BEFORE, Simulation
 from sysrisk.network.impact import impacts_in
@@ -121,12 +121,12 @@ def contagion(
     tails = [TailReader.of(totals, kind, q) for kind in (BEFORE, AFTER)]
     covars = [CoVaRReader.of(totals, event, covar_q) for event in EVENTS]
     band = large_band(totals, threshold)
-    blocks = iter(second_pass(simulation, [*tails, *covars, band]))
+    found = SecondPass(simulation, [*tails, *covars, band])
     before, after = (
-        each.risk(totals, next(blocks), setting.template(q, crises, seed)) for each in tails
+        each.risk(totals, found[each], setting.template(q, crises, seed)) for each in tails
     )
-    covar = {each.event: each.measures(next(blocks)) for each in covars}
-    large = LargeCrises.of(totals, band, next(blocks))
+    covar = {each.event: each.measures(found[each]) for each in covars}
+    large = LargeCrises.of(totals, band, found[band])
     measures = _by_bank(totals, source.shocks.pd, covar, large)
 
     doubts = list(after.warnings)

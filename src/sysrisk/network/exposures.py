@@ -53,7 +53,7 @@ def labelled_loans(exposures: Any, names: Sequence[str] = ()) -> Any:
     return square(values)
 
 
-def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> Any:
+def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> sparse.csc_array:
     """Return a user's dense or sparse matrix in compressed columns."""
     if not sparse.issparse(exposures):
         exposures = floats("exposures", exposures)
@@ -65,7 +65,9 @@ def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> Any:
         entries = sparse.coo_array((amounts, (entries.row, entries.col)), shape=entries.shape)
     except ValueError as error:
         raise InputError(f"exposures is no valid matrix: {error}") from None
-    labels: Any = names if names and len(names) == entries.shape[0] else range(entries.shape[0])
+    labels: Sequence[object] = (
+        names if names and len(names) == entries.shape[0] else range(entries.shape[0])
+    )
     for bad, remedy in (
         (AMOUNT.excludes(amounts), f"Give {AMOUNT.remedy}."),
         ((entries.row == entries.col) & (amounts != 0), "A bank cannot lend to itself."),

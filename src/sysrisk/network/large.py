@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sysrisk._types import Floats
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.order_statistics import quantile_ranks
 from sysrisk.estimation.quantiles import quantile_se
-from sysrisk.network.bands import Band, Collected
+from sysrisk.network.bands import Band, BandPart, Collected
 from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, has_event
 from sysrisk.network.crises import AFTER, BEFORE, Crises
 from sysrisk.network.measure import Measure
@@ -70,7 +70,9 @@ class LargeCrises:
     with_event: dict[str, Sums]
 
     @classmethod
-    def of(cls, totals: Totals, band: Band, blocks: Sequence[Any]) -> "LargeCrises":
+    def of(
+        cls, totals: Totals, band: Band, blocks: Sequence[tuple[int, BandPart]]
+    ) -> "LargeCrises":
         frequency = totals.frequency
         found = Collected(band, blocks, totals.by_bank[AFTER].shape[1])
         threshold, se, is_quantile = band.low, 0.0, band.low < band.high

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from scipy import sparse
 
@@ -24,12 +24,12 @@ class _Figure(Generic[Value]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.key, self.is_error = name.removesuffix("_se"), name.endswith("_se")
 
-    def __get__(self, result: Any, owner: type) -> Value:
+    def __get__(self, result: "Contagion | None", owner: type) -> Value:
         if result is None:
             return self  # type: ignore[return-value]
         measure = result.measures.get(self.key)
         pair = (measure.value, measure.se) if measure else result.system[self.key]
-        return pair[self.is_error]  # type: ignore[no-any-return]
+        return pair[self.is_error]  # type: ignore[return-value]
 
 
 def _by_bank() -> tuple[_Figure[Floats], _Figure[Floats]]:

@@ -9,6 +9,7 @@ from sysrisk._notes import not_about
 from sysrisk._tabular import Column
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
+from sysrisk.engines.run import Execution
 from sysrisk.errors import InputError
 from sysrisk.model.labelled import Axis
 from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets, OutOfRange
@@ -28,6 +29,17 @@ FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7  # two for each batch; a bound on mem
 def checked_crises(crises: object) -> int:
     """Return a valid number of crises."""
     return integer("crises", crises, FEWEST_CRISES, MOST_CRISES)
+
+
+class CrisisDraws(Execution, total=False):
+    """The keyword arguments on how crises are drawn; `contagion` describes each entry."""
+
+    loss_rate: float
+    rescale: bool
+    correlation: float | System
+    symbol: Symbol | None
+    out_of_range: OutOfRange
+    q: float
 
 
 @dataclass(frozen=True)

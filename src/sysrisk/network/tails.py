@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.estimation.allocation import Allocation, apportion
 from sysrisk.estimation.order_statistics import MOVES, lower_edge
 from sysrisk.estimation.quantiles import quantile_se
-from sysrisk.network.bands import Band, Collected
+from sysrisk.network.bands import Band, BandPart, Collected
 from sysrisk.network.crises import Crises
 from sysrisk.network.sums import BlockSums
 from sysrisk.network.totals import Totals
@@ -45,10 +44,12 @@ class TailReader:
         sums = partial(_loss_sums, kind)
         return cls(Band(kind, low * (1 - reach), high * (1 + reach), sums, (kind,)), q)
 
-    def read(self, crises: Crises) -> tuple[BlockSums, Crises, int]:
+    def read(self, crises: Crises) -> BandPart:
         return self.band.read(crises)
 
-    def risk(self, totals: Totals, blocks: Sequence[Any], template: TailRisk) -> TailRisk:
+    def risk(
+        self, totals: Totals, blocks: Sequence[tuple[int, BandPart]], template: TailRisk
+    ) -> TailRisk:
         """Put the figures into a `template` that has the banks' names and the like."""
         frequency, tail = totals.frequency, 1 - self.q
         found = Collected(self.band, blocks, len(template.names))

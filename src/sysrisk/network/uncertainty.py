@@ -9,35 +9,29 @@ import numpy as np
 
 from sysrisk._tabular import Column, Tabular, figures
 from sysrisk._types import Figures, Floats, Matrix
-from sysrisk.engines.run import Execution, Run, execution_in
+from sysrisk.engines.run import Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn
-from sysrisk.model.sheets import BalanceSheets, OutOfRange
+from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.symbol import Symbol
-from sysrisk.model.system import System
 from sysrisk.model.validation import LEVEL, choice, instance, number
 from sysrisk.network.contagion import contagion
 from sysrisk.network.exposures import Fitted
 from sysrisk.network.results import Contagion
 from sysrisk.network.rules import RuleName
-from sysrisk.network.setting import implied_pds
+from sysrisk.network.setting import CrisisDraws, implied_pds
 from sysrisk.network.unknown import Chain, network_keys
 
 ENDS = ("low", "median", "high")
 SHOWN = {"expected_loss": "Expected loss", "es": "ES", "defaults_per_crisis": "Defaults per crisis"}
 
 
-class ContagionOptions(Execution, total=False):
-    """The keyword arguments of `contagion` that do not concern the network's loans."""
+class ContagionOptions(CrisisDraws, total=False):
+    """The keyword arguments of `contagion`, but for the loans."""
 
     rule: RuleName
-    loss_rate: float
     alpha: float | None
     beta: float | None
-    correlation: float | System
     recapitalisation: float
-    symbol: Symbol | None
-    out_of_range: OutOfRange
-    q: float
     covar_q: float
     threshold: float | None
 
@@ -129,7 +123,6 @@ def contagion_bands(
     *,
     density: float = 0.2,
     known: Matrix | None = None,
-    rescale: bool = False,
     band: float = 0.9,
     **options: Unpack[ContagionOptions],
 ) -> NetworkBands:
@@ -143,12 +136,12 @@ def contagion_bands(
         How many to sample.
     crises : int
         How many to run through each.
-    density, known, rescale
+    density, known
         As for `sample_networks`.
     band : float
         The share of the networks that the bands hold.
     **options
-        As for `contagion`.
+        As for `contagion`; `rescale` applies to the totals that the networks meet.
 
     Returns
     -------
@@ -165,7 +158,7 @@ def contagion_bands(
     level = number("band", band, LEVEL)
     run, symbol = Run.checked(**execution_in(options)), options.get("symbol") or Symbol()
     staying = implied_pds(sheets, symbol, options.get("out_of_range", "error"))[0]
-    chain = Chain.of(staying, density, known, rescale)
+    chain = Chain.of(staying, density, known, options.pop("rescale", False))
     rows, first = [], None
     each: ContagionOptions = {**options, "progress": False}
     for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):

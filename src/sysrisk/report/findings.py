@@ -362,16 +362,19 @@ def _regimes(result: Regimes) -> list[str]:
 @findings.register
 def _fund(result: DepositFund) -> list[str]:
     cover, share = result.loss_cover, result.fund / result.covered_deposits.sum()
+    spans = "years" if result.is_yearly else "such horizons"
     verdict = (
-        f"falls short of losses {odds(1 - cover.probability)} years"
+        f"falls short of losses {odds(1 - cover.probability)} {spans}"
         if cover.probability < 1
         else "always covers losses"
     )
     return [
-        f"To cover its losses in all but {odds(1 - result.q)} years, the fund needs "
+        f"To cover its losses in all but {odds(1 - result.q)} {spans}, the fund needs "
         f"{money(result.loss_target, result)}, or {percent(result.loss_target_ratio)} of covered "
         f"deposits; to cover its payouts before recoveries, {percent(result.payout_target_ratio)}.",
-        f"A fund of {percent(share)} {verdict}, which is like a rating of {cover.rating}.",
+        f"A fund of {percent(share)} {verdict}"
+        + f", which is like a rating of {cover.rating}" * result.is_yearly
+        + ".",
         *leaders(result.names, result.premiums, "the premiums"),
     ]
 

@@ -16,6 +16,7 @@ from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
+from sysrisk.model.horizon import MultiYearSystem
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, defaults_of
 from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, Range, instance, number, per_bank
@@ -48,6 +49,8 @@ class DepositFund(Tabular):
         How far that one goes.
     premiums, premiums_se, flat_premiums : ndarray
         Each bank's yearly premium by its risk, and by its covered deposits alone.
+    is_yearly : bool
+        False for a `MultiYearSystem`, whose targets and premiums are for its whole horizon.
     system : System
         With the covered deposits as its exposures.
 
@@ -67,6 +70,7 @@ class DepositFund(Tabular):
     premiums: Floats
     premiums_se: Floats
     flat_premiums: Floats
+    is_yearly: bool = True
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -153,6 +157,8 @@ class DepositFund(Tabular):
         **execution
             `seed`, `threads`, `executor` and `progress`, as for `tail_risk`.
         """
+        if not self.is_yearly:
+            raise InputError("over_years needs one-year PDs; pass the system of one year.")
         income = float(self.premiums.sum()) if premiums is None else premiums
         execution.setdefault("seed", self.loss.seed)
         run = Run.checked(**execution)
@@ -191,7 +197,8 @@ class DepositFund(Tabular):
         lines["Target for payouts"] = amount(self.payout.var, self.payout.var_se)
         lines["Target for losses"] = amount(self.loss.var, self.loss.var_se)
         lines["Expected loss"] = amount(self.loss.expected_loss)
-        lines |= {"Yearly premiums": amount(self.premiums.sum()), "Fund tested": amount(self.fund)}
+        lines["Yearly premiums" if self.is_yearly else "Premiums"] = amount(self.premiums.sum())
+        lines["Fund tested"] = amount(self.fund)
         for what, cover in {"payouts": self.payout_cover, "losses": self.loss_cover}.items():
             short = with_error(cover.expected_shortfall, cover.expected_shortfall_se)
             lines[f"It covers {what}"] = (
@@ -296,6 +303,8 @@ def deposit_fund(
     )
     total = None if total_premiums is None else number("total_premiums", total_premiums, AMOUNT)
     insured, notes = defaults_of(system).replace(ead=covered), list[str]()
+    is_yearly = not isinstance(system, MultiYearSystem)
+    notes += ["the targets and the premiums are for the whole horizon"] * (not is_yearly)
     if fund is None:
         fund = ratio * float(covered.sum())
         notes.append(stand_in("fund", f"the fund tested is {100 * ratio:g}% of covered deposits"))
@@ -328,6 +337,7 @@ def deposit_fund(
         premiums=premiums,
         premiums_se=premiums_se,
         flat_premiums=premiums.sum() * covered / covered.sum(),
+        is_yearly=is_yearly,
         assumptions=(*insured.assumptions, *notes),
         warnings=tuple(dict.fromkeys(payout.warnings + loss.warnings)),
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from sysrisk.estimation.order_statistics import BITS, bin_of
 from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
-from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, instance, number
-from sysrisk.network.bands import second_pass
+from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, instance, number, reject
+from sysrisk.network.bands import SecondPass
 from sysrisk.network.crises import Crises, Simulation
 from sysrisk.network.matrices import LoansOrMethod
 from sysrisk.network.rules import Rule
-from sysrisk.network.setting import Setting, checked_crises
+from sysrisk.network.setting import CrisisDraws, Setting, checked_crises
 from sysrisk.network.sums import Frequency
 from sysrisk.network.tails import FEWEST_IN_TAIL, TailReader
 from sysrisk.network.totals import Totals
@@ -30,16 +30,10 @@ CLASS_BITS = 1  # two classes of crises to each doubling of the need
 CLASSES = 2 ** (11 + CLASS_BITS)
 
 
-class CrisisOptions(Execution, total=False):
-    """How the crises are drawn; `contagion` describes each entry."""
+class CrisisOptions(CrisisDraws, total=False):
+    """The keyword arguments that `safety_net` shares with `contagion`."""
 
     exposures: LoansOrMethod
-    loss_rate: float
-    rescale: bool
-    correlation: float | System
-    symbol: Symbol | None
-    out_of_range: OutOfRange
-    q: float
     keep_losses: bool
 
 
@@ -168,6 +162,8 @@ def _under_each(
     banks, covered = setting.sheets, None
     if covered_deposits is not None:
         covered = banks.per_bank("covered_deposits", covered_deposits, AMOUNT)
+        remedy = "That exceeds total assets; are the two in one unit?"
+        reject(covered > banks.total_assets, "covered_deposits", covered, banks.names, remedy)
     terms = [Terms.of(regime, banks, covered) for regime in regimes]
 
     # The crises are those of the highest reserve of each bank, which hold those of every regime.
@@ -185,20 +181,19 @@ def _under_each(
     totals = Totals.of(simulation)
     tails = {kind: TailReader.of(totals, kind, q) for kind in totals.counts}
     classes = [_Classes(index, each.kinds) for index, each in numbered.items()]
-    blocks = iter(second_pass(simulation, [*tails.values(), *classes]))
+    found = SecondPass(simulation, [*tails.values(), *classes])
     template = setting.template(q, crises, run.seed)
-    risks = {kind: reader.risk(totals, next(blocks), template) for kind, reader in tails.items()}
+    risks = {kind: reader.risk(totals, found[reader], template) for kind, reader in tails.items()}
     doubts = tuple(dict.fromkeys(text for risk in risks.values() for text in risk.warnings))
     warn(map(SamplingWarning, doubts))
 
     def result(index: int, own: Terms) -> SafetyNet:
         keys = {kind: kind_of(index, kind) for kind in KINDS}
-        amounts: dict[str, Any] = {kind: risks.get(key, template) for kind, key in keys.items()}
         return SafetyNet(
-            **amounts,
+            *(risks.get(key, template) for key in keys.values()),
             fund_size=own.fund,
             probability={kind: _probability(totals, key) for kind, key in keys.items()},
-            by_need=classes[index].result(totals.frequency, next(blocks)),
+            by_need=classes[index].result(totals.frequency, found[classes[index]]),
             losses={x: simulation.losses(keys[x]) for x in own.kinds} if keep_losses else None,
             given=setting.inputs() | {"bail_inable": own.bail_inable, "liquidated": own.liquidated},
             assumptions=(*setting.assumptions, *own.assumptions),

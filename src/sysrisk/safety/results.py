@@ -1,7 +1,7 @@
 """What the resolution waterfall returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -45,7 +45,7 @@ class ByNeed(Record):
     paid: dict[str, Floats]
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SafetyNet(Tabular):
     """Who covers failed banks' need for capital. Each amount is a `TailRisk` over all scenarios.
 
@@ -85,6 +85,7 @@ class SafetyNet(Tabular):
     creditors: TailRisk
     deposit_insurer: TailRisk
     payout: TailRisk
+    _: KW_ONLY
     fund_size: float
     probability: dict[str, tuple[float, float]]
     by_need: ByNeed
