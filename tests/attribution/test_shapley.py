@@ -83,6 +83,7 @@ def test_sixteen_banks_in_blocks():
     assert found.leave_one_out[3] == pytest.approx(found.total - rest, rel=1e-7)
 
 
+@pytest.mark.slow
 @MEASURES
 @pytest.mark.parametrize("seed", range(3))
 def test_sampled_against_exact(measure, seed):

@@ -24,12 +24,14 @@ GLOBAL86 = [
 ]
 
 
+@pytest.mark.slow
 def test_table_ranks_every_bank(run):
     lines = run("risk", *GLOBAL86).out.splitlines()
     assert lines[8].startswith("United Kingdom 1")
     assert len(lines) == 8 + 86
 
 
+@pytest.mark.slow
 def test_json_equals_the_python_result(run):
     output = json.loads(run("risk", *GLOBAL86, "--format", "json", "--seed", 3).out)
     risk = sr.tail_risk(cases.global86(), seed=3)
@@ -37,6 +39,7 @@ def test_json_equals_the_python_result(run):
     assert [bank["es_contribution"] for bank in output["banks"]] == risk.es_contributions.tolist()
 
 
+@pytest.mark.slow
 def test_levels_and_groups_to_a_csv_file(run, tmp_path):
     path = tmp_path / "out.csv"
     run("risk", *GLOBAL86, "-q", 0.99, "-q", 0.999, "--group-by", "factor", "-o", path)
@@ -44,6 +47,7 @@ def test_levels_and_groups_to_a_csv_file(run, tmp_path):
     assert [(row["q"], row["name"]) for row in rows[::6]] == [("0.99", "EU"), ("0.999", "EU")]
 
 
+@pytest.mark.slow
 def test_above_and_tce(run):
     above = json.loads(run("risk", *GLOBAL86, "--above", 9082, "--format", "json").out)
     level = json.loads(run("risk", *GLOBAL86, "--tce", above["tce"], "--format", "json").out)
@@ -80,6 +84,7 @@ def test_input_is_never_overwritten(run, tmp_path):
     assert "is an input file" in run("risk", path, "-o", path, status=2).err
 
 
+@pytest.mark.slow
 def test_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
@@ -91,6 +96,7 @@ def test_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_shapley(run):
     arguments = ["--group-by", "factor", "--orderings", 64, "--compare", "--format", "json"]
     output = json.loads(run("shapley", *GLOBAL86, *arguments).out)
@@ -118,6 +124,7 @@ MIGRATION = ["--transitions", cases.EXAMPLES / "transitions.csv"]
 MIGRATION += ["--values", cases.EXAMPLES / "rating_values.csv"]
 
 
+@pytest.mark.slow
 def test_each_model_alone_and_compared(run):
     models = {
         "random LGD": ["--random-lgd", "sensitivity=0.3,systematic=0.6,family=beta"],

@@ -37,6 +37,7 @@ def test_paper_tables(name):
         np.testing.assert_allclose(found, truth, rtol=0, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.HARD)
 def test_hard_systems(name):
     system, group, q, truth = cases.hard_case(name)

@@ -78,6 +78,7 @@ def test_against_plain_simulation(name, variant, monkeypatch):
     assert_agrees(sr.tail_risk(MODELS[name][0], 0.99), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["t", "mixed", "migration"])
 @pytest.mark.parametrize("method", ["monte-carlo", sr.Importance(shift="mode", two_sided=True)])
 def test_other_sampler_options(name, method):
@@ -202,6 +203,7 @@ def test_invariants(system, sensitivity, systematic, dof):
     assert_within(min(risk.es, risk.var), risk.var, risk.es_se)
 
 
+@pytest.mark.slow
 def test_stresses_share_their_random_numbers():
     system = cases.global86()
     found = sr.stress(

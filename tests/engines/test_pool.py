@@ -68,6 +68,7 @@ def test_agrees_with_drawing_every_bank(name):
     assert ours.es_contributions.sum() == pytest.approx(ours.es, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_above_a_loss():
     ours = sr.tail_expectation(BOOKS["giants"], 250, scenarios=2**15)
     theirs = sr.tail_expectation(BOOKS["giants"], 250, method=DRAWN, scenarios=2**17, seed=1)
@@ -118,6 +119,7 @@ def test_intervals_cover_a_long_run():
         assert np.std(miss / se) > 0.7
 
 
+@pytest.mark.slow
 def test_threads_and_executors_change_no_bit():
     alone = sr.tail_risk(BOOKS["giants"], scenarios=2**18, threads=1).to_dict()
     assert sr.tail_risk(BOOKS["giants"], scenarios=2**18, threads=3).to_dict() == alone
@@ -125,6 +127,7 @@ def test_threads_and_executors_change_no_bit():
         assert sr.tail_risk(BOOKS["giants"], scenarios=2**18, executor=executor).to_dict() == alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [BOOKS["giants"], cases.global86()], ids=["pooled", "drawn"])
 def test_contribution_tolerance(system):
     rough, fine = (sr.tail_risk(system, contribution_tolerance=x) for x in (0.05, 0.002))
@@ -134,6 +137,7 @@ def test_contribution_tolerance(system):
         sr.tail_risk(system, scenarios=1000, contribution_tolerance=0.01)
 
 
+@pytest.mark.slow
 def test_a_tolerance_below_the_bias_draws_every_bank():
     system = sr.System(np.ones(4200), 0.0005, 1, 0.2)
     default = sr.tail_risk(system, method="importance", scenarios=2**14)
@@ -143,6 +147,7 @@ def test_a_tolerance_below_the_bias_draws_every_bank():
     assert_within(found.es, sr.tail_risk(system, method="exact").es, found.es_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix, sparse.csc_array])
 def test_sparse_weights_are_the_dense_ones(kind):
     weights = np.zeros((COUNT, 12))

@@ -60,6 +60,7 @@ def test_plain_monte_carlo_on_global86():
     assert_within(risk.es_contributions, truth, risk.es_contributions_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.PAPER)
 def test_paper_tables(name):
     case = cases.PAPER[name]
@@ -191,6 +192,7 @@ def test_var_window_averages_nearby_losses():
     assert_within(risk.var_contributions, truth * risk.var / truth.sum(), risk.var_contributions_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "monte-carlo"])
 def test_tail_curve(method):
     system, _, _, truth = cases.hard_case("deep")
@@ -209,6 +211,7 @@ def test_several_levels_equal_single_ones():
     assert low.es < high.var
 
 
+@pytest.mark.slow
 def test_tolerance_sets_the_length():
     rough, fine = (sample(cases.global86(), tolerance=each) for each in (1e-2, 2e-4))
     assert fine.es_se <= 2e-4 * fine.es < rough.es_se
@@ -230,6 +233,7 @@ def test_expectation_above_a_loss(loss):
     assert_within(found.tce, truth.sum(), found.tce_se)
 
 
+@pytest.mark.slow
 def test_loss_level_inverts_the_tce():
     found = sr.loss_level(cases.global86(), cases.GLOBAL86.es)
     assert_within(found.loss, cases.GLOBAL86.var, np.hypot(found.loss_se, 2))

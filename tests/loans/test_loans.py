@@ -134,6 +134,7 @@ def test_capital_and_deals_from_files(write, run):
     assert "in USD millions" in run("capital", book, "--add", dollars, status=2).err
 
 
+@pytest.mark.slow
 def test_concentration_against_its_formulas(book):
     system, exact = book
     found = sr.concentration(system, maturity=2.5)

@@ -128,6 +128,7 @@ def test_rated_rows_with_their_own_lgds():
     assert_like_plain(sr.tail_risk(system, 0.98), losses, 0.98)
 
 
+@pytest.mark.slow
 def test_a_pool_scores_rows_of_different_maturity_as_drawing_does():
     rng, owner = np.random.default_rng(0), np.tile(np.arange(600), 2)
     loans = sr.System(rng.lognormal(0, 0.7, 1200), 0.01, 0.5, 0.4, obligor=owner)

@@ -34,6 +34,7 @@ def test_many_threads_at_once(alone):
         assert list(callers.map(run_job, jobs.ALL * 2)) == alone * 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is safe on Linux only")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_after_fork(alone):
@@ -72,6 +73,7 @@ def test_interrupt_stops_a_long_run_and_its_threads(threads):
     assert threading.active_count() == before
 
 
+@pytest.mark.slow
 def test_no_printing_and_no_global_state(capfd, alone):
     def state():
         return (

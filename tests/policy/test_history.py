@@ -90,6 +90,7 @@ def test_varying_level_narrows_the_range_and_buffers_build_in_the_boom(cycle):
     assert np.nansum(cycle.charge[year == "2009"]) > 3 * np.nansum(cycle.charge[year == "2006"])
 
 
+@pytest.mark.slow
 def test_a_date_equals_its_own_run(cycle):
     present = ~np.isnan(cycle.panel.pd[0])
     alone = sr.policy.assess(
@@ -101,6 +102,7 @@ def test_a_date_equals_its_own_run(cycle):
     assert np.isnan(cycle.charge[0, ~present]).tolist() == [True, True]
 
 
+@pytest.mark.slow
 def test_ranks(cycle):
     by_date, by_bank = cycle.rank_correlations(), cycle.rank_correlations("dates")
     truth = spearmanr(cycle.contributions[3], cycle.panel.ead[3], nan_policy="omit")[0]

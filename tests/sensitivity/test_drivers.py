@@ -52,6 +52,7 @@ def test_sensitivities_match_differences_of_the_exact_engine(seed):
     assert_within(found.together["pd"][0], 0.1 * base["pd"] @ truth["pd"], found.together["pd"][1])
 
 
+@pytest.mark.slow
 def test_sensitivities_of_a_pooled_book():
     counts, base = [1, 300, 200], np.array([0.004, 0.02, 0.04, 0.6, 0.4, 0.5])
 
@@ -207,6 +208,7 @@ def test_risk_given_a_factor():
             sr.conditional_risk(system, **bad)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("banks", [3, 700])
 def test_the_granular_system_is_vasiceks(banks):
     rng = np.random.default_rng(banks)
