@@ -31,6 +31,7 @@ def test_risk_imports_no_other_part():
     loaded = loaded_by(f"from sysrisk.cli import main; assert main(['risk', {file!r}]) == 0")
     assert "sysrisk.engines.tail" in loaded
     heavy = {"scipy.stats", "scipy.optimize", "scipy.sparse", "pandas", "matplotlib"}
+    heavy -= loaded_by("import scipy.special")  # older versions import more by themselves
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
 
 
