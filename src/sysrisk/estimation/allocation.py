@@ -1,6 +1,6 @@
 """A total split among banks, with errors that survive sums and differences."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar, cast, overload
 
@@ -9,17 +9,11 @@ import numpy as np
 from sysrisk._tabular import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
-from sysrisk.model.grouping import Grouping, group_sums
+from sysrisk.model.grouping import group_sums
 from sysrisk.model.obligors import RowShares
 
 Value = TypeVar("Value")
 LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance
-
-
-def grouping(labels: Iterable[object], names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
-    """Return the distinct labels in order of appearance, and each bank's index among them."""
-    found = Grouping.of("groups", labels, names)
-    return found.labels, found.index
 
 
 def grouped_inputs(given: Mapping[str, Column], group: Ints) -> dict[str, Column]:

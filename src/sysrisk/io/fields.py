@@ -237,13 +237,12 @@ class Fields(Columns):
         kinds, self.read_in[column] = self._kinds(column), unit
         if Percentage not in kinds and (mark == "." or str not in kinds):
             with suppress(ValueError, TypeError, OverflowError):
-                return self._plain(column, unit, gaps)
+                return self._plain(column, unit, gaps, has_text=str in kinds)
         return self._parse(column, mark, unit, gaps)
 
-    def _plain(self, column: int, unit: Unit, gaps: bool) -> Floats:
+    def _plain(self, column: int, unit: Unit, gaps: bool, *, has_text: bool) -> Floats:
         """Read a column of Python's numbers and empty cells at once; else raise ValueError."""
         cells = self.table.columns[column]
-        has_text = str in self._kinds(column)
         empty = [row for row, x in enumerate(cells) if x == ""] if has_text and "" in cells else []
         filled = [x for x in cells if x != ""] if empty else cells
         scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once

@@ -58,12 +58,14 @@ class MeanLosses:
     recovery: Recovery | None
 
     def __call__(self, rows: Ints) -> tuple[Floats, Singles]:
-        """Return each row's unit of money, and in it rows × draws of losses beyond the certain."""
+        """Return each row's scale of loss, and in it rows × draws of losses beyond the certain."""
         economy, mix, loading = self.economy, self.mix.take(rows), self.loading[rows]
-        sharp, unit = sharpness(loading), self.heights[rows].sum(axis=1)
+        sharp, loss_scale = sharpness(loading), self.heights[rows].sum(axis=1)
         shift = mix.scaled(-loading * sharp).times(economy.factors).astype(np.float32)
         scale = np.float32(1) if economy.scale is None else economy.scale.astype(np.float32)
-        heights = (self.heights[rows].T / np.where(unit > 0, unit, 1)).astype(np.float32)
+        heights = (self.heights[rows].T / np.where(loss_scale > 0, loss_scale, 1)).astype(
+            np.float32
+        )
         losses: Singles = np.zeros(shift.shape, np.float32)
         for height, threshold in zip(heights, self.thresholds[rows].T * sharp, strict=True):
             chance = shift + threshold[:, None].astype(np.float32) * scale
@@ -74,4 +76,4 @@ class MeanLosses:
             factors = mix.times(economy.lgd_factors)
             for own, factor, curve in zip(losses, factors, curves, strict=True):
                 own *= np.interp(factor, KNOTS, curve)
-        return unit, losses
+        return loss_scale, losses

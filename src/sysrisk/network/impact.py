@@ -15,7 +15,7 @@ from sysrisk.network import matrices
 from sysrisk.network.cascade import spread
 from sysrisk.network.exposures import among
 from sysrisk.network.matrices import LoansOrMethod
-from sysrisk.network.rules import Network, Rule, RuleName, interbank_debts, lost_on
+from sysrisk.network.rules import Network, Rule, RuleName, lost_on
 
 BLOCK_CELLS = 2**18  # shocked banks × banks of one block of cascades
 BEYOND_ROUNDING = 1 + 1e-9  # so that a loss of all capital is a default
@@ -123,8 +123,7 @@ def impacts(
         )
     else:
         loans, notes = among(exposures, sheets, bool(rescale))
-    debts = np.maximum(sheets.total_assets - sheets.capital, interbank_debts(loans))
-    network = Network.of(loans, checked, debts, sheets.capital, sheets.total_assets)
+    network = Network.of_sheets(sheets, loans, checked)
     runner = Runner.checked(threads, None, False)
     return impacts_in(network, sheets.names, shock, runner, (*sheets.assumptions, *notes))
 

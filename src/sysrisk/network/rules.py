@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
+from sysrisk.model.sheets import BalanceSheets
 from sysrisk.model.validation import FRACTION, choice, number
 
 RuleName = Literal["symbol", "eisenberg-noe", "rogers-veraart", "debtrank"]
@@ -86,6 +87,15 @@ class Network:
         claims = lost_on(loans, np.ones(len(size)))
         reserve = np.zeros(len(size)) if reserve is None else reserve
         return cls(loans, rule, claims, liabilities, capital, reserve, ROUNDING * size)
+
+    @classmethod
+    def of_sheets(
+        cls, sheets: BalanceSheets, loans: Loans, rule: Rule, reserve: Floats | None = None
+    ) -> "Network":
+        """A bank owes its assets less its capital, and at least what it has borrowed from banks."""
+        assets, capital = sheets.total_assets, sheets.capital
+        debts = np.maximum(assets - capital, interbank_debts(loans))
+        return cls.of(loans, rule, debts, capital, assets, reserve)
 
     @property
     def kernel_rule(self) -> int:

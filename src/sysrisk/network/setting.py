@@ -20,7 +20,7 @@ from sysrisk.network import matrices
 from sysrisk.network.crises import CrisisModel
 from sysrisk.network.exposures import Fitted, among
 from sysrisk.network.matrices import LoansOrMethod
-from sysrisk.network.rules import Loans, Network, Rule, interbank_debts
+from sysrisk.network.rules import Loans, Network, Rule
 from sysrisk.network.shocks import Shocks
 
 FEWEST_CRISES, MOST_CRISES = 64, 2 * 10**7  # two for each batch; a bound on memory
@@ -123,8 +123,7 @@ class Setting:
         shocks = Shocks.of(self.symbol, self.obligor_pd, assets, capital - reserve, factors)
         if shocks.ceiling < 1e-30:
             raise InputError("No bank can lose its capital, so there are no crises to draw.")
-        debts = np.maximum(self.liabilities, interbank_debts(self.loans))
-        return CrisisModel(shocks, Network.of(self.loans, rule, debts, capital, assets, reserve))
+        return CrisisModel(shocks, Network.of_sheets(self.sheets, self.loans, rule, reserve))
 
     def template(self, q: float, crises: int, seed: int) -> TailRisk:
         """Return a tail risk of these banks that has no losses yet."""

@@ -13,7 +13,7 @@ from sysrisk._notes import stand_in
 from sysrisk._tabular import Column, Tabular, figures, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
-from sysrisk.engines.run import Execution, Run, RunOptions
+from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
 from sysrisk.model.horizon import MultiYearSystem
@@ -319,12 +319,7 @@ def deposit_fund(
     payout, doubts = run_engine(paid_out, q, run)
     loss, more = run_engine(insured, q, run) if lgd is None else (payout.scaled(lgd, insured), ())
     warn([*doubts, *more])
-    where: Execution = {
-        "seed": run.seed,
-        "threads": run.runner.threads,
-        "executor": run.runner.executor,
-    }
-    scenarios = run.budget.scenarios or COVER_SCENARIOS
+    where, scenarios = execution_in(options), run.budget.scenarios or COVER_SCENARIOS
     payout_cover = cover_of(paid_out, fund, scenarios, **where)
     premiums, premiums_se = _premiums(loss, cost, total, *bounds)
     return DepositFund(
