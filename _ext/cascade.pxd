@@ -14,7 +14,7 @@ cdef enum Rule:
 
 # Bank i has lent to bank j either lent[i] * borrowed[j] for i != j, or what the compressed
 # columns hold: entries start[j] to start[j + 1] - 1 name the creditors and the amounts.
-# The other fields are those of `Network` and `Rule` in network/rules.py.
+# The other fields are those of `Network` and `Rule` in network/links/rules.py.
 cdef struct Network:
     Py_ssize_t count
     const double* lent

@@ -30,33 +30,33 @@ if TYPE_CHECKING:
     from sysrisk.io.deals import read_deals
     from sysrisk.io.exposures import read_exposures
     from sysrisk.io.failures import read_failures
-    from sysrisk.io.matrices import read_correlation
     from sysrisk.io.panels import read_panel
     from sysrisk.io.ratings import read_rated_system, read_transitions
     from sysrisk.io.saved import load_system, save_system
     from sysrisk.io.sheets import read_balance_sheets
-    from sysrisk.io.table import FileOptions
+    from sysrisk.io.tables.matrices import read_correlation
+    from sysrisk.io.tables.table import FileOptions
     from sysrisk.loans.capital import EconomicCapital, economic_capital
     from sysrisk.loans.concentration import Concentration, concentration
     from sysrisk.loans.incremental import Increment, incremental
     from sysrisk.loans.pricing import DealPrices, price_deals
     from sysrisk.loans.scenarios import scenarios
-    from sysrisk.model.copula import bivariate_normal_cdf, gauss_copula
     from sysrisk.model.deals import Deals
     from sysrisk.model.horizon import MultiYearSystem
     from sysrisk.model.panel import Panel
+    from sysrisk.model.parts.copula import bivariate_normal_cdf, gauss_copula
+    from sysrisk.model.parts.recovery import RandomLGD
+    from sysrisk.model.parts.symbol import Symbol
     from sysrisk.model.rated import RatedSystem, rating_values
-    from sysrisk.model.recovery import RandomLGD
     from sysrisk.model.sheets import BalanceSheets
-    from sysrisk.model.symbol import Symbol
     from sysrisk.model.system import System
     from sysrisk.network.cascade import Cascade, cascade
     from sysrisk.network.contagion import contagion
     from sysrisk.network.impact import Impacts, impacts
-    from sysrisk.network.matrices import interbank_matrix
+    from sysrisk.network.links.matrices import interbank_matrix
+    from sysrisk.network.links.unknown import sample_networks
     from sysrisk.network.results import Contagion
     from sysrisk.network.uncertainty import NetworkBands, contagion_bands
-    from sysrisk.network.unknown import sample_networks
     from sysrisk.report import plots
     from sysrisk.report.parquet import save_scenarios
     from sysrisk.report.save import save_results

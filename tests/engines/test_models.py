@@ -18,8 +18,8 @@ import oracles
 import sysrisk as sr
 from cases import assert_within
 from sysrisk import _kernels
-from sysrisk.engines.sampling import sampler
-from sysrisk.model.recovery import FAMILIES, KNOT_WEIGHTS
+from sysrisk.engines.sampling.scenarios import sampler
+from sysrisk.model.parts.recovery import FAMILIES, KNOT_WEIGHTS
 
 TRANSITIONS = [[0.9, 0.07, 0.028, 0.002], [0.06, 0.85, 0.08, 0.01], [0, 0.15, 0.8, 0.05]]
 VALUES = [0.99, 0.96, 0.85, 0.5]

@@ -13,9 +13,9 @@ import cases
 import sysrisk as sr
 from cases import assert_within
 from sysrisk import _kernels
-from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.model import Aim
-from sysrisk.engines.sampling.planner import plan_for_quantile
+from sysrisk.engines.sampling.planning.planner import plan_for_quantile
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.model import Aim
 
 DRAWN = sr.Importance(unbiased=True)
 COUNT = 1200

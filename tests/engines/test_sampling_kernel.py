@@ -12,11 +12,11 @@ import cases
 import oracles
 import sysrisk as sr
 from sysrisk import _kernels
-from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.layout import Layout
-from sysrisk.engines.sampling.modes import find_modes
-from sysrisk.engines.sampling.planner import Plan
-from sysrisk.engines.sampling.sampler import Focus
+from sysrisk.engines.sampling.planning.modes import find_modes
+from sysrisk.engines.sampling.planning.planner import Plan
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.sampler import Focus
 from sysrisk.estimation.mixtures import Proposal
 from sysrisk.estimation.streams import sobol_directions
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sysrisk as sr
-from sysrisk.io import sources
+from sysrisk.io.formats import sources
 
 COLUMNS = {"Bank": ["Crédit A", "B"], "EAD": [1234.5, 20], "PD (%)": [0.32, 1]}
 GCPM = """Number;Name;Business;Country;EAD;LGD;PD;Default;A;B

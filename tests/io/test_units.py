@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sysrisk as sr
-from sysrisk.io.headers import Header
+from sysrisk.io.cells.headers import Header
 
 # How each power of ten can be written; {} stands for the field.
 MONEY = {

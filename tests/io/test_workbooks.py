@@ -15,7 +15,7 @@ from odf import opendocument, style, table, text
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import sysrisk as sr
-from sysrisk.io import sources
+from sysrisk.io.formats import sources
 
 BANKS = b"name,ead,pd\nA,5,0.01\nB,7,0.02\n"
 ROWS = [["name", "date", "ead", "PD (%)"], ["A", date(2020, 3, 31), 5, 0.0032], ["B", 42459, 7, 1]]

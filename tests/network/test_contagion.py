@@ -13,7 +13,7 @@ import cases
 import sysrisk as sr
 from cases import assert_within
 from sysrisk import _kernels
-from sysrisk.network import crises as drawing
+from sysrisk.network.crises import sample as drawing
 
 EBA = {"capital": "cet1", "interbank_assets": "exposure_institutions"}
 

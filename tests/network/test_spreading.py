@@ -149,7 +149,7 @@ def test_sampled_networks_keep_totals_and_known_loans_and_settle(monkeypatch):
     assert not networks[:, 2, :10].any()
     assert not np.einsum("kii->k", networks).any()
 
-    monkeypatch.setattr("sysrisk.network.unknown.STEPS_PER_ENTRY", 600)
+    monkeypatch.setattr("sysrisk.network.links.unknown.STEPS_PER_ENTRY", 600)
     longer = np.array([x.toarray() for x in sr.sample_networks(sheets, 40, known=known, seed=1)])
     for figure in (np.sign, np.square):
         ours, theirs = (figure(x).sum(axis=(1, 2)) for x in (networks, longer))

@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 
 import cases
 import sysrisk as sr
-from sysrisk.model.dates import parse
+from sysrisk.model.arguments.dates import parse
 
 NAN = np.nan
 LONG = """date,name,pd,ead,factor

@@ -11,7 +11,7 @@ import cases
 import oracles
 import sysrisk as sr
 from cases import assert_within
-from sysrisk.network.crises import AFTER, Crises
+from sysrisk.network.crises.sample import AFTER, Crises
 from sysrisk.safety.regime import LAYERS, Terms, settle
 
 # With 8% of RWA to restore, the banks can lose 20, 10 and 2 before they need capital.

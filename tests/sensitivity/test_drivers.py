@@ -12,8 +12,8 @@ import cases
 import oracles
 import sysrisk as sr
 from cases import assert_within
-from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.planner import plan_for_quantile
+from sysrisk.engines.sampling.planning.planner import plan_for_quantile
+from sysrisk.engines.sampling.scenarios.book import Book
 
 Q = 0.999
 

@@ -18,8 +18,8 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.quantiles import sorted_quantile
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.arguments.validation import LEVEL, instance, integer, number
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, instance, integer, number
 
 FEWEST_BEYOND = 10  # effective scenarios past a quantile, for its error to mean anything
 

@@ -21,7 +21,14 @@ from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.streams import checked_seed, stream_keys
-from sysrisk.model.validation import FRACTION, SIGNED_AMOUNT, instance, integer, number, within
+from sysrisk.model.arguments.validation import (
+    FRACTION,
+    SIGNED_AMOUNT,
+    instance,
+    integer,
+    number,
+    within,
+)
 
 MOST_EXACT_PLAYERS = 16  # 65,536 calls of the user's function
 MOST_PLAYERS = 10_000  # each ordering calls it once for every player

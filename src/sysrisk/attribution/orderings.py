@@ -16,7 +16,7 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.mixtures import Proposal, factor_points
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.system import System
 
 GRID, POINTS = 256, 512  # losses, and factor points; `CHECK_EVERY` measures what they miss

@@ -15,7 +15,7 @@ from sysrisk.estimation.batches import BATCHES, standard_error
 from sysrisk.estimation.mixtures import factor_points
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.system import System
 
 INNER = 8  # sets of defaults that share each factor draw, whose cost they spread

@@ -20,10 +20,10 @@ from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.basel import GORDY_XI, granularity_adjustments, stressed_pd
-from sysrisk.model.grouping import Grouping, group_sums
+from sysrisk.model.arguments.validation import LEVEL, choice, integer, number
+from sysrisk.model.parts.basel import GORDY_XI, granularity_adjustments, stressed_pd
+from sysrisk.model.parts.grouping import Grouping, group_sums
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, choice, integer, number
 
 ShapleyMeasure = Literal["var", "es"]
 MEASURES: tuple[ShapleyMeasure, ...] = get_args(ShapleyMeasure)

@@ -10,9 +10,9 @@ from sysrisk._notes import Note
 from sysrisk._tabular import Column, Tabular, figures, percentages
 from sysrisk._types import ByBank, Figures, Flags, Floats, Ints
 from sysrisk.errors import InputError
-from sysrisk.model.labelled import like
-from sysrisk.model.labels import align
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import like
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.validation import (
     FRACTION,
     LEVEL,
     POSITIVE,

@@ -10,10 +10,9 @@ from sysrisk._notes import Note
 from sysrisk._types import ByBank, Floats, Matrix, Record
 from sysrisk.calibration.returns import checked_returns
 from sysrisk.errors import InputError, listing
-from sysrisk.model.factors import correlation_root, labelled_matrix, snapped
-from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled, like
-from sysrisk.model.labels import align
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import Axis, Kind, axis_of, carrying, labelled, like
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.validation import (
     CORRELATION,
     bank_names,
     floats,
@@ -21,6 +20,7 @@ from sysrisk.model.validation import (
     label_per_bank,
     within,
 )
+from sysrisk.model.parts.factors import correlation_root, labelled_matrix, snapped
 
 MOST_SWEEPS = 2_000  # ends an iteration that does not settle
 MOST_BANKS = 5_000  # their matrix of correlations takes 200 MB

@@ -8,11 +8,19 @@ from scipy.special import ndtri
 
 from sysrisk._types import ByBank, Floats, Ints, Record
 from sysrisk.errors import InputError, listing
-from sysrisk.model.copula import bivariate_normal_cdf
-from sysrisk.model.labelled import like
-from sysrisk.model.labels import align
-from sysrisk.model.recovery import RandomLGD
-from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, POSITIVE, floats, number, within
+from sysrisk.model.arguments.labelled import like
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.validation import (
+    AMOUNT,
+    FRACTION,
+    LEVEL,
+    POSITIVE,
+    floats,
+    number,
+    within,
+)
+from sysrisk.model.parts.copula import bivariate_normal_cdf
+from sysrisk.model.parts.recovery import RandomLGD
 
 BUCKET_EDGES = (1e9, 5e9, 15e9)  # total assets in dollars
 BUCKET_LGDS = (0.2565, 0.2137, 0.1372, 0.0882)  # table 2: losses on assets

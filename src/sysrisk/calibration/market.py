@@ -10,9 +10,9 @@ from scipy.special import log_ndtr, ndtr
 from sysrisk._notes import stand_in
 from sysrisk._types import ByBank, Floats, Record
 from sysrisk.errors import DataWarning, InputError, warn
-from sysrisk.model.labelled import labelled, like
-from sysrisk.model.labels import align_entries
-from sysrisk.model.validation import POSITIVE, Range, choice, floats, number, within
+from sysrisk.model.arguments.labelled import labelled, like
+from sysrisk.model.arguments.labels import align_entries
+from sysrisk.model.arguments.validation import POSITIVE, Range, choice, floats, number, within
 
 UNITS = {"bp": 1e-4, "%": 1e-2, "fraction": 1.0}
 RATE = Range(-0.5, 0.5, "a fraction per year")

@@ -8,11 +8,9 @@ from scipy.special import ndtri
 
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
-from sysrisk.model.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
-from sysrisk.model.basel import financial_loading
-from sysrisk.model.labelled import labelled, like
-from sysrisk.model.labels import align_entries
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import labelled, like
+from sysrisk.model.arguments.labels import align_entries
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
     LEVEL,
@@ -24,6 +22,8 @@ from sysrisk.model.validation import (
     per_bank,
     within,
 )
+from sysrisk.model.parts.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
+from sysrisk.model.parts.basel import financial_loading
 
 SMALLEST_BANK = 1e7  # dollars; assets that are all below this are likely in another unit
 _IN_DEFAULT = len(SCALE)  # the notch below the scale

@@ -6,8 +6,8 @@ import numpy as np
 
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.model.gaps import gap_lengths
-from sysrisk.model.validation import SIGNED_AMOUNT, within
+from sysrisk.model.arguments.validation import SIGNED_AMOUNT, within
+from sysrisk.model.parts.gaps import gap_lengths
 
 SHORTEST_STALE_RUN = 5  # a week of trading days; holidays give shorter runs of zeros
 # Steps of a random walk of n points have about 6 / n of its variance, and those of returns 2.

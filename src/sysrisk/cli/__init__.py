@@ -63,7 +63,7 @@ class _Version(argparse.Action):
 
 
 def _module_of(command: str) -> ModuleType:
-    return import_module(f"sysrisk.cli.{command.replace('-', '_')}")
+    return import_module(f"sysrisk.cli.commands.{command.replace('-', '_')}")
 
 
 def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser:

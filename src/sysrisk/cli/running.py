@@ -8,8 +8,8 @@ from argparse import Namespace
 from functools import partial
 
 from sysrisk._extras import MissingExtraError
-from sysrisk.cli import output
 from sysrisk.cli.cluster import cluster
+from sysrisk.cli.options import output
 from sysrisk.errors import AssumptionWarning, InputError, SysriskWarning
 
 

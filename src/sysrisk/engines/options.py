@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from sysrisk.model.validation import Range, choice, instance, integer, number
+from sysrisk.model.arguments.validation import Range, choice, instance, integer, number
 
 ShiftName = Literal["auto", "mode", "normal-mode", "mean", "median", "none"]
 SHIFTS: tuple[ShiftName, ...] = get_args(ShiftName)

@@ -12,17 +12,17 @@ from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.engine import estimate_tail, solved_by
 from sysrisk.engines.sampling.estimator import Estimate
-from sysrisk.engines.sampling.sampler import LANES, Sampler, Span
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.sampler import LANES, Sampler, Span
 from sysrisk.engines.tail import tail_result
 from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.quantiles import TIE
 from sysrisk.estimation.runner import Runner
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.weights import Weights
 
 Summary = TypeVar("Summary")
 

@@ -24,10 +24,10 @@ from sysrisk.estimation.allocation import (
     grouped_inputs,
     views,
 )
-from sysrisk.model.grouping import Grouping, chosen_grouping, group_sums
-from sysrisk.model.obligors import RowShares
+from sysrisk.model.arguments.validation import LEVEL, number
+from sysrisk.model.parts.grouping import Grouping, chosen_grouping, group_sums
+from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import LEVEL, number
 
 Groups = Iterable[object] | str
 MEASURES = ("es", "var", "tce")

@@ -9,7 +9,7 @@ from sysrisk.engines.sampling.engine import Budget
 from sysrisk.errors import InputError
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.validation import choice
+from sysrisk.model.arguments.validation import choice
 
 Options = Importance | MonteCarlo | Analytic | Exact
 EngineName = Literal["importance", "monte-carlo", "analytic", "exact"]

@@ -7,7 +7,7 @@ from sysrisk._types import Floats
 from sysrisk.engines.results import Parts, TailCurve
 from sysrisk.errors import SysriskWarning
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.obligors import RowShares
+from sysrisk.model.parts.obligors import RowShares
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import ENGINES, Method, Options, Run, RunOptions
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.engine import estimate_tail, solved_by
+from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, instance, number
 
 
 @overload

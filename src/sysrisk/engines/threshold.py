@@ -10,11 +10,11 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.run import Execution
 from sysrisk.engines.sampling.bias import Bias
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.diagnosis import doubts
 from sysrisk.engines.sampling.engine import Budget
-from sysrisk.engines.sampling.planner import Plan, Reader, plan_for
-from sysrisk.engines.sampling.sampler import Focus, Sampler
+from sysrisk.engines.sampling.planning.planner import Plan, Reader, plan_for
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
 from sysrisk.engines.sampling.search import search
 from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation, reconcile
@@ -23,8 +23,8 @@ from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.quantiles import STEPS, TIE, quantile_se
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, number
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, number
 
 RAREST = 1e-16  # the kernel cuts off conditional PDs at 1e-19
 

@@ -9,8 +9,8 @@ import numpy as np
 from sysrisk._tabular import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
-from sysrisk.model.grouping import group_sums
-from sysrisk.model.obligors import RowShares
+from sysrisk.model.parts.grouping import group_sums
+from sysrisk.model.parts.obligors import RowShares
 
 Value = TypeVar("Value")
 LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance

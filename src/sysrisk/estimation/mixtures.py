@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats
 from sysrisk.estimation.streams import sobol_directions
-from sysrisk.model.weights import Weights
+from sysrisk.model.parts.weights import Weights
 
 SAME_MODE = 2.0  # a normal about one point covers another this near
 DEFENSIVE_WIDTH = 1.5  # wider than the factors' own law, which bounds the weights

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from sysrisk.errors import InputError
 from sysrisk.estimation.cores import usable_cores
-from sysrisk.model.validation import integer
+from sysrisk.model.arguments.validation import integer
 
 Block = TypeVar("Block")
 Summary = TypeVar("Summary")

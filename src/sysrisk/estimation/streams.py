@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sysrisk.model.validation import integer
+from sysrisk.model.arguments.validation import integer
 
 SOBOL_BITS = 16  # as in _ext/factors.pxd
 

@@ -9,23 +9,23 @@ from sysrisk._notes import Note, stand_in
 from sysrisk._types import Floats, Matrix, Source, When
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
-from sysrisk.io.factors import FactorColumns, factor_columns
-from sysrisk.io.gcpm import gcpm_columns, sector_columns
-from sysrisk.io.matrices import as_correlation
+from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
+from sysrisk.io.banktable.factors import FactorColumns, factor_columns
+from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
+from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.history.prices import TRAILING, Returns, with_fallback
 from sysrisk.io.opening import open_banks
-from sysrisk.io.prices import TRAILING, Returns, with_fallback
-from sysrisk.io.reading import Choices, Reading
-from sysrisk.io.rows import BankTable
-from sysrisk.io.spreads import need_unit
-from sysrisk.io.table import FileOptions
-from sysrisk.model.agencies import grade
-from sysrisk.model.basel import financial_loading
-from sysrisk.model.recovery import RandomLGD
+from sysrisk.io.tables.matrices import as_correlation
+from sysrisk.io.tables.spreads import need_unit
+from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.arguments.validation import reject
+from sysrisk.model.parts.agencies import grade
+from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.recovery import RandomLGD
+from sysrisk.model.parts.symbol import NO_PD, Symbol
 from sysrisk.model.sheets import Missing
-from sysrisk.model.symbol import NO_PD, Symbol
 from sysrisk.model.system import System
-from sysrisk.model.validation import reject
 
 
 def read_system(

@@ -13,22 +13,22 @@ from sysrisk._tabular import Column, Tabular
 from sysrisk._types import Figures, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
-from sysrisk.io.columns import LABELS, MONEY
-from sysrisk.io.dates import date_columns
-from sysrisk.io.derivation import Derivation
-from sysrisk.io.fields import Fields
-from sysrisk.io.money import read_amount
-from sysrisk.io.numbers import is_blank
+from sysrisk.io.banktable.derivation import Derivation
+from sysrisk.io.banktable.plausibility import doubts_about
+from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.rows import FIELDS, BankTable
+from sysrisk.io.cells.numbers import is_blank
 from sysrisk.io.opening import open_table
 from sysrisk.io.panels import panel_of
-from sysrisk.io.plausibility import doubts_about
-from sysrisk.io.reading import Choices, Reading
-from sysrisk.io.rows import FIELDS, BankTable
 from sysrisk.io.sheets import sheets_of
-from sysrisk.io.table import FileOptions, Table
+from sysrisk.io.tables.columns import LABELS, MONEY
+from sysrisk.io.tables.dates import date_columns
+from sysrisk.io.tables.money import read_amount
+from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.units import Unit, shifted
+from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.sheets import Missing
-from sysrisk.model.units import Unit, shifted
-from sysrisk.model.validation import bank_names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,16 +8,16 @@ import numpy as np
 from sysrisk._notes import facts_of
 from sysrisk._types import Floats, Source
 from sysrisk.errors import InputError
-from sysrisk.io.factors import WEIGHT, factor_columns
-from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import labelled_rates
-from sysrisk.io.money import amounts_by_field
-from sysrisk.io.table import FileOptions, Table
+from sysrisk.io.banktable.factors import WEIGHT, factor_columns
+from sysrisk.io.tables.matrices import labelled_rates
+from sysrisk.io.tables.money import amounts_by_field
+from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.units import Unit, shifted
+from sysrisk.model.arguments.validation import FRACTION, SIGNED_AMOUNT
 from sysrisk.model.deals import COLUMNS, Deals
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import RANGES
-from sysrisk.model.units import Unit, shifted
-from sysrisk.model.validation import FRACTION, SIGNED_AMOUNT
 
 
 def read_deals(

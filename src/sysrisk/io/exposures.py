@@ -9,15 +9,15 @@ import numpy as np
 from sysrisk._notes import facts_of
 from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
-from sysrisk.io.fields import Fields
-from sysrisk.io.headers import field_of
-from sysrisk.io.matrices import labelled_columns
-from sysrisk.io.money import Amount, in_one_unit, read_amount, read_amounts
-from sysrisk.io.table import FileOptions, Table
-from sysrisk.model.labelled import Axis, match_labels
-from sysrisk.model.units import Unit
-from sysrisk.model.validation import AMOUNT
-from sysrisk.network.exposures import Exposures
+from sysrisk.io.cells.headers import field_of
+from sysrisk.io.tables.matrices import labelled_columns
+from sysrisk.io.tables.money import Amount, in_one_unit, read_amount, read_amounts
+from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.labelled import Axis, match_labels
+from sysrisk.model.arguments.units import Unit
+from sysrisk.model.arguments.validation import AMOUNT
+from sysrisk.network.links.exposures import Exposures
 
 FIELDS = ("lender", "borrower", "amount")
 

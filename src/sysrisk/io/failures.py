@@ -8,13 +8,13 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import Flags, Floats, Ints, Source
 from sysrisk.errors import InputError
-from sysrisk.io.choosing import IDS
-from sysrisk.io.dates import read_dates
-from sysrisk.io.fields import Fields
-from sysrisk.io.money import amounts_by_field
-from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Table, for_other_files
-from sysrisk.model.labelled import code, match_labels
+from sysrisk.io.banktable.choosing import IDS
+from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.money import amounts_by_field
+from sysrisk.io.tables.table import FileOptions, Table, for_other_files
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.labelled import code, match_labels
 
 FDIC = {"loss": "COST", "total_assets": "QBFASSET", "date": "FAILDATE", "kind": "RESTYPE"}
 

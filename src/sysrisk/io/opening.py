@@ -7,13 +7,13 @@ from pathlib import Path
 
 from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
-from sysrisk.io.archives import File, locate
-from sysrisk.io.headers import Header
-from sysrisk.io.joining import joined
+from sysrisk.io.banktable.joining import joined
+from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.cells.headers import Header
+from sysrisk.io.formats.archives import File, locate
 from sysrisk.io.publishers import eba, fdic, ffiec, long
-from sysrisk.io.reading import Reading
-from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Table, unpack
+from sysrisk.io.tables.table import FileOptions, Table, unpack
 
 SIZES = {"ead", "total_assets"}
 

@@ -9,27 +9,27 @@ import numpy as np
 from sysrisk._notes import Note
 from sysrisk._types import Floats, Matrix, Source, When
 from sysrisk.errors import InputError, listing
-from sysrisk.io.calendar import Calendar, Period
-from sysrisk.io.choosing import chosen_rows, excluded
-from sysrisk.io.derivation import RECOVERY, Derivation, PdSource
-from sysrisk.io.factors import FactorColumns, factor_columns
-from sysrisk.io.fields import Fields
-from sysrisk.io.gathering import gather
-from sysrisk.io.grids import Grids
-from sysrisk.io.matrices import as_correlation
+from sysrisk.io.banktable.choosing import chosen_rows, excluded
+from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
+from sysrisk.io.banktable.factors import FactorColumns, factor_columns
+from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.rows import FIELDS, RANGES
+from sysrisk.io.history.calendar import Calendar, Period
+from sysrisk.io.history.gathering import gather
+from sysrisk.io.history.grids import Grids
+from sysrisk.io.history.prices import Returns, with_fallback
+from sysrisk.io.history.timeline import Timeline
 from sysrisk.io.opening import open_table
-from sysrisk.io.prices import Returns, with_fallback
-from sysrisk.io.reading import Choices, Reading
-from sysrisk.io.rows import FIELDS, RANGES
-from sysrisk.io.table import FileOptions, Table, for_other_files
-from sysrisk.io.timeline import Timeline
-from sysrisk.model.basel import financial_loading
-from sysrisk.model.gaps import ever, interpolated
-from sysrisk.model.labelled import match_labels
+from sysrisk.io.tables.matrices import as_correlation
+from sysrisk.io.tables.table import FileOptions, Table, for_other_files
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.labelled import match_labels
+from sysrisk.model.arguments.validation import FRACTION, number
 from sysrisk.model.panel import PANEL_RANGES, Panel
+from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.gaps import ever, interpolated
+from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import REQUIRED_RATIO, Missing
-from sysrisk.model.symbol import Symbol
-from sysrisk.model.validation import FRACTION, number
 
 
 def read_panel(

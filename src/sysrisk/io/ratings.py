@@ -9,19 +9,19 @@ import numpy as np
 
 from sysrisk._types import ByBank, Floats, Matrix, Source, When
 from sysrisk.errors import InputError, listing
-from sysrisk.io.factors import factor_columns
-from sysrisk.io.fields import Fields
-from sysrisk.io.matrices import as_correlation, labelled_rates
+from sysrisk.io.banktable.factors import factor_columns
+from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import open_banks
-from sysrisk.io.reading import Choices, Reading
-from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions, Table, for_other_files
-from sysrisk.model.agencies import DEFAULT, grade
+from sysrisk.io.tables.matrices import as_correlation, labelled_rates
+from sysrisk.io.tables.table import FileOptions, Table, for_other_files
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.validation import Range
+from sysrisk.model.parts.agencies import DEFAULT, grade
+from sysrisk.model.parts.transitions import PROBABILITY, Transitions, in_order, match_ratings
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
 from sysrisk.model.sheets import Missing
 from sysrisk.model.system import FULL_LOSS
-from sysrisk.model.transitions import PROBABILITY, Transitions, in_order, match_ratings
-from sysrisk.model.validation import Range
 
 MATURITY = 3.0  # years, as in the paper
 

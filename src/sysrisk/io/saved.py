@@ -17,18 +17,18 @@ from sysrisk._tabular import plain
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
-from sysrisk.io.atomic import writing
-from sysrisk.io.sources import check_size
-from sysrisk.model.factors import ROUNDING, Factors
-from sysrisk.model.grouping import Grouping
+from sysrisk.io.formats.atomic import writing
+from sysrisk.io.formats.sources import check_size
+from sysrisk.model.arguments.units import Unit
+from sysrisk.model.arguments.validation import instance
 from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.parts.factors import ROUNDING, Factors
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.recovery import RandomLGD
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
-from sysrisk.model.recovery import RandomLGD
 from sysrisk.model.system import System
-from sysrisk.model.units import Unit
-from sysrisk.model.validation import instance
-from sysrisk.model.weights import Weights
 
 SYSTEM_VERSION = 1
 HEADER = "system.json"

@@ -6,13 +6,13 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._types import Matrix, Source, When
-from sysrisk.io.factors import factor_columns
-from sysrisk.io.matrices import as_correlation
+from sysrisk.io.banktable.factors import factor_columns
+from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import open_banks
-from sysrisk.io.reading import Choices, Reading
-from sysrisk.io.rows import BankTable
-from sysrisk.io.table import FileOptions
-from sysrisk.model.labelled import unified
+from sysrisk.io.tables.matrices import as_correlation
+from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.sheets import RANGES, BalanceSheets, Missing
 from sysrisk.model.system import System
 

@@ -10,7 +10,7 @@ from sysrisk._tabular import Column, figures, percentages, shares, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import Groups, Segmented, TailRisk
 from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
-from sysrisk.model.validation import SIGNED_AMOUNT, choice, instance, per_bank
+from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, per_bank
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -13,11 +13,11 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import ApproximationWarning, InputError
-from sysrisk.model import basel
-from sysrisk.model.grouping import Grouping
+from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, instance, number, per_bank
+from sysrisk.model.parts import basel
+from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.model.validation import FRACTION, LEVEL, Range, instance, number, per_bank
 
 MATURITY = Range(1, 5, "years from 1 to 5, as Basel bounds them")
 PRECISION = Range(0.01, 100, "a number from 0.01 to 100, such as 0.25")

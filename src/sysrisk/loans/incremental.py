@@ -11,16 +11,16 @@ from sysrisk._types import ByBank, Figures, Floats, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
-from sysrisk.engines.sampling.book import Book, on_shared_axes
 from sysrisk.engines.sampling.engine import solved_by
 from sysrisk.engines.sampling.pairs import estimate_both, var_change_se
+from sysrisk.engines.sampling.scenarios.book import Book, on_shared_axes
 from sysrisk.engines.tail import chosen_engine, run_engine, tail_result
 from sysrisk.errors import InputError, listing, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.deals import Deals
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, instance, number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -14,7 +14,7 @@ from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.loans.capital import EconomicCapital
 from sysrisk.model.deals import Deals
-from sysrisk.model.obligors import RowShares
+from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.system import System
 from sysrisk.sensitivity.marginal import MarginalRisk, marginal_risk, tail_pds
 

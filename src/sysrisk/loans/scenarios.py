@@ -11,17 +11,17 @@ from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.replay import Columns, Scenarios, replayed
 from sysrisk.engines.run import Execution, Run
-from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.layout import Layout
-from sysrisk.engines.sampling.planner import plan_for_quantile
-from sysrisk.engines.sampling.sampler import Sampler
+from sysrisk.engines.sampling.planning.planner import plan_for_quantile
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.sampler import Sampler
 from sysrisk.errors import InputError
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.mixtures import LUMPY, Proposal, mixture
-from sysrisk.model.grouping import Grouping
+from sysrisk.model.arguments.validation import LEVEL, choice, instance, integer, number
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import LEVEL, choice, instance, integer, number
-from sysrisk.model.weights import Weights
 
 UNSHIFTED = 0.5  # of the draws, which bounds each weight by twice the mean
 MOST_COLUMNS = 5_000  # so that a chunk of scenarios stays small

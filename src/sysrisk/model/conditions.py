@@ -8,12 +8,12 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
-from sysrisk.model.copula import joint_probability
-from sysrisk.model.factors import ROUNDING, Factors, sharpness
-from sysrisk.model.failure import Failure
-from sysrisk.model.labelled import match_labels
+from sysrisk.model.arguments.labelled import match_labels
+from sysrisk.model.arguments.validation import Range, number
+from sysrisk.model.parts.copula import joint_probability
+from sysrisk.model.parts.factors import ROUNDING, Factors, sharpness
+from sysrisk.model.parts.failure import Failure
 from sysrisk.model.system import System
-from sysrisk.model.validation import Range, number
 
 DEVIATIONS = Range(-12, 12, "standard deviations from -12 to 12; a crisis is below 0")
 

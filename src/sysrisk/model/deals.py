@@ -9,14 +9,10 @@ import numpy as np
 from sysrisk._notes import counted, stands_in
 from sysrisk._types import ByBank, Flags, Floats, Frame, Ints, Matrix
 from sysrisk.errors import InputError, listing
-from sysrisk.model.basel import financial_loading
-from sysrisk.model.grouping import BLANKS, Grouping
-from sysrisk.model.labelled import Kind, axis_of, match_labels
-from sysrisk.model.labels import align
-from sysrisk.model.obligors import AGREEMENT
-from sysrisk.model.record import Validated
-from sysrisk.model.system import RANGES, System
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import Kind, axis_of, match_labels
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.validation import (
     SIGNED_AMOUNT,
     bank_count,
     bank_names,
@@ -26,7 +22,11 @@ from sysrisk.model.validation import (
     reject,
     within,
 )
-from sysrisk.model.weights import Weights
+from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.grouping import BLANKS, Grouping
+from sysrisk.model.parts.obligors import AGREEMENT
+from sysrisk.model.parts.weights import Weights
+from sysrisk.model.system import RANGES, System
 
 NEW_SEGMENT = "new deals"
 OF_OBLIGOR = ("pd", "loading")

@@ -6,11 +6,11 @@ import numpy as np
 
 from sysrisk._kernels import copula
 from sysrisk._types import Floats, Ints, Record, Singles
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.factors import sharpness
+from sysrisk.model.parts.recovery import KNOTS, Recovery
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.recovery import KNOTS, Recovery
 from sysrisk.model.system import System
-from sysrisk.model.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)

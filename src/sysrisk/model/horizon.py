@@ -14,14 +14,9 @@ import numpy as np
 from sysrisk._notes import not_about
 from sysrisk._types import ByBank, Floats, Matrix
 from sysrisk.errors import InputError, listing
-from sysrisk.model.grouping import Grouping
-from sysrisk.model.labelled import match_labels
-from sysrisk.model.labels import aligned
-from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.rated import RatedSystem, rating_indices
-from sysrisk.model.system import System
-from sysrisk.model.transitions import checked_transitions
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import match_labels
+from sysrisk.model.arguments.labels import aligned
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
     POSITIVE,
@@ -33,6 +28,11 @@ from sysrisk.model.validation import (
     reject,
     within,
 )
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.transitions import checked_transitions
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem, rating_indices
+from sysrisk.model.system import System
 
 DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
 MOST_YEARS, MOST_PER_YEAR = 100, 12  # each period is a step of every loan's staircase

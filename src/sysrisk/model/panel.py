@@ -9,15 +9,15 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import ByBank, Flags, Floats, Matrix, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.model.basel import financial_loading
-from sysrisk.model.dates import Days, checked_dates, parse_all, pick_date
-from sysrisk.model.factors import Factors, build_factors
-from sysrisk.model.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
-from sysrisk.model.labelled import Axis, Kind, axis_of, carrying, labelled
-from sysrisk.model.labels import align, aligned
-from sysrisk.model.record import Validated
+from sysrisk.model.arguments.dates import Days, checked_dates, parse_all, pick_date
+from sysrisk.model.arguments.labelled import Axis, Kind, axis_of, carrying, labelled
+from sysrisk.model.arguments.labels import align, aligned
+from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
+from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.factors import Factors, build_factors
+from sysrisk.model.parts.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
 from sysrisk.model.system import RANGES, System
-from sysrisk.model.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
 
 PANEL_RANGES = RANGES | {"minimum_capital": AMOUNT, "capital": SIGNED_AMOUNT}
 DROP = "In reading files, missing='drop' (--missing drop) leaves banks out at such dates."

@@ -11,12 +11,12 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
 from sysrisk._tabular import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints
-from sysrisk.model.factors import Factors
-from sysrisk.model.failure import Failure
-from sysrisk.model.grouping import Grouping, checked_segments, chosen_grouping
-from sysrisk.model.obligors import RowShares, check_agreement, note_on_repeats
-from sysrisk.model.record import Validated
-from sysrisk.model.validation import Range, number, reject
+from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.validation import Range, number, reject
+from sysrisk.model.parts.factors import Factors
+from sysrisk.model.parts.failure import Failure
+from sysrisk.model.parts.grouping import Grouping, checked_segments, chosen_grouping
+from sysrisk.model.parts.obligors import RowShares, check_agreement, note_on_repeats
 
 LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")

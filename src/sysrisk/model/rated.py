@@ -9,15 +9,9 @@ import numpy as np
 
 from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError, listing
-from sysrisk.model.agencies import DEFAULT
-from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
-from sysrisk.model.factors import build_factors
-from sysrisk.model.grouping import Grouping
-from sysrisk.model.labelled import Axis, axis_of, carrying, code, labelled
-from sysrisk.model.labels import align
-from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
-from sysrisk.model.transitions import Transitions, by_state, checked_transitions, match_ratings
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import Axis, axis_of, carrying, code, labelled
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
     POSITIVE,
@@ -29,6 +23,17 @@ from sysrisk.model.validation import (
     reject,
     within,
 )
+from sysrisk.model.parts.agencies import DEFAULT
+from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
+from sysrisk.model.parts.factors import build_factors
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.transitions import (
+    Transitions,
+    by_state,
+    checked_transitions,
+    match_ratings,
+)
+from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
 
 SPREAD = Range(0, 1, "a fraction per year (0.012 for 120 bp)")
 

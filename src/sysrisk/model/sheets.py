@@ -9,11 +9,10 @@ import numpy as np
 from sysrisk._notes import Note, of_banks, stand_in
 from sysrisk._types import ByBank, Flags, Floats, Ints
 from sysrisk.errors import InputError
-from sysrisk.model.grouping import Grouping
-from sysrisk.model.labelled import Axis, axis_of, carrying
-from sysrisk.model.labels import align, aligned, places
-from sysrisk.model.record import Validated
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import Axis, axis_of, carrying
+from sysrisk.model.arguments.labels import align, aligned, places
+from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     POSITIVE,
     SIGNED_AMOUNT,
@@ -25,6 +24,7 @@ from sysrisk.model.validation import (
     per_bank,
     reject,
 )
+from sysrisk.model.parts.grouping import Grouping
 
 RANGES = {
     "total_assets": POSITIVE,

@@ -11,15 +11,9 @@ from sysrisk._notes import not_about, stand_in
 from sysrisk._tabular import shares
 from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError
-from sysrisk.model.basel import FOR_ALL_BANKS, financial_loading
-from sysrisk.model.factors import build_factors, sharpness
-from sysrisk.model.grouping import Grouping
-from sysrisk.model.labelled import carrying
-from sysrisk.model.labels import align, aligned
-from sysrisk.model.obligors import RowShares
-from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
-from sysrisk.model.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import carrying
+from sysrisk.model.arguments.labels import align, aligned
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
     bank_count,
@@ -27,7 +21,13 @@ from sysrisk.model.validation import (
     instance,
     per_bank,
 )
-from sysrisk.model.weights import Weights
+from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
+from sysrisk.model.parts.factors import build_factors, sharpness
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.obligors import RowShares
+from sysrisk.model.parts.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
+from sysrisk.model.parts.weights import Weights
+from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
 
 RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
 FULL_LOSS = stand_in("lgd", "lgd is 1")

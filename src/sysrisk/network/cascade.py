@@ -8,17 +8,17 @@ from scipy import sparse
 from sysrisk._kernels import contagion as kernel
 from sysrisk._types import ByBank, Flags, Floats, Ints, Matrix, Record
 from sysrisk.errors import InputError
-from sysrisk.model.labelled import carrying
-from sysrisk.model.labels import align
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.labelled import carrying
+from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     SIGNED_AMOUNT,
     bank_names,
     per_bank,
     within,
 )
-from sysrisk.network.exposures import checked_matrix, labelled_loans
-from sysrisk.network.rules import Network, Rule, RuleName, interbank_debts, lost_on
+from sysrisk.network.links.exposures import checked_matrix, labelled_loans
+from sysrisk.network.links.rules import Network, Rule, RuleName, interbank_debts, lost_on
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,22 +10,22 @@ from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, LEVEL, number
+from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import BalanceSheets, OutOfRange
-from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
-from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, number
-from sysrisk.network.bands import SecondPass
-from sysrisk.network.covar import DEFAULT, EVENTS, PRIMARY, CoVaRReader, count_events
-from sysrisk.network.crises import AFTER, BEFORE, Simulation
+from sysrisk.network.crises.bands import SecondPass
+from sysrisk.network.crises.covar import DEFAULT, EVENTS, PRIMARY, CoVaRReader, count_events
+from sysrisk.network.crises.large import LargeCrises, large_band, roles
+from sysrisk.network.crises.measure import Measure
+from sysrisk.network.crises.sample import AFTER, BEFORE, Simulation
+from sysrisk.network.crises.setting import Setting, checked_crises
+from sysrisk.network.crises.tails import TailReader
+from sysrisk.network.crises.totals import Totals
 from sysrisk.network.impact import impacts_in
-from sysrisk.network.large import LargeCrises, large_band, roles
-from sysrisk.network.matrices import LoansOrMethod
-from sysrisk.network.measure import Measure
+from sysrisk.network.links.matrices import LoansOrMethod
+from sysrisk.network.links.rules import Rule, RuleName
 from sysrisk.network.results import Contagion
-from sysrisk.network.rules import Rule, RuleName
-from sysrisk.network.setting import Setting, checked_crises
-from sysrisk.network.tails import TailReader
-from sysrisk.network.totals import Totals
 
 ONLY_CRISES = (
     "only scenarios with a primary default count, though under DebtRank banks can fail without one"

@@ -9,13 +9,13 @@ import numpy as np
 from sysrisk._tabular import Column, Tabular, percentages
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.estimation.runner import Runner
+from sysrisk.model.arguments.validation import POSITIVE, choice, instance, number
 from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.validation import POSITIVE, choice, instance, number
-from sysrisk.network import matrices
 from sysrisk.network.cascade import spread
-from sysrisk.network.exposures import among
-from sysrisk.network.matrices import LoansOrMethod
-from sysrisk.network.rules import Network, Rule, RuleName, lost_on
+from sysrisk.network.links import matrices
+from sysrisk.network.links.exposures import among
+from sysrisk.network.links.matrices import LoansOrMethod
+from sysrisk.network.links.rules import Network, Rule, RuleName, lost_on
 
 BLOCK_CELLS = 2**18  # shocked banks × banks of one block of cascades
 BEYOND_ROUNDING = 1 + 1e-9  # so that a loss of all capital is a default

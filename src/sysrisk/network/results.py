@@ -9,7 +9,7 @@ from scipy import sparse
 from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
-from sysrisk.network.measure import Measure
+from sysrisk.network.crises.measure import Measure
 
 Value = TypeVar("Value")
 ROLE_RULE = (

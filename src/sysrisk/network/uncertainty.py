@@ -11,15 +11,15 @@ from sysrisk._tabular import Column, Tabular, figures
 from sysrisk._types import Figures, Floats, Matrix
 from sysrisk.engines.run import Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn
+from sysrisk.model.arguments.validation import LEVEL, choice, instance, number
+from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.symbol import Symbol
-from sysrisk.model.validation import LEVEL, choice, instance, number
 from sysrisk.network.contagion import contagion
-from sysrisk.network.exposures import Fitted
+from sysrisk.network.crises.setting import CrisisDraws, implied_pds
+from sysrisk.network.links.exposures import Fitted
+from sysrisk.network.links.rules import RuleName
+from sysrisk.network.links.unknown import Chain, network_keys
 from sysrisk.network.results import Contagion
-from sysrisk.network.rules import RuleName
-from sysrisk.network.setting import CrisisDraws, implied_pds
-from sysrisk.network.unknown import Chain, network_keys
 
 ENDS = ("low", "median", "high")
 SHOWN = {"expected_loss": "Expected loss", "es": "ES", "defaults_per_crisis": "Defaults per crisis"}

@@ -7,8 +7,8 @@ import numpy as np
 from sysrisk._tabular import shares
 from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.errors import InputError
-from sysrisk.model.labelled import like
-from sysrisk.model.validation import AMOUNT, FRACTION, SIGNED_AMOUNT, integer, within
+from sysrisk.model.arguments.labelled import like
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, SIGNED_AMOUNT, integer, within
 
 GSIB_CUTOFFS = (130, 230, 330, 430, 530)  # basis points of the system
 GSIB_SURCHARGES = (0.01, 0.015, 0.02, 0.025, 0.035)  # of risk-weighted assets

@@ -17,8 +17,16 @@ from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, InputError, warn
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.arguments.validation import (
+    LEVEL,
+    POSITIVE,
+    choice,
+    instance,
+    number,
+    per_bank,
+    reject,
+)
 from sysrisk.model.system import System, base_model, whole_banks
-from sysrisk.model.validation import LEVEL, POSITIVE, choice, instance, number, per_bank, reject
 from sysrisk.policy.damping import Damping
 
 CapitalRule = Literal["equal-pd", "equal-shapley", "minimum"]

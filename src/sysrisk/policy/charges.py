@@ -12,9 +12,7 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
-from sysrisk.model.rated import RatedSystem
-from sysrisk.model.system import System
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.validation import (
     AMOUNT,
     LEVEL,
     SIGNED_AMOUNT,
@@ -24,6 +22,8 @@ from sysrisk.model.validation import (
     per_bank,
     reject,
 )
+from sysrisk.model.rated import RatedSystem
+from sysrisk.model.system import System
 from sysrisk.policy.buckets import gsib_buckets, rating_buckets
 
 

@@ -15,9 +15,9 @@ from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Method, Run
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.model.arguments.validation import LEVEL, choice, instance, integer, number
 from sysrisk.model.panel import Panel
 from sysrisk.model.system import RANGES, System
-from sysrisk.model.validation import LEVEL, choice, instance, integer, number
 from sysrisk.policy.charges import add_ons, time_varying_level
 
 SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since each date takes two runs

@@ -12,8 +12,15 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, warn
+from sysrisk.model.arguments.validation import (
+    LEVEL,
+    POSITIVE,
+    SIGNED_AMOUNT,
+    integer,
+    number,
+    per_bank,
+)
 from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, POSITIVE, SIGNED_AMOUNT, integer, number, per_bank
 from sysrisk.policy.damping import Damping
 from sysrisk.policy.leverage import DistanceFrom, Leverage
 

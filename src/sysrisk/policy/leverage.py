@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
-from sysrisk.model.system import System, whole_banks
-from sysrisk.model.validation import (
+from sysrisk.model.arguments.validation import (
     POSITIVE,
     SIGNED_AMOUNT,
     choice,
@@ -18,6 +17,7 @@ from sysrisk.model.validation import (
     reject,
     within,
 )
+from sysrisk.model.system import System, whole_banks
 
 MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
 #: Where the distance to default before a surcharge can come from, and what to say of each.

@@ -18,7 +18,7 @@ from sysrisk._kernels import SIMD
 from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_table
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
-from sysrisk.io.archives import locate
+from sysrisk.io.formats.archives import locate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from sysrisk._extras import require
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.engines.run import Execution
-from sysrisk.io.atomic import writing
+from sysrisk.io.formats.atomic import writing
 from sysrisk.loans.scenarios import Chunk, scenarios
 from sysrisk.model.portfolio import Portfolio
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from sysrisk._tabular import Tabular
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
-from sysrisk.io.atomic import write_file
-from sysrisk.model.validation import choice, instance
+from sysrisk.io.formats.atomic import write_file
+from sysrisk.model.arguments.validation import choice, instance
 from sysrisk.report.export import to_csv, to_json, to_xlsx
 from sysrisk.report.page import provenance, to_html
 

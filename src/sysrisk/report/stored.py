@@ -15,7 +15,7 @@ from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.grouping import Grouping
+from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 

@@ -16,10 +16,18 @@ from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
+from sysrisk.model.arguments.validation import (
+    AMOUNT,
+    FRACTION,
+    LEVEL,
+    Range,
+    instance,
+    number,
+    per_bank,
+)
 from sysrisk.model.horizon import MultiYearSystem
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, defaults_of
-from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, Range, instance, number, per_bank
 from sysrisk.safety.cover import Cover, bounded_rates, cover_of
 from sysrisk.safety.national import NationalFunds, national_funds
 from sysrisk.safety.paths import FundPaths, fund_paths

@@ -11,7 +11,7 @@ from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
 from sysrisk.engines.tail import run_engine
-from sysrisk.model.grouping import Grouping
+from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.system import System
 
 SHARE_OF_DEFAULT = 1 / 8  # of the scenarios of `tail_risk`, for each country

@@ -11,18 +11,18 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.engines.run import Execution, Run
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.estimation.order_statistics import BITS, bin_of
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, LEVEL, instance, number, reject
+from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import BalanceSheets, OutOfRange
-from sysrisk.model.symbol import Symbol
 from sysrisk.model.system import System
-from sysrisk.model.validation import AMOUNT, FRACTION, LEVEL, instance, number, reject
-from sysrisk.network.bands import SecondPass
-from sysrisk.network.crises import Crises, Simulation
-from sysrisk.network.matrices import LoansOrMethod
-from sysrisk.network.rules import Rule
-from sysrisk.network.setting import CrisisDraws, Setting, checked_crises
-from sysrisk.network.sums import Frequency
-from sysrisk.network.tails import FEWEST_IN_TAIL, TailReader
-from sysrisk.network.totals import Totals
+from sysrisk.network.crises.bands import SecondPass
+from sysrisk.network.crises.sample import Crises, Simulation
+from sysrisk.network.crises.setting import CrisisDraws, Setting, checked_crises
+from sysrisk.network.crises.sums import Frequency
+from sysrisk.network.crises.tails import FEWEST_IN_TAIL, TailReader
+from sysrisk.network.crises.totals import Totals
+from sysrisk.network.links.matrices import LoansOrMethod
+from sysrisk.network.links.rules import Rule
 from sysrisk.safety.regime import KINDS, LAYERS, Regime, Terms, kind_of, settle
 from sysrisk.safety.results import ByNeed, Regimes, SafetyNet
 

@@ -11,12 +11,12 @@ from sysrisk._notes import counted
 from sysrisk._tabular import Column, Tabular, figures, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Run
-from sysrisk.engines.sampling.book import Book
-from sysrisk.engines.sampling.model import Model
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.model import Model
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, integer, number
 from sysrisk.model.system import System
-from sysrisk.model.validation import AMOUNT, FRACTION, integer, number
 
 PATH_STREAM = 12
 BLOCK_CELLS, LONGEST_BLOCK = 2**24, 4096  # paths × years × banks; paths

@@ -13,9 +13,9 @@ from sysrisk._kernels import waterfall as kernel
 from sysrisk._notes import counted, stand_in
 from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.errors import InputError, listing
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, Range, instance, number
 from sysrisk.model.sheets import BalanceSheets
-from sysrisk.model.validation import AMOUNT, FRACTION, Range, instance, number
-from sysrisk.network.crises import AFTER, Crises
+from sysrisk.network.crises.sample import AFTER, Crises
 
 #: What the kernel returns, in its order. The five in the middle add up to the need.
 KINDS = ("need", "bail_in", "resolution_fund", "public", "creditors", "deposit_insurer", "payout")

@@ -12,7 +12,7 @@ from sysrisk._types import Figures, Floats, Record
 from sysrisk.engines.results import Groups, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.validation import choice
+from sysrisk.model.arguments.validation import choice
 from sysrisk.safety.regime import KINDS, LAYERS, OF_LIQUIDATION
 
 LABELS = {

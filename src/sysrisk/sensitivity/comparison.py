@@ -13,8 +13,8 @@ from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.arguments.validation import LEVEL, choice, instance, number
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import LEVEL, choice, instance, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,11 +15,11 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.sampling.slopes import es_slopes
 from sysrisk.errors import InputError, listing
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.factors import ROUNDING
-from sysrisk.model.obligors import RowShares
+from sysrisk.model.arguments.validation import LEVEL, instance, number
+from sysrisk.model.parts.factors import ROUNDING
+from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, instance, number
 from sysrisk.sensitivity.marginal import TailFactors, tail_pds
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative

@@ -7,9 +7,9 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, listing
+from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.conditions import AfterFailure, with_known_factors
 from sysrisk.model.system import System, base_model
-from sysrisk.model.validation import LEVEL, instance, number
 
 
 def conditional_risk(

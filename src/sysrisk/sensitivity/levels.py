@@ -15,8 +15,8 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation, contribution_columns, views
+from sysrisk.model.arguments.validation import LEVEL, instance, integer, within
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import LEVEL, instance, integer, within
 
 SHARE_OF_DEFAULT = 0.25  # of the scenarios of `tail_risk`, for each level
 WIDE_RANGE = 0.1  # a share of the ES that spans this much over the levels is remarked on

@@ -18,10 +18,10 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.economy import Economy
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.model.validation import LEVEL, instance, number
 
 UNUSED_AXES_STREAM = 9
 BLOCK_CELLS = 2**19  # factor draws × exposures priced in one go, which fit a processor's cache

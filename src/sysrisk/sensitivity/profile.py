@@ -12,9 +12,9 @@ from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.replay import Columns, Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
+from sysrisk.model.arguments.validation import LEVEL, instance, integer, number
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import LEVEL, instance, integer, number
-from sysrisk.model.weights import Weights
 
 SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since every bank is drawn
 MOST_COUNTS = 64  # at which the distribution of the number of failures is taken

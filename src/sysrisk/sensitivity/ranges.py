@@ -9,10 +9,10 @@ import numpy as np
 from sysrisk._notes import stands_in
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
+from sysrisk.model.arguments.validation import FRACTION, POSITIVE, number, per_bank, reject
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System
-from sysrisk.model.validation import FRACTION, POSITIVE, number, per_bank, reject
 from sysrisk.sensitivity.stress import Stress
 
 Span = tuple[ByBank, ByBank]

@@ -15,8 +15,8 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.arguments.validation import FRACTION, LEVEL, instance, integer, number
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import FRACTION, LEVEL, instance, integer, number
 from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of, with_inputs
 
 # Of the scenarios of `tail_risk`, for each draw. Its noise is then about 1% of a share.

@@ -10,10 +10,10 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.calibration.ratings import downgraded_pd, pd_upper_bound
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
 from sysrisk.model.system import Changes, System
-from sysrisk.model.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
 from sysrisk.sensitivity.comparison import Comparison, compare_models
 
 BASE = "base"

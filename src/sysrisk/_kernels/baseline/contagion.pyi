@@ -2,8 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.network.rules import Network
-from sysrisk.network.shocks import Shocks
+from sysrisk.network.crises.shocks import Shocks
+from sysrisk.network.links.rules import Network
 
 def cascades(network: Network, own: Floats) -> tuple[Floats, NDArray[np.int32], Floats, Flags]: ...
 def crises(

@@ -2,10 +2,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sysrisk._types import Floats, Ints, Singles
-from sysrisk.engines.sampling.model import Aim, Model
-from sysrisk.engines.sampling.sampler import Focus, Sampler
+from sysrisk.engines.sampling.scenarios.model import Aim, Model
+from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
 from sysrisk.estimation.mixtures import Proposal
-from sysrisk.model.weights import Weights
+from sysrisk.model.parts.weights import Weights
 
 def factor_draws(
     proposal: Proposal, sobol: NDArray[np.uint32], draws: int, key: int

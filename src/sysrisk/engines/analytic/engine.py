@@ -10,8 +10,8 @@ from sysrisk.engines.solved import Solved
 from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning, listing
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
-from sysrisk.model.copula import joint_probability
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.copula import joint_probability
+from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, base_model
 

@@ -7,9 +7,9 @@ from scipy.special import ndtri
 
 from sysrisk._types import Floats, Ints, Steps
 from sysrisk.estimation.mixtures import principal_axes
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.factors import sharpness
+from sysrisk.model.parts.weights import Weights
 from sysrisk.model.system import System
-from sysrisk.model.weights import Weights
 
 
 @dataclass(frozen=True)

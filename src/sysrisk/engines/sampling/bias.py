@@ -11,7 +11,7 @@ import numpy as np
 from sysrisk._tabular import shares
 from sysrisk._types import Floats
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.sampling.sampler import Tally
+from sysrisk.engines.sampling.scenarios.sampler import Tally
 from sysrisk.estimation.allocation import Allocation
 
 NEAR = 0.01  # of the loss: the range over which its density and its shift are averaged

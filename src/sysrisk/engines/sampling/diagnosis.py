@@ -3,7 +3,7 @@
 import numpy as np
 
 from sysrisk.engines.results import TailCurve
-from sysrisk.engines.sampling.sampler import Sampler
+from sysrisk.engines.sampling.scenarios.sampler import Sampler
 from sysrisk.errors import SamplingWarning
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.histogram import Histogram

@@ -6,17 +6,17 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.estimator import Estimate, Estimator
-from sysrisk.engines.sampling.layout import Layout, default_scenarios
-from sysrisk.engines.sampling.planner import Plan, plan_for_quantile
+from sysrisk.engines.sampling.planning.planner import Plan, plan_for_quantile
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.layout import Layout, default_scenarios
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
-from sysrisk.model.grouping import group_sums
+from sysrisk.model.arguments.validation import Range, integer, number
+from sysrisk.model.parts.grouping import group_sums
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.validation import Range, integer, number
 
 FIRST_ROUND = 0.25  # of the default, in a run to a tolerance
 MOST_SCENARIOS = 2**36  # hours on one core, even for few banks

@@ -8,11 +8,11 @@ from sysrisk._types import Floats, Ints
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailCurve
 from sysrisk.engines.sampling.bias import Bias
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
-from sysrisk.engines.sampling.layout import Layout
-from sysrisk.engines.sampling.planner import TWO_SIDED_STREAM, Plan
-from sysrisk.engines.sampling.sampler import MANY_BANKS, Focus, Sampler, Tally
+from sysrisk.engines.sampling.planning.planner import TWO_SIDED_STREAM, Plan
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.sampler import MANY_BANKS, Focus, Sampler, Tally
 from sysrisk.engines.sampling.search import search
 from sysrisk.errors import SamplingWarning
 from sysrisk.estimation.allocation import Allocation

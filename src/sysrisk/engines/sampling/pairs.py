@@ -6,10 +6,10 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.options import Importance
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.engine import Budget, estimate_tail
 from sysrisk.engines.sampling.estimator import Estimate
-from sysrisk.engines.sampling.planner import NEAR_ENOUGH, Plan, plan_for_quantile
+from sysrisk.engines.sampling.planning.planner import NEAR_ENOUGH, Plan, plan_for_quantile
+from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.estimation.runner import Runner
 

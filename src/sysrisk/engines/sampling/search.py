@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysrisk.engines.sampling.planner import SCOUT_STREAM
-from sysrisk.engines.sampling.sampler import Focus, Sampler, Tally
+from sysrisk.engines.sampling.planning.planner import SCOUT_STREAM
+from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler, Tally
 from sysrisk.estimation.batches import standard_error
 from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.quantiles import TIE

@@ -7,13 +7,13 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.book import Book
 from sysrisk.engines.sampling.estimator import Estimate
-from sysrisk.engines.sampling.sampler import Sampler, Span
+from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.sampler import Sampler, Span
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.quantiles import REACHES, Quantile
 from sysrisk.estimation.runner import Runner
-from sysrisk.model.factors import sharpness
+from sysrisk.model.parts.factors import sharpness
 
 # With a pool the derivatives are smooth in the VaR. Their slope in it, which only the errors need,
 # then comes from a few batches, at losses with this share more and less of the tail beyond them.

@@ -9,9 +9,9 @@ import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk._types import Floats
-from sysrisk.io.headers import Header
-from sysrisk.io.table import Table
-from sysrisk.model.units import Unit
+from sysrisk.io.cells.headers import Header
+from sysrisk.io.tables.table import Table
+from sysrisk.model.arguments.units import Unit
 
 USD_THOUSANDS, EUR_MILLIONS = Unit(3, "USD"), Unit(6, "EUR")
 REPOS = {

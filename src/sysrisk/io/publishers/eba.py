@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from sysrisk._notes import Note
 from sysrisk.errors import InputError, listing
-from sysrisk.io.columns import Columns
-from sysrisk.io.headers import squeeze
+from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.rows import FIELDS
+from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.publishers.common import EUR_MILLIONS, distinct_names, published
 from sysrisk.io.publishers.long import pivot
-from sysrisk.io.reading import Reading
-from sysrisk.io.rows import FIELDS
-from sysrisk.io.table import Table
-from sysrisk.model.labelled import code
+from sysrisk.io.tables.columns import Columns
+from sysrisk.io.tables.table import Table
+from sysrisk.model.arguments.labelled import code
 
 HEADERS = ("capital", "cet1", "tier1", "rwa", "leverage_exposure", "total_assets")
 #: The item of each header by exercise, from the EBA's data dictionaries. Capital is own funds.

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.io.dates import read_dates
-from sysrisk.io.fields import Fields
 from sysrisk.io.publishers.common import (
     REPOS,
     USD_THOUSANDS,
@@ -15,9 +13,11 @@ from sysrisk.io.publishers.common import (
     first_known,
     published,
 )
-from sysrisk.io.table import Table
-from sysrisk.model.labelled import code
-from sysrisk.model.units import Unit
+from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.table import Table
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.labelled import code
+from sysrisk.model.arguments.units import Unit
 
 # Each in order of preference.
 NAMES, STATES, DATES = ("NAMEFULL", "NAME"), ("STALP",), ("REPDTE", "RISDATE")

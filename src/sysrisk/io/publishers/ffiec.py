@@ -9,8 +9,8 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
-from sysrisk.io import delimited
-from sysrisk.io.archives import File
+from sysrisk.io.formats import delimited
+from sysrisk.io.formats.archives import File
 from sysrisk.io.publishers.common import (
     REPOS,
     USD_THOUSANDS,
@@ -18,8 +18,8 @@ from sysrisk.io.publishers.common import (
     first_known,
     published,
 )
-from sysrisk.io.table import FileOptions, Table
-from sysrisk.model.dates import parse
+from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.model.arguments.dates import parse
 
 # Consolidated figures go before those of domestic offices. Capital moved from RCFD and RCON to
 # RCFA and RCOA in 2014 and 2015. RCFW, the advanced approaches, is not comparable across banks.

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sysrisk.errors import InputError, listing
-from sysrisk.io.choosing import rows_where
-from sysrisk.io.columns import Columns
-from sysrisk.io.dates import date_columns
-from sysrisk.io.fields import Fields
-from sysrisk.io.headers import Header
-from sysrisk.io.phrases import pure_unit
-from sysrisk.io.reading import Reading
-from sysrisk.io.rows import FIELDS
-from sysrisk.io.sources import check_size
-from sysrisk.io.table import Table
-from sysrisk.model.labelled import match_labels
+from sysrisk.io.banktable.choosing import rows_where
+from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.rows import FIELDS
+from sysrisk.io.cells.headers import Header
+from sysrisk.io.cells.phrases import pure_unit
+from sysrisk.io.formats.sources import check_size
+from sysrisk.io.tables.columns import Columns
+from sysrisk.io.tables.dates import date_columns
+from sysrisk.io.tables.table import Table
+from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.labelled import match_labels
 
 OWN = ("item", "amount")
 

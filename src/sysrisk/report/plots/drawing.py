@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._extras import require
 from sysrisk._types import Floats
-from sysrisk.model.validation import integer
+from sysrisk.model.arguments.validation import integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

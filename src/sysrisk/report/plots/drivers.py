@@ -6,7 +6,7 @@ import numpy as np
 
 from sysrisk._tabular import shares
 from sysrisk.calibration.backtesting import Backtest
-from sysrisk.model.validation import instance, integer
+from sysrisk.model.arguments.validation import instance, integer
 from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from sysrisk.errors import InputError, listing
-from sysrisk.model.validation import choice, instance, integer
+from sysrisk.model.arguments.validation import choice, instance, integer
 from sysrisk.policy.history import History
 from sysrisk.policy.intervention import Intervention
 from sysrisk.report.plots.drawing import (

@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk._tabular import shares
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.errors import InputError
-from sysrisk.model.validation import instance, integer
+from sysrisk.model.arguments.validation import instance, integer
 from sysrisk.network.results import Contagion
 from sysrisk.network.uncertainty import NetworkBands
 from sysrisk.report.plots.drawing import (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysrisk.errors import InputError
-from sysrisk.model.validation import instance
+from sysrisk.model.arguments.validation import instance
 from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,

@@ -1,0 +1,63 @@
+"""Economic capital and its return, by exposure or segment; or what candidate deals would add."""
+
+from argparse import ArgumentParser, Namespace
+
+from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.engines.tail import tail_risk
+from sysrisk.io.deals import read_deals
+from sysrisk.io.tables.table import for_other_files
+from sysrisk.loans.capital import MEASURES, economic_capital
+from sysrisk.loans.incremental import incremental
+from sysrisk.loans.pricing import price_deals
+from sysrisk.model.arguments.validation import instance
+from sysrisk.model.system import System
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(
+        parser, "a row per loan or bank: name, ead, pd, and optionally obligor and revenue"
+    )
+    add = parser.add_argument
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    add("--measure", choices=MEASURES, default="es", help="the risk that capital covers (es)")
+    inputs.add_group_by(parser)
+    add = parser.add_argument_group("what if").add_argument
+    add("--deals", metavar="FILE", help="price each of these candidate deals at the margin")
+    add("--add", metavar="FILE", help="find what these deals change if all are done")
+    add(
+        "--remove",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="find what taking out this row or obligor changes; may be repeated",
+    )
+    models.add_engine(parser)
+    models.add_models(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser)
+
+
+def run(options: Namespace) -> None:
+    is_what_if = bool(options.deals or options.add or options.remove)
+    if is_what_if:
+        common.refuse_idle(options, ["group_by", "measure"], "to deals")
+    system, amounts = models.portfolio_with(options, [] if is_what_if else ["revenue"])
+    engine, file_options = (
+        models.engine(options),
+        for_other_files(inputs.reading(options).options),
+    )
+    if options.deals:
+        common.refuse_idle(options, ["add", "remove"], "with --deals")
+        instance("A system to price deals in", system, System)
+        assert isinstance(system, System)
+        deals = read_deals(options.deals, system, options=file_options)
+        output.emit([price_deals(system, deals, options.q, **engine)], options)
+    elif is_what_if:
+        new = read_deals(options.add, system, options=file_options) if options.add else None
+        output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
+    else:
+        risk = tail_risk(system, options.q, **engine)
+        found = economic_capital(risk, amounts.get("revenue"), measure=options.measure)
+        output.emit(
+            [found.by_group(each) for each in inputs.groups(options, system)] or [found], options
+        )

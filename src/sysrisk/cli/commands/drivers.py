@@ -1,0 +1,52 @@
+"""What drives the ES: its sensitivities, the shares across levels, and what a crisis looks like."""
+
+from argparse import ArgumentParser, Namespace
+
+from sysrisk._tabular import Tabular
+from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.sensitivity.derivatives import sensitivities
+from sysrisk.sensitivity.levels import across_levels
+from sysrisk.sensitivity.marginal import marginal_risk
+from sysrisk.sensitivity.profile import crisis_profile
+
+AT_ONE_LEVEL = {"sensitivities": sensitivities, "crisis": crisis_profile, "marginal": marginal_risk}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(parser)
+    add = parser.add_argument
+    add(
+        "--show",
+        choices=(*AT_ONE_LEVEL, "levels"),
+        action="append",
+        help="what to compute (sensitivities); may be repeated",
+    )
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    add(
+        "--levels",
+        metavar=("LOW", "HIGH"),
+        type=float,
+        nargs=2,
+        default=[0.99, 0.9999],
+        help="the range of q for --show levels (0.99 0.9999)",
+    )
+    models.add_engine(parser)
+    models.add_models(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser)
+
+
+def run(options: Namespace) -> None:
+    shown = dict.fromkeys(options.show or ["sensitivities"])
+    if "levels" not in shown:
+        common.refuse_idle(options, ["levels"], "without --show levels")
+    elif len(shown) == 1:
+        common.refuse_idle(options, ["q"], "to --show levels, which takes --levels")
+    system, engine = models.portfolio_from(options), models.engine(options)
+    results: list[Tabular] = [
+        across_levels(system, options.levels, **engine)
+        if name == "levels"
+        else AT_ONE_LEVEL[name](system, options.q, **engine)  # type: ignore[operator]
+        for name in shown
+    ]
+    output.emit(results, options)

@@ -1,0 +1,130 @@
+"""Systemic capital charges, buffers, buckets and fees; or what new capital would do."""
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from sysrisk import policy
+from sysrisk._tabular import Tabular
+from sysrisk._types import Floats
+from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.errors import InputError
+from sysrisk.model.arguments.validation import FRACTION, number
+from sysrisk.model.system import System
+from sysrisk.policy.calibrate import RULES
+
+# The last serves the fees alone.
+AMOUNTS = ("capital", "minimum_capital", "rwa", "insured_deposits")
+#: The options that choose another job than the assessment, and those that each has no use for.
+MODES = {
+    "target": ["method", "unbiased", *models.LENGTH, "minimum_ratio", "buckets", "fund"],
+    "fixed_point": ["rule", "minimum_ratio", "buckets", "fund"],
+    "surcharges": ["rule", "fund"],
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(
+        parser, "a row per bank: name, ead, pd, minimum_capital or rwa, and optionally capital"
+    )
+    add = parser.add_argument
+    add("-q", type=float, help="the confidence level (0.999; with --target 0.998)")
+    add(
+        "--minimum-ratio",
+        metavar="SHARE",
+        type=float,
+        default=0.08,
+        help="the minimum capital as a share of RWA (0.08)",
+    )
+    add(
+        "--buckets",
+        metavar="K",
+        type=int,
+        default=3,
+        help="how many buckets of systemic importance to form (3)",
+    )
+    add(
+        "--fund",
+        metavar="AMOUNT",
+        type=float,
+        help="split this sum into fees, by risk net of insured_deposits",
+    )
+    add(
+        "--rule",
+        choices=RULES,
+        default="equal-pd",
+        help="how --target shares the capital out (equal-pd)",
+    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--target", metavar="ES", type=float, help="find the capital that gives this ES")
+    add("--fixed-point", action="store_true", help="reallocate capital to match contributions")
+    add(
+        "--surcharges",
+        metavar="A,B,...",
+        type=shares,
+        help="show the effect of these shares of minimum capital by bucket, such as 0.5,0.25,0",
+    )
+    models.add_engine(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser)
+
+
+def shares(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def run(options: Namespace) -> None:
+    mode = next((key for key in MODES if getattr(options, key) != options.default_of(key)), "")
+    reason = f"with --{mode.replace('_', '-')}" if mode else "without --target"
+    common.refuse_idle(options, MODES.get(mode, ["rule"]), reason)
+    needed = {"target": (), "fixed_point": ("capital",)}.get(
+        mode, AMOUNTS[: 4 if options.fund else 3]
+    )
+    banks = inputs.banks_from(options, needed)
+    system = inputs.system_from(banks, options)
+    amounts = {key: banks.values[key] for key in AMOUNTS if key in banks.values}
+    output.emit([result_from(system, amounts, options)], options)
+
+
+def result_from(system: System, amounts: dict[str, Floats], options: Namespace) -> Tabular:
+    if options.target is not None:
+        q = 0.998 if options.q is None else options.q
+        where = {key: getattr(options, key) for key in ("seed", "threads", "executor")}
+        return policy.calibrate_capital(system, options.target, q, options.rule, **where)
+    q, shared = 0.999 if options.q is None else options.q, models.engine(options)
+    if options.fixed_point:
+        return policy.fixed_point(system, _need(amounts, "capital"), q=q, **shared)
+    if options.surcharges and options.buckets != len(options.surcharges):
+        common.refuse_idle(options, ["buckets"], "with --surcharges, which has one for each bucket")
+    if "minimum_capital" in amounts:
+        common.refuse_idle(options, ["minimum_ratio"], "to a file with minimum_capital")
+    else:
+        ratio = number("--minimum-ratio", options.minimum_ratio, FRACTION)
+        amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
+        note = f"minimum capital is {ratio:.4g} of RWA"
+        system = system.assuming(note)
+    found = policy.assess(
+        system,
+        amounts["minimum_capital"],
+        capital=amounts.get("capital"),
+        buckets=len(options.surcharges) if options.surcharges else options.buckets,
+        fund=options.fund,
+        insured_deposits=amounts.get("insured_deposits", 0.0),
+        q=q,
+        **shared,
+    )
+    if not options.surcharges:
+        return found
+    rates = np.array([options.surcharges[ord(bucket) - ord("A")] for bucket in found.bucket])
+    return policy.intervene(
+        system, _need(amounts, "capital"), rates * found.minimum_capital, q=q, **shared
+    )
+
+
+def _need(amounts: dict[str, Floats], field: str) -> Floats:
+    if field not in amounts:
+        other = " or minimum_capital" if field == "rwa" else ""
+        raise InputError(
+            f"This needs a column {field}{other}; name it with --column {field}=HEADER."
+        )
+    return amounts[field]

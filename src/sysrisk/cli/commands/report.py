@@ -1,0 +1,89 @@
+"""One HTML page with a system's risk, how firm it is, what drives it, and how to run it again."""
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+
+from sysrisk._extras import require
+from sysrisk._tabular import Tabular
+from sysrisk.cli.commands.robustness import add_ranges, ranges
+from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.engines.run import EngineName
+from sysrisk.engines.tail import tail_risk
+from sysrisk.errors import InputError, SysriskWarning
+from sysrisk.model.arguments.validation import LEVEL
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem
+from sysrisk.model.system import System
+from sysrisk.sensitivity.comparison import Comparison
+from sysrisk.sensitivity.derivatives import sensitivities
+from sysrisk.sensitivity.levels import across_levels
+from sysrisk.sensitivity.profile import crisis_profile
+from sysrisk.sensitivity.robustness import robustness
+
+# Fewer draws than `sysrisk robustness` takes, so that a report takes seconds.
+DRAWS, FEW_DRAWS, MANY_BANKS = 64, 16, 2_000
+COMPARED: tuple[EngineName, ...] = ("importance", "monte-carlo", "analytic")
+MOST_PROFILED = 20_000  # banks; the crisis profile draws every one
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(parser)
+    add = parser.add_argument
+    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
+    inputs.add_group_by(parser, "add a section with sums by this column, or by A,B together")
+    add("--engines", action="store_true", help="add a section that compares the engines")
+    add_ranges(parser, f"{DRAWS}, and {FEW_DRAWS} beyond {MANY_BANKS:,} banks; 0 for none")
+    models.add_engine(parser)
+    models.add_models(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser, default="html")
+
+
+def run(options: Namespace) -> None:
+    is_page = output.chosen_format(options) == "html"
+    if is_page:
+        require("matplotlib", "The report")  # before the work, not after it
+    else:
+        common.refuse_idle(options, ["range", "draws", "together"], "to other formats than html")
+    system = models.portfolio_from(options)
+    levels: list[float] = options.q or [0.999]
+    risks = tail_risk(system, levels, **models.engine(options))
+    results: list[Tabular] = list(risks)
+    if is_page and len(system.uncertain_banks):
+        results += _what_drives(system, levels[0], options)
+    results += [risk.by_group(each) for risk in risks for each in inputs.groups(options, system)]
+    if options.engines:
+        found = {risks[0].method: risks[0]}
+        for method in COMPARED:
+            # Their warnings go into the page, and an engine that cannot run is left out of it.
+            with (
+                warnings.catch_warnings(action="ignore", category=SysriskWarning),
+                suppress(InputError),
+            ):
+                if method not in found:
+                    found[method] = tail_risk(
+                        system, levels[0], method=method, **common.execution(options)
+                    )
+        results.append(Comparison.of(found))
+    output.emit(results, options)
+
+
+def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabular]:
+    """Return the sections on how firm the figure is, and on what is behind it."""
+    found: list[Tabular] = []
+    where = common.execution(options)
+    if options.draws == 0 or not isinstance(system, System | RatedSystem):
+        common.refuse_idle(options, ["range", "together"], "without draws of the inputs")
+    else:
+        stated = ranges(options)
+        stated.setdefault("draws", DRAWS if len(system) <= MANY_BANKS else FEW_DRAWS)
+        found.append(robustness(system, q, **stated, **where))
+    # From ten times the tail's probability to a tenth of it.
+    span = max(1 - 10 * (1 - q), q / 2), min(1 - (1 - q) / 10, LEVEL.high)
+    found.append(across_levels(system, span, **where))
+    if isinstance(system, System) and not system.recovery:
+        found.append(sensitivities(system, q, **where))
+    if len(system) <= MOST_PROFILED:
+        found.append(crisis_profile(system, q, **where))
+    return found

@@ -1,0 +1,75 @@
+"""VaR and expected shortfall of a system, and each bank's share."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+
+from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.engines.options import Importance
+from sysrisk.engines.results import TailExpectation, TailRisk
+from sysrisk.engines.tail import granular_risk, tail_risk
+from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
+from sysrisk.errors import InputError
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import base_model
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
+    add(
+        "--above",
+        metavar="LOSS",
+        type=float,
+        action="append",
+        help="allocate the mean loss from LOSS upwards; may be repeated",
+    )
+    add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
+    add = parser.add_argument
+    inputs.add_group_by(parser)
+    add("--granular", action="store_true", help="take each bank for infinitely many small ones")
+    inputs.add_pairs(add, "--given", "FACTOR=VALUE", "fix a factor, in standard deviations")
+    add("--failed", metavar="NAME", help="take it as given that this bank has failed")
+    models.add_engine(parser)
+    models.add_models(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser)
+
+
+def run(options: Namespace) -> None:
+    system = models.portfolio_from(options)
+    is_by_level = options.above is None and options.tce is None
+    results = _at_levels(system, options) if is_by_level else _above_losses(system, options)
+    groups = inputs.groups(options, system)
+    output.emit([x.by_group(each) for x in results for each in groups] or results, options)
+
+
+def _at_levels(system: Portfolio, options: Namespace) -> Sequence[TailRisk]:
+    levels: list[float] = options.q or [0.999]
+    engine = models.engine(options)
+    if not (options.given or options.failed):
+        solve = granular_risk if options.granular else tail_risk
+        return [solve(system, q, **engine) for q in levels]
+    from sysrisk.sensitivity.given import conditional_risk
+
+    common.refuse_idle(options, ["granular"], "with --given and --failed")
+    given = common.numbers(options.given, "--given") or None
+    base = base_model(system, "--given and --failed", "sysrisk stress")
+    return [
+        conditional_risk(base, q, factors=given, failed=options.failed, **engine) for q in levels
+    ]
+
+
+def _above_losses(system: Portfolio, options: Namespace) -> Sequence[TailExpectation]:
+    if options.tolerance or options.method not in ("auto", "importance"):
+        raise InputError("--above and --tce go with neither --tolerance nor --method.")
+    idle = ["contribution_tolerance", "granular", "given", "failed"]
+    common.refuse_idle(options, idle, "to --above and --tce")
+    shared: ThresholdOptions = {
+        "scenarios": options.scenarios,
+        "method": Importance(unbiased=options.unbiased),
+        **common.execution(options),
+    }
+    if options.tce is None:
+        return [tail_expectation(system, loss, **shared) for loss in options.above]
+    return [loss_level(system, options.tce, **shared)]

@@ -1,0 +1,59 @@
+"""Shapley values: what each bank adds to the risk of every possible subsystem."""
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+
+from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
+from sysrisk.cli.options import common, inputs, output
+from sysrisk.model.system import base_model
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    inputs.add_system(parser)
+    add = parser.add_argument
+    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    add("--measure", choices=MEASURES, default="es", help="the risk measure to split (es)")
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="whether to enumerate subsystems or to sample orderings (auto)",
+    )
+    add(
+        "--orderings",
+        metavar="N",
+        type=common.count,
+        help="how many orderings of the banks to sample",
+    )
+    inputs.add_group_by(parser, "make this column's labels the players")
+    add(
+        "--granularity",
+        choices=ADJUSTMENTS,
+        default="pykhtin",
+        help="whose adjustment procedure 3 uses (pykhtin)",
+    )
+    add("--compare", action="store_true", help="show procedures 1, 2 and 3 side by side")
+    common.add_execution(parser)
+    output.add_arguments(parser)
+
+
+def run(options: Namespace) -> None:
+    if options.method == "exact":
+        common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
+    if not options.compare:
+        common.refuse_idle(options, ["granularity"], "without --compare")
+    saved = inputs.saved_system(options) if inputs.is_saved_system(options.file) else None
+    system = base_model(saved or inputs.system_from(inputs.banks_from(options), options), "shapley")
+    solve = (
+        partial(compare_procedures, granularity=options.granularity) if options.compare else shapley
+    )
+    result = solve(
+        system,
+        options.q,
+        measure=options.measure,
+        groups=[key for each in inputs.groups(options, system) for key in each] or None,
+        method=options.method,
+        orderings=options.orderings,
+        **common.execution(options),
+    )
+    output.emit([result], options)

@@ -1,0 +1,225 @@
+"""The arguments that say what to read, which banks to take, and what to derive."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields
+
+from sysrisk._notes import stands_in
+from sysrisk.calibration.backtesting import scale_pds, scaled_note
+from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
+from sysrisk.errors import DataWarning, InputError, warn
+from sysrisk.io.banks import system_of
+from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
+from sysrisk.io.banktable.reading import SCENARIOS, Reading
+from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.opening import open_banks
+from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
+from sysrisk.model.system import System
+
+SAVED = ".sysrisk"
+BANK_FILE = (
+    "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
+    "FFIEC, the FDIC or the EBA"
+)
+
+
+def add_pairs(add: Callable[..., object], flag: str, form: str, meaning: str) -> None:
+    """Add an option of the form KEY=VALUE that may be repeated."""
+    add(
+        flag,
+        metavar=form,
+        type=pair,
+        action="append",
+        default=[],
+        help=f"{meaning}; may be repeated",
+    )
+
+
+def add_file(
+    parser: ArgumentParser,
+    what: str = BANK_FILE,
+    correlation: str | None = "a file with the correlations of the factors",
+    *,
+    panel: bool = False,
+) -> None:
+    """Add the input file, how to read it, and which of its banks to take."""
+    parser.add_argument("file", metavar="FILE", nargs="*" if panel else None, help=what)
+    add = parser.add_argument_group("input").add_argument
+    if correlation:
+        add("--correlation", metavar="FILE", help=correlation)
+    add_pairs(add, "--column", "FIELD=HEADER", "read a field from the column with this header")
+    add_pairs(add, "--unit", "FIELD=UNIT", "a field's unit, such as pd=%% or capital='EUR bn'")
+    add_pairs(add, "--item", "FIELD=ITEM", "in a long table of items, the item of a field")
+    if not panel:
+        add("--date", help="read the rows of this date or period, or of the last one with `last`")
+    add(
+        "--scenario",
+        choices=SCENARIOS,
+        help="which scenario of an EBA stress test to read (actual)",
+    )
+    add(
+        "--banks",
+        metavar="FILE",
+        help="a second file with names, factors or other fields, joined by LEI, id or name",
+    )
+    add("--sheet", help="the workbook's sheet to read; any file's name may also end in #SHEET")
+    add("--encoding", help="the file's encoding, if it is none of UTF-8, UTF-16 and Windows-1252")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, '.' or ',', if the file leaves doubt",
+    )
+    add("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
+    add(
+        "--month-first",
+        action="store_const",
+        const=False,
+        dest="day_first",
+        help="read 01/02/2020 as 2 January",
+    )
+
+    add = parser.add_argument_group("which banks").add_argument
+    add_pairs(add, "--where", "FIELD=VALUE", "keep the banks with this value in a column")
+    add(
+        "--exclude",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="leave out the bank with this name or id; may be repeated",
+    )
+    add("--largest", metavar="N", type=int, help="keep the N largest banks")
+    add(
+        "--missing",
+        choices=MISSING,
+        default="error",
+        help="what to do with banks with blank cells (error)",
+    )
+    add(
+        "--out-of-range",
+        choices=OUT_OF_RANGE,
+        default="error",
+        help="what to do with values out of range, and RWA that implies no PD (error)",
+    )
+    add("--impute-rwa", action="store_true", help="take a missing RWA from banks of like size")
+
+
+def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = False) -> None:
+    """Add a file of banks, and what may stand in for its columns."""
+    add_file(parser, what, panel=panel)
+    add = parser.add_argument_group("PDs, LGDs and loadings").add_argument
+    add("--lgd", type=float, help="one loss given default for all banks")
+    add("--loading", type=float, help="one factor loading for all banks")
+    add(
+        "--pd-from",
+        choices=PD_SOURCES,
+        help="what to take the PDs from (the first of these that the input has)",
+    )
+    add(
+        "--recovery",
+        metavar="SHARE",
+        type=float,
+        default=RECOVERY,
+        help="the recovery rate that CDS spreads assume (0.4)",
+    )
+    if not panel:
+        add("--failure-rate", metavar="RATE", type=float, help="scale the PDs to this mean")
+    add("--prices", metavar="FILE", help="share prices to fit loadings and factor correlations to")
+    add(
+        "--window",
+        metavar="N",
+        type=int,
+        help="fit the loadings to the latest N returns, at each date",
+    )
+    add_pairs(add, "--rename", "TICKER=NAME", "the bank that a column of market data is of")
+    add(
+        "--usd-rate",
+        metavar="RATE",
+        type=float,
+        help="dollars per unit of currency, for Basel's threshold of size (EUR: 1.1)",
+    )
+
+
+def reading(options: Namespace) -> Reading:
+    """Return the options on the file and its banks."""
+    keys = ("date", "scenario", "banks", "exclude", "largest", "missing", "out_of_range")
+    return Reading(
+        **{key: getattr(options, key) for key in (*keys, "impute_rwa") if key in options},
+        columns=once_each(options.column, "--column"),
+        units=once_each(options.unit, "--unit"),
+        items=once_each(options.item, "--item"),
+        where=repeated(options.where),
+        options=FileOptions(**{x.name: getattr(options, x.name) for x in fields(FileOptions)}),
+        segments=vars(options).get("group_by") or (),
+    )
+
+
+def derivation(options: Namespace) -> Derivation:
+    """Return the options on what is derived."""
+    given = {x.name: getattr(options, x.name) for x in fields(Derivation) if x.name in options}
+    given["rename"] = once_each(options.rename, "--rename")
+    return Derivation(**given)
+
+
+def banks_from(
+    options: Namespace, also: Sequence[str] = (), elsewhere: Collection[str] = ()
+) -> BankTable:
+    """Open the file of banks, with the column that --group-by names and the amounts in `also`.
+
+    The fields in `elsewhere` are those of another file.
+    """
+    own = reading(options).on_fields(lambda field: field not in elsewhere)
+    dated = vars(options).get("prices") is not None
+    if is_saved_system(options.file):
+        raise InputError(f"{options.file} is a saved system, but this needs the banks' table.")
+    return open_banks(options.file, own, also, dated=dated)
+
+
+def add_group_by(
+    parser: ArgumentParser, meaning: str = "sum by this column, or by A,B together"
+) -> None:
+    """Add the option that names segments."""
+    parser.add_argument(
+        "--group-by", metavar="HEADER", action="append", help=f"{meaning}; may be repeated"
+    )
+
+
+def groups(options: Namespace, system: Portfolio) -> list[list[str]]:
+    """Return, for each --group-by, the names of the system's segments that it crosses."""
+
+    def kept_as(key: str) -> str:
+        return f"{key} (segment)" if f"{key} (segment)" in system.segments else key
+
+    return [
+        [kept_as(key.strip()) for key in ([text] if text in system.segments else text.split(","))]
+        for text in options.group_by or ()
+    ]
+
+
+def is_saved_system(path: str) -> bool:
+    """Tell a saved system from a table, by its name."""
+    return path.lower().endswith(SAVED)
+
+
+def saved_system(options: Namespace) -> Portfolio:
+    """Load a saved system, to which no option on reading a table can apply."""
+    from sysrisk.io.saved import load_system
+
+    defaults = ArgumentParser()
+    add_system(defaults)
+    idle = [key for key in vars(defaults.parse_args(["-"])) if key != "file"]
+    refuse_idle(options, idle, "to a saved system")
+    return load_system(options.file)
+
+
+def system_from(banks: BankTable, options: Namespace) -> System:
+    """Build the system that the arguments name, and warn of what is implausible in it."""
+    system = system_of(banks, options.correlation, derivation(options))
+    warn(map(DataWarning, banks.implausible()))
+    if options.failure_rate is None:
+        return system
+    scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
+    origin = stands_in(system.assumptions, "pd")
+    return scaled.assuming(*[origin] * bool(origin), scaled_note(options.failure_rate))

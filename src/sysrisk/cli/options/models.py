@@ -1,0 +1,190 @@
+"""The arguments that choose a model and an engine, for the commands that run `tail_risk`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import cast
+
+from sysrisk._types import Floats
+from sysrisk.cli.options import common, inputs
+from sysrisk.engines.options import Importance
+from sysrisk.engines.run import METHODS, Method, RunOptions
+from sysrisk.errors import DataWarning, InputError, warn
+from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.ratings import Migration, rated_system_of
+from sysrisk.model.parts.recovery import FAMILIES, RandomLGD
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem
+from sysrisk.model.system import System
+
+LENGTH = ("scenarios", "tolerance", "contribution_tolerance")
+MIGRATION = ("maturity", "rescale", "spread_unrated", "spread_lgd")
+HORIZON = ("pd_curves", "amortising", "discount_rate", "periods_per_year")
+MODELS = ("dof", "random_lgd", "transitions", "values", "years")
+
+
+def add_engine(parser: ArgumentParser) -> None:
+    """Add the method and the length of the run."""
+    add = parser.add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="the engine that computes the figures (auto)",
+    )
+    add(
+        "--scenarios",
+        metavar="N",
+        type=common.count,
+        help="how many scenarios to draw (as many as fit the system)",
+    )
+    add("--tolerance", type=float, help="run until the ES has this relative error")
+    add(
+        "--contribution-tolerance",
+        metavar="X",
+        type=float,
+        help="run until the ES contributions have this relative error",
+    )
+    add("--unbiased", action="store_true", help="draw every bank's default, however small it is")
+
+
+def engine(options: Namespace) -> RunOptions:
+    """Return the keyword arguments of `tail_risk`."""
+    if options.method in ("analytic", "exact"):
+        reason = f"to --method {options.method}, which draws no scenarios"
+        common.refuse_idle(options, LENGTH, reason)
+    return {
+        "method": method(options),
+        "scenarios": options.scenarios,
+        "tolerance": options.tolerance,
+        "contribution_tolerance": options.contribution_tolerance,
+        **common.execution(options),
+    }
+
+
+def method(options: Namespace) -> Method:
+    """Return the engine that --method and --unbiased name."""
+    if options.method not in ("auto", "importance"):
+        common.refuse_idle(options, ["unbiased"], f"to --method {options.method}")
+    return Importance(unbiased=True) if options.unbiased else cast(Method, options.method)
+
+
+def add_models(parser: ArgumentParser) -> None:
+    """Add Student's t, random LGDs and rating migration."""
+    add = parser.add_argument_group("other models").add_argument
+    add("--dof", type=float, help="use Student's t copula with these degrees of freedom")
+    add(
+        "--random-lgd",
+        metavar="KEY=VALUE,...",
+        type=common.pairs,
+        help="make the LGD random, with a sensitivity and optionally mean, systematic, "
+        f"factor_correlation, cross and family ({', '.join(FAMILIES)})",
+    )
+    add(
+        "--transitions",
+        metavar="FILE",
+        help="use rating migration with this transition matrix; banks need a rating column",
+    )
+    add(
+        "--values",
+        metavar="FILE",
+        help="a file with each rating's value or spread, for rating migration",
+    )
+    add(
+        "--maturity",
+        metavar="YEARS",
+        type=float,
+        default=3.0,
+        help="the years over which a rating's spread is discounted (3)",
+    )
+    add("--spread-lgd", metavar="LGD", type=float, help="the LGD that spreads were quoted for")
+    add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
+    add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
+    add = parser.add_argument_group("a horizon of several years").add_argument
+    add(
+        "--years",
+        metavar="N",
+        type=int,
+        help="count defaults over N years, or up to a loan's maturity",
+    )
+    add(
+        "--pd-curves",
+        metavar="FILE",
+        help="a file of cumulative PDs by rating and year",
+    )
+    add("--amortising", action="store_true", help="repay in a straight line up to the maturity")
+    add(
+        "--discount-rate",
+        metavar="RATE",
+        type=float,
+        default=0.0,
+        help="the yearly rate at which later losses are discounted (0)",
+    )
+    add(
+        "--periods-per-year",
+        metavar="N",
+        type=int,
+        default=1,
+        help="the periods in each year by which defaults are timed (1)",
+    )
+
+
+def with_random_lgd(system: System, options: Namespace) -> System:
+    """Apply --random-lgd."""
+    if options.random_lgd is None:
+        return system
+    lgd = common.record_from(RandomLGD, options.random_lgd, "--random-lgd", mean=system.lgd)
+    return system.replace(lgd=lgd)
+
+
+def check(options: Namespace) -> None:
+    """Refuse the options of models that were not asked for."""
+    if not (options.transitions or options.values):
+        common.refuse_idle(options, MIGRATION, "without --transitions")
+    if options.years is None:
+        common.refuse_idle(options, HORIZON, "without --years")
+
+
+def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> RatedSystem:
+    """Build the rated system that the arguments name."""
+    if not (options.transitions and options.values):
+        raise InputError("Rating migration needs both --transitions and --values.")
+    keys = ("transitions", "values", *MIGRATION)
+    migration = Migration(**{key: getattr(options, key) for key in keys})
+    given = options.correlation, options.lgd, options.loading
+    system = rated_system_of(banks, migration, *given, dof)
+    warn(map(DataWarning, banks.implausible()))
+    return system
+
+
+def portfolio_from(options: Namespace) -> Portfolio:
+    """Read the system with all the model options applied together."""
+    return portfolio_with(options, ())[0]
+
+
+def portfolio_with(options: Namespace, also: Sequence[str]) -> tuple[Portfolio, dict[str, Floats]]:
+    """Return that, and those of the amounts in `also` that the file has."""
+    check(options)
+    if "mean" in dict(options.random_lgd or ()):
+        common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
+    if inputs.is_saved_system(options.file):
+        common.refuse_idle(options, MODELS, "to a saved system, which has its model")
+        return inputs.saved_system(options), {}
+    banks = inputs.banks_from(options, [*also, *["maturity"] * (options.years is not None)])
+    system: Portfolio
+    if options.years is not None:
+        from sysrisk.cli.options.horizon import over_years
+
+        system = over_years(banks, options)
+    elif options.transitions or options.values:
+        if options.random_lgd:
+            raise InputError(
+                "Rating migration has a fixed value in default; leave out --random-lgd."
+            )
+        derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
+        common.refuse_idle(options, derived, "to rating migration")
+        system = rated_from(banks, options, options.dof)
+    else:
+        system = with_random_lgd(inputs.system_from(banks, options), options).replace(
+            dof=options.dof
+        )
+    return system, {key: banks.values[key] for key in also if key in banks.values}

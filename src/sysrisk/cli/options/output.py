@@ -1,0 +1,126 @@
+"""Where a command's results go, and in what form."""
+
+import shlex
+import shutil
+import sys
+import textwrap
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from sysrisk._tabular import Tabular
+from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.io.formats.archives import locate
+from sysrisk.io.formats.atomic import write_file
+from sysrisk.report import save
+from sysrisk.report.page import provenance
+
+FORMATS = ("table", *save.FORMATS)
+INPUT_FILES: tuple[str, ...] = (
+    "file",
+    "correlation",
+    "exposures",
+    "transitions",
+    "values",
+    "banks",
+    "prices",
+)
+INPUT_FILES += ("failures", "deals", "add", "pd_curves", "known")
+TERMINAL_ROWS = 20  # with the headline, they fit on a screen
+# None of these changes a result.
+UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
+UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
+
+
+def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
+    """Add the format and the destination."""
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=FORMATS, help=f"the output's format (by its suffix, else {default})")
+    add("-o", "--output", metavar="FILE", help="the file to write (standard output)")
+    add("--top", metavar="N", type=int, help="show the N largest rows (on a terminal: 20)")
+    parser.set_defaults(default_format=default)
+
+
+def _inputs(options: Namespace) -> list[str]:
+    given = [
+        *map(vars(options).get, INPUT_FILES),
+        *(file for _, file in vars(options).get("wide", [])),
+    ]
+    return [path for each in given for path in (each if isinstance(each, list) else [each]) if path]
+
+
+def chosen_format(options: Namespace) -> str:
+    """Return the format that the arguments state or imply."""
+    suffix = Path(options.output or "").suffix.lower().removeprefix(".")
+    return str(options.format or (suffix if suffix in FORMATS else options.default_format))
+
+
+def check(options: Namespace) -> None:
+    """Refuse an output that cannot work, before the work is done."""
+    if options.top is not None and options.top < 0:
+        raise InputError(f"--top is {options.top}; give 0 or more.")
+    if options.top is not None and chosen_format(options) != "table":
+        warn(
+            [SysriskWarning(f"--top shortens a table, and {chosen_format(options)} has all rows.")]
+        )
+    sources = {locate(path)[0].resolve() for path in _inputs(options)}
+    if options.output is None:
+        if chosen_format(options) == "xlsx":
+            raise InputError("A workbook needs a file; name it with -o.")
+    elif Path(options.output).resolve() in sources:
+        raise InputError(f"{options.output} is an input file; write to another.")
+    elif sources.intersection(Path(options.output).resolve().parents):
+        raise InputError(f"{options.output} is in a folder of input files; write to another.")
+    elif not Path(options.output).parent.is_dir():
+        raise InputError(f"Cannot write {options.output}: its folder does not exist.")
+
+
+def show_warnings(texts: Sequence[str], options: Namespace) -> None:
+    """Print to standard error those that have not been yet."""
+    for text in texts:
+        if text not in options.shown:
+            options.shown.add(text)
+            print(f"sysrisk: warning: {text}", file=sys.stderr)
+
+
+def _tables(results: Sequence[Tabular], options: Namespace) -> str:
+    """Return results as text. A terminal gets a few plain sentences first, and fewer banks."""
+    if options.output is not None or not sys.stdout.isatty():
+        return "\n\n".join(result.summary(options.top) for result in results) + "\n"
+    from sysrisk.report.story import opening  # on use, since it imports every kind of result
+
+    width = min(shutil.get_terminal_size().columns, 100)
+    parts = [textwrap.fill(" ".join(opening(results[0])), width)]
+    for result in results:
+        is_cut = options.top is None and "name" in result.columns()
+        parts.append(result.summary(TERMINAL_ROWS if is_cut else options.top))
+        if is_cut and len(result.columns()["name"]) > TERMINAL_ROWS:
+            parts[-1] += "\n--top N shows more banks, and a file or a pipe gets all."
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def emit(results: Sequence[Tabular], options: Namespace) -> None:
+    """Write results where the arguments say."""
+    form = chosen_format(options)
+    doubts = tuple(options.doubts)
+    results = [x.with_warnings(*doubts) for x in results]
+    content: str | bytes
+    if form == "table":
+        content = _tables(results, options)
+    else:
+        settings = [
+            f"{key}={value}"
+            for key, value in vars(options).items()
+            if key not in UNRECORDED and value is not None and value != [] and value is not False
+        ]
+        record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
+        content = save.render(results, form, provenance(_inputs(options), record))
+    if form == "csv":  # it has no place for them
+        for assumption in results[0].assumptions:
+            print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
+        if banks := results[0].about_input().get("left_out"):
+            print(f"sysrisk: left out: {'; '.join(x['name'] for x in banks)}", file=sys.stderr)
+    if options.output is not None:
+        write_file(options.output, content)
+    else:
+        sys.stdout.write(str(content))

@@ -1,0 +1,1 @@
+"""What is chosen before a run: the loss to aim at, the pool and the proposal."""

@@ -1,0 +1,1 @@
+"""One fixed set of scenarios: what the kernel reads, and the passes over it."""

@@ -1,0 +1,159 @@
+"""Passes over one fixed set of scenarios, replayed from its seed block by block."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sysrisk._kernels import sampling
+from sysrisk._types import Floats, Singles
+from sysrisk.engines.sampling.scenarios.layout import Layout, work_per_draw
+from sysrisk.engines.sampling.scenarios.model import Aim, Model
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.mixtures import Proposal
+from sysrisk.estimation.quantiles import TIE
+from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.streams import stream_keys
+
+LANES = 32  # factor draws that the kernel handles at once, as in _ext/lanes.pxd
+BLOCK_WORK = 2**23  # in the unit of `work_per_draw`: some hundredths of a second
+FEWEST_POOL_DRAWS = 4 * LANES  # in a block, so that its sums by bank cost little beside them
+MANY_BANKS = 50_000  # beyond which memory counts: scores by batch are few, and single precision
+
+Span = tuple[int, int, int, int]  # batch, key, first draw, end
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What a pass looks at, in money.
+
+    With a `scale`, it counts losses in bins that widen from 1/32 of that at the centre. It scores
+    the banks beyond each of the `edges`; a bank whose loss exceeds `giant` by its sampled defaults.
+    """
+
+    centre: float
+    scale: float = 0.0
+    edges: tuple[float, ...] = ()
+    giant: float = np.inf
+
+    @classmethod
+    def about(cls, loss: float) -> "Focus":
+        """Cover losses up to 17 times this one, in bins that tell ties apart near it."""
+        # Off by part of a tie, so that rounding cannot spread an atom at `loss` over two bins.
+        return cls(loss * (1 - TIE / 3), loss / 2**15)
+
+    def in_units(self, money: float) -> "Focus":
+        edges = tuple(edge / money for edge in self.edges)
+        return Focus(self.centre / money, self.scale / money, edges, self.giant / money)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a pass found, in money.
+
+    Attributes
+    ----------
+    focus : Focus
+    missed : ndarray
+        For each bin, E[what the pool's expansion leaves out of the loss; L in the bin].
+    effective_draws : float
+        Kish's count of the factor draws behind the losses beyond the centre.
+    scores : ndarray, edges × batches × the system's banks
+        E[Lᵢ; L > edge].
+    bias : ndarray
+        What the pool's expansion leaves out of E[Lᵢ; L > centre].
+    """
+
+    focus: Focus
+    histogram: Histogram
+    missed: Floats
+    effective_draws: float
+    scores: Floats
+    bias: Floats
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Everything that fixes the scenarios."""
+
+    model: Model
+    proposal: Proposal
+    aim: Aim
+    layout: Layout
+    sobol: NDArray[np.uint32]
+    conditioned: bool
+    seed: int
+    stream: int
+
+    def blocks(self) -> list[list[Span]]:
+        """Cut the work into blocks by its size alone, never by the number of workers."""
+        layout = self.layout
+        length = int(BLOCK_WORK / work_per_draw(self.model, layout.inner)) // LANES * LANES
+        length = max(length, FEWEST_POOL_DRAWS if self.model.pool else LANES)
+        spans = [
+            (replicate % layout.batches, key, first, min(first + length, layout.draws))
+            for replicate, key in enumerate(stream_keys(self.seed, self.stream, layout.replicates))
+            for first in range(0, layout.draws, length)
+        ]
+        together = min(max(length // layout.draws, 1), 4)
+        return [spans[start : start + together] for start in range(0, len(spans), together)]
+
+    def run(self, focus: Focus, runner: Runner, label: str = "") -> Tally:
+        """Simulate every scenario once."""
+        model, batches = self.model, self.layout.batches
+        per_point = batches / self.layout.points
+        compact = model.score_count > MANY_BANKS and 1e-15 < model.money < 1e15
+        scores: Floats = np.zeros(
+            (len(focus.edges), batches, model.score_count), "f4" if compact else float
+        )
+        by_batch: dict[int, Floats] = {}
+        squares, bias = np.zeros(2), np.zeros(model.score_count * bool(focus.edges))
+        work = partial(_simulate, self, focus.in_units(model.money))
+        for results in runner.map(work, self.blocks(), label):
+            for batch, bins, block_squares, drawn, pooled in results:
+                by_batch[batch] = _merged(by_batch[batch], bins) if batch in by_batch else bins
+                squares += block_squares
+                scores[:, batch, model.drawn.scored] += drawn * (per_point * model.money)
+                if model.pool and focus.edges:
+                    scale = np.float64(
+                        per_point * model.money * model.pool.loss_scale * model.pool.pieces
+                    )
+                    for edge, own in zip(scores[:, batch], pooled, strict=False):
+                        edge[model.pool.scored] += own.astype(float) * scale
+                    bias[model.pool.scored] += pooled[-1].astype(float) * (scale / batches)
+        mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
+        lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money
+        used = np.flatnonzero(lowest <= highest)
+        in_money = per_point * model.money
+        histogram = Histogram(
+            mass[:, used] * per_point, moment[:, used] * in_money, lowest[used], highest[used]
+        )
+        effective = squares[0] ** 2 / squares[1] if squares[1] else 0.0
+        missed = missed[:, used].mean(axis=0) * in_money
+        return Tally(focus, histogram, missed, effective, scores, bias)
+
+    def shortened(self, times: int, stream: int) -> "Sampler":
+        """Return a sampler of other scenarios, so many times fewer."""
+        layout = self.layout
+        draws = min(layout.draws * layout.replicates // (layout.batches * times), layout.draws)
+        replicates = (
+            layout.replicates * layout.draws // (times * draws) // layout.batches * layout.batches
+        )
+        return replace(
+            self, layout=replace(layout, replicates=replicates, draws=draws), stream=stream
+        )
+
+
+def _merged(first: Floats, second: Floats) -> Floats:
+    """Merge two arrays of bins × (mass, moment, missed, lowest, highest)."""
+    merged = first + second
+    merged[:, 3] = np.minimum(first[:, 3], second[:, 3])
+    merged[:, 4] = np.maximum(first[:, 4], second[:, 4])
+    return merged
+
+
+def _simulate(
+    sampler: Sampler, focus: Focus, spans: list[Span]
+) -> list[tuple[int, Floats, Floats, Floats, Singles]]:
+    return [(batch, *sampling.simulate(sampler, focus, *span)) for batch, *span in spans]

@@ -1,0 +1,1 @@
+"""The banks of one date: choose them, join a second file, impute and derive."""

@@ -1,0 +1,101 @@
+"""What a file does not give as it is: PDs from spreads, balance sheets or equity, and loadings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sysrisk._notes import Note, facts_of, stand_in
+from sysrisk._types import Floats, Source
+from sysrisk.calibration.market import pd_from_cds, pd_from_equity
+from sysrisk.errors import InputError
+from sysrisk.model.arguments.validation import POSITIVE, choice, integer, number
+from sysrisk.model.parts.basel import FOR_LARGE_BANKS, financial_loading
+from sysrisk.model.parts.recovery import RandomLGD
+from sysrisk.model.parts.symbol import Symbol
+
+PdSource = Literal["pd", "spread", "balance-sheet", "rating", "equity"]
+#: What a PD can come from, in order of preference, and the fields that each takes. The last of
+#: them shows that a file offers it.
+PD_SOURCES: dict[PdSource, tuple[str, ...]] = {
+    "pd": ("pd",),
+    "spread": ("spread",),
+    "balance-sheet": ("total_assets", "capital", "rwa"),
+    "rating": ("rating",),
+    "equity": ("market_value",),
+}
+RECOVERY = 0.4  # the convention in quoting senior CDS
+# The euro has stayed within a fifth of this since 2015, and few banks are that near the threshold.
+DOLLARS_PER = {"USD": 1.0, "EUR": 1.1}
+FEWEST_RETURNS = 24  # two years of monthly ones
+LIABILITIES = Note("ead is total assets less capital", subject="ead")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Derivation:
+    """The options on what is derived; `read_system` describes them."""
+
+    lgd: float | RandomLGD | None = None
+    loading: float | None = None
+    symbol: Symbol | None = None
+    pd_from: PdSource | None = None
+    recovery: float = RECOVERY
+    prices: Source | None = None
+    window: int | None = None
+    rename: Mapping[str, str] | None = None
+    usd_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.pd_from is not None:
+            choice("pd_from", self.pd_from, PD_SOURCES)
+        if self.usd_rate is not None:
+            number("usd_rate", self.usd_rate, POSITIVE)
+        if self.window is not None:
+            object.__setattr__(
+                self, "window", integer("window", self.window, FEWEST_RETURNS, 10**6)
+            )
+            if self.prices is None:
+                raise InputError("window (--window) cannot apply without prices.")
+
+    def check(self, origin: str, correlation: object) -> None:
+        """Refuse the options that cannot apply, now that the PDs' origin is known."""
+        if self.recovery != RECOVERY and origin != "spread":
+            raise InputError("recovery (--recovery) cannot apply: the PDs come from no spreads.")
+        if self.prices is not None and (self.loading is not None or correlation is not None):
+            raise InputError("prices give the loadings and correlations; leave those out.")
+
+    def from_spreads(self, spreads: Floats) -> tuple[Floats, str]:
+        """Return the PDs of checked spreads, and the assumption that says what they are."""
+        quoted = np.where(spreads == 0, np.nan, spreads)  # the readers have warned of zeros
+        implied = pd_from_cds(quoted, unit="fraction", recovery=self.recovery)
+        return np.where(spreads == 0, 0, implied.pd), implied.assumption
+
+    def from_sheets(
+        self, assets: Floats, capital: Floats, rwa: Floats, names: Sequence[str], *, clip: bool
+    ) -> tuple[Floats, str]:
+        """Return SYMBOL's PDs, and their assumption."""
+        symbol = self.symbol or Symbol()
+        weight = np.clip(rwa / assets, *symbol.risk_weight_range) if clip else rwa / assets
+        note = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed capital")
+        return symbol.bank_pd(weight, capital / assets, names), note
+
+    def from_equity(self, equity: Floats, volatility: Floats, debt: Floats) -> tuple[Floats, str]:
+        """Return Merton's PDs, and their assumption."""
+        implied = pd_from_equity(equity, volatility, np.maximum(debt, POSITIVE.low))
+        text = f"{implied.assumption}, with the ead as debt and no interest"
+        return implied.pd, stand_in("pd", text)
+
+    def basel_loading(
+        self, pd: Floats, assets: Floats, notes: Sequence[str], *, is_published: bool
+    ) -> tuple[Floats | None, list[str]]:
+        """Return Basel's loading by size and its assumptions, if the unit's dollars are known."""
+        unit = facts_of(notes).get("unit")
+        if self.usd_rate is not None and (unit is None or unit.exponent is None or unit.is_rate):
+            raise InputError("usd_rate cannot apply: the scale of the amounts is not stated.")
+        rate = self.usd_rate or (DOLLARS_PER.get(unit.currency) if unit and is_published else None)
+        if rate is None or unit is None:
+            return None, []
+        text = f"loading takes one {unit.currency or 'unit'} for {rate:g} US dollars"
+        said = [Note(text, subject="loading")] * (rate != 1)
+        return financial_loading(pd, assets * rate * 10.0**unit.exponent), [FOR_LARGE_BANKS, *said]

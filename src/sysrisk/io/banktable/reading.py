@@ -1,0 +1,71 @@
+"""The options of the readers: how to open a file of banks, and which banks to take from it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypedDict, get_args
+
+from sysrisk._types import Source, When
+from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.arguments.validation import choice, instance, integer
+from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
+
+Scenario = Literal["actual", "baseline", "adverse"]
+SCENARIOS: tuple[Scenario, ...] = get_args(Scenario)
+
+
+class Choices(TypedDict, total=False):
+    """The keywords that every reader of banks takes; `read_system` describes them."""
+
+    scenario: Scenario | None
+    items: Mapping[str, object] | None
+    where: Mapping[str, object] | None
+    exclude: Iterable[object] | str
+    largest: int | None
+    out_of_range: OutOfRange
+    impute_rwa: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """All options on a file of banks; `read_system` describes them."""
+
+    columns: Mapping[str, str] | None = None
+    units: Mapping[str, str] | None = None
+    date: When | None = None
+    banks: Source | None = None
+    scenario: Scenario | None = None
+    items: Mapping[str, object] | None = None
+    where: Mapping[str, object] | None = None
+    exclude: Iterable[object] | str = ()
+    largest: int | None = None
+    missing: Missing = "error"
+    out_of_range: OutOfRange = "error"
+    impute_rwa: bool = False
+    segments: Iterable[str] = ()
+    options: FileOptions | None = None
+
+    def __post_init__(self) -> None:
+        choice("missing", self.missing, MISSING)
+        choice("out_of_range", self.out_of_range, OUT_OF_RANGE)
+        if self.scenario is not None:
+            choice("scenario", self.scenario, SCENARIOS)
+        if self.largest is not None:
+            object.__setattr__(self, "largest", integer("largest", self.largest, 1, 10**9))
+        for key in ("columns", "units", "items", "where"):
+            instance(key, getattr(self, key) or {}, Mapping)
+        for key in ("exclude", "segments"):
+            object.__setattr__(self, key, tuple(as_labels(getattr(self, key))))
+
+    def on_fields(self, keeps: Callable[[str], bool]) -> "Reading":
+        """Return the options with the headers and units of some fields alone."""
+        columns, units = (
+            {field: x for field, x in (own or {}).items() if keeps(field)}
+            for own in (self.columns, self.units)
+        )
+        return replace(self, columns=columns, units=units)
+
+
+def as_labels(values: object) -> list[str]:
+    """Return one label, or several, as a list of text."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [str(value) for value in (values if several else [values])]  # type: ignore[attr-defined]

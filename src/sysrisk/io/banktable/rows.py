@@ -1,0 +1,236 @@
+"""A table with a row for each bank: what the readers of systems and balance sheets share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from sysrisk._notes import facts_of, of_banks
+from sysrisk._types import Flags, Floats, Ints
+from sysrisk.calibration.market import VOLATILITY
+from sysrisk.errors import InputError, listing
+from sysrisk.io.banktable.choosing import chosen_rows, largest
+from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
+from sysrisk.io.banktable.plausibility import doubts_about
+from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.tables.columns import MONEY
+from sysrisk.io.tables.dates import date_columns, rows_of_date
+from sysrisk.io.tables.money import amounts_by_field
+from sysrisk.io.tables.table import Table
+from sysrisk.io.tables.values import Cause, Fields
+from sysrisk.model.arguments.dates import checked_span, span
+from sysrisk.model.arguments.labelled import unified
+from sysrisk.model.arguments.validation import (
+    AMOUNT,
+    FRACTION,
+    POSITIVE,
+    SIGNED_AMOUNT,
+    Range,
+    bank_names,
+)
+from sysrisk.model.parts.grouping import RESERVED
+from sysrisk.model.portfolio import LOADING
+from sysrisk.model.sheets import RANGES as SHEET_RANGES
+
+RANGES = SHEET_RANGES | {
+    "ead": AMOUNT,
+    "minimum_capital": AMOUNT,
+    "insured_deposits": AMOUNT,
+    "market_value": POSITIVE,
+    "bail_inable": AMOUNT,
+    "revenue": SIGNED_AMOUNT,
+    "maturity": POSITIVE,
+    "pd": FRACTION,
+    "lgd": FRACTION,
+    "loading": LOADING,
+    "spread": Range(0, 5, "a spread of up to 500% a year"),
+    "volatility": VOLATILITY,
+}
+FIELDS = ("name", "obligor", "country", "date", "factor", "rating", *RANGES)
+ADVICE = {
+    Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
+    Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",
+}
+SEGMENT = "segment "  # before a header, among the `values`
+NO_RWA = " impute_rwa=True (--impute-rwa) takes a missing RWA from banks of like size."
+
+
+class RowLabels(TypedDict):
+    """The arguments of a system that group its rows."""
+
+    obligor: list[str] | None
+    segments: dict[str, list[str]]
+
+
+class BankTable(Fields):
+    """The rows of one date. A reader fills `values`, calls `settle`, and builds from them.
+
+    Attributes
+    ----------
+    values : dict
+        What has been read, by field, with an entry for each bank that is still in.
+    also : sequence of str
+        Further amounts to read if the file has them.
+    all_names, kept, whole
+        After `settle`: the names of all rows, the places of those that are in, and the size of
+        all that were chosen.
+    """
+
+    def __init__(
+        self, table: Table, reading: Reading, also: Sequence[str] = (), *, dated: bool = False
+    ) -> None:
+        whole = Fields(table, FIELDS, reading.columns)
+        date = None if dated and not date_columns(whole) else reading.date
+        rows, notes, doubts = rows_of_date(whole, date)
+        table = table if rows is None else table.where(rows)
+        super().__init__(table, FIELDS, reading.columns, reading.units, reading.out_of_range)
+        self.reading, self.also = reading, also
+        self.values: dict[str, Any] = {}
+        self.all_names: Sequence[str] = ()
+        self.kept, self.whole = np.arange(len(table.rows)), 0.0
+        self.used |= whole.used
+        self.notes += notes
+        self.doubts += doubts
+
+    def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
+        columns = {field: self.need(field) for field in required}
+        found = ((field, self.find(field)) for field in (*optional, *self.also))
+        columns |= {field: column for field, column in found if column is not None}
+        money = {field: column for field, column in columns.items() if field in MONEY}
+        self.values |= amounts_by_field(self, money, RANGES)
+        for field in (field for field in columns if field not in money):
+            self.values[field] = self.rates(columns[field], field, RANGES[field])
+
+    def take_labels(self) -> None:
+        """Read the obligors, and the segments that the options name by header or by field."""
+        if (column := self.find("obligor")) is not None:
+            self.values["obligor"] = self._labels_in(column, "obligor")
+        for header in self.reading.segments:
+            # A header with a comma goes before two headers.
+            keys = [header] if self.holding(header) is not None else header.split(",")
+            for key in map(str.strip, keys):
+                column = self.holding(key)
+                if key not in ("factor", "obligor") or (column is not None and key == "factor"):
+                    column = self.by_header(key) if column is None else column
+                    self.values[SEGMENT + key] = self._labels_in(column, "group")
+
+    def _labels_in(self, column: int, field: str) -> list[str]:
+        """Codes may differ in case alone, so such labels stay apart, with a doubt."""
+        labels = self.text(column, field)
+        distinct = list(dict.fromkeys(labels))
+        pairs = zip(unified(distinct), distinct, strict=True)
+        if alike := [f"{first!r} and {other!r}" for first, other in pairs if first != other]:
+            self.doubts.append(
+                f"The column {self.table.headers[column].text!r} has {listing(alike)}, which count "
+                "as different. Spell them alike if they are the same."
+            )
+        return labels
+
+    def labels(self) -> RowLabels:
+        """Return a system's arguments for those, once the table is settled."""
+        own = (key for key in self.values if key.startswith(SEGMENT))
+        segments = {key.removeprefix(SEGMENT): self.values[key] for key in own}
+        # Exports have columns of their own with the reserved names.
+        named = {key + " (segment)" * (key in RESERVED): x for key, x in segments.items()}
+        return {"obligor": self.values.get("obligor"), "segments": named}
+
+    @property
+    def last_day(self) -> np.datetime64 | None:
+        """The date of the rows, or else the end of the period that was asked for."""
+        if days := span(facts_of(self.notes).get("date")):
+            return np.datetime64(days[1])
+        date, day_first = self.reading.date, self.table.options.day_first
+        return None if date is None else np.datetime64(checked_span("date", date, day_first)[1])
+
+    @property
+    def sizes(self) -> Floats:
+        """Total assets, or else the exposures."""
+        return np.asarray(self.values.get("total_assets", self.values.get("ead")))
+
+    def settle(self) -> None:
+        """Choose the banks, leave out those that the options allow, and raise for other faults."""
+        reading, count = self.reading, len(self.kept)
+        self.values["name"] = self.all_names = (
+            self.names(self.sizes) or self.values.get("obligor") or bank_names(None, count)
+        )
+        imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
+        chosen, notes = chosen_rows(self, reading)
+        top, more = largest(self.sizes[chosen], reading.largest)
+        chosen[chosen], self.notes = top, self.notes + notes + more
+        self.whole = float(np.nansum(self.sizes[chosen]))
+
+        blank, outside = np.zeros((2, count), bool)
+        outside[list(self.outside)] = True
+        if reading.missing == "drop":
+            blank[[fault.row for fault in self.faults if fault.cause is Cause.BLANK]] = True
+        excused = ~chosen | blank | (outside & (reading.out_of_range == "drop"))
+        self.faults = [
+            x for x in self.faults if not excused[x.row] or (x.cause is Cause.ROW and chosen[x.row])
+        ]
+        no_rwa = any(
+            self.used.get(x.column) == "rwa" and x.cause is Cause.BLANK for x in self.faults
+        )
+        self.finish(ADVICE | {Cause.BLANK: ADVICE[Cause.BLANK] + NO_RWA * no_rwa})
+
+        self._keep(chosen, "it was not chosen")
+        self.leave_out(blank[self.kept], "data is missing")
+        self.out_of_range_by(outside[self.kept], "a value is out of range")
+        if imputed[self.kept].any():
+            self.note("imputed", IMPUTED, imputed[self.kept])
+
+    def _impute(self) -> Flags:
+        """Fill in the RWA of the banks whose cell is blank, and mark them."""
+        if not self.values.keys() >= {"rwa", "total_assets"}:
+            raise InputError(f"impute_rwa cannot apply: no rwa is read from {self.table.source}.")
+        column, rwa = self.need("rwa"), self.values["rwa"]
+        blank = [x for x in self.faults if x.column == column and x.cause is Cause.BLANK]
+        marked = np.isin(self.kept, [fault.row for fault in blank])
+        self.values["rwa"] = np.where(
+            marked, with_imputed_rwa(rwa, self.values["total_assets"]), rwa
+        )
+        self.faults = [x for x in self.faults if x.column != column or not marked[x.row]]
+        return marked
+
+    def out_of_range_by(self, marked: Flags, reason: str) -> None:
+        """Leave out the marked banks, or note that they were clipped, as the option says."""
+        if self.reading.out_of_range == "drop":
+            self.leave_out(marked, reason)
+        elif self.reading.out_of_range == "clip" and marked.any():
+            self.note("clipped", f"clipped, since {reason}", marked)
+
+    def leave_out(self, gone: Flags, reason: str) -> None:
+        """Remove banks from `values`, and note who they were."""
+        if gone.any():
+            self.note("left_out", f"left out, since {reason}", gone)
+        self._keep(~gone, reason)
+
+    def _keep(self, stays: Flags, reason: str) -> None:
+        if not stays.any():
+            raise InputError(f"No bank of {self.table.source} is left, since for each {reason}.")
+        if not stays.all():
+            rows, self.kept = np.flatnonzero(stays), self.kept[stays]
+            self.values = {key: _rows_of(values, rows) for key, values in self.values.items()}
+
+    def note(self, key: str, what: str, marked: Flags) -> None:
+        """Record `what` befell these banks, with their share of the system."""
+        rows, names = np.flatnonzero(marked).tolist(), self.values["name"]
+        named = [names[row] or f"row {self.table.rows[self.kept[row]]}" for row in rows]
+        measure = "assets" if "total_assets" in self.values else "exposure"
+        shares = self.sizes[marked] / (self.whole or 1)
+        self.notes.append(of_banks(key, what, named, shares, measure))
+
+    def assumptions(self, *own: str) -> list[str]:
+        """Return the notes on the file, the reader's `own`, and the notes on the columns."""
+        return list(dict.fromkeys([*self.table.notes, *own, *self.notes]))
+
+    def implausible(self) -> list[str]:
+        """Return the doubts that the figures raise."""
+        numbers = {field: self.values[field] for field in self.values.keys() & RANGES}
+        return doubts_about(numbers, self.values["name"])
+
+
+def _rows_of(values: Any, rows: Ints) -> Any:
+    if values is None or isinstance(values, np.ndarray):
+        return values if values is None else values[rows]
+    return [values[row] for row in rows.tolist()]

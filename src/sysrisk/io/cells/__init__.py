@@ -1,0 +1,1 @@
+"""Text to meaning: what a header, a phrase or a number says."""

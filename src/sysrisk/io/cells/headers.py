@@ -1,0 +1,192 @@
+"""What a column's header says: which field it holds, in what unit, and what else."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from sysrisk.io.cells.phrases import Phrase, combined, is_year, pure_unit, read_phrase, tokens
+from sysrisk.model.arguments.units import Unit
+
+ALIASES = {
+    "name": "bank, bank name, institution, institution name, entity, counterparty, company, firm",
+    "obligor": "obligor id, obligor name",
+    "bail_inable": "bail inable debt, bail inable liabilities, eligible liabilities",
+    "revenue": "revenues",
+    "maturity": "remaining maturity, residual maturity",
+    "ead": "exposure, exposure at default, liabilities, total liabilities",
+    "pd": "edf, probability of default, default probability, 1y pd, pd 1y",
+    "lgd": "loss given default",
+    "loading": "factor loading",
+    "factor": "risk factor, systematic factor",
+    "total_assets": "assets",
+    "capital": "total capital",
+    "rwa": "rwas, risk weighted assets, total rwa",
+    "capital_requirement": "capital requirements, required capital",
+    "interbank_assets": "interbank loans, interbank claims, loans to banks, due from banks",
+    "interbank_liabilities": "interbank debt, interbank deposits, deposits by banks, due to banks",
+    "lender": "creditor, from, source, source id, lender id",
+    "borrower": "debtor, to, target, target id, borrower id",
+    "amount": "value, loan, weight, weights, discount factor",
+    "minimum_capital": "minimum required capital, mrc, mcr",
+    "insured_deposits": "covered deposits",
+    "rating": "credit rating, grade",
+    "spread": "credit spread, cds, cds spread",
+    "date": "dates, month, period, year, as of, as of date, reporting date",
+    "loss": "cost, estimated loss",
+    "market_value": "market cap, market capitalisation, market capitalization, mcap, "
+    "market value of equity, market equity",
+    "volatility": "equity volatility, vol",
+    "lei": "lei code, legal entity identifier",
+    "idrssd": "rssd, rssd id, fed rssd",
+    "cert": "fdic certificate number, fdic cert",
+    "item": "item code, variable, indicator, metric, measure, position",
+    "currency": "ccy, curr, currency code, reporting currency",
+    "unit": "units, scale, currency unit",
+}
+#: Headers that serve for a field that must be there and is not; the first that a file has wins.
+STAND_INS = {
+    "total_assets": "leverage exposure, leverage ratio exposure",
+    "capital": "cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
+    "total own funds, equity, total equity, book equity",
+    "date": "report date, reference date, repdte, data date, quarter, fiscal year, period end, "
+    "end date, day, time, timestamp, datum",
+}
+#: Words that say how a figure was arrived at. They leave a column the field that it is.
+QUALIFIERS = frozenset(
+    """actual adjusted annual annualised annualized applied assumed average avg bank base baseline
+    basis best book calibrated consolidated current cycle data downturn end estimate estimated
+    final fitted group horizon in input internal irb latest mean mid model new one point pit
+    q1 q2 q3 q4 regulatory reported senior the through time ttc used value year 1y 12m 5y""".split()  # noqa: SIM905
+)
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]?")
+
+
+def squeeze(text: str) -> str:
+    """Reduce a label to what matters in comparing it: letters, digits and %, in lower case."""
+    return re.sub(r"[^\w%]|_", "", text.casefold())
+
+
+_FIELDS = {
+    squeeze(spelling): field
+    for field, spellings in ALIASES.items()
+    for spelling in [field, *spellings.split(", ")]
+}
+
+
+def field_of(text: str) -> str | None:
+    """Return the field that this is a known spelling of."""
+    return _FIELDS.get(squeeze(text))
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header, taken apart.
+
+    Attributes
+    ----------
+    words : tuple of str
+        What names the column: the words before any bracket, less the unit.
+    remarks : tuple of str
+        The words in and after brackets that are no unit.
+    letter : str
+        The lone letter that the scale rests on, if it does.
+    unclear : bool
+        It names several units, or one that may be a name.
+    """
+
+    text: str
+    words: tuple[str, ...] = ()
+    unit: Unit = Unit()  # noqa: RUF009
+    remarks: tuple[str, ...] = ()
+    letter: str = ""
+    unclear: bool = False
+
+    @classmethod
+    def of(cls, cell: object) -> "Header":
+        """Read the header of a field."""
+        return _parsed("" if cell is None else " ".join(str(cell).split()))
+
+    @classmethod
+    def of_label(cls, cell: object) -> "Header":
+        """Read a header that names a bank or factor: only a last bracket can hold its unit."""
+        text = "" if cell is None else " ".join(str(cell).split())
+        found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{2,}|%)[)\]]", text)
+        unit = pure_unit(found[2]) if found else None
+        return cls(found[1], unit=unit) if found and unit else cls(text)
+
+    def with_unit(self, unit: Unit | None) -> "Header":
+        """Add a unit that a further row of the header states."""
+        both = combined([self.unit, unit]) if unit else self.unit
+        return replace(self, unit=both or self.unit, unclear=self.unclear or both is None)
+
+    @property
+    def key(self) -> str:
+        """The header without its unit and remarks."""
+        return squeeze("".join(self.words))
+
+    @property
+    def field(self) -> str | None:
+        """The field that this header is a known spelling of."""
+        return _FIELDS.get(self.key)
+
+    def qualifies(self, field: str) -> bool:
+        """Tell whether this spells the field with qualifiers round it, as "LGD downturn" does."""
+        words = self.words
+        return any(
+            _FIELDS.get("".join(words[start:end])) == field
+            and all(_is_qualifier(word) for word in words[:start] + words[end:])
+            for start in range(len(words))
+            for end in range(start + 1, len(words) + 1)
+        )
+
+    def mentions(self, field: str) -> bool:
+        """Tell whether the field's own name is among the words."""
+        return f" {field.replace('_', ' ')} " in f" {' '.join(self.words)} "
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether the wording alone shows a ratio, as in "capital ratio" or "capital / RWA"."""
+        ends = [self.words[-1:], *((remark,) for remark in self.remarks)]
+        return ("ratio",) in ends or bool(self.divisor)
+
+    @property
+    def divisor(self) -> str:
+        """The field after a slash, if there is one."""
+        after = " ".join(self.words).partition(" / ")[2]
+        return after if field_of(after) in ("total_assets", "rwa", "ead") else ""
+
+
+def _is_qualifier(word: str) -> bool:
+    return word in QUALIFIERS or is_year(word.removeprefix("fy").removeprefix("ye"))
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> Header:
+    # Split at the brackets: the even parts stand outside them.
+    parts = [(part, place % 2 == 1) for place, part in enumerate(_BRACKETS.split(text))]
+    words: list[str] = []
+    units: list[Phrase] = []
+    letters: list[Phrase] = []
+    remarks, unclear = [], False
+    for part, bracketed in parts:
+        names = not (bracketed or words)
+        pieces = [part] if names else re.split(r"[;:]|,(?!\d{3})", part)
+        for piece in pieces:
+            phrase = read_phrase(tokens(piece, _FIELDS.__contains__), aside=not names)
+            (letters if phrase.letter else units).append(phrase)
+            if names:
+                words = phrase.rest
+            elif phrase.rest:
+                remarks.append(" ".join(phrase.rest) if phrase.units else piece.strip())
+                unclear |= bool(re.search(r"\bBP\b", piece)) and not all(map(is_year, phrase.rest))
+    found = [unit for phrase in units for unit in phrase.units]
+    # A lone letter yields to any other scale, as in "Capital (EUR m) (B)".
+    letter = (
+        "" if any(unit.exponent is not None for unit in found) or not letters else letters[0].letter
+    )
+    found += [x for phrase in letters for x in phrase.units if letter or x.exponent is None]
+    unit = combined(found)
+    words = words or tokens(text)
+    return Header(
+        text, tuple(words), unit or Unit(), tuple(remarks), letter, unclear or unit is None
+    )

@@ -1,0 +1,1 @@
+"""Bytes to rows: archives, delimited text, workbooks, JSON, Parquet and frames."""

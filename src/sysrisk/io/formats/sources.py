@@ -1,0 +1,176 @@
+"""What every source yields; and the rows of data frames, dicts and Parquet files."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from itertools import chain
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sysrisk._extras import require
+from sysrisk.errors import InputError, listing
+from sysrisk.io.cells.headers import field_of
+from sysrisk.model.arguments.dates import EPOCH, parse
+from sysrisk.model.arguments.labels import align
+
+Row = tuple[int, Sequence[Any]]  # its number in the source, and its cells
+
+# Cells are objects, so more would exhaust memory.
+MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2**30, 5_000_000, 20_000
+HEADER_SEARCH = 50  # rows; titles and preambles are shorter
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells. A cell is text, a number or a date; "" if it is blank.
+
+    `header_rows` is given where the source itself sets its header apart. `notes` may grow until
+    the rows have been read. A source that is stored by column may give the same cells below its
+    header as `columns` too, if no row is blank; that saves turning them twice.
+    """
+
+    rows: Iterator[Row]
+    header_rows: int = 0
+    delimiter: str = ""
+    epoch: date = EPOCH
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    columns: list[list[Any]] | None = None
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows as a rate, so a (%) in its header must not scale it."""
+
+
+def check_size(source: str, **sizes: int) -> None:
+    """Refuse a source with more `bytes`, `rows` or `columns` than the limit."""
+    limits = {"bytes": MOST_BYTES, "rows": MOST_ROWS, "columns": MOST_COLUMNS}
+    for what, size in sizes.items():
+        if size > limits[what]:
+            raise InputError(f"{source} has {size:,} {what}; the limit is {limits[what]:,}.")
+
+
+def as_cell(value: Any) -> Any:
+    """Return text, a number or a date; "" for every kind of missing value."""
+    if isinstance(value, str):
+        return str(value).strip()
+    if type(value) in (float, int):  # by far the most common, so ahead of the slower tests
+        return value if value == value else ""
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
+        return str(value)
+    if isinstance(value, Real | Decimal):
+        return (
+            ""
+            if value != value
+            else float(value)
+            if isinstance(value, Decimal | np.floating)
+            else value
+        )
+    if isinstance(value, np.datetime64) or hasattr(value, "end_time"):
+        return parse(value, day_first=False) or ""
+    return value if isinstance(value, date) else str(value)  # a list, say, in an unused column
+
+
+def frame_grid(frame: Any) -> Grid:
+    """Return the header and rows of a pandas or Polars frame, an Arrow table or a dict.
+
+    Rows are numbered from 0. A pandas index with labels becomes the first column.
+    """
+    source = f"The {type(frame).__name__}"
+    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
+        columns = [(head, frame.iloc[:, i].tolist()) for i, head in enumerate(frame.columns)]
+        for level, head in reversed(list(enumerate(frame.index.names))):
+            labels = frame.index.get_level_values(level)
+            if head not in frame.columns and (head is not None or labels.dtype.kind not in "iu"):
+                columns.insert(0, (head or "", labels))
+    elif hasattr(frame, "column_names"):
+        columns = [(x.name, _arrow_values(x, frame.column(i))) for i, x in enumerate(frame.schema)]
+    elif hasattr(frame, "get_columns"):
+        columns = [(series.name, series.to_list()) for series in frame.get_columns()]
+    elif isinstance(frame, Mapping):
+        columns = _in_one_order(frame)
+    else:
+        raise InputError(f"{source} is no table; give a path, a data frame or a dict of columns.")
+
+    def is_column(values: object) -> bool:
+        single = isinstance(values, str) or getattr(values, "ndim", 1) == 0
+        return isinstance(values, Sized) and not single
+
+    lengths = {str(head): len(values) for head, values in columns if is_column(values)}
+    if len(set(lengths.values())) > 1:
+        found = listing([f"{head} has {length}" for head, length in lengths.items()])
+        raise InputError(f"{source}'s columns differ in length: {found}.")
+    count = max(lengths.values(), default=1)
+    check_size(source, rows=count, columns=len(columns))
+    cells = [map(as_cell, x if is_column(x) else [x] * count) for _, x in columns]
+    heads = [head if isinstance(head, tuple) else (head,) for head, _ in columns]
+    levels = max(map(len, heads), default=1)
+    top = [(-1, [str([*head, *[""] * levels][level]) for head in heads]) for level in range(levels)]
+    return Grid(chain(top, enumerate(zip(*cells, strict=True))), header_rows=levels)
+
+
+def _in_one_order(columns: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """Match a dict's labelled columns to one another; their labels then are a column too."""
+    given = {str(head): values for head, values in columns.items()}
+    own = next((head for head in given if field_of(head) == "name"), None)
+    names = None if own is None or isinstance(given[own], Mapping) else given.pop(own)
+    labels, ready = align(given, names)
+    cells = [(head, ready.get(str(head), values)) for head, values in columns.items()]
+    return cells if labels is None or names is not None else [("", labels), *cells]
+
+
+def _arrow_cells(arrow: Any, about: Any, column: Any) -> list[Any]:
+    """Return a column's cells, without a look at each where its type vouches for them."""
+    kind, types = about.type, arrow.types
+    if types.is_string(kind) or types.is_large_string(kind):
+        coded = column.fill_null("").combine_chunks().dictionary_encode()
+        labels = np.array([label.strip() for label in coded.dictionary.to_pylist()], object)
+        return list(labels[coded.indices.to_numpy()].tolist())
+    is_plain = not (about.metadata or column.null_count)
+    if is_plain and (types.is_integer(kind) or types.is_floating(kind)):
+        numbers = column.to_numpy()
+        if not np.isnan(numbers).any():
+            return list(numbers.tolist())
+    return list(map(as_cell, _arrow_values(about, column)))
+
+
+def _arrow_values(about: Any, column: Any) -> list[Any]:
+    """Return a column's values. Periods are stored as counts, which only pandas can read."""
+    tags = about.metadata or {}
+    if (
+        b"pandas.period" in tags.values()
+        or getattr(about.type, "extension_name", "") == "pandas.period"
+    ):
+        frequency = getattr(about.type, "freq", None)
+        frequency = frequency or json.loads(tags[b"ARROW:extension:metadata"])["freq"]
+        period = require("pandas", "Reading periods").Period
+        return [
+            None if n is None else period(ordinal=n, freq=frequency) for n in column.to_pylist()
+        ]
+    return list(column.to_pylist())
+
+
+def parquet_grid(data: bytes, source: str) -> Grid:
+    """Return the header and rows of a Parquet file."""
+    arrow = require("pyarrow", "Reading Parquet")
+    try:
+        file = require("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
+        about = file.metadata
+        check_size(source, rows=about.num_rows, columns=about.num_columns)
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        check_size(f"{source}, unpacked,", bytes=unpacked)
+        table = file.read()
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"{source} is no readable Parquet file: {error}") from None
+    # pandas stores an index without a name under this one.
+    heads = ["" if head.startswith("__index_level_") else head for head in table.column_names]
+    cells = [_arrow_cells(arrow, about, table.column(i)) for i, about in enumerate(table.schema)]
+    rows = chain([(-1, heads)], enumerate(zip(*cells, strict=True)))
+    return Grid(rows, header_rows=1, columns=cells if any("" not in x for x in cells) else None)

@@ -1,0 +1,1 @@
+"""Data over time: long and wide tables, prices and calendars."""

@@ -1,0 +1,216 @@
+"""Which column of a table holds which field."""
+
+from collections.abc import Iterable, Mapping
+
+from sysrisk.errors import InputError, listing
+from sysrisk.io.cells.headers import STAND_INS, Header, squeeze
+from sysrisk.io.tables.layout import is_number
+from sysrisk.io.tables.table import Table
+from sysrisk.model.arguments.validation import instance
+
+MONEY = (
+    "ead",
+    "total_assets",
+    "rwa",
+    "capital",
+    "capital_requirement",
+    "minimum_capital",
+    "interbank_assets",
+    "interbank_liabilities",
+    "insured_deposits",
+    "market_value",
+    "amount",
+    "loss",
+    "revenue",
+    "bail_inable",
+)
+LABELS = (
+    "name",
+    "obligor",
+    "country",
+    "factor",
+    "date",
+    "rating",
+    "lender",
+    "borrower",
+    "kind",
+    "currency",
+    "unit",
+    "lei",
+    "idrssd",
+    "cert",
+    "item",
+)
+#: Something else stands in for each of these, so a column that was overlooked would go unnoticed.
+HAVE_DEFAULTS = (
+    "ead",
+    "pd",
+    "lgd",
+    "loading",
+    "factor",
+    "interbank_assets",
+    "interbank_liabilities",
+    "minimum_capital",
+    "insured_deposits",
+)
+
+
+class Columns:
+    """Finds fields by their usual spellings, or under the headers that `columns` names.
+
+    Attributes
+    ----------
+    used : dict
+        The field of each column that has been read.
+    notes, doubts : list of str
+        What was assumed, and what to warn of.
+    """
+
+    def __init__(
+        self, table: Table, known: Iterable[str] = (), columns: Mapping[str, str] | None = None
+    ) -> None:
+        self.table, self.known = table, list(known)
+        self.used: dict[int, str] = {}
+        self.notes: list[str] = []
+        self.doubts = list(table.doubts)
+        self._found: dict[str, int | None] = {}
+        instance("columns", columns or {}, Mapping)
+        self.chosen = {self.field(key): self.by_header(x) for key, x in (columns or {}).items()}
+
+    def field(self, name: str) -> str:
+        """Check a field that the user names."""
+        if name not in self.known:
+            raise InputError(f"There is no field {name!r}; choose from {', '.join(self.known)}.")
+        return name
+
+    def by_header(self, text: object) -> int:
+        """Return the column with this header.
+
+        Case and spacing do not matter, and the header's unit and brackets may be left out. Nothing
+        that `text` says may be missing from the header.
+        """
+        headers, wanted = self.table.headers, Header.of(text)
+        bare = not (wanted.unit or wanted.remarks or wanted.unclear)
+        for found in (
+            [i for i, header in enumerate(headers) if header.text == wanted.text],
+            [i for i, header in enumerate(headers) if squeeze(header.text) == squeeze(wanted.text)],
+            [i for i, header in enumerate(headers) if bare and header.key == wanted.key],
+        ):
+            if found:
+                return self._only(found, wanted.text)
+        raise InputError(
+            f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}."
+        )
+
+    def holding(self, name: str) -> int | None:
+        """Return the column of a header or a field, whichever `name` is; None if there is none."""
+        if any(squeeze(name) in (squeeze(x.text), x.key) for x in self.table.headers):
+            return self.by_header(name)
+        return self.find(name)
+
+    def find(self, field: str) -> int | None:
+        """Return the column of a field. Its own name beats other spellings."""
+        if field in self.chosen:
+            return self.chosen[field]
+        if field not in self._found:
+            self._found[field] = self._search(field)
+        return self._found[field]
+
+    def _free(self) -> list[tuple[int, Header]]:
+        return [
+            (i, header)
+            for i, header in enumerate(self.table.headers)
+            if i not in self.chosen.values() and any(map(str, self.table.columns[i]))
+        ]
+
+    def _search(self, field: str) -> int | None:
+        free = self._free()
+        found = [i for i, header in free if header.key == squeeze(field)]
+        found = found or [i for i, header in free if header.field == field]
+        if field in MONEY:  # an amount goes before the same as a ratio
+            amounts = [
+                i for i, x in free if x.field == field and not (x.unit.is_rate or x.is_ratio)
+            ]
+            found = [i for i in found if i in amounts] or amounts or found
+        if field == "name" and not found:  # a data frame's index, or R's row names
+            found = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
+        if not found and field in HAVE_DEFAULTS:
+            pairs = zip(self.table.headers, self.table.columns, strict=True)
+            empty = [x.text for x, cells in pairs if x.field == field and not any(map(str, cells))]
+            self.notes += [f"the column {text!r} is empty" for text in empty[:1]]
+        if not found and field not in LABELS:
+            return self._qualified(field, [(i, x) for i, x in free if x.mentions(field)])
+        return self._only(found, field) if found else None
+
+    def _qualified(self, field: str, free: list[tuple[int, Header]]) -> int | None:
+        found = [i for i, header in free if header.qualifies(field) and self._has_numbers(i)]
+        if not found:
+            return None
+        column = self._only(found, field)
+        self.notes.append(f"{field} is the column {self.table.headers[column].text!r}")
+        return column
+
+    def seek(self, field: str) -> int | None:
+        """Return the column of a field that is wanted badly, or of what can stand in for it."""
+        if (column := self.find(field)) is not None:
+            return column
+        free = [(i, header) for i, header in self._free() if i not in self.used]
+        column = None if field in LABELS else self._qualified(field, free)
+        keys = map(squeeze, STAND_INS.get(field, "").split(", "))
+        others = [i for key in keys for i, header in free if key and header.key == key]
+        if column is None and others:
+            first = self.table.headers[others[0]]
+            column = self._only(
+                [i for i in others if self.table.headers[i].key == first.key], field
+            )
+            self.notes.append(f"{field} is the column {first.text!r}")
+            if rivals := listing([repr(self.table.headers[i].text) for i in others[1:]]):
+                self.doubts.append(
+                    f"{self.table.source} has no column {field!r}, so {first.text!r} stands in for "
+                    f"it, though {rivals} could too. Choose with --column {field}=HEADER."
+                )
+        self._found[field] = column
+        return column
+
+    def need(self, field: str, context: str = "") -> int:
+        """Return the column of a field that must be there."""
+        column = self.seek(field)
+        if column is None:
+            raise InputError(
+                f"{self.table.source} has no {field!r} column with values{context}. Its columns: "
+                f"{self.table.header_list()}. If one of them holds it, pass --column "
+                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)."
+            )
+        return column
+
+    def overlooked(self) -> list[str]:
+        """Return a doubt for each column that looks like a field which was sought in vain."""
+        lacking = [x for x in HAVE_DEFAULTS if x in self._found and self._found[x] is None]
+        obligor = self.find("obligor") if "obligor" in self.known else None
+        untied = f"{self.table.source} has a column of obligors, but rows default separately here."
+        return [untied] * (obligor is not None and obligor not in self.used) + [
+            f"The column {header.text!r} of {self.table.source} is not used. If it is the {field}, "
+            f"pass --column '{field}={header.text}'."
+            for field in lacking
+            for i, header in self._free()
+            if header.mentions(field) and not header.field and i not in self.used
+            if self._has_numbers(i) != (field in LABELS)
+        ]
+
+    def _only(self, found: list[int], field: str) -> int:
+        if len(found) > 1:
+            rivals = " and ".join(repr(self.table.headers[i].text) for i in found)
+            raise InputError(
+                f"{self.table.source}: the columns {rivals} could each be {field!r}. "
+                "Rename one, or choose with --column FIELD=HEADER."
+            )
+        return found[0]
+
+    def _sample(self, column: int) -> list[object]:
+        return [cell for cell in self.table.columns[column][:100] if cell != ""]
+
+    def _has_numbers(self, column: int) -> bool:
+        return any(map(is_number, self._sample(column)))
+
+    def _is_numeric(self, column: int) -> bool:
+        return all(str(cell).replace(".", "", 1).isdecimal() for cell in self._sample(column))

@@ -1,0 +1,1 @@
+"""What users pass, made trustworthy: labels, alignment, ranges, units and dates."""

@@ -1,0 +1,1 @@
+"""What systems are made of: factors, obligors, recoveries and ratings."""

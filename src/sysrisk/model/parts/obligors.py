@@ -1,0 +1,101 @@
+"""Rows that default together. Engines see one bank for each obligor; its rows share the result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysrisk._notes import Note, counted
+from sysrisk._types import Floats, Ints, Record
+from sysrisk.errors import InputError, listing
+from sysrisk.model.parts.factors import Factors
+from sysrisk.model.parts.grouping import Grouping
+
+AGREEMENT = 1e-9  # rows may differ by this share of a value, which is rounding
+COMPACT_ROWS = 200_000  # from which the errors by row are single precision, to save memory
+
+
+def check_agreement(
+    obligors: Grouping, names: Sequence[str], fields: Mapping[str, Floats], factors: Factors
+) -> None:
+    """Refuse rows that differ in what belongs to their obligor. `fields` have rows first."""
+    first = obligors.first_rows[obligors.index]
+    differing = {
+        field: ~np.isclose(values, values[first], AGREEMENT, 0).reshape(len(first), -1).all(axis=1)
+        for field, values in fields.items()
+    }
+    differing["factor"] = other = factors.sector != factors.sector[first]
+    if other.any():  # weights that differ only in scale or rounding are the same mix
+        own, theirs = (
+            factors.mix.take(factors.sector[x[other]]) for x in (np.arange(len(first)), first)
+        )
+        other[other] = np.abs(own.dense() - theirs.dense()).max(axis=1) > AGREEMENT
+    for field, rows in differing.items():
+        if rows.any():
+
+            def shown(row: int, field: str = field) -> str:
+                value = factors.main_factor[row] if field == "factor" else fields[field][row]
+                return f"{value} for {names[row]!r} (index {row})"
+
+            cases = [
+                f"{obligors[row]!r} has {shown(first[row])} but {shown(row)}"
+                for row in np.flatnonzero(rows)[:11].tolist()
+            ]
+            raise InputError(
+                f"The {field} belongs to the obligor, yet {counted(int(rows.sum()), 'row')} differ "
+                f"from their obligor's first: {listing(cases, '; ')}. Give its rows the same."
+            )
+
+
+def note_on_repeats(names: Sequence[str]) -> list[str]:
+    """Say that rows of one name are not taken for one obligor."""
+    if len(set(names)) == len(names):
+        return []
+    found = Grouping.of_text(names)
+    repeated = [found.labels[i] for i in np.flatnonzero(np.bincount(found.index) > 1).tolist()]
+    text = (
+        f"rows with the same name default separately ({listing(repeated)}); to tie them together, "
+        "give an obligor"
+    )
+    return [Note(text, subject="obligor")]
+
+
+@dataclass(frozen=True, eq=False)
+class RowShares(Record):
+    """Each row's `owner` among the obligors, and its `shares` of that one's loss.
+
+    `shares` is rows × 1. If rows weigh differently in the steps of their obligor's staircase, it
+    is rows × steps, and the engine must then give each step's part apart.
+    """
+
+    owner: Ints
+    shares: Floats
+
+    @classmethod
+    def of(cls, obligors: Grouping, heights: Floats) -> "RowShares":
+        """Share by the rows' staircases, rows × steps."""
+        whole = obligors.sums(heights.T).T[obligors.index]
+        total = whole.sum(axis=1, keepdims=True)
+        overall = heights.sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
+        if np.allclose(overall * whole, heights, AGREEMENT, 0):
+            return cls(obligors.index, overall)
+        return cls(obligors.index, heights / np.where(whole > 0, whole, 1))
+
+    @property
+    def steps(self) -> int:
+        return int(self.shares.shape[1])
+
+    def spread(self, values: Floats) -> Floats:
+        """Turn figures by obligor, or by obligor and step, into figures by row."""
+        if self.steps == 1:
+            return np.asarray(values[self.owner] * self.shares[:, 0])
+        return np.asarray((values.reshape(-1, self.steps)[self.owner] * self.shares).sum(axis=1))
+
+    def spread_errors(self, errors: Floats) -> Floats:
+        """The same for each source of error."""
+        largest = max(errors.max(initial=0), -errors.min(initial=0))
+        is_compact = len(self.owner) >= COMPACT_ROWS and 1e-9 < largest < 1e15  # squares must fit
+        found: Floats = np.empty((len(errors), len(self.owner)), "f4" if is_compact else float)
+        for row, own in zip(found, errors, strict=True):
+            row[:] = self.spread(own)
+        return found

@@ -1,0 +1,1 @@
+"""SYMBOL's crises: drawing them, and the measures summed over them."""

@@ -1,0 +1,1 @@
+"""Who has lent to whom, and the rules by which distress spreads along those loans."""
