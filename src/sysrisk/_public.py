@@ -1,74 +1,49 @@
-"""Where each public name lives, so that the package can import it on its first use."""
+"""Import each public name on its first use, since importing all takes longer than most jobs."""
 
-_NAMES = {
-    "_kernels": ("SIMD",),
-    "_version": ("__version__",),
-    "attribution.conditional": ("CoVaR", "Estimate", "covar", "probability_of_failures"),
-    "attribution.custom": ("mix_shapley", "shapley_of"),
-    "attribution.results": ("Procedures", "ShapleyValues"),
-    "attribution.shapley": ("compare_procedures", "shapley"),
-    "engines.options": ("Analytic", "Exact", "Importance", "MonteCarlo"),
-    "engines.results": ("Parts", "TailCurve", "TailExpectation", "TailRisk"),
-    "engines.tail": ("granular_risk", "tail_risk"),
-    "engines.threshold": ("loss_level", "tail_expectation"),
-    "errors": (
-        "ApproximationWarning",
-        "AssumptionWarning",
-        "ConvergenceWarning",
-        "DataWarning",
-        "InputError",
-        "SamplingWarning",
-        "SysriskWarning",
-    ),
-    "io.banks": ("read_system",),
-    "io.check": ("Check", "check"),
-    "io.deals": ("read_deals",),
-    "io.exposures": ("read_exposures",),
-    "io.failures": ("read_failures",),
-    "io.tables.matrices": ("read_correlation",),
-    "io.panels": ("read_panel",),
-    "io.ratings": ("read_rated_system", "read_transitions"),
-    "io.saved": ("load_system", "save_system"),
-    "io.sheets": ("read_balance_sheets",),
-    "io.tables.table": ("FileOptions",),
-    "loans.capital": ("EconomicCapital", "economic_capital"),
-    "loans.concentration": ("Concentration", "concentration"),
-    "loans.incremental": ("Increment", "incremental"),
-    "loans.pricing": ("DealPrices", "price_deals"),
-    "loans.scenarios": ("scenarios",),
-    "model.parts.copula": ("bivariate_normal_cdf", "gauss_copula"),
-    "model.deals": ("Deals",),
-    "model.horizon": ("MultiYearSystem",),
-    "model.panel": ("Panel",),
-    "model.rated": ("RatedSystem", "rating_values"),
-    "model.parts.recovery": ("RandomLGD",),
-    "model.sheets": ("BalanceSheets",),
-    "model.parts.symbol": ("Symbol",),
-    "model.system": ("System",),
-    "network.cascade": ("Cascade", "cascade"),
-    "network.contagion": ("contagion",),
-    "network.impact": ("Impacts", "impacts"),
-    "network.links.matrices": ("interbank_matrix",),
-    "network.results": ("Contagion",),
-    "network.uncertainty": ("NetworkBands", "contagion_bands"),
-    "network.links.unknown": ("sample_networks",),
-    "report.parquet": ("save_scenarios",),
-    "report.save": ("save_results",),
-    "report.stored": ("StoredResult", "load_results"),
-    "safety.fund": ("DepositFund", "deposit_fund"),
-    "safety.national": ("NationalFunds",),
-    "safety.net": ("compare_regimes", "safety_net"),
-    "safety.paths": ("FundPaths",),
-    "safety.regime": ("Regime",),
-    "safety.results": ("Regimes", "SafetyNet"),
-    "sensitivity.comparison": ("Comparison", "compare_models"),
-    "sensitivity.derivatives": ("Sensitivities", "sensitivities"),
-    "sensitivity.given": ("conditional_risk",),
-    "sensitivity.levels": ("Levels", "across_levels"),
-    "sensitivity.marginal": ("MarginalRisk", "marginal_risk"),
-    "sensitivity.profile": ("CrisisProfile", "crisis_profile"),
-    "sensitivity.robustness": ("Robustness", "robustness"),
-    "sensitivity.stress": ("Stress", "stress"),
-}
-HOMES = {name: module for module, names in _NAMES.items() for name in names}
-MODULES = {"calibration": "calibration", "policy": "policy", "plots": "report.plots"}
+import os
+import sys
+from importlib import import_module
+from itertools import pairwise
+
+
+def _homes(stub: str) -> dict[str, str]:
+    """Return the module of each name in statements ``from module import name as name``.
+
+    This file does without `ast` and `pathlib`, each of which takes longer to import than we do.
+    """
+    words = " ".join(line.partition("#")[0] for line in stub.splitlines()).split()
+    homes, module = {}, ""
+    for keyword, word in pairwise(words):
+        if keyword == "from":
+            module = word
+        elif keyword == "as":
+            homes[word.rstrip(",)")] = module
+    return homes
+
+
+_STUB = os.path.join(os.path.dirname(__file__), "__init__.pyi")  # noqa: PTH118, PTH120
+with open(_STUB, encoding="utf-8") as _file:  # noqa: PTH123
+    HOMES = _homes(_file.read())
+
+if "SYSRISK_SIMD" in os.environ:  # a wrong one is refused at once
+    import_module("sysrisk._kernels")
+
+
+def load(name: str) -> object:
+    """Return an attribute that the package does not have yet."""
+    package = vars(sys.modules["sysrisk"])
+    if HOMES.get(name) == "sysrisk":
+        import_module(f"sysrisk.{name}")
+    elif name in HOMES:
+        package[name] = getattr(__import__(HOMES[name], fromlist=[name]), name)
+    elif not name.startswith("__"):  # a part such as sysrisk.model.system, if it exists
+        for public in HOMES:
+            load(public)
+    if name not in package:
+        raise AttributeError(f"module 'sysrisk' has no attribute {name!r}")
+    return package[name]
+
+
+def names() -> list[str]:
+    """Return the package's attributes, loaded or not."""
+    return sorted({*vars(sys.modules["sysrisk"]), *HOMES})

@@ -1,7 +1,9 @@
 """The package and the command import only what they use."""
 
+import ast
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -35,9 +37,15 @@ def test_risk_imports_no_other_part():
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
 
 
+def test_the_lazy_import_reads_the_stub_as_python_does():
+    stub = ast.parse(Path(sr.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
+    homes = {alias.name: line.module for line in stub.body for alias in line.names}
+    assert homes == _public.HOMES
+    assert set(homes) == set(sr.__all__) <= set(dir(sr))
+
+
 @pytest.mark.slow
 def test_every_name_is_found():
-    assert {*_public.HOMES, *_public.MODULES} == set(sr.__all__) <= set(dir(sr))
     assert "sysrisk.report.plots" in loaded_by(
         "from sysrisk import *; plots.for_result, policy.history"
     )
