@@ -29,7 +29,7 @@ def interface():
     for name, thing in public().items():
         yield name
         is_result = inspect.isclass(thing) and issubclass(
-            thing, sysrisk._tabular.Tabular | Exception
+            thing, sysrisk._results.Tabular | Exception
         )
         if callable(thing) and not is_result:
             yield from (name + line for line in signature(thing))

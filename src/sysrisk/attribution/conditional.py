@@ -9,7 +9,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr
 
-from sysrisk._tabular import Column, Tabular, figures
+from sysrisk._results import Column, Tabular, figures
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.attribution.scenarios import INNER, Scenarios
 from sysrisk.engines.threshold import ThresholdOptions, tail_expectation

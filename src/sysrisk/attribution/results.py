@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict, Unpack
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._results import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.attribution.games import Solution
 from sysrisk.estimation.allocation import Allocation, contribution_columns, views

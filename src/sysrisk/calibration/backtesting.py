@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sysrisk._notes import Note
-from sysrisk._tabular import Column, Tabular, figures, percentages
+from sysrisk._results import Column, Tabular, figures, percentages
 from sysrisk._types import ByBank, Figures, Flags, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import like

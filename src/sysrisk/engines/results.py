@@ -7,7 +7,7 @@ from typing import TypedDict, Unpack
 import numpy as np
 from scipy.special import ndtri
 
-from sysrisk._tabular import (
+from sysrisk._results import (
     Column,
     Tabular,
     effective_number,

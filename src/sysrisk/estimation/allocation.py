@@ -6,7 +6,7 @@ from typing import Generic, TypeVar, cast, overload
 
 import numpy as np
 
-from sysrisk._tabular import Column, figures, percentages, shares
+from sysrisk._results import Column, figures, percentages, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.model.parts.grouping import group_sums

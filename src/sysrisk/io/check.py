@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._tabular import Column, Tabular
+from sysrisk._results import Column, Tabular
 from sysrisk._types import Figures, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import Note, stand_in
-from sysrisk._tabular import plain
+from sysrisk._results import plain
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.errors import InputError

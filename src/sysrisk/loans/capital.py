@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sysrisk._tabular import Column, figures, percentages, shares, with_error
+from sysrisk._results import Column, figures, percentages, shares, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import Groups, Segmented, TailRisk
 from sysrisk.estimation.allocation import Allocation, grouped_inputs, views

@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures, herfindahl, percentages, shares, with_error
+from sysrisk._results import Column, Tabular, figures, herfindahl, percentages, shares, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
+from sysrisk._results import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import ByBank, Figures, Floats, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk

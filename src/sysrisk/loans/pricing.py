@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._tabular import Column
+from sysrisk._results import Column
 from sysrisk._types import ByBank, Flags, Floats, Frame
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
-from sysrisk._tabular import Column, effective_number, herfindahl
+from sysrisk._results import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import Range, number, reject

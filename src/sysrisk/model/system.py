@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
-from sysrisk._tabular import shares
+from sysrisk._results import shares
 from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import carrying

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, percentages
+from sysrisk._results import Column, Tabular, percentages
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.arguments.validation import POSITIVE, choice, instance, number

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from scipy import sparse
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
+from sysrisk._results import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.network.crises.measure import Measure

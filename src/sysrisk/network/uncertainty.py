@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures
+from sysrisk._results import Column, Tabular, figures
 from sysrisk._types import Figures, Floats, Matrix
 from sysrisk.engines.run import Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn

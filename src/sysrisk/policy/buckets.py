@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrisk._tabular import shares
+from sysrisk._results import shares
 from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import like

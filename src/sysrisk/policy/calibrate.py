@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._tabular import Column, Tabular, figures, shares, with_error
+from sysrisk._results import Column, Tabular, figures, shares, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from sysrisk._tabular import Column, Listing, Tabular, figures, percentages
+from sysrisk._results import Column, Listing, Tabular, figures, percentages
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Method, Run
 from sysrisk.engines.tail import run_engine

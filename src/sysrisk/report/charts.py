@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.attribution.conditional import CoVaR
 from sysrisk.attribution.results import Procedures, ShapleyValues
 from sysrisk.calibration.backtesting import Backtest

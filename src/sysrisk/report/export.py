@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sysrisk._extras import require
-from sysrisk._tabular import BANK_LISTS, Tabular, plain
+from sysrisk._results import BANK_LISTS, Tabular, plain
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 

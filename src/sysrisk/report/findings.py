@@ -5,7 +5,7 @@ from functools import singledispatch
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._tabular import Listing, Tabular, shares
+from sysrisk._results import Listing, Tabular, shares
 from sysrisk._types import Floats
 from sysrisk.attribution.conditional import CoVaR
 from sysrisk.attribution.results import LABELS as MEASURES

@@ -15,7 +15,7 @@ import scipy
 
 from sysrisk._extras import require
 from sysrisk._kernels import SIMD
-from sysrisk._tabular import BANK_LISTS, Tabular, html_facts, html_notes, html_table
+from sysrisk._results import BANK_LISTS, Tabular, html_facts, html_notes, html_table
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.io.formats.archives import locate

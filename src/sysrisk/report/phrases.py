@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysrisk._tabular import Tabular, shares
+from sysrisk._results import Tabular, shares
 from sysrisk._types import Floats
 
 LEADERS = 3  # banks that a sentence names

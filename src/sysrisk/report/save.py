@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.formats.atomic import write_file

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._tabular import Column, Listing, Tabular
+from sysrisk._results import Column, Listing, Tabular
 from sysrisk._types import Figures, FilePath, Floats
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sysrisk._notes import stands_in
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.calibration.backtesting import Backtest
 from sysrisk.engines.results import TailRisk
 from sysrisk.report.findings import findings, why

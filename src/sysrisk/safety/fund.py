@@ -10,7 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import stand_in
-from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._results import Column, Tabular, figures, with_error
 from sysrisk._types import ByBank, Figures, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures, shares, with_error
+from sysrisk._results import Column, Tabular, figures, shares, with_error
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run

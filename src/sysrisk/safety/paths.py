@@ -8,7 +8,7 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._notes import counted
-from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._results import Column, Tabular, figures, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.scenarios.book import Book

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._results import Column, Tabular, figures, with_error
 from sysrisk._types import Figures, Floats, Record
 from sysrisk.engines.results import Groups, TailRisk
 from sysrisk.errors import InputError

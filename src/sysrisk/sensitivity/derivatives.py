@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures, with_error
+from sysrisk._results import Column, Tabular, figures, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.replay import Replay
 from sysrisk.engines.results import TailRisk

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._tabular import Column, Tabular, percentages, shares, with_error
+from sysrisk._results import Column, Tabular, percentages, shares, with_error
 from sysrisk._types import Figures, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions

@@ -11,7 +11,7 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, with_error
+from sysrisk._results import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import Figures, Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk

@@ -7,7 +7,7 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from sysrisk._tabular import Column, Tabular, percentages, shares, with_error
+from sysrisk._results import Column, Tabular, percentages, shares, with_error
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.replay import Columns, Replay, Scenarios, Tail
 from sysrisk.engines.results import TailRisk

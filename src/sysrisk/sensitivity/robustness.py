@@ -8,7 +8,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._tabular import Column, Tabular, figures, percentages, shares, with_error
+from sysrisk._results import Column, Tabular, figures, percentages, shares, with_error
 from sysrisk._types import Figures, Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions

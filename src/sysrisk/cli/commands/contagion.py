@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.cli.options import common, output, sheets
 from sysrisk.network.contagion import contagion
 from sysrisk.network.links.rules import RULES

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.sensitivity.derivatives import sensitivities
 from sysrisk.sensitivity.levels import across_levels

@@ -3,7 +3,7 @@
 import math
 from argparse import ArgumentParser, Namespace
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.errors import InputError
 from sysrisk.safety.fund import deposit_fund

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from sysrisk import policy
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk._types import Floats
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.errors import InputError

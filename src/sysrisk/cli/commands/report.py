@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 
 from sysrisk._extras import require
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.cli.commands.robustness import add_ranges, ranges
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.engines.run import EngineName

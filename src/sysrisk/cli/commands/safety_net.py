@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.cli.options import common, output, sheets
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.dates import LAST

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.io.formats.archives import locate
 from sysrisk.io.formats.atomic import write_file

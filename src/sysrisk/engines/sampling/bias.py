@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysrisk._tabular import shares
+from sysrisk._results import shares
 from sysrisk._types import Floats
 from sysrisk.engines.results import TailCurve
 from sysrisk.engines.sampling.scenarios.sampler import Tally

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sysrisk._notes import not_about
-from sysrisk._tabular import Column
+from sysrisk._results import Column
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Execution

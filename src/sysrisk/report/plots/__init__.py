@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sysrisk._tabular import Tabular
+from sysrisk._results import Tabular
 from sysrisk.report.plots.drivers import (
     backtest,
     failures,

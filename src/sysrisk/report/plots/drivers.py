@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sysrisk._tabular import shares
+from sysrisk._results import shares
 from sysrisk.calibration.backtesting import Backtest
 from sysrisk.model.arguments.validation import instance, integer
 from sysrisk.report.plots.drawing import (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sysrisk._tabular import shares
+from sysrisk._results import shares
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import instance, integer
