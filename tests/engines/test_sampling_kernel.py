@@ -15,7 +15,7 @@ from sysrisk import _kernels
 from sysrisk.engines.sampling.planning.modes import find_modes
 from sysrisk.engines.sampling.planning.planner import Plan
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import Focus
 from sysrisk.estimation.mixtures import Proposal
 from sysrisk.estimation.streams import sobol_directions
@@ -49,7 +49,7 @@ def twin_tilted_mean(theta, pd, size):
 
 @pytest.mark.parametrize("level", [1500, 9000])
 def test_tilt_solves_its_equation(kernel, level):
-    model = sampler_for(cases.global86(), level, Layout(1, 1, 1, 1)).model
+    model = sampler_for(cases.global86(), level, RunLayout(1, 1, 1, 1)).model
     size = np.minimum(model.size, 1, dtype=float)
     points = np.random.default_rng(0).normal(size=(45, 6)) - 2 * np.eye(6)[0]
     aim = model.aim(two_sided=True, slack=1e-9, steps=40)
@@ -66,7 +66,7 @@ def test_tilt_solves_its_equation(kernel, level):
 
 def test_rough_tilt_of_many_small_banks_is_within_its_slack(kernel):
     ead = np.random.default_rng(0).lognormal(0, 1.5, 5000)
-    model = sampler_for(sr.System(ead, 0.01, 1, 0.5), 0.15 * ead.sum(), Layout(1, 1, 1, 1)).model
+    model = sampler_for(sr.System(ead, 0.01, 1, 0.5), 0.15 * ead.sum(), RunLayout(1, 1, 1, 1)).model
     size, aim = model.size.astype(float), model.aim(two_sided=False)
     assert np.mean(size * aim.highest < aim.slack) > 0.5
     points = np.linspace(-4, -1.5, 64)[:, None] * np.sign(model.axes)
@@ -97,7 +97,9 @@ def test_direction_numbers_give_scipys_points():
 
 @pytest.mark.parametrize("sobol", [True, False])
 def test_factors_are_standard_normal(kernel, sobol):
-    sampler = sampler_for(cases.global86(), 9000, Layout(1, 1, 4096, 1), shift="none", sobol=sobol)
+    sampler = sampler_for(
+        cases.global86(), 9000, RunLayout(1, 1, 4096, 1), shift="none", sobol=sobol
+    )
     factors = kernel.scenarios(sampler, 5, 0, 4096)[0]
     assert min(kstest(column, "norm").pvalue for column in factors.T) > 1e-3
     assert np.abs(np.corrcoef(factors.T) - np.eye(6)).max() < 4 / 64
@@ -109,7 +111,7 @@ def test_factors_are_standard_normal(kernel, sobol):
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_factor_weights_are_the_likelihood_ratio(kernel, mirrored):
-    sampler = sampler_for(cases.global86(), 9000, Layout(1, 1, 20_000, 1), tilt=False)
+    sampler = sampler_for(cases.global86(), 9000, RunLayout(1, 1, 20_000, 1), tilt=False)
     direction = np.array([[-0.6, 0, 0.8, 0, 0, 0], [0.6, 0.8, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]])
     distance, width, share = np.array([[2, 1, 0], [0.7, 1.2, 1], [0.3, 0.3, 0.4]])
     proposal = Proposal(direction, distance, width, share, np.linspace(1, 1.2, 6), mirrored)
@@ -122,7 +124,7 @@ def test_factor_weights_are_the_likelihood_ratio(kernel, mirrored):
 def test_histogram_and_scores_against_the_traced_scenarios(kernel):
     # Losses that are powers of two show who defaulted.
     system = sr.System(2.0 ** np.arange(8), 0.05, 1, 0.5)
-    sampler = sampler_for(system, 100, Layout(1, 1, 70, 5), conditioned=False)
+    sampler = sampler_for(system, 100, RunLayout(1, 1, 70, 5), conditioned=False)
     _, losses, weights, _ = kernel.scenarios(sampler, 3, 0, 70)
     losses, weights, unit = losses.ravel(), weights.ravel(), 1 / sampler.model.money
     focus = Focus(128 * unit, 2 * unit, tuple(unit * np.array([128.5, 127.5, 117.5])))

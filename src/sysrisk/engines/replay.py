@@ -13,7 +13,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.engine import estimate_tail, solved_by
-from sysrisk.engines.sampling.estimator import Estimate
+from sysrisk.engines.sampling.estimator import TailEstimate
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.sampler import LANES, Sampler, Span
 from sysrisk.engines.tail import tail_result
@@ -30,7 +30,7 @@ MOST_CELLS = 2**20  # scenarios × columns of one call of the kernel: 8 MB
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnWeights:
     """Sums to take in each scenario: steps of the drawn banks × columns.
 
     The first `losses` columns add up shares of the steps' losses, and the rest count steps.
@@ -41,7 +41,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioBlock:
     """Consecutive factor draws of one batch. Losses are in money, beyond the certain loss.
 
     Attributes
@@ -69,7 +69,7 @@ class Tail:
     tie: float
     reach: float
 
-    def weights(self, scenarios: Scenarios) -> Floats:
+    def weights(self, scenarios: ScenarioBlock) -> Floats:
         """Return (beyond the VaR, at it) × draws × inner."""
         gap = scenarios.loss - self.var
         return np.asarray(np.array([gap > self.tie, np.abs(gap) <= self.reach]) * scenarios.weight)
@@ -95,7 +95,7 @@ class Replay:
 
     risk: TailRisk
     book: Book
-    estimate: Estimate
+    estimate: TailEstimate
     runner: Runner
 
     @classmethod
@@ -124,7 +124,7 @@ class Replay:
         return Tail(quantile.tail, quantile.value, tie, max(tie, self.estimate.window))
 
     def map(
-        self, summarise: Callable[[Scenarios], Summary], columns: Columns | None = None
+        self, summarise: Callable[[ScenarioBlock], Summary], columns: ColumnWeights | None = None
     ) -> Iterator[Summary]:
         """Draw the scenarios again, and yield their summaries in a fixed order."""
         return replayed(self.sampler, summarise, self.runner, columns)
@@ -132,9 +132,9 @@ class Replay:
 
 def replayed(
     sampler: Sampler,
-    summarise: Callable[[Scenarios], Summary],
+    summarise: Callable[[ScenarioBlock], Summary],
     runner: Runner,
-    columns: Columns | None = None,
+    columns: ColumnWeights | None = None,
 ) -> Iterator[Summary]:
     """Draw a sampler's scenarios, and yield their summaries in a fixed order."""
     width = sampler.layout.inner * (2 + (columns.weights.width if columns else 0))
@@ -149,12 +149,15 @@ def replayed(
 
 
 def _drawn(
-    sampler: Sampler, columns: Columns | None, summarise: Callable[[Scenarios], Summary], span: Span
+    sampler: Sampler,
+    columns: ColumnWeights | None,
+    summarise: Callable[[ScenarioBlock], Summary],
+    span: Span,
 ) -> Summary:
     weights, losses = (columns.weights, columns.losses) if columns else (None, 0)
     points, loss, weight, sums = sampling.scenarios(sampler, *span[1:], weights, losses)
     sums[:, :, :losses] *= sampler.model.money
     weight *= sampler.layout.batches / sampler.layout.points
     return summarise(
-        Scenarios(span[0], span[1:3], points, loss * sampler.model.money, weight, sums)
+        ScenarioBlock(span[0], span[1:3], points, loss * sampler.model.money, weight, sums)
     )

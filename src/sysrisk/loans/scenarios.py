@@ -9,11 +9,11 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
-from sysrisk.engines.replay import Columns, Scenarios, replayed
+from sysrisk.engines.replay import ColumnWeights, ScenarioBlock, replayed
 from sysrisk.engines.run import Execution, Run
 from sysrisk.engines.sampling.planning.planner import plan_for_quantile
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import Sampler
 from sysrisk.errors import InputError
 from sysrisk.estimation.batches import BATCHES
@@ -83,7 +83,7 @@ def scenarios(
     certain = [system.certain_loss.sum(keepdims=True)]
     certain += [each.sums(system.certain_loss) for each in groupings.values()]
     work = partial(_chunk, _Table(book, ("loss", *heads), np.concatenate(certain), run.seed))
-    columns = Columns(_shares(book, list(groupings.values())), len(heads)) if heads else None
+    columns = ColumnWeights(_shares(book, list(groupings.values())), len(heads)) if heads else None
     return replayed(sampler, work, run.runner, columns)
 
 
@@ -92,7 +92,7 @@ def _sampler(book: Book, q: float, count: int, seed: int, *, is_plain: bool) -> 
     plan = plan_for_quantile(book, q, seed, Importance())
     plan = replace(plan, model=book.model(np.arange(len(book))).aimed_at(plan.model.loss_scale))
     options = Importance(shift="none", tilt=False, sobol=not is_plain)
-    sampler = plan.sampler(options, Layout.of(plan.model, max(count, BATCHES), 1, 1), seed)
+    sampler = plan.sampler(options, RunLayout.of(plan.model, max(count, BATCHES), 1, 1), seed)
     if is_plain:
         return sampler
     tail = mixture(plan.modes, LUMPY._replace(widest=1))
@@ -132,7 +132,7 @@ class _Table:
     seed: int
 
 
-def _chunk(table: _Table, drawn: Scenarios) -> Chunk:
+def _chunk(table: _Table, drawn: ScenarioBlock) -> Chunk:
     economy = table.book.economy(drawn.points, np.random.default_rng([table.seed, *drawn.origin]))
     losses = np.column_stack([drawn.loss, drawn.sums[:, 0]]) + table.certain
     chunk = {"weight": drawn.weight[:, 0] / BATCHES, "batch": np.full(len(losses), drawn.batch)}

@@ -13,7 +13,7 @@ import numpy as np
 
 from sysrisk._results import Column, Tabular, figures, percentages, with_error
 from sysrisk._types import Figures, Floats, Ints, Record, Singles
-from sysrisk.engines.replay import Replay, Scenarios, Tail
+from sysrisk.engines.replay import Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.estimation.allocation import Allocation, views
@@ -84,7 +84,7 @@ def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors])
     return found.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
 
 
-def _in_tail(tail: Tail, scenarios: Scenarios) -> tuple[int, Floats, Floats]:
+def _in_tail(tail: Tail, scenarios: ScenarioBlock) -> tuple[int, Floats, Floats]:
     weights = tail.weights(scenarios).sum(axis=2)
     reached = weights.any(axis=0)
     return scenarios.batch, scenarios.points[reached], weights[:, reached]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sysrisk._results import Column, Tabular, percentages, shares, with_error
 from sysrisk._types import Figures, Floats, Ints
-from sysrisk.engines.replay import Columns, Replay, Scenarios, Tail
+from sysrisk.engines.replay import ColumnWeights, Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.model.arguments.validation import LEVEL, instance, integer, number
@@ -187,7 +187,7 @@ def crisis_profile(
     work = partial(_sums, replay.tail, replay.book.axes[: len(names)], counts)
     sizes = np.array([1, len(names), 1, len(counts), len(followed) ** 2])
     sums = np.zeros((2, replay.sampler.layout.batches, sizes.sum()))
-    for batch, own in replay.map(work, Columns(columns)):
+    for batch, own in replay.map(work, ColumnWeights(columns)):
         sums[:, batch] += own
     found = replay.tail.means(sums[:, :, 0], sums)[0]
     both = np.array([found.contributions, found.se])
@@ -211,7 +211,7 @@ def crisis_profile(
     )
 
 
-def _sums(tail: Tail, axes: Floats, counts: Ints, scenarios: Scenarios) -> tuple[int, Floats]:
+def _sums(tail: Tail, axes: Floats, counts: Ints, scenarios: ScenarioBlock) -> tuple[int, Floats]:
     """Return (beyond the VaR, at it) × (1, factors, failures, each count, each pair), weighted."""
     rows = []
     for weight in tail.weights(scenarios):

@@ -12,7 +12,7 @@ MOST_NODES = 2**20  # beyond these, Sobol points are cheaper
 
 
 @dataclass(frozen=True)
-class Rule:
+class Quadrature:
     """Each batch's own estimate of an expectation is Σ weights × f(points)."""
 
     points: Floats  # batches × nodes × factors
@@ -23,7 +23,7 @@ class Rule:
         return self.weights.size
 
 
-def quadrature(groups: Groups, tail: float) -> Rule | None:
+def quadrature(groups: Groups, tail: float) -> Quadrature | None:
     """Return a rule good to about 1e-10 of `tail`, or None beyond two factors or too many nodes.
 
     The trapezoid rule converges exponentially once its step is below the width of the
@@ -32,7 +32,7 @@ def quadrature(groups: Groups, tail: float) -> Rule | None:
     if groups.factors > 2:
         return None
     if not groups.loading.any():
-        return Rule(np.zeros((1, 1, 1)), np.ones((1, 1)))
+        return Quadrature(np.zeros((1, 1, 1)), np.ones((1, 1)))
     reach = np.sqrt(-2 * np.log(1e-12 * min(tail, 1e-2)))
     slopes = (groups.loading * groups.sharpness)[:, None] * groups.directions
     steep = np.abs(slopes[:, 0]) > STEEP if groups.factors == 1 else np.zeros(len(slopes), bool)
@@ -47,7 +47,7 @@ def quadrature(groups: Groups, tail: float) -> Rule | None:
         points = points[(points**2).sum(axis=1) <= reach**2]
         widths = np.full(len(points), np.prod(steps))
     weights = widths * np.exp(-(points**2).sum(axis=1) / 2) / (2 * np.pi) ** (groups.factors / 2)
-    return Rule(np.ascontiguousarray(points)[None], weights[None])
+    return Quadrature(np.ascontiguousarray(points)[None], weights[None])
 
 
 def _panels(groups: Groups, steep: list[int], reach: float, step: float) -> tuple[Floats, Floats]:

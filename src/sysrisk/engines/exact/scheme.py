@@ -10,7 +10,7 @@ from sysrisk._kernels import convolution
 from sysrisk._types import Floats
 from sysrisk.engines.exact.groups import Groups
 from sysrisk.engines.exact.lattice import Lattice
-from sysrisk.engines.exact.quadrature import Rule, quadrature
+from sysrisk.engines.exact.quadrature import Quadrature, quadrature
 from sysrisk.engines.options import Exact
 from sysrisk.engines.sampling import crisis_factors
 from sysrisk.errors import InputError
@@ -44,7 +44,7 @@ class Scheme:
     """A lattice for the losses and a rule for the factors; `guess` is a pilot's VaR, if any."""
 
     lattice: Lattice
-    rule: Rule
+    rule: Quadrature
     guess: float | None = None
 
     @classmethod
@@ -67,7 +67,7 @@ class Scheme:
         # The sampler has its own axes: turn its points to the groups'.
         own = groups.directions[groups.member_of] * groups.loading[groups.member_of, None]
         turn = np.linalg.lstsq(own, theirs, rcond=None)[0]
-        return cls(lattice, Rule(points @ turn.T, weights), guess)
+        return cls(lattice, Quadrature(points @ turn.T, weights), guess)
 
     def distribution(self, size: int, runner: Runner) -> Floats:
         """Return batches × (the first `size` states, and all the rest)."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
-from sysrisk.engines.sampling.estimator import Estimate, Estimator
+from sysrisk.engines.sampling.estimator import Estimator, TailEstimate
 from sysrisk.engines.sampling.planning.planner import Plan, plan_for_quantile
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import Layout, default_scenarios
+from sysrisk.engines.sampling.scenarios.layout import RunLayout, default_scenarios
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
@@ -54,11 +54,11 @@ class Budget:
         count = None if scenarios is None else integer("scenarios", scenarios, 1, MOST_SCENARIOS)
         return cls(count, share=FIRST_ROUND if errors else 1.0, **errors)
 
-    def layout(self, plan: Plan, inner: int | None = None) -> Layout:
+    def layout(self, plan: Plan, inner: int | None = None) -> RunLayout:
         """Lay out the scenarios of the first round."""
         default = default_scenarios(plan.model, is_alone=self.share == 1)
         scenarios = self.scenarios or int(self.share * default)
-        return Layout.of(plan.model, scenarios, inner, plan.modes.effective_count)
+        return RunLayout.of(plan.model, scenarios, inner, plan.modes.effective_count)
 
     def excess(self, es: Allocation, total_error: float, errors: Floats) -> float:
         """Return how many times the tolerances these errors of the ES and of its parts are."""
@@ -72,7 +72,7 @@ class Budget:
         )
 
 
-def solved_by(found: Estimate, book: Book, system: Portfolio) -> Solved:
+def solved_by(found: TailEstimate, book: Book, system: Portfolio) -> Solved:
     """Return what the sampler found, for the rows of the system and with its certain loss."""
     certain = system.certain_loss
     var, es, tce = (x.by_row(book.rows).shifted(certain) for x in (found.var, found.es, found.tce))
@@ -88,7 +88,7 @@ def estimate_tail(
     seed: int,
     runner: Runner,
     plan: Plan | None = None,
-) -> Estimate:
+) -> TailEstimate:
     """Plan, unless there is a `plan`, and run for as long as the budget says."""
     plan = plan or plan_for_quantile(book, q, seed, options)
     while True:

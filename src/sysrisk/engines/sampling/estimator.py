@@ -11,7 +11,7 @@ from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
 from sysrisk.engines.sampling.planning.planner import TWO_SIDED_STREAM, Plan
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import MANY_BANKS, Focus, Sampler, Tally
 from sysrisk.engines.sampling.search import search
 from sysrisk.errors import SamplingWarning
@@ -28,7 +28,7 @@ MOST_WITH_FIVE_EDGES = 400_000  # banks, whose scores then take 256 MB
 
 
 @dataclass(frozen=True)
-class Estimate:
+class TailEstimate:
     """The measures of the uncertain loss, in money and for all the system's banks."""
 
     var: Allocation
@@ -51,12 +51,12 @@ class Estimator:
     book: Book
     plan: Plan
     options: Importance
-    layout: Layout
+    layout: RunLayout
     seed: int
     tail: float
     runner: Runner
 
-    def run(self) -> Estimate:
+    def run(self) -> TailEstimate:
         """Find the VaR, and score the banks around it."""
         sampler, tail = self.plan.sampler(self.options, self.layout, self.seed), self.tail
         guess = self.plan.guess
@@ -100,7 +100,7 @@ class Estimator:
             if quantile.is_atom
             else (self.options.var_window, self._window(quantile.value))
         )
-        return Estimate(
+        return TailEstimate(
             var, es, tce, curve, sampler, quantile, *window, self.plan.grain, es_bias, warnings
         )
 

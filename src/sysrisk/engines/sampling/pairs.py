@@ -7,7 +7,7 @@ import numpy as np
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.engine import Budget, estimate_tail
-from sysrisk.engines.sampling.estimator import Estimate
+from sysrisk.engines.sampling.estimator import TailEstimate
 from sysrisk.engines.sampling.planning.planner import NEAR_ENOUGH, Plan, plan_for_quantile
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.estimation.batches import errors_of_mean
@@ -21,7 +21,7 @@ def estimate_both(
     budget: Budget,
     seed: int,
     runner: Runner,
-) -> tuple[Estimate, Estimate]:
+) -> tuple[TailEstimate, TailEstimate]:
     """Estimate two books on shared axes. If their VaRs are near, one plan serves both."""
     plans = [plan_for_quantile(book, q, seed, options) for book in books]
     if 1 / NEAR_ENOUGH < plans[0].guess / plans[1].guess < NEAR_ENOUGH:
@@ -44,10 +44,10 @@ def _following(leader: Plan, own: Plan, book: Book, places: Ints | None) -> Plan
     return replace(own, model=model.aimed_at(level), modes=leader.modes)
 
 
-def var_change_se(first: Estimate, second: Estimate) -> float:
+def var_change_se(first: TailEstimate, second: TailEstimate) -> float:
     """Return the error of the difference of two VaRs, whose tails err alike batch by batch."""
 
-    def by_batch(found: Estimate) -> Floats:
+    def by_batch(found: TailEstimate) -> Floats:
         quantile = found.quantile
         rows = errors_of_mean(quantile.histogram.at_least[:, quantile.nearer_end])
         return np.asarray(rows * quantile.se / (np.linalg.norm(rows) or 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.estimator import Estimate
+from sysrisk.engines.sampling.estimator import TailEstimate
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.sampler import Sampler, Span
 from sysrisk.estimation.allocation import Allocation
@@ -29,7 +29,7 @@ class Slopes:
     correlation: Allocation
 
 
-def es_slopes(book: Book, found: Estimate, runner: Runner) -> Slopes:
+def es_slopes(book: Book, found: TailEstimate, runner: Runner) -> Slopes:
     """Differentiate the ES of a book of fixed losses."""
     sampler, quantile = found.sampler, found.quantile
     model, batches, smooth = sampler.model, sampler.layout.batches, sampler.model.pool is not None

@@ -13,7 +13,7 @@ from sysrisk.engines.sampling.planning.modes import find_modes
 from sysrisk.engines.sampling.planning.pooling import FEWEST_POOLED, Split, sketch, split
 from sysrisk.engines.sampling.planning.shifts import propose
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import Layout
+from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.model import FINEST_PIECES, Aim, Model
 from sysrisk.engines.sampling.scenarios.sampler import Sampler
 from sysrisk.estimation.histogram import Histogram
@@ -45,7 +45,7 @@ class Plan:
     grain: float = 0.0
 
     def sampler(
-        self, options: Importance, layout: Layout, seed: int, stream: int = MAIN_STREAM
+        self, options: Importance, layout: RunLayout, seed: int, stream: int = MAIN_STREAM
     ) -> Sampler:
         """Return the sampler for these options."""
         aim = self.model.aim(two_sided=stream == TWO_SIDED_STREAM) if options.tilt else Aim()
@@ -66,7 +66,7 @@ class _Pilot:
     @classmethod
     def run(cls, model: Model, modes: Modes, read: Reader, smallest: float, key: int) -> "_Pilot":
         draws = min(max(PILOT_DRAWS, PILOT_DRAWS_PER_MODE * len(modes.share)), MOST_PILOT_DRAWS)
-        layout = Layout(1, 1, draws, PILOT_INNER)
+        layout = RunLayout(1, 1, draws, PILOT_INNER)
         plain = Plan(model, modes, 0).sampler(Importance(shift="none"), layout, seed=0)
         sampler = replace(plain, proposal=mixture(modes, SMOOTH_PILOT if model.pool else PILOT))
         points, losses, weights, _ = sampling.scenarios(sampler, key, 0, draws)

@@ -28,7 +28,7 @@ MOST_SCENARIOS, FEW_STEPS = 2**20, 128  # for few banks on several factors, whos
 
 
 @dataclass(frozen=True)
-class Layout:
+class RunLayout:
     """Scenarios as independent replicates × factor draws × inner scenarios.
 
     Replicates are pooled into `batches`, whose spread gives the standard errors. If no bank is
@@ -42,7 +42,7 @@ class Layout:
     integrates: bool = False
 
     @classmethod
-    def of(cls, model: Model, scenarios: int, inner: int | None, modes: float) -> "Layout":
+    def of(cls, model: Model, scenarios: int, inner: int | None, modes: float) -> "RunLayout":
         """Return the smallest layout with at least this many scenarios.
 
         By default there are as many inner scenarios as leave enough factor draws for each mode.

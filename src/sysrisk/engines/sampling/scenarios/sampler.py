@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats, Singles
-from sysrisk.engines.sampling.scenarios.layout import Layout, work_per_draw
+from sysrisk.engines.sampling.scenarios.layout import RunLayout, work_per_draw
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
 from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.mixtures import Proposal
@@ -80,7 +80,7 @@ class Sampler:
     model: Model
     proposal: Proposal
     aim: Aim
-    layout: Layout
+    layout: RunLayout
     sobol: NDArray[np.uint32]
     conditioned: bool
     seed: int
