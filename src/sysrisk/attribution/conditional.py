@@ -18,8 +18,9 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.quantiles import sorted_quantile
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.arguments.validation import LEVEL, instance, integer, number
-from sysrisk.model.system import System, base_model
+from sysrisk.model.analyses import check_model
+from sysrisk.model.arguments.validation import LEVEL, integer, number
+from sysrisk.model.system import System
 
 FEWEST_BEYOND = 10  # effective scenarios past a quantile, for its error to mean anything
 
@@ -66,7 +67,7 @@ def probability_of_failures(
     >>> round(probability_of_failures(System([5, 1], 0.1, loading=0), 2).value, 3)
     0.01
     """
-    instance("system", system, System)
+    check_model("probability_of_failures", system)
     k, system = integer("k", k, 0, len(system)), system.by_obligor()
     if k > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
@@ -158,7 +159,7 @@ def covar(
     >>> covar(System([5, 1], [0.01, 0.2], loading=0)).covar.tolist()
     [6.0, 1.0]
     """
-    base_model(system, "covar", "tail_expectation, whose contributions are the MES")
+    check_model("covar", system)
     rows, system = system, system.by_obligor()
     owner = slice(None) if rows.obligors is None else rows.obligors.index
     q, seed = number("q", q, LEVEL), checked_seed(seed)

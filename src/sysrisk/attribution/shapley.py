@@ -20,10 +20,11 @@ from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.analyses import check_model, plain_system
 from sysrisk.model.arguments.validation import LEVEL, choice, integer, number
 from sysrisk.model.parts.basel import GORDY_XI, granularity_adjustments, stressed_pd
 from sysrisk.model.parts.grouping import Grouping, group_sums
-from sysrisk.model.system import System, base_model
+from sysrisk.model.system import System
 
 ShapleyMeasure = Literal["var", "es"]
 MEASURES: tuple[ShapleyMeasure, ...] = get_args(ShapleyMeasure)
@@ -92,7 +93,7 @@ def shapley(
     >>> print(f"{values.values[:5].sum() / values.total:.2%}")
     34.34%
     """
-    base_model(system, "shapley", "tail_risk with method='importance', or shapley_of around it")
+    check_model("shapley", system)
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     index = MEASURES.index(choice("measure", measure, MEASURES))
     choice("method", method, METHODS)
@@ -231,7 +232,7 @@ def compare_procedures(
         raise InputError("Gordy and Lütkebohmert's adjustment is of the VaR; pass measure='var'.")
     groups, players = options.get("groups"), None
     if groups is not None:
-        options["groups"] = players = _players(base_model(system, "shapley"), groups)
+        options["groups"] = players = _players(plain_system("shapley", system), groups)
     values, risk = shapley(system, q, **options), tail_risk(system, q, **execution_in(options))
     book, shares = system.by_obligor(), system.row_shares()
     third, notes = _by_pykhtin(book, q, values.measure) if is_pykhtins else _by_gordy(book, q)

@@ -19,9 +19,10 @@ from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.analyses import plain_system, takes
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import System, base_model
+from sysrisk.model.system import System
 
 
 @overload
@@ -147,7 +148,7 @@ def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
     if isinstance(options, Analytic):
         return approximate_tail(system.by_obligor(), q, run.runner).by_row(system.row_shares())
     if isinstance(options, Exact):
-        base = base_model(system, "The exact engine").by_obligor()
+        base = plain_system("The exact engine", system).by_obligor()
         scheme = Scheme.choose(base, q, options, run.seed)
         return exact_tail(base, q, scheme, run.runner).by_row(system.row_shares())
     sampler, book = run.sampler_options("tail_risk"), Book.of(system)
@@ -161,7 +162,7 @@ def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
     """Return the engine that the run names, or that "auto" picks."""
     if run.method is not None:
         return run.method
-    is_base = isinstance(system, System) and not system.extension
+    is_base = takes("The exact engine", system)
     return Exact() if is_base and is_cheap(cast(System, system).by_obligor(), q) else Importance()
 
 

@@ -13,7 +13,8 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import ApproximationWarning, InputError
-from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, instance, number, per_bank
+from sysrisk.model.analyses import plain_system
+from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, number, per_bank
 from sysrisk.model.parts import basel
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import Portfolio
@@ -152,7 +153,7 @@ FIGURES = {
 
 
 def concentration(
-    system: System,
+    system: Portfolio,
     q: float = 0.999,
     *,
     maturity: ByBank = 1.0,
@@ -189,9 +190,7 @@ def concentration(
     >>> round(found.irb / 200, 4), round(1 / found.herfindahl["name"])
     (0.0739, 200)
     """
-    instance("system", system, Portfolio)
-    if not isinstance(system, System):
-        raise InputError(f"concentration cannot handle {system.extension}; Basel's is one year.")
+    system = plain_system("concentration", system)
     q, book = number("q", q, LEVEL), system.by_obligor()
     constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
     years = per_bank("maturity", maturity, system.names, MATURITY)

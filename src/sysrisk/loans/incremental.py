@@ -17,6 +17,7 @@ from sysrisk.engines.sampling.scenarios.book import Book, on_shared_axes
 from sysrisk.engines.tail import chosen_engine, run_engine, tail_result
 from sysrisk.errors import InputError, listing, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.model.analyses import plain_system
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.deals import Deals
 from sysrisk.model.portfolio import Portfolio
@@ -172,10 +173,8 @@ def incremental(
         raise InputError("Give new exposures or some to remove; or else the system after.")
     if after is not None:
         instance("after", after, Portfolio)
-    elif not isinstance(system, System):
-        raise InputError(f"Under {system.extension}, give the whole system as after.")
     else:
-        before = changed = system
+        before = changed = system = plain_system("incremental", system)
         if new is not None:
             deals = _checked_deals(new, system)
             before, changed = deals.applied_to(system)

@@ -13,6 +13,7 @@ from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.loans.capital import EconomicCapital
+from sysrisk.model.analyses import plain_system
 from sysrisk.model.deals import Deals
 from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.system import System
@@ -103,9 +104,7 @@ def price_deals(
         raise InputError("q and the options cannot apply to a run that has been made.")
     else:
         run = system
-    book, risk, wanted = run.system, run.risk, Deals.of(deals)
-    if not isinstance(book, System):
-        raise InputError(f"Deals cannot be priced under {book.extension}; use incremental(after=).")
+    book, risk, wanted = plain_system("price_deals", run.system), run.risk, Deals.of(deals)
     added, obligor, _ = wanted.placed_in(book)
     sign, expected = np.sign(wanted.ead), added.expected_losses
     es = Allocation.exact(np.zeros(len(added)))

@@ -18,7 +18,6 @@ from sysrisk.model.arguments.validation import (
     FRACTION,
     bank_count,
     bank_names,
-    instance,
     per_bank,
 )
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
@@ -297,17 +296,3 @@ def defaults_of(system: Portfolio) -> System:
     found._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
     found._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1), "recovery": None})
     return found.assuming("only defaults count, at their full and undiscounted cost")
-
-
-def whole_banks(system: Portfolio, who: str) -> None:
-    """Refuse rows that are only parts of an obligor, for a tool that works on a bank's capital."""
-    if system.obligors:
-        raise InputError(f"{who} needs one row for each bank; pass system.by_obligor().")
-
-
-def base_model(system: Portfolio, who: str, instead: str = "method='importance'") -> System:
-    """Return a system of the base model; refuse another, and name what can handle it."""
-    instance("system", system, Portfolio)
-    if system.extension or not isinstance(system, System):
-        raise InputError(f"{who} cannot handle {system.extension}. Use {instead}.")
-    return system

@@ -17,16 +17,16 @@ from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, InputError, warn
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import (
     LEVEL,
     POSITIVE,
     choice,
-    instance,
     number,
     per_bank,
     reject,
 )
-from sysrisk.model.system import System, base_model, whole_banks
+from sysrisk.model.system import System
 from sysrisk.policy.damping import Damping
 
 CapitalRule = Literal["equal-pd", "equal-shapley", "minimum"]
@@ -155,10 +155,9 @@ def calibrate_capital(
     >>> print(f"{calibrate_capital(system, target=10).aggregate_ratio:.3%}")
     4.503%
     """
-    instance("system", system, System)
-    whole_banks(system, "calibrate_capital")
+    check_model("calibrate_capital", system)
     if choice("rule", rule, RULES) != "equal-pd":
-        base_model(system, f"The rule {rule!r}", "rule='equal-pd'")
+        check_model("A capital rule by Shapley values", system)
     sigma, assumed = per_bank("volatility", volatility, system.names, POSITIVE), system.assumptions
     if psi is None:
         psi = (1 + sigma * ndtri(system.pd)) / (1 - PRESENT_RATIO)

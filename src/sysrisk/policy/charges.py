@@ -12,6 +12,7 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     LEVEL,
@@ -108,7 +109,7 @@ def time_varying_level(system: System | RatedSystem) -> float:
     >>> round(time_varying_level(System([3, 1], [0.001, 0.005])), 6)
     0.998
     """
-    instance("system", system, System, RatedSystem)
+    check_model("time_varying_level", system)
     return number("q(t), one less the mean PD,", 1 - float(shares(system.ead) @ system.pd), LEVEL)
 
 
@@ -144,7 +145,7 @@ def stabilisation_fees(
     >>> stabilisation_fees(System([100, 100], 0.0002), 6, [50, 0]).round(6).tolist()
     [2.0, 4.0]
     """
-    instance("system", system, System)
+    check_model("stabilisation_fees", system)
     total = number("total", total, AMOUNT)
     insured = per_bank("insured_deposits", insured_deposits, system.names, AMOUNT)
     reject(insured > system.ead, "insured_deposits", insured, system.names, "That exceeds its ead.")

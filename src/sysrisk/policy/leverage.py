@@ -8,16 +8,16 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import (
     POSITIVE,
     SIGNED_AMOUNT,
     choice,
-    instance,
     per_bank,
     reject,
     within,
 )
-from sysrisk.model.system import System, whole_banks
+from sysrisk.model.system import System
 
 MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
 #: Where the distance to default before a surcharge can come from, and what to say of each.
@@ -60,8 +60,7 @@ class Leverage:
         pd_table: ByBank | None,
         distance_from: DistanceFrom,
     ) -> "Leverage":
-        instance("system", system, System)
-        whole_banks(system, "An intervention")
+        check_model("An intervention", system)
         names, assumed = system.names, []
         held = per_bank("capital", capital, names, SIGNED_AMOUNT)
         point = per_bank(

@@ -13,12 +13,12 @@ from sysrisk.engines.replay import Replay
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.sampling.slopes import es_slopes
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import listing
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.arguments.validation import LEVEL, instance, number
+from sysrisk.model.analyses import plain_system
+from sysrisk.model.arguments.validation import LEVEL, number
 from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
-from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 from sysrisk.sensitivity.marginal import TailFactors, tail_pds
 
@@ -112,7 +112,9 @@ class Sensitivities(Tabular):
         return self.risk.es_contributions, shown
 
 
-def sensitivities(system: System, q: float = 0.999, **options: Unpack[RunOptions]) -> Sensitivities:
+def sensitivities(
+    system: Portfolio, q: float = 0.999, **options: Unpack[RunOptions]
+) -> Sensitivities:
     """Differentiate the ES in each bank's PD, LGD and loading, and in the factors' correlations.
 
     Each derivative holds all other inputs fixed, also a loading that came from the PD.
@@ -136,9 +138,7 @@ def sensitivities(system: System, q: float = 0.999, **options: Unpack[RunOptions
     >>> found.pd.round(-1).tolist(), found.lgd.round().tolist()
     ([100000.0, 10000.0], [20.0, 1.0])
     """
-    instance("system", system, Portfolio)
-    if not isinstance(system, System) or system.recovery:
-        raise InputError(f"sensitivities cannot handle {system.extension}. Use stress.")
+    system = plain_system("sensitivities", system)
     q, run = number("q", q, LEVEL), Run.checked(**options)
     if (system.loading > STEEPEST_LOADING).any():
         capped = system.replace(loading=np.minimum(system.loading, STEEPEST_LOADING))

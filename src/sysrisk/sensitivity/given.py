@@ -7,13 +7,14 @@ from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, listing
+from sysrisk.model.analyses import plain_system
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.conditions import AfterFailure, with_known_factors
-from sysrisk.model.system import System, base_model
+from sysrisk.model.portfolio import Portfolio
 
 
 def conditional_risk(
-    system: System,
+    system: Portfolio,
     q: float = 0.999,
     *,
     factors: Mapping[str, float] | Mapping[int, float] | float | None = None,
@@ -50,7 +51,7 @@ def conditional_risk(
     >>> round(conditional_risk(system, failed="C").expected_loss, 1)
     13.9
     """
-    system = base_model(system, "conditional_risk", "stress, with the PDs of the scenario")
+    system = plain_system("conditional_risk", system)
     if factors is None and failed is None:
         raise InputError("Nothing is given; pass factors, or the bank that has failed.")
     if factors is not None:

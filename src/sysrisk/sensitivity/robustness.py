@@ -15,7 +15,8 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.streams import stream_keys
-from sysrisk.model.arguments.validation import FRACTION, LEVEL, instance, integer, number
+from sysrisk.model.analyses import check_model
+from sysrisk.model.arguments.validation import FRACTION, LEVEL, integer, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of, with_inputs
 
@@ -221,7 +222,7 @@ def robustness(
     >>> found.es_band.round().tolist(), found.first.tolist()
     ([9.0, 11.0, 13.0], [1.0, 0.0])
     """
-    instance("system", system, Portfolio)
+    check_model("robustness", system)
     q, band = number("q", q, LEVEL), number("band", band, LEVEL)
     together, draws = number("together", together, FRACTION), integer("draws", draws, 2, 100_000)
     stated = pd, pd_factor, lgd, lgd_factor, loading, loading_factor, correlation

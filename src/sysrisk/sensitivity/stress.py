@@ -10,6 +10,7 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.calibration.ratings import downgraded_pd, pd_upper_bound
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
@@ -52,7 +53,7 @@ class Stress:
 
     def apply(self, system: Portfolio) -> Portfolio:
         """Return the stressed system."""
-        instance("system", system, System, RatedSystem)
+        check_model("stress", system)
         notches = integer("notches", self.notches, -100, 100)
         if isinstance(system, System):
             old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.lgd}

@@ -9,8 +9,7 @@ from sysrisk.io.tables.table import for_other_files
 from sysrisk.loans.capital import MEASURES, economic_capital
 from sysrisk.loans.incremental import incremental
 from sysrisk.loans.pricing import price_deals
-from sysrisk.model.arguments.validation import instance
-from sysrisk.model.system import System
+from sysrisk.model.analyses import plain_system
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,8 +47,7 @@ def run(options: Namespace) -> None:
     )
     if options.deals:
         common.refuse_idle(options, ["add", "remove"], "with --deals")
-        instance("A system to price deals in", system, System)
-        assert isinstance(system, System)
+        system = plain_system("price_deals", system)
         deals = read_deals(options.deals, system, options=file_options)
         output.emit([price_deals(system, deals, options.q, **engine)], options)
     elif is_what_if:

@@ -3,9 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import common, inputs, models, output
-from sysrisk.errors import InputError
 from sysrisk.loans.concentration import concentration
-from sysrisk.model.system import System
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,8 +40,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system = models.portfolio_from(options)
-    if not isinstance(system, System):
-        raise InputError(f"concentration cannot handle {system.extension}; leave that out.")
     own = {key: getattr(options, key) for key in ("financial", "gamma", "xi")}
     found = concentration(
         system, options.q, maturity=options.irb_maturity, **own, **models.engine(options)

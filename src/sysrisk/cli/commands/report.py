@@ -11,10 +11,9 @@ from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.engines.run import EngineName
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SysriskWarning
+from sysrisk.model.analyses import takes
 from sysrisk.model.arguments.validation import LEVEL
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.rated import RatedSystem
-from sysrisk.model.system import System
 from sysrisk.sensitivity.comparison import Comparison
 from sysrisk.sensitivity.derivatives import sensitivities
 from sysrisk.sensitivity.levels import across_levels
@@ -73,7 +72,7 @@ def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabula
     """Return the sections on how firm the figure is, and on what is behind it."""
     found: list[Tabular] = []
     where = common.execution(options)
-    if options.draws == 0 or not isinstance(system, System | RatedSystem):
+    if options.draws == 0 or not takes("robustness", system):
         common.refuse_idle(options, ["range", "together"], "without draws of the inputs")
     else:
         stated = ranges(options)
@@ -82,7 +81,7 @@ def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabula
     # From ten times the tail's probability to a tenth of it.
     span = max(1 - 10 * (1 - q), q / 2), min(1 - (1 - q) / 10, LEVEL.high)
     found.append(across_levels(system, span, **where))
-    if isinstance(system, System) and not system.recovery:
+    if takes("sensitivities", system):
         found.append(sensitivities(system, q, **where))
     if len(system) <= MOST_PROFILED:
         found.append(crisis_profile(system, q, **where))

@@ -10,7 +10,6 @@ from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import base_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -54,9 +53,8 @@ def _at_levels(system: Portfolio, options: Namespace) -> Sequence[TailRisk]:
 
     common.refuse_idle(options, ["granular"], "with --given and --failed")
     given = common.numbers(options.given, "--given") or None
-    base = base_model(system, "--given and --failed", "sysrisk stress")
     return [
-        conditional_risk(base, q, factors=given, failed=options.failed, **engine) for q in levels
+        conditional_risk(system, q, factors=given, failed=options.failed, **engine) for q in levels
     ]
 
 

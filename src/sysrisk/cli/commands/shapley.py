@@ -5,7 +5,7 @@ from functools import partial
 
 from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
 from sysrisk.cli.options import common, inputs, output
-from sysrisk.model.system import base_model
+from sysrisk.model.analyses import plain_system
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,7 +43,9 @@ def run(options: Namespace) -> None:
     if not options.compare:
         common.refuse_idle(options, ["granularity"], "without --compare")
     saved = inputs.saved_system(options) if inputs.is_saved_system(options.file) else None
-    system = base_model(saved or inputs.system_from(inputs.banks_from(options), options), "shapley")
+    system = plain_system(
+        "shapley", saved or inputs.system_from(inputs.banks_from(options), options)
+    )
     solve = (
         partial(compare_procedures, granularity=options.granularity) if options.compare else shapley
     )

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from sysrisk.cli.options import common, inputs, models
+from sysrisk.cli.options import common, inputs
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.deals import read_pd_curves
@@ -28,10 +28,12 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         system = inputs.system_from(banks, options).replace(dof=options.dof)
         if options.pd_curves:
             curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
-    own = {key: getattr(options, key) for key in models.HORIZON if key != "pd_curves"}
+    timing = {
+        key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
+    }
     maturity, rating = banks.values.get("maturity"), banks.values.get("curve")
     return MultiYearSystem(
-        system, options.years, maturity=maturity, pd_curve=curves, rating=rating, **own
+        system, options.years, maturity=maturity, pd_curve=curves, rating=rating, **timing
     )
 
 

@@ -10,10 +10,11 @@ from sysrisk.engines.solved import Solved
 from sysrisk.errors import ApproximationWarning, InputError, SysriskWarning, listing
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
+from sysrisk.model.analyses import plain_system
 from sysrisk.model.parts.copula import joint_probability
 from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import System, base_model
+from sysrisk.model.system import System
 
 FEWEST_NAMES = 25  # effective ones; with fewer, the loss is too lumpy for an expansion
 LARGEST_ADJUSTMENT = 0.5  # of the limit; beyond it, the terms left out matter too
@@ -54,15 +55,9 @@ def approximate_tail(portfolio: Portfolio, q: float, runner: Runner) -> Solved:
 
 def _checked(system: Portfolio) -> tuple[System, Floats | float]:
     """Return a system that the approximation fits, and the variance of each bank's LGD."""
-    who = "The analytic engine"
-    if not isinstance(system, System) or system.recovery is None:
-        return base_model(system, who), 0.0
-    if system.recovery.systematic:
-        raise InputError(
-            f"{who} cannot handle a random LGD unless it is independent (systematic=0). Use "
-            "method='importance'."
-        )
-    return base_model(system.with_mean_lgd(), who), system.recovery.variance
+    if isinstance(system, System) and system.recovery and not system.recovery.systematic:
+        return plain_system("The analytic engine", system.with_mean_lgd()), system.recovery.variance
+    return plain_system("The analytic engine", system), 0.0
 
 
 def _condition(

@@ -11,6 +11,7 @@ from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Execution
 from sysrisk.errors import InputError
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import Axis
 from sysrisk.model.arguments.validation import (
     FRACTION,
@@ -21,8 +22,9 @@ from sysrisk.model.arguments.validation import (
     number,
 )
 from sysrisk.model.parts.symbol import NO_PD, Symbol
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.sheets import AMOUNTS, OUT_OF_RANGE, BalanceSheets, OutOfRange
-from sysrisk.model.system import System, base_model, whole_banks
+from sysrisk.model.system import System
 from sysrisk.network.crises.sample import CrisisModel
 from sysrisk.network.crises.shocks import Shocks
 from sysrisk.network.links import matrices
@@ -83,9 +85,8 @@ class Setting:
         instance("symbol", symbol, Symbol)
         sheets, obligor_pd = implied_pds(given, symbol, out_of_range)
         places, count = np.flatnonzero(np.isin(given.kept, sheets.kept)), len(sheets)
-        if isinstance(correlation, System):
-            base_model(correlation, "SYMBOL", "a system with the Gauss copula and a fixed LGD")
-            whole_banks(correlation, "SYMBOL")
+        if isinstance(correlation, Portfolio):
+            check_model("SYMBOL", correlation)
             named = correlation.names != bank_names(None, len(correlation))
             labels = Axis(correlation.names) if named else None
             rows, factors = (

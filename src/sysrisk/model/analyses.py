@@ -1,0 +1,90 @@
+"""Which analysis takes which model. Refusals and the table in docs/models.md come from here."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import cast
+
+from sysrisk.errors import InputError
+from sysrisk.model.arguments.validation import instance
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
+
+
+class Extension(StrEnum):
+    """What takes a system beyond the base model, in the words of `Portfolio.extension`."""
+
+    MIGRATION = "rating migration"
+    YEARS = "a horizon of several years"
+    FAILURE = "a failure that is given"
+    RANDOM_LGD = "a random LGD"
+    STUDENT = "Student's t copula"
+    OBLIGORS = "rows that share an obligor"
+
+
+_STAIRCASES = (Extension.MIGRATION, Extension.YEARS)
+_OTHER_LOSSES = (*_STAIRCASES, Extension.RANDOM_LGD)
+_OTHER_MODELS = (*_OTHER_LOSSES, Extension.STUDENT, Extension.FAILURE)
+_WHOLE_BANKS = {Extension.OBLIGORS: "It needs one row for each bank; pass system.by_obligor()."}
+_ONE_PD = dict.fromkeys(_STAIRCASES, "It needs a System, with a one-year PD for each bank.")
+_SAMPLE = dict.fromkeys(_OTHER_MODELS, "Use method='importance'.")
+
+#: For each analysis, the models that it refuses, each with the reason or the remedy.
+ANALYSES: dict[str, Mapping[Extension, str]] = {
+    "tail_risk": {},
+    "The exact engine": _SAMPLE,
+    "The analytic engine": _SAMPLE
+    | {Extension.RANDOM_LGD: "Make that independent (systematic=0), or use method='importance'."},
+    "economic_capital": {},
+    "marginal_risk": {},
+    "crisis_profile": {},
+    "deposit_fund": {},
+    "sensitivities": dict.fromkeys(_OTHER_LOSSES, "Use stress."),
+    "conditional_risk": dict.fromkeys(_OTHER_MODELS, "Use stress, with the PDs of the scenario."),
+    "shapley": dict.fromkeys(
+        _OTHER_MODELS, "Use tail_risk with method='importance', or shapley_of around it."
+    ),
+    "covar": dict.fromkeys(_OTHER_MODELS, "Use tail_expectation, whose contributions are the MES."),
+    "probability_of_failures": _ONE_PD,
+    "price_deals": dict.fromkeys(_STAIRCASES, "Use incremental(after=)."),
+    "incremental": dict.fromkeys(_STAIRCASES, "Give the whole system as after."),
+    "concentration": dict.fromkeys(_STAIRCASES, "Basel's formula is of one year's defaults."),
+    "stress": {Extension.YEARS: "Stress the one-year system, and extend that."},
+    "robustness": {Extension.YEARS: "Use the one-year system."},
+    "time_varying_level": {Extension.YEARS: "Use the one-year system."},
+    "stabilisation_fees": _ONE_PD,
+    "An intervention": _ONE_PD | _WHOLE_BANKS,
+    "calibrate_capital": _ONE_PD | _WHOLE_BANKS,
+    "A capital rule by Shapley values": dict.fromkeys(_OTHER_MODELS, "Use rule='equal-pd'."),
+    "SYMBOL": dict.fromkeys(_OTHER_MODELS, "Use a system with the Gauss copula and a fixed LGD.")
+    | _WHOLE_BANKS,
+}
+
+
+def extensions_of(system: Portfolio) -> list[Extension]:
+    """Return all that takes a system beyond the base model."""
+    present = {
+        system.extension,
+        system.dof and Extension.STUDENT,
+        system.obligors and Extension.OBLIGORS,
+    }
+    return [extension for extension in Extension if extension in present]
+
+
+def takes(analysis: str, system: Portfolio) -> bool:
+    """Tell whether an analysis runs on a system."""
+    return ANALYSES[analysis].keys().isdisjoint(extensions_of(system))
+
+
+def check_model(analysis: str, system: Portfolio) -> None:
+    """Refuse a system that an analysis does not take, and say what to do instead."""
+    instance("system", system, Portfolio)
+    for extension in extensions_of(system):
+        if remedy := ANALYSES[analysis].get(extension):
+            raise InputError(f"{analysis} cannot handle {extension}. {remedy}")
+
+
+def plain_system(analysis: str, system: Portfolio) -> System:
+    """Check the same, for an analysis whose row leaves no other class than `System`."""
+    assert ANALYSES[analysis].keys() >= set(_STAIRCASES)
+    check_model(analysis, system)
+    return cast(System, system)
