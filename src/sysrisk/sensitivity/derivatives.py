@@ -19,6 +19,7 @@ from sysrisk.model.analyses import plain_system
 from sysrisk.model.arguments.validation import LEVEL, number
 from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 from sysrisk.sensitivity.marginal import TailFactors, tail_pds
 
