@@ -209,6 +209,17 @@ def test_help_has_whole_phrases_and_an_example_that_runs(command, capsys, tmp_pa
     assert main(arguments) == 0 or (command == "report" and not find_spec("matplotlib"))
 
 
+def test_help_shows_the_everyday_flags_first(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["risk", "--help"])
+    usage, _, _, everyday, *groups = capsys.readouterr().out.split("\n\n")
+    assert usage == "usage: sysrisk risk FILE [options]"
+    flags = re.findall(r"^  (-[\w-]+)", everyday, re.MULTILINE)
+    assert {"-q", "--correlation", "--column", "--group-by", "-o"} <= set(flags)
+    assert len(flags) <= 14
+    assert any(group.startswith("other models:") for group in groups)
+
+
 @pytest.mark.parametrize("form", ["csv", "json", "table"])
 def test_a_pipe_gets_utf_8_whatever_the_code_page(form, write, monkeypatch):
     pipe = io.TextIOWrapper(io.BytesIO(), "cp1252")

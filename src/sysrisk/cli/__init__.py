@@ -3,7 +3,7 @@
 import argparse
 import gc
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from types import ModuleType
@@ -47,8 +47,21 @@ EXAMPLES = {
 }
 
 
+_OPTIONS = argparse.Action([], "options", nargs="?")
+
+
 class _Help(argparse.HelpFormatter):
-    """Wraps text as usual, but for the example, which stays one line to copy."""
+    """Keeps the usage to what is required, and the example to one line to copy."""
+
+    def add_usage(
+        self,
+        usage: str | None,
+        actions: Iterable[argparse.Action],
+        groups: object,
+        prefix: str | None = None,
+    ) -> None:
+        needed = [action for action in actions if action.required or not action.option_strings]
+        super().add_usage(usage, [*needed, _OPTIONS], [], prefix)
 
     def _fill_text(self, text: str, width: int, indent: str) -> str:
         return text if text.startswith("example:") else super()._fill_text(text, width, indent)

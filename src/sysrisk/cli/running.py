@@ -23,7 +23,7 @@ def run(options: Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SysriskWarning)
-            options.doubts, options.shown = [], set()
+            options.input_warnings, options.shown = [], set()
             warnings.showwarning = partial(_show_warning, options)
             output.check(options)
             with cluster(vars(options).get("scheduler")) as options.executor:
@@ -40,5 +40,5 @@ def run(options: Namespace) -> int:
 def _show_warning(options: Namespace, message: Warning | str, *_: object, **__: object) -> None:
     """Print a warning, and keep one about the input for the results to carry."""
     if isinstance(message, AssumptionWarning):
-        options.doubts.append(str(message))
+        options.input_warnings.append(str(message))
     output.show_warnings([str(message)], options)

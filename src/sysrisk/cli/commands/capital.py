@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(
         parser, "a row per loan or bank: name, ead, pd, and optionally obligor and revenue"
     )
+    common.add_level(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add("--measure", choices=MEASURES, default="es", help="the risk that capital covers (es)")
     inputs.add_group_by(parser)
     add = parser.add_argument_group("what if").add_argument
@@ -30,10 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="find what taking out this row or obligor changes; may be repeated",
     )
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

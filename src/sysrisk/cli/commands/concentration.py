@@ -8,8 +8,7 @@ from sysrisk.loans.concentration import concentration
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_argument
-    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    common.add_level(parser)
     inputs.add_group_by(parser, "give the Herfindahl index by this column")
     add = parser.add_argument_group("Basel's formula, and its adjustment").add_argument
     add(
@@ -32,10 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=0.25,
         help="the precision of the factor in Gordy's adjustment (0.25)",
     )
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         help="what to compute (sensitivities); may be repeated",
     )
-    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    common.add_level(parser)
     add(
         "--levels",
         metavar=("LOW", "HIGH"),
@@ -30,10 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[0.99, 0.9999],
         help="the range of q for --show levels (0.99 0.9999)",
     )
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

@@ -82,10 +82,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=32_768,
         help="how many paths to draw (32768)",
     )
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

@@ -24,13 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--to", dest="until", metavar="DATE", help="the last date or period")
     add("--every", choices=PERIODS, help="keep the last date of each such period")
     add("--fill-gaps", metavar="N", type=int, default=0, help="interpolate PDs over up to N dates")
-    add(
-        "--minimum-ratio",
-        metavar="SHARE",
-        type=float,
-        default=0.08,
-        help="the minimum capital as a share of RWA (0.08)",
-    )
+    common.add_minimum_ratio(parser)
     add("-q", type=float, default=0.999, help="the fixed confidence level (0.999)")
     add(
         "--by",

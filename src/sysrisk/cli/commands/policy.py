@@ -29,13 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("-q", type=float, help="the confidence level (0.999; with --target 0.998)")
-    add(
-        "--minimum-ratio",
-        metavar="SHARE",
-        type=float,
-        default=0.08,
-        help="the minimum capital as a share of RWA (0.08)",
-    )
+    common.add_minimum_ratio(parser)
     add(
         "--buckets",
         metavar="K",

@@ -33,10 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_group_by(parser, "add a section with sums by this column, or by A,B together")
     add("--engines", action="store_true", help="add a section that compares the engines")
     add_ranges(parser, f"{DRAWS}, and {FEW_DRAWS} beyond {MANY_BANKS:,} banks; 0 for none")
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser, default="html")
+    models.add_run(parser, default_format="html")
 
 
 def run(options: Namespace) -> None:

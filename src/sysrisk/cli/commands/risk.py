@@ -24,15 +24,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="allocate the mean loss from LOSS upwards; may be repeated",
     )
     add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
-    add = parser.add_argument
     inputs.add_group_by(parser)
+    add = parser.add_argument_group("what is taken as given").add_argument
     add("--granular", action="store_true", help="take each bank for infinitely many small ones")
     inputs.add_pairs(add, "--given", "FACTOR=VALUE", "fix a factor, in standard deviations")
     add("--failed", metavar="NAME", help="take it as given that this bank has failed")
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

@@ -57,8 +57,8 @@ def ranges(options: Namespace) -> Stated:
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
+    common.add_level(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add(
         "--band",
         metavar="SHARE",
@@ -67,10 +67,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the share of draws in a band (0.9)",
     )
     add_ranges(parser, "200")
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

@@ -10,8 +10,8 @@ from sysrisk.model.analyses import plain_system
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
+    common.add_level(parser)
     add = parser.add_argument
-    add("-q", type=float, default=0.999, help="the confidence level (0.999)")
     add("--measure", choices=MEASURES, default="es", help="the risk measure to split (es)")
     add(
         "--method",

@@ -21,11 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         f"The keys are {', '.join(key.name for key in fields(Stress))}. "
         "Without it, each of the other models is compared with the base model",
     )
-    parser.add_argument("-q", type=float, default=0.999, help="the confidence level (0.999)")
-    models.add_engine(parser)
-    models.add_models(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    common.add_level(parser)
+    models.add_run(parser)
 
 
 def run(options: Namespace) -> None:

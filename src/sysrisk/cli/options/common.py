@@ -35,11 +35,11 @@ def named_pairs(text: str) -> tuple[str, list[tuple[str, str]]]:
 
 def once_each(pairs: list[tuple[str, str]], flag: str) -> dict[str, str]:
     """Return the pairs of a repeated option, none of which may overrule another."""
-    found = dict(pairs)
+    by_key = dict(pairs)
     for key, value in pairs:
-        if found[key] != value:
-            raise InputError(f"{flag} gives {key} as both {value!r} and {found[key]!r}; keep one.")
-    return found
+        if by_key[key] != value:
+            raise InputError(f"{flag} gives {key} as both {value!r} and {by_key[key]!r}; keep one.")
+    return by_key
 
 
 def numbers(pairs: list[tuple[str, str]], flag: str) -> dict[str, float]:
@@ -54,7 +54,7 @@ def numbers(pairs: list[tuple[str, str]], flag: str) -> dict[str, float]:
 
 def repeated(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
     """Return the values of a repeated option by key."""
-    return {key: [value for own, value in pairs if own == key] for key, _ in pairs}
+    return {key: [value for other, value in pairs if other == key] for key, _ in pairs}
 
 
 def count(text: str) -> int:
@@ -80,6 +80,17 @@ def record_from(
         return kind(**values)
     except TypeError:
         raise InputError(f"{flag} lacks a value; its keys are {', '.join(known)}.") from None
+
+
+def add_level(parser: ArgumentParser) -> None:
+    """Add one confidence level."""
+    parser.add_argument("-q", type=float, default=0.999, help="the confidence level (0.999)")
+
+
+def add_minimum_ratio(parser: ArgumentParser) -> None:
+    """Add the minimum capital, for files that have only RWA."""
+    meaning = "the minimum capital as a share of RWA (0.08)"
+    parser.add_argument("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help=meaning)
 
 
 def add_execution(parser: ArgumentParser) -> None:

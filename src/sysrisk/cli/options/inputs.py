@@ -46,10 +46,11 @@ def add_file(
 ) -> None:
     """Add the input file, how to read it, and which of its banks to take."""
     parser.add_argument("file", metavar="FILE", nargs="*" if panel else None, help=what)
-    add = parser.add_argument_group("input").add_argument
+    add = parser.add_argument
     if correlation:
         add("--correlation", metavar="FILE", help=correlation)
     add_pairs(add, "--column", "FIELD=HEADER", "read a field from the column with this header")
+    add = parser.add_argument_group("how to read the file").add_argument
     add_pairs(add, "--unit", "FIELD=UNIT", "a field's unit, such as pd=%% or capital='EUR bn'")
     add_pairs(add, "--item", "FIELD=ITEM", "in a long table of items, the item of a field")
     if not panel:
@@ -109,8 +110,8 @@ def add_file(
 def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = False) -> None:
     """Add a file of banks, and what may stand in for its columns."""
     add_file(parser, what, panel=panel)
-    add = parser.add_argument_group("PDs, LGDs and loadings").add_argument
-    add("--lgd", type=float, help="one loss given default for all banks")
+    parser.add_argument("--lgd", type=float, help="one loss given default for all banks")
+    add = parser.add_argument_group("PDs and loadings").add_argument
     add("--loading", type=float, help="one factor loading for all banks")
     add(
         "--pd-from",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from sysrisk._types import Floats
-from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options import common, inputs, output
 from sysrisk.engines.options import Importance
 from sysrisk.engines.run import METHODS, Method, RunOptions
 from sysrisk.errors import DataWarning, InputError, warn
@@ -22,9 +22,17 @@ HORIZON = ("pd_curves", "amortising", "discount_rate", "periods_per_year")
 MODELS = ("dof", "random_lgd", "transitions", "values", "years")
 
 
+def add_run(parser: ArgumentParser, default_format: str = "table") -> None:
+    """Add the groups of a command that runs any model: engine, models, execution and output."""
+    add_engine(parser)
+    add_models(parser)
+    common.add_execution(parser)
+    output.add_arguments(parser, default_format)
+
+
 def add_engine(parser: ArgumentParser) -> None:
     """Add the method and the length of the run."""
-    add = parser.add_argument
+    add = parser.add_argument_group("the engine, and how long it runs").add_argument
     add(
         "--method",
         choices=METHODS,

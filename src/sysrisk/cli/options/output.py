@@ -29,12 +29,12 @@ INPUT_FILES += ("failures", "deals", "add", "pd_curves", "known")
 TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
-UNRECORDED += ("threads", "scheduler", "executor", "default_of", "doubts", "shown")
+UNRECORDED += ("threads", "scheduler", "executor", "default_of", "input_warnings", "shown")
 
 
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
     """Add the format and the destination."""
-    add = parser.add_argument_group("output").add_argument
+    add = parser.add_argument
     add("--format", choices=FORMATS, help=f"the output's format (by its suffix, else {default})")
     add("-o", "--output", metavar="FILE", help="the file to write (standard output)")
     add("--top", metavar="N", type=int, help="show the N largest rows (on a terminal: 20)")
@@ -102,8 +102,7 @@ def _tables(results: Sequence[Tabular], options: Namespace) -> str:
 def emit(results: Sequence[Tabular], options: Namespace) -> None:
     """Write results where the arguments say."""
     form = chosen_format(options)
-    doubts = tuple(options.doubts)
-    results = [x.with_warnings(*doubts) for x in results]
+    results = [x.with_warnings(*options.input_warnings) for x in results]
     content: str | bytes
     if form == "table":
         content = _tables(results, options)
