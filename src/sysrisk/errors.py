@@ -42,11 +42,11 @@ def listing(items: Sequence[str], separator: str = ", ") -> str:
     return separator.join([*items[:LISTED], *more])
 
 
-def warn(doubts: Iterable[SysriskWarning]) -> None:
+def warn(issued: Iterable[SysriskWarning]) -> None:
     """Issue each warning from the first line outside the package."""
     package = os.path.dirname(__file__) + os.sep  # noqa: PTH120
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=level)
+    for warning in issued:
+        warnings.warn(warning, stacklevel=level)

@@ -107,11 +107,11 @@ class Replay:
         if book is None:
             raise InputError(f"The system's loss is certain, so {who} has no tail to look at.")
         options = replace(options, unbiased=True) if whole else options
-        found = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
-        warn(found.doubts)
+        estimate = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
+        warn(estimate.doubts)
         engine = run.method or Importance()
-        risk = tail_result(system, q, engine, run.seed, solved_by(found, book, system))
-        return cls(risk, book, found, run.runner)
+        risk = tail_result(system, q, engine, run.seed, solved_by(estimate, book, system))
+        return cls(risk, book, estimate, run.runner)
 
     @property
     def sampler(self) -> Sampler:

@@ -99,7 +99,7 @@ def tail_risk(
         progress=progress,
     )
     runs = [run_engine(system, level, run) for level in levels]
-    warn(doubt for _, doubts in runs for doubt in doubts)
+    warn(warning for _, warnings in runs for warning in warnings)
     results = tuple(risk for risk, _ in runs)
     return results if several else results[0]
 
@@ -133,12 +133,12 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     system = system.assuming("each bank stands for infinitely many small ones")
     if book is None:
         return run_engine(system, q, run)[0]
-    found = estimate_tail(
+    estimate = estimate_tail(
         replace(book, is_granular=True), q, sampler, run.budget, run.seed, run.runner
     )
-    warn(found.doubts)
+    warn(estimate.doubts)
     engine = run.method or sampler
-    return tail_result(system, q, engine, run.seed, solved_by(found, book, system))
+    return tail_result(system, q, engine, run.seed, solved_by(estimate, book, system))
 
 
 def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
@@ -167,14 +167,14 @@ def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
 
 
 def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequence[SysriskWarning]]:
-    """Return the result for checked arguments, and the doubts for the caller to warn of."""
+    """Return the result for checked arguments, and the warnings for the caller to issue."""
     options = chosen_engine(system, q, run)
-    found = _solve(system, q, options, run)
-    return tail_result(system, q, options, run.seed, found), found.doubts
+    solved = _solve(system, q, options, run)
+    return tail_result(system, q, options, run.seed, solved), solved.doubts
 
 
 def tail_result(
-    system: Portfolio, q: float, options: Options, seed: int, found: Solved
+    system: Portfolio, q: float, options: Options, seed: int, solved: Solved
 ) -> TailRisk:
     """Put what an engine found beside what is known of the system."""
     return TailRisk(
@@ -188,15 +188,15 @@ def tail_result(
         given=system.inputs(),
         segments=system.groupings(),
         assumptions=system.assumptions,
-        warnings=tuple(map(str, found.doubts)),
-        var_allocation=found.var,
-        es_allocation=found.es,
-        tce_allocation=found.tce,
-        tail_curve=found.tail_curve,
-        scenarios=found.scenarios,
-        var_window=found.var_window,
-        discretisation_error=found.discretisation_error,
-        var_parts=found.var_parts,
-        es_parts=found.es_parts,
-        asrf=found.asrf,
+        warnings=tuple(map(str, solved.doubts)),
+        var_allocation=solved.var,
+        es_allocation=solved.es,
+        tce_allocation=solved.tce,
+        tail_curve=solved.tail_curve,
+        scenarios=solved.scenarios,
+        var_window=solved.var_window,
+        discretisation_error=solved.discretisation_error,
+        var_parts=solved.var_parts,
+        es_parts=solved.es_parts,
+        asrf=solved.asrf,
     )

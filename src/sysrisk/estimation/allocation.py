@@ -138,8 +138,8 @@ def apportion(total: float, batches: Floats) -> Allocation:
     if not sums.mean() > 0:
         return Allocation(total, 0.0, np.zeros(batches.shape[1]), np.zeros(batches.shape))
     share, errors = batches.mean(axis=0, dtype=float) / sums.mean(), batches.astype(float)
-    for row, own in zip(errors, sums, strict=True):  # row by row, as there may be a million banks
-        row -= own * share
+    for row, batch_total in zip(errors, sums, strict=True):  # row by row, to save memory
+        row -= batch_total * share
     errors *= total / sums.mean() / np.sqrt(len(sums) * (len(sums) - 1))
     return Allocation(total, 0.0, total * share, errors)
 
@@ -165,8 +165,8 @@ def reconcile(totals: Floats, batches: Floats) -> Allocation:
         slopes, freedom = gaps @ batches / spread, count - 3
     else:
         slopes, freedom = np.where(exact, 0, means) / means[~exact].sum(), count - 1
-    for row, own in zip(batches, gaps, strict=True):
-        row -= own * slopes
+    for row, batch_gap in zip(batches, gaps, strict=True):
+        row -= batch_gap * slopes
     batches /= np.sqrt(count * freedom)
     return Allocation.of(np.maximum(means - gap * slopes, 0), batches)  # noise makes no gain
 

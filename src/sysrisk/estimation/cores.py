@@ -37,5 +37,5 @@ def _cgroups() -> Iterator[Path]:
         for line in (ROOT / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                yield from (mount / controllers / group for group in (own, *own.parents))
+                leaf = Path(path.lstrip("/"))
+                yield from (mount / controllers / group for group in (leaf, *leaf.parents))

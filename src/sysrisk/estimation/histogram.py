@@ -57,11 +57,11 @@ class Histogram:
     def excess(self, level: float) -> Floats:
         """Return each batch's E[max(L - level, 0)], likewise."""
         first = int(np.searchsorted(self.lowest, level, "right"))
-        found = self.moment_at_least[:, first] - level * self.at_least[:, first]
+        excess = self.moment_at_least[:, first] - level * self.at_least[:, first]
         if first and (over := self.highest[first - 1] - level) > 0:
             width = self.highest[first - 1] - self.lowest[first - 1]
-            found += self.mass[:, first - 1] * over**2 / (2 * width)
-        return np.asarray(found)
+            excess += self.mass[:, first - 1] * over**2 / (2 * width)
+        return np.asarray(excess)
 
     def near(self, level: float, reach: float) -> slice:
         """Return the bins that have a loss within `reach` of `level`."""

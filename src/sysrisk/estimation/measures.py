@@ -66,7 +66,7 @@ class Cell:
     mass: float
     lump: float  # the most probability that one loss in it can have
     reach: float
-    is_own: bool
+    holds_var: bool
     split: Allocation
     is_distinct: bool  # its contributions would be other figures than those of the quantile
 
@@ -86,29 +86,25 @@ def _cells(quantile: Quantile, scores: Scores, var: Allocation, lumpy: bool) -> 
         masses = -np.diff(histogram.tail[first : end + 1])
         low, high = histogram.lowest[first], histogram.highest[end - 1]
         loss = histogram.moment[:, first:end].mean(axis=0).sum() / masses.sum()
-        own = bool(first <= quantile.own.start < end)
+        holds_var = bool(first <= quantile.bins.start < end)
         sums = scores.beyond[index] - scores.beyond[index + 1]
-        split = var if own and not scores.window else apportion(loss, sums)
+        split = var if holds_var and not scores.window else apportion(loss, sums)
         apart = max(high - quantile.value, quantile.value - low) > scores.window
-        facts = (
-            histogram.tail[end],
-            masses.sum(),
-            masses.max() * lumpy,
-            quantile.reach_of(first, end),
-        )
-        cells.append(Cell(*facts, own, split, bool(apart and not own)))
+        lump, reach = masses.max() if lumpy else 0.0, quantile.reach_of(first, end)
+        above, is_distinct = histogram.tail[end], bool(apart and not holds_var)
+        cells.append(Cell(above, masses.sum(), lump, reach, holds_var, split, is_distinct))
     return cells
 
 
 def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocation:
     """Return the ES. A batch with too much tail gives outcomes back, like those `at_edge`."""
     histogram, tail, var = quantile.histogram, quantile.tail, quantile.value
-    upper = min(int(np.searchsorted(scores.bounds, quantile.own.stop)), len(scores.bounds) - 1)
+    upper = min(int(np.searchsorted(scores.bounds, quantile.bins.stop)), len(scores.bounds) - 1)
     batches = scores.beyond[upper].astype(float)
     probability = histogram.at_least[:, scores.bounds[upper]]
     totals = histogram.excess(var) - scores.giants.surplus(batches, var)
-    if upper and scores.bounds[upper - 1] == quantile.own.start:  # part of the cell is in the tail
-        mass = histogram.at_least[:, quantile.own.start] - probability
+    if upper and scores.bounds[upper - 1] == quantile.bins.start:  # part of the cell is in the tail
+        mass = histogram.at_least[:, quantile.bins.start] - probability
         part = (tail - probability.mean()) / mass.mean()
         batches += part * (scores.beyond[upper - 1] - scores.beyond[upper])
         probability = probability + part * mass
@@ -125,7 +121,7 @@ def _padded(jump: Floats, se: Floats) -> Floats:
 
 
 def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Allocation:
-    """Add to the VaR's contributions the doubt about which loss the VaR is."""
+    """Add to the VaR's contributions the uncertainty of which loss the VaR is."""
     rivals = [cell for cell in cells if cell.is_distinct]
     moves = [var.contributions * (quantile.se / quantile.value if quantile.value else 0)]
     for cell in rivals:
@@ -161,7 +157,7 @@ def _tail_mean(
 
     tce, overshoot = es, 0.0
     if quantile.is_atom:
-        at_least = quantile.histogram.at_least[:, quantile.own.start]
+        at_least = quantile.histogram.at_least[:, quantile.bins.start]
         at_least = at_least if quantile.value else np.ones(len(at_least))  # no loss is below 0
         overshoot = max(float(at_least.mean()) - tail, 0)
         mean = diluted(overshoot, var.contributions)
@@ -170,16 +166,16 @@ def _tail_mean(
         tce = Allocation.of(mean, errors / (tail + overshoot))
 
     moves, reaches, far = [], [], REACHES[-1] * quantile.tail_se
-    for cell in (cell for cell in cells if not (cell.is_own and quantile.is_atom)):
+    for cell in (cell for cell in cells if not (cell.holds_var and quantile.is_atom)):
         # The overshoot that is left where the tail's end lies as far into the cell as it can.
-        if cell.is_own:
+        if cell.holds_var:
             ends = 0.0, cell.lump
         elif cell.above >= tail:
             ends = max(cell.lump - far, 0), cell.lump
         else:
             ends = 0.0, min(cell.lump, far)
-        own = [diluted(end, cell.split.contributions) - tce.contributions for end in ends]
-        jump = np.where(np.abs(own[0]) > np.abs(own[1]), *own)
+        changes = [diluted(end, cell.split.contributions) - tce.contributions for end in ends]
+        jump = np.where(np.abs(changes[0]) > np.abs(changes[1]), *changes)
         moves.append(jump)
         reaches.append(cell.reach)
     if not (moves and lumpy):

@@ -73,11 +73,11 @@ class Counts:
         """
 
         def before(bins: Ints | int) -> Ints:
-            own, others = (
+            in_sample, in_excluded = (
                 self._so_far[np.searchsorted(self.keys, each * self.width + bins)]
                 for each in (sample, excluded)
             )
-            return np.asarray(own - others)
+            return np.asarray(in_sample - in_excluded)
 
         rank = rank + before(0)
         bins = np.zeros_like(rank)
@@ -91,7 +91,7 @@ class Counts:
 class OrderStatistics:
     """Ranks whose bins the first pass has found. The second `keeps` the losses in those."""
 
-    own_key: Ints  # of each rank's bin in its sample
+    sample_key: Ints  # of each rank's bin in its sample
     excluded_key: Ints  # and in the part that is excluded; negative for none
     rank_in_bin: Ints
 
@@ -103,7 +103,7 @@ class OrderStatistics:
 
     @cached_property
     def _keys(self) -> Ints:
-        return np.union1d(self.own_key, self.excluded_key[self.excluded_key >= 0])
+        return np.union1d(self.sample_key, self.excluded_key[self.excluded_key >= 0])
 
     @property
     def lowest(self) -> float:
@@ -122,7 +122,8 @@ class OrderStatistics:
         place, loss = map(np.concatenate, zip(*kept, strict=True))
         # Each kept bin is now a sample, with a bin for every distinct loss.
         values, index = np.unique(loss, return_inverse=True)
-        own, others = (np.searchsorted(self._keys, x) for x in (self.own_key, self.excluded_key))
-        others = np.where(self.excluded_key < 0, NO_SAMPLE, others)
+        sample = np.searchsorted(self._keys, self.sample_key)
+        excluded = np.searchsorted(self._keys, self.excluded_key)
+        excluded = np.where(self.excluded_key < 0, NO_SAMPLE, excluded)
         table = Counts.of(place, index, max(len(values), 1))
-        return values[table.locate(self.rank_in_bin, own, others)[0]]
+        return values[table.locate(self.rank_in_bin, sample, excluded)[0]]

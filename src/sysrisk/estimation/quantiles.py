@@ -1,4 +1,4 @@
-"""Quantiles of a weighted sample, and the doubt about where they lie; see docs/errors.md.
+"""Quantiles of a weighted sample, and the uncertainty of where they lie; see docs/errors.md.
 
 A sample misjudges the probability beyond a loss by some standard errors. So the true quantile is
 the sample's own at a tail probability that many errors away (Woodruff, 1952), and whatever is read
@@ -63,7 +63,7 @@ class Quantile:
 
     Attributes
     ----------
-    own, reach : range
+    bins, reach : range
         The bins that are this loss, and all that could be.
     tail_se : float
         The error of the probability from the bin `nearer_end` up.
@@ -76,7 +76,7 @@ class Quantile:
     tail: float
     value: float
     se: float
-    own: range
+    bins: range
     reach: range
     tail_se: float
     is_atom: bool
@@ -107,13 +107,13 @@ class Quantile:
         return cls(histogram, tail, value, se, range(first, end), reach, tail_se, is_atom, nearer)
 
     def bounds(self, most: int) -> Ints:
-        """Cut the bins within reach into cells, of which `own` is one. Return up to `most` bounds.
+        """Cut the bins within reach into cells, of which `bins` is one. Return up to `most` bounds.
 
         A heavy loss must not hide a light one beside it, so cuts go next to the heaviest first.
         """
-        fixed = {self.reach.start, self.own.start, self.own.stop, self.reach.stop}
+        fixed = {self.reach.start, self.bins.start, self.bins.stop, self.reach.stop}
         mass = -np.diff(self.histogram.tail)
-        free = [x for x in self.reach[1:] if x not in fixed and x not in self.own]
+        free = [x for x in self.reach[1:] if x not in fixed and x not in self.bins]
         free.sort(key=lambda bound: -max(mass[bound - 1], mass[bound]))
         return np.array(sorted(fixed.union(free[: max(most - len(fixed), 0)])), dtype=np.intp)
 

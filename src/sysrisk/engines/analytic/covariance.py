@@ -78,10 +78,10 @@ def series_sums(banks: Conditional, terms: int, runner: Runner) -> Floats:
 
 def _powers(directions: Floats, by_sector: Floats, first: int) -> Floats:
     """Return some sectors × 2 × terms: the sums over all, by powers of their correlation."""
-    own = directions[first : first + SECTORS_PER_BLOCK]
-    correlation = directions @ np.pad(own, ((0, SECTORS_PER_BLOCK - len(own)), (0, 0))).T
+    block = directions[first : first + SECTORS_PER_BLOCK]
+    correlation = directions @ np.pad(block, ((0, SECTORS_PER_BLOCK - len(block)), (0, 0))).T
     sums = variance.sums_by_power(correlation, by_sector, TRUNCATION)
-    return np.ascontiguousarray(sums.transpose(2, 1, 0)[: len(own)])
+    return np.ascontiguousarray(sums.transpose(2, 1, 0)[: len(block)])
 
 
 def direct_sums(banks: Conditional, runner: Runner) -> Floats:

@@ -37,9 +37,9 @@ def approximate_tail(portfolio: Portfolio, q: float, runner: Runner) -> Solved:
 
     # Each variance is quadratic in the exposures, so these terms by bank are half its Euler terms.
     systematic = loss * covariance_sums(banks, runner)  # (D.8), (D.10)
-    own = banks.residual**2
-    both = joint_probability(banks.threshold, banks.threshold, own)
-    given_itself = ndtr(banks.threshold * np.sqrt((1 - own) / (1 + own)))
+    idiosyncratic = banks.residual**2
+    both = joint_probability(banks.threshold, banks.threshold, idiosyncratic)
+    given_itself = ndtr(banks.threshold * np.sqrt((1 - idiosyncratic) / (1 + idiosyncratic)))
     granular = loss**2 * np.array([banks.pd - both, banks.slope * (1 - 2 * given_itself)])
     granular += system.ead**2 * lgd_variance * np.array([banks.pd, banks.slope])  # Pykhtin (2004)
 
@@ -49,8 +49,8 @@ def approximate_tail(portfolio: Portfolio, q: float, runner: Runner) -> Solved:
     es_limit = loss * joint_probability(threshold, factor, effective) / (1 - q)  # (C.14)
     es_parts = Parts(es_limit, es_multi, es_granular)
     es = Allocation.exact(es_parts.total)
-    var, doubts = Allocation.exact(var_parts.total), _doubts(system, var_parts, es_parts)
-    return Solved(var, es, es, doubts, var_parts=var_parts, es_parts=es_parts, asrf=asrf)
+    var, warnings = Allocation.exact(var_parts.total), _warnings(system, var_parts, es_parts)
+    return Solved(var, es, es, warnings, var_parts=var_parts, es_parts=es_parts, asrf=asrf)
 
 
 def _checked(system: Portfolio) -> tuple[System, Floats | float]:
@@ -101,7 +101,7 @@ def _adjustments(terms: Floats, banks: Conditional, factor: float, q: float) -> 
     return [var_terms - var * share, per_variance * (2 * terms[0] - variance * share)]
 
 
-def _doubts(system: System, var: Parts, es: Parts) -> list[SysriskWarning]:
+def _warnings(system: System, var: Parts, es: Parts) -> list[SysriskWarning]:
     loss = system.default_loss * ((system.pd > 0) & (system.pd < 1))
     names = loss.sum() ** 2 / (loss @ loss)
     adjustment = max(abs(parts.total.sum() / parts.limit.sum() - 1) for parts in (var, es))

@@ -30,14 +30,9 @@ def exact_tail(system: System, q: float, scheme: Scheme, runner: Runner) -> Solv
     var, es, tce = tail.allocate(index)
     if rivals := tail.rivals():
         others, reaches = [tail.allocate(rival) for rival in rivals], np.array([*rivals.values()])
-        var, tce = (
-            own.with_errors(
-                error_rows(
-                    np.array([x[k].contributions for x in others]) - own.contributions, reaches
-                )
-            )
-            for k, own in ((0, var), (2, tce))
-        )
+        rival_vars, rival_tces = (np.array([x[k].contributions for x in others]) for k in (0, 2))
+        var = var.with_errors(error_rows(rival_vars - var.contributions, reaches))
+        tce = tce.with_errors(error_rows(rival_tces - tce.contributions, reaches))
 
     def by_bank(allocation: Allocation) -> Allocation:
         contributions = certain + lattice.groups.by_bank(allocation.contributions, len(system))
@@ -52,9 +47,9 @@ def exact_tail(system: System, q: float, scheme: Scheme, runner: Runner) -> Solv
         f"Rounding losses to a grid may move the ES by {lattice.rounding:.4g}. "
         "Pass Exact(grid=...) a finer grid, or use method='importance'."
     )
-    doubts = [ApproximationWarning(message)] * (lattice.rounding > LOOSE_BOUND * es.total)
+    warnings = [ApproximationWarning(message)] if lattice.rounding > LOOSE_BOUND * es.total else []
     es, tce = by_bank(es), by_bank(tce)
-    return Solved(var, es, tce, doubts, curve, discretisation_error=lattice.rounding)
+    return Solved(var, es, tce, warnings, curve, discretisation_error=lattice.rounding)
 
 
 @dataclass(frozen=True)
@@ -112,16 +107,13 @@ class _Tail:
         histogram = self.histogram
         if len(histogram.mass) == 1:
             return {}
-        quantile, mass, found = (
-            Quantile.of(histogram, self.probability),
-            histogram.mass.mean(axis=0),
-            {},
-        )
+        quantile, mass = Quantile.of(histogram, self.probability), histogram.mass.mean(axis=0)
+        reaches = {}
         for first, end in pairwise(quantile.bounds(MOST_RIVALS + 2).tolist()):
             rival = first + int(mass[first:end].argmax())
-            if rival not in quantile.own and rival < len(mass) - 1 and mass[rival] > 0:
-                found[rival] = quantile.reach_of(first, end)
-        return found
+            if rival not in quantile.bins and rival < len(mass) - 1 and mass[rival] > 0:
+                reaches[rival] = quantile.reach_of(first, end)
+        return reaches
 
     def curve(self) -> TailCurve:
         histogram = self.histogram

@@ -65,8 +65,8 @@ class Scheme:
         draw = partial(factor_points, proposal, -(-options.points // BATCHES))
         points, weights = map(np.array, zip(*map(draw, stream_keys(seed, 1, BATCHES)), strict=True))
         # The sampler has its own axes: turn its points to the groups'.
-        own = groups.directions[groups.member_of] * groups.loading[groups.member_of, None]
-        turn = np.linalg.lstsq(own, theirs, rcond=None)[0]
+        loadings = groups.directions[groups.member_of] * groups.loading[groups.member_of, None]
+        turn = np.linalg.lstsq(loadings, theirs, rcond=None)[0]
         return cls(lattice, Quadrature(points @ turn.T, weights), guess)
 
     def distribution(self, size: int, runner: Runner) -> Floats:

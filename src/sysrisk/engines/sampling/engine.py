@@ -72,12 +72,14 @@ class Budget:
         )
 
 
-def solved_by(found: TailEstimate, book: Book, system: Portfolio) -> Solved:
+def solved_by(estimate: TailEstimate, book: Book, system: Portfolio) -> Solved:
     """Return what the sampler found, for the rows of the system and with its certain loss."""
     certain = system.certain_loss
-    var, es, tce = (x.by_row(book.rows).shifted(certain) for x in (found.var, found.es, found.tce))
-    curve, scenarios = found.curve.shifted(certain.sum()), found.sampler.layout.scenarios
-    return Solved(var, es, tce, found.doubts, curve, scenarios, found.var_window)
+    var, es, tce = (
+        x.by_row(book.rows).shifted(certain) for x in (estimate.var, estimate.es, estimate.tce)
+    )
+    curve, scenarios = estimate.curve.shifted(certain.sum()), estimate.sampler.layout.scenarios
+    return Solved(var, es, tce, estimate.doubts, curve, scenarios, estimate.var_window)
 
 
 def estimate_tail(
@@ -93,15 +95,15 @@ def estimate_tail(
     plan = plan or plan_for_quantile(book, q, seed, options)
     while True:
         layout = budget.layout(plan, options.inner)
-        found = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()
+        estimate = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()
         if budget.tolerance is None and budget.contribution_tolerance is None:
-            return found
+            return estimate
         owner = np.arange(len(book.system)).repeat(book.steps)
-        es = found.es.grouped(owner).shifted(book.system.certain_loss)
-        es_bias = group_sums(found.es_bias, owner)
+        es = estimate.es.grouped(owner).shifted(book.system.certain_loss)
+        es_bias = group_sums(estimate.es_bias, owner)
         excess = budget.excess(es, es.total_se, es.se)
         if excess <= 1:
-            return found
+            return estimate
         # The bias is measured with noise of its own, so it is judged once the rest is small.
         if (
             excess < 2 * (bias := budget.excess(es, es_bias.sum(), es_bias))
@@ -114,7 +116,7 @@ def estimate_tail(
             missed = (
                 f"{layout.scenarios:,} scenarios, the most allowed, do not reach the tolerance."
             )
-            return replace(found, doubts=[*found.doubts, SamplingWarning(missed)])
+            return replace(estimate, doubts=[*estimate.doubts, SamplingWarning(missed)])
         # Sobol points often beat the square-root law, so grow by at most 64 before looking again.
         growth = 2 ** int(np.clip(np.ceil(np.log2(1.2 * excess**2)), 1, 6))
         budget = replace(budget, scenarios=min(layout.scenarios * growth, MOST_SCENARIOS))

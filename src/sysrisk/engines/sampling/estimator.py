@@ -60,11 +60,11 @@ class Estimator:
         """Find the VaR, and score the banks around it."""
         sampler, tail = self.plan.sampler(self.options, self.layout, self.seed), self.tail
         guess = self.plan.guess
-        found = search(sampler, guess, lambda own: own.quantile_bin(tail), self.runner, self._focus)
-        quantile, pooled = Quantile.of(found.histogram, tail), sampler.model.pool is not None
+        tally = search(sampler, guess, lambda x: x.quantile_bin(tail), self.runner, self._focus)
+        quantile, pooled = Quantile.of(tally.histogram, tail), sampler.model.pool is not None
         quantile = replace(quantile, is_atom=quantile.is_atom and not pooled)
-        scores, bias = self._scored_already(found, quantile) or self._score(sampler, quantile)
-        found = replace(found, scores=np.empty(0))
+        scores, bias = self._scored_already(tally, quantile) or self._score(sampler, quantile)
+        tally = replace(tally, scores=np.empty(0))
         if self.options.two_sided:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             at_var = self._score(other, quantile)[0].at_var
@@ -75,14 +75,14 @@ class Estimator:
             expected = self.book.expected_scores
             es, tce = Allocation.exact(expected / tail), Allocation.exact(expected)
         if pooled:
-            missed = Bias.of(found, quantile.value, tail, self.plan.grain, bias)
+            missed = Bias.of(tally, quantile.value, tail, self.plan.grain, bias)
             var, es, tce = (
                 missed.of_quantile(var, es),
                 missed.of_shortfall(es),
                 missed.of_mean(tce, var.contributions),
             )
 
-        warnings = doubts(sampler, self.plan.modes, found.effective_draws)
+        warnings = doubts(sampler, self.plan.modes, tally.effective_draws)
         by_bank = es.contributions.reshape(-1, self.book.steps).sum(axis=1)
         unseen = np.count_nonzero(by_bank[self.book.place] == 0)
         if unseen and not self.options.conditioned:
@@ -92,7 +92,7 @@ class Estimator:
             )
             warnings.append(SamplingWarning(message))
         weighted = self.options.tilt or self.options.shift != "none"
-        curve = tail_curve(found.histogram, tail, weighted=weighted)
+        curve = tail_curve(tally.histogram, tail, weighted=weighted)
         curve = missed.of_curve(curve) if pooled else curve
         es_bias = missed.shortfall(es) if pooled else np.zeros(len(es.contributions))
         window = (
@@ -120,9 +120,9 @@ class Estimator:
         edges = tuple(focus.centre + spacing * step for step in range(-side, side + 1))
         return replace(focus, edges=edges, giant=edges[-1] if model.is_fixed else np.inf)
 
-    def _scored_already(self, found: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
+    def _scored_already(self, tally: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
         """Return the scores of that pass, if it was near enough to span the VaR's window."""
-        focus, var, window = found.focus, quantile.value, self._window(quantile.value)
+        focus, var, window = tally.focus, quantile.value, self._window(quantile.value)
         side = len(focus.edges) // 2
         if not side:
             return None
@@ -132,35 +132,34 @@ class Estimator:
         ends = [
             np.interp([var - window, var + window], focus.edges, x) for x in np.eye(2 * side + 1)
         ]
-        at_var = np.tensordot(-np.diff(ends)[:, 0].astype(found.scores.dtype), found.scores, 1)
-        bound = np.searchsorted(found.histogram.lowest, [focus.centre])
+        at_var = np.tensordot(-np.diff(ends)[:, 0].astype(tally.scores.dtype), tally.scores, 1)
+        bound = np.searchsorted(tally.histogram.lowest, [focus.centre])
         giants = self.book.giants(self.plan.model, focus.giant)
-        return Scores(bound, found.scores[[side]], at_var, window, giants), found.bias
+        return Scores(bound, tally.scores[[side]], at_var, window, giants), tally.bias
 
     def _bounds(self, quantile: Quantile, window: float) -> Ints:
         """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
         model = self.plan.model
         if model.pool and (quantile.se <= window or model.score_count > MANY_BANKS):
-            return np.array([quantile.own.stop])
+            return np.array([quantile.bins.stop])
         histogram, reach = quantile.histogram, quantile.reach
         ends = histogram.lowest[reach.start], histogram.highest[reach.stop - 1]
         farthest = max(abs(end - quantile.value) for end in ends)
         is_near = farthest <= Importance().var_window * quantile.value
-        return quantile.bounds((EDGES if is_near else 2 * EDGES) - 2 * bool(window))
+        return quantile.bounds((EDGES if is_near else 2 * EDGES) - (2 if window else 0))
 
     def _score(self, sampler: Sampler, quantile: Quantile) -> tuple[Scores, Floats]:
         book, var, histogram = self.book, quantile.value, quantile.histogram
         window = 0 if quantile.is_atom else self._window(var)
         bounds, tie = self._bounds(quantile, window), TIE * (abs(var) or book.smallest * book.money)
         edges = [
-            histogram.edge(bound, tie, hug_upper=bound <= quantile.own.start) for bound in bounds
+            histogram.edge(bound, tie, hug_upper=bound <= quantile.bins.start) for bound in bounds
         ]
-        edges += [var - window, var + window] * bool(window)
+        if window:
+            edges += [var - window, var + window]
         giant = max(edges) if sampler.model.is_fixed else np.inf
         tally = sampler.run(Focus(var, 0, tuple(edges), giant), self.runner, "Contributions")
-        own = len(bounds) if window else int(np.searchsorted(bounds, quantile.own.start))
-        at_var, giants = (
-            tally.scores[own] - tally.scores[own + 1],
-            book.giants(sampler.model, giant),
-        )
+        var_edge = len(bounds) if window else int(np.searchsorted(bounds, quantile.bins.start))
+        at_var = tally.scores[var_edge] - tally.scores[var_edge + 1]
+        giants = book.giants(sampler.model, giant)
         return Scores(bounds, tally.scores[: len(bounds)], at_var, window, giants), tally.bias

@@ -28,27 +28,27 @@ def estimate_both(
         is_pooled = all(plan.model.pool for plan in plans)
         drawn = np.union1d(*(plan.model.drawn.place for plan in plans)) if is_pooled else None
         plans = [
-            _following(plans[1], own, book, drawn) for own, book in zip(plans, books, strict=True)
+            _following(plans[1], plan, book, drawn) for plan, book in zip(plans, books, strict=True)
         ]
     first = estimate_tail(books[0], q, options, budget, seed, runner, plans[0])
     alike = Budget(first.sampler.layout.scenarios)
     return first, estimate_tail(books[1], q, options, alike, seed, runner, plans[1])
 
 
-def _following(leader: Plan, own: Plan, book: Book, places: Ints | None) -> Plan:
+def _following(leader: Plan, follower: Plan, book: Book, places: Ints | None) -> Plan:
     """Return a book's plan with the leader's modes and aim, and the banks at these places drawn."""
     is_drawn = np.ones(len(book), bool) if places is None else np.isin(book.place, places)
     pooled = None if is_drawn.all() else np.flatnonzero(~is_drawn)
     model = book.model(np.flatnonzero(is_drawn), pooled)
     level = leader.model.loss_scale * leader.model.money / book.money
-    return replace(own, model=model.aimed_at(level), modes=leader.modes)
+    return replace(follower, model=model.aimed_at(level), modes=leader.modes)
 
 
 def var_change_se(first: TailEstimate, second: TailEstimate) -> float:
     """Return the error of the difference of two VaRs, whose tails err alike batch by batch."""
 
-    def by_batch(found: TailEstimate) -> Floats:
-        quantile = found.quantile
+    def by_batch(estimate: TailEstimate) -> Floats:
+        quantile = estimate.quantile
         rows = errors_of_mean(quantile.histogram.at_least[:, quantile.nearer_end])
         return np.asarray(rows * quantile.se / (np.linalg.norm(rows) or 1))
 

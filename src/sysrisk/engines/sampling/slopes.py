@@ -29,9 +29,9 @@ class Slopes:
     correlation: Allocation
 
 
-def es_slopes(book: Book, found: TailEstimate, runner: Runner) -> Slopes:
+def es_slopes(book: Book, estimate: TailEstimate, runner: Runner) -> Slopes:
     """Differentiate the ES of a book of fixed losses."""
-    sampler, quantile = found.sampler, found.quantile
+    sampler, quantile = estimate.sampler, estimate.quantile
     model, batches, smooth = sampler.model, sampler.layout.batches, sampler.model.pool is not None
     step = SMOOTH_STEP * quantile.tail if smooth else REACHES[0] * quantile.tail_se
     moved = [quantile.histogram.loss_at(quantile.tail + sign * step) for sign in (1, -1)]
@@ -47,13 +47,13 @@ def es_slopes(book: Book, found: TailEstimate, runner: Runner) -> Slopes:
         for batch, by_bank, moments in results:
             old = sums.get(batch, (0.0, 0.0))
             sums[batch] = old[0] + by_bank[order], old[1] + moments
-    moments = np.sum([own[0] for _, own in sums.values()], axis=0)
+    moments = np.sum([by_level[0] for _, by_level in sums.values()], axis=0)
     chain = _Chain(book, batches / sampler.layout.points, levels, moments)
     each = [chain.derivatives(*sums[batch]) for batch in range(batches)]
     scale = model.money / quantile.tail
     return Slopes(
         *(
-            _with_var_error([scale * own[kind] for own in each], quantile, step, smooth)
+            _with_var_error([scale * slopes[kind] for slopes in each], quantile, step, smooth)
             for kind in range(3)
         )
     )
@@ -65,8 +65,8 @@ def _sums(
     """Return the kernel's sums by bank, and levels × factors × axes: Σ gradient × axis."""
     results = []
     for batch, *span in spans:
-        own = levels if batch < with_moves else levels[:1]
-        by_bank, gradient, axes = sampling.slopes(sampler, own, *span)
+        batch_levels = levels if batch < with_moves else levels[:1]
+        by_bank, gradient, axes = sampling.slopes(sampler, batch_levels, *span)
         results.append((batch, by_bank, np.einsum("lfd,ad->lfa", gradient, axes).astype(float)))
     return results
 
@@ -100,11 +100,11 @@ class _Chain:
         book, sharp = self.book, self.sharpness
         by_threshold, by_loading = by_bank.transpose(2, 1, 0) * self.per_point
         certain = np.maximum(book.worst - self.levels[: len(moments), None], 0)
-        hessian = np.array([self._hessian(own) for own in moments])
+        hessian = np.array([self._hessian(at_level) for at_level in moments])
         # A higher correlation also scales down the weights of a bank that mixes both factors.
         by_factor = book.loading * self.threshold * by_threshold - by_loading
-        for matrix, own in zip(hessian, book.loading * sharp * by_factor, strict=True):
-            matrix += book.mix.gram(np.bincount(book.sector, own).astype(float))
+        for matrix, weights in zip(hessian, book.loading * sharp * by_factor, strict=True):
+            matrix += book.mix.gram(np.bincount(book.sector, weights).astype(float))
             np.fill_diagonal(matrix, 0)
         pd = certain + sharp * by_threshold / self.density
         return pd, sharp**3 * by_loading, hessian.reshape(len(hessian), -1)
@@ -122,9 +122,9 @@ def _with_var_error(
         return Allocation.of_batches(values)
     middle, lower, upper = np.mean([batch for batch in batches if len(batch) > 1], axis=0)
     beyond = quantile.histogram.at_least[:, quantile.nearer_end]
-    found = Allocation.of_batches(
+    average = Allocation.of_batches(
         values - np.outer(beyond - beyond.mean(), (lower - upper) / (2 * step))
     )
     # Where the VaR could jump to one side only, that slope covers half of the jump.
     bend = (lower + upper - 2 * middle) / (2 * REACHES[0])
-    return found if smooth else found.with_errors(bend[None])
+    return average if smooth else average.with_errors(bend[None])

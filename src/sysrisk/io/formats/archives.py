@@ -50,11 +50,11 @@ def files_in(path: Path) -> list[File]:
     """Return the files that a path stands for, with archives unpacked."""
     with _reading(str(path)):
         if path.is_dir():
-            found = [
+            paths = [
                 x for x in sorted(path.rglob("*")) if x.is_file() and _counts(x.relative_to(path))
             ]
-            check_size(path.name, bytes=sum(each.stat().st_size for each in found))
-            files = [File(each.name, partial(_content, each)) for each in found]
+            check_size(path.name, bytes=sum(each.stat().st_size for each in paths))
+            files = [File(each.name, partial(_content, each)) for each in paths]
         else:
             files = [File(path.name, partial(bytes, _content(path)))]
     spent = [0]

@@ -25,14 +25,14 @@ def json_grid(text: str, source: str, notes: list[str]) -> Grid:
     records = [x["data"] if isinstance(x.get("data"), dict) else x for x in records]
     heads = list(dict.fromkeys(chain.from_iterable(records)))
     check_size(source, rows=len(records), columns=len(heads))
-    meta, doubts = envelope.get("meta"), []
+    meta, warnings = envelope.get("meta"), []
     total = meta.get("total") if isinstance(meta, dict) else None
     if isinstance(total, int) and total > len(records):
-        doubts.append(
+        warnings.append(
             f"{source} holds {len(records):,} of the {total:,} records that its query found. "
             "Download it again with a higher limit, or pass a folder with all its pages."
         )
     rows = (
         (number, [as_cell(x.get(head)) for head in heads]) for number, x in enumerate(records, 1)
     )
-    return Grid(chain([(0, heads)], rows), header_rows=1, notes=notes, doubts=doubts)
+    return Grid(chain([(0, heads)], rows), header_rows=1, notes=notes, doubts=warnings)

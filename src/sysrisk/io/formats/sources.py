@@ -105,8 +105,8 @@ def frame_grid(frame: Any) -> Grid:
 
     lengths = {str(head): len(values) for head, values in columns if is_column(values)}
     if len(set(lengths.values())) > 1:
-        found = listing([f"{head} has {length}" for head, length in lengths.items()])
-        raise InputError(f"{source}'s columns differ in length: {found}.")
+        sizes = listing([f"{head} has {length}" for head, length in lengths.items()])
+        raise InputError(f"{source}'s columns differ in length: {sizes}.")
     count = max(lengths.values(), default=1)
     check_size(source, rows=count, columns=len(columns))
     cells = [map(as_cell, x if is_column(x) else [x] * count) for _, x in columns]
@@ -119,8 +119,8 @@ def frame_grid(frame: Any) -> Grid:
 def _in_one_order(columns: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
     """Match a dict's labelled columns to one another; their labels then are a column too."""
     given = {str(head): values for head, values in columns.items()}
-    own = next((head for head in given if field_of(head) == "name"), None)
-    names = None if own is None or isinstance(given[own], Mapping) else given.pop(own)
+    key = next((head for head in given if field_of(head) == "name"), None)
+    names = None if key is None or isinstance(given[key], Mapping) else given.pop(key)
     labels, ready = align(given, names)
     cells = [(head, ready.get(str(head), values)) for head, values in columns.items()]
     return cells if labels is None or names is not None else [("", labels), *cells]

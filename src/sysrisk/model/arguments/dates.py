@@ -43,10 +43,10 @@ def _year(text: str) -> int:
 
 
 def _part_of_year(text: str) -> Span | None:
-    if found := PART_LAST.fullmatch(text):
-        year, *part = found.groups()
-    elif found := PART_FIRST.fullmatch(text):
-        *part, year = found.groups()
+    if match := PART_LAST.fullmatch(text):
+        year, *part = match.groups()
+    elif match := PART_FIRST.fullmatch(text):
+        *part, year = match.groups()
     else:
         return None
     length = 3 if "q" in part else 6
@@ -85,18 +85,18 @@ def span(cell: Any, day_first: bool = False, epoch: date = EPOCH) -> Span | None
 
     A time keeps the date of its own time zone.
     """
-    found: date | Span | None
+    when: date | Span | None
     try:
         if hasattr(cell, "end_time"):  # a period of pandas
             return cell.start_time.date(), cell.end_time.date()
         if isinstance(cell, date):
-            found = cell.date() if isinstance(cell, datetime) else cell
+            when = cell.date() if isinstance(cell, datetime) else cell
         else:
             text = TIME.sub("", str(cell).strip().removesuffix(".0")).lower()
-            found = _written(text, day_first, epoch)
+            when = _written(text, day_first, epoch)
     except (ValueError, OverflowError, AttributeError):
         return None
-    return (found, found) if type(found) is date else found if isinstance(found, tuple) else None
+    return (when, when) if type(when) is date else when if isinstance(when, tuple) else None
 
 
 def parse(cell: object, day_first: bool, epoch: date = EPOCH) -> date | None:
@@ -106,8 +106,8 @@ def parse(cell: object, day_first: bool, epoch: date = EPOCH) -> date | None:
 
 
 def _is_fiscal_year(cell: object) -> bool:
-    found = FISCAL_YEAR.fullmatch(cell) if isinstance(cell, str) else None
-    return found is not None and str(int(found[1]) + 1).endswith(found[2])
+    match = FISCAL_YEAR.fullmatch(cell) if isinstance(cell, str) else None
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
 
 
 def parse_all(
@@ -152,8 +152,8 @@ def checked_dates(field: str, dates: Any) -> Days:
         raise InputError(f"{field} must be a list of dates, such as '2020-12-31'.")
     days, problems = parse_all(dates)
     if problems:
-        found = sorted(text.partition("; pass")[0] for text in problems.values())
-        raise InputError(f"{field} must be dates such as '2020-12-31', but {listing(found, '; ')}.")
+        faults = listing(sorted(text.partition("; pass")[0] for text in problems.values()), "; ")
+        raise InputError(f"{field} must be dates such as '2020-12-31', but {faults}.")
     if len(np.unique(days)) < len(days):
         raise InputError(f"{field} must be a list with no date missing or repeated.")
     return days
@@ -189,8 +189,8 @@ def pick_date(
     within = known[(known >= first) & (known <= last)]
     if len(within) == 1 or last in within:
         return np.datetime64(within[-1])
-    found = "several" if len(within) else "none"
-    raise InputError(f"{field} {value} fits {found} of the dates {shown(known)}.")
+    how_many = "several" if len(within) else "none"
+    raise InputError(f"{field} {value} fits {how_many} of the dates {shown(known)}.")
 
 
 def shown(dates: Days) -> str:

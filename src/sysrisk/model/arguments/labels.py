@@ -62,8 +62,8 @@ def places(field: str, axis: Axis | None, names: Sequence[str], what: str = "ban
         f"has {{}}, which the {what} lack": [label for label in place if label not in known],
         "cannot be matched to {}, which is repeated": list(dict.fromkeys(repeated)),
     }
-    if found := [text.format(listing(list(map(repr, x)))) for text, x in faults.items() if x]:
-        raise InputError(f"{field} {'; and it '.join(found)}. {BY_POSITION}")
+    if complaints := [text.format(listing(list(map(repr, x)))) for text, x in faults.items() if x]:
+        raise InputError(f"{field} {'; and it '.join(complaints)}. {BY_POSITION}")
     return np.array([place[name] for name in names], dtype=np.intp)
 
 
@@ -72,7 +72,7 @@ def _taken(values: Any, order: Ints | None, axis: int) -> Any:
     if axis_of(values, axis) is None:
         return values
     array = np.asarray(values) if order is None else np.take(np.asarray(values), order, axis)
-    return labelled(array, *(None if i == axis else own for i, own in enumerate(values.axes)))
+    return labelled(array, *(None if i == axis else kept for i, kept in enumerate(values.axes)))
 
 
 def aligned(
@@ -106,8 +106,8 @@ def align(
     """
     ready = {field: carrying(values) for field, values in given.items()}
     sides = [(field, axis) for field in ready for axis in (axes or {}).get(field, (0,))]
-    found = {side: axis for side in sides if (axis := axis_of(ready[side[0]], side[1]))}
-    if not found:
+    keyed = {side: axis for side in sides if (axis := axis_of(ready[side[0]], side[1]))}
+    if not keyed:
         return names, ready
     # The index of a Series of names is a second key to the banks, such as their LEI.
     key = axis_of(carrying(names)) if hasattr(names, "iloc") else None
@@ -115,15 +115,15 @@ def align(
     if names is not None:
         several = isinstance(names, Iterable) and not isinstance(names, str)
         names = named = tuple(map(str, names)) if several else (str(names),)
-    elif lead := next((axis for axis in found.values() if axis.kind is not Kind.ROWS), None):
+    elif lead := next((axis for axis in keyed.values() if axis.kind is not Kind.ROWS), None):
         names = named = lead.labels
 
     # An argument for each order of row numbers; None stands for the default index.
     numbered: dict[tuple[str, ...] | None, str] = {}
     for field, values in given.items():
-        if hasattr(values, "iloc") and values.ndim == 1 and (field, 0) not in found:
+        if hasattr(values, "iloc") and values.ndim == 1 and (field, 0) not in keyed:
             numbered.setdefault(None, field)
-    for (field, side), axis in found.items():
+    for (field, side), axis in keyed.items():
         order = None
         if axis != key and _overlap(axis, named):
             order = places(field, axis, named)
@@ -150,8 +150,8 @@ def align_entries(given: Mapping[str, Any]) -> tuple[list[Axis | None], dict[str
     axes: list[Axis | None] = []
     for back in range(max(depth.values()), 0, -1):
         sides = {field: (n - back,) if n >= back else () for field, n in depth.items()}
-        own = [axis_of(ready[field], side) for field in ready for side in sides[field]]
-        axes.append(next((axis for axis in own if axis and axis.kind is not Kind.ROWS), None))
+        candidates = [axis_of(ready[field], side) for field in ready for side in sides[field]]
+        axes.append(next((x for x in candidates if x and x.kind is not Kind.ROWS), None))
         ready = align(given if back == max(depth.values()) == 1 else ready, None, sides)[1]
     return axes, ready
 

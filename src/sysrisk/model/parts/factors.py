@@ -137,7 +137,8 @@ def build_factors(
     labels = labels or tuple(map(str, range(count)))
     if matrix is None:
         matrix = np.eye(count)
-        assumed += [INDEPENDENT] * (count > 1)
+        if count > 1:
+            assumed.append(INDEPENDENT)
     matrix, repaired = without_rounding(matrix)
     assumed += repaired
     return _scaled_factors(labels, matrix, sector.reshape(-1), weights, banks), assumed

@@ -33,11 +33,11 @@ class Grouping(Record):
         """Group the rows by these values; a Series or dict is matched to `names`."""
         if isinstance(values, Grouping) and len(values) == len(names):
             return values
-        found = cls.of_text(bank_names(aligned(field, values, names), len(names), field))
-        if "." not in "".join(found.labels):  # so no code is written both as 1 and as 1.0
-            return found
-        spelt = cls.of_text(same_codes(found.labels))
-        return cls(spelt.labels, spelt.index[found.index])
+        grouping = cls.of_text(bank_names(aligned(field, values, names), len(names), field))
+        if "." not in "".join(grouping.labels):  # so no code is written both as 1 and as 1.0
+            return grouping
+        spelt = cls.of_text(same_codes(grouping.labels))
+        return cls(spelt.labels, spelt.index[grouping.index])
 
     @classmethod
     def of_text(cls, text: Sequence[str]) -> "Grouping":
@@ -50,13 +50,13 @@ class Grouping(Record):
         cls, field: str, values: Iterable[object], names: Sequence[str]
     ) -> "Grouping":
         """Refuse blank labels too, which would make one group of rows that are unrelated."""
-        found = cls.of(field, values, names)
-        blank = [index for index, label in enumerate(found.labels) if label.strip() in BLANKS]
+        grouping = cls.of(field, values, names)
+        blank = [index for index, label in enumerate(grouping.labels) if label.strip() in BLANKS]
         if blank:
-            rows = np.flatnonzero(np.isin(found.index, blank)).tolist()
+            rows = np.flatnonzero(np.isin(grouping.index, blank)).tolist()
             places = listing([f"{names[row]!r} (index {row})" for row in rows])
             raise InputError(f"{field} is blank for {places}. Give each row a label.")
-        return found
+        return grouping
 
     def __len__(self) -> int:
         return len(self.index)
@@ -138,12 +138,12 @@ def chosen_grouping(
     if len(choices) == 1 and isinstance(choices[0], list | tuple) and choices[0]:
         is_named = all(isinstance(each, str) and each in known for each in choices[0])
         choices = list(map(str, choices[0])) if is_named else choices
-    found, called = [], []
+    groupings, called = [], []
     for each in choices:
         if isinstance(each, str) and each in known:
             called.append(each)
         elif isinstance(each, str) and len(names) > 1:
             raise InputError(f"There is no segment {each!r}; choose from {', '.join(known)}.")
         labels = known.get(each, each) if isinstance(each, str) else each
-        found.append(Grouping.of("groups", labels, names))
-    return reduce(Grouping.crossed, found), tuple(called)
+        groupings.append(Grouping.of("groups", labels, names))
+    return reduce(Grouping.crossed, groupings), tuple(called)

@@ -26,10 +26,10 @@ def check_agreement(
     }
     differing["factor"] = other = factors.sector != factors.sector[first]
     if other.any():  # weights that differ only in scale or rounding are the same mix
-        own, theirs = (
+        mix, first_mix = (
             factors.mix.take(factors.sector[x[other]]) for x in (np.arange(len(first)), first)
         )
-        other[other] = np.abs(own.dense() - theirs.dense()).max(axis=1) > AGREEMENT
+        other[other] = np.abs(mix.dense() - first_mix.dense()).max(axis=1) > AGREEMENT
     for field, rows in differing.items():
         if rows.any():
 
@@ -51,8 +51,8 @@ def note_on_repeats(names: Sequence[str]) -> list[str]:
     """Say that rows of one name are not taken for one obligor."""
     if len(set(names)) == len(names):
         return []
-    found = Grouping.of_text(names)
-    repeated = [found.labels[i] for i in np.flatnonzero(np.bincount(found.index) > 1).tolist()]
+    by_name = Grouping.of_text(names)
+    repeated = [by_name.labels[i] for i in np.flatnonzero(np.bincount(by_name.index) > 1).tolist()]
     text = (
         f"rows with the same name default separately ({listing(repeated)}); to tie them together, "
         "give an obligor"
@@ -95,7 +95,7 @@ class RowShares(Record):
         """The same for each source of error."""
         largest = max(errors.max(initial=0), -errors.min(initial=0))
         is_compact = len(self.owner) >= COMPACT_ROWS and 1e-9 < largest < 1e15  # squares must fit
-        found: Floats = np.empty((len(errors), len(self.owner)), "f4" if is_compact else float)
-        for row, own in zip(found, errors, strict=True):
-            row[:] = self.spread(own)
-        return found
+        by_row: Floats = np.empty((len(errors), len(self.owner)), "f4" if is_compact else float)
+        for row, by_obligor in zip(by_row, errors, strict=True):
+            row[:] = self.spread(by_obligor)
+        return by_row

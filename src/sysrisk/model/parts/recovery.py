@@ -240,11 +240,11 @@ def _matched_curves(family: FamilyName, mean: Floats, sensitivity: Floats) -> Fl
 
 def smoothing(systematic: float) -> Floats:
     """Return the matrix that takes a curve in r z + √(1 - r²) γ to its mean given z."""
-    own = np.sqrt(1 - systematic**2)
-    if not own:
+    residual = np.sqrt(1 - systematic**2)
+    if not residual:
         return np.eye(len(KNOTS))
     edges = np.concatenate([[-np.inf], (KNOTS[1:] + KNOTS[:-1]) / 2, [np.inf]])
-    return np.asarray(np.diff(ndtr((edges[:, None] - systematic * KNOTS) / own), axis=0))
+    return np.asarray(np.diff(ndtr((edges[:, None] - systematic * KNOTS) / residual), axis=0))
 
 
 def _joint_root(model: RandomLGD, factors: Factors) -> tuple[Floats, list[str]]:

@@ -1,7 +1,7 @@
 """Transition matrices: which column is default, and in what order the ratings go."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,18 +79,19 @@ def _defaults(
 
     named = [label for label in states if grade(label) == DEFAULT]
     # On a scale from A to G, D is a rating like any other.
-    found = [label for label in named if not is_left(label)]
-    found = found or [x for x in states if not is_left(x) and (grade(x) is None or x in rows)]
-    if len(found) > 1 and not set(found) <= set(named):
-        found = [label for label in found if label not in rows]
-        if len(found) > 1:
-            raise InputError(f"{field}: {listing(found)} need both a row and a column.")
-    if not (found or named):
+    absorbing = [label for label in named if not is_left(label)]
+    if not absorbing:
+        absorbing = [x for x in states if not is_left(x) and (grade(x) is None or x in rows)]
+    if len(absorbing) > 1 and not set(absorbing) <= set(named):
+        absorbing = [label for label in absorbing if label not in rows]
+        if len(absorbing) > 1:
+            raise InputError(f"{field}: {listing(absorbing)} need both a row and a column.")
+    if not (absorbing or named):
         raise InputError(
             f"{field} has no default state: none of {listing(states)} is default by name or by "
             "its row. Add a column D with each rating's PD."
         )
-    return found or named
+    return absorbing or named
 
 
 def _best_first(matrix: Floats, down: list[str], across: list[str]) -> list[int]:
@@ -135,18 +136,18 @@ def checked_transitions(
     elif labels and rows and set(match_labels(rows, labels)).isdisjoint(labels):
         rows, columns = rows if axis_of(values).kind is Kind.KEYS else labels, None  # type: ignore[union-attr]
     if rows and columns and len(rows) == len(cells) and _share_labels(rows, columns):
-        found = in_order("transitions", cells, rows, columns, spread_unrated)
+        ordered = in_order("transitions", cells, rows, columns, spread_unrated)
     else:
         if spread_unrated:
             raise InputError(
                 "spread_unrated cannot apply: transitions has no labels on its columns."
             )
-        found = _as_given(cells, rows or labels)
-    if len(found.ratings) > MOST_RATINGS:
+        ordered = _as_given(cells, rows or labels)
+    if len(ordered.ratings) > MOST_RATINGS:
         raise InputError(
-            f"transitions has {len(found.ratings)} ratings; {MOST_RATINGS} is the most."
+            f"transitions has {len(ordered.ratings)} ratings; {MOST_RATINGS} is the most."
         )
-    return _normalised(found, rescale)
+    return _normalised(ordered, rescale)
 
 
 def _share_labels(rows: Sequence[str], columns: Sequence[str]) -> bool:
@@ -177,11 +178,11 @@ def _as_given(matrix: Floats, labels: tuple[str, ...] | None) -> Transitions:
     return Transitions(matrix, labels, DEFAULT, labels)
 
 
-def _normalised(found: Transitions, rescale: bool) -> Transitions:
-    sums = found.matrix.sum(axis=1)
+def _normalised(transitions: Transitions, rescale: bool) -> Transitions:
+    sums = transitions.matrix.sum(axis=1)
     off = np.abs(sums - 1)
     wrong = np.flatnonzero(off > ROW_ERROR).tolist()
-    rows = listing([f"row {found.ratings[i]} adds up to {sums[i]:.9g}" for i in wrong])
+    rows = listing([f"row {transitions.ratings[i]} adds up to {sums[i]:.9g}" for i in wrong])
     if off.max() > (ROUNDED_ROW_ERROR if rescale else ROW_ERROR):
         remedy = "Correct the rows."
         if sums.min() > 90:
@@ -189,25 +190,24 @@ def _normalised(found: Transitions, rescale: bool) -> Transitions:
         elif off.max() <= ROUNDED_ROW_ERROR:
             remedy = "If that is rounding, pass rescale=True (--rescale)."
         raise InputError(f"In transitions, {rows}, not 1. {remedy}")
-    notes = found.notes + (f"transitions are rescaled, where {rows}",) * bool(wrong)
-    return Transitions(
-        found.matrix / sums[:, None], found.ratings, found.default, found.given, notes
-    )
+    notes = (f"transitions are rescaled, where {rows}",) if wrong else ()
+    matrix = transitions.matrix / sums[:, None]
+    return replace(transitions, matrix=matrix, notes=transitions.notes + notes)
 
 
-def by_state(field: str, values: Any, found: Transitions) -> Any:
+def by_state(field: str, values: Any, transitions: Transitions) -> Any:
     """Put values with a label for each rating, and for default, in the order of the matrix."""
     values = carrying(values)
     side = getattr(values, "ndim", 1) - 1
     axis = axis_of(values, max(side, 0))
     if axis is None:
         return values
-    states = (*found.ratings, found.default)
+    states = (*transitions.ratings, transitions.default)
     labels = match_ratings(axis.labels, states)
-    labels = [found.default if grade(x) == DEFAULT and x not in states else x for x in labels]
+    labels = [transitions.default if grade(x) == DEFAULT and x not in states else x for x in labels]
     spelt = [axis.labels[labels.index(state)] if state in labels else state for state in states]
-    if set(labels).isdisjoint(found.ratings):  # a label for default alone matches nothing
-        spelt = list(found.ratings)
+    if set(labels).isdisjoint(transitions.ratings):  # a label for default alone matches nothing
+        spelt = list(transitions.ratings)
     return aligned(field, values, spelt, side, "states")
 
 

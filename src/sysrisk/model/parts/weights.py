@@ -81,10 +81,10 @@ class Weights(Validated):
 
     def largest(self) -> Floats:
         """Return each row's largest absolute entry; NaN if it has one."""
-        found = np.zeros(len(self))
+        maxima = np.zeros(len(self))
         filled = np.diff(self.start) > 0
-        found[filled] = np.maximum.reduceat(np.abs(self.value), self.start[:-1][filled])
-        return found
+        maxima[filled] = np.maximum.reduceat(np.abs(self.value), self.start[:-1][filled])
+        return maxima
 
     def main_column(self) -> Ints:
         """Return the first column with each row's largest absolute entry. No row may be empty."""
@@ -142,23 +142,23 @@ class Weights(Validated):
             return np.concatenate(
                 [(rows @ matrix * rows).sum(axis=1) for _, rows in self._slices()]
             )
-        found, row, both = np.zeros(len(self)), self.row, matrix + matrix.T
+        forms, row, both = np.zeros(len(self)), self.row, matrix + matrix.T
         for a, b in self._pairs():
             terms = self.value[a] * self.value[b] * both[self.column[a], self.column[b]]
-            found += np.bincount(row[a], np.where(a == b, terms / 2, terms), len(self))
-        return found
+            forms += np.bincount(row[a], np.where(a == b, terms / 2, terms), len(self))
+        return forms
 
     def gram(self, by_row: Floats) -> Floats:
         """Return the sum of w w′ over the rows w, each times its number."""
-        found = np.zeros((self.width, self.width))
+        total = np.zeros((self.width, self.width))
         if not self._is_thin:
-            return sum((rows.T * by_row[span] @ rows for span, rows in self._slices()), found)
+            return sum((rows.T * by_row[span] @ rows for span, rows in self._slices()), total)
         weight = by_row[self.row] * self.value
         for a, b in self._pairs():
             cells, terms = self.column[a] * self.width + self.column[b], weight[a] * self.value[b]
-            sums = np.bincount(cells, np.where(a == b, terms / 2, terms), found.size)
-            found += sums.reshape(found.shape)
-        return found + found.T
+            sums = np.bincount(cells, np.where(a == b, terms / 2, terms), total.size)
+            total += sums.reshape(total.shape)
+        return total + total.T
 
     def sum(self, by_row: Floats) -> Floats:
         """Return the sum of the rows, each times its number."""

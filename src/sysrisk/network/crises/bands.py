@@ -30,7 +30,7 @@ class Reader(Protocol[Part]):
 
 
 class SecondPass:
-    """One pass for several readers; ``found[reader]`` has each block's batch and what it read."""
+    """One pass for several readers; ``[reader]`` gives each block's batch and what it read."""
 
     def __init__(self, simulation: Simulation, readers: Sequence[Reader[object]]) -> None:
         self._place = {id(reader): index for index, reader in enumerate(readers)}
@@ -84,7 +84,7 @@ class Collected:
         self.above = [(batch, sums) for batch, (sums, _, _) in blocks]
         self.below = sum(count for _, (_, _, count) in blocks)
         self.inside = [
-            Crises.joined([crises for own, (_, crises, _) in blocks if own == batch])
+            Crises.joined([crises for its_batch, (_, crises, _) in blocks if its_batch == batch])
             for batch in range(BATCHES)
         ]
         self.losses = np.sort(np.concatenate([each.total(band.kind) for each in self.inside]))
@@ -95,16 +95,16 @@ class Collected:
 
     def between(self, low: float, high: float) -> BatchSums:
         """Return the sums over the band's crises with a loss above `low` and at most `high`."""
-        found = BatchSums(self.banks)
+        total = BatchSums(self.banks)
         for batch, crises in enumerate(self.inside):
             loss = crises.total(self.band.kind)
             chosen: Flags = (loss > low) & (loss <= high)
-            found.add(batch, self.band.sums(crises.where(chosen)))
-        return found
+            total.add(batch, self.band.sums(crises.where(chosen)))
+        return total
 
     def beyond(self, loss: float) -> BatchSums:
         """Return the sums over all crises above a loss in the band."""
-        found = self.between(loss, np.inf)
+        total = self.between(loss, np.inf)
         for batch, sums in self.above:
-            found.add(batch, sums)
-        return found
+            total.add(batch, sums)
+        return total

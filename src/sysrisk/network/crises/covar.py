@@ -34,9 +34,9 @@ def has_event(crises: Crises, event: str) -> Flags:
 
 def _samples(crises: Crises, event: str) -> tuple[Ints, Floats]:
     """Return each loss of all samples, and the sample that it is in."""
-    own, loss = has_event(crises, event), crises.total(AFTER)
-    sample: Ints = np.concatenate([np.zeros(len(loss)), crises.bank[own] + 1]).astype(np.intp)
-    return sample, np.append(loss, loss[crises.crisis[own]])
+    struck, loss = has_event(crises, event), crises.total(AFTER)
+    sample: Ints = np.concatenate([np.zeros(len(loss)), crises.bank[struck] + 1]).astype(np.intp)
+    return sample, np.append(loss, loss[crises.crisis[struck]])
 
 
 def count_events(crises: Crises) -> tuple[dict[str, Flags], dict[str, Counts]]:
@@ -82,7 +82,7 @@ class CoVaRReader:
     ) -> tuple[Measure, Measure]:
         """Return CoVaR and ΔCoVaR."""
         losses = self.sought.losses([kept for _, kept in blocks])
-        found = np.array([losses[0], quantile_se(losses[0], losses[1:])])
+        quantiles = np.array([losses[0], quantile_se(losses[0], losses[1:])])
 
         def by_bank(banks: Ints, figures: Floats, count: Ints, word: str) -> Measure:
             value, se = np.full((2, len(count)), np.nan)
@@ -91,8 +91,8 @@ class CoVaRReader:
                 value, se, count.astype(float), self.fewest, f"crises {word} its {self.event}"
             )
 
-        own, others = np.split(found, [len(self.with_it)], axis=1)
-        given = by_bank(self.with_it, own, self.count, "with")
+        with_event, others = np.split(quantiles, [len(self.with_it)], axis=1)
+        given = by_bank(self.with_it, with_event, self.count, "with")
         return given, given.less(
             by_bank(self.without_it, others, self.crises - self.count, "without")
         )

@@ -49,7 +49,7 @@ class Mean(NamedTuple):
 def _event_sums(crises: Crises) -> BlockSums:
     loss = crises.total(AFTER)
     events = {event: has_event(crises, event) for event in EVENTS}
-    losses = {f"loss at {event}": own * loss[crises.crisis] for event, own in events.items()}
+    losses = {f"loss at {event}": struck * loss[crises.crisis] for event, struck in events.items()}
     return BlockSums.of(crises, {**events, **losses}, crises=len(crises), loss=loss.sum())
 
 
@@ -74,17 +74,17 @@ class LargeCrises:
         cls, totals: Totals, band: Band, blocks: Sequence[tuple[int, BandPart]]
     ) -> "LargeCrises":
         frequency = totals.frequency
-        found = Collected(band, blocks, totals.by_bank[AFTER].shape[1])
+        collected = Collected(band, blocks, totals.by_bank[AFTER].shape[1])
         threshold, se, is_quantile = band.low, 0.0, band.low < band.high
         if is_quantile:
-            own = found.at(quantile_ranks(frequency.crises, LARGE_FROM))
-            threshold, se = float(own[0]), float(quantile_se(own[0], own[1:]))
-        large = found.beyond(threshold)
+            quantiles = collected.at(quantile_ranks(frequency.crises, LARGE_FROM))
+            threshold, se = float(quantiles[0]), float(quantile_se(quantiles[0], quantiles[1:]))
+        large = collected.beyond(threshold)
         count = large.overall["crises"]
         # A batch with too many large crises would have raised a threshold that is a quantile, so
         # it gives back crises like those in the band around it.
         surplus = (count - count.sum() / frequency.crises * frequency.sizes) * is_quantile
-        like = found.between(band.low, band.high)
+        like = collected.between(band.low, band.high)
 
         def less_surplus(count: Floats, loss: Floats, share: Floats | float) -> Sums:
             returned = np.outer(surplus, share)
@@ -103,13 +103,11 @@ class LargeCrises:
 
     def mes(self, event: str) -> tuple[Measure, Measure]:
         """Return MES and ΔMES."""
-        own = self.with_event[event]
-        with_it = Mean.of(own.loss, own.crises)
-        without = Mean.of(self.every.loss - own.loss, self.every.crises - own.crises)
-        given, se = (
-            with_it.measure(f"with its {event}"),
-            standard_error(with_it.misses - without.misses),
-        )
+        struck = self.with_event[event]
+        with_it = Mean.of(struck.loss, struck.crises)
+        without = Mean.of(self.every.loss - struck.loss, self.every.crises - struck.crises)
+        given = with_it.measure(f"with its {event}")
+        se = standard_error(with_it.misses - without.misses)
         return given, given.less(without.measure(f"without its {event}"), se)
 
     def primary_share(self) -> Measure:

@@ -30,7 +30,7 @@ class Measure(Record):
         """Subtract a measure, by default one taken over other crises."""
         value = self.value - other.value
         se = np.hypot(self.se, other.se) if se is None else np.where(np.isnan(value), np.nan, se)
-        reason = (own or its for own, its in zip(self.reason, other.reason, strict=True))
+        reason = (first or second for first, second in zip(self.reason, other.reason, strict=True))
         return Measure(value, se, tuple(reason))
 
     def times(self, probability: "Measure") -> "Measure":

@@ -75,10 +75,10 @@ class Crises:
 
     def where(self, chosen: Flags, kinds: Sequence[str] | None = None) -> "Crises":
         """Return some of the crises, with all kinds of loss or with these."""
-        own, kinds = np.flatnonzero(chosen[self.crisis]), kinds or list(self.losses)
-        losses = {kind: self.losses[kind][own] for kind in kinds}
+        entries, kinds = np.flatnonzero(chosen[self.crisis]), kinds or list(self.losses)
+        losses = {kind: self.losses[kind][entries] for kind in kinds}
         totals = {kind: self._totals[kind][chosen] for kind in kinds if kind in self._totals}
-        return Crises(self.defaults[chosen], self.bank[own], losses, totals)
+        return Crises(self.defaults[chosen], self.bank[entries], losses, totals)
 
 
 @dataclass(frozen=True)
@@ -191,8 +191,8 @@ def _draw(source: CrisisModel, block: Block) -> Draw:
     while wanted:
         count = min(2 * wanted + 64, max(2**20 // len(shocks.directions), 64))
         candidates = shocks.candidates(count, generator)
-        own_key = int(generator.integers(2**63))
-        chunks.append(kernel.crises(shocks, source.network, *candidates, own_key, wanted))
+        kernel_key = int(generator.integers(2**63))
+        chunks.append(kernel.crises(shocks, source.network, *candidates, kernel_key, wanted))
         wanted -= len(chunks[-1][2])
     tried, chances, summaries, bank, excess = zip(*chunks, strict=True)
     defaults, rounds, settled = np.concatenate(summaries).T

@@ -89,20 +89,16 @@ class Setting:
             check_model("SYMBOL", correlation)
             named = correlation.names != bank_names(None, len(correlation))
             labels = Axis(correlation.names) if named else None
-            rows, factors = (
-                given.rows_in("correlation", len(correlation), labels)[places],
-                correlation.factors,
-            )
-            own = correlation.loading[rows], factors.sector[rows], factors.directions
+            rows = given.rows_in("correlation", len(correlation), labels)[places]
+            factors = correlation.factors
+            model = correlation.loading[rows], factors.sector[rows], factors.directions
             factor = tuple(factors.main_factor[row] for row in rows.tolist())
         else:
             loading = np.full(count, np.sqrt(number("correlation", correlation, FRACTION)))
-            own, factor = (loading, np.zeros(count, np.intp), np.ones((1, 1))), ("0",) * count
-        no_loans, notes = (
-            (np.zeros(count), np.zeros(count)),
-            not_about(sheets.assumptions, "interbank"),
-        )
-        return cls(given, sheets, places, symbol, obligor_pd, *own, factor, no_loans, notes)
+            model, factor = (loading, np.zeros(count, np.intp), np.ones((1, 1))), ("0",) * count
+        no_loans = np.zeros(count), np.zeros(count)
+        notes = not_about(sheets.assumptions, "interbank")
+        return cls(given, sheets, places, symbol, obligor_pd, *model, factor, no_loans, notes)
 
     def with_loans(self, exposures: LoansOrMethod, rescale: bool, seed: int) -> "Setting":
         """Return the setting with the network that a method builds, or that is given."""
@@ -114,11 +110,10 @@ class Setting:
             return replace(self, loans=staying, assumptions=(*self.assumptions, *notes))
         method = choice("exposures", exposures, matrices.METHODS)
         loans, notes = matrices.build(self.sheets, method, bool(rescale), seed)
-        doubts = (
-            matrices.doubt_totals(self.sheets) if method == "proportional" and not rescale else []
-        )
+        is_as_given = method == "proportional" and not rescale
+        warnings = matrices.warn_of_totals(self.sheets) if is_as_given else []
         assumed = (*self.sheets.assumptions, *notes)
-        return replace(self, loans=loans, assumptions=assumed, doubts=tuple(doubts))
+        return replace(self, loans=loans, assumptions=assumed, doubts=tuple(warnings))
 
     @property
     def liabilities(self) -> Floats:

@@ -52,16 +52,16 @@ class TailReader:
     ) -> TailRisk:
         """Put the figures into a `template` that has the banks' names and the like."""
         frequency, tail = totals.frequency, 1 - self.q
-        found = Collected(self.band, blocks, len(template.names))
-        var, *moved = found.at(_var_ranks(totals, self.q)).tolist()
+        collected = Collected(self.band, blocks, len(template.names))
+        var, *moved = collected.at(_var_ranks(totals, self.q)).tolist()
         expected = Allocation.of_batches(frequency.unconditional(totals.by_bank[self.band.kind]))
         tied = var * (1 - ROUNDING), var * (1 + ROUNDING)
-        is_atom = not var or np.ptp(np.searchsorted(found.losses, tied)) > 1
-        at_var = found.between(*tied if is_atom else (var * (1 - WINDOW), var * (1 + WINDOW)))
+        is_atom = not var or np.ptp(np.searchsorted(collected.losses, tied)) > 1
+        at_var = collected.between(*tied if is_atom else (var * (1 - WINDOW), var * (1 + WINDOW)))
         split = apportion(var, at_var.by_bank["loss"])
 
         # The outcomes beyond the VaR, and enough at it to fill the tail.
-        beyond = found.beyond(tied[1])
+        beyond = collected.beyond(tied[1])
         losses = frequency.unconditional(beyond.by_bank["loss"])
         unfilled = tail - frequency.unconditional(beyond.overall["crises"])
         es = Allocation.of_batches((losses + np.outer(unfilled, split.contributions)) / tail)
@@ -75,16 +75,16 @@ class TailReader:
         drift = split.contributions * (var_se / var if var else 0)
         measures = split.with_errors(drift[None]).with_total_se(var_se), es, tce
 
-        doubts: tuple[str, ...] = ()
+        warnings: tuple[str, ...] = ()
         if (crises := tail / frequency.weight) < FEWEST_IN_TAIL:
-            doubts = (f"VaR and ES are NaN: only {crises:.0f} crises lie in the tail.",)
+            warnings = (f"VaR and ES are NaN: only {crises:.0f} crises lie in the tail.",)
             measures = (expected.scaled(np.nan),) * 3
         return template.with_measures(
             *measures,
             expected=expected,
-            tail_curve=_curve(totals, found),
+            tail_curve=_curve(totals, collected),
             var_window=0.0 if is_atom else WINDOW,
-            warnings=doubts,
+            warnings=warnings,
         )
 
 
@@ -96,16 +96,16 @@ def _var_ranks(totals: Totals, q: float) -> Ints:
     return np.asarray(frequency.crises - 1 - above.astype(np.intp))
 
 
-def _curve(totals: Totals, found: Collected) -> TailCurve:
+def _curve(totals: Totals, collected: Collected) -> TailCurve:
     """Return the tail at each loss in the band, and outside it at the upper edges of the bins."""
-    band, frequency = found.band, totals.frequency
+    band, frequency = collected.band, totals.frequency
     counts = totals.counts[band.kind]
     edges, above_edges = lower_edge(counts.keys + 1), frequency.crises - np.cumsum(counts.counts)
     edges[counts.keys == 0] = 0  # crises with no loss of this kind
     if counts.keys[0]:
         edges, above_edges = np.append(0, edges), np.append(frequency.crises, above_edges)
-    inside = np.unique(found.losses)
-    above = frequency.crises - found.below - np.searchsorted(found.losses, inside, "right")
+    inside = np.unique(collected.losses)
+    above = frequency.crises - collected.below - np.searchsorted(collected.losses, inside, "right")
     lower, higher = edges <= band.low, edges > band.high
     loss: Floats = np.concatenate([edges[lower], inside, edges[higher]])
     count = np.concatenate([above_edges[lower], above, above_edges[higher]]).astype(float)

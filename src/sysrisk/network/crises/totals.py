@@ -44,8 +44,8 @@ class Totals:
         """Make the pass."""
         sums, rounds = BatchSums(simulation.banks), np.zeros((BATCHES, 0))
         counts: list[dict[str, Counts]] = []
-        for batch, (own, counted, by_round) in simulation.map(partial(_sums, further), "Crises"):
-            sums.add(batch, own)
+        for batch, (block, counted, by_round) in simulation.map(partial(_sums, further), "Crises"):
+            sums.add(batch, block)
             rounds = np.pad(rounds, [(0, 0), (0, max(len(by_round) - rounds.shape[1], 0))])
             rounds[batch, : len(by_round)] += by_round
             counts.append(counted)
@@ -64,8 +64,8 @@ def _sums(further: Further | None, draw: Draw) -> tuple[BlockSums, dict[str, Cou
     figures, counts = further(crises) if further else ({}, {})
     overall = {"tried": draw.tried, "chances": draw.chances, "unsettled": draw.unsettled}
     sums = BlockSums.of(crises, {**crises.losses, **figures}, **overall | {"crises": len(crises)})
-    own = {kind: Counts.of(0, bin_of(crises.total(kind))) for kind in crises.losses}
-    return sums, own | dict(counts), draw.rounds
+    by_kind = {kind: Counts.of(0, bin_of(crises.total(kind))) for kind in crises.losses}
+    return sums, by_kind | dict(counts), draw.rounds
 
 
 def _merged(parts: list[dict[str, Counts]]) -> dict[str, Counts]:

@@ -73,8 +73,8 @@ def checked_matrix(exposures: Any, names: Sequence[str] | None = None) -> sparse
         ((entries.row == entries.col) & (amounts != 0), "A bank cannot lend to itself."),
     ):
         places = zip(entries.row[bad], entries.col[bad], amounts[bad], strict=True)
-        if found := [f"{x:g} from bank {labels[i]!r} to {labels[j]!r}" for i, j, x in places]:
-            raise InputError(f"exposures has {listing(found)}. {remedy}")
+        if faults := [f"{x:g} from bank {labels[i]!r} to {labels[j]!r}" for i, j, x in places]:
+            raise InputError(f"exposures has {listing(faults)}. {remedy}")
     return entries.tocsc()
 
 
@@ -105,8 +105,8 @@ def in_order(
     """Return the same without a look at the banks' totals. Marks may be on the diagonal too."""
     values = labelled_loans(exposures, sheets.given_names)
     checked = sparse.csc_array if as_marks else partial(checked_matrix, names=sheets.names)
-    own = values if isinstance(values, Exposures) else Exposures((0, 0))
-    lenders, borrowers = (axis_of(values, side) or own.labels for side in (0, 1))
+    stated = values if isinstance(values, Exposures) else Exposures((0, 0))
+    lenders, borrowers = (axis_of(values, side) or stated.labels for side in (0, 1))
     if (
         isinstance(values, Labelled) and values.ndim == 2
     ):  # its rows and columns may be in different orders
@@ -119,15 +119,15 @@ def in_order(
         matrix = checked(values) if as_marks else checked_matrix(values, sheets.given_names)
         rows = sheets.rows_in("exposures", matrix.shape[0], lenders)
         matrix = matrix[rows][:, rows].tocsc()
-    notes = list(own.assumptions)
+    notes = list(stated.assumptions)
     unit = facts_of(sheets.assumptions).get("unit", Unit())
-    if own.unit and unit and own.unit.clashes(unit):
-        raise InputError(f"The exposures are in {own.unit}, but the balance sheets in {unit}.")
-    if shift := own.unit.shift_to(unit):
+    if stated.unit and unit and stated.unit.clashes(unit):
+        raise InputError(f"The exposures are in {stated.unit}, but the balance sheets in {unit}.")
+    if shift := stated.unit.shift_to(unit):
         matrix.data = shifted(matrix.data, shift)
-        notes.append(f"exposures are converted from {own.unit} to {unit}")
-    elif (own.unit.exponent is None) != (unit.exponent is None) and isinstance(values, Exposures):
-        notes.append(f"exposures and balance sheets are both in {own.unit or unit}")
+        notes.append(f"exposures are converted from {stated.unit} to {unit}")
+    elif stated is values and (stated.unit.exponent is None) != (unit.exponent is None):
+        notes.append(f"exposures and balance sheets are both in {stated.unit or unit}")
     return matrix, notes
 
 

@@ -66,7 +66,7 @@ def interbank_matrix(
             "contagion, which needs no matrix."
         )
     if method == "proportional" and not rescale:
-        doubt_totals(sheets)
+        warn_of_totals(sheets)
     built = build(sheets, method, rescale, checked_seed(seed))[0]
     if method == "sparse" and not isinstance(built, tuple):
         return built
@@ -114,11 +114,11 @@ def balanced(sheets: BalanceSheets, rescale: bool) -> tuple[Floats, Floats, list
         )
     sides = sheets.interbank_assets, sheets.interbank_liabilities
     lent, borrowed = (side * (smaller / (side.sum() or 1)) for side in sides)
-    return lent, borrowed, [f"{sums}, so the larger side is scaled down"] * bool(differ)
+    return lent, borrowed, [f"{sums}, so the larger side is scaled down"] if differ else []
 
 
-def doubt_totals(sheets: BalanceSheets) -> list[str]:
-    """Return a doubt if the proportional rule would have banks lend what they do not report.
+def warn_of_totals(sheets: BalanceSheets) -> list[str]:
+    """Return a warning if the proportional rule would have banks lend what they do not report.
 
     Reported totals seldom match, and the paper's rule takes them as they are. So only a gross gap
     is a Python warning too; results list any other, and commands print it.
@@ -126,12 +126,13 @@ def doubt_totals(sheets: BalanceSheets) -> list[str]:
     smaller, larger, sums = _sums(sheets)
     if larger <= (1 + TOTALS_MARGIN) * smaller or len(sheets) == 1:
         return []
-    doubt = (
+    message = (
         f"The {sums}. The proportional rule meets the liabilities alone, so banks do not lend "
         "what they report. Pass rescale=True (--rescale) to scale the larger side down."
     )
-    warn([DataWarning(doubt)] * bool(larger >= GROSS_GAP * smaller))
-    return [doubt]
+    if larger >= GROSS_GAP * smaller:
+        warn([DataWarning(message)])
+    return [message]
 
 
 def _proportional(lent: Floats, borrowed: Floats) -> Product:

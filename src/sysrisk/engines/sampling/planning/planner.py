@@ -146,8 +146,8 @@ def _home_in(
     def aimed(model: Model, level: float, modes: Modes | None) -> _Pilot:
         for _ in range(MOST_PILOTS):
             model = model.aimed_at(level)
-            found = modes or find_modes(model, book.crises(level))
-            pilot = _Pilot.run(model, found, read, smallest, next(keys))
+            pilot_modes = modes or find_modes(model, book.crises(level))
+            pilot = _Pilot.run(model, pilot_modes, read, smallest, next(keys))
             if pilot.is_on_aim:
                 break
             level = pilot.level

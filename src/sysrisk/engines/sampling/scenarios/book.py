@@ -91,9 +91,9 @@ class Book:
 
     def has_the_factors_of(self, other: "Book") -> bool:
         """Tell whether one draw of the axes can serve both books."""
-        own, theirs = ((x.recovery or x.system.factors).root for x in (self, other))
+        left, right = ((x.recovery or x.system.factors).root for x in (self, other))
         same_names = self.system.factors.names == other.system.factors.names
-        return same_names and self.system.dof == other.system.dof and np.array_equal(own, theirs)
+        return same_names and self.system.dof == other.system.dof and np.array_equal(left, right)
 
     def model(
         self, drawn: Ints, pooled: Ints | None = None, copies: Floats | None = None, pieces: int = 1

@@ -119,8 +119,8 @@ class Sampler:
                     scale = np.float64(
                         per_point * model.money * model.pool.loss_scale * model.pool.pieces
                     )
-                    for edge, own in zip(scores[:, batch], pooled, strict=False):
-                        edge[model.pool.scored] += own.astype(float) * scale
+                    for edge, pool_scores in zip(scores[:, batch], pooled, strict=False):
+                        edge[model.pool.scored] += pool_scores.astype(float) * scale
                     bias[model.pool.scored] += pooled[-1].astype(float) * (scale / batches)
         mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
         lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money

@@ -56,7 +56,7 @@ def _chosen(
     sheet: str | int | None,
     header_score: Callable[[Sequence[Any]], int],
 ) -> tuple[Page, list[str]]:
-    titles = listing([repr(page.title) + " (hidden)" * page.hidden for page in pages])
+    titles = listing([repr(page.title) + (" (hidden)" if page.hidden else "") for page in pages])
     if sheet is not None:
         named = {page.title.casefold(): page for page in pages}
         named |= {str(number): page for number, page in enumerate(pages, 1)}
@@ -83,7 +83,7 @@ def _chosen(
             f"{source} has the sheets {titles}; choose one with --sheet or FILE#SHEET."
         )
     note = f"the data in {source} is on the sheet {fitting[0].title!r}"
-    return fitting[0], [note] * (len(filled) > 1 or hidden)
+    return fitting[0], [note] if len(filled) > 1 or hidden else []
 
 
 def _rows(page: Page, source: str, notes: list[str] | None = None) -> Iterator[Row]:

@@ -85,5 +85,5 @@ def _value(cell: Element) -> Any:
 
 
 def _text(element: Element) -> str:
-    own = " " if element.tag in (f"{TEXT}s", f"{TEXT}line-break") else element.text or ""
-    return own + "".join(_text(child) + (child.tail or "") for child in element)
+    leading = " " if element.tag in (f"{TEXT}s", f"{TEXT}line-break") else element.text or ""
+    return leading + "".join(_text(child) + (child.tail or "") for child in element)
