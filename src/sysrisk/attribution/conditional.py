@@ -1,6 +1,6 @@
 """CoVaR and the probability of joint failures, as section 2 of Zedda et al. (2012) lists them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,9 +9,24 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr
 
-from sysrisk._results import Column, Tabular, figures
-from sysrisk._types import Figures, Floats, Ints
-from sysrisk.attribution.scenarios import INNER, Scenarios
+from sysrisk._results import (
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.phrases import (
+    of_liabilities,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Quantity,
+    Text,
+)
+from sysrisk._types import Floats, Ints
+from sysrisk.attribution.scenarios import INNER, SeparableScenarios
 from sysrisk.engines.threshold import ThresholdOptions, tail_expectation
 from sysrisk.errors import SamplingWarning, listing, warn
 from sysrisk.estimation.batches import BATCHES
@@ -104,26 +119,33 @@ class CoVaR(Tabular):
     scenarios: int
     seed: int
     given: Mapping[str, Column] = field(default_factory=dict)
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def title(self) -> str:
         return f"CoVaR at q = {self.q:.12g} ({self.scenarios:,} scenarios, seed {self.seed})"
 
-    def headline(self) -> dict[str, str]:
-        return {"Banks": f"{len(self.names):,}"}
+    def key_figures(self) -> list[Quantity]:
+        return [*Detail.of(self, "q scenarios seed"), Count("", "Banks", len(self.names))]
 
-    def totals(self) -> Figures:
-        return {"q": self.q, "scenarios": self.scenarios, "seed": self.seed}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names),
+            *Money.of(self, {"covar": "CoVaR"}),
+            *Money.of(self, {"delta_covar": "ΔCoVaR"}, like=self.covar, show_se=True),
+            ranked_by=self.delta_covar,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        keys = ("covar", "covar_se", "delta_covar", "delta_covar_se")
-        return {"name": self.names} | {key: getattr(self, key) for key in keys}
+    def findings(self) -> list[str]:
+        worst = int(np.nan_to_num(self.delta_covar, nan=-np.inf).argmax())
+        return [
+            f"The failure of {self.names[worst]} raises the system's VaR most: by "
+            f"{of_liabilities(self.delta_covar[worst], self)}."
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown = {"CoVaR": self.covar, "ΔCoVaR": self.delta_covar, "±": self.delta_covar_se}
-        text = {head: figures(values, like=self.covar) for head, values in shown.items()}
-        return self.delta_covar, {"Name": self.names, **text}
+    def charts(self) -> list[Chart]:
+        caption = (
+            "A bar is how much higher the system's VaR is if the bank fails than if it does not."
+        )
+        return [self._bars(caption, "ΔCoVaR", {"ΔCoVaR": "delta_covar"})]
 
 
 def covar(
@@ -165,7 +187,7 @@ def covar(
     q, seed = number("q", q, LEVEL), checked_seed(seed)
     draws = -(-integer("scenarios", scenarios, 1, 2**24) // (BATCHES * INNER))
     runner = Runner.checked(threads, executor, progress)
-    sample = Scenarios.draw(system, q, draws, seed)
+    sample = SeparableScenarios.draw(system, q, draws, seed)
     losses = sample.losses(runner)
     order = np.argsort(losses)
     work = partial(_quantiles, sample, q, losses[order], order)
@@ -193,7 +215,9 @@ def covar(
     )
 
 
-def _quantiles(sample: Scenarios, q: float, losses: Floats, order: Ints, banks: Ints) -> Floats:
+def _quantiles(
+    sample: SeparableScenarios, q: float, losses: Floats, order: Ints, banks: Ints
+) -> Floats:
     """Return banks × (given default, given survival) × (the others' quantile, its error)."""
     result = np.full((len(banks), 2, 2), np.nan)
     for row, bank in zip(result, banks.tolist(), strict=True):

@@ -1,15 +1,35 @@
 """Shapley values, and their comparison with other attributions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict, Unpack
 
-from sysrisk._results import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    shares,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    of_liabilities,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+    contributions,
+)
+from sysrisk._types import Floats
 from sysrisk.attribution.games import Solution
-from sysrisk.estimation.allocation import Allocation, contribution_columns, views
+from sysrisk.estimation.allocation import Allocation, views
 
 LABELS = {"es": "ES", "var": "VaR"}
+END_LABELS = {"standalone": "Stand-alone", "leave_one_out": "Leave-one-out"}
 END_FIELDS = ("standalone", "standalone_se", "leave_one_out", "leave_one_out_se")
 
 
@@ -61,8 +81,6 @@ class ShapleyValues(Tabular):
     orderings: int = 0
     seed: int = 0
     given: Mapping[str, Column] = field(default_factory=dict)
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     total, total_se, values, se = views("value")
 
@@ -88,22 +106,31 @@ class ShapleyValues(Tabular):
         how = f"{self.orderings:,} orderings, seed {self.seed}" if self.orderings else "exact"
         return f"Shapley values of {LABELS.get(self.measure, self.measure)}{level} ({how})"
 
-    def headline(self) -> dict[str, str]:
-        return {"Total": with_error(self.total, self.total_se)}
+    def key_figures(self) -> list[Quantity]:
+        settings = Detail.of(self, "measure q method orderings seed")
+        return [*settings, *Money.of(self, {"total": "Total"})]
 
-    def totals(self) -> Figures:
-        keys = ("measure", "q", "method", "orderings", "seed", "total", "total_se")
-        return {key: getattr(self, key) for key in keys}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names),
+            *contributions("value", "Shapley value", self.values, self.se, se_key="se"),
+            *Money.of(self, END_LABELS),
+            ranked_by=self.values,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.names, "value": self.values, "se": self.se}
-        return columns | {key: getattr(self, key) for key in END_FIELDS}
+    def findings(self) -> list[str]:
+        measure = LABELS.get(self.measure, self.measure)
+        return [
+            f"The system's {measure} is {of_liabilities(self.total, self)}.",
+            *leaders(self.names, self.values, "it by Shapley value"),
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown = contribution_columns(self.names, "Shapley value", self.value_allocation)
-        shown["Stand-alone"] = figures(self.standalone)
-        shown["Leave-one-out"] = figures(self.leave_one_out)
-        return self.values, shown
+    def charts(self) -> list[Chart]:
+        caption = (
+            "The Shapley value is what a bank adds, on average, to every group of the others. "
+        )
+        series = {"Shapley value": "value", "Alone": "standalone"}
+        return [self._bars(caption + NOISE, "Shapley values", series)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -129,38 +156,42 @@ class Procedures(Tabular):
     procedure_2: Floats
     procedure_2_se: Floats
     procedure_3: Floats
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def procedure_1(self) -> Floats:
         return self.shapley.values
 
-    def _each(self) -> dict[int, Floats]:
-        return {1: self.procedure_1, 2: self.procedure_2, 3: self.procedure_3}
-
     def title(self) -> str:
         return self.shapley.title().replace("Shapley values", "Three attributions")
-
-    def headline(self) -> dict[str, str]:
-        return self.shapley.headline() | {"Procedure 3": with_error(self.procedure_3.sum())}
-
-    def totals(self) -> Figures:
-        return self.shapley.totals()
-
-    def columns(self) -> dict[str, Column]:
-        renamed = {"value": "procedure_1", "se": "procedure_1_se"}
-        columns = {renamed.get(key, key): cells for key, cells in self.shapley.columns().items()}
-        keys = ("procedure_2", "procedure_2_se", "procedure_3")
-        return columns | {key: getattr(self, key) for key in keys}
 
     def inputs(self) -> Mapping[str, Column]:
         return self.shapley.given
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        own = self.shapley.ranking()[1]
-        shown = {"Name": own["Name"]}
-        for number, values in self._each().items():
-            shown[f"Procedure {number}"] = figures(values, like=self.procedure_1)
-            shown[f"Share {number}"] = percentages(shares(values))
-        return self.procedure_1, shown | {key: own[key] for key in ("Stand-alone", "Leave-one-out")}
+    def key_figures(self) -> list[Quantity]:
+        return [*self.shapley.key_figures(), Money("", "Procedure 3", self.procedure_3.sum())]
+
+    def table(self) -> ResultTable:
+        first = self.procedure_1
+        return ResultTable(
+            Text("name", "Name", self.shapley.names),
+            Money("procedure_1", "Procedure 1", first, self.shapley.se),
+            Share("", "Share 1", shares(first)),
+            *Money.of(self.shapley, END_LABELS, place=1),
+            Money("procedure_2", "Procedure 2", self.procedure_2, self.procedure_2_se, like=first),
+            Share("", "Share 2", shares(self.procedure_2)),
+            Money("procedure_3", "Procedure 3", self.procedure_3, like=first),
+            Share("", "Share 3", shares(self.procedure_3)),
+            ranked_by=first,
+        )
+
+    def findings(self) -> list[str]:
+        euler = leaders(self.shapley.names, self.procedure_2, "it by Euler contribution")
+        return self.shapley.findings() + euler
+
+    def charts(self) -> list[Chart]:
+        caption = (
+            "Where a bank's bars differ, its importance depends on the way of attributing risk."
+        )
+        labels = ("Shapley value", "Euler contribution", "Its approximation")
+        series = {label: f"procedure_{number}" for number, label in enumerate(labels, 1)}
+        return [self._bars(caption, "Three attributions", series)]

@@ -25,7 +25,7 @@ POINT_STREAM, DEFAULT_STREAM = 6, 7
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class SeparableScenarios:
     """Weighted factor draws, each with INNER scenarios; a bank's defaults replay from its key."""
 
     system: System
@@ -35,7 +35,7 @@ class Scenarios:
     keys: list[int]
 
     @classmethod
-    def draw(cls, system: System, q: float, draws: int, seed: int) -> "Scenarios":
+    def draw(cls, system: System, q: float, draws: int, seed: int) -> "SeparableScenarios":
         rarest = system.pd[system.pd > 0].min(initial=0.5)
         depth = np.hypot(ndtri(q), system.loading.max() * ndtri(rarest)) + 0.5
         proposal, axes = broad_proposal(system, float(depth))
@@ -74,7 +74,7 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
     adds. At a loading of 1 that density is a point, so loadings are capped just below.
     """
     system = system.replace(loading=np.minimum(system.loading, 0.999))
-    sample = Scenarios.draw(system, q, SLOPE_DRAWS, seed)
+    sample = SeparableScenarios.draw(system, q, SLOPE_DRAWS, seed)
     work = partial(_slopes, sample, sample.losses(runner) - var)
     batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
     alike = Groups.of(system, np.arange(len(system))).member_of
@@ -82,7 +82,7 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
     return np.array([batches.mean(axis=0), standard_error(batches)])
 
 
-def _slopes(sample: Scenarios, gap: Floats, banks: Ints) -> Floats:
+def _slopes(sample: SeparableScenarios, gap: Floats, banks: Ints) -> Floats:
     rows, system = [], sample.system
     for bank in banks.tolist():
         (probit, defaulted), loss = sample.bank(bank), system.default_loss[bank]

@@ -7,8 +7,24 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sysrisk._notes import Note
-from sysrisk._results import Column, Tabular, figures, percentages
-from sysrisk._types import ByBank, Figures, Flags, Floats, Ints
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.phrases import (
+    joined,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Number,
+    Probability,
+    Quantity,
+    Share,
+)
+from sysrisk._types import ByBank, Flags, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import like
 from sysrisk.model.arguments.labels import align
@@ -59,8 +75,6 @@ class Backtest(Tabular):
     mean_pd: Floats
     predicted_by_bucket: Floats
     observed_by_bucket: Ints
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     _rows_key = "rows"
 
     @property
@@ -79,34 +93,51 @@ class Backtest(Tabular):
     def title(self) -> str:
         return f"Back-test of {self.banks.sum():,} PDs over {self.years:.3g} years"
 
-    def headline(self) -> dict[str, str]:
-        scores = {"the PDs": (self.auc, self.auc_se)} | self.rivals
-        lines = {f"AUC of {key}": f"{auc:.3f} ± {se:.3f}" for key, (auc, se) in scores.items()}
-        for label, count in (("Predicted", self.predicted), ("Observed", self.observed)):
-            lines[f"{label} failures"] = f"{count:,.4g}, or {count / self.years:,.3g} a year"
-        return lines | {"Observed yearly rate": f"{self.failure_rate:.3%}"}
+    def key_figures(self) -> list[Quantity]:
+        declared = [
+            *Number.of(self, "years"),
+            *Number.of(self, {"auc": "AUC of the PDs"}, style=".3f"),
+        ]
+        declared += [
+            Number("", f"AUC of {key}", *auc, style=".3f") for key, auc in self.rivals.items()
+        ]
+        counts = [
+            Number(key, f"{key.title()} failures", count, style=",.4g", after=yearly)
+            for key, count in (("predicted", self.predicted), ("observed", self.observed))
+            for yearly in [f", or {count / self.years:,.3g} a year"]
+        ]
+        rate = Probability("failure_rate", "Observed yearly rate", self.failure_rate, style=".3%")
+        return [*declared, *Detail.of(self, "rivals"), *counts, rate]
 
-    def totals(self) -> Figures:
-        keys = ("years", "auc", "auc_se", "rivals", "predicted", "observed", "failure_rate")
-        return {key: getattr(self, key) for key in keys}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Count("bucket", "", np.arange(1, len(self.banks) + 1)),
+            Count("banks", "Banks", self.banks),
+            Probability("mean_pd", "Mean PD", self.mean_pd, style=".3g", place=-1),
+            Number("predicted", "Predicted", self.predicted_by_bucket),
+            Count("observed", "Observed", self.observed_by_bucket),
+            Share("", "Failed", self.observed_by_bucket / self.banks),
+            ranked_by=self.mean_pd,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        return {
-            "bucket": np.arange(1, len(self.banks) + 1),
-            "banks": self.banks,
-            "mean_pd": self.mean_pd,
-            "predicted": self.predicted_by_bucket,
-            "observed": self.observed_by_bucket,
-        }
+    def findings(self) -> list[str]:
+        better = [f"{key} ({auc:.2f})" for key, (auc, _) in self.rivals.items() if auc > self.auc]
+        return [
+            f"The PDs predict {rounded(self.predicted / self.years)} failures a year, and there "
+            f"were {rounded(self.observed / self.years)}.",
+            f"Their AUC is {self.auc:.2f}, where a coin has 0.5 and a perfect ranking 1.",
+            *([f"Ranking by {joined(better)} does better."] if better else []),
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        return self.mean_pd, {
-            "Mean PD": [f"{pd:.3g}" for pd in self.mean_pd],
-            "Banks": [f"{count:,}" for count in self.banks],
-            "Predicted": figures(self.predicted_by_bucket),
-            "Observed": [f"{count:,}" for count in self.observed_by_bucket],
-            "Failed": percentages(self.observed_by_bucket / self.banks),
-        }
+    def charts(self) -> list[Chart]:
+        caption = (
+            "If the PDs rank well, the orange bars rise to the right. If their level is right, "
+            "blue and orange bars are about equally high."
+        )
+        return [Chart(caption, "backtest", self)]
+
+    def depends_on(self, subject: str) -> bool:
+        return subject == "pd"
 
 
 def backtest(

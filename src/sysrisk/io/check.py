@@ -9,8 +9,18 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import Column, Tabular
-from sysrisk._types import Figures, Floats, Ints, Source, When
+from sysrisk._results import (
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Number,
+    Quantity,
+    Text,
+)
+from sysrisk._types import Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.derivation import Derivation
@@ -69,8 +79,6 @@ class Check(Tabular):
     blanks: Ints
     usable_by: tuple[str, ...]
     refusals: dict[str, str]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     _rows_key = "rows"
 
     @property
@@ -81,35 +89,36 @@ class Check(Tabular):
     def title(self) -> str:
         return f"How {self.source} is read"
 
-    def headline(self) -> dict[str, str]:
-        lines = {"Rows": f"{self.row_count:,}", "Ready for": listing(self.usable_by) or "nothing"}
-        lines["Ignored"] = counted(len(self.ignored), "column") if self.ignored else "nothing"
-        return lines | {"Doubts": str(len(self.warnings) or "none")}
-
-    def totals(self) -> Figures:
-        keys = ("source", "row_count", "ignored", "usable_by", "refusals")
-        return {key: getattr(self, key) for key in keys}
-
-    def columns(self) -> dict[str, Column]:
-        keys = ("header", "field", "unit", "low", "high", "blanks")
-        return {key: getattr(self, key) for key in keys}
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        def ends(values: Floats) -> list[str]:
-            return ["" if x != x else f"{x:,.0f}" if abs(x) >= 1e5 else f"{x:.6g}" for x in values]
-
-        return np.array(list(map(bool, self.field)), dtype=float), {
-            "Header": self.header,
-            "Field": [field or "(ignored)" for field in self.field],
-            "Unit": self.unit,
-            "Lowest": ends(self.low),
-            "Highest": ends(self.high),
-            "Blanks": [f"{count:,}" for count in self.blanks],
-        }
-
     def summary(self, top: int | None = None) -> str:
         reasons = [f"Not for {command}: {reason}" for command, reason in self.refusals.items()]
         return "\n".join([super().summary(top), *[""] * bool(reasons), *reasons])
+
+    def key_figures(self) -> list[Quantity]:
+        ignored = counted(len(self.ignored), "column") if self.ignored else "nothing"
+        return [
+            Text("source", "", self.source),
+            Count("row_count", "Rows", self.row_count),
+            Detail("ignored", "Ignored", self.ignored, text=ignored, place=1),
+            Detail(
+                "usable_by", "Ready for", self.usable_by, text=listing(self.usable_by) or "nothing"
+            ),
+            Detail("refusals", "", self.refusals),
+            Text("", "Doubts", len(self.warnings) or "none", place=1),
+        ]
+
+    def table(self) -> ResultTable:
+        def ends(values: Floats) -> list[str]:
+            return ["" if x != x else f"{x:,.0f}" if abs(x) >= 1e5 else f"{x:.6g}" for x in values]
+
+        return ResultTable(
+            Text("header", "Header", self.header),
+            Text("field", "Field", self.field, text=[field or "(ignored)" for field in self.field]),
+            Text("unit", "Unit", self.unit),
+            Number("low", "Lowest", self.low, text=ends(self.low)),
+            Number("high", "Highest", self.high, text=ends(self.high)),
+            Count("blanks", "Blanks", self.blanks),
+            ranked_by=np.array(list(map(bool, self.field)), dtype=float),
+        )
 
 
 def check(

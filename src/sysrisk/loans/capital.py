@@ -1,13 +1,29 @@
 """Economic capital: the risk beyond the expected loss, and the return on it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from sysrisk._results import Column, figures, percentages, shares, with_error
-from sysrisk._types import ByBank, Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    ResultTable,
+    shares,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    of_exposure,
+    percent,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import Groups, Segmented, TailRisk
 from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, per_bank
@@ -45,8 +61,6 @@ class EconomicCapital(Segmented):
     expected_loss: Floats
     capital_allocation: Allocation
     revenue: Floats | None = None
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     total, total_se, capital, capital_se = views("capital")
 
@@ -88,39 +102,45 @@ class EconomicCapital(Segmented):
         )
 
     def title(self) -> str:
-        grouped = f" by {' and '.join(self.grouped_by)}" * bool(self.grouped_by)
+        grouped = f" by {' and '.join(self.grouped_by)}" if self.grouped_by else ""
         return f"{self.caption}{grouped}, from the {MEASURES[self.measure]} at q = {self.q:.12g}"
 
-    def headline(self) -> dict[str, str]:
-        lines = {"Exposure": with_error(self.ead.sum())}
-        lines["Expected loss"] = with_error(self.expected_loss.sum())
-        lines["Economic capital"] = with_error(self.total, self.total_se)
-        if self.revenue is not None:
-            lines["Revenue"] = with_error(self.revenue.sum())
-            lines["Return on capital"] = percentages(np.array([self.total_raroc]))[0]
-        return lines
+    def key_figures(self) -> list[Quantity]:
+        return [
+            *Detail.of(self, "q measure"),
+            Money("", "Exposure", self.ead.sum()),
+            Money("", "Expected loss", self.expected_loss.sum()),
+            Money("total", "Economic capital", self.total, self.total_se),
+            Money("", "Revenue", None if self.revenue is None else self.revenue.sum()),
+            Share("total_raroc", "Return on capital", self.total_raroc),
+            *self._labels(),
+        ]
 
-    def totals(self) -> Figures:
-        keys = ("q", "measure", "total", "total_se", "total_raroc")
-        return {key: getattr(self, key) for key in keys} | self._labels()
-
-    def columns(self) -> dict[str, Column]:
-        keys = ("ead", "expected_loss", "capital", "capital_se", "revenue", "raroc", "raroc_se")
-        found = {key: getattr(self, key) for key in keys}
-        return {"name": self.names} | {key: x for key, x in found.items() if x is not None}
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown: dict[str, Sequence[str]] = {"Name": self.names, "EAD": figures(self.ead)}
-        shown["Expected loss"] = figures(self.expected_loss, like=self.capital)
-        shown |= {
-            "Capital": figures(self.capital),
-            "±": figures(self.capital_se, like=self.capital),
-        }
-        shown["Share"] = percentages(shares(self.capital))
-        shown["Of EAD"] = percentages(self.capital / np.where(self.ead, self.ead, np.nan))
-        return self.capital, shown | (
-            {} if self.raroc is None else {"Return": percentages(self.raroc)}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Money("ead", "EAD", self.ead),
+            Money("expected_loss", "Expected loss", self.expected_loss, like=self.capital),
+            Money("capital", "Capital", self.capital, self.capital_se, show_se=True),
+            Share("", "Share", shares(self.capital)),
+            Share("", "Of EAD", self.capital / np.where(self.ead, self.ead, np.nan)),
+            Money("revenue", "", self.revenue),
+            Share("raroc", "Return", self.raroc, self.raroc_se),
+            ranked_by=self.capital,
         )
+
+    def findings(self) -> list[str]:
+        sentences = [f"{self.caption}: {of_exposure(self.total, self, self.ead)}."]
+        if self.total_raroc is not None and np.isfinite(self.total_raroc):
+            sentences.append(f"It earns {percent(self.total_raroc)} after expected losses.")
+        return sentences + leaders(self.names, self.capital)
+
+    def charts(self) -> list[Chart]:
+        caption = (
+            "Capital covers the loss in a crisis beyond the expected loss, which prices cover. "
+        )
+        series = {"Economic capital": "capital", "Expected loss": "expected_loss"}
+        return [self._bars(caption + NOISE, self.caption, series)]
 
 
 MEASURES = {"es": "ES", "var": "VaR"}

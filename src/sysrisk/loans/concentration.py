@@ -1,15 +1,31 @@
 """Concentration as supervisors ask for it: IRB capital, and what names and sectors add to it."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, herfindahl, percentages, shares, with_error
-from sysrisk._types import ByBank, Figures, Floats
-from sysrisk.engines.results import TailRisk
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    herfindahl,
+    shares,
+)
+from sysrisk._results.phrases import (
+    of_exposure,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Number,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Floats
+from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import ApproximationWarning, InputError
@@ -26,7 +42,7 @@ MOST_APPROXIMATED = 20_000  # obligors, beyond which Pykhtin's sums take longer 
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Concentration(Tabular):
+class Concentration(FromRisk):
     """Capital, as the VaR less the expected loss, under each view of a book.
 
     `irb`, `sector_add_on` and `name_add_on` add up to `simulated`.
@@ -58,15 +74,12 @@ class Concentration(Tabular):
     ['factor', 'name']
     """
 
-    risk: TailRisk
     granular: TailRisk
     irb_contributions: Floats
     gordy_luetkebohmert_contributions: Floats
     one_factor: float
     pykhtin: float
     herfindahl: dict[str, float]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def irb(self) -> float:
@@ -103,42 +116,50 @@ class Concentration(Tabular):
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Concentration")
 
-    def headline(self) -> dict[str, str]:
-        lines = {}
+    def key_figures(self) -> list[Quantity]:
+        declared = [
+            Detail("q", "", self.risk.q),
+            Money("expected_loss", "", self.risk.expected_loss),
+        ]
         for key, label in FIGURES.items():
-            value, se = getattr(self, key), getattr(self, f"{key}_se", 0.0)
-            if np.isfinite(value):
-                share = value / (self.risk.ead.sum() or np.nan)
-                lines[label] = f"{with_error(value, se)} ({share:.2%} of exposure)"
+            value = getattr(self, key)
+            share = f" ({value / (self.risk.ead.sum() or np.nan):.2%} of exposure)"
+            declared += Money.of(self, {key: label if np.isfinite(value) else ""}, after=share)
         for key, index in self.herfindahl.items():
-            lines[f"Herfindahl index by {key}"] = f"{index:.4g}, as of {1 / index:,.1f} equal ones"
-        return lines
+            equal = f", as of {1 / index:,.1f} equal ones"
+            declared.append(
+                Number("", f"Herfindahl index by {key}", index, style=".4g", after=equal)
+            )
+        return [*declared, *Detail.of(self, "herfindahl")]
 
-    def totals(self) -> Figures:
-        keys = [key + end for key in FIGURES for end in ("", "_se") if hasattr(self, key + end)]
-        own = {"q": self.risk.q, "expected_loss": self.risk.expected_loss}
-        return own | {key: getattr(self, key) for key in [*keys, "herfindahl"]}
+    def table(self) -> ResultTable:
+        risk, adjustments = self.risk, self.gordy_luetkebohmert_contributions
+        expected = risk.expected_loss_contributions
+        capital = risk.var_contributions - expected
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Share("", "Share of EAD", shares(risk.ead)),
+            Money("irb", "IRB", self.irb_contributions, like=capital),
+            Money("gordy_luetkebohmert", "Its adjustment", adjustments, like=capital),
+            Money("granular", "Granular", self.granular.var_contributions - expected, like=capital),
+            Money("simulated", "Simulated", capital, risk.var_contributions_se, show_se=True),
+            ranked_by=risk.ead,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        expected = self.risk.expected_loss_contributions
-        return {
-            "name": self.risk.names,
-            "irb": self.irb_contributions,
-            "gordy_luetkebohmert": self.gordy_luetkebohmert_contributions,
-            "granular": self.granular.var_contributions - expected,
-            "simulated": self.risk.var_contributions - expected,
-            "simulated_se": self.risk.var_contributions_se,
-        }
+    def findings(self) -> list[str]:
+        return [
+            f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}.",
+            f"The book's own factors change that by {rounded(self.sector_add_on)}, and its large "
+            f"names by {rounded(self.name_add_on)}, to {rounded(self.simulated)}.",
+        ]
 
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        own, ead = self.columns(), self.risk.ead
-        heads = {"IRB": "irb", "Its adjustment": "gordy_luetkebohmert", "Granular": "granular"}
-        heads |= {"Simulated": "simulated", "±": "simulated_se"}
-        shown = {head: figures(own[key], like=own["simulated"]) for head, key in heads.items()}
-        return ead, {"Name": self.risk.names, "Share of EAD": percentages(shares(ead)), **shown}
+    def charts(self) -> list[Chart]:
+        caption = (
+            "Where the simulated bar is the longer, the formula misses the obligor's size or "
+            "sector."
+        )
+        series = {"Simulated": "simulated", "Basel's formula": "irb"}
+        return [self._bars(caption, "Capital by obligor", series)]
 
 
 FIGURES = {

@@ -1,13 +1,30 @@
 """What a change of the book does to its ES and VaR."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import ByBank, Figures, Floats, Frame
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.phrases import (
+    money,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -52,8 +69,6 @@ class Increment(Tabular):
     es_se: float
     var_se: float
     revenue: float | None = None
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def es(self) -> float:
@@ -81,48 +96,49 @@ class Increment(Tabular):
     def title(self) -> str:
         return self.after.title().replace("Tail risk", "Incremental risk")
 
-    def headline(self) -> dict[str, str]:
-        lines = {
-            "ES before": with_error(self.before.es, self.before.es_se),
-            "ES after": with_error(self.after.es, self.after.es_se),
-            "Change in ES": with_error(self.es, self.es_se),
-            "Change in VaR": with_error(self.var, self.var_se),
-            "Change in expected loss": with_error(self.expected_loss),
-            "Change in economic capital": with_error(self.economic_capital, self.es_se),
-        }
-        if self.raroc is not None:
-            lines["Return on that capital"] = percentages(np.array([self.raroc]))[0]
-        return lines
-
-    def totals(self) -> Figures:
-        keys = ("es", "var", "expected_loss", "economic_capital")
-        changes = {f"{key}_change": getattr(self, key) for key in keys}
-        changes |= {"es_change_se": self.es_se, "var_change_se": self.var_se}
-        ends = {"q": self.after.q, "es_before": self.before.es, "es_after": self.after.es}
-        return ends | changes | {"raroc": self.raroc}
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.after.names}
-        for when, risk in {"before": self.before, "after": self.after}.items():
-            if risk.names == self.after.names:
-                columns |= {
-                    f"ead_{when}": risk.ead,
-                    f"es_contribution_{when}": risk.es_contributions,
-                }
-        return columns
-
     def inputs(self) -> Mapping[str, Column]:
         return self.after.inputs()
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        (_, names), *amounts = self.columns().items()
-        shown: dict[str, Sequence[str]] = {"Name": list(names)}
-        for key, values in amounts:
-            word, *rest = key.split("_")
-            shown[" ".join([word.upper(), *rest])] = figures(values)
-        is_aligned = self.before.names == self.after.names
-        moved = self.after.es_contributions - (self.before.es_contributions if is_aligned else 0)
-        return np.abs(moved), shown
+    def key_figures(self) -> list[Quantity]:
+        capital = self.economic_capital, self.es_se
+        return [
+            Detail("q", "", self.after.q),
+            Money("es_before", "ES before", self.before.es, self.before.es_se, se_key=""),
+            Money("es_after", "ES after", self.after.es, self.after.es_se, se_key=""),
+            Money("es_change", "Change in ES", self.es, self.es_se, se_key=""),
+            Money("var_change", "Change in VaR", self.var, self.var_se, se_key=""),
+            Money("expected_loss_change", "Change in expected loss", self.expected_loss),
+            Money("economic_capital_change", "Change in economic capital", *capital, se_key=""),
+            Money("es_change_se", "", self.es_se),
+            Money("var_change_se", "", self.var_se),
+            Share("raroc", "Return on that capital", self.raroc),
+        ]
+
+    def table(self) -> ResultTable:
+        columns, moved = [], self.after.es_contributions
+        for when, risk in {"before": self.before, "after": self.after}.items():
+            if risk.names == self.after.names:
+                parts = Money(
+                    f"es_contribution_{when}", f"ES contribution {when}", risk.es_contributions
+                )
+                columns += [Money(f"ead_{when}", f"EAD {when}", risk.ead), parts]
+        if self.before.names == self.after.names:
+            moved = moved - self.before.es_contributions
+        return ResultTable(
+            Text("name", "Name", self.after.names), *columns, ranked_by=np.abs(moved)
+        )
+
+    def findings(self) -> list[str]:
+        return [
+            f"The change moves the ES by {money(self.es, self)} from {rounded(self.before.es)}, "
+            f"and the economic capital by {rounded(self.economic_capital)}."
+        ]
+
+    def charts(self) -> list[Chart]:
+        if self.before.names != self.after.names:
+            return self.after.charts()
+        caption = "The largest parts of the ES, after the change and before. " + NOISE
+        return [Chart(caption, "comparison", {"After": self.after, "Before": self.before})]
 
 
 def incremental(

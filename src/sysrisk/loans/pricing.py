@@ -7,7 +7,13 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import Column
+from sysrisk._results import (
+    ResultTable,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+)
 from sysrisk._types import ByBank, Flags, Floats, Frame
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
@@ -60,11 +66,12 @@ class DealPrices(EconomicCapital):
     def remarks(self) -> list[str]:
         large = counted(int(self.is_large.sum()), "deal")
         text = f"The marginal ES leaves out a deal's own size, which matters for {large} here."
-        return [f"{text} The incremental ES counts it."] * bool(self.is_large.any())
+        return [f"{text} The incremental ES counts it."] if self.is_large.any() else []
 
-    def columns(self) -> dict[str, Column]:
-        own = {"marginal_es": self.marginal_es, "marginal_es_se": self.marginal_es_se}
-        return super().columns() | own | ({} if self.grouped_by else {"is_large": self.is_large})
+    def table(self) -> ResultTable:
+        is_large = Detail("is_large", "", None if self.grouped_by else self.is_large)
+        columns = *super().table().columns, *Money.of(self, "marginal_es"), is_large
+        return ResultTable(*columns, ranked_by=self.capital)
 
 
 def price_deals(

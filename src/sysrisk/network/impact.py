@@ -1,13 +1,27 @@
 """Each bank's impact on the others, and its vulnerability to them: Bardoscia et al. (2015)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, percentages
-from sysrisk._types import Figures, Floats, Ints
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.phrases import (
+    percent,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Number,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats, Ints
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.arguments.validation import POSITIVE, choice, instance, number
 from sysrisk.model.sheets import BalanceSheets
@@ -54,32 +68,39 @@ class Impacts(Tabular):
     vulnerability: Floats
     induced_defaults: Ints
     amplification: float
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def title(self) -> str:
         return f"Each bank in turn loses {self.shock:.0%} of its capital ({self.rule})"
 
-    def headline(self) -> dict[str, str]:
-        return {
-            "Mean impact": f"{self.impact.mean():.2%}",
-            "Amplification": f"{self.amplification:.3g}",
-        }
+    def key_figures(self) -> list[Quantity]:
+        return [
+            *Detail.of(self, "rule shock"),
+            Share("", "Mean impact", self.impact.mean(), style=".2%"),
+            Number("amplification", "Amplification", self.amplification, style=".3g"),
+        ]
 
-    def totals(self) -> Figures:
-        return {key: getattr(self, key) for key in ("rule", "shock", "amplification")}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names),
+            *Share.of(self, {"impact": "Impact", "vulnerability": "Vulnerability"}),
+            Count("induced_defaults", "Brings down", self.induced_defaults),
+            ranked_by=self.impact,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        keys = ("impact", "vulnerability", "induced_defaults")
-        return {"name": self.names} | {key: getattr(self, key) for key in keys}
+    def findings(self) -> list[str]:
+        source, victim = int(self.impact.argmax()), int(self.vulnerability.argmax())
+        return [
+            f"A hit on {self.names[source]} costs the others most: {percent(self.impact[source])} "
+            f"of all capital. {self.names[victim]} is the most vulnerable."
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        return self.impact, {
-            "Name": self.names,
-            "Impact": percentages(self.impact),
-            "Vulnerability": percentages(self.vulnerability),
-            "Brings down": [f"{count:,}" for count in self.induced_defaults],
-        }
+    def charts(self) -> list[Chart]:
+        caption = (
+            "In percent of capital: what the others lose if a bank is hit, and it if one of "
+            "them is."
+        )
+        series = {"Impact": "impact", "Vulnerability": "vulnerability"}
+        return [self._bars(caption, "Impact and vulnerability", series)]
 
 
 def impacts(

@@ -1,13 +1,37 @@
 """What a contagion run returns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
+import numpy as np
 from scipy import sparse
 
-from sysrisk._results import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    odds,
+    percent,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Number,
+    Probability,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.network.crises.measure import Measure
 
@@ -16,6 +40,37 @@ ROLE_RULE = (
     "lighter: its default is primary in over half of the large crises in which it defaults; "
     "fuel: in under half; unclear: within two standard errors of half, or too few crises"
 )
+
+
+#: The columns that readers get, in their order.
+HEADERS = {
+    "name": "Name",
+    "obligor_pd": "Obligor PD",
+    "primary_default_probability": "Primary PD",
+    "induced_default_probability": "Induced PD",
+    "es_contribution": "ES contribution",
+    "delta_mes": "ΔMES",
+    "delta_mes_primary": "ΔMES, primary",
+    "delta_covar": "ΔCoVaR",
+    "delta_covar_primary": "ΔCoVaR, primary",
+    "role": "Role",
+    "impact": "Impact",
+    "vulnerability": "Vulnerability",
+}
+STYLES = {
+    "obligor_pd": ".6g",
+    "primary_default_probability": ".6g",
+    "induced_default_probability": ".3g",
+}
+
+
+def kind_of(key: str) -> type[Quantity]:
+    """Return the kind of one of the figures of `Contagion`."""
+    if key.endswith("_probability"):
+        return Probability
+    if key in ("primary_share", "impact", "vulnerability"):
+        return Share
+    return Number if key.startswith("defaults") else Money
 
 
 class _Figure(Generic[Value]):
@@ -93,8 +148,6 @@ class Contagion(Tabular):
     left_out: tuple[str, ...] = ()
     clipped: tuple[str, ...] = ()
     given: Mapping[str, Column] = field(default_factory=dict)
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     crisis_probability, crisis_probability_se = _overall()
     expected_loss, expected_loss_se = _overall()
@@ -129,62 +182,72 @@ class Contagion(Tabular):
     def title(self) -> str:
         return f"Interbank contagion ({self.crises:,} crises, seed {self.seed})"
 
-    def headline(self) -> dict[str, str]:
-        def both(key: str) -> str:
-            before, after = (with_error(*self.system[name]) for name in (f"{key}_before", key))
-            return f"{before} before contagion, {after} after"
-
-        lines = {
-            "Crisis probability": with_error(*self.system["crisis_probability"]),
-            "Sum of primary PDs": f"{self.primary_default_probability.sum():.6g}",
-            "Defaults per crisis": both("defaults_per_crisis"),
-            "Loss per crisis": both("loss_per_crisis"),
-            "Expected loss": both("expected_loss"),
-        }
-        for label in ("VaR", "ES"):
-            before, after = (
-                with_error(getattr(risk, label.lower()), getattr(risk, f"{label.lower()}_se"))
-                for risk in (self.before, self.after)
+    def key_figures(self) -> list[Quantity]:
+        def both(label: str, before: tuple[float, float], after: tuple[float, float]) -> Text:
+            return Text(
+                "", label, f"{with_error(*before)} before contagion, {with_error(*after)} after"
             )
-            lines[f"{label} at {self.after.q:.12g}"] = f"{before} before contagion, {after} after"
-        return lines | {
-            "Crises with contagion": f"{1 - self.rounds[0]:.2%}, to {len(self.rounds) - 1} rounds",
-            "Large crisis from": with_error(*self.system["threshold"]),
-            "Role": ROLE_RULE,
-        }
 
-    def totals(self) -> Figures:
-        keys = ["crises", "seed", "covar_q", "rounds", "rounds_se", "left_out", "clipped"]
-        keys += [key + suffix for key in self.system for suffix in ("", "_se")]
-        risks = {"before": self.before.totals(), "after": self.after.totals()}
-        return {key: getattr(self, key) for key in keys} | risks | {"role_rule": ROLE_RULE}
+        system, before, after = self.system, self.before, self.after
+        rounds = f", to {len(self.rounds) - 1} rounds"
+        return [
+            *Detail.of(self, "crises seed covar_q rounds left_out clipped"),
+            *(kind_of(key)(key, "", *pair) for key, pair in system.items()),
+            Detail("before", "", before.totals()),
+            Detail("after", "", after.totals()),
+            Probability("", "Crisis probability", *system["crisis_probability"]),
+            Number("", "Sum of primary PDs", self.primary_default_probability.sum(), style=".6g"),
+            *(
+                both(key.replace("_", " ").capitalize(), system[f"{key}_before"], system[key])
+                for key in ("defaults_per_crisis", "loss_per_crisis", "expected_loss")
+            ),
+            both(f"VaR at {after.q:.12g}", (before.var, before.var_se), (after.var, after.var_se)),
+            both(f"ES at {after.q:.12g}", (before.es, before.es_se), (after.es, after.es_se)),
+            Share("", "Crises with contagion", 1 - self.rounds[0], style=".2%", after=rounds),
+            Money("", "Large crisis from", *system["threshold"]),
+            Text("role_rule", "Role", ROLE_RULE),
+        ]
 
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.names, "role": self.role}
-        columns["obligor_pd"] = self.obligor_pd
-        for key, measure in self.measures.items():
-            columns |= {key: measure.value, f"{key}_se": measure.se}
+    def table(self) -> ResultTable:
+        columns: list[Quantity] = [Text("name", "", self.names), Text("role", "", self.role)]
+        columns += Probability.of(self, "obligor_pd")
+        columns += [kind_of(key)(key, "", x.value, x.se) for key, x in self.measures.items()]
         for suffix, risk in (("_before", self.before), ("", self.after)):
-            for key, allocation in (("es", risk.es_allocation), ("var", risk.var_allocation)):
-                name = f"{key}_contribution{suffix}"
-                columns |= {name: allocation.contributions, f"{name}_se": allocation.se}
-        if self.impact is not None and self.vulnerability is not None:
-            columns |= {"impact": self.impact, "vulnerability": self.vulnerability}
+            for key, parts in (("es", risk.es_allocation), ("var", risk.var_allocation)):
+                columns.append(
+                    Money(f"{key}_contribution{suffix}", "", parts.contributions, parts.se)
+                )
+        columns += Share.of(self, "impact vulnerability")
         reasons = zip(*(measure.reason for measure in self.measures.values()), strict=True)
-        return columns | {"gaps": ["; ".join(filter(None, dict.fromkeys(row))) for row in reasons]}
+        gaps = ["; ".join(filter(None, dict.fromkeys(row))) for row in reasons]
+        by_key = {column.key: column for column in columns}
+        for place, (key, label) in enumerate(HEADERS.items()):
+            by_key[key] = replace(by_key[key], label=label, style=STYLES.get(key, ""), place=place)
+        return ResultTable(
+            *by_key.values(), Text("gaps", "", gaps), ranked_by=self.after.es_contributions
+        )
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        spread = {"Impact": self.impact, "Vulnerability": self.vulnerability}
-        return self.after.es_contributions, {
-            "Name": self.names,
-            "Obligor PD": [f"{pd:.6g}" for pd in self.obligor_pd],
-            "Primary PD": [f"{pd:.6g}" for pd in self.primary_default_probability],
-            "Induced PD": [f"{pd:.3g}" for pd in self.induced_default_probability],
-            "ES contribution": figures(self.after.es_contributions),
-            "ΔMES": figures(self.delta_mes),
-            "ΔMES, primary": figures(self.delta_mes_primary),
-            "ΔCoVaR": figures(self.delta_covar),
-            "ΔCoVaR, primary": figures(self.delta_covar_primary),
-            "Role": self.role,
-            **{head: percentages(own) for head, own in spread.items() if own is not None},
-        }
+    def findings(self) -> list[str]:
+        before, after = self.before, self.after
+        sentences = [f"The chance that at least one bank fails is {odds(self.crisis_probability)}."]
+        if np.isfinite(after.es + before.es):
+            sentences.append(
+                f"In the worst {odds(1 - after.q)} outcomes, failed banks are short of "
+                f"{money(after.es, self)} on average, or {percent(after.es / after.ead.sum())} of "
+                f"liabilities; without contagion, of {rounded(before.es)}."
+            )
+            sentences += leaders(self.names, after.es_contributions)
+        return [
+            *sentences,
+            "This counts only their losses beyond their capital, and so is far below the ES of "
+            "`sysrisk risk`, which counts the LGD on all of their liabilities.",
+        ]
+
+    def charts(self) -> list[Chart]:
+        added = "The gap between a bank's two bars is what contagion adds to its part in the ES. "
+        both = {"Without contagion": self.before, "With contagion": self.after}
+        roles = (
+            "A point is a bank. Those on the right mostly fail on their own losses, and light a "
+            "crisis; those on the left are brought down by others. The higher, the more it loses."
+        )
+        return [Chart(added + NOISE, "comparison", both), Chart(roles, "roles", self)]

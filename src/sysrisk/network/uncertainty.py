@@ -1,14 +1,34 @@
 """Each contagion measure with a band over the networks that could be the true one."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures
-from sysrisk._types import Figures, Floats, Matrix
+from sysrisk._results import (
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    figures,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    percent,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats, Matrix
 from sysrisk.engines.run import Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn
 from sysrisk.model.arguments.validation import LEVEL, choice, instance, number
@@ -19,7 +39,7 @@ from sysrisk.network.crises.setting import CrisisDraws, implied_pds
 from sysrisk.network.links.exposures import Fitted
 from sysrisk.network.links.rules import RuleName
 from sysrisk.network.links.unknown import Chain, network_keys
-from sysrisk.network.results import Contagion
+from sysrisk.network.results import Contagion, kind_of
 
 ENDS = ("low", "median", "high")
 SHOWN = {"expected_loss": "Expected loss", "es": "ES", "defaults_per_crisis": "Defaults per crisis"}
@@ -60,8 +80,6 @@ class NetworkBands(Tabular):
     draws: dict[str, Floats]
     level: float
     first: Contagion
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -78,42 +96,54 @@ class NetworkBands(Tabular):
         count, crises = len(self.draws["links"]), self.first.crises
         return f"Contagion over {count:,} networks ({crises:,} crises, seed {self.first.seed})"
 
-    def headline(self) -> dict[str, str]:
-        lines = {"Bands": f"hold {self.level:.0%} of the networks"}
-        for key, label in SHOWN.items():
-            low, median, high = figures(self.band(key))
-            lines[label] = f"{low} to {high}, median {median}"
-        lines["Loans"] = "{:,.0f} to {:,.0f}".format(*self.band("links")[::2])
-        return lines | {"ES without contagion": figures([self.first.before.es])[0]}
-
-    def totals(self) -> Figures:
-        overall = (key for key, own in self.draws.items() if own.ndim == 1)
-        bands = {key: dict(zip(ENDS, self.band(key), strict=True)) for key in overall}
-        own: Figures = {
-            "networks": len(self.draws["links"]),
-            "level": self.level,
-            "q": self.first.after.q,
-        }
-        return own | {"crises": self.first.crises, "seed": self.first.seed} | bands
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.names}
-        for key in (key for key, own in self.draws.items() if own.ndim == 2):
-            columns |= {f"{key}_{end}": own for end, own in zip(ENDS, self.band(key), strict=True)}
-        return columns
-
     def inputs(self) -> Mapping[str, Column]:
         return self.first.given
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown: dict[str, Sequence[str]] = {"Name": self.names}
-        for key, head in {"es_contribution": "ES contribution", "delta_mes": "ΔMES"}.items():
+    def key_figures(self) -> list[Quantity]:
+        declared = [
+            Count("networks", "", len(self.draws["links"])),
+            Share("level", "Bands", self.level, text=f"hold {self.level:.0%} of the networks"),
+            Detail("q", "", self.first.after.q),
+            *Detail.of(self.first, "crises seed"),
+        ]
+        for key in (key for key, draws in self.draws.items() if draws.ndim == 1):
+            declared.append(Detail(key, "", dict(zip(ENDS, self.band(key), strict=True))))
+        for key, label in SHOWN.items():
+            declared.append(
+                Text("", label, "{0} to {2}, median {1}".format(*figures(self.band(key))))
+            )
+        declared.append(Text("", "Loans", "{:,.0f} to {:,.0f}".format(*self.band("links")[::2])))
+        return [*declared, Money("", "ES without contagion", self.first.before.es)]
+
+    def table(self) -> ResultTable:
+        columns: list[Quantity] = [Text("name", "Name", self.names)]
+        for key in (key for key, draws in self.draws.items() if draws.ndim == 2):
+            ends = zip(ENDS, self.band(key), strict=True)
+            columns += [kind_of(key)(f"{key}_{end}", "", values) for end, values in ends]
+        for key, header in {"es_contribution": "ES contribution", "delta_mes": "ΔMES"}.items():
             band = self.band(key)
-            low, shown[head], high = (figures(own, like=band.ravel()) for own in band)
-            shown[f"{head}, band"] = [f"{a} to {b}" for a, b in zip(low, high, strict=True)]
-        low, _, high = self.band("induced_default_probability")
-        shown["Induced PD, band"] = [f"{a:.2g} to {b:.2g}" for a, b in zip(low, high, strict=True)]
-        return np.nan_to_num(self.band("es_contribution")[1]), shown
+            low, _, high = (figures(end, like=band.ravel()) for end in band)
+            columns.append(Money("", header, band[1], like=band.ravel()))
+            columns.append(Text("", f"{header}, band", list(map("{} to {}".format, low, high))))
+        spans = map("{:.2g} to {:.2g}".format, *self.band("induced_default_probability")[::2])
+        columns.append(Text("", "Induced PD, band", list(spans)))
+        return ResultTable(*columns, ranked_by=np.nan_to_num(self.band("es_contribution")[1]))
+
+    def findings(self) -> list[str]:
+        low, _, high = self.band("es")
+        return [
+            f"Under {percent(self.level)} of the networks that fit the totals, the ES lies from "
+            f"{rounded(low)} to {money(high, self)}; without contagion it is "
+            f"{rounded(self.first.before.es)}.",
+            *leaders(self.names, np.nan_to_num(self.band("es_contribution")[1]), "the medians"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        caption = (
+            "A bar holds a bank's part in the ES under most networks; the longer, the more "
+            "they matter."
+        )
+        return [Chart(caption, "network_bands", self)]
 
 
 def contagion_bands(

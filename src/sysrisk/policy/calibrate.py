@@ -1,6 +1,5 @@
 """Capital that brings the ES to a target: Tarashev, Borio and Tsatsaronis (2010), section 5."""
 
-from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -8,11 +7,28 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._results import Column, Tabular, figures, shares, with_error
-from sysrisk._types import ByBank, Figures, Floats
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    shares,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    of_liabilities,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Probability,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Floats
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import ConvergenceWarning, InputError, warn
 from sysrisk.estimation.runner import Runner
@@ -37,7 +53,7 @@ MOST_STEPS = 60  # ends a search that does not settle
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CapitalCalibration(Tabular):
+class CapitalCalibration(FromRisk):
     """The capital that reaches a target ES.
 
     Attributes
@@ -66,10 +82,7 @@ class CapitalCalibration(Tabular):
     target: float
     capital_ratio: Floats
     system: System
-    risk: TailRisk
     converged: bool
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def capital(self) -> Floats:
@@ -82,34 +95,36 @@ class CapitalCalibration(Tabular):
     def title(self) -> str:
         return f"Capital for an ES of {self.target:g} at q = {self.risk.q:.12g} ({self.rule})"
 
-    def headline(self) -> dict[str, str]:
-        capital = f"{with_error(self.capital.sum())}, {self.aggregate_ratio:.3%} of size"
-        return {"ES": with_error(self.risk.es, self.risk.es_se), "Capital": capital}
+    def key_figures(self) -> list[Quantity]:
+        return [
+            Detail("q", "", self.risk.q),
+            Money("es", "ES", self.risk.es, self.risk.es_se, se_key=""),
+            Detail("rule", "", self.rule),
+            Money("target", "", self.target),
+            Money("", "Capital", self.capital.sum(), after=f", {self.aggregate_ratio:.3%} of size"),
+            Share("aggregate_ratio", "", self.aggregate_ratio),
+            Detail("converged", "", self.converged),
+        ]
 
-    def totals(self) -> Figures:
-        keys = ("rule", "target", "aggregate_ratio", "converged")
-        return {"q": self.risk.q, "es": self.risk.es} | {key: getattr(self, key) for key in keys}
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names, place=-1),
+            Share("capital_ratio", "Ratio", self.capital_ratio, style=".3%"),
+            Money("capital", "Capital", self.capital, place=-1),
+            Probability("pd", "PD", self.system.pd, style=".3g"),
+            Money("es_contribution", "ES contribution", self.risk.es_contributions),
+            ranked_by=self.capital,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        return {
-            "name": self.system.names,
-            "capital_ratio": self.capital_ratio,
-            "capital": self.capital,
-            "pd": self.system.pd,
-            "es_contribution": self.risk.es_contributions,
-        }
+    def findings(self) -> list[str]:
+        return [
+            f"An ES of {money(self.target, self)} takes capital of "
+            f"{of_liabilities(self.capital.sum(), self)}.",
+            *leaders(self.system.names, self.capital, "that capital"),
+        ]
 
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        return self.capital, {
-            "Name": self.system.names,
-            "Capital": figures(self.capital),
-            "Ratio": [f"{ratio:.3%}" for ratio in self.capital_ratio],
-            "PD": [f"{pd:.3g}" for pd in self.system.pd],
-            "ES contribution": figures(self.risk.es_contributions),
-        }
+    def charts(self) -> list[Chart]:
+        return self.risk.charts()
 
 
 def calibrate_capital(

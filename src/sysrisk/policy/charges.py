@@ -1,14 +1,29 @@
 """Charges, buffers and fees at one date: Puzanova and Düllmann (journal), section 5."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, shares, with_error
-from sysrisk._types import ByBank, Figures, Flags, Floats
-from sysrisk.engines.results import TailRisk
+from sysrisk._notes import counted
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    shares,
+)
+from sysrisk._results.phrases import (
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Number,
+    Quantity,
+    Text,
+)
+from sysrisk._types import ByBank, Flags, Floats
+from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
@@ -156,7 +171,7 @@ def stabilisation_fees(
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assessment(Tabular):
+class Assessment(FromRisk):
     """What each bank should hold and pay.
 
     Attributes
@@ -179,7 +194,6 @@ class Assessment(Tabular):
     [36.0, 18.0]
     """
 
-    risk: TailRisk
     varying_risk: TailRisk
     minimum_capital: Floats
     charge: Floats
@@ -187,8 +201,6 @@ class Assessment(Tabular):
     bucket: tuple[str, ...]
     capital: Floats | None = None
     fee: Floats | None = None
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def required(self) -> Floats:
@@ -213,48 +225,51 @@ class Assessment(Tabular):
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Systemic capital")
 
-    def headline(self) -> dict[str, str]:
-        varying = self.varying_risk
-        lines = {
-            "ES": with_error(self.risk.es, self.risk.es_se),
-            f"ES at q(t) = {varying.q:.6g}": with_error(varying.es, varying.es_se),
-        }
-        for key, values in self._amounts().items():
-            lines[key.replace("_", " ").capitalize()] = with_error(values.sum())
+    def key_figures(self) -> list[Quantity]:
+        risk, varying = self.risk, self.varying_risk
+        label = f"ES at q(t) = {varying.q:.6g}"
+        declared = [Detail("q", "", risk.q), *Money.of(risk, {"es": "ES"})]
+        declared += [*Detail.of(risk, "method seed"), Detail("q_varying", "", varying.q)]
+        declared.append(Money("es_varying", label, varying.es, varying.es_se, se_key=""))
+        for key, amounts in self._amounts().items():
+            declared.append(Money(key, key.replace("_", " ").capitalize(), amounts.sum()))
         tests = {"Hold enough": self.holds_enough, "Cover minimum and charge": self.covers_charge}
         for label, passed in tests.items():
             if passed is not None:
-                lines[label] = f"{passed.sum():,} of {len(passed):,} banks"
-        return lines
+                declared.append(Count("", label, passed.sum(), after=f" of {len(passed):,} banks"))
+        return declared
 
-    def totals(self) -> Figures:
-        levels = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "method", "seed")}
-        levels |= {f"{key}_varying": getattr(self.varying_risk, key) for key in ("q", "es")}
-        return levels | {key: values.sum() for key, values in self._amounts().items()}
+    def table(self) -> ResultTable:
+        parts, varying = self.risk.es_contributions, self.varying_risk.es_allocation
+        headers = {key: key.replace("_", " ").capitalize() for key in self._amounts()}
+        gsib = gsib_buckets(parts)
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Money("es_contribution", "ES contribution", parts, self.risk.es_contributions_se),
+            Money("es_contribution_varying", "", varying.contributions, varying.se),
+            *Money.of(self, headers | {"required": ""}, like=parts),
+            *Detail.of(self, "holds_enough covers_charge"),
+            Text("bucket", "Bucket", self.bucket),
+            *(Number(f"gsib_{key}", "", values) for key, values in gsib._asdict().items()),
+            Text("", "G-SIB", [bucket or "-" for bucket in gsib.bucket]),
+            ranked_by=parts,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        gsib = gsib_buckets(self.risk.es_contributions)
-        columns: dict[str, Column] = {"name": self.risk.names}
-        for suffix, risk in (("", self.risk), ("_varying", self.varying_risk)):
-            columns[f"es_contribution{suffix}"] = risk.es_contributions
-            columns[f"es_contribution{suffix}_se"] = risk.es_contributions_se
-        columns |= self._amounts()
-        if self.capital is not None:
-            columns |= {key: getattr(self, key) for key in ("holds_enough", "covers_charge")}
-        columns["bucket"] = self.bucket
-        return columns | {f"gsib_{key}": values for key, values in gsib._asdict().items()}
+    def findings(self) -> list[str]:
+        sentences = [
+            *self.risk.findings(),
+            f"Covering it takes charges of {rounded(self.charge.sum())} and buffers of "
+            f"{rounded(self.buffer.sum())} beyond the minimum capital.",
+        ]
+        if (enough := self.holds_enough) is not None:
+            sentences.append(f"{enough.sum():,} of {counted(len(enough))} hold that much.")
+        return sentences
 
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        values = self.risk.es_contributions
-        shown: dict[str, Sequence[str]] = {"Name": self.risk.names}
-        for key, amounts in ({"ES contribution": values} | self._amounts()).items():
-            if key != "required":
-                shown[key[0].upper() + key[1:].replace("_", " ")] = figures(amounts, like=values)
-        gsib = [str(bucket or "-") for bucket in gsib_buckets(values).bucket]
-        return values, shown | {"Bucket": self.bucket, "G-SIB": gsib}
+    def charts(self) -> list[Chart]:
+        series = {"Required": "required", "Minimum": "minimum_capital"}
+        series |= {} if self.capital is None else {"Held": "capital"}
+        caption = "What is required beyond the minimum is the systemic charge and the buffer."
+        return [self._bars(caption, "Capital", series), *self.risk.charts()]
 
 
 def assess(

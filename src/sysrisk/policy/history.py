@@ -10,8 +10,30 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from sysrisk._results import Column, Listing, Tabular, figures, percentages
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    Chart,
+    Column,
+    Listing,
+    ResultTable,
+    Tabular,
+    shares,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    percent,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Number,
+    Probability,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats
 from sysrisk.engines.run import Method, Run
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
@@ -85,8 +107,6 @@ class History(Tabular):
     charge: Floats | None
     buffer: Floats | None
     seed: int
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     _rows_key = "dates"
 
     @property
@@ -156,9 +176,10 @@ class History(Tabular):
             f"in_top_{top}": self.top_frequency(top),
         }
         columns |= self._rank_columns("dates")
-        return Listing(
-            f"{self.title()}, by bank", columns, f"in_top_{top}", self.assumptions, self.warnings
-        )
+        return self._listing(f"{self.title()}, by bank", columns, f"in_top_{top}")
+
+    def _listing(self, title: str, cells: dict[str, Column], rank_by: str | None = None) -> Listing:
+        return Listing(title, cells, rank_by, assumptions=self.assumptions, warnings=self.warnings)
 
     def by_date_and_bank(self) -> Listing:
         """Return a table with a row for each bank at each of its dates."""
@@ -172,48 +193,64 @@ class History(Tabular):
         columns |= {key: getattr(self.panel, key)[date, bank] for key in RANGES}
         factor = self.panel.template.factors.main_factor
         columns["factor"] = [factor[i] for i in bank.tolist()]
-        return Listing(self.title(), columns, None, self.assumptions, self.warnings)
+        return self._listing(self.title(), columns)
 
     def title(self) -> str:
         return f"History from {self.dates[0]} to {self.dates[-1]} (seed {self.seed})"
 
-    def headline(self) -> dict[str, str]:
-        levels = {f"ES at q = {self.q:.12g}": self.es, "ES at q(t)": self.es_varying}
-        return {
-            label: f"{share.min():.2%} to {share.max():.2%} of liabilities"
-            for label, es in levels.items()
-            for share in [es / self.exposure]
-        }
+    def key_figures(self) -> list[Quantity]:
+        declared: list[Quantity] = [*Detail.of(self, "q seed")]
+        for label, es in {
+            f"ES at q = {self.q:.12g}": self.es,
+            "ES at q(t)": self.es_varying,
+        }.items():
+            share = es / self.exposure
+            span = f"{share.min():.2%} to {share.max():.2%} of liabilities"
+            declared.append(Share("", label, share, text=span))
+        return declared
 
-    def totals(self) -> Figures:
-        return {"q": self.q, "seed": self.seed}
-
-    def columns(self) -> dict[str, Column]:
-        keys = ("exposure", "es", "es_se", "q_varying", "es_varying", "es_varying_se")
-        columns: dict[str, Column] = {"date": self.dates.astype(str).tolist()}
-        columns["banks"] = (~np.isnan(self.contributions)).sum(axis=1)
-        columns |= {key: getattr(self, key) for key in keys}
+    def table(self) -> ResultTable:
+        columns = [
+            Text("date", "Date", self.dates.astype(str).tolist()),
+            Count("banks", "Banks", (~np.isnan(self.contributions)).sum(axis=1), style="d"),
+            *Money.of(self, {"exposure": "", "es": "ES"}),
+            Share("", "Of liabilities", self.es / self.exposure),
+            Probability("q_varying", "q(t)", self.q_varying, style=".4%"),
+            *Money.of(self, {"es_varying": "ES at q(t)"}),
+        ]
         if self.charge is not None and self.buffer is not None:
-            columns |= {"charge": np.nansum(self.charge, 1), "buffer": np.nansum(self.buffer, 1)}
-            if self.panel.capital is not None:
+            columns.append(Money("charge", "Charge", np.nansum(self.charge, 1)))
+            columns.append(Money("buffer", "Buffer", np.nansum(self.buffer, 1)))
+            if (held := self.panel.capital) is not None:
                 charged = self.charge + np.asarray(self.panel.minimum_capital)
-                columns["hold_enough"] = (self.panel.capital >= charged + self.buffer).sum(axis=1)
-                columns["cover_charge"] = (self.panel.capital >= charged).sum(axis=1)
-        return columns | self._rank_columns("banks")
+                columns.append(
+                    Count("hold_enough", "", (held >= charged + self.buffer).sum(axis=1))
+                )
+                columns.append(Count("cover_charge", "", (held >= charged).sum(axis=1)))
+        columns += [Number(key, "", cells) for key, cells in self._rank_columns("banks").items()]
+        return ResultTable(*columns)
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        columns = self.columns()
-        shown: dict[str, Sequence[str]] = {"Date": list(columns["date"])}
-        shown |= {"Banks": list(map(str, columns["banks"])), "ES": figures(self.es)}
-        shown |= {"Of liabilities": percentages(self.es / self.exposure)}
-        shown |= {
-            "q(t)": [f"{q:.4%}" for q in self.q_varying],
-            "ES at q(t)": figures(self.es_varying),
-        }
-        shown |= {
-            key.title(): figures(columns[key]) for key in ("charge", "buffer") if key in columns
-        }
-        return np.zeros(len(self.dates)), shown
+    def findings(self) -> list[str]:
+        share = self.es / self.exposure
+        calm, peak = int(share.argmin()), int(share.argmax())
+        at_peak = shares(np.nan_to_num(self.contributions[peak]))
+        return [
+            f"The ES was lowest on {self.dates[calm]}, at {percent(share[calm])} of liabilities, "
+            f"and highest on {self.dates[peak]}, at {money(self.es[peak], self)} or "
+            f"{percent(share[peak])}.",
+            *leaders(self.panel.names, at_peak, "that peak"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        system = (
+            "The ES at the fixed level rises in a crisis. That at q(t) is higher in calm times, "
+            "and the shaded gap is where buffers build up."
+        )
+        banks = (
+            "The largest contributors. A solid line above its dotted one is a bank that carries "
+            "more risk than its size explains."
+        )
+        return [Chart(system, "history", self), Chart(banks, "bank_history", self)]
 
 
 def history(

@@ -1,13 +1,36 @@
 """What surcharges do to the risk: Düllmann and Puzanova (2011), section 8.1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, shares, with_error
-from sysrisk._types import ByBank, Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    shares,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    of_liabilities,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Number,
+    Probability,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
@@ -57,8 +80,6 @@ class Intervention(Tabular):
     pd_before: Floats
     distance_before: Floats
     distance_after: Floats
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def es_removed(self) -> float:
@@ -77,44 +98,42 @@ class Intervention(Tabular):
     def title(self) -> str:
         return self.after.title().replace("Tail risk", "Intervention")
 
-    def headline(self) -> dict[str, str]:
-        return {
-            "ES before": with_error(self.before.es, self.before.es_se),
-            "ES after": with_error(self.after.es, self.after.es_se),
-            "Capital added": with_error(round(self.surcharge.sum(), 6)),
-            "ES removed": with_error(self.es_removed, self.es_removed_se),
-            "Per unit of capital": with_error(self.es_removed_per_capital),
-        }
-
-    def totals(self) -> Figures:
-        keys = ("es_removed", "es_removed_se", "es_removed_per_capital")
-        totals = {"q": self.after.q, "es_before": self.before.es, "es_after": self.after.es}
-        return (
-            totals | {"surcharge": self.surcharge.sum()} | {key: getattr(self, key) for key in keys}
-        )
-
-    def columns(self) -> dict[str, Column]:
-        keys = ("surcharge", "capital", "distance_before", "distance_after", "pd_before")
-        return {
-            "name": self.after.names,
-            **{key: getattr(self, key) for key in keys},
-            "pd_after": self.system.pd,
-            "es_contribution_before": self.before.es_contributions,
-            "es_contribution_after": self.after.es_contributions,
-        }
-
     def inputs(self) -> Mapping[str, Column]:
         return self.before.given
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        return self.before.es_contributions, {
-            "Name": self.after.names,
-            "Surcharge": figures(self.surcharge),
-            "PD before": [f"{pd:.3g}" for pd in self.pd_before],
-            "PD after": [f"{pd:.3g}" for pd in self.system.pd],
-            "ES before": figures(self.before.es_contributions),
-            "ES after": figures(self.after.es_contributions),
-        }
+    def key_figures(self) -> list[Quantity]:
+        added = self.surcharge.sum()
+        return [
+            Detail("q", "", self.after.q),
+            Money("es_before", "ES before", self.before.es, self.before.es_se, se_key=""),
+            Money("es_after", "ES after", self.after.es, self.after.es_se, se_key=""),
+            Money("surcharge", "Capital added", added, text=with_error(round(added, 6))),
+            Money("es_removed", "ES removed", self.es_removed, self.es_removed_se),
+            Number("es_removed_per_capital", "Per unit of capital", self.es_removed_per_capital),
+        ]
+
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.after.names),
+            *Money.of(self, {"surcharge": "Surcharge", "capital": ""}),
+            *Number.of(self, "distance_before distance_after"),
+            Probability("pd_before", "PD before", self.pd_before, style=".3g"),
+            Probability("pd_after", "PD after", self.system.pd, style=".3g"),
+            Money("es_contribution_before", "ES before", self.before.es_contributions),
+            Money("es_contribution_after", "ES after", self.after.es_contributions),
+            ranked_by=self.before.es_contributions,
+        )
+
+    def findings(self) -> list[str]:
+        return [
+            f"With {money(round(self.surcharge.sum(), 6), self)} of new capital on balance, the ES "
+            f"goes from {rounded(self.before.es)} to {of_liabilities(self.after.es, self)}.",
+            *leaders(self.after.names, self.after.es_contributions, "what is left"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        caption = "The gap between a bank's two bars is what the new capital takes off its risk. "
+        return [Chart(caption + NOISE, "intervention", self)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -139,13 +158,11 @@ class FixedPoint(Intervention):
     converged: bool
     gaps: Floats
 
-    def headline(self) -> dict[str, str]:
+    def key_figures(self) -> list[Quantity]:
         verdict = "converged" if self.converged else "did not converge"
         course = f"{verdict} in {len(self.gaps)} iterations, to a gap of {self.gaps[-1]:.2%}"
-        return super().headline() | {"Fixed point": course}
-
-    def totals(self) -> Figures:
-        return super().totals() | {"converged": self.converged, "gaps": self.gaps}
+        converged = Detail("converged", "Fixed point", self.converged, text=course)
+        return [*super().key_figures(), converged, *Share.of(self, "gaps")]
 
 
 def _effect(banks: Leverage, surcharge: Floats, before: TailRisk, after: TailRisk) -> Intervention:

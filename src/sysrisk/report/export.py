@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sysrisk._extras import require
-from sysrisk._results import BANK_LISTS, Tabular, plain
+from sysrisk._results import Tabular, plain
+from sysrisk._results.base import BANK_LISTS
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 

@@ -15,7 +15,8 @@ import scipy
 
 from sysrisk._extras import require
 from sysrisk._kernels import SIMD
-from sysrisk._results import BANK_LISTS, Tabular, html_facts, html_notes, html_table
+from sysrisk._results.base import BANK_LISTS, Tabular
+from sysrisk._results.tables import html_facts, html_notes
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.io.formats.archives import locate
@@ -84,17 +85,17 @@ def _figures(charts: Iterable[tuple[str, "Figure"]]) -> Iterable[str]:
 
 def _paragraph(sentences: Iterable[str]) -> str:
     text = escape(" ".join(sentences))
-    return f"<p>{text}</p>" * bool(text)
+    return f"<p>{text}</p>" if text else ""
 
 
 def _section(result: Tabular, said: Collection[str], charts: Mapping[str, "Figure"]) -> list[str]:
     """Return a result's part of the page, without what the page has `said` already."""
     from sysrisk.report.story import opening
 
-    count = len(next(iter(result.columns().values())))
-    table = f'<div class="scroll">{html_table(result, MOST_ROWS)}</div>'
-    if count > OPEN_ROWS:
-        top = f'<div class="scroll">{html_table(result, OPEN_ROWS)}</div>'
+    rows = result.table()
+    table = f'<div class="scroll">{rows.as_html(MOST_ROWS)}</div>'
+    if len(rows) > OPEN_ROWS:
+        top = f'<div class="scroll">{rows.as_html(OPEN_ROWS)}</div>'
         table = f"{top}<details><summary>The whole table</summary>{table}</details>"
     return [
         f"<h2>{escape(result.title())}</h2>",
@@ -120,15 +121,16 @@ def to_html(
     results: Sequence[Tabular], record: Mapping[str, str], title: str = "Systemic risk"
 ) -> str:
     """Return the page for these results; `record` is their `provenance`."""
-    # On use, since they import every kind of result.
-    from sysrisk.report.charts import charts_of
+    from sysrisk.report.plots import drawn  # on use, since most commands draw nothing
     from sysrisk.report.story import summary
 
     unit = results[0].about_input().get("unit", "the unit of the input")
     lead, sections = summary(results), []
     said = {text for part in lead.values() for text in part}
-    for result, charts in zip(results, charts_of(results), strict=True):
-        sections += _section(result, said, charts)
+    charts = [result.charts() for result in results]
+    charts[0] += {x.caption: x for result in results for x in result.joint_charts(results)}.values()
+    for result, named in zip(results, charts, strict=True):
+        sections += _section(result, said, drawn(named))
         said |= {*result.assumptions, *result.warnings}
     opening = (
         f"<p><strong>{head}</strong> {escape(' '.join(part))}</p>"

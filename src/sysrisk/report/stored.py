@@ -1,16 +1,25 @@
 """Load results back from JSON."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._results import Column, Listing, Tabular
-from sysrisk._types import Figures, FilePath, Floats
+from sysrisk._results import (
+    Column,
+    Listing,
+    ResultTable,
+    Tabular,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Quantity,
+    Text,
+)
+from sysrisk._types import FilePath
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
 from sysrisk.errors import InputError
@@ -20,6 +29,7 @@ from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 
 STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline")
+SHOWN_COLUMNS = 7  # as many as fit across a terminal
 ROWS_KEYS = ("banks", "dates", "rows")
 
 
@@ -47,8 +57,6 @@ class StoredResult(Tabular):
     figures: dict[str, Any]
     cells: dict[str, Column]
     _rows_key: str = "banks"
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def __getattr__(self, name: str) -> Any:
         for table in map(vars(self).get, ("figures", "cells")):
@@ -59,18 +67,14 @@ class StoredResult(Tabular):
     def title(self) -> str:
         return self.caption
 
-    def headline(self) -> dict[str, str]:
-        return dict(self.facts)
+    def key_figures(self) -> list[Quantity]:
+        totals = [Detail(key, "", value) for key, value in self.figures.items()]
+        return [*totals, *(Text("", label, text) for label, text in self.facts.items())]
 
-    def totals(self) -> Figures:
-        return dict(self.figures)
-
-    def columns(self) -> dict[str, Column]:
-        return dict(self.cells)
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown = [key for key in self.cells if not key.endswith("_se")][:7]
-        return Listing("", {key: self.cells[key] for key in shown}).ranking()
+    def table(self) -> ResultTable:
+        shown = [key for key in self.cells if not key.endswith("_se")][:SHOWN_COLUMNS]
+        columns = Listing("", self.cells).table().columns
+        return ResultTable(*(x if x.key in shown else replace(x, label="") for x in columns))
 
 
 def load_results(path: FilePath) -> Any:

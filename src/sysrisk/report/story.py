@@ -4,11 +4,6 @@ from collections.abc import Sequence
 
 from sysrisk._notes import stands_in
 from sysrisk._results import Tabular
-from sysrisk.calibration.backtesting import Backtest
-from sysrisk.engines.results import TailRisk
-from sysrisk.report.findings import findings, why
-from sysrisk.sensitivity.levels import Levels
-from sysrisk.sensitivity.robustness import Robustness
 
 #: What to say of each input that something stood in for, from the one that usually matters most.
 STAND_INS = {
@@ -24,24 +19,19 @@ STAND_INS = {
 
 def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
     """Return the sentences that open a page of results, under their headings."""
-    first, firmness = results[0], []
-    for result in results[1:]:
-        if isinstance(result, Robustness):
-            firmness += findings(result)
-        elif isinstance(result, Levels):
-            firmness += result.remarks()[:2]
-    is_risk = isinstance(first, TailRisk)
+    first, why = results[0], results[0].explanation()
+    firmness = [sentence for result in results[1:] for sentence in result.firmness()]
     return {
-        "The figure.": findings(first),
-        "Why.": why(first) + first.remarks()[:1] if isinstance(first, TailRisk) else [],
-        "How firm it is.": firmness + first.remarks() * (not is_risk),
+        "The figure.": first.findings(),
+        "Why.": why,
+        "How firm it is.": firmness if why else firmness + first.remarks(),
         "What it rests on.": reliance(first),
     }
 
 
 def opening(result: Tabular) -> list[str]:
     """Return the sentences on one result."""
-    return findings(result) + reliance(result)
+    return result.findings() + reliance(result)
 
 
 def reliance(result: Tabular) -> list[str]:
@@ -50,6 +40,6 @@ def reliance(result: Tabular) -> list[str]:
     said = [
         text.format(note=notes[key].removeprefix("pd is ").removeprefix("pd "))
         for key, text in STAND_INS.items()
-        if notes[key] and (key == "pd" or not isinstance(result, Backtest))
+        if notes[key] and result.depends_on(key)
     ]
     return [f"For want of input, {'; '.join(said)}."] if said else []

@@ -3,15 +3,35 @@
 DGSD is Directive 2014/49/EU, before the reform that applies from 2028.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
 from sysrisk._notes import stand_in
-from sysrisk._results import Column, Tabular, figures, with_error
-from sysrisk._types import ByBank, Figures, Floats
+from sysrisk._results import (
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    odds,
+    percent,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Number,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
@@ -79,8 +99,6 @@ class DepositFund(Tabular):
     premiums_se: Floats
     flat_premiums: Floats
     is_yearly: bool = True
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -195,61 +213,87 @@ class DepositFund(Tabular):
     def title(self) -> str:
         return self.loss.title().replace("Tail risk", "Deposit guarantee fund")
 
-    def headline(self) -> dict[str, str]:
-        covered = float(self.covered_deposits.sum())
-
-        def amount(value: float, se: float = 0.0) -> str:
-            return f"{with_error(value, se)} ({100 * value / covered:.3g}% of covered deposits)"
-
-        lines = {"Covered deposits": with_error(covered)}
-        lines["Target for payouts"] = amount(self.payout.var, self.payout.var_se)
-        lines["Target for losses"] = amount(self.loss.var, self.loss.var_se)
-        lines["Expected loss"] = amount(self.loss.expected_loss)
-        lines["Yearly premiums" if self.is_yearly else "Premiums"] = amount(self.premiums.sum())
-        lines["Fund tested"] = amount(self.fund)
-        for what, cover in {"payouts": self.payout_cover, "losses": self.loss_cover}.items():
-            short = with_error(cover.expected_shortfall, cover.expected_shortfall_se)
-            lines[f"It covers {what}"] = (
-                f"with probability {cover.probability:.6f} ± {cover.probability_se:.6f}, as a "
-                f"rating of {cover.rating}; expected shortfall {short}"
-            )
-        return lines
-
-    def totals(self) -> Figures:
-        own: Figures = {"q": self.q, "seed": self.loss.seed, "fund": self.fund}
-        own |= {"covered_deposits": self.covered_deposits.sum(), "premiums": self.premiums.sum()}
-        for kind in ("payout", "loss"):
-            keys = (f"{kind}_target{end}" for end in ("", "_se", "_ratio"))
-            own |= {key: getattr(self, key) for key in keys} | {kind: getattr(self, kind).totals()}
-            own[f"{kind}_cover"] = getattr(self, f"{kind}_cover")._asdict()
-        return own
-
-    def columns(self) -> dict[str, Column]:
-        return {
-            "name": self.names,
-            "covered_deposits": self.covered_deposits,
-            "expected_loss": self.loss.expected_loss_contributions,
-            "es_contribution": self.loss.es_contributions,
-            "es_contribution_se": self.loss.es_contributions_se,
-            "premium": self.premiums,
-            "premium_se": self.premiums_se,
-            "flat_premium": self.flat_premiums,
-        }
-
     def inputs(self) -> Mapping[str, Column]:
         return {key: cells for key, cells in self.loss.inputs().items() if key != "ead"}
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        covered, premiums = self.covered_deposits, self.premiums
-        return premiums, {
-            "Name": self.names,
-            "Covered deposits": figures(covered),
-            "Expected loss": figures(self.loss.expected_loss_contributions, like=premiums),
-            "Premium": figures(premiums),
-            "±": figures(self.premiums_se, like=premiums),
-            "Flat premium": figures(self.flat_premiums, like=premiums),
-            "Rate, bp": figures(BASIS_POINTS * premiums / np.where(covered, covered, np.nan)),
-        }
+    def key_figures(self) -> list[Quantity]:
+        covered = float(self.covered_deposits.sum())
+
+        def amount(
+            key: str, label: str, value: float, se: float | None = None, place: int = 0
+        ) -> Money:
+            share = f" ({100 * value / covered:.3g}% of covered deposits)"
+            return Money(key, label, value, se, after=share, place=place)
+
+        premiums = "Yearly premiums" if self.is_yearly else "Premiums"
+        declared = [
+            *Detail.of(self.loss, "q seed"),
+            amount("fund", "Fund tested", self.fund, place=2),
+            Money("covered_deposits", "Covered deposits", covered),
+            amount("", "Expected loss", self.loss.expected_loss, place=1),
+            amount("premiums", premiums, self.premiums.sum(), place=1),
+        ]
+        for key, what in {"payout": "payouts", "loss": "losses"}.items():
+            risk, cover = getattr(self, key), getattr(self, f"{key}_cover")
+            short = with_error(cover.expected_shortfall, cover.expected_shortfall_se)
+            verdict = (
+                f"with probability {cover.probability:.6f} ± {cover.probability_se:.6f}, as a "
+                f"rating of {cover.rating}; expected shortfall {short}"
+            )
+            declared += [
+                amount(f"{key}_target", f"Target for {what}", risk.var, risk.var_se),
+                *Share.of(self, f"{key}_target_ratio"),
+                Detail(key, "", risk.totals()),
+                Detail(f"{key}_cover", f"It covers {what}", cover._asdict(), text=verdict, place=2),
+            ]
+        return declared
+
+    def table(self) -> ResultTable:
+        covered, premiums, loss = self.covered_deposits, self.premiums, self.loss
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Money("covered_deposits", "Covered deposits", covered),
+            Money(
+                "expected_loss", "Expected loss", loss.expected_loss_contributions, like=premiums
+            ),
+            Money("es_contribution", "", loss.es_contributions, loss.es_contributions_se),
+            Money("premium", "Premium", premiums, self.premiums_se, show_se=True),
+            Money("flat_premium", "Flat premium", self.flat_premiums, like=premiums),
+            Number("", "Rate, bp", BASIS_POINTS * premiums / np.where(covered, covered, np.nan)),
+            ranked_by=premiums,
+        )
+
+    def findings(self) -> list[str]:
+        cover, share = self.loss_cover, self.fund / self.covered_deposits.sum()
+        rating = f", which is like a rating of {cover.rating}" if self.is_yearly else ""
+        spans = "years" if self.is_yearly else "such horizons"
+        verdict = (
+            f"falls short of losses {odds(1 - cover.probability)} {spans}"
+            if cover.probability < 1
+            else "always covers losses"
+        )
+        return [
+            f"To cover its losses in all but {odds(1 - self.q)} {spans}, the fund needs "
+            f"{money(self.loss_target, self)}, or {percent(self.loss_target_ratio)} of covered "
+            "deposits; to cover its payouts before recoveries, "
+            f"{percent(self.payout_target_ratio)}.",
+            f"A fund of {percent(share)} {verdict}{rating}.",
+            *leaders(self.names, self.premiums, "the premiums"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        curve = (
+            "Go up from a fund's size to a curve to read the chance that it suffices for a year. A "
+            "steep step is where it begins to cover a large bank."
+        )
+        caption = (
+            "Where the flat bar is the shorter, flat premiums make other banks pay for this "
+            "one's risk."
+        )
+        premiums = self._bars(
+            caption, "Yearly premiums", {"By risk": "premium", "Flat": "flat_premium"}
+        )
+        return [Chart(curve, "sufficiency", self), premiums]
 
 
 def deposit_fund(

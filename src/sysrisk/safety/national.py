@@ -1,13 +1,27 @@
 """National deposit funds against one pooled fund, and who subsidises whom."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, shares, with_error
-from sysrisk._types import Figures, Floats, Ints
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    Tabular,
+    shares,
+)
+from sysrisk._results.phrases import (
+    money,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Text,
+)
+from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run
 from sysrisk.engines.tail import run_engine
@@ -52,8 +66,6 @@ class NationalFunds(Tabular):
     es_se: Floats
     premiums: Floats
     flat_premiums: Floats
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -74,47 +86,44 @@ class NationalFunds(Tabular):
     def title(self) -> str:
         return f"National funds against a pooled one, at q = {self.pooled.q:.12g}"
 
-    def headline(self) -> dict[str, str]:
+    def key_figures(self) -> list[Quantity]:
         # The countries share a seed, so their errors are added.
-        return {
-            "National targets": with_error(self.target.sum(), self.target_se.sum()),
-            "Pooled target": with_error(self.pooled.var, self.pooled.var_se),
-            "National ESs": with_error(self.es.sum(), self.es_se.sum()),
-            "Pooled ES": with_error(self.pooled.es, self.pooled.es_se),
-            "Moved each year by flat premiums": with_error(np.maximum(self.subsidy, 0).sum()),
-        }
+        return [
+            Detail("q", "", self.pooled.q),
+            *Money.of(self, "saving target_saving"),
+            Money("", "National targets", self.target.sum(), self.target_se.sum()),
+            Money("pooled_var", "Pooled target", self.pooled.var, self.pooled.var_se),
+            Money("", "National ESs", self.es.sum(), self.es_se.sum()),
+            Money("pooled_es", "Pooled ES", self.pooled.es, self.pooled.es_se),
+            Money("", "Moved each year by flat premiums", np.maximum(self.subsidy, 0).sum()),
+        ]
 
-    def totals(self) -> Figures:
-        pooled = {
-            f"pooled_{key}": getattr(self.pooled, key) for key in ("var", "var_se", "es", "es_se")
-        }
-        return {
-            "q": self.pooled.q,
-            "saving": self.saving,
-            "target_saving": self.target_saving,
-        } | pooled
+    def table(self) -> ResultTable:
+        pooled, se = self.pooled.es_contributions, self.pooled.es_contributions_se
+        yearly = {"premiums": "Premiums", "flat_premiums": "Flat premiums"}
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Money("covered_deposits", "", self.pooled.ead),
+            *Money.of(self, {"target": "Own target", "es": "Own ES"}, like=self.es),
+            *Money.of(self, yearly | {"subsidy": "Subsidy received"}, like=self.premiums, place=1),
+            Money("pooled_es_contribution", "Part of the pooled ES", pooled, se, like=self.es),
+            Money("pooled_target_share", "", self.pooled.var * shares(pooled)),
+            ranked_by=self.es,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        keys = ("target", "target_se", "es", "es_se", "premiums", "flat_premiums", "subsidy")
-        return {
-            "name": self.names,
-            "covered_deposits": self.pooled.ead,
-            **{key: getattr(self, key) for key in keys},
-            "pooled_es_contribution": self.pooled.es_contributions,
-            "pooled_es_contribution_se": self.pooled.es_contributions_se,
-            "pooled_target_share": self.pooled.var * shares(self.pooled.es_contributions),
-        }
+    def findings(self) -> list[str]:
+        gains, pays = (self.names[int(x)] for x in (self.subsidy.argmax(), self.subsidy.argmin()))
+        return [
+            f"Pooling lowers the ES to be covered from {rounded(self.es.sum())} to "
+            f"{money(self.pooled.es, self)}.",
+            f"Under flat premiums {gains} would gain most, {rounded(self.subsidy.max())} a year, "
+            f"and {pays} would pay most for others, {rounded(-self.subsidy.min())}.",
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        return self.es, {
-            "Name": self.names,
-            "Own target": figures(self.target, like=self.es),
-            "Own ES": figures(self.es),
-            "Part of the pooled ES": figures(self.pooled.es_contributions, like=self.es),
-            "Premiums": figures(self.premiums),
-            "Flat premiums": figures(self.flat_premiums, like=self.premiums),
-            "Subsidy received": figures(self.subsidy, like=self.premiums),
-        }
+    def charts(self) -> list[Chart]:
+        caption = "The gap between a country's two bars is what pooling saves it."
+        series = {"Alone": "es", "In the pool": "pooled_es_contribution"}
+        return [self._bars(caption, "The ES of each country", series)]
 
 
 def national_funds(

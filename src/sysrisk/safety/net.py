@@ -134,7 +134,7 @@ def compare_regimes(
     results = dict(zip(map(str, regimes), found, strict=True))
     shared = [x for x in found[0].assumptions if all(x in each.assumptions for each in found)]
     own = [f"{key}: {x}" for key in results for x in results[key].assumptions if x not in shared]
-    return Regimes(results, (*shared, *own), found[0].warnings)
+    return Regimes(results, assumptions=(*shared, *own), warnings=found[0].warnings)
 
 
 def _under_each(

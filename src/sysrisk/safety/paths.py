@@ -1,6 +1,5 @@
 """A deposit guarantee fund from year to year, under factors that persist."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,8 +7,24 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._notes import counted
-from sysrisk._results import Column, Tabular, figures, with_error
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    Tabular,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    money,
+    percent,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Probability,
+    Quantity,
+)
+from sysrisk._types import Floats
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.model import Model
@@ -58,8 +73,6 @@ class FundPaths(Tabular):
     mean_balance: Floats
     balance_band: Floats
     mean_levy: Floats
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     _rows_key = "rows"
 
     @property
@@ -81,31 +94,41 @@ class FundPaths(Tabular):
             f"The fund over {len(self.dry_by_year)} years ({self.paths:,} paths, seed {self.seed})"
         )
 
-    def headline(self) -> dict[str, str]:
-        return {
-            "Fund at the start": with_error(self.fund),
-            "Chance of running dry": f"{self.dry_probability:.3%} ± {self.dry_probability_se:.3%}",
-            "Mean balance at the end": with_error(self.mean_balance[-1]),
-        }
+    def key_figures(self) -> list[Quantity]:
+        return [
+            Money("fund", "Fund at the start", self.fund),
+            *Detail.of(self, "paths seed"),
+            *Probability.of(self, {"dry_probability": "Chance of running dry"}, style=".3%"),
+            Money("", "Mean balance at the end", self.mean_balance[-1]),
+        ]
 
-    def totals(self) -> Figures:
-        keys = ("fund", "paths", "seed", "dry_probability", "dry_probability_se")
-        return {key: getattr(self, key) for key in keys}
+    def table(self) -> ResultTable:
+        mean, band = (
+            self.mean_balance,
+            zip(BAND, ("Worst 1%", "", ""), self.balance_band, strict=True),
+        )
+        return ResultTable(
+            Count("year", "Year", np.arange(1, len(mean) + 1)),
+            *Probability.of(self, {"dry_by_year": "Dry by then"}, style=".3%"),
+            Money("mean_balance", "Mean balance", mean),
+            Money("mean_levy", "Mean levy", self.mean_levy, like=mean, place=1),
+            *(
+                Money(f"balance_at_{q:g}", header, balance, like=mean)
+                for q, header, balance in band
+            ),
+        )
 
-    def columns(self) -> dict[str, Column]:
-        keys = ("dry_by_year", "dry_by_year_se", "mean_balance", "mean_levy")
-        band = {f"balance_at_{q:g}": own for q, own in zip(BAND, self.balance_band, strict=True)}
-        years = np.arange(1, len(self.dry_by_year) + 1)
-        return {"year": years, **{key: getattr(self, key) for key in keys}, **band}
+    def findings(self) -> list[str]:
+        return [
+            f"A fund that starts with {money(self.fund, self)} runs dry within "
+            f"{len(self.dry_by_year)} years on {percent(self.dry_probability)} of the paths."
+        ]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        amounts = {"Mean balance": self.mean_balance, "Worst 1%": self.balance_band[0]}
-        amounts["Mean levy"] = self.mean_levy
-        return np.zeros(len(self.dry_by_year)), {
-            "Year": [str(year + 1) for year in range(len(self.dry_by_year))],
-            "Dry by then": [f"{chance:.3%}" for chance in self.dry_by_year],
-            **{head: figures(own, like=self.mean_balance) for head, own in amounts.items()},
-        }
+    def charts(self) -> list[Chart]:
+        caption = (
+            "Each line is the balance that so many paths fall short of. Below 0, the fund borrows."
+        )
+        return [Chart(caption, "fund_paths", self)]
 
 
 @dataclass(frozen=True)

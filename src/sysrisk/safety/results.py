@@ -1,14 +1,35 @@
 """What the resolution waterfall returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from sysrisk._results import Column, Tabular, figures, with_error
-from sysrisk._types import Figures, Floats, Record
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    joined,
+    leaders,
+    money,
+    odds,
+    percent,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Quantity,
+    Text,
+)
+from sysrisk._types import Floats, Record
 from sysrisk.engines.results import Groups, TailRisk
 from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
@@ -23,6 +44,13 @@ LABELS = {
     "creditors": "Creditors in liquidation",
     "deposit_insurer": "Deposit insurer",
     "payout": "Insurer's payout",
+}
+PAYERS = {
+    "bail_in": "bail-in covers",
+    "resolution_fund": "the resolution fund",
+    "public": "the public",
+    "creditors": "the creditors of liquidated banks",
+    "deposit_insurer": "the deposit insurer",
 }
 
 
@@ -91,8 +119,6 @@ class SafetyNet(Tabular):
     by_need: ByNeed
     losses: dict[str, sparse.csr_array] | None = None
     given: Mapping[str, Column] = field(default_factory=dict)
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -116,51 +142,81 @@ class SafetyNet(Tabular):
         return self.by_group("country")
 
     def title(self) -> str:
-        grouped = f" by {' and '.join(self.need.grouped_by) or 'group'}" * self.need.is_grouped
+        grouped = (
+            f" by {' and '.join(self.need.grouped_by) or 'group'}" if self.need.is_grouped else ""
+        )
         return f"Who pays{grouped} ({self.need.scenarios:,} crises, seed {self.need.seed})"
 
-    def headline(self) -> dict[str, str]:
-        lines = {
-            "Fund's size": with_error(self.fund_size) if self.fund_size < np.inf else "unlimited"
-        }
+    def key_figures(self) -> list[Quantity]:
+        need, size = self.need, self.fund_size
+        declared = [
+            Detail("q", "", need.q),
+            Count("crises", "", need.scenarios),
+            *Detail.of(need, "seed"),
+        ]
+        declared.append(
+            Money("fund_size", "Fund's size", size, text=None if size < np.inf else "unlimited")
+        )
+        details = []
         for kind, risk in self.amounts().items():
-            lines[LABELS[kind]] = (
+            chance, se = self.probability[kind]
+            text = (
                 f"mean {with_error(risk.expected_loss, risk.expected_loss_se)}, "
                 f"ES at {risk.q:.12g} {with_error(risk.es, risk.es_se)}, "
-                f"above 0 with probability {self.probability[kind][0]:.3g}"
+                f"above 0 with probability {chance:.3g}"
             )
-        return lines
+            declared.append(
+                Money(f"{kind}_expected_loss", LABELS[kind], risk.expected_loss, text=text)
+            )
+            declared += [Money(f"{kind}_var", "", risk.var), Money(f"{kind}_es", "", risk.es)]
+            totals = risk.totals() | {"probability": chance, "probability_se": se}
+            details.append(Detail(kind, "", totals))
+        if need.grouped_by:
+            details += Detail.of(need, "grouped_by")
+        return [*declared, *details, Detail("by_need", "", vars(self.by_need))]
 
-    def totals(self) -> Figures:
-        own = {"q": self.need.q, "crises": self.need.scenarios, "seed": self.need.seed}
-        own |= {"fund_size": self.fund_size}
-        chances = {
-            x: dict(zip(("probability", "probability_se"), self.probability[x], strict=True))
-            for x in KINDS
-        }
-        risks = {kind: risk.totals() | chances[kind] for kind, risk in self.amounts().items()}
-        flat = {
-            f"{x}_{key}": risks[x][key] for x in risks for key in ("expected_loss", "var", "es")
-        }
-        labels = {"grouped_by": self.need.grouped_by} if self.need.grouped_by else {}
-        return own | flat | risks | labels | {"by_need": vars(self.by_need)}
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.names}
-        for kind, risk in self.amounts().items():
-            parts = {"mean": risk.expected_allocation, "es_contribution": risk.es_allocation}
-            for key, own in parts.items():
-                columns |= {f"{kind}_{key}": own.contributions, f"{kind}_{key}_se": own.se}
-        return columns
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+    def table(self) -> ResultTable:
         need = self.need.expected_loss_contributions
-        shown: dict[str, Sequence[str]] = {"Name": self.names}
+        columns: list[Quantity] = [Text("name", "Name", self.names)]
         for kind, risk in self.amounts().items():
-            shown[f"Mean {LABELS[kind].lower()}"] = figures(
-                risk.expected_loss_contributions, like=need
+            mean, es = risk.expected_allocation, risk.es_allocation
+            header = f"Mean {LABELS[kind].lower()}"
+            columns.append(Money(f"{kind}_mean", header, mean.contributions, mean.se, like=need))
+            header = "Public ES contribution" if kind == "public" else ""
+            columns.append(
+                Money(f"{kind}_es_contribution", header, es.contributions, es.se, place=1)
             )
-        return need, shown | {"Public ES contribution": figures(self.public.es_contributions)}
+        return ResultTable(*columns, ranked_by=need)
+
+    def findings(self) -> list[str]:
+        need, public, (chance, _) = self.need, self.public, self.probability["public"]
+        paid = {x: risk.expected_loss for x, risk in self.amounts().items() if x in LAYERS}
+        parts = [
+            f"{PAYERS[x]} {percent(mean / (need.expected_loss or 1))}" for x, mean in paid.items()
+        ]
+        sentences = [
+            f"Failed banks need {money(need.expected_loss, self)} a year on average.",
+            f"Of that, {joined(parts)}.",
+        ]
+        if chance and np.isfinite(public.es):
+            sentences.append(
+                f"The chance that the public pays is {odds(chance)}. In its worst "
+                f"{odds(1 - need.q)} years it pays {money(public.es, self)} on average, or "
+                f"{percent(public.es / need.ead.sum())} of the banks' liabilities."
+            )
+        return sentences + leaders(
+            self.names, public.expected_loss_contributions, "the public's cost"
+        )
+
+    def charts(self) -> list[Chart]:
+        by_need = (
+            "From left to right, crises get worse. A colour's height is its share of the bill: the "
+            "public pays what is left once bail-in and the fund are used up."
+        )
+        caption = "What each layer pays for a bank, on average over all years. " + NOISE
+        series = {LABELS[kind]: f"{kind}_mean" for kind in ("bail_in", "public", "resolution_fund")}
+        charts = [Chart(by_need, "who_pays", self)] if len(self.by_need.need) > 1 else []
+        return [*charts, self._bars(caption, "Whom it is paid for", series)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,8 +239,6 @@ class Regimes(Tabular):
     """
 
     results: dict[str, SafetyNet]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     _rows_key = "rows"
 
     def __getitem__(self, name: str) -> SafetyNet:
@@ -209,35 +263,39 @@ class Regimes(Tabular):
     def title(self) -> str:
         return self.base.title().replace("Who pays", "Who pays under each regime")
 
-    def headline(self) -> dict[str, str]:
-        changes = {name: self.change(name) for name in list(self.results)[1:]}
-        return {
-            f"Change in the mean public cost, {name}": with_error(change.total, change.total_se)
-            for name, change in changes.items()
-        }
-
-    def totals(self) -> Figures:
-        return {
-            "q": self.base.need.q,
-            "regimes": {x: own.totals() for x, own in self.results.items()},
-        }
-
     def layers(self) -> list[str]:
         """Return the layers that any of the regimes has."""
         return [x for x in LAYERS if any(x in each.amounts() for each in self.results.values())]
 
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"regime": list(self.results)}
-        for kind in ("need", *self.layers()):
-            risks = [getattr(each, kind) for each in self.results.values()]
-            for key in ("expected_loss", "expected_loss_se", "es", "es_se"):
-                columns[f"{kind}_{key}"] = np.array([getattr(risk, key) for risk in risks])
-        return columns
+    def key_figures(self) -> list[Quantity]:
+        regimes = {name: net.totals() for name, net in self.results.items()}
+        changes = [
+            Money("", f"Change in the mean public cost, {name}", change.total, change.total_se)
+            for name in list(self.results)[1:]
+            for change in [self.change(name)]
+        ]
+        return [Detail("q", "", self.base.need.q), Detail("regimes", "", regimes), *changes]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        own = self.columns()
-        shown: dict[str, Sequence[str]] = {"Regime": list(self.results)}
+    def table(self) -> ResultTable:
+        need = [net.need.expected_loss for net in self.results.values()]
+        columns: list[Quantity] = [Text("regime", "Regime", list(self.results))]
         for kind in ("need", *self.layers()):
-            means = figures(own[f"{kind}_expected_loss"], like=own["need_expected_loss"])
-            shown[f"Mean {LABELS[kind].lower()}"] = means
-        return np.zeros(len(self.results)), shown | {"Public ES": figures(own["public_es"])}
+            risks = [getattr(net, kind) for net in self.results.values()]
+            mean = np.array([(risk.expected_loss, risk.expected_loss_se) for risk in risks]).T
+            es = np.array([(risk.es, risk.es_se) for risk in risks]).T
+            header = f"Mean {LABELS[kind].lower()}"
+            columns.append(Money(f"{kind}_expected_loss", header, *mean, like=need))
+            columns.append(
+                Money(f"{kind}_es", "Public ES" if kind == "public" else "", *es, place=1)
+            )
+        return ResultTable(*columns)
+
+    def findings(self) -> list[str]:
+        each = [
+            f"{money(x.public.expected_loss, self)} under {key}" for key, x in self.results.items()
+        ]
+        return [f"On the same crises, the public pays on average {joined(each)}."]
+
+    def charts(self) -> list[Chart]:
+        caption = "A bar is the mean need under one regime, split by who covers it."
+        return [Chart(caption, "regimes", self)]

@@ -1,13 +1,33 @@
 """Several systems of the same banks, side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    shares,
+    with_error,
+)
+from sysrisk._results.phrases import (
+    joined,
+    leaders,
+    of_liabilities,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
@@ -34,8 +54,6 @@ class Comparison(Tabular):
     """
 
     results: dict[str, TailRisk]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, results: Mapping[str, TailRisk]) -> "Comparison":
@@ -43,8 +61,8 @@ class Comparison(Tabular):
         if len({risk.names for risk in results.values()}) != 1:
             raise InputError("Give at least one system, and the same banks in order in each.")
         assumed = dict.fromkeys(text for risk in results.values() for text in risk.assumptions)
-        doubts = [f"{name}: {text}" for name, risk in results.items() for text in risk.warnings]
-        return cls(dict(results), tuple(assumed), tuple(doubts))
+        warnings = [f"{name}: {text}" for name, risk in results.items() for text in risk.warnings]
+        return cls(dict(results), assumptions=tuple(assumed), warnings=tuple(warnings))
 
     def __getitem__(self, name: str) -> TailRisk:
         return self.results[name]
@@ -67,44 +85,44 @@ class Comparison(Tabular):
     def title(self) -> str:
         return f"Comparison at q = {self.base.q:.12g} (seed {self.base.seed})"
 
-    def headline(self) -> dict[str, str]:
-        lines = {}
-        for name, risk in self.results.items():
-            lines[name] = (
-                f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
-            )
-            if risk is not self.base:
-                change = self.change(name)
-                lines[name] += f", change {with_error(change.total, change.total_se)}"
-        return lines
-
-    def totals(self) -> Figures:
-        systems = {
-            name: risk.totals() | {"es_change": change.total, "es_change_se": change.total_se}
-            for name, risk in self.results.items()
-            for change in [self.change(name)]
-        }
-        return {"q": self.base.q, "systems": systems}
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.base.names}
-        for name, risk in self.results.items():
-            own = risk.columns()
-            keys = [
-                f"{measure}_contribution{end}" for measure in ("es", "var") for end in ("", "_se")
-            ]
-            columns |= {f"{name}: {key}": own[key] for key in keys}
-        return columns
-
     def inputs(self) -> Mapping[str, Column]:
         return self.base.given
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown: dict[str, Sequence[str]] = {"Name": self.base.names}
+    def key_figures(self) -> list[Quantity]:
+        lines, systems = [], {}
         for name, risk in self.results.items():
-            shown[f"ES, {name}"] = figures(risk.es_contributions)
-            shown[f"Share, {name}"] = percentages(shares(risk.es_contributions))
-        return self.base.es_contributions, shown
+            change = self.change(name)
+            systems[name] = risk.totals() | {
+                "es_change": change.total,
+                "es_change_se": change.total_se,
+            }
+            text = f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
+            if risk is not self.base:
+                text += f", change {with_error(change.total, change.total_se)}"
+            lines.append(Text("", name, text))
+        return [Detail("q", "", self.base.q), Detail("systems", "", systems), *lines]
+
+    def table(self) -> ResultTable:
+        columns: list[Quantity] = [Text("name", "Name", self.base.names)]
+        for name, risk in self.results.items():
+            es, var = risk.es_allocation, risk.var_allocation
+            columns.append(
+                Money(f"{name}: es_contribution", f"ES, {name}", es.contributions, es.se)
+            )
+            columns.append(Share("", f"Share, {name}", shares(es.contributions)))
+            columns.append(Money(f"{name}: var_contribution", "", var.contributions, var.se))
+        return ResultTable(*columns, ranked_by=self.base.es_contributions)
+
+    def findings(self) -> list[str]:
+        (name, base), *others = self.results.items()
+        each = [f"{rounded(risk.es)} under {key}" for key, risk in others]
+        sentences = [f"The ES under {name} is {of_liabilities(base.es, self)}."]
+        if each:
+            sentences.append(f"It is {joined(each)}.")
+        return sentences + leaders(base.names, base.es_contributions, "the first")
+
+    def charts(self) -> list[Chart]:
+        return [Chart("A bank has a bar for its part in each ES. " + NOISE, "comparison", self)]
 
 
 def compare_models(

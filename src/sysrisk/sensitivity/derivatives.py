@@ -1,16 +1,30 @@
 """How the ES moves with each input, from one run."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, with_error
-from sysrisk._types import Figures, Floats
+from sysrisk._results import (
+    NOISE,
+    Chart,
+    ResultTable,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    money,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Text,
+)
+from sysrisk._types import Floats
 from sysrisk.engines.replay import Replay
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.sampling.slopes import es_slopes
 from sysrisk.errors import listing
@@ -28,7 +42,7 @@ PD_STEP, POINT = 0.1, 0.01  # the changes that the tables show: a tenth of a PD;
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sensitivities(Tabular):
+class Sensitivities(FromRisk):
     """The derivatives of the ES. Each has a twin that ends in ``_se``.
 
     Attributes
@@ -53,7 +67,6 @@ class Sensitivities(Tabular):
     [12.0, 8.0]
     """
 
-    risk: TailRisk
     factor_names: tuple[str, ...]
     pd: Floats
     pd_se: Floats
@@ -64,38 +77,9 @@ class Sensitivities(Tabular):
     correlation: Floats
     correlation_se: Floats
     together: dict[str, tuple[float, float]]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.risk.names
 
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Sensitivities of the ES")
-
-    def headline(self) -> dict[str, str]:
-        labels = {"pd": "All PDs a tenth higher", "lgd": "All LGDs 0.01 higher"}
-        labels["loading"] = "All loadings 0.01 higher"
-        if len(self.factor_names) > 1:
-            labels["correlation"] = "All factor correlations 0.01 higher"
-        lines = {label: with_error(*self.together[key]) for key, label in labels.items()}
-        return {"ES": with_error(self.risk.es, self.risk.es_se)} | lines
-
-    def totals(self) -> Figures:
-        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
-        keys = ("factor_names", "correlation", "correlation_se", "together")
-        return own | {key: getattr(self, key) for key in keys}
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {"name": self.names}
-        for key in ("pd", "lgd", "loading"):
-            columns[f"es_by_{key}"] = getattr(self, key)
-            columns[f"es_by_{key}_se"] = getattr(self, f"{key}_se")
-        return columns | {"es_contribution": self.risk.es_contributions}
-
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
 
     def changes(self) -> dict[str, tuple[Floats, Floats]]:
         """Return the change in ES, with its error, from a like step in each input of one bank."""
@@ -106,11 +90,37 @@ class Sensitivities(Tabular):
             "Loading + 0.01": (POINT * self.loading, POINT * self.loading_se),
         }
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown: dict[str, Sequence[str]] = {"Name": self.names}
-        for spaces, (head, (change, se)) in enumerate(self.changes().items()):
-            shown |= {head: figures(change), " " * spaces + "±": figures(se, like=change)}
-        return self.risk.es_contributions, shown
+    def key_figures(self) -> list[Quantity]:
+        labels = {"pd": "All PDs a tenth higher", "lgd": "All LGDs 0.01 higher"}
+        labels["loading"] = "All loadings 0.01 higher"
+        if len(self.factor_names) > 1:
+            labels["correlation"] = "All factor correlations 0.01 higher"
+        changes = [Money("", label, *self.together[key]) for key, label in labels.items()]
+        details = Detail.of(self, "factor_names correlation together")
+        return [*self._of_the_run({"es": "ES"}), *changes, *details]
+
+    def table(self) -> ResultTable:
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Money("es_by_pd", "", self.pd, self.pd_se),
+            Money("es_by_lgd", "", self.lgd, self.lgd_se),
+            Money("es_by_loading", "", self.loading, self.loading_se),
+            Money("es_contribution", "", self.risk.es_contributions),
+            *(Money("", step, *change, show_se=True) for step, change in self.changes().items()),
+            ranked_by=self.risk.es_contributions,
+        )
+
+    def findings(self) -> list[str]:
+        pd, lgd, loading = (self.together[key][0] for key in ("pd", "lgd", "loading"))
+        return [
+            f"The ES changes by {money(pd, self)} if all PDs are a tenth higher, by {rounded(lgd)} "
+            f"if all LGDs are 0.01 higher, and by {rounded(loading)} if all loadings are.",
+            *leaders(self.names, self.changes()["PD + a tenth"][0], "the effect of the PDs"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        caption = "A bar is what the ES gains if that input of that one bank is a step higher. "
+        return [Chart(caption + NOISE, "sensitivities", self)]
 
 
 def sensitivities(

@@ -1,6 +1,6 @@
 """Contributions across confidence levels, and a spectral measure that averages over them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Unpack
@@ -8,13 +8,32 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._results import Column, Tabular, percentages, shares, with_error
-from sysrisk._types import Figures, Floats
-from sysrisk.engines.results import TailRisk
+from sysrisk._results import (
+    Chart,
+    Column,
+    ResultTable,
+    Tabular,
+    shares,
+)
+from sysrisk._results.phrases import (
+    leaders,
+    of_liabilities,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+    contributions,
+)
+from sysrisk._types import Floats
+from sysrisk.engines.results import BY_LOSS, TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
-from sysrisk.estimation.allocation import Allocation, contribution_columns, views
+from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.model.arguments.validation import LEVEL, instance, integer, within
 from sysrisk.model.portfolio import Portfolio
 
@@ -49,8 +68,6 @@ class Levels(Tabular):
     risks: tuple[TailRisk, ...]
     weights: Floats
     spectral_allocation: Allocation
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     spectral, spectral_se, spectral_contributions, spectral_contributions_se = views("spectral")
 
@@ -92,35 +109,48 @@ class Levels(Tabular):
     def _shown(self) -> list[int]:
         return sorted({0, len(self.risks) // 2, len(self.risks) - 1})
 
-    def headline(self) -> dict[str, str]:
-        risks = [self.risks[index] for index in self._shown()]
-        lines = {f"ES at {risk.q:.6g}": with_error(risk.es, risk.es_se) for risk in risks}
-        return lines | {"Spectral measure": with_error(self.spectral, self.spectral_se)}
-
-    def totals(self) -> Figures:
-        keys = ("q", "var", "var_se", "es", "es_se", "tce", "tce_se")
-        levels = {key: [getattr(risk, key) for risk in self.risks] for key in keys}
-        own = {"spectral": self.spectral, "spectral_se": self.spectral_se}
-        return own | {"seed": self.risks[0].seed, "levels": levels | {"weight": self.weights}}
-
-    def columns(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {
-            "name": self.names,
-            "spectral_contribution": self.spectral_contributions,
-            "spectral_contribution_se": self.spectral_contributions_se,
-        }
-        for q, own, se in zip(self.q, self.shares, self.shares_se, strict=True):
-            columns |= {f"share_at_{q:.12g}": own, f"share_at_{q:.12g}_se": se}
-        return columns
-
     def inputs(self) -> Mapping[str, Column]:
         return self.risks[0].given
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        shown = contribution_columns(self.names, "Spectral contribution", self.spectral_allocation)
-        own = self.shares
-        shown |= {f"At {self.q[index]:.6g}": percentages(own[index]) for index in self._shown()}
-        return self.spectral_contributions, shown
+    def key_figures(self) -> list[Quantity]:
+        keys = ("q", "var", "var_se", "es", "es_se", "tce", "tce_se")
+        levels = {key: [getattr(risk, key) for risk in self.risks] for key in keys}
+        risks = [self.risks[index] for index in self._shown()]
+        return [
+            *(Money("", f"ES at {risk.q:.6g}", risk.es, risk.es_se) for risk in risks),
+            Money("spectral", "Spectral measure", self.spectral, self.spectral_se),
+            Detail("seed", "", self.risks[0].seed),
+            Detail("levels", "", levels | {"weight": self.weights}),
+        ]
+
+    def table(self) -> ResultTable:
+        parts, errors = self.spectral_contributions, self.spectral_contributions_se
+        columns = contributions("spectral_contribution", "Spectral contribution", parts, errors)
+        for index, (q, share, se) in enumerate(
+            zip(self.q, self.shares, self.shares_se, strict=True)
+        ):
+            header = f"At {q:.6g}" if index in self._shown() else ""
+            columns.append(Share(f"share_at_{q:.12g}", header, share, se))
+        return ResultTable(Text("name", "Name", self.names), *columns, ranked_by=parts)
+
+    def findings(self) -> list[str]:
+        q, es = self.q, self.es
+        return [
+            f"From q = {q[0]:.6g} to {q[-1]:.6g} the ES goes from {rounded(es[0])} to "
+            f"{rounded(es[-1])}. Its mean over those levels, which depends less on any one, is "
+            f"{of_liabilities(self.spectral, self)}.",
+            *leaders(self.names, self.spectral_contributions, "that"),
+        ]
+
+    def charts(self) -> list[Chart]:
+        caption = (
+            "A line is one bank's share of the ES as the tail gets rarer, from left to right. "
+            "Where lines cross, the ranking depends on the choice of q."
+        )
+        return [Chart(caption, "levels", self), Chart(BY_LOSS, "shortfall_curve", self)]
+
+    def firmness(self) -> list[str]:
+        return self.remarks()[:2]
 
 
 def across_levels(

@@ -4,17 +4,29 @@ A loss too small to move the system adds its own mean over the tail, and that de
 only through the factors. So one run's factor draws price any number of small exposures.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, figures, percentages, with_error
-from sysrisk._types import Figures, Floats, Ints, Record, Singles
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+)
+from sysrisk._results.phrases import (
+    percent,
+)
+from sysrisk._results.quantities import (
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, ScenarioBlock, Tail
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.estimation.streams import stream_keys
@@ -91,7 +103,7 @@ def _in_tail(tail: Tail, scenarios: ScenarioBlock) -> tuple[int, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MarginalRisk(Tabular):
+class MarginalRisk(FromRisk):
     """The risk of one unit of money lent to a twin of each bank, which fails on its own shock.
 
     Attributes
@@ -111,11 +123,8 @@ class MarginalRisk(Tabular):
     2
     """
 
-    risk: TailRisk
     system: Portfolio
     factors: TailFactors
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     es_rate, es_rate_se = views("es")[2:]
     var_rate, var_rate_se = views("var")[2:]
@@ -136,31 +145,35 @@ class MarginalRisk(Tabular):
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Risk of a marginal unit")
 
-    def headline(self) -> dict[str, str]:
-        risk = self.risk
-        return {"VaR": with_error(risk.var, risk.var_se), "ES": with_error(risk.es, risk.es_se)}
+    def key_figures(self) -> list[Quantity]:
+        return self._of_the_run({"var": "VaR", "es": "ES"})
 
-    def totals(self) -> Figures:
-        keys = ("q", "var", "var_se", "es", "es_se", "scenarios", "seed")
-        return {key: getattr(self.risk, key) for key in keys}
+    def table(self) -> ResultTable:
+        parts, ead = self.risk.es_contributions, self.risk.ead
+        return ResultTable(
+            Text("name", "Name", self.names),
+            *Share.of(self, {"es_rate": "Marginal ES", "var_rate": "Marginal VaR"}),
+            Share("", "ES contribution over EAD", parts / np.where(ead > 0, ead, np.nan)),
+            Money("", "Marginal VaR × EAD", self.var_rate * ead),
+            ranked_by=parts,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        keys = ("es_rate", "es_rate_se", "var_rate", "var_rate_se")
-        return {"name": self.risk.names} | {key: getattr(self, key) for key in keys}
+    def findings(self) -> list[str]:
+        dearest = int(self.es_rate.argmax())
+        return [
+            *self.risk.findings()[:1],
+            f"A small new exposure costs most if it is like {self.risk.names[dearest]}: it adds "
+            f"{percent(self.es_rate[dearest])} of its amount to the ES.",
+        ]
 
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
-
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        risk = self.risk
-        own = risk.es_contributions / np.where(risk.ead > 0, risk.ead, np.nan)
-        return risk.es_contributions, {
-            "Name": risk.names,
-            "Marginal ES": percentages(self.es_rate),
-            "Marginal VaR": percentages(self.var_rate),
-            "ES contribution over EAD": percentages(own),
-            "Marginal VaR × EAD": figures(self.var_rate * risk.ead),
+    def charts(self) -> list[Chart]:
+        parts, ead = self.risk.es_allocation, self.risk.ead
+        series = {
+            "Its own contribution": Money("", "", parts.contributions, parts.se),
+            "At the marginal rate": Money("", "", ead * self.es_rate, ead * self.es_rate_se),
         }
+        caption = "The gap between a bank's two bars is the part of its risk that its size causes."
+        return [self._bars(caption, "ES at a marginal euro's rate", series)]
 
 
 def marginal_risk(

@@ -1,16 +1,34 @@
 """What a crisis looks like: the factors in the tail, and who fails in it, and with whom."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from sysrisk._results import Column, Tabular, percentages, shares, with_error
-from sysrisk._types import Figures, Floats, Ints
+from sysrisk._results import (
+    Chart,
+    Column,
+    ResultTable,
+    shares,
+)
+from sysrisk._results.phrases import (
+    odds,
+    percent,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Detail,
+    Number,
+    Probability,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats, Ints
 from sysrisk.engines.replay import ColumnWeights, Replay, ScenarioBlock, Tail
-from sysrisk.engines.results import TailRisk
+from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.model.arguments.validation import LEVEL, instance, integer, number
 from sysrisk.model.parts.weights import Weights
@@ -31,7 +49,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CrisisProfile(Tabular):
+class CrisisProfile(FromRisk):
     """Means over the worst 1 - q of outcomes. Each figure has a twin that ends in ``_se``.
 
     Attributes
@@ -59,7 +77,6 @@ class CrisisProfile(Tabular):
     2
     """
 
-    risk: TailRisk
     factor_names: tuple[str, ...]
     factor_means: Floats
     factor_means_se: Floats
@@ -71,8 +88,6 @@ class CrisisProfile(Tabular):
     banks: Ints
     joint: Floats
     joint_se: Floats
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -90,49 +105,58 @@ class CrisisProfile(Tabular):
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "What a crisis looks like")
 
-    def headline(self) -> dict[str, str]:
-        lines = {"Mean loss (ES)": with_error(self.risk.es, self.risk.es_se)}
-        lines["Mean failures"] = with_error(self.failures, self.failures_se)
-        for index in np.argsort(self.factor_means, kind="stable")[:SHOWN].tolist():
-            name = f"Factor {self.factor_names[index]}" if len(self.factor_names) > 1 else "Factor"
-            lines[name] = f"{self.factor_means[index]:.2f} standard deviations"
-        for rank, pair in enumerate(self.pairs(SHOWN), 1):
-            lines[f"Pair {rank}"] = f"{pair.first} and {pair.second}, in {pair.probability:.1%}"
-        return lines
-
-    def totals(self) -> Figures:
-        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "scenarios", "seed")}
-        keys = ["factor_names", "counts"]
-        keys += [
-            key + end
-            for key in ("factor_means", "failures", "at_least", "joint")
-            for end in ("", "_se")
-        ]
-        return own | {key: getattr(self, key) for key in keys}
-
-    def columns(self) -> dict[str, Column]:
-        others = self.joint - np.diag(np.full(len(self.banks), np.inf))
-        partner = [self.names[i] if len(self.banks) > 1 else "" for i in others.argmax(axis=1)]
-        return {
-            "name": self.names,
-            "failure_probability": np.diag(self.joint),
-            "failure_probability_se": np.diag(self.joint_se),
-            "fails_most_with": partner,
-            "joint_probability": np.maximum(others.max(axis=1), 0),
-        }
-
     def inputs(self) -> Mapping[str, Column]:
         return {key: np.asarray(cells)[self.banks] for key, cells in self.risk.given.items()}
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        columns, share = self.columns(), shares(self.risk.es_contributions)[self.banks]
-        return share, {
-            "Name": self.names,
-            "Share of ES": percentages(share),
-            "Fails in a crisis": percentages(np.diag(self.joint)),
-            "Most often with": list(columns["fails_most_with"]),
-            "Both fail": percentages(np.asarray(columns["joint_probability"])),
-        }
+    def key_figures(self) -> list[Quantity]:
+        declared = self._of_the_run({"es": "Mean loss (ES)"})
+        declared += Detail.of(self, "factor_names counts")
+        declared += Number.of(self, {"factor_means": "", "failures": "Mean failures"})
+        declared += Probability.of(self, "at_least joint")
+        for index in np.argsort(self.factor_means, kind="stable")[:SHOWN].tolist():
+            name = f"Factor {self.factor_names[index]}" if len(self.factor_names) > 1 else "Factor"
+            declared.append(Text("", name, f"{self.factor_means[index]:.2f} standard deviations"))
+        for rank, pair in enumerate(self.pairs(SHOWN), 1):
+            text = f"{pair.first} and {pair.second}, in {pair.probability:.1%}"
+            declared.append(Text("", f"Pair {rank}", text))
+        return declared
+
+    def table(self) -> ResultTable:
+        others = self.joint - np.diag(np.full(len(self.banks), np.inf))
+        partner = [self.names[i] if len(self.banks) > 1 else "" for i in others.argmax(axis=1)]
+        share, fails = shares(self.risk.es_contributions)[self.banks], np.diag(self.joint)
+        return ResultTable(
+            Text("name", "Name", self.names),
+            Share("", "Share of ES", share),
+            Share("failure_probability", "Fails in a crisis", fails, np.diag(self.joint_se)),
+            Text("fails_most_with", "Most often with", partner),
+            Share("joint_probability", "Both fail", np.maximum(others.max(axis=1), 0)),
+            ranked_by=share,
+        )
+
+    def findings(self) -> list[str]:
+        worst = int(self.factor_means.argmin())
+        several = len(self.factor_names) > 1
+        factor = (
+            f"the worst factor, {self.factor_names[worst]}," if several else "the common factor"
+        )
+        sentences = [
+            f"In the worst {odds(1 - self.risk.q)} outcomes, {rounded(self.failures)} banks fail "
+            f"on average, and {factor} stands at {self.factor_means[worst]:.1f} standard "
+            "deviations."
+        ]
+        return sentences + [
+            f"Of the largest contributors, {pair.first} and {pair.second} fail together most: in "
+            f"{percent(pair.probability)} of those outcomes."
+            for pair in self.pairs(1)
+        ]
+
+    def charts(self) -> list[Chart]:
+        caption = (
+            "The share of crises with at least so many failures. A fall right after 1 means that a "
+            "crisis is mostly one large bank's failure; a long slope, that many fail together."
+        )
+        return [Chart(caption, "failures", self)] if self.at_least.any() else []
 
 
 def crisis_profile(

@@ -1,6 +1,5 @@
 """How firm the ES and the ranking are, when the inputs are known only within ranges."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Unpack
@@ -8,9 +7,27 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._results import Column, Tabular, figures, percentages, shares, with_error
-from sysrisk._types import Figures, Floats, Ints
-from sysrisk.engines.results import TailRisk
+from sysrisk._results import (
+    Chart,
+    ResultTable,
+    figures,
+    shares,
+)
+from sysrisk._results.phrases import (
+    money,
+    percent,
+    rounded,
+)
+from sysrisk._results.quantities import (
+    Count,
+    Detail,
+    Money,
+    Quantity,
+    Share,
+    Text,
+)
+from sysrisk._types import Floats, Ints
+from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import SamplingWarning, warn
@@ -22,6 +39,7 @@ from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of
 
 # Of the scenarios of `tail_risk`, for each draw. Its noise is then about 1% of a share.
 SHARE_OF_DEFAULT = 1 / 16
+FIRM_LEAD = 0.8  # of the draws, in which a bank must rank first for its lead to be called firm
 COMMON_STREAM, OWN_STREAM = 10, 11
 
 
@@ -47,7 +65,7 @@ class Swing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Robustness(Tabular):
+class Robustness(FromRisk):
     """The ES, and each bank's share and rank, over draws of the inputs.
 
     Attributes
@@ -75,18 +93,11 @@ class Robustness(Tabular):
     (3, 3)
     """
 
-    risk: TailRisk
     band: float
     es_draws: Floats
     share_draws: Floats
     rank_draws: Ints
     tornado: tuple[Swing, ...]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.risk.names
 
     @property
     def _levels(self) -> Floats:
@@ -119,46 +130,81 @@ class Robustness(Tabular):
         draws = f"{len(self.es_draws):,} draws of the inputs, seed {self.risk.seed}"
         return f"Robustness at q = {self.risk.q:.12g} ({draws})"
 
-    def headline(self) -> dict[str, str]:
-        low, middle, high = figures(self.es_band)
-        lines = {"ES at the inputs as they are": with_error(self.risk.es, self.risk.es_se)}
-        lines[f"ES in {self.band:.0%} of the draws"] = f"{low} to {high}, median {middle}"
+    def key_figures(self) -> list[Quantity]:
+        band = "{0} to {2}, median {1}".format(*figures(self.es_band))
+        declared = [
+            Detail("q", "", self.risk.q),
+            Money("es", "ES at the inputs as they are", self.risk.es, self.risk.es_se),
+            Detail("seed", "", self.risk.seed),
+            Share("band", "", self.band),
+            *Money.of(self, {"es_band": f"ES in {self.band:.0%} of the draws"}, text=band),
+            Money("es_draws", "", self.es_draws),
+            Detail("tornado", "", [swing._asdict() for swing in self.tornado]),
+        ]
         for swing in self.tornado:
             ends = " to ".join(figures([swing.es_low, swing.es_high]))
-            lines[f"ES with {swing.label}"] = ends + " (not in the input)" * swing.stood_in
-        return lines
+            mark = " (not in the input)" if swing.stood_in else ""
+            declared.append(Text("", f"ES with {swing.label}", ends + mark))
+        return declared
 
-    def totals(self) -> Figures:
-        own = {key: getattr(self.risk, key) for key in ("q", "es", "es_se", "seed")}
-        own |= {key: getattr(self, key) for key in ("band", "es_band", "es_band_se", "es_draws")}
-        return own | {"tornado": [swing._asdict() for swing in self.tornado]}
+    def table(self) -> ResultTable:
+        parts, (low, median, high) = self.risk.es_contributions, self.share_band
+        best, middle, worst = self.rank_band
+        return ResultTable(
+            Text("name", "Name", self.names, place=-1),
+            Share("share", "Share", shares(parts), place=-1),
+            Share("share_low", "Low", low),
+            Share("share_median", "Median", median, place=-1),
+            Share("share_high", "High", high),
+            Count("rank", "", ranks(parts)),
+            Count("rank_low", "", best),
+            Count("rank_median", "", middle),
+            Count("rank_high", "", worst),
+            Text("", "Ranks", list(map("{:,} to {:,}".format, best, worst))),
+            Share("first", "First in", self.first, style=".0%"),
+            ranked_by=parts,
+        )
 
-    def columns(self) -> dict[str, Column]:
-        own = self.risk.es_contributions
-        columns: dict[str, Column] = {"name": self.names}
-        for key, value, band in (
-            ("share", shares(own), self.share_band),
-            ("rank", ranks(own), self.rank_band),
-        ):
-            columns[key] = value
-            columns |= {f"{key}_{x}": band[i] for i, x in enumerate(("low", "median", "high"))}
-        return columns | {"first": self.first}
+    def findings(self) -> list[str]:
+        low, _, high = self.es_band
+        sentences = [
+            f"With the inputs anywhere in their ranges, the ES lies from {rounded(low)} to "
+            f"{money(high, self)} in {percent(self.band)} of {len(self.es_draws):,} draws."
+        ]
+        swing = max(self.tornado, key=lambda swing: swing.width)
+        if swing.width > 0:
+            sentences.append(
+                f"The widest swing, {rounded(swing.es_low)} to {rounded(swing.es_high)}, comes "
+                f"from {swing.label}."
+            )
+        if len(self.names) < 2 or not self.risk.es > 0:
+            return sentences
+        leader, first = int(self.risk.es_contributions.argmax()), self.first
+        rival = int(np.where(np.arange(len(first)) == leader, -1, first).argmax())
+        lowest, _, highest = self.share_band[:, leader]
+        verdict = "firm" if first[leader] >= FIRM_LEAD else "not firm"
+        other = f" ({self.names[rival]} in {percent(first[rival])})" if first[rival] else ""
+        return [
+            *sentences,
+            f"The lead of {self.names[leader]} is {verdict}: it ranks first in "
+            f"{percent(first[leader])} of the draws{other}, and its share lies from "
+            f"{percent(lowest)} to {percent(highest)}.",
+        ]
 
-    def inputs(self) -> Mapping[str, Column]:
-        return self.risk.given
+    def charts(self) -> list[Chart]:
+        tornado = (
+            "A bar runs from the ES with one input at the low end of its range, for all banks, to "
+            "that with it at the high end. The longer the bar, the more it is worth knowing that "
+            "input. Orange ones were not in the input."
+        )
+        bands = (
+            "A bar holds a bank's share in most draws of the inputs, and the brackets its ranks. "
+            "Where bars overlap, the data do not settle the order."
+        )
+        return [Chart(tornado, "tornado", self), Chart(bands, "share_bands", self)]
 
-    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
-        own, (low, middle, high) = self.risk.es_contributions, self.share_band
-        best, _, worst = self.rank_band
-        return own, {
-            "Name": self.names,
-            "Share": percentages(shares(own)),
-            "Median": percentages(middle),
-            "Low": percentages(low),
-            "High": percentages(high),
-            "Ranks": [f"{a:,} to {b:,}" for a, b in zip(best, worst, strict=True)],
-            "First in": [f"{share:.0%}" for share in self.first],
-        }
+    def firmness(self) -> list[str]:
+        return self.findings()
 
 
 def ranks(values: Floats) -> Ints:

@@ -1,8 +1,11 @@
 """Plots through Matplotlib. Each draws on `ax` or a new figure, and returns the figure."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from sysrisk._results import Tabular
+from sysrisk._results import Chart, Tabular
+from sysrisk.model.arguments.validation import instance
+from sysrisk.report.plots.drawing import values_by_bank
 from sysrisk.report.plots.drivers import (
     backtest,
     failures,
@@ -67,6 +70,11 @@ def for_result(result: Tabular) -> dict[str, "Figure"]:
     >>> len(plots.for_result(tail_risk(System([60, 30, 10], 0.01))))
     2
     """
-    from sysrisk.report.charts import charts  # which draws with this package
+    instance("result", result, Tabular)
+    return drawn(result.charts())
 
-    return charts(result)
+
+def drawn(charts: Iterable[Chart]) -> dict[str, "Figure"]:
+    """Draw the charts that results name, each under its caption."""
+    plots = {name: globals()[name] for name in __all__} | {"bars": values_by_bank}
+    return {chart.caption: plots[chart.plot](chart.subject, **chart.options) for chart in charts}

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from sysrisk._extras import require
+from sysrisk._results.quantities import Quantity, Share
 from sysrisk._types import Floats
+from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import integer
 
 if TYPE_CHECKING:
@@ -20,6 +22,12 @@ COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 LONGEST_LABEL = 32  # letters; longer names squeeze the plot
 STEPS = [1, 2, 2.5, 5, 10]  # between ticks, as in Matplotlib's default
 Z95 = 1.96  # standard errors to each side of a 95% interval
+
+
+def takes(argument: str, value: object, *classes: str) -> None:
+    """Refuse a result that a plot cannot draw. Classes go by name, so that none is imported."""
+    if not any(base.__name__ in classes for base in type(value).__mro__):
+        raise InputError(f"{argument} is a {type(value).__name__}; give a {' or '.join(classes)}.")
 
 
 def new_axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
@@ -91,10 +99,13 @@ def bands(ax: "Axes | None", labels: Sequence[str], band: Floats, what: str) -> 
     return ax
 
 
-def values_by_bank(
-    names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], title: str, top: int = 12
-) -> "Figure":
-    """Plot some amounts, each with its error, for the banks that lead in the first."""
-    ax, _ = bars(None, names, series, top)
+def values_by_bank(columns: Mapping[str, Quantity], names: Sequence[str], title: str) -> "Figure":
+    """Plot some columns, each with its error, for the banks that lead in the first."""
+    series = {}
+    for label, column in columns.items():
+        scale = 100 if isinstance(column, Share) else 1
+        se = np.zeros(len(names)) if column.se is None else column.se
+        series[label] = scale * column.value, scale * se
+    ax, _ = bars(None, names, series, top=12)
     as_amounts(ax.xaxis)
     return finish(ax, title, "Amount", legend="lower right")

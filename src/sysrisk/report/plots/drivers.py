@@ -1,12 +1,13 @@
 """What drives a figure, and how firm it is."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sysrisk._results import shares
-from sysrisk.calibration.backtesting import Backtest
-from sysrisk.model.arguments.validation import instance, integer
+from sysrisk.model.arguments.validation import integer
 from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,
@@ -18,20 +19,23 @@ from sysrisk.report.plots.drawing import (
     finish,
     new_axes,
     short,
+    takes,
 )
-from sysrisk.sensitivity.derivatives import Sensitivities
-from sysrisk.sensitivity.levels import Levels
-from sysrisk.sensitivity.profile import CrisisProfile
-from sysrisk.sensitivity.robustness import Robustness
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sysrisk.calibration.backtesting import Backtest
+    from sysrisk.sensitivity.derivatives import Sensitivities
+    from sysrisk.sensitivity.levels import Levels
+    from sysrisk.sensitivity.profile import CrisisProfile
+    from sysrisk.sensitivity.robustness import Robustness
+
 RAREST_COUNT = 0.002  # of crises; a rarer number of failures would only stretch the axis
 
 
-def tornado(result: Robustness, ax: "Axes | None" = None) -> "Figure":
+def tornado(result: Robustness, ax: Axes | None = None) -> Figure:
     """Plot the ES with each input at the ends of its range, against the ES as it is.
 
     Parameters
@@ -49,7 +53,7 @@ def tornado(result: Robustness, ax: "Axes | None" = None) -> "Figure":
     --------
     >>> plots.tornado(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("tornado.png")
     """
-    instance("result", result, Robustness)
+    takes("result", result, "Robustness")
     ax = new_axes(ax, 1.6 + 0.45 * len(result.tornado))
     for stood_in, colour, label in ((True, ORANGE, "Not in the input"), (False, BLUE, "Given")):
         for row, swing in enumerate(result.tornado):
@@ -67,7 +71,7 @@ def tornado(result: Robustness, ax: "Axes | None" = None) -> "Figure":
     return finish(ax, "Which assumption matters", "Expected shortfall", legend="outside")
 
 
-def share_bands(result: Robustness, ax: "Axes | None" = None, top: int = 10) -> "Figure":
+def share_bands(result: Robustness, ax: Axes | None = None, top: int = 10) -> Figure:
     """Plot the band of each leading bank's share of the ES, with that of its rank.
 
     Parameters
@@ -87,7 +91,7 @@ def share_bands(result: Robustness, ax: "Axes | None" = None, top: int = 10) -> 
     --------
     >>> plots.share_bands(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("bands.png")
     """
-    instance("result", result, Robustness)
+    takes("result", result, "Robustness")
     own, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
     order = np.argsort(-own, kind="stable")[: integer("top", top, 1, 500)]
     labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
@@ -97,7 +101,7 @@ def share_bands(result: Robustness, ax: "Axes | None" = None, top: int = 10) -> 
     return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
 
 
-def levels(result: Levels, ax: "Axes | None" = None, top: int = 6) -> "Figure":
+def levels(result: Levels, ax: Axes | None = None, top: int = 6) -> Figure:
     """Plot the largest shares of the ES against the confidence level.
 
     Parameters
@@ -117,7 +121,7 @@ def levels(result: Levels, ax: "Axes | None" = None, top: int = 6) -> "Figure":
     --------
     >>> plots.levels(across_levels(System([60, 30, 10], 0.01))).savefig("levels.png")
     """
-    instance("result", result, Levels)
+    takes("result", result, "Levels")
     ax, own, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
     order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
     for index, bank in enumerate(order.tolist()):
@@ -131,7 +135,7 @@ def levels(result: Levels, ax: "Axes | None" = None, top: int = 6) -> "Figure":
     return finish(ax, "Shares across levels", "Level q", "Percent of the ES", legend="outside")
 
 
-def sensitivities(result: Sensitivities, ax: "Axes | None" = None, top: int = 8) -> "Figure":
+def sensitivities(result: Sensitivities, ax: Axes | None = None, top: int = 8) -> Figure:
     """Plot what a small step in each input of one bank adds to the ES.
 
     Parameters
@@ -151,13 +155,13 @@ def sensitivities(result: Sensitivities, ax: "Axes | None" = None, top: int = 8)
     --------
     >>> plots.sensitivities(sensitivities(System([60, 30, 10], 0.01))).savefig("steps.png")
     """
-    instance("result", result, Sensitivities)
+    takes("result", result, "Sensitivities")
     ax, _ = bars(ax, result.names, result.changes(), top)
     as_amounts(ax.xaxis)
     return finish(ax, "What moves the ES", "Change in the ES", legend="lower right")
 
 
-def failures(result: CrisisProfile, ax: "Axes | None" = None) -> "Figure":
+def failures(result: CrisisProfile, ax: Axes | None = None) -> Figure:
     """Plot how likely a crisis is to have at least each number of failures.
 
     Parameters
@@ -175,7 +179,7 @@ def failures(result: CrisisProfile, ax: "Axes | None" = None) -> "Figure":
     --------
     >>> plots.failures(crisis_profile(System([60, 30, 10], 0.01))).savefig("failures.png")
     """
-    instance("result", result, CrisisProfile)
+    takes("result", result, "CrisisProfile")
     ax, seen = new_axes(ax, 3.2), result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
     chance = 100 * result.at_least[seen]
     ax.plot(result.counts[seen], chance, "o-", color=BLUE, ms=4, label="At least this many")
@@ -185,7 +189,7 @@ def failures(result: CrisisProfile, ax: "Axes | None" = None) -> "Figure":
     return finish(ax, "How many fail in a crisis", "Failures", "Percent of crises")
 
 
-def backtest(result: Backtest, ax: "Axes | None" = None) -> "Figure":
+def backtest(result: Backtest, ax: Axes | None = None) -> Figure:
     """Plot predicted against observed failures, by bucket of PD.
 
     Parameters
@@ -204,7 +208,7 @@ def backtest(result: Backtest, ax: "Axes | None" = None) -> "Figure":
     >>> found = calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False])
     >>> plots.backtest(found).savefig("backtest.png")
     """
-    instance("result", result, Backtest)
+    takes("result", result, "Backtest")
     ax, places = new_axes(ax), np.arange(1, len(result.banks) + 1)
     ax.bar(places - 0.2, result.predicted_by_bucket, 0.4, color=BLUE, label="Predicted")
     ax.bar(places + 0.2, result.observed_by_bucket, 0.4, color=ORANGE, label="Observed")

@@ -1,14 +1,14 @@
 """Policies, and risk over time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.validation import choice, instance, integer
-from sysrisk.policy.history import History
-from sysrisk.policy.intervention import Intervention
+from sysrisk.model.arguments.validation import choice, integer
 from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,
@@ -16,12 +16,16 @@ from sysrisk.report.plots.drawing import (
     finish,
     new_axes,
     short,
+    takes,
 )
 from sysrisk.report.plots.risk import comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from sysrisk.policy.history import History
+    from sysrisk.policy.intervention import Intervention
 
 TITLES = {
     "share": "Shares of the ES (solid) and of liabilities (dotted)",
@@ -30,7 +34,7 @@ TITLES = {
 }
 
 
-def history(result: History, ax: "Axes | None" = None) -> "Figure":
+def history(result: History, ax: Axes | None = None) -> Figure:
     """Plot the ES over time, at the fixed level and at q(t).
 
     Parameters
@@ -49,7 +53,7 @@ def history(result: History, ax: "Axes | None" = None) -> "Figure":
     >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.02], [0.03, 0.02]])
     >>> plots.history(policy.history(panel)).savefig("history.png")
     """
-    instance("result", result, History)
+    takes("result", result, "History")
     ax = new_axes(ax)
     fixed, varying = (100 * es / result.exposure for es in (result.es, result.es_varying))
     ax.plot(result.dates, fixed, color=BLUE, label=f"q = {result.q:.12g}")
@@ -71,10 +75,10 @@ def history(result: History, ax: "Axes | None" = None) -> "Figure":
 def bank_history(
     result: History,
     banks: Sequence[str] | int = 6,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     *,
     show: Literal["share", "contribution", "pd"] = "share",
-) -> "Figure":
+) -> Figure:
     """Plot some banks over time: those named, or so many of the largest contributors.
 
     Parameters
@@ -98,7 +102,7 @@ def bank_history(
     >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.02], [0.03, 0.02]])
     >>> plots.bank_history(policy.history(panel), show="pd").savefig("pds.png")
     """
-    instance("result", result, History)
+    takes("result", result, "History")
     panel, chosen = result.panel, _chosen(result, banks)
     label, values = {
         "share": ("Percent of the system", result.contributions / result.es[:, None]),
@@ -127,7 +131,7 @@ def _chosen(result: History, banks: Sequence[str] | int) -> list[int]:
     return [names.index(name) for name in wanted]
 
 
-def intervention(result: Intervention, ax: "Axes | None" = None, top: int = 12) -> "Figure":
+def intervention(result: Intervention, ax: Axes | None = None, top: int = 12) -> Figure:
     """Plot the contributions before and after a policy.
 
     Parameters
@@ -148,7 +152,7 @@ def intervention(result: Intervention, ax: "Axes | None" = None, top: int = 12) 
     >>> effect = policy.intervene(System([96, 48], 0.003), [4, 2], [1, 0])
     >>> plots.intervention(effect).savefig("effect.png")
     """
-    instance("result", result, Intervention)
+    takes("result", result, "Intervention")
     return comparison(
         {"Before": result.before, "After": result.after}, ax, top, "Effect of the policy"
     )

@@ -1,16 +1,15 @@
 """The tail of the loss, and who it is owed to."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysrisk._results import shares
-from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.errors import InputError
-from sysrisk.model.arguments.validation import instance, integer
-from sysrisk.network.results import Contagion
-from sysrisk.network.uncertainty import NetworkBands
+from sysrisk.model.arguments.validation import integer
 from sysrisk.report.plots.drawing import (
     BLUE,
     GREY,
@@ -22,16 +21,21 @@ from sysrisk.report.plots.drawing import (
     finish,
     new_axes,
     short,
+    takes,
 )
-from sysrisk.sensitivity.comparison import Comparison
-from sysrisk.sensitivity.levels import Levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sysrisk.engines.results import TailExpectation, TailRisk
+    from sysrisk.network.results import Contagion
+    from sysrisk.network.uncertainty import NetworkBands
+    from sysrisk.sensitivity.comparison import Comparison
+    from sysrisk.sensitivity.levels import Levels
 
-def tail_curve(risk: TailRisk, ax: "Axes | None" = None) -> "Figure":
+
+def tail_curve(risk: TailRisk, ax: Axes | None = None) -> Figure:
     """Plot the probability of exceeding each loss, with its 95% band, the VaR and the ES.
 
     Parameters
@@ -49,7 +53,7 @@ def tail_curve(risk: TailRisk, ax: "Axes | None" = None) -> "Figure":
     --------
     >>> plots.tail_curve(tail_risk(System([60, 30, 10], 0.01))).savefig("tail.png")
     """
-    instance("risk", risk, TailRisk)
+    takes("risk", risk, "TailRisk")
     curve = risk.tail_curve
     if not len(curve.loss):
         raise InputError("This result has no tail curve; the analytic engine gives none.")
@@ -66,7 +70,7 @@ def tail_curve(risk: TailRisk, ax: "Axes | None" = None) -> "Figure":
     return finish(ax, f"Tail of the loss, q = {risk.q:.12g}", "Loss", "Probability")
 
 
-def contributions(risk: TailRisk, ax: "Axes | None" = None, top: int = 20) -> "Figure":
+def contributions(risk: TailRisk, ax: Axes | None = None, top: int = 20) -> Figure:
     """Plot the largest shares of the ES, with 95% intervals, against the shares of size.
 
     Parameters
@@ -86,7 +90,7 @@ def contributions(risk: TailRisk, ax: "Axes | None" = None, top: int = 20) -> "F
     --------
     >>> plots.contributions(tail_risk(System([60, 30, 10], 0.01))).savefig("shares.png")
     """
-    instance("risk", risk, TailRisk)
+    takes("risk", risk, "TailRisk")
     share = 100 * shares(risk.es_contributions), 100 * risk.es_contributions_se / abs(risk.es or 1)
     ax, order = bars(ax, risk.names, {"Share of ES, with 95% interval": share}, top)
     size = 100 * shares(risk.ead)[order]
@@ -99,7 +103,7 @@ def contributions(risk: TailRisk, ax: "Axes | None" = None, top: int = 20) -> "F
     )
 
 
-def roles(result: Contagion, ax: "Axes | None" = None) -> "Figure":
+def roles(result: Contagion, ax: Axes | None = None) -> Figure:
     """Plot lighters against fuel, and name the bank of each role that loses most.
 
     Parameters
@@ -118,7 +122,7 @@ def roles(result: Contagion, ax: "Axes | None" = None) -> "Figure":
     >>> sheets = BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10)
     >>> plots.roles(contagion(sheets, 10_000)).savefig("roles.png")
     """
-    instance("result", result, Contagion)
+    takes("result", result, "Contagion")
     ax, share = new_axes(ax, 4.8), 100 * result.primary_share
     weight = 100 * shares(result.after.expected_loss_contributions)
     for role, colour in (("lighter", ORANGE), ("fuel", BLUE), ("unclear", GREY)):
@@ -154,10 +158,10 @@ def roles(result: Contagion, ax: "Axes | None" = None) -> "Figure":
 
 def comparison(
     results: Comparison | Mapping[str, TailRisk],
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     top: int = 12,
     title: str = "ES contributions compared",
-) -> "Figure":
+) -> Figure:
     """Plot the contributions of the same banks under several engines, models or stresses.
 
     Parameters
@@ -180,17 +184,20 @@ def comparison(
     >>> both = stress(System([60, 30, 10], 0.01), {"worse": Stress(pd_factor=2)})
     >>> plots.comparison(both).savefig("stress.png")
     """
-    instance("results", results, Comparison, Mapping)
-    found = results if isinstance(results, Comparison) else Comparison.of(results)
-    series = {key: (x.es_contributions, x.es_contributions_se) for key, x in found.results.items()}
-    ax, _ = bars(ax, found.base.names, series, top)
+    if not isinstance(results, Mapping):
+        takes("results", results, "Comparison", "Mapping")
+        results = results.results
+    if len(names := {risk.names for risk in results.values()}) != 1:
+        raise InputError("Give at least one system, and the same banks in order in each.")
+    series = {key: (x.es_contributions, x.es_contributions_se) for key, x in results.items()}
+    ax, _ = bars(ax, names.pop(), series, top)
     as_amounts(ax.xaxis)
     return finish(ax, title, "ES contribution, with 95% interval", legend="lower right")
 
 
 def shortfall_curve(
-    results: Levels | Sequence[TailRisk | TailExpectation], ax: "Axes | None" = None
-) -> "Figure":
+    results: Levels | Sequence[TailRisk | TailExpectation], ax: Axes | None = None
+) -> Figure:
     """Plot the mean loss from each loss level upwards, as García-Céspedes and Moreno's figure 4.
 
     Parameters
@@ -209,10 +216,10 @@ def shortfall_curve(
     >>> risks = tail_risk(System([60, 30, 10], 0.01), [0.99, 0.999])
     >>> plots.shortfall_curve(risks).savefig("curve.png")
     """
-    each = results.risks if isinstance(results, Levels) else results
+    each: Any = getattr(results, "risks", results)
     for result in each:
-        instance("A result", result, TailRisk, TailExpectation)
-    points = [(x.var if isinstance(x, TailRisk) else x.loss, x.tce, x.tce_se) for x in each]
+        takes("A result", result, "TailRisk", "TailExpectation")
+    points = [(x.loss_level, x.tce, x.tce_se) for x in each]
     loss, mean, se = np.array(sorted(points)).T
     ax = new_axes(ax)
     ax.errorbar(loss, mean, Z95 * se, fmt="o-", ms=4, color=BLUE, label="Mean loss from there up")
@@ -222,7 +229,7 @@ def shortfall_curve(
     return finish(ax, "Expected shortfall against the loss level", "Loss level", "Mean loss")
 
 
-def network_bands(result: NetworkBands, ax: "Axes | None" = None, top: int = 12) -> "Figure":
+def network_bands(result: NetworkBands, ax: Axes | None = None, top: int = 12) -> Figure:
     """Plot the band of the largest ES contributions over the sampled networks.
 
     Parameters
@@ -243,7 +250,7 @@ def network_bands(result: NetworkBands, ax: "Axes | None" = None, top: int = 12)
     >>> sheets = BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12])
     >>> plots.network_bands(contagion_bands(sheets, 3, 2_000)).savefig("bands.png")
     """
-    instance("result", result, NetworkBands)
+    takes("result", result, "NetworkBands")
     band = np.nan_to_num(result.band("es_contribution"))
     order = np.argsort(-band[1], kind="stable")[: integer("top", top, 1, 500)]
     names = [short(result.names[bank]) for bank in order.tolist()]

@@ -1,11 +1,12 @@
 """Who pays, and how far a fund goes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sysrisk.errors import InputError
-from sysrisk.model.arguments.validation import instance
 from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,
@@ -16,21 +17,24 @@ from sysrisk.report.plots.drawing import (
     finish,
     new_axes,
     short,
+    takes,
 )
-from sysrisk.safety.fund import DepositFund
-from sysrisk.safety.paths import FundPaths
 from sysrisk.safety.regime import LAYERS
-from sysrisk.safety.results import LABELS, Regimes, SafetyNet
+from sysrisk.safety.results import LABELS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sysrisk.safety.fund import DepositFund
+    from sysrisk.safety.paths import FundPaths
+    from sysrisk.safety.results import Regimes, SafetyNet
+
 LAYER_COLOURS = dict(zip(LAYERS, (BLUE, COLOURS[2], ORANGE, GREY, COLOURS[3]), strict=True))
 MILDEST_SHOWN = 0.8  # of crises at least as bad; milder classes would only stretch the axis
 
 
-def who_pays(result: SafetyNet, ax: "Axes | None" = None) -> "Figure":
+def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
     """Plot each layer's share of the need, stacked, from mild crises to severe ones.
 
     Parameters
@@ -49,7 +53,7 @@ def who_pays(result: SafetyNet, ax: "Axes | None" = None) -> "Figure":
     >>> found = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
     >>> plots.who_pays(found).savefig("layers.png")
     """
-    instance("result", result, SafetyNet)
+    takes("result", result, "SafetyNet")
     own = result.by_need
     if not len(own.need):
         raise InputError("There are too few crises to sort by their size; draw more.")
@@ -75,7 +79,7 @@ def who_pays(result: SafetyNet, ax: "Axes | None" = None) -> "Figure":
     )
 
 
-def regimes(result: Regimes, ax: "Axes | None" = None) -> "Figure":
+def regimes(result: Regimes, ax: Axes | None = None) -> Figure:
     """Plot each layer's mean under each regime, stacked.
 
     Parameters
@@ -95,7 +99,7 @@ def regimes(result: Regimes, ax: "Axes | None" = None) -> "Figure":
     >>> both = compare_regimes(BalanceSheets([900, 500], 50, 400), rules, 10_000)
     >>> plots.regimes(both).savefig("regimes.png")
     """
-    instance("result", result, Regimes)
+    takes("result", result, "Regimes")
     rows = np.arange(len(result.results))
     ax, left = new_axes(ax, 1.8 + 0.45 * len(rows)), np.zeros(len(rows))
     for key in result.layers():
@@ -108,7 +112,7 @@ def regimes(result: Regimes, ax: "Axes | None" = None) -> "Figure":
     return finish(ax, "Who pays under each regime", "Mean over all scenarios", legend="outside")
 
 
-def sufficiency(result: DepositFund, ax: "Axes | None" = None) -> "Figure":
+def sufficiency(result: DepositFund, ax: Axes | None = None) -> Figure:
     """Plot the chance that a fund suffices against its size. This runs a few short simulations.
 
     Parameters
@@ -126,7 +130,7 @@ def sufficiency(result: DepositFund, ax: "Axes | None" = None) -> "Figure":
     --------
     >>> plots.sufficiency(deposit_fund(System(1, [0.02, 0.01]), [800, 200])).savefig("fund.png")
     """
-    instance("result", result, DepositFund)
+    takes("result", result, "DepositFund")
     ax, percent = new_axes(ax), 100 / result.covered_deposits.sum()
     curves = result.sufficiency()
     for (key, curve), colour, line in zip(curves.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
@@ -149,7 +153,7 @@ def sufficiency(result: DepositFund, ax: "Axes | None" = None) -> "Figure":
     )
 
 
-def fund_paths(result: FundPaths, ax: "Axes | None" = None) -> "Figure":
+def fund_paths(result: FundPaths, ax: Axes | None = None) -> Figure:
     """Plot the fund's median balance over the years, and that of its bad paths.
 
     Parameters
@@ -168,7 +172,7 @@ def fund_paths(result: FundPaths, ax: "Axes | None" = None) -> "Figure":
     >>> fund = deposit_fund(System(1, [0.02, 0.01], 0.25), [800, 200])
     >>> plots.fund_paths(fund.over_years(5)).savefig("years.png")
     """
-    instance("result", result, FundPaths)
+    takes("result", result, "FundPaths")
     ax, years = new_axes(ax), np.arange(len(result.dry_by_year) + 1)
     styles = {"Worst 1%": ORANGE, "Worst 10%": COLOURS[4], "Median": BLUE}
     for (label, colour), balance in reversed(

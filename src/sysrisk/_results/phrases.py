@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysrisk._results import Tabular, shares
+from sysrisk._results.base import Tabular
+from sysrisk._results.numbers import shares
 from sysrisk._types import Floats
 
 LEADERS = 3  # banks that a sentence names
@@ -25,6 +26,19 @@ def money(value: float, result: Tabular) -> str:
 def percent(share: float) -> str:
     """Write a share to two digits, or to the whole percent from ten up."""
     return f"{share:.0%}" if abs(share) >= 0.095 else f"{100 * share:.2g}%"
+
+
+def of_liabilities(amount: float, result: Tabular) -> str:
+    """Write an amount, and its share of the liabilities if the result knows them."""
+    total = float(np.sum(result.inputs().get("ead", getattr(result, "ead", 0))))
+    share = f", or {percent(amount / total)} of liabilities" if total else ""
+    return money(amount, result) + share
+
+
+def of_exposure(capital: float, result: Tabular, ead: Floats) -> str:
+    """Write an amount of capital, and its share of the exposure."""
+    share = percent(capital / (ead.sum() or 1))
+    return f"{money(capital, result)} of capital, or {share} of exposure"
 
 
 def odds(probability: float) -> str:

@@ -1,0 +1,209 @@
+"""The base of all results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from html import escape
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from sysrisk._extras import require
+from sysrisk._notes import counted, facts_of
+from sysrisk._results.charts import Chart
+from sysrisk._results.numbers import Column, plain
+from sysrisk._results.quantities import Count, Number, Quantity, Text, shown, stored
+from sysrisk._results.tables import ResultTable, html_facts, html_notes
+from sysrisk._types import Figures, Floats, Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PRINTED_ROWS = 30  # a screenful
+#: The lists of banks among the facts on the input, and their labels.
+BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
+_INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tabular(Record, ABC):
+    """A result with figures for the whole system and a row for each bank.
+
+    A subclass declares its `title`, `key_figures` and `table`, and usually its `findings` and
+    `charts`. Text, JSON, frames, workbooks, pages and notebook views follow from those.
+    """
+
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _rows_key = "banks"
+    _called = "result of sysrisk"
+
+    @abstractmethod
+    def title(self) -> str:
+        """Return one line that says what was computed, and how."""
+
+    @abstractmethod
+    def key_figures(self) -> list[Quantity]:
+        """Declare everything that is not by bank."""
+
+    @abstractmethod
+    def table(self) -> ResultTable:
+        """Declare the figures by bank."""
+
+    def findings(self) -> list[str]:
+        """Return a few plain sentences: the figure, and who carries it."""
+        facts = "; ".join(f"{label}: {text}" for label, text in list(self.headline().items())[:3])
+        return [f"{text}." for text in (self.title(), facts) if text]
+
+    def explanation(self) -> list[str]:
+        """Return sentences on why the figure is what it is, for a page that opens with it."""
+        return []
+
+    def firmness(self) -> list[str]:
+        """Return sentences on how firm the figure is, for a page that opens with another result."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """Return what a reader should know before quoting the figures, though they are right."""
+        return []
+
+    def depends_on(self, subject: str) -> bool:
+        """Return whether an input, such as "lgd", bears on the figures."""
+        return True
+
+    def charts(self) -> list[Chart]:
+        """Name the charts that suit the result."""
+        return []
+
+    def joint_charts(self, results: Sequence["Tabular"]) -> list[Chart]:
+        """Name the charts that compare it with the other `results` on its page."""
+        return []
+
+    def _bars(self, caption: str, title: str, series: Mapping[str, str | Quantity]) -> Chart:
+        """Name a chart of the rows that lead in the first series. Each is a column, or its key."""
+        table = self.table()
+        columns = {label: table[x] if isinstance(x, str) else x for label, x in series.items()}
+        return Chart(caption, "bars", columns, {"names": table.columns[0].value, "title": title})
+
+    def inputs(self) -> Mapping[str, Column]:
+        """Return what the model was given for each row, which the readers often derive."""
+        return vars(self).get("given", {})  # type: ignore[no-any-return]
+
+    def headline(self) -> dict[str, str]:
+        """Return the main figures as text."""
+        return {quantity.label: quantity.figure() for quantity in shown(self.key_figures())}
+
+    def totals(self) -> Figures:
+        """Return everything that is not by bank."""
+        return stored(self.key_figures())
+
+    def columns(self) -> dict[str, Column]:
+        """Return the figures by bank, in input order."""
+        return stored(self.table().columns)
+
+    def ranking(self) -> tuple[Floats, dict[str, Sequence[str]]]:
+        """Return what to rank the rows by, and the columns to show as text, in input order."""
+        table = self.table()
+        return table.ranked_by, table.cells(range(len(table)))
+
+    def ranked_table(self, top: int | None = None) -> dict[str, Sequence[str]]:
+        """Return the columns to show, largest first, cut to `top` rows."""
+        return self.table().ranked(top)
+
+    def with_warnings(self, *warnings: str) -> Self:
+        """Return the result with these warnings before its own."""
+        return replace(self, warnings=tuple(dict.fromkeys(warnings + self.warnings)))
+
+    def summary(self, top: int | None = PRINTED_ROWS) -> str:
+        """Return the headline figures and the `top` rows (None for all) as text."""
+        headline = self.input_headline() | self.headline()
+        width = max(map(len, headline), default=0)
+        lines = [self.title(), ""]
+        lines += [f"{label.ljust(width)}  {value}" for label, value in headline.items()]
+        lines += ["", *self.table().as_text(top)]
+        notes = [f"Note: {text}" for text in self.remarks()]
+        notes += [f"Assumed: {text}" for text in self.assumptions]
+        notes += [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def about_input(self) -> dict[str, Any]:
+        """Return what is known of the input: its unit and date, and banks left out or adjusted."""
+        facts = facts_of(self.assumptions)
+        return facts | {key: str(facts[key]) for key in facts.keys() & {"unit"}}
+
+    def input_headline(self) -> dict[str, str]:
+        """Return the same as text, to stand above the figures."""
+        about = self.about_input()
+        known = [f"{word}{about[key]}" for key, word in _INPUT_WORDS.items() if key in about]
+        lines = {"Input": ", ".join(known)} if known else {}
+        for key, label in BANK_LISTS.items():
+            if share_of := {bank["name"]: bank["share"] for bank in about.get(key, [])}:
+                share = f"{sum(share_of.values()):.2%} of {about['shares_of']}"
+                lines[label] = f"{counted(len(share_of))} with {share}"
+        return lines
+
+    def exported(self) -> dict[str, Column]:
+        """Return the figures by bank, then the inputs behind them, and marks on adjusted banks."""
+        columns = self.columns()
+        columns |= {key: cells for key, cells in self.inputs().items() if key not in columns}
+        about = self.about_input()
+        for key in ("clipped", "imputed"):
+            if key in about and "name" in columns:
+                marked = {bank["name"] for bank in about[key]}
+                columns[f"is_{key}"] = [name in marked for name in columns["name"]]
+        return columns
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain Python values, ready for JSON."""
+        columns = plain(self.exported())
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        notes: Figures = {"input": about} if (about := self.about_input()) else {}
+        notes |= {key: list(map(str, getattr(self, key))) for key in ("assumptions", "warnings")}
+        notes |= {"remarks": remarks} if (remarks := self.remarks()) else {}
+        return {**plain(self.totals()), **notes, self._rows_key: rows}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the figures by bank as a data frame, in input order."""
+        frame: pd.DataFrame = require("pandas", "to_pandas()").DataFrame(self.exported())
+        return frame.set_index(frame.columns[0])
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        facts = html_facts(self.input_headline() | self.headline())
+        parts = [f"<b>{escape(self.title())}</b>", facts]
+        parts += [self.table().as_html(PRINTED_ROWS), html_notes("Notes", self.remarks())]
+        parts += [html_notes("Assumptions", self.assumptions)]
+        return "\n".join([*parts, html_notes("Warnings", self.warnings)])
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{label} {value}" for label, value in self.headline().items())
+        return f"<{type(self).__name__}: {facts}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Listing(Tabular):
+    """A plain table, ranked by the column `rank_by` if there is one."""
+
+    caption: str
+    cells: dict[str, Column]
+    rank_by: str | None = None
+    _rows_key = "rows"
+
+    def title(self) -> str:
+        return self.caption
+
+    def key_figures(self) -> list[Quantity]:
+        return [Count("", "Rows", len(self.table()))]
+
+    def table(self) -> ResultTable:
+        ranked_by = np.asarray(self.cells[self.rank_by]) if self.rank_by else None
+        columns = (
+            (Number if isinstance(cells, np.ndarray) else Text)(key, key, cells)
+            for key, cells in self.cells.items()
+        )
+        return ResultTable(*columns, ranked_by=ranked_by)
+
+    def findings(self) -> list[str]:
+        return [f"{self.title()}, in {counted(len(self.table()), 'row')}."]

@@ -1,0 +1,80 @@
+"""A result's table, and the layouts for terminals and for HTML."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import numpy as np
+
+from sysrisk._results.quantities import Quantity, shown
+from sysrisk._types import Floats
+
+
+class ResultTable:
+    """Columns in input order; the first names the rows. Readers get the highest ranked first."""
+
+    def __init__(self, *columns: Quantity, ranked_by: Floats | None = None) -> None:
+        self.columns = [column for column in columns if column.value is not None]
+        self.ranked_by = np.zeros(len(self)) if ranked_by is None else ranked_by
+
+    def __len__(self) -> int:
+        return len(self.columns[0].value)
+
+    def __getitem__(self, key: str) -> Quantity:
+        return {column.key: column for column in self.columns}[key]
+
+    def cells(self, rows: Sequence[int]) -> dict[str, Sequence[str]]:
+        """Return these rows as text, by header."""
+        cells: dict[str, Sequence[str]] = {}
+        error_header = "±"
+        for column in shown(self.columns):
+            if column.text is None:
+                cells[column.label] = column.written([column.value[row] for row in rows])
+            else:
+                cells[column.label] = [column.text[row] for row in rows]
+            if column.show_se:
+                cells[error_header] = column.written(column.se[rows])
+                error_header = f" {error_header}"  # the next needs a header of its own
+        return cells
+
+    def ranked(self, top: int | None) -> dict[str, Sequence[str]]:
+        """Return the `top` rows (None for all) as text, by header."""
+        return self.cells(np.argsort(-self.ranked_by, kind="stable")[:top].tolist())
+
+    def as_text(self, top: int | None) -> list[str]:
+        """Lay out the `top` rows: the first column to the left, the rest to the right."""
+        cells = [
+            [header, *(" ".join(cell.split()) for cell in body)]
+            for header, body in self.ranked(top).items()
+        ]
+        widths = [max(map(len, column)) for column in cells]
+        lines = [
+            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+            for first, *rest in zip(*cells, strict=True)
+        ]
+        if top is not None and len(self) > top:
+            lines.append(f"... and {len(self) - top:,} more")
+        return lines
+
+    def as_html(self, top: int) -> str:
+        """Return the `top` rows as an HTML table."""
+        columns = self.ranked(top)
+        # MathJax, in notebooks, would set a name such as $x$ as a formula.
+        lines = ['<table class="tex2jax_ignore mathjax_ignore">', "<thead><tr>"]
+        lines += [*(f"<th>{escape(header)}</th>" for header in columns), "</tr></thead>"]
+        for row in zip(*columns.values(), strict=True):
+            lines.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>")
+        more = f"\n<p>... and {len(self) - top:,} more</p>" if len(self) > top else ""
+        return "\n".join([*lines, "</table>"]) + more
+
+
+def html_facts(facts: Mapping[str, str]) -> str:
+    """Return labelled values as a description list."""
+    items = (f"<dt>{escape(label)}</dt><dd>{escape(value)}</dd>" for label, value in facts.items())
+    return "\n".join(["<dl>", *items, "</dl>"])
+
+
+def html_notes(heading: str, notes: Sequence[str]) -> str:
+    """Return a list under a heading, or nothing."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    block = f'<div class="{heading.lower()}"><h3>{heading}</h3><ul>{items}</ul></div>'
+    return block if notes else ""
