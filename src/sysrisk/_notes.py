@@ -34,6 +34,16 @@ class Note(str):
         return note
 
 
+def unit_note(unit: object) -> Note:
+    """State the unit of the amounts."""
+    return Note(f"amounts are in {unit}", {"unit": unit})
+
+
+def date_note(date: str, remark: str = "") -> Note:
+    """State the date of the data."""
+    return Note(f"the data is as of {date}{remark}", {"date": date})
+
+
 def stand_in(subject: str, text: str) -> Note:
     """Note what took the place of a missing input."""
     note = Note(text, subject=subject)

@@ -254,7 +254,7 @@ def test_a_saved_system_keeps_what_its_file_said(write, run, tmp_path):
 @pytest.mark.parametrize(
     ("entry", "content", "message"),
     [
-        ("system.json", '{"format_version": 2}', "upgrade sysrisk"),
+        ("system.json", '{"format_version": 3}', "upgrade sysrisk"),
         ("system.json", "{}", "no saved system"),
         ("pd.npy", np.full(4, 2.0), "pd is 2"),
         ("sector.npy", np.array([0, 9, 0, 0]), "do not fit"),

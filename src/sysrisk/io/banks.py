@@ -15,7 +15,7 @@ from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.history.prices import TRAILING, Returns, with_fallback
-from sysrisk.io.opening import open_banks
+from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.tables.matrices import as_correlation
 from sysrisk.io.tables.spreads import need_unit
 from sysrisk.io.tables.table import FileOptions
@@ -114,6 +114,7 @@ def read_system(
     Returns
     -------
     System
+        With the file's `unit` and `date`, and its further fields as `columns`.
 
     Examples
     --------
@@ -131,6 +132,8 @@ def read_system(
         segments=segments,
         **choices,
     )
+    if is_saved_system(source):
+        raise InputError(f"{source} is a saved system; open it with load_system.")
     derivation = Derivation(
         lgd=lgd,
         loading=loading,
@@ -154,8 +157,10 @@ def system_of(
     if derivation.rename and derivation.prices is None:
         raise InputError("rename (--rename) cannot apply without prices.")
     optional = [key for key in ("lgd", "loading") if getattr(derivation, key) is None]
-    optional += ["volatility"] * (origin == "equity")
-    optional += ["total_assets"] * (derivation.usd_rate is not None)
+    if origin == "equity":
+        optional.append("volatility")
+    if derivation.usd_rate is not None:
+        optional.append("total_assets")
     banks.take([field for field in (*size, *PD_SOURCES[origin]) if field != "rating"], optional)
     if origin == "rating":
         banks.values["rating"] = _ratings(banks)
@@ -168,7 +173,7 @@ def system_of(
         factors = factor_columns(banks, correlation)
     banks.values["factor"] = factors.factor
     banks.take_labels()
-    banks.settle()
+    banks.settle(carries=True)
 
     if "ead" not in banks.values:
         _derive_ead(banks)
@@ -187,7 +192,7 @@ def system_of(
     if loading is None:
         assets, is_published = banks.sizes, banks.table.is_published
         loading, said = derivation.basel_loading(pd, assets, assumed, is_published=is_published)
-        assumed += said * (returns is None)
+        assumed += said if returns is None else []
     elif derivation.usd_rate is not None:
         raise InputError("usd_rate (--usd-rate) cannot apply, since the loadings are given.")
     if returns is not None:
@@ -197,7 +202,7 @@ def system_of(
             )
         rows = returns.rows(None, until, derivation.window)
         fit = returns.fit(
-            rows, values["factor"], np.ones(len(pd), bool), f" up to {until}" * bool(until)
+            rows, values["factor"], np.ones(len(pd), bool), f" up to {until}" if until else ""
         )
         other = financial_loading(pd) if loading is None else loading
         loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
@@ -216,6 +221,7 @@ def system_of(
         names=names,
         **banks.labels(),
         assumptions=assumed,
+        columns=banks.further_columns(),
     )
 
 
@@ -249,9 +255,10 @@ def _pd_source(banks: BankTable, derivation: Derivation) -> PdSource:
     elif origin is None:
         banks.need("pd", ", nor a spread, rating, market value or balance sheet to derive it from")
     fields = PD_SOURCES[origin or "pd"]
-    fields += ("volatility",) * (origin == "equity" and derivation.prices is None)
+    if origin == "equity" and derivation.prices is None:
+        fields += ("volatility",)
     for field in fields:
-        column = banks.need(field, " to derive pd from" * (field != "pd"))
+        column = banks.need(field, "" if field == "pd" else " to derive pd from")
         if field == "spread":
             need_unit(banks, column)
     return origin or "pd"

@@ -24,20 +24,20 @@ from sysrisk._types import Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.derivation import Derivation
-from sysrisk.io.banktable.plausibility import doubts_about
+from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Choices, Reading
-from sysrisk.io.banktable.rows import FIELDS, BankTable
+from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.numbers import is_blank
 from sysrisk.io.opening import open_table
 from sysrisk.io.panels import panel_of
 from sysrisk.io.sheets import sheets_of
-from sysrisk.io.tables.columns import LABELS, MONEY
 from sysrisk.io.tables.dates import date_columns
 from sysrisk.io.tables.money import read_amount
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import bank_names
+from sysrisk.model.fields import BANK_FIELDS, IDS, LABELS, MONEY, names_of
 from sysrisk.model.sheets import Missing
 
 
@@ -178,7 +178,7 @@ def check_table(table: Table, reading: Reading) -> Check:
         "risk": lambda: system_of(banks(), None, Derivation()).assumptions,
         "contagion": lambda: sheets_of(banks())[0].assumptions,
     }
-    fields = Fields(table, FIELDS, reading.columns, reading.units)
+    fields = Fields(table, BANK_FIELDS, reading.columns, reading.units)
     if reading.date is None and any(len(set(table.columns[x])) > 1 for x in date_columns(fields)):
         readers["history"] = lambda: panel_of(table, {}, reading).template.assumptions
     assumed, refusals = {}, {}
@@ -190,21 +190,26 @@ def check_table(table: Table, reading: Reading) -> Check:
             except InputError as error:
                 refusals[command] = str(error)
 
-    fields = Fields(opened[0].table if opened else table, FIELDS, reading.columns, reading.units)
+    fields = Fields(
+        opened[0].table if opened else table, BANK_FIELDS, reading.columns, reading.units
+    )
     for each in opened:
         fields.used |= each.used
     values = _survey(fields)
     named = {fields.used[column]: own for column, own in values.items()}
     column = fields.find("name")
     names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
-    doubts = [str(each.message) for each in caught] + doubts_about(named, names, panel=not opened)
+    messages = [str(each.message) for each in caught] + implausible_in(
+        named, names, panel=not opened
+    )
     known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
     known = [own[np.isfinite(own)] for own in known]
     return Check(
         source=table.source,
         row_count=len(fields.table.rows),
         header=tuple(header.text for header in table.headers),
-        field=tuple(fields.used.get(i, "") for i in range(len(known))),
+        # Programs match on these, so a field that was renamed is shown as it was.
+        field=tuple(names_of(fields.used.get(i, ""))[0] for i in range(len(known))),
         unit=tuple(_unit_of(fields, column) for column in range(len(known))),
         low=np.array([own.min() if len(own) else np.nan for own in known]),
         high=np.array([own.max() if len(own) else np.nan for own in known]),
@@ -212,14 +217,14 @@ def check_table(table: Table, reading: Reading) -> Check:
         usable_by=tuple(assumed),
         refusals=refusals,
         assumptions=tuple(next(iter(assumed.values()), dict.fromkeys(table.notes + fields.notes))),
-        warnings=tuple(dict.fromkeys(doubts)),
+        warnings=tuple(dict.fromkeys(messages)),
     )
 
 
 def _survey(fields: Fields) -> dict[int, Floats]:
     """Read every field that the table has, as far as it can be read. Return numbers by column."""
-    columns = {field: column for column, field in fields.used.items() if field in FIELDS}
-    for field in FIELDS:
+    columns = {field: column for column, field in fields.used.items() if field in BANK_FIELDS}
+    for field in (x for x in BANK_FIELDS if x not in IDS[:-1] or x in fields.chosen):
         with suppress(InputError):  # the readers report it
             if field not in columns and (column := fields.find(field)) is not None:
                 columns[field], fields.used[column] = column, field

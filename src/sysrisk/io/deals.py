@@ -16,8 +16,8 @@ from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import FRACTION, SIGNED_AMOUNT
 from sysrisk.model.deals import COLUMNS, Deals
+from sysrisk.model.fields import LABELS, MONEY, RANGES
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import RANGES
 
 
 def read_deals(
@@ -52,22 +52,20 @@ def read_deals(
     """
     fields = Fields(Table.read(source, options, columns), COLUMNS, columns, units)
     found = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
-    money = {"ead": fields.need("ead")} | {key: found[key] for key in found.keys() & {"revenue"}}
+    money = {"ead": fields.need("ead")} | {key: x for key, x in found.items() if key in MONEY}
     given: dict[str, Any] = amounts_by_field(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))
-    for key in found.keys() & {"pd", "lgd", "loading"}:
-        given[key] = fields.rates(found[key], key, RANGES[key], gaps=True)
-    for key in found.keys() & {"obligor", "factor"}:
-        given[key] = fields.text(found[key], key, gaps=True)
+    for key, column in found.items():
+        if key in RANGES and key not in money:
+            given[key] = fields.rates(column, key, RANGES[key], gaps=True)
+        elif key in LABELS and key != "name":
+            given[key] = fields.text(column, key, gaps=True)
     if any(WEIGHT.fullmatch(header.text) for header in fields.table.headers):
         weights = factor_columns(fields, None)
         given |= {"factor": weights.factor, "factor_names": weights.names}
     names = fields.names()
     fields.finish()
 
-    own, theirs = (
-        facts_of(notes).get("unit", Unit())
-        for notes in (fields.notes, system.assumptions if system else ())
-    )
+    own, theirs = facts_of(fields.notes).get("unit", Unit()), (system and system.unit) or Unit()
     if own and theirs and own.clashes(theirs):
         raise InputError(f"The deals are in {own}, but the system is in {theirs}.")
     notes = [f"deals: {text}" for text in (*fields.table.notes, *fields.notes)]

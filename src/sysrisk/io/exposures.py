@@ -106,7 +106,7 @@ def _matrix(fields: Fields, known: list[str]) -> tuple[list[list[str]], list[Amo
         )
     corner, rows, columns = labelled_columns(fields)
     if field_of(re.split(r"[\\/]", corner.text)[0].strip().removesuffix("s")) == "borrower":
-        fields.doubts.append(
+        fields.warnings.append(
             f"The corner of {table.source} says {corner.text!r}, but it is read with lenders down "
             "the side. If they are across, transpose it."
         )

@@ -8,13 +8,13 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import Flags, Floats, Ints, Source
 from sysrisk.errors import InputError
-from sysrisk.io.banktable.choosing import IDS
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.tables.dates import read_dates
 from sysrisk.io.tables.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code, match_labels
+from sysrisk.model.fields import IDS
 
 FDIC = {"loss": "COST", "total_assets": "QBFASSET", "date": "FAILDATE", "kind": "RESTYPE"}
 
@@ -92,7 +92,7 @@ def failures_among(
 ) -> tuple[Flags, list[str]]:
     """Mark the settled table's banks that a list has as failed on these days; and say how."""
     fields = _opened(source, for_other_files(banks.reading.options))
-    columns = ((key, banks.find(key), fields.find(key)) for key in (*IDS[1:], IDS[0]))
+    columns = ((key, banks.find(key), fields.find(key)) for key in IDS)
     shared = [(key, a, b) for key, a, b in columns if a is not None and b is not None]
     if not shared:
         raise InputError(f"The banks and {fields.table.source} share none of {', '.join(IDS)}.")

@@ -16,6 +16,12 @@ from sysrisk.io.publishers import eba, fdic, ffiec, long
 from sysrisk.io.tables.table import FileOptions, Table, unpack
 
 SIZES = {"ead", "total_assets"}
+SAVED = ".sysrisk"
+
+
+def is_saved_system(source: object) -> bool:
+    """Tell a saved system from a table, by its name."""
+    return isinstance(source, str | PathLike) and str(source).lower().endswith(SAVED)
 
 
 def open_banks(
@@ -30,7 +36,12 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
 
     The files of a folder or a list are stacked, and for a `panel` those of an archive too.
     """
-    table = _raw_table(source, reading, panel)
+    if is_saved_system(source):
+        from sysrisk.io.saved import load_system, table_of
+
+        table = table_of(load_system(str(source)), Path(str(source)).name)
+    else:
+        table = _raw_table(source, reading, panel)
     # A file that has the banks' size by our name, or by the user's word, is a plain one.
     plain = SIZES & {*(reading.columns or {}), *(header.field for header in table.headers)}
     if table.is_published:
@@ -94,5 +105,5 @@ def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
         columns=[cells for _, cells in columns.values()],
         rows=rows,
         notes=[note for _, table in parts for note in table.notes],
-        doubts=[doubt for _, table in parts for doubt in table.doubts],
+        warnings=[doubt for _, table in parts for doubt in table.warnings],
     )

@@ -13,7 +13,6 @@ from sysrisk.io.banktable.choosing import chosen_rows, excluded
 from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.reading import Choices, Reading
-from sysrisk.io.banktable.rows import FIELDS, RANGES
 from sysrisk.io.history.calendar import Calendar, Period
 from sysrisk.io.history.gathering import gather
 from sysrisk.io.history.grids import Grids
@@ -25,6 +24,7 @@ from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import match_labels
 from sysrisk.model.arguments.validation import FRACTION, number
+from sysrisk.model.fields import BANK_FIELDS, RANGES
 from sysrisk.model.panel import PANEL_RANGES, Panel
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.gaps import ever, interpolated
@@ -158,7 +158,7 @@ def panel_of(
     grids, listed = found.grids, found.long
     derivation.check(found.origins[-1], correlation)
     if reading.banks is not None:
-        listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), FIELDS)
+        listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), BANK_FIELDS)
         _add_constants(grids, listed, derivation)
     _choose(grids, listed, reading)
     timeline = Timeline(grids, reading, derivation, calendar)

@@ -158,12 +158,12 @@ def rated_system_of(
     factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
     banks.values["factor"] = factors.factor
     banks.take_labels()
-    banks.settle()
+    banks.settle(carries=True)
 
     own, values, assumed = banks.values, migration.values, banks.assumptions(*found.notes)
     if values is None:  # only a default costs anything
         loss = own.get("lgd", lgd)
-        assumed += [FULL_LOSS] * (loss is None)
+        assumed += [FULL_LOSS] if loss is None else []
         values = rating_values(
             1.0 if loss is None else loss, discount_factors=np.ones(len(found.ratings))
         )
@@ -189,6 +189,7 @@ def rated_system_of(
         dof=dof,
         **banks.labels(),
         assumptions=assumed,
+        columns=banks.further_columns(),
     )
 
 
@@ -223,8 +224,9 @@ def _read_values(
     ]
     if lgd is None and default and spread is None:
         return np.append(rated, default[0])
-    assumed += [FULL_LOSS] * (lgd is None)
-    assumed += ["a default is worth 1 - lgd, not what the file of values says"] * bool(default)
+    assumed += [FULL_LOSS] if lgd is None else []
+    if default:
+        assumed.append("a default is worth 1 - lgd, not what the file of values says")
     lgd = 1.0 if lgd is None else lgd
     if spread is None:
         return rating_values(lgd, discount_factors=rated)

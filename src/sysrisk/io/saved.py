@@ -7,22 +7,26 @@ the constructors check any input.
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import Note, stand_in
+from sysrisk._notes import Note, date_note, facts_of, stand_in, stands_in, unit_note
 from sysrisk._results import plain
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
+from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.atomic import writing
 from sysrisk.io.formats.sources import check_size
+from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import instance
+from sysrisk.model.fields import MONEY
 from sysrisk.model.horizon import MultiYearSystem
 from sysrisk.model.parts.factors import ROUNDING, Factors
+from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.recovery import RandomLGD
 from sysrisk.model.parts.weights import Weights
@@ -30,7 +34,7 @@ from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System
 
-SYSTEM_VERSION = 1
+SYSTEM_VERSION = 2  # 1 had no columns, and its unit and date among the assumptions alone
 HEADER = "system.json"
 #: The arrays of each kind of system, beside `ead`, `loading` and the factors.
 ARRAYS = {
@@ -64,6 +68,8 @@ def save_system(system: Portfolio, path: FilePath) -> None:
     arrays |= {f"mix_{key}": getattr(factors.mix, key) for key in ("start", "column", "value")}
     groupings = system.groupings()
     arrays |= {f"labels_{place}": each.index for place, each in enumerate(groupings.values())}
+    arrays |= {f"column_{key}": values for key, values in system.columns.items()}
+    further = {key: system.columns.record(key) for key in system.columns}
     header = {
         "format_version": SYSTEM_VERSION,
         "sysrisk_version": __version__,
@@ -73,6 +79,12 @@ def save_system(system: Portfolio, path: FilePath) -> None:
         "labels": {key: each.labels for key, each in groupings.items()},
         "ratings": getattr(system, "ratings", None),
         "dof": system.dof,
+        "unit": system.unit and asdict(system.unit),
+        "date": system.date,
+        "columns": {
+            key: {"notes": list(map(_record, column.notes)), "problem": column.problem}
+            for key, column in further.items()
+        },
         "assumptions": list(map(_record, system.assumptions)),
     }
     if isinstance(system, System) and system.recovery:
@@ -154,6 +166,11 @@ def _system(
     factors = Factors(factor_names, arrays["correlation"], arrays["sector"], mix, arrays["root"])
     shared = {"names": names, "obligor": labels.pop("obligor", None), "dof": header["dof"]}
     shared |= {"segments": labels, "loading": arrays["loading"]}
+    columns = {
+        key: FurtherColumn(arrays[f"column_{key}"], tuple(map(_note, x["notes"])), x["problem"])
+        for key, x in header.get("columns", {}).items()
+    }
+    shared["columns"] = FurtherColumns.checked(FurtherColumns(columns), names)
     system: System | RatedSystem | MultiYearSystem
     if kind == "RatedSystem":
         ratings = [header["ratings"][row] for row in own["rating"].tolist()]
@@ -168,7 +185,38 @@ def _system(
         elif options := header.get("random_lgd"):
             options["cross"] = _settled(options, factors)
             system = system.replace(lgd=RandomLGD(own["lgd"], arrays["sensitivity"], **options))
-    return system.with_assumptions(map(_note, header["assumptions"]))
+    unit = Unit(**header["unit"]) if header.get("unit") else None
+    notes = tuple(map(_note, header["assumptions"]))
+    stated = [unit_note(unit)] if unit else []
+    stated += [date_note(header["date"])] if header.get("date") else []
+    lacking = [note for note in stated if note.facts.keys() - facts_of(notes)]
+    return system.with_assumptions([*notes, *lacking])
+
+
+def table_of(system: Portfolio, source: str) -> Table:
+    """Return a system as a table, for the readers that build something else from its fields."""
+    factors, given = system.factors, system.inputs()
+    cells: dict[str, Any] = {"name": system.names, **system.groupings(), **system.columns}
+    cells |= {key: given[key] for key in ("ead", "pd")}
+    cells |= {x: given[x] for x in ("lgd", "loading") if not stands_in(system.assumptions, x)}
+    if (np.diff(factors.mix.start) > 1).any() or (factors.mix.value < 0).any():
+        weights = factors.mix.take(factors.sector).dense().T
+        cells |= {f"weight_{name}": x for name, x in zip(factors.names, weights, strict=True)}
+    elif len(factors.names) > 1:
+        cells["factor"] = factors.main_factor
+    unit = system.unit or Unit()
+    headers = [replace(Header.of(x), unit=unit) if x in MONEY else Header.of(x) for x in cells]
+    columns = [
+        [x if x == x else "" for x in np.array(list(each)).tolist()] for each in cells.values()
+    ]
+    # The notes with a subject are about the model's inputs, which another reader derives anew.
+    notes = [x for x in system.assumptions if not getattr(x, "subject", "")]
+    meanings = {
+        x: "; ".join(said) for x in system.columns if (said := system.columns.record(x).notes)
+    }
+    return Table(
+        source, headers, columns, range(1, len(system) + 1), notes=notes, meanings=meanings
+    )
 
 
 def _settled(options: dict[str, Any], factors: Factors) -> str:

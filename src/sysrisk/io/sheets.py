@@ -70,7 +70,7 @@ def sheets_of(
     has_requirement = banks.find("rwa") is None and banks.find("capital_requirement") is not None
     required = ["total_assets", "capital", "capital_requirement" if has_requirement else "rwa"]
     optional = ["interbank_assets", "interbank_liabilities"]
-    banks.take(required, optional + ["loading"] * (correlation is not None))
+    banks.take(required, optional if correlation is None else [*optional, "loading"])
     if correlation is not None:
         factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
         banks.values["factor"] = factors.factor

@@ -26,6 +26,7 @@ from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.grouping import BLANKS, Grouping
 from sysrisk.model.parts.obligors import AGREEMENT
 from sysrisk.model.parts.weights import Weights
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import RANGES, System
 
 NEW_SEGMENT = "new deals"
@@ -138,7 +139,7 @@ class Deals(Validated):
             return source
         if isinstance(source, System):
             return cls._of_system(source)
-        if not hasattr(source, "columns"):
+        if isinstance(source, Portfolio) or not hasattr(source, "columns"):
             instance("The deals", source, Deals, System, Mapping)
         table: Any = source  # a frame of any library
         columns = {str(key): table[key] for key in getattr(table, "columns", table)}

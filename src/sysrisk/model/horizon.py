@@ -19,7 +19,6 @@ from sysrisk.model.arguments.labels import aligned
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
-    POSITIVE,
     Range,
     instance,
     integer,
@@ -28,6 +27,7 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
+from sysrisk.model.fields import RANGES
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.transitions import checked_transitions
 from sysrisk.model.portfolio import Portfolio
@@ -112,11 +112,13 @@ class MultiYearSystem(Portfolio):
         rate = number("discount_rate", discount_rate, DISCOUNT_RATE)
         lgd = np.asarray(system.inputs()["lgd"])
 
-        is_own = pd_curve is None and transitions is None
+        keeps_pds = pd_curve is None and transitions is None
         notes = [f"the horizon is {years} years, and pd is that over all of it", origin]
-        notes += ["exposures do not run off"] * (maturity is None and run_off is None)
-        notes += [f"losses are discounted at {100 * rate:g}% a year"] * (rate > 0)
-        kept = system.assumptions if is_own else not_about(system.assumptions, "pd")
+        if maturity is None and run_off is None:
+            notes.append("exposures do not run off")
+        if rate > 0:
+            notes.append(f"losses are discounted at {100 * rate:g}% a year")
+        kept = system.assumptions if keeps_pds else not_about(system.assumptions, "pd")
         losses = (system.ead * lgd)[:, None] * left / (1 + rate) ** ends
         self._begin(
             system.with_assumptions([*kept, *notes]), _within_years(yearly, per_year), losses
@@ -283,5 +285,7 @@ def _exposure_left(
         return left
     if maturity is None:
         return np.ones((1, len(ends)))
-    gone = np.append(0, ends[:-1]) / per_bank("maturity", maturity, names, POSITIVE)[:, None]
+    gone = (
+        np.append(0, ends[:-1]) / per_bank("maturity", maturity, names, RANGES["maturity"])[:, None]
+    )
     return np.asarray(np.where(gone < 1 - 1e-9, 1 - gone * straight, 0))

@@ -13,13 +13,14 @@ from sysrisk.model.arguments.dates import Days, checked_dates, parse_all, pick_d
 from sysrisk.model.arguments.labelled import Axis, Kind, axis_of, carrying, labelled
 from sysrisk.model.arguments.labels import align, aligned
 from sysrisk.model.arguments.record import Validated
-from sysrisk.model.arguments.validation import AMOUNT, SIGNED_AMOUNT, bank_names, floats, integer
+from sysrisk.model.arguments.validation import bank_names, floats, integer
+from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.factors import Factors, build_factors
 from sysrisk.model.parts.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
 from sysrisk.model.system import RANGES, System
 
-PANEL_RANGES = RANGES | {"minimum_capital": AMOUNT, "capital": SIGNED_AMOUNT}
+PANEL_RANGES = ranges_of(*RANGES, "minimum_capital", "capital")
 DROP = "In reading files, missing='drop' (--missing drop) leaves banks out at such dates."
 
 
@@ -160,6 +161,7 @@ class Panel(Validated):
         Every bank then keeps its place, and with it its random numbers.
         """
         return self.template._with(
+            date=str(self.dates[index]),
             factors=self._factors[index % len(self._factors)],
             **{key: np.nan_to_num(getattr(self, key)[index]) for key in RANGES},
         )

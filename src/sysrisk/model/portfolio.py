@@ -9,16 +9,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
+from sysrisk._notes import date_note, facts_of, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Floats, Ints, When
+from sysrisk.errors import InputError, listing
+from sysrisk.model.arguments.dates import checked_span
+from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import Range, number, reject
+from sysrisk.model.fields import RANGES
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
+from sysrisk.model.parts.further import Cells, FurtherColumns
 from sysrisk.model.parts.grouping import Grouping, checked_segments, chosen_grouping
 from sysrisk.model.parts.obligors import RowShares, check_agreement, note_on_repeats
 
-LOADING = Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)")
+LOADING = RANGES["loading"]
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
 WIDEST_RANGE, SMALLEST_LOSS = 1e24, 1e-100  # what single precision, and squares, can hold
 NORMAL_DOF = 1e9  # beyond this, Student's t is normal to single precision
@@ -37,6 +44,16 @@ def mixing_scale(dof: float, normal: Floats) -> Floats:
     return np.asarray(np.sqrt(2 * half / dof))
 
 
+def _stated(notes: Sequence[str], unit: Unit | None, date: str | None) -> dict[str, object]:
+    """Return a system's unit and date, by default the reader's, and assumptions that state them."""
+    facts = facts_of(notes)
+    unit, date = unit or facts.get("unit"), date or facts.get("date")
+    for key, value, note in (("unit", unit, unit_note(unit)), ("date", date, date_note(str(date)))):
+        if value != facts.get(key):
+            notes = [*(x for x in notes if key not in facts_of([x])), note]
+    return {"unit": unit, "date": date, "assumptions": tuple(notes)}
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Portfolio(Validated, ABC):
     """Banks whose asset values depend on shared factors: a `System`, or one of its kin.
@@ -47,6 +64,13 @@ class Portfolio(Validated, ABC):
         The rows that default together.
     segments : mapping
         Each segmentation's labels, row by row.
+    columns : mapping
+        Further fields, such as `covered_deposits` or `maturity`, as read-only arrays by row. NaN
+        or "" marks a value that is not known; `column` refuses those.
+    unit : Unit or None
+        That of all amounts, if it is known. It prints as "EUR millions".
+    date : str or None
+        That of the data, as "2015-12-31".
     """
 
     names: tuple[str, ...]
@@ -57,8 +81,16 @@ class Portfolio(Validated, ABC):
     assumptions: tuple[str, ...]
     obligors: Grouping | None
     segments: Mapping[str, Grouping]
+    columns: FurtherColumns
+    unit: Unit | None
+    date: str | None
     _by_row: ClassVar[tuple[str, ...]]  # the arrays with an entry for each row
     _called = "System or RatedSystem"
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        facts = facts_of(state["assumptions"])  # where older pickles have the unit and the date
+        older = {"columns": FurtherColumns({})} | {key: facts.get(key) for key in ("unit", "date")}
+        self._store(older | dict(state))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -74,6 +106,42 @@ class Portfolio(Validated, ABC):
         self._store({"obligors": found, "segments": checked_segments(segments, self.names)})
         self._store({"assumptions": (*self.assumptions, *notes)})
         self.check_obligors()
+
+    def _store_input(self, columns: Any, unit: Unit | str | None, date: When | None) -> None:
+        """Finish a new system with its further fields, and its unit and date."""
+        if not (isinstance(columns, FurtherColumns) and columns.names == self.names):
+            columns = FurtherColumns.checked({} if columns is None else columns, self.names)
+        if not isinstance(unit, Unit | None):
+            text, unit = unit, pure_unit(unit)
+            if unit is None or (unit.is_rate and not unit.base):
+                raise InputError(f"unit is {text!r}; give one of money, such as 'EUR m'.")
+        day = None if date is None else str(checked_span("date", date, None)[1])
+        self._store({"columns": columns, **_stated(self.assumptions, unit, day)})
+
+    def column(self, field: str) -> Cells:
+        """Return one of `columns` for use. It must be there, and known for every row."""
+        if field not in self.columns:
+            raise InputError(
+                f"The system has no {field}. Read or save it from a table with that column, which "
+                f"--column {field}=HEADER (columns= in Python) can name."
+            )
+        values, problem = self.columns[field], self.columns.record(field).problem
+        if len(rows := np.flatnonzero(np.isnan(values) if values.dtype == float else values == "")):
+            named = listing([repr(self.names[row]) for row in rows.tolist()])
+            remedy = "Fill it in where the system came from, or leave these rows out."
+            raise InputError(f"{field} is not known for {named}. {remedy}\n{problem}".strip())
+        return values
+
+    def using(self, *fields: str) -> Self:
+        """Return the system with what was assumed in reading these `columns`, if it has them."""
+        notes = (x for key in fields if key in self.columns for x in self.columns.record(key).notes)
+        added = (x for x in dict.fromkeys(notes) if x not in self.assumptions)
+        return self._with(**_stated([*self.assumptions, *added], None, self.date))
+
+    def segmented(self, *fields: str) -> Self:
+        """Return the system with these `columns` of labels among its segments."""
+        added = checked_segments({key: self.column(key).tolist() for key in fields}, self.names)
+        return self._with(segments={**self.segments, **added})
 
     @property
     def obligor(self) -> Sequence[str] | None:
@@ -98,7 +166,8 @@ class Portfolio(Validated, ABC):
         obligors = self.obligors
         assert obligors is not None
         first = self._with(obligors=None, segments={})._taken(obligors.first_rows, obligors.labels)
-        return self._merged(obligors, first._with(ead=obligors.sums(self.ead)))
+        columns = self.columns.merged(obligors, self.ead)
+        return self._merged(obligors, first._with(ead=obligors.sums(self.ead), columns=columns))
 
     @abstractmethod
     def _merged(self, obligors: Grouping, first: Self) -> Self:
@@ -109,8 +178,10 @@ class Portfolio(Validated, ABC):
         return RowShares.of(self.obligors, self.staircase()[0]) if self.obligors else None
 
     def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
+        names = names or tuple(self.names[i] for i in rows.tolist())
         return self._with(
-            names=names or tuple(self.names[i] for i in rows.tolist()),
+            names=names,
+            columns=self.columns.take(rows, names),
             factors=self.factors._with(sector=self.factors.sector[rows]),
             obligors=self.obligors and self.obligors.take(rows),
             segments={key: labels.take(rows) for key, labels in self.segments.items()},
@@ -155,8 +226,8 @@ class Portfolio(Validated, ABC):
         return self._with(assumptions=(*self.assumptions, *notes))
 
     def with_assumptions(self, notes: Iterable[str]) -> Self:
-        """Return the system with these assumptions in place of its own."""
-        return self._with(assumptions=tuple(notes))
+        """Return the system with these assumptions in place of its own; its unit and date stay."""
+        return self._with(**_stated(tuple(notes), self.unit, self.date))
 
     def on_factors(self, factors: Factors) -> Self:
         """Return the system on stored factors, which are checked but kept to the last bit."""

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from sysrisk._types import ByBank, Floats, Ints, Matrix
+from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.labelled import Axis, axis_of, carrying, code, labelled
 from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
@@ -58,6 +59,8 @@ class RatedSystem(Portfolio):
         last, or labelled by rating; or banks × columns. See `rating_values`.
     loading, factor, correlation, names, factor_names, obligor, segments, dof, assumptions
         As for `System`.
+    columns, unit, date
+        Likewise.
     ratings : sequence of str, optional
         The labels of the rows of `transitions`, if it has none of its own.
     rescale : bool
@@ -99,6 +102,9 @@ class RatedSystem(Portfolio):
         segments: Mapping[str, Iterable[object]] | None = None,
         dof: float | None = None,
         assumptions: Iterable[str] = (),
+        columns: Mapping[str, ByBank] | Frame | None = None,
+        unit: Unit | str | None = None,
+        date: When | None = None,
     ) -> None:
         found = checked_transitions(transitions, ratings, rescale, spread_unrated)
         values = by_state("values", values, found)
@@ -129,6 +135,7 @@ class RatedSystem(Portfolio):
             }
         )
         self._store_labels(obligor, segments, named=names is not None)
+        self._store_input(columns, unit, date)
 
     @property
     def pd(self) -> Floats:

@@ -13,9 +13,6 @@ from sysrisk.model.arguments.labelled import Axis, axis_of, carrying
 from sysrisk.model.arguments.labels import align, aligned, places
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import (
-    AMOUNT,
-    POSITIVE,
-    SIGNED_AMOUNT,
     Range,
     bank_count,
     bank_names,
@@ -24,22 +21,16 @@ from sysrisk.model.arguments.validation import (
     per_bank,
     reject,
 )
+from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.grouping import Grouping
 
-RANGES = {
-    "total_assets": POSITIVE,
-    "capital": SIGNED_AMOUNT,
-    "rwa": AMOUNT,
-    "capital_requirement": AMOUNT,
-    "interbank_assets": AMOUNT,
-    "interbank_liabilities": AMOUNT,
-}
+AMOUNTS = ("total_assets", "capital", "rwa", "interbank_assets", "interbank_liabilities")
+RANGES = ranges_of(*AMOUNTS, "capital_requirement")
 Missing = Literal["error", "drop"]
 MISSING: tuple[Missing, ...] = get_args(Missing)
 OutOfRange = Literal["error", "clip", "drop"]
 OUT_OF_RANGE: tuple[OutOfRange, ...] = get_args(OutOfRange)
 REQUIRED_RATIO = 0.08  # Basel's minimum capital, over RWA
-AMOUNTS = tuple(key for key in RANGES if key != "capital_requirement")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

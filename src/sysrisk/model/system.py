@@ -9,26 +9,28 @@ from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
 from sysrisk._results import shares
-from sysrisk._types import ByBank, Floats, Ints, Matrix
+from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import carrying
 from sysrisk.model.arguments.labels import align, aligned
+from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import (
-    AMOUNT,
     FRACTION,
     bank_count,
     bank_names,
     per_bank,
 )
+from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.parts.factors import build_factors, sharpness
+from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.parts.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
 from sysrisk.model.parts.weights import Weights
-from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof, mixing_scale
+from sysrisk.model.portfolio import Portfolio, checked_dof, mixing_scale
 
-RANGES = {"ead": AMOUNT, "pd": FRACTION, "lgd": FRACTION, "loading": LOADING}
+RANGES = ranges_of("ead", "pd", "lgd", "loading")
 FULL_LOSS = stand_in("lgd", "lgd is 1")
 
 
@@ -40,6 +42,9 @@ class Changes(TypedDict, total=False):
     lgd: ByBank | RandomLGD
     loading: ByBank
     dof: float | None
+    columns: Mapping[str, ByBank] | Frame
+    unit: Unit | str
+    date: When
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -79,6 +84,12 @@ class System(Portfolio):
         Join the banks by Student's t copula with these degrees of freedom, not the Gauss copula.
     assumptions : sequence of str, optional
         Notes on the input, to be listed with every result.
+    columns : mapping or data frame, optional
+        Further fields to carry, such as `covered_deposits` or `maturity`; NaN where not known.
+    unit : str, optional
+        That of all amounts, such as "EUR m".
+    date : date or str, optional
+        That of the data; a period means its last day.
 
     Examples
     --------
@@ -107,6 +118,9 @@ class System(Portfolio):
         segments: Mapping[str, Iterable[object]] | None = None,
         dof: float | None = None,
         assumptions: Iterable[str] = (),
+        columns: Mapping[str, ByBank] | Frame | None = None,
+        unit: Unit | str | None = None,
+        date: When | None = None,
     ) -> None:
         if label := getattr(pd, "assumption", None):  # implied PDs say what they are
             assumptions = (*assumptions, label)
@@ -130,6 +144,7 @@ class System(Portfolio):
         self._store({"names": banks, **checked, "factors": factors})
         self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
         self._store_labels(obligor, segments, named=names is not None)
+        self._store_input(columns, unit, date)
         if isinstance(lgd, RandomLGD):
             self._store(vars(self._recovering(lgd)))
 
@@ -209,6 +224,7 @@ class System(Portfolio):
         """Return other banks under this system's factors and models, from checked `values`."""
         factors = self.factors.with_mixes(weights, names)
         labels: dict[str, object] = {"obligors": None, "segments": {}, "assumptions": ()}
+        labels["columns"] = FurtherColumns({}, names)
         other = self._with(names=names, ead=ead, **values, factors=factors, **labels)
         if self.recovery is None:
             return other
@@ -223,6 +239,7 @@ class System(Portfolio):
             names=self.names + other.names,
             factors=own._with(sector=sector, mix=own.mix.above(theirs.mix)),
             obligors=obligors,
+            columns=self.columns.padded(self.names + other.names),
             segments={
                 key: Grouping.of_text([*labels, *[segment] * len(other)])
                 for key, labels in self.segments.items()
@@ -243,11 +260,15 @@ class System(Portfolio):
         """Return a copy with new `ead`, `pd`, `lgd`, `loading` or `dof`; the rest stays as it is.
 
         A loading that came from the Basel formula does not follow a new `pd`. If the LGD is
-        random, numbers replace its mean.
+        random, numbers replace its mean. `columns`, `unit` and `date` can be replaced too; a new
+        unit converts nothing.
         """
         changes: dict[str, Any] = dict(new)  # as given, so far unchecked
+        columns, unit, date = (changes.pop(key, None) for key in ("columns", "unit", "date"))
         for key in changes.keys() - {*RANGES, "dof"}:
-            raise InputError(f"{key} cannot be replaced; choose from {', '.join(RANGES)}, dof.")
+            raise InputError(
+                f"{key} cannot be replaced; choose from {', '.join(Changes.__annotations__)}."
+            )
         assumed = not_about(self.assumptions, *changes)
         dof = checked_dof(changes.pop("dof", self.dof))
         random = changes.pop("lgd") if isinstance(changes.get("lgd"), RandomLGD) else None
@@ -256,6 +277,8 @@ class System(Portfolio):
             old = self.recovery
             random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
         system = self._with(**checked, dof=dof, assumptions=assumed)
+        if not (columns is None and unit is None and date is None):
+            system._store_input(self.columns if columns is None else columns, unit, date)
         if checked.keys() & {"pd", "loading"}:
             system.check_obligors()
         return system._recovering(random) if random else system

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.calibration.backtesting import backtest
 from sysrisk.cli.options import inputs, output
+from sysrisk.io.banktable.derivation import SYMBOL_PD
 from sysrisk.io.failures import failures_among
 from sysrisk.model.arguments.dates import checked_span
 
@@ -38,8 +39,8 @@ def run(options: Namespace) -> None:
     first = checked_span("--from", options.since, options.day_first)[0]
     last = checked_span("--to", options.until, options.day_first)[1]
     failed, notes = failures_among(banks, options.failures, first, last)
-    rivals, values = {}, banks.values
-    if values.keys() >= {"rwa", "capital", "total_assets"}:
+    rivals, values = {}, system.columns
+    if SYMBOL_PD in system.assumptions:
         rivals["RWA over assets"] = values["rwa"] / values["total_assets"]
         rivals["low capital over assets"] = -values["capital"] / values["total_assets"]
     found = backtest(

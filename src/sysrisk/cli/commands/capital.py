@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
     is_what_if = bool(options.deals or options.add or options.remove)
     if is_what_if:
         common.refuse_idle(options, ["group_by", "measure"], "to deals")
-    system, amounts = models.portfolio_with(options, [] if is_what_if else ["revenue"])
+    system = models.portfolio_from(options, [] if is_what_if else ["revenue"])
     engine, file_options = (
         models.engine(options),
         for_other_files(inputs.reading(options).options),
@@ -52,7 +52,7 @@ def run(options: Namespace) -> None:
         output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
     else:
         risk = tail_risk(system, options.q, **engine)
-        found = economic_capital(risk, amounts.get("revenue"), measure=options.measure)
+        found = economic_capital(risk, inputs.further(system, "revenue"), measure=options.measure)
         output.emit(
             [found.by_group(each) for each in inputs.groups(options, system)] or [found], options
         )

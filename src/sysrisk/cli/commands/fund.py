@@ -5,7 +5,6 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk._results import Tabular
 from sysrisk.cli.options import common, inputs, models, output
-from sysrisk.errors import InputError
 from sysrisk.safety.fund import deposit_fund
 
 PASSED_ON = ("fund", "fund_ratio", "capital_cost", "total_premiums", "floor", "cap")
@@ -90,14 +89,10 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, OVER_YEARS, "without --follow")
     else:
         common.refuse_idle(options, ["years"], "with --follow, which takes one-year PDs")
-    system, amounts = models.portfolio_with(options, ["insured_deposits"])
-    if "insured_deposits" not in amounts:
-        raise InputError(
-            "This needs a table with covered deposits; name their column with --column "
-            "insured_deposits=HEADER."
-        )
+    system = models.portfolio_from(options, ["covered_deposits"])
+    covered = system.column("covered_deposits")
     own, engine = {key: getattr(options, key) for key in PASSED_ON}, models.engine(options)
-    found = deposit_fund(system, amounts["insured_deposits"], options.q, **own, **engine)
+    found = deposit_fund(system, covered, options.q, **own, **engine)
     results: list[Tabular] = [found]
     for keys in inputs.groups(options, system):
         results.append(found.by_country(keys, **engine))

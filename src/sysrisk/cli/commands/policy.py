@@ -14,7 +14,7 @@ from sysrisk.model.system import System
 from sysrisk.policy.calibrate import RULES
 
 # The last serves the fees alone.
-AMOUNTS = ("capital", "minimum_capital", "rwa", "insured_deposits")
+AMOUNTS = ("capital", "minimum_capital", "rwa", "covered_deposits")
 #: The options that choose another job than the assessment, and those that each has no use for.
 MODES = {
     "target": ["method", "unbiased", *models.LENGTH, "minimum_ratio", "buckets", "fund"],
@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--fund",
         metavar="AMOUNT",
         type=float,
-        help="split this sum into fees, by risk net of insured_deposits",
+        help="split this sum into fees, by risk net of covered_deposits",
     )
     add(
         "--rule",
@@ -76,7 +76,7 @@ def run(options: Namespace) -> None:
     )
     banks = inputs.banks_from(options, needed)
     system = inputs.system_from(banks, options)
-    amounts = {key: banks.values[key] for key in AMOUNTS if key in banks.values}
+    amounts = {key: system.column(key) for key in needed if key in system.columns}
     output.emit([result_from(system, amounts, options)], options)
 
 
@@ -103,7 +103,7 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         capital=amounts.get("capital"),
         buckets=len(options.surcharges) if options.surcharges else options.buckets,
         fund=options.fund,
-        insured_deposits=amounts.get("insured_deposits", 0.0),
+        insured_deposits=amounts.get("covered_deposits", 0.0),
         q=q,
         **shared,
     )

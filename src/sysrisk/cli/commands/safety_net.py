@@ -73,9 +73,9 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, ["fund_ratio"], "with --resolution-fund")
     needs_deposits = liquidates or options.resolution_fund is None
     banks, table, shared = sheets.read(
-        options, ["bail_inable", *["insured_deposits"] * bool(needs_deposits)]
+        options, ["bail_inable", "covered_deposits"] if needs_deposits else ["bail_inable"]
     )
-    loans, covered = sheets.exposures(options, banks), table.values.get("insured_deposits")
+    loans, covered = sheets.exposures(options, banks), table.values.get("covered_deposits")
     rules = {key: getattr(options, key) for key in NUMBERS}
     rules |= {
         "bail_inable": table.values.get("bail_inable"),

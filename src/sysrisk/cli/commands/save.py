@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sysrisk.cli.options import common, inputs, models
 from sysrisk.errors import InputError
+from sysrisk.io.opening import SAVED, is_saved_system
 from sysrisk.io.saved import save_system
 from sysrisk.report.parquet import save_scenarios
 
@@ -18,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--output",
         metavar="FILE",
         required=True,
-        help=f"a name that ends in {inputs.SAVED} for the system, or in .parquet for its scenarios",
+        help=f"a name that ends in {SAVED} for the system, or in .parquet for its scenarios",
     )
     inputs.add_group_by(parser, "keep this column as a segment, whose losses the scenarios have")
     add = parser.add_argument_group("scenarios").add_argument
@@ -46,13 +47,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    is_system = inputs.is_saved_system(options.output)
+    is_system = is_saved_system(options.output)
     if is_system:
         common.refuse_idle(
             options, ["scenarios", "q", "equal_weights", "seed"], "to a saved system"
         )
     elif Path(options.output).suffix.lower() != ".parquet":
-        raise InputError(f"{options.output} must end in {inputs.SAVED} or .parquet.")
+        raise InputError(f"{options.output} must end in {SAVED} or .parquet.")
     system = models.portfolio_from(options)
     if is_system:
         save_system(system, options.output)

@@ -5,6 +5,7 @@ from functools import partial
 
 from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
 from sysrisk.cli.options import common, inputs, output
+from sysrisk.io.opening import is_saved_system
 from sysrisk.model.analyses import plain_system
 
 
@@ -42,9 +43,12 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
     if not options.compare:
         common.refuse_idle(options, ["granularity"], "without --compare")
-    saved = inputs.saved_system(options) if inputs.is_saved_system(options.file) else None
+    is_saved = is_saved_system(options.file)
     system = plain_system(
-        "shapley", saved or inputs.system_from(inputs.banks_from(options), options)
+        "shapley",
+        inputs.saved_system(options)
+        if is_saved
+        else inputs.system_from(inputs.banks_from(options), options),
     )
     solve = (
         partial(compare_procedures, granularity=options.granularity) if options.compare else shapley

@@ -2,13 +2,15 @@
 
 from argparse import Namespace
 
-from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options import common, inputs, models
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.deals import read_pd_curves
-from sysrisk.io.ratings import Migration, rated_system_of
+from sysrisk.io.opening import is_saved_system
+from sysrisk.io.ratings import Migration
 from sysrisk.io.tables.table import for_other_files
 from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System
 
@@ -19,19 +21,27 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     common.refuse_idle(options, idle, "to --years, which counts defaults at a fixed LGD")
     if options.pd_curves and options.transitions:
         raise InputError("Both --pd-curves and --transitions are given; give one of them.")
-    curves = None
+    curves, rating = None, None
     if options.transitions:
-        system: System | RatedSystem = _by_matrix(banks, options)
+        system: Portfolio = _by_matrix(banks, options)
+    elif is_saved_system(options.file):
+        system = inputs.saved_system(options, banks.also)
+        rating = system.column("rating").tolist() if options.pd_curves else None
+        if options.dof is not None and isinstance(system, System):
+            system = system.replace(dof=options.dof)
     else:
         if options.pd_curves:
             banks.values["curve"] = banks.text(banks.need("rating"), "rating")
         system = inputs.system_from(banks, options).replace(dof=options.dof)
-        if options.pd_curves:
-            curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
+        rating = banks.values.get("curve")
+    if not isinstance(system, System | RatedSystem):
+        raise InputError("--years cannot apply to a saved system that has its horizon.")
+    if options.pd_curves:
+        curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }
-    maturity, rating = banks.values.get("maturity"), banks.values.get("curve")
+    maturity = inputs.further(system, "maturity")
     return MultiYearSystem(
         system, options.years, maturity=maturity, pd_curve=curves, rating=rating, **timing
     )
@@ -42,5 +52,4 @@ def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:
     migration = Migration(
         options.transitions, None, rescale=options.rescale, spread_unrated=options.spread_unrated
     )
-    given = options.correlation, options.lgd, options.loading
-    return rated_system_of(banks, migration, *given, options.dof)
+    return models.rated_with(banks, options, migration, options.dof)

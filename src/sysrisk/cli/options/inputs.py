@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 
 from sysrisk._notes import stands_in
+from sysrisk._types import Floats
 from sysrisk.calibration.backtesting import scale_pds, scaled_note
 from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
 from sysrisk.errors import DataWarning, InputError, warn
@@ -12,13 +13,12 @@ from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.banktable.reading import SCENARIOS, Reading
 from sysrisk.io.banktable.rows import BankTable
-from sysrisk.io.opening import open_banks
+from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
 
-SAVED = ".sysrisk"
 BANK_FILE = (
     "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
     "FFIEC, the FDIC or the EBA"
@@ -171,11 +171,9 @@ def banks_from(
 
     The fields in `elsewhere` are those of another file.
     """
-    own = reading(options).on_fields(lambda field: field not in elsewhere)
+    chosen = reading(options).on_fields(lambda field: field not in elsewhere)
     dated = vars(options).get("prices") is not None
-    if is_saved_system(options.file):
-        raise InputError(f"{options.file} is a saved system, but this needs the banks' table.")
-    return open_banks(options.file, own, also, dated=dated)
+    return open_banks(options.file, chosen, also, dated=dated)
 
 
 def add_group_by(
@@ -199,28 +197,38 @@ def groups(options: Namespace, system: Portfolio) -> list[list[str]]:
     ]
 
 
-def is_saved_system(path: str) -> bool:
-    """Tell a saved system from a table, by its name."""
-    return path.lower().endswith(SAVED)
+def saved_system(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
+    """Load a saved system, to which no option on reading a table can apply.
 
-
-def saved_system(options: Namespace) -> Portfolio:
-    """Load a saved system, to which no option on reading a table can apply."""
+    `also` are the further fields that the command uses.
+    """
     from sysrisk.io.saved import load_system
 
     defaults = ArgumentParser()
     add_system(defaults)
     idle = [key for key in vars(defaults.parse_args(["-"])) if key != "file"]
     refuse_idle(options, idle, "to a saved system")
-    return load_system(options.file)
+    system = load_system(options.file).using(*also)
+    keys = [x.strip() for text in vars(options).get("group_by") or () for x in text.split(",")]
+    return system.segmented(*(x for x in keys if x in system.columns and x not in system.segments))
+
+
+def further(system: Portfolio, field: str) -> Floats | None:
+    """Return a further field of which a command can make use, if the system has it."""
+    return system.column(field) if field in system.columns else None
 
 
 def system_from(banks: BankTable, options: Namespace) -> System:
     """Build the system that the arguments name, and warn of what is implausible in it."""
+    if is_saved_system(options.file):
+        saved = saved_system(options, banks.also)
+        if not isinstance(saved, System):
+            raise InputError(f"This cannot handle {saved.extension}; save the system without it.")
+        return saved
     system = system_of(banks, options.correlation, derivation(options))
     warn(map(DataWarning, banks.implausible()))
     if options.failure_rate is None:
         return system
     scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
     origin = stands_in(system.assumptions, "pd")
-    return scaled.assuming(*[origin] * bool(origin), scaled_note(options.failure_rate))
+    return scaled.assuming(*filter(None, [origin]), scaled_note(options.failure_rate))

@@ -4,13 +4,15 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import cast
 
-from sysrisk._types import Floats
+from sysrisk._notes import stands_in
 from sysrisk.cli.options import common, inputs, output
 from sysrisk.engines.options import Importance
 from sysrisk.engines.run import METHODS, Method, RunOptions
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.opening import is_saved_system
 from sysrisk.io.ratings import Migration, rated_system_of
+from sysrisk.model.arguments.labelled import Axis, labelled
 from sysrisk.model.parts.recovery import FAMILIES, RandomLGD
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
@@ -150,6 +152,9 @@ def check(options: Namespace) -> None:
         common.refuse_idle(options, MIGRATION, "without --transitions")
     if options.years is None:
         common.refuse_idle(options, HORIZON, "without --years")
+    models = [key for key in MODELS if key != "years" and getattr(options, key) is not None]
+    if models and is_saved_system(options.file) and inputs.saved_system(options).extension:
+        common.refuse_idle(options, models, "to a saved system that has its model")
 
 
 def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> RatedSystem:
@@ -158,41 +163,46 @@ def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> Rated
         raise InputError("Rating migration needs both --transitions and --values.")
     keys = ("transitions", "values", *MIGRATION)
     migration = Migration(**{key: getattr(options, key) for key in keys})
-    given = options.correlation, options.lgd, options.loading
-    system = rated_system_of(banks, migration, *given, dof)
+    system = rated_with(banks, options, migration, dof)
     warn(map(DataWarning, banks.implausible()))
     return system
 
 
-def portfolio_from(options: Namespace) -> Portfolio:
-    """Read the system with all the model options applied together."""
-    return portfolio_with(options, ())[0]
+def rated_with(
+    banks: BankTable, options: Namespace, migration: Migration, dof: float | None
+) -> RatedSystem:
+    """Build a rated system from a table, or on the factors of a saved system."""
+    if not is_saved_system(options.file):
+        return rated_system_of(
+            banks, migration, options.correlation, options.lgd, options.loading, dof
+        )
+    saved = inputs.saved_system(options)
+    factors, matrix = saved.factors, None
+    if len(factors.names) > 1 and not stands_in(saved.assumptions, "correlation"):
+        matrix = labelled(factors.correlation, *[Axis(factors.names)] * 2)
+    system = rated_system_of(banks, migration, matrix, None, None, dof)
+    return system.on_factors(factors)
 
 
-def portfolio_with(options: Namespace, also: Sequence[str]) -> tuple[Portfolio, dict[str, Floats]]:
-    """Return that, and those of the amounts in `also` that the file has."""
+def portfolio_from(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
+    """Read the system with all the model options applied together.
+
+    `also` are the further fields that the command uses, if they are there.
+    """
     check(options)
     if "mean" in dict(options.random_lgd or ()):
         common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
-    if inputs.is_saved_system(options.file):
-        common.refuse_idle(options, MODELS, "to a saved system, which has its model")
-        return inputs.saved_system(options), {}
-    banks = inputs.banks_from(options, [*also, *["maturity"] * (options.years is not None)])
-    system: Portfolio
+    if is_saved_system(options.file) and all(getattr(options, key) is None for key in MODELS):
+        return inputs.saved_system(options, also)
     if options.years is not None:
         from sysrisk.cli.options.horizon import over_years
 
-        system = over_years(banks, options)
-    elif options.transitions or options.values:
-        if options.random_lgd:
-            raise InputError(
-                "Rating migration has a fixed value in default; leave out --random-lgd."
-            )
-        derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
-        common.refuse_idle(options, derived, "to rating migration")
-        system = rated_from(banks, options, options.dof)
-    else:
-        system = with_random_lgd(inputs.system_from(banks, options), options).replace(
-            dof=options.dof
-        )
-    return system, {key: banks.values[key] for key in also if key in banks.values}
+        return over_years(inputs.banks_from(options, [*also, "maturity"]), options)
+    banks = inputs.banks_from(options, also)
+    if not (options.transitions or options.values):
+        return with_random_lgd(inputs.system_from(banks, options), options).replace(dof=options.dof)
+    if options.random_lgd:
+        raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
+    derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
+    common.refuse_idle(options, derived, "to rating migration")
+    return rated_from(banks, options, options.dof)

@@ -9,13 +9,12 @@ from sysrisk._notes import counted
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.reading import Reading, as_labels
-from sysrisk.io.tables.columns import Columns
+from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.model.arguments.labelled import code, match_labels
+from sysrisk.model.fields import IDS
 
-IDS = ("name", "lei", "idrssd", "cert")
 
-
-def rows_where(columns: Columns, where: Mapping[str, object]) -> tuple[Flags, list[str]]:
+def rows_where(columns: ColumnFinder, where: Mapping[str, object]) -> tuple[Flags, list[str]]:
     """Mark the rows that have, in each of these fields, one of the values; and say which."""
     table = columns.table
     kept, said = np.ones(len(table.rows), bool), []
@@ -53,12 +52,12 @@ def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str)
     return gone
 
 
-def chosen_rows(columns: Columns, reading: Reading) -> tuple[Flags, list[str]]:
+def chosen_rows(columns: ColumnFinder, reading: Reading) -> tuple[Flags, list[str]]:
     """Mark the rows that `where` and `exclude` leave, and say what they were."""
     kept, said = rows_where(columns, reading.where or {})
-    notes = [f"only banks count whose {' and whose '.join(said)}"] * bool(said)
+    notes = [f"only banks count whose {' and whose '.join(said)}"] if said else []
     if reading.exclude:
-        found = [columns.need("name"), *map(columns.find, IDS[1:])]
+        found = [columns.need("name"), *map(columns.find, IDS[:-1])]
         ids = [list(map(code, columns.table.columns[x])) for x in found if x is not None]
         gone = excluded(ids, reading.exclude, columns.table.source)
         names = list(dict.fromkeys(name for name, out in zip(ids[0], gone, strict=True) if out))

@@ -29,6 +29,7 @@ RECOVERY = 0.4  # the convention in quoting senior CDS
 # The euro has stayed within a fifth of this since 2015, and few banks are that near the threshold.
 DOLLARS_PER = {"USD": 1.0, "EUR": 1.1}
 FEWEST_RETURNS = 24  # two years of monthly ones
+SYMBOL_PD = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed capital")
 LIABILITIES = Note("ead is total assets less capital", subject="ead")
 
 
@@ -77,8 +78,7 @@ class Derivation:
         """Return SYMBOL's PDs, and their assumption."""
         symbol = self.symbol or Symbol()
         weight = np.clip(rwa / assets, *symbol.risk_weight_range) if clip else rwa / assets
-        note = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed capital")
-        return symbol.bank_pd(weight, capital / assets, names), note
+        return symbol.bank_pd(weight, capital / assets, names), SYMBOL_PD
 
     def from_equity(self, equity: Floats, volatility: Floats, debt: Floats) -> tuple[Floats, str]:
         """Return Merton's PDs, and their assumption."""
@@ -97,5 +97,5 @@ class Derivation:
         if rate is None or unit is None:
             return None, []
         text = f"loading takes one {unit.currency or 'unit'} for {rate:g} US dollars"
-        said = [Note(text, subject="loading")] * (rate != 1)
+        said = [] if rate == 1 else [Note(text, subject="loading")]
         return financial_loading(pd, assets * rate * 10.0**unit.exponent), [FOR_LARGE_BANKS, *said]

@@ -65,7 +65,7 @@ def gcpm_columns(fields: Fields, correlation: Matrix | None, *, own_loading: boo
     shares = loaded.any() and (np.abs(weights[loaded].sum(axis=1) - 1) < NEAR_ONE).all()
     if own_loading and (certain or shares):
         found = f"imply a loading of 1 for {counted(certain)}" if certain else "add up to 1"
-        fields.doubts.append(
+        fields.warnings.append(
             f"The sector weights in {fields.table.source} {found}. They look like the shares of "
             "CreditRisk+, GCPM's default model, but are read as CreditMetrics loadings, which "
             "overstates the risk. Pass --loading (loading=) to keep only their mix of factors."

@@ -10,11 +10,11 @@ from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.formats.archives import locate
 from sysrisk.io.formats.workbooks import is_workbook, visible_sheets
-from sysrisk.io.tables.columns import MONEY, Columns
+from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files, unpack
 from sysrisk.model.arguments.labelled import code, match_labels
+from sysrisk.model.fields import IDS, MONEY
 
-KEYS = ("lei", "idrssd", "cert", "name")  # the first that both files have joins them
 OVERRULING = ("name", "factor")  # for any other field, the main file's figures are the dated ones
 
 
@@ -22,14 +22,14 @@ def joined(table: Table, reading: Reading) -> Table:
     """Add the columns of `reading.banks` that the table lacks, and take its names and factors."""
     assert reading.banks is not None
     own = {key: x for key, x in (reading.columns or {}).items() if key == "name"}
-    main = Columns(table, KEYS, own)
+    main = ColumnFinder(table, IDS, own)
     matches = [_matches(main, other) for other in _tables(reading.banks, reading.options)]
     other, key, rows = max(matches, key=lambda match: sum(row is not None for row in match[2]))
     labels = table.columns[main.need(key)]
     if not any(row is not None for row in rows):
         raise InputError(
             f"{other.source} has none of the banks of {table.source}. It needs a column that both "
-            f"have, of {', '.join(KEYS)}."
+            f"have, of {', '.join(IDS)}."
         )
     headers, columns, unused = list(table.headers), list(table.columns), []
     have = {header.field or header.key: index for index, header in enumerate(headers)}
@@ -51,9 +51,8 @@ def joined(table: Table, reading: Reading) -> Table:
         elif field != key:
             unused.append(repr(header.text))
     notes = [*other.notes, f"{other.source} is joined by {key}"]
-    notes += [f"{listing(unused)} of {other.source} yield to those of {table.source}"] * bool(
-        unused
-    )
+    if unused:
+        notes.append(f"{listing(unused)} of {other.source} yield to those of {table.source}")
     if lone := list(
         dict.fromkeys(str(x) for x, row in zip(labels, rows, strict=True) if row is None)
     ):
@@ -79,10 +78,10 @@ def _tables(source: Source, options: FileOptions | None) -> list[Table]:
     return [Table.read(source, options)]
 
 
-def _matches(main: Columns, other: Table) -> tuple[Table, str, list[int | None]]:
+def _matches(main: ColumnFinder, other: Table) -> tuple[Table, str, list[int | None]]:
     """Return the key that two tables share, and for each row of the first its row in the other."""
-    second = Columns(other, KEYS)
-    for key in KEYS:
+    second = ColumnFinder(other, IDS)
+    for key in IDS:
         with suppress(InputError):  # several columns could be it
             here, there = main.find(key), second.find(key)
             if here is not None and there is not None:

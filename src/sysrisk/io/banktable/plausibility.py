@@ -8,6 +8,7 @@ import numpy as np
 from sysrisk._notes import counted, stands_in
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
+from sysrisk.model.fields import FIELDS
 from sysrisk.model.panel import Panel
 
 USUAL_PD = (1e-6, 0.3)  # from far above AAA to beyond CCC
@@ -17,12 +18,12 @@ HEAVIEST_RWA = 5  # of assets; the highest risk weight is 1250%, but no bank hol
 SMALLEST_LGD = 0.011  # an LGD in percent that was divided by 100 twice is below this
 
 
-def doubts_about(
+def implausible_in(
     values: Mapping[str, Floats], names: Sequence[str], *, panel: bool = False
 ) -> list[str]:
     """Return what is implausible among the fields that a file gave, by row.
 
-    In a `panel`, a bank has several rows, and the first that raises a doubt is shown.
+    In a `panel`, a bank has several rows, and the first that is implausible is shown.
     """
     found = []
     for what, marked, shown in _tests(values):
@@ -40,23 +41,24 @@ def doubts_about(
 
 
 def doubts_about_panel(panel: Panel) -> list[str]:
-    """Return what is implausible in a panel. PDs that were derived are not doubted."""
+    """Return what is implausible in a panel. PDs that were derived are not tested."""
     date, bank = np.nonzero(panel.ead > 0)  # the panel itself warns of sizes of 0
     derived = bool(stands_in(panel.template.assumptions, "pd"))
-    keys = ["ead", "lgd", "loading", *["pd"] * (not derived)]
+    keys = ["ead", "lgd", "loading", *([] if derived else ["pd"])]
     values = {key: getattr(panel, key)[date, bank] for key in keys}
     if panel.capital is not None:
         values["capital"] = panel.capital[date, bank]
         values["total_assets"] = values["ead"] + values["capital"]
-    return doubts_about(values, [panel.names[i] for i in bank.tolist()], panel=True)
+    return implausible_in(values, [panel.names[i] for i in bank.tolist()], panel=True)
 
 
 def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
-    """Yield each doubt, the rows that raise it, and the figure to show."""
+    """Yield each warning, the rows that raise it, and the figure to show."""
+    for field, row in FIELDS.items():
+        if values.keys() >= {field, row.part_of}:
+            above = values[field] > values[row.part_of]
+            yield f"{field} is above {row.part_of}", above, values[field]
     if (assets := values.get("total_assets")) is not None:
-        for field in ("capital", "interbank_assets", "interbank_liabilities", "insured_deposits"):
-            if field in values:
-                yield f"{field} is above total_assets", values[field] > assets, values[field]
         share = np.where(assets > 0, assets, np.nan)
         if "capital" in values:
             ratio = values["capital"] / share

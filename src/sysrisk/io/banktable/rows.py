@@ -7,46 +7,25 @@ import numpy as np
 
 from sysrisk._notes import facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.calibration.market import VOLATILITY
 from sysrisk.errors import InputError, listing
+from sysrisk.io.banktable.carrying import locate, unread_columns
 from sysrisk.io.banktable.choosing import chosen_rows, largest
 from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
-from sysrisk.io.banktable.plausibility import doubts_about
+from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
-from sysrisk.io.tables.columns import MONEY
 from sysrisk.io.tables.dates import date_columns, rows_of_date
-from sysrisk.io.tables.money import amounts_by_field
+from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.arguments.validation import (
-    AMOUNT,
-    FRACTION,
-    POSITIVE,
-    SIGNED_AMOUNT,
-    Range,
     bank_names,
 )
+from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
+from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import RESERVED
-from sysrisk.model.portfolio import LOADING
-from sysrisk.model.sheets import RANGES as SHEET_RANGES
 
-RANGES = SHEET_RANGES | {
-    "ead": AMOUNT,
-    "minimum_capital": AMOUNT,
-    "insured_deposits": AMOUNT,
-    "market_value": POSITIVE,
-    "bail_inable": AMOUNT,
-    "revenue": SIGNED_AMOUNT,
-    "maturity": POSITIVE,
-    "pd": FRACTION,
-    "lgd": FRACTION,
-    "loading": LOADING,
-    "spread": Range(0, 5, "a spread of up to 500% a year"),
-    "volatility": VOLATILITY,
-}
-FIELDS = ("name", "obligor", "country", "date", "factor", "rating", *RANGES)
 ADVICE = {
     Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
     Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",
@@ -69,6 +48,8 @@ class BankTable(Fields):
     ----------
     values : dict
         What has been read, by field, with an entry for each bank that is still in.
+    amounts : list
+        The columns of money that have been read, in their stated units.
     also : sequence of str
         Further amounts to read if the file has them.
     all_names, kept, whole
@@ -79,18 +60,19 @@ class BankTable(Fields):
     def __init__(
         self, table: Table, reading: Reading, also: Sequence[str] = (), *, dated: bool = False
     ) -> None:
-        whole = Fields(table, FIELDS, reading.columns)
+        whole = Fields(table, BANK_FIELDS, reading.columns)
         date = None if dated and not date_columns(whole) else reading.date
-        rows, notes, doubts = rows_of_date(whole, date)
+        rows, notes, warnings = rows_of_date(whole, date)
         table = table if rows is None else table.where(rows)
-        super().__init__(table, FIELDS, reading.columns, reading.units, reading.out_of_range)
+        super().__init__(table, BANK_FIELDS, reading.columns, reading.units, reading.out_of_range)
         self.reading, self.also = reading, also
         self.values: dict[str, Any] = {}
+        self.amounts: list[Amount] = []
         self.all_names: Sequence[str] = ()
         self.kept, self.whole = np.arange(len(table.rows)), 0.0
         self.used |= whole.used
         self.notes += notes
-        self.doubts += doubts
+        self.warnings += warnings
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
@@ -98,7 +80,10 @@ class BankTable(Fields):
         found = ((field, self.find(field)) for field in (*optional, *self.also))
         columns |= {field: column for field, column in found if column is not None}
         money = {field: column for field, column in columns.items() if field in MONEY}
-        self.values |= amounts_by_field(self, money, RANGES)
+        self.amounts = read_amounts(self, money, RANGES)
+        values, notes = in_one_unit(self.amounts, self.table.source)
+        self.values |= zip(money, values, strict=True)
+        self.notes += notes
         for field in (field for field in columns if field not in money):
             self.values[field] = self.rates(columns[field], field, RANGES[field])
 
@@ -116,12 +101,12 @@ class BankTable(Fields):
                     self.values[SEGMENT + key] = self._labels_in(column, "group")
 
     def _labels_in(self, column: int, field: str) -> list[str]:
-        """Codes may differ in case alone, so such labels stay apart, with a doubt."""
+        """Codes may differ in case alone, so such labels stay apart, with a warning."""
         labels = self.text(column, field)
         distinct = list(dict.fromkeys(labels))
         pairs = zip(unified(distinct), distinct, strict=True)
         if alike := [f"{first!r} and {other!r}" for first, other in pairs if first != other]:
-            self.doubts.append(
+            self.warnings.append(
                 f"The column {self.table.headers[column].text!r} has {listing(alike)}, which count "
                 "as different. Spell them alike if they are the same."
             )
@@ -132,8 +117,17 @@ class BankTable(Fields):
         own = (key for key in self.values if key.startswith(SEGMENT))
         segments = {key.removeprefix(SEGMENT): self.values[key] for key in own}
         # Exports have columns of their own with the reserved names.
-        named = {key + " (segment)" * (key in RESERVED): x for key, x in segments.items()}
+        named = {f"{key} (segment)" if key in RESERVED else key: x for key, x in segments.items()}
         return {"obligor": self.values.get("obligor"), "segments": named}
+
+    def further_columns(self) -> FurtherColumns:
+        """Return the fields that a system carries, once the table is settled."""
+        read = {
+            x: FurtherColumn(self.values[x]) for x in CARRIED if x in self.values.keys() & RANGES
+        }
+        unread = [field for field in CARRIED if field not in read]
+        later = unread_columns(self, unread, self.amounts, self.kept)
+        return FurtherColumns({**read, **later}, self.values["name"])
 
     @property
     def last_day(self) -> np.datetime64 | None:
@@ -148,8 +142,11 @@ class BankTable(Fields):
         """Total assets, or else the exposures."""
         return np.asarray(self.values.get("total_assets", self.values.get("ead")))
 
-    def settle(self) -> None:
-        """Choose the banks, leave out those that the options allow, and raise for other faults."""
+    def settle(self, *, carries: bool = False) -> None:
+        """Choose the banks, leave out those that the options allow, and raise for other faults.
+
+        If the reader `carries` the further fields along, their units may be stated.
+        """
         reading, count = self.reading, len(self.kept)
         self.values["name"] = self.all_names = (
             self.names(self.sizes) or self.values.get("obligor") or bank_names(None, count)
@@ -171,7 +168,8 @@ class BankTable(Fields):
         no_rwa = any(
             self.used.get(x.column) == "rwa" and x.cause is Cause.BLANK for x in self.faults
         )
-        self.finish(ADVICE | {Cause.BLANK: ADVICE[Cause.BLANK] + NO_RWA * no_rwa})
+        advice = ADVICE | {Cause.BLANK: ADVICE[Cause.BLANK] + NO_RWA} if no_rwa else ADVICE
+        self.finish(advice, locate(self, [x for x in self.units if carries and x in CARRIED]))
 
         self._keep(chosen, "it was not chosen")
         self.leave_out(blank[self.kept], "data is missing")
@@ -225,9 +223,9 @@ class BankTable(Fields):
         return list(dict.fromkeys([*self.table.notes, *own, *self.notes]))
 
     def implausible(self) -> list[str]:
-        """Return the doubts that the figures raise."""
+        """Return the warnings that the figures raise."""
         numbers = {field: self.values[field] for field in self.values.keys() & RANGES}
-        return doubts_about(numbers, self.values["name"])
+        return implausible_in(numbers, self.values["name"])
 
 
 def _rows_of(values: Any, rows: Ints) -> Any:

@@ -4,53 +4,17 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from sysrisk.io.cells.phrases import Phrase, combined, is_year, pure_unit, read_phrase, tokens
+from sysrisk.model.arguments.phrases import (
+    Phrase,
+    combined,
+    is_year,
+    pure_unit,
+    read_phrase,
+    tokens,
+)
 from sysrisk.model.arguments.units import Unit
+from sysrisk.model.fields import FIELDS, names_of
 
-ALIASES = {
-    "name": "bank, bank name, institution, institution name, entity, counterparty, company, firm",
-    "obligor": "obligor id, obligor name",
-    "bail_inable": "bail inable debt, bail inable liabilities, eligible liabilities",
-    "revenue": "revenues",
-    "maturity": "remaining maturity, residual maturity",
-    "ead": "exposure, exposure at default, liabilities, total liabilities",
-    "pd": "edf, probability of default, default probability, 1y pd, pd 1y",
-    "lgd": "loss given default",
-    "loading": "factor loading",
-    "factor": "risk factor, systematic factor",
-    "total_assets": "assets",
-    "capital": "total capital",
-    "rwa": "rwas, risk weighted assets, total rwa",
-    "capital_requirement": "capital requirements, required capital",
-    "interbank_assets": "interbank loans, interbank claims, loans to banks, due from banks",
-    "interbank_liabilities": "interbank debt, interbank deposits, deposits by banks, due to banks",
-    "lender": "creditor, from, source, source id, lender id",
-    "borrower": "debtor, to, target, target id, borrower id",
-    "amount": "value, loan, weight, weights, discount factor",
-    "minimum_capital": "minimum required capital, mrc, mcr",
-    "insured_deposits": "covered deposits",
-    "rating": "credit rating, grade",
-    "spread": "credit spread, cds, cds spread",
-    "date": "dates, month, period, year, as of, as of date, reporting date",
-    "loss": "cost, estimated loss",
-    "market_value": "market cap, market capitalisation, market capitalization, mcap, "
-    "market value of equity, market equity",
-    "volatility": "equity volatility, vol",
-    "lei": "lei code, legal entity identifier",
-    "idrssd": "rssd, rssd id, fed rssd",
-    "cert": "fdic certificate number, fdic cert",
-    "item": "item code, variable, indicator, metric, measure, position",
-    "currency": "ccy, curr, currency code, reporting currency",
-    "unit": "units, scale, currency unit",
-}
-#: Headers that serve for a field that must be there and is not; the first that a file has wins.
-STAND_INS = {
-    "total_assets": "leverage exposure, leverage ratio exposure",
-    "capital": "cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
-    "total own funds, equity, total equity, book equity",
-    "date": "report date, reference date, repdte, data date, quarter, fiscal year, period end, "
-    "end date, day, time, timestamp, datum",
-}
 #: Words that say how a figure was arrived at. They leave a column the field that it is.
 QUALIFIERS = frozenset(
     """actual adjusted annual annualised annualized applied assumed average avg bank base baseline
@@ -67,10 +31,16 @@ def squeeze(text: str) -> str:
 
 
 _FIELDS = {
-    squeeze(spelling): field
-    for field, spellings in ALIASES.items()
-    for spelling in [field, *spellings.split(", ")]
+    squeeze(spelling): row.name
+    for row in FIELDS.values()
+    for spelling in [*row.names, *row.spellings.split(", ")]
+    if spelling
 }
+
+
+def stand_in_keys(field: str) -> list[str]:
+    """Return the headers that serve for a field which must be there and is not, the best first."""
+    return [squeeze(text) for text in FIELDS[field].stand_ins.split(", ") if text]
 
 
 def field_of(text: str) -> str | None:
@@ -141,7 +111,8 @@ class Header:
 
     def mentions(self, field: str) -> bool:
         """Tell whether the field's own name is among the words."""
-        return f" {field.replace('_', ' ')} " in f" {' '.join(self.words)} "
+        words = f" {' '.join(self.words)} "
+        return any(f" {name.replace('_', ' ')} " in words for name in names_of(field))
 
     @property
     def is_ratio(self) -> bool:

@@ -8,7 +8,6 @@ from sysrisk._types import Source
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.derivation import PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.reading import Reading
-from sysrisk.io.banktable.rows import FIELDS
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.series import Series, long_series, note_outside
 from sysrisk.io.history.wide import Wide, open_wide, renamed
@@ -16,6 +15,7 @@ from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields, checked_units
 from sysrisk.model.arguments.labelled import match_labels, unified
 from sysrisk.model.arguments.validation import choice, instance
+from sysrisk.model.fields import BANK_FIELDS
 from sysrisk.model.panel import PANEL_RANGES
 
 OVER_TIME = (*PANEL_RANGES, "total_assets", "rwa", "spread", "market_value", "volatility")
@@ -45,7 +45,7 @@ def gather(
     long = (
         None
         if table is None
-        else Fields(table, FIELDS, reading.columns, None, reading.out_of_range)
+        else Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
     )
     origins, needs, optional = _fields(long, set(wide), derivation)
     used = [field for choices in needs for field in choices] + optional

@@ -7,8 +7,6 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import listing
-from sysrisk.io.banktable import rows
-from sysrisk.io.tables.columns import MONEY
 from sysrisk.io.tables.dates import date_columns, read_dates
 from sysrisk.io.tables.money import Amount, read_amounts
 from sysrisk.io.tables.spreads import need_unit
@@ -16,9 +14,11 @@ from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.arguments.validation import AMOUNT
+from sysrisk.model.fields import MONEY
+from sysrisk.model.fields import RANGES as FIELD_RANGES
 
 # Over time, a size or a price of 0 marks a bank that has failed.
-RANGES = rows.RANGES | dict.fromkeys(("total_assets", "market_value", "price"), AMOUNT)
+RANGES = FIELD_RANGES | dict.fromkeys(("total_assets", "market_value", "price"), AMOUNT)
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,8 @@ def note_outside(fields: Fields) -> list[str]:
     """Say what became of the values that were out of range."""
     done = "clipped" if fields.out_of_range == "clip" else "taken for gaps"
     places = listing([str(fields.table.rows[row]) for row in sorted(fields.outside)])
-    return [f"values out of range are {done}, in row {places} of {fields.table.source}"] * bool(
-        places
-    )
+    note = f"values out of range are {done}, in row {places} of {fields.table.source}"
+    return [note] if places else []
 
 
 def rates_over_time(fields: Fields, column: int, field: str) -> Floats:

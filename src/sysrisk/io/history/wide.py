@@ -14,7 +14,6 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.archives import File
 from sysrisk.io.history.series import RANGES, Series, note_outside, once, rates_over_time
-from sysrisk.io.tables.columns import MONEY
 from sysrisk.io.tables.dates import read_dates
 from sysrisk.io.tables.layout import QUOTES
 from sysrisk.io.tables.money import read_amount
@@ -23,6 +22,7 @@ from sysrisk.io.tables.values import TOTAL, Fields
 from sysrisk.model.arguments.labelled import match_labels
 from sysrisk.model.arguments.labels import no_error_values
 from sysrisk.model.arguments.units import Unit
+from sysrisk.model.fields import MONEY
 
 BESIDE_QUOTES = ("open", "high", "low", "volume", "dividends", "stocksplits", "pxbid", "pxask")
 

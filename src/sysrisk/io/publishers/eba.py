@@ -5,13 +5,13 @@ from dataclasses import replace
 from sysrisk._notes import Note
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.reading import Reading
-from sysrisk.io.banktable.rows import FIELDS
 from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.publishers.common import EUR_MILLIONS, distinct_names, published
 from sysrisk.io.publishers.long import pivot
-from sysrisk.io.tables.columns import Columns
+from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.labelled import code
+from sysrisk.model.fields import BANK_FIELDS
 
 HEADERS = ("capital", "cet1", "tier1", "rwa", "leverage_exposure", "total_assets")
 #: The item of each header by exercise, from the EBA's data dictionaries. Capital is own funds.
@@ -38,7 +38,7 @@ LABELS = (
     "total assets",
 )
 SCENARIO_CODES = {"actual": "1", "baseline": "2", "adverse": "3"}
-#: Columns that break an item down; 0 in each is the total.
+#: ColumnFinder that break an item down; 0 in each is the total.
 DIMENSIONS = {"assetsfv", "assetsstages", "exposure", "financialinstruments", "portfolio"}
 OTHER_BANKS = "x" * 20  # the LEI of the sum of all banks that are not shown
 
@@ -122,7 +122,7 @@ def _headers(table: Table, items: list[str], reading: Reading) -> tuple[str, dic
     for field, item in (reading.items or {}).items():
         if code(item) not in present:
             raise InputError(f"{table.source} has no item {item!r} in this scenario.")
-        by_header[Columns(table, FIELDS).field(field)] = code(item)
+        by_header[ColumnFinder(table, BANK_FIELDS).field(field)] = code(item)
     headers = {item: header for header, item in by_header.items() if item in present}
     if not headers:
         raise InputError(

@@ -34,7 +34,7 @@ def recognises(table: Table) -> bool:
 def read(table: Table) -> Table:
     """Add the fields of a plain file to an export's own columns."""
     fields, nothing = Fields(table), np.full(len(table.rows), np.nan)
-    fields.doubts = []  # the table keeps its own
+    fields.warnings = []  # the table keeps its own
     place = {header.text.upper(): index for index, header in enumerate(table.headers)}
 
     def text(codes: Sequence[str]) -> list[str]:

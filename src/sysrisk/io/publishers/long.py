@@ -6,15 +6,15 @@ from dataclasses import replace
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.choosing import rows_where
 from sysrisk.io.banktable.reading import Reading
-from sysrisk.io.banktable.rows import FIELDS
 from sysrisk.io.cells.headers import Header
-from sysrisk.io.cells.phrases import pure_unit
 from sysrisk.io.formats.sources import check_size
-from sysrisk.io.tables.columns import Columns
+from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.dates import date_columns
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import match_labels
+from sysrisk.model.arguments.phrases import pure_unit
+from sysrisk.model.fields import BANK_FIELDS
 
 OWN = ("item", "amount")
 
@@ -43,7 +43,9 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
         if lacking := [repr(label) for label in items if label not in headers]:
             known = listing(list(headers))
             raise InputError(f"{table.source} has no item {listing(lacking)}. Its items: {known}.")
-        headers = dict(zip(items, map(Columns(table, FIELDS).field, reading.items), strict=True))
+        headers = dict(
+            zip(items, map(ColumnFinder(table, BANK_FIELDS).field, reading.items), strict=True)
+        )
     fields.finish()
     keys = [fields.need("name"), *date_columns(fields)]
     wide = pivot(table, keys, labels, amount, headers, spare=[item])

@@ -1,68 +1,27 @@
 """Which column of a table holds which field."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TypeVar
 
 from sysrisk.errors import InputError, listing
-from sysrisk.io.cells.headers import STAND_INS, Header, squeeze
+from sysrisk.io.cells.headers import Header, squeeze, stand_in_keys
 from sysrisk.io.tables.layout import is_number
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.validation import instance
+from sysrisk.model.fields import FIELDS, LABELS, MONEY, names_of, present_name
 
-MONEY = (
-    "ead",
-    "total_assets",
-    "rwa",
-    "capital",
-    "capital_requirement",
-    "minimum_capital",
-    "interbank_assets",
-    "interbank_liabilities",
-    "insured_deposits",
-    "market_value",
-    "amount",
-    "loss",
-    "revenue",
-    "bail_inable",
-)
-LABELS = (
-    "name",
-    "obligor",
-    "country",
-    "factor",
-    "date",
-    "rating",
-    "lender",
-    "borrower",
-    "kind",
-    "currency",
-    "unit",
-    "lei",
-    "idrssd",
-    "cert",
-    "item",
-)
-#: Something else stands in for each of these, so a column that was overlooked would go unnoticed.
-HAVE_DEFAULTS = (
-    "ead",
-    "pd",
-    "lgd",
-    "loading",
-    "factor",
-    "interbank_assets",
-    "interbank_liabilities",
-    "minimum_capital",
-    "insured_deposits",
-)
+Value = TypeVar("Value")
 
 
-class Columns:
+class ColumnFinder:
     """Finds fields by their usual spellings, or under the headers that `columns` names.
 
     Attributes
     ----------
     used : dict
         The field of each column that has been read.
-    notes, doubts : list of str
+    notes, warnings : list of str
         What was assumed, and what to warn of.
     """
 
@@ -72,16 +31,23 @@ class Columns:
         self.table, self.known = table, list(known)
         self.used: dict[int, str] = {}
         self.notes: list[str] = []
-        self.doubts = list(table.doubts)
+        self.warnings = list(table.warnings)
         self._found: dict[str, int | None] = {}
         instance("columns", columns or {}, Mapping)
-        self.chosen = {self.field(key): self.by_header(x) for key, x in (columns or {}).items()}
+        self.chosen = {key: self.by_header(x) for key, x in self.by_field(columns or {}).items()}
 
     def field(self, name: str) -> str:
         """Check a field that the user names."""
-        if name not in self.known:
+        if present_name(name) not in self.known:
             raise InputError(f"There is no field {name!r}; choose from {', '.join(self.known)}.")
-        return name
+        return present_name(name)
+
+    def by_field(self, given: Mapping[str, Value]) -> dict[str, Value]:
+        """Check the fields of which the user states something."""
+        checked = {self.field(name): value for name, value in given.items()}
+        if twice := [x for x in given if x != present_name(x) and present_name(x) in given]:
+            raise InputError(f"{twice[0]} and {present_name(twice[0])} are one field; give one.")
+        return checked
 
     def by_header(self, text: object) -> int:
         """Return the column with this header.
@@ -106,7 +72,7 @@ class Columns:
         """Return the column of a header or a field, whichever `name` is; None if there is none."""
         if any(squeeze(name) in (squeeze(x.text), x.key) for x in self.table.headers):
             return self.by_header(name)
-        return self.find(name)
+        return self.find(present_name(name))
 
     def find(self, field: str) -> int | None:
         """Return the column of a field. Its own name beats other spellings."""
@@ -116,17 +82,17 @@ class Columns:
             self._found[field] = self._search(field)
         return self._found[field]
 
+    @cached_property
+    def _filled(self) -> list[int]:
+        return [i for i, cells in enumerate(self.table.columns) if any(map(str, cells))]
+
     def _free(self) -> list[tuple[int, Header]]:
-        return [
-            (i, header)
-            for i, header in enumerate(self.table.headers)
-            if i not in self.chosen.values() and any(map(str, self.table.columns[i]))
-        ]
+        return [(i, self.table.headers[i]) for i in self._filled if i not in self.chosen.values()]
 
     def _search(self, field: str) -> int | None:
         free = self._free()
-        found = [i for i, header in free if header.key == squeeze(field)]
-        found = found or [i for i, header in free if header.field == field]
+        named = ([i for i, x in free if x.key == squeeze(name)] for name in names_of(field))
+        found = next(filter(None, named), []) or [i for i, header in free if header.field == field]
         if field in MONEY:  # an amount goes before the same as a ratio
             amounts = [
                 i for i, x in free if x.field == field and not (x.unit.is_rate or x.is_ratio)
@@ -134,7 +100,7 @@ class Columns:
             found = [i for i in found if i in amounts] or amounts or found
         if field == "name" and not found:  # a data frame's index, or R's row names
             found = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
-        if not found and field in HAVE_DEFAULTS:
+        if not found and field in FIELDS and FIELDS[field].default:
             pairs = zip(self.table.headers, self.table.columns, strict=True)
             empty = [x.text for x, cells in pairs if x.field == field and not any(map(str, cells))]
             self.notes += [f"the column {text!r} is empty" for text in empty[:1]]
@@ -156,8 +122,7 @@ class Columns:
             return column
         free = [(i, header) for i, header in self._free() if i not in self.used]
         column = None if field in LABELS else self._qualified(field, free)
-        keys = map(squeeze, STAND_INS.get(field, "").split(", "))
-        others = [i for key in keys for i, header in free if key and header.key == key]
+        others = [i for key in stand_in_keys(field) for i, header in free if header.key == key]
         if column is None and others:
             first = self.table.headers[others[0]]
             column = self._only(
@@ -165,7 +130,7 @@ class Columns:
             )
             self.notes.append(f"{field} is the column {first.text!r}")
             if rivals := listing([repr(self.table.headers[i].text) for i in others[1:]]):
-                self.doubts.append(
+                self.warnings.append(
                     f"{self.table.source} has no column {field!r}, so {first.text!r} stands in for "
                     f"it, though {rivals} could too. Choose with --column {field}=HEADER."
                 )
@@ -184,11 +149,11 @@ class Columns:
         return column
 
     def overlooked(self) -> list[str]:
-        """Return a doubt for each column that looks like a field which was sought in vain."""
-        lacking = [x for x in HAVE_DEFAULTS if x in self._found and self._found[x] is None]
+        """Return a warning for each column that looks like a field which was sought in vain."""
+        lacking = [x for x in FIELDS if FIELDS[x].default and self._found.get(x, 0) is None]
         obligor = self.find("obligor") if "obligor" in self.known else None
         untied = f"{self.table.source} has a column of obligors, but rows default separately here."
-        return [untied] * (obligor is not None and obligor not in self.used) + [
+        return ([] if obligor is None or obligor in self.used else [untied]) + [
             f"The column {header.text!r} of {self.table.source} is not used. If it is the {field}, "
             f"pass --column '{field}={header.text}'."
             for field in lacking

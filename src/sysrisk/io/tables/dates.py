@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 
-from sysrisk._notes import Note
+from sysrisk._notes import date_note
 from sysrisk.errors import InputError, listing
-from sysrisk.io.cells.headers import STAND_INS, squeeze
+from sysrisk.io.cells.headers import stand_in_keys
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.dates import Days, parse, parse_all, pick_date, shown
 
-DATE_KEYS = frozenset(map(squeeze, STAND_INS["date"].split(", ")))
+DATE_KEYS = stand_in_keys("date")
 WHOLE_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d{4}\W?Q\d|Q\d\W?\d{4}")
 CHOOSE = "Choose one with --date (date= in Python), or use `sysrisk history`."
 
@@ -44,7 +44,7 @@ def date_columns(fields: Fields) -> list[int]:
 
 
 def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[str], list[str]]:
-    """Mark the rows of the date asked for, or None for all. Also return notes and doubts.
+    """Mark the rows of the date asked for, or None for all. Also return notes and warnings.
 
     Without a date, a file may not have a bank under several.
     """
@@ -71,11 +71,11 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
         kept = as_written if problems else (days == chosen).tolist()
     rows = [row for row in range(len(labels)) if kept is None or kept[row]]
     if len({labels[row] for row in rows}) == 1:
-        others = f" (the file has {found})" * (len(rows) < len(labels))
+        others = f" (the file has {found})" if len(rows) < len(labels) else ""
         label = labels[rows[0]]
         if repeats := _repeated(fields, rows, stamps):
             raise InputError(f"{table.source} has {repeats} under several dates. {CHOOSE}")
-        return kept, [Note(f"the data is as of {label}{others}", {"date": label})], []
+        return kept, [date_note(label, others)], []
     if repeats := _repeated(fields, rows, labels):
         raise InputError(f"{table.source} has {repeats} under several dates: {found}. {CHOOSE}")
     return (
@@ -99,7 +99,7 @@ def _repeated(fields: Fields, rows: list[int], stamps: list[str] | list[tuple[st
 
 
 def _unnamed_dates(fields: Fields) -> list[str]:
-    """Doubt a file in which dates under some other header tell repeated names apart."""
+    """Warn of a file in which dates under some other header tell repeated names apart."""
     table = fields.table
     for column, cells in enumerate(table.columns):
         first = str(cells[0])

@@ -8,9 +8,9 @@ from typing import Any
 
 from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.cells.numbers import is_blank
-from sysrisk.io.cells.phrases import combined, pure_unit, read_phrase, tokens
 from sysrisk.model.arguments.dates import span
 from sysrisk.model.arguments.labels import ERROR_VALUE
+from sysrisk.model.arguments.phrases import combined, pure_unit, read_phrase, tokens
 from sysrisk.model.arguments.units import Unit
 
 Cells = Sequence[Any]
@@ -29,14 +29,14 @@ QUOTES = (
 
 
 @dataclass(frozen=True)
-class Layout:
+class HeaderRows:
     """Which of the first rows names the columns, and where the data starts."""
 
     header: int
     data: int
 
 
-def find_layout(top: Sequence[Cells], score: Callable[[Cells], int]) -> Layout:
+def find_layout(top: Sequence[Cells], score: Callable[[Cells], int]) -> HeaderRows:
     """Take the row that names the most fields; failing that, the widest above the numbers."""
     start = max(range(len(top)), key=lambda i: score(top[i]))
     if not score(top[start]):
@@ -50,7 +50,7 @@ def find_layout(top: Sequence[Cells], score: Callable[[Cells], int]) -> Layout:
     body = next((cells for cells in top[data:] if any(map(is_number, cells[1:]))), None)
     while body and _continues_header(top[data], body):
         data += 1
-    return Layout(start, data)
+    return HeaderRows(start, data)
 
 
 def _continues_header(cells: Cells, body: Cells) -> bool:
@@ -64,7 +64,7 @@ def _continues_header(cells: Cells, body: Cells) -> bool:
     return described and not any(is_blank(cell) or is_number(cell) for cell, _ in filled)
 
 
-def find_dated_layout(top: Sequence[Cells]) -> Layout | None:
+def find_dated_layout(top: Sequence[Cells]) -> HeaderRows | None:
     """Find the banks' names above rows that start with a date; None if no row does.
 
     Terminals put a preamble first, and spread the header over rows of tickers, fields and units.
@@ -89,7 +89,7 @@ def find_dated_layout(top: Sequence[Cells]) -> Layout | None:
     # Below a lone header, a row that starts with no date is a bad row, and no part of the header.
     numeric = (i for i in range(header + 1, data) if any(map(is_number, top[i][first + 1 :])))
     ordinary = Header.of(top[header][first]).field == "date" if len(top[header]) > first else False
-    return Layout(header, next(numeric, data) if ordinary else data)
+    return HeaderRows(header, next(numeric, data) if ordinary else data)
 
 
 _CORNERS = ("", "ticker", "security", "symbol")

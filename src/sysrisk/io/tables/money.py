@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysrisk._notes import Note
+from sysrisk._notes import unit_note
 from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
-from sysrisk.io.cells.phrases import combined, is_year, pure_unit, tokens
-from sysrisk.io.tables.columns import MONEY
 from sysrisk.io.tables.values import Cause, Fields
+from sysrisk.model.arguments.phrases import combined, is_year, pure_unit, tokens
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT, Range
+from sysrisk.model.fields import MONEY
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def in_one_unit(amounts: Sequence[Amount], source: str) -> tuple[list[Floats], l
         )
     currency = max((amount.unit.currency for amount in amounts), key=len, default="")
     target = replace(stated[0].unit if stated else Unit(), currency=currency)
-    notes: list[str] = [Note(f"amounts are in {target}", {"unit": target})] if target else []
+    notes: list[str] = [unit_note(target)] if target else []
     by_unit: dict[str, dict[str, None]] = {}
     for amount in amounts:
         if amount.unit.exponent != target.exponent:
@@ -131,7 +131,7 @@ def read_amounts(
     known = [unit for unit in dict.fromkeys(by_row) if unit.exponent is not None]
     currencies = list(dict.fromkeys(unit.currency for unit in by_row if unit.currency))
     if len(currencies) > 1:
-        fields.doubts.append(
+        fields.warnings.append(
             f"{fields.table.source} has banks in the currencies {listing(currencies)}. Their "
             "amounts are added up as they stand, which is right only if they were converted."
         )
@@ -186,7 +186,7 @@ def _compare_years(fields: Fields, columns: Sequence[int]) -> None:
     years = {x.text: tuple(filter(is_year, tokens(x.text))) for x in headers}
     if len(set(years.values()) - {()}) > 1:
         dated = listing([repr(text) for text, year in years.items() if year])
-        fields.doubts.append(f"In {fields.table.source}, {dated} are of different years.")
+        fields.warnings.append(f"In {fields.table.source}, {dated} are of different years.")
 
 
 def amounts_by_field(

@@ -10,14 +10,20 @@ from typing import Any, Literal
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import Header, squeeze
-from sysrisk.io.cells.phrases import pure_unit
 from sysrisk.io.formats import delimited, sources
 from sysrisk.io.formats.archives import File, files_in, locate
 from sysrisk.io.formats.records import is_json, json_grid
 from sysrisk.io.formats.sources import HEADER_SEARCH, Grid, Row, check_size
 from sysrisk.io.formats.workbooks import is_workbook, workbook_grid
-from sysrisk.io.tables.layout import Layout, find_dated_layout, find_layout, is_number, title_unit
+from sysrisk.io.tables.layout import (
+    HeaderRows,
+    find_dated_layout,
+    find_layout,
+    is_number,
+    title_unit,
+)
 from sysrisk.model.arguments.dates import EPOCH
+from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import choice, instance
 
@@ -71,7 +77,7 @@ class Table:
     ----------
     unit : Unit
         What the title states, for columns that state none.
-    notes, doubts : list of str
+    notes, warnings : list of str
         What was assumed in reading it, and what to warn of.
     is_published : bool
         A publisher's reader made it, so its unit is certain.
@@ -88,7 +94,7 @@ class Table:
     delimiter: str = ""
     epoch: date = EPOCH
     unit: Unit = field(default_factory=Unit)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     is_published: bool = False
     meanings: Mapping[str, str] = field(default_factory=dict)
 
@@ -195,7 +201,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
         raise InputError(f"{source} has no data; it needs a header and at least one row below.")
     cells = [row for _, row in top]
     layout = find_dated_layout(cells) if dated and grid.header_rows != 1 else None
-    layout = layout or (Layout(0, len(head)) if head else find_layout(cells, score))
+    layout = layout or (HeaderRows(0, len(head)) if head else find_layout(cells, score))
     title, below = cells[: layout.header], cells[layout.header + 1 : layout.data]
     names = list(cells[layout.header])
     names += [""] * (max(map(len, below), default=0) - len(names))

@@ -12,13 +12,14 @@ import numpy as np
 from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.cells import numbers
-from sysrisk.io.cells.phrases import pure_unit
 from sysrisk.io.formats.sources import Percentage
-from sysrisk.io.tables.columns import LABELS, Columns
+from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.labels import ERROR_VALUE, may_hold_errors
+from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import POSITIVE, Range, instance
+from sysrisk.model.fields import LABELS, RANGES
 from sysrisk.model.sheets import OutOfRange
 
 MOST_FAULTS = 20  # shown in one error; the rest are counted
@@ -60,7 +61,7 @@ def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
     return found
 
 
-class Fields(Columns):
+class Fields(ColumnFinder):
     """Typed access to a table. Call `finish` to raise for the faults found, and to warn.
 
     `units` overrides what the headers say, by field. With `out_of_range` "clip" or "drop", such a
@@ -79,7 +80,7 @@ class Fields(Columns):
         self.out_of_range = out_of_range
         self.outside: set[int] = set()
         self.faults: list[Fault] = []
-        self.units = {self.field(key): unit for key, unit in checked_units(units).items()}
+        self.units = self.by_field(checked_units(units))
         self.read_in: dict[int, Unit] = {}  # the unit of each column of numbers
         self.common_unit = Unit()  # of a table that holds one field
         self._marks: dict[int, set[str]] = {}
@@ -88,28 +89,44 @@ class Fields(Columns):
         """Record a bad cell."""
         self.faults.append(Fault(row, column, problem, cause))
 
-    def finish(self, advice: Mapping[Cause, str] | None = None) -> None:
-        """Raise one error for all the bad cells, with the `advice` for their causes; else warn."""
+    def bad_cells(self, advice: Mapping[Cause, str] | None = None) -> str:
+        """List the bad cells, with the `advice` for their causes; empty text if there are none."""
         whole = {fault.row for fault in self.faults if fault.cause is Cause.ROW}
         faults = [x for x in self.faults if x.cause is Cause.ROW or x.row not in whole]
-        if faults:
-            lines = [
-                f"  {self.table.place(row, column)}{self._bank(row, column)}: {problem}"
-                for row, column, problem, _ in sorted(faults, key=lambda x: x[:2])[:MOST_FAULTS]
-            ]
-            lines += [f"  and {len(faults) - MOST_FAULTS:,} more"] * (len(faults) > MOST_FAULTS)
-            causes = {fault.cause for fault in faults}
-            lines += [text for cause, text in (advice or {}).items() if cause in causes]
-            cells = "a bad cell" if len(faults) == 1 else f"{len(faults):,} bad cells"
-            raise InputError("\n".join([f"{self.table.source} has {cells}:", *lines]))
+        lines = [
+            f"  {self.table.place(row, column)}{self._bank(row, column)}: {problem}"
+            for row, column, problem, _ in sorted(faults, key=lambda x: x[:2])[:MOST_FAULTS]
+        ]
+        if len(faults) > MOST_FAULTS:
+            lines.append(f"  and {len(faults) - MOST_FAULTS:,} more")
+        causes = {fault.cause for fault in faults}
+        lines += [text for cause, text in (advice or {}).items() if cause in causes]
+        cells = "a bad cell" if len(faults) == 1 else f"{len(faults):,} bad cells"
+        return "\n".join([f"{self.table.source} has {cells}:", *lines]) if faults else ""
+
+    def finish(self, advice: Mapping[Cause, str] | None = None, later: Iterable[str] = ()) -> None:
+        """Raise one error for all the bad cells; else warn. `later` are fields yet to be read."""
+        if message := self.bad_cells(advice):
+            raise InputError(message)
         read = {field for column, field in self.used.items() if column in self.read_in}
+        read |= {field for field in later if field in RANGES}
         if idle := [field for field in self.units if field not in read]:
             raise InputError(
                 f"A unit for {listing(idle)} cannot apply: no such numbers are read from "
                 f"{self.table.source}. Leave it out."
             )
-        warn(map(DataWarning, dict.fromkeys([*self.doubts, *self.overlooked()])))
-        self.doubts, self._found = [], {k: x for k, x in self._found.items() if x is not None}
+        warn(map(DataWarning, dict.fromkeys([*self.warnings, *self.overlooked()])))
+        self.warnings, self._found = [], {k: x for k, x in self._found.items() if x is not None}
+
+    def reduced_to(self, columns: Mapping[str, int]) -> "Fields":
+        """Return a new reader of these fields, which holds no other cells but those of units."""
+        table, kept = self.table, set(columns.values())
+        kept |= {i for i, x in enumerate(table.headers) if x.field in ("currency", "unit")}
+        cells = [each if i in kept else [] for i, each in enumerate(table.columns)]
+        reader = Fields(replace(table, columns=cells), self.known)
+        reader.chosen = {key: i for key, i in self.chosen.items() if i in kept} | dict(columns)
+        reader.units, reader._marks = self.units, self._marks
+        return reader
 
     def _bank(self, row: int, column: int) -> str:
         names = self.find("name")
@@ -147,7 +164,7 @@ class Fields(Columns):
             name = names[row]
             if TOTAL.fullmatch(name) or not name or re.search(r"(?i)\b(total|sum)\b", name):
                 problem = (
-                    f"a row of totals{f' ({name!r})' * bool(name)} would count the banks twice"
+                    f"a row of totals{f' ({name!r})' if name else ''} would count the banks twice"
                 )
                 self.fault(row, column, f"{problem}; remove the row", Cause.ROW)
         for row in range(len(names) - 1, 0, -1):
@@ -202,7 +219,7 @@ class Fields(Columns):
         if unit.exponent and field not in self.units:
             self.notes.append(f"{field or self.table.source} is converted from {unit} to fractions")
         if not self.read_in[column] and self.table.unit.is_rate:
-            self.doubts.append(
+            self.warnings.append(
                 f"The title of {self.table.source} speaks of {self.table.unit}, but "
                 f"{header.text!r} states no unit, and is read as fractions. Say which with --unit "
                 f"{field}=UNIT."
@@ -225,7 +242,7 @@ class Fields(Columns):
             rows = rows[~mended]
         for row in rows.tolist():
             percent = plain and allowed.high == 1 < values[row] <= 100
-            remedy = allowed.remedy + ", or put (%) in the header" * bool(percent)
+            remedy = allowed.remedy + (", or put (%) in the header" if percent else "")
             self.fault(row, column, f"{cells[row]} is out of range; give {remedy}", Cause.RANGE)
 
     def numbers(self, column: int, unit: Unit, *, gaps: bool = False) -> Floats:

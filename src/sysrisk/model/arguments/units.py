@@ -40,7 +40,7 @@ class Unit:
         if self.exponent is None:
             return self.currency
         if self.is_rate:
-            return _RATES[self.exponent] + f" of {self.base}" * bool(self.base)
+            return _RATES[self.exponent] + (f" of {self.base}" if self.base else "")
         scale = _SCALES.get(self.exponent, f"{10**self.exponent:,}s")
         return f"{self.currency} {scale}".strip() or "ones"
 

@@ -7,9 +7,9 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
-from sysrisk.io.cells.phrases import pure_unit
 from sysrisk.io.formats.sources import Percentage, Row
 from sysrisk.model.arguments.dates import EPOCH
+from sysrisk.model.arguments.phrases import pure_unit
 
 MAC_EPOCH = date(1904, 1, 1)
 # In a number format: text in quotes, an escaped sign, padding (_x, *x), and a colour or locale.

@@ -1,0 +1,176 @@
+"""The table of fields: all that is known of each column that a file may have.
+
+Reading, `check`, ``--column``, `system.columns`, saving and the manual's table derive from it.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, POSITIVE, SIGNED_AMOUNT, Range
+
+
+class FieldKind(StrEnum):
+    """What a field's cells hold, which decides how they are read, converted and merged."""
+
+    MONEY = "money"
+    RATE = "rate"  # a probability, a ratio or a spread, as a fraction
+    TIME = "years"
+    DATE = "date"
+    LABEL = "label"
+    GRADE = "grade"
+    ID = "id"
+
+
+@dataclass(frozen=True)
+class Field:
+    """A row of the table.
+
+    Attributes
+    ----------
+    allowed : Range or None
+        The values of a field of numbers; None for one of text.
+    spellings, stand_ins : str
+        Other headers for it; and, best first, those that serve if it is needed and not there.
+    default : str
+        What takes its place in a file without it. As a column that was overlooked would then go
+        unnoticed, a header that mentions the field gets a warning.
+    blank : str
+        What a blank cell means to a command that uses the field.
+    former : str
+        An earlier name, which works wherever the name does.
+    part_of : str
+        The field that it should not exceed.
+    of_banks : bool
+        A table with a row for each bank or loan can have it.
+    carried : bool
+        A system keeps it among its `columns`; it is no input of the model itself.
+    """
+
+    name: str
+    kind: FieldKind
+    help: str
+    allowed: Range | None = None
+    spellings: str = ""
+    stand_ins: str = ""
+    default: str = ""
+    blank: str = "refused"
+    former: str = ""
+    part_of: str = ""
+    of_banks: bool = True
+    carried: bool = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Its names, of which the earlier wins if a file has both."""
+        return (self.former, self.name) if self.former else (self.name,)
+
+
+_MONEY, _RATE, _TIME, _DATE, _LABEL, _GRADE, _ID = FieldKind
+# The first amount here that states a unit sets it for the rest. The first id joins two files.
+# fmt: off
+_ROWS = (
+    Field("name", _LABEL, "The bank or loan; repeated names stay separate rows", carried=False,
+          spellings="bank, bank name, institution, institution name, entity, counterparty, "
+          "company, firm"),
+    Field("obligor", _ID, "Rows with one obligor default together", carried=False,
+          spellings="obligor id, obligor name"),
+    Field("country", _LABEL, "By which `safety-net` sums", blank="unknown"),
+    Field("date", _DATE, "The day or period of the row; choose one with `--date`", carried=False,
+          spellings="dates, month, period, year, as of, as of date, reporting date",
+          stand_ins="report date, reference date, repdte, data date, quarter, fiscal year, "
+          "period end, end date, day, time, timestamp, datum", blank="a date of its own"),
+    Field("ead", _MONEY, "Exposure at default; a bank's liabilities", AMOUNT, carried=False,
+          spellings="exposure, exposure at default, liabilities, total liabilities",
+          default="`total_assets` less `capital`"),
+    Field("pd", _RATE, "Probability of default within a year", FRACTION, carried=False,
+          spellings="edf, probability of default, default probability, 1y pd, pd 1y",
+          default="derived, as below"),
+    Field("lgd", _RATE, "Loss given default", FRACTION, carried=False,
+          spellings="loss given default", default="1"),
+    Field("loading", _RATE, "Total factor loading", carried=False,
+          allowed=Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)"),
+          spellings="factor loading", default="Basel III's"),
+    Field("factor", _LABEL, "The row's factor; or give columns `weight_<factor>`", carried=False,
+          spellings="risk factor, systematic factor", default="one factor"),
+    Field("rating", _GRADE, "A long-term rating", spellings="credit rating, grade"),
+    Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
+          spellings="assets", stand_ins="leverage exposure, leverage ratio exposure"),
+    Field("rwa", _MONEY, "Risk-weighted assets", AMOUNT,
+          spellings="rwas, risk weighted assets, total rwa", blank="refused, or `--impute-rwa`"),
+    Field("capital", _MONEY, "What absorbs a bank's losses", SIGNED_AMOUNT, part_of="total_assets",
+          spellings="total capital",
+          stand_ins="cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
+          "total own funds, equity, total equity, book equity"),
+    Field("capital_requirement", _MONEY, "Instead of `rwa`, of which it is 8%", AMOUNT,
+          spellings="capital requirements, required capital"),
+    Field("minimum_capital", _MONEY, "Above which `policy` sets its charges", AMOUNT,
+          spellings="minimum required capital, mrc, mcr", default="a share of `rwa`"),
+    Field("interbank_assets", _MONEY, "Lent to other banks", AMOUNT, part_of="total_assets",
+          spellings="interbank loans, interbank claims, loans to banks, due from banks",
+          default="the other side, or 0"),
+    Field("interbank_liabilities", _MONEY, "Owed to other banks", AMOUNT, part_of="total_assets",
+          spellings="interbank debt, interbank deposits, deposits by banks, due to banks",
+          default="the other side, or 0"),
+    Field("covered_deposits", _MONEY, "What the deposit insurer pays out", AMOUNT,
+          former="insured_deposits", part_of="total_assets", default="none; `fund` needs it"),
+    Field("market_value", _MONEY, "Of the bank's equity, for Merton's PD", POSITIVE,
+          spellings="market cap, market capitalisation, market capitalization, mcap, "
+          "market value of equity, market equity"),
+    Field("revenue", _MONEY, "A year's, for the return on capital", SIGNED_AMOUNT,
+          spellings="revenues"),
+    Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT,
+          spellings="bail inable debt, bail inable liabilities, eligible liabilities"),
+    Field("maturity", _TIME, "The time until the exposure is repaid", POSITIVE,
+          spellings="remaining maturity, residual maturity"),
+    Field("spread", _RATE, "A CDS spread, whose unit must be stated", carried=False,
+          allowed=Range(0, 5, "a spread of up to 500% a year"),
+          spellings="credit spread, cds, cds spread"),
+    Field("volatility", _RATE, "Of the bank's equity, for Merton's PD",
+          Range(1e-6, 10, "a fraction per year (0.3 for 30%)"), spellings="equity volatility, vol"),
+    Field("lei", _ID, "Legal entity identifier", blank="matches nothing",
+          spellings="lei code, legal entity identifier"),
+    Field("idrssd", _ID, "The Federal Reserve's id", blank="matches nothing",
+          spellings="rssd, rssd id, fed rssd"),
+    Field("cert", _ID, "The FDIC's certificate number", blank="matches nothing",
+          spellings="fdic certificate number, fdic cert"),
+    Field("currency", _LABEL, "Of the row's amounts", of_banks=False,
+          spellings="ccy, curr, currency code, reporting currency"),
+    Field("unit", _LABEL, "Of the row's amounts", of_banks=False,
+          spellings="units, scale, currency unit"),
+    Field("item", _LABEL, "In a long table, what the amount is of", of_banks=False,
+          spellings="item code, variable, indicator, metric, measure, position"),
+    Field("lender", _LABEL, "Of an interbank loan", of_banks=False,
+          spellings="creditor, from, source, source id, lender id"),
+    Field("borrower", _LABEL, "Of an interbank loan", of_banks=False,
+          spellings="debtor, to, target, target id, borrower id"),
+    Field("amount", _MONEY, "Of an interbank loan or an item", SIGNED_AMOUNT, of_banks=False,
+          spellings="value, loan, weight, weights, discount factor"),
+    Field("loss", _MONEY, "What a failure cost", SIGNED_AMOUNT, of_banks=False,
+          spellings="cost, estimated loss"),
+    Field("kind", _LABEL, "Whether an event was a failure or assistance", of_banks=False),
+)
+# fmt: on
+
+FIELDS = {row.name: row for row in _ROWS}
+RANGES = {row.name: row.allowed for row in _ROWS if row.allowed}
+MONEY = tuple(row.name for row in _ROWS if row.kind is FieldKind.MONEY)
+LABELS = tuple(row.name for row in _ROWS if not row.allowed)
+BANK_FIELDS = tuple(row.name for row in _ROWS if row.of_banks)
+CARRIED = tuple(name for name in BANK_FIELDS if FIELDS[name].carried)
+#: What tells a bank in two files, the surest first.
+IDS = (*(name for name in CARRIED if FIELDS[name].kind is FieldKind.ID), "name")
+
+
+def present_name(name: str) -> str:
+    """Return the name that a field has today; any other text as it is."""
+    return next((row.name for row in _ROWS if name in row.names), name)
+
+
+def names_of(name: str) -> tuple[str, ...]:
+    """Return all names of a field; any other text alone."""
+    return FIELDS[name].names if name in FIELDS else (name,)
+
+
+def ranges_of(*names: str) -> dict[str, Range]:
+    """Return the ranges of these fields, in this order."""
+    return {name: RANGES[name] for name in names}
