@@ -117,6 +117,13 @@ def test_columns_follow_their_rows():
     assert sr.read_system(BOOK, exclude="A2").columns["maturity"].tolist() == [1, 3]
 
 
+def test_columns_survive_a_long_chain_of_selections():
+    system = sr.read_system(BOOK)
+    for _ in range(601):
+        system = system.select([2, 1, 0])
+    assert system.columns["maturity"].tolist() == [3, 5, 1]
+
+
 def test_constructors_take_columns_a_unit_and_a_date():
     given = {"names": ["A", "B"], "unit": "EUR m", "date": "2015Q4"}
     given["columns"] = {"insured_deposits": {"B": 2, "A": np.nan}, "country": "DE"}

@@ -166,7 +166,7 @@ def system_of(
         banks.values["rating"] = _ratings(banks)
     correlation, assumed = as_correlation(correlation, banks.reading.options), []
     if sector_columns(banks):
-        factors = gcpm_columns(banks, correlation, own_loading=derivation.loading is None)
+        factors = gcpm_columns(banks, correlation, sets_loading=derivation.loading is None)
         banks.values["loading"] = factors.loading
         assumed.append("the sector weights are factor loadings, as in GCPM's CreditMetrics model")
     else:

@@ -148,10 +148,10 @@ def check(
 
     Examples
     --------
-    >>> found = check({"bank": ["A", "B"], "EAD": [9, 5], "PD (%)": [0.3, 45], "note": "new"})
-    >>> found.field, found.high[2].item(), found.ignored
+    >>> checked = check({"bank": ["A", "B"], "EAD": [9, 5], "PD (%)": [0.3, 45], "note": "new"})
+    >>> checked.field, checked.high[2].item(), checked.ignored
     (('name', 'ead', 'pd', ''), 0.45, ('note',))
-    >>> found.warnings
+    >>> checked.warnings
     ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
     """
     reading = Reading(
@@ -196,14 +196,14 @@ def check_table(table: Table, reading: Reading) -> Check:
     for each in opened:
         fields.used |= each.used
     values = _survey(fields)
-    named = {fields.used[column]: own for column, own in values.items()}
+    named = {fields.used[column]: column_values for column, column_values in values.items()}
     column = fields.find("name")
     names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
     messages = [str(each.message) for each in caught] + implausible_in(
         named, names, panel=not opened
     )
     known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
-    known = [own[np.isfinite(own)] for own in known]
+    known = [column_values[np.isfinite(column_values)] for column_values in known]
     return Check(
         source=table.source,
         row_count=len(fields.table.rows),
@@ -211,8 +211,12 @@ def check_table(table: Table, reading: Reading) -> Check:
         # Programs match on these, so a field that was renamed is shown as it was.
         field=tuple(names_of(fields.used.get(i, ""))[0] for i in range(len(known))),
         unit=tuple(_unit_of(fields, column) for column in range(len(known))),
-        low=np.array([own.min() if len(own) else np.nan for own in known]),
-        high=np.array([own.max() if len(own) else np.nan for own in known]),
+        low=np.array(
+            [column_values.min() if len(column_values) else np.nan for column_values in known]
+        ),
+        high=np.array(
+            [column_values.max() if len(column_values) else np.nan for column_values in known]
+        ),
         blanks=np.array([sum(map(is_blank, cells)) for cells in fields.table.columns]),
         usable_by=tuple(assumed),
         refusals=refusals,

@@ -51,10 +51,10 @@ def read_deals(
     [5.0, 9.0]
     """
     fields = Fields(Table.read(source, options, columns), COLUMNS, columns, units)
-    found = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
-    money = {"ead": fields.need("ead")} | {key: x for key, x in found.items() if key in MONEY}
+    located = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
+    money = {"ead": fields.need("ead")} | {key: x for key, x in located.items() if key in MONEY}
     given: dict[str, Any] = amounts_by_field(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))
-    for key, column in found.items():
+    for key, column in located.items():
         if key in RANGES and key not in money:
             given[key] = fields.rates(column, key, RANGES[key], gaps=True)
         elif key in LABELS and key != "name":
@@ -65,13 +65,16 @@ def read_deals(
     names = fields.names()
     fields.finish()
 
-    own, theirs = facts_of(fields.notes).get("unit", Unit()), (system and system.unit) or Unit()
-    if own and theirs and own.clashes(theirs):
-        raise InputError(f"The deals are in {own}, but the system is in {theirs}.")
+    deal_unit, book_unit = (
+        facts_of(fields.notes).get("unit", Unit()),
+        (system and system.unit) or Unit(),
+    )
+    if deal_unit and book_unit and deal_unit.clashes(book_unit):
+        raise InputError(f"The deals are in {deal_unit}, but the system is in {book_unit}.")
     notes = [f"deals: {text}" for text in (*fields.table.notes, *fields.notes)]
-    if shift := own.shift_to(theirs):
+    if shift := deal_unit.shift_to(book_unit):
         given |= {key: shifted(given[key], shift) for key in money}
-        notes.append(f"the deals are converted from {own} to {theirs}")
+        notes.append(f"the deals are converted from {deal_unit} to {book_unit}")
     return Deals(**given, names=names, assumptions=notes)
 
 

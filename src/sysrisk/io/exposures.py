@@ -79,8 +79,8 @@ def read_exposures(
         lender, borrower, loans = lender[down], borrower[across], np.array(values)[across, down]
     matrix = Exposures((loans, (lender, borrower)), (len(known), len(known)))
     matrix.labels, matrix.unit = Axis(tuple(known)), facts_of(notes).get("unit", Unit())
-    own = (note for note in notes if not facts_of([note]))
-    matrix.assumptions = tuple(dict.fromkeys([*fields.table.notes, *fields.notes, *own]))
+    remarks = (note for note in notes if not facts_of([note]))
+    matrix.assumptions = tuple(dict.fromkeys([*fields.table.notes, *fields.notes, *remarks]))
     return matrix
 
 

@@ -58,15 +58,15 @@ def read_failures(
     fields = _opened(source, options, columns, units)
     money = {field: fields.need(field) for field in ("total_assets", "loss")}
     amounts = amounts_by_field(fields, money, {}, gaps=True)
-    found: Failures = {
+    failures: Failures = {
         "loss": amounts["loss"],
         "assets": amounts["total_assets"],
         "year": read_dates(fields, fields.need("date")).astype("datetime64[Y]").astype(int) + 1970,
     }
     if fields.find("kind") is not None:
-        found["failed"] = _is_failure(fields)
+        failures["failed"] = _is_failure(fields)
     fields.finish()
-    return found
+    return failures
 
 
 def _opened(
@@ -96,13 +96,15 @@ def failures_among(
     shared = [(key, a, b) for key, a, b in columns if a is not None and b is not None]
     if not shared:
         raise InputError(f"The banks and {fields.table.source} share none of {', '.join(IDS)}.")
-    key, own, theirs = shared[0]
+    key, bank_column, failure_column = shared[0]
     dates = read_dates(fields, fields.need("date"))
     inside = (dates >= first) & (dates <= last)
     counts = inside & _is_failure(fields)
     fields.finish()
-    ids = [code(banks.table.columns[own][row]) for row in banks.kept.tolist()]
-    listed = [code(fields.table.columns[theirs][row]) for row in np.flatnonzero(counts).tolist()]
+    ids = [code(banks.table.columns[bank_column][row]) for row in banks.kept.tolist()]
+    listed = [
+        code(fields.table.columns[failure_column][row]) for row in np.flatnonzero(counts).tolist()
+    ]
     listed = match_labels(listed, ids)
     failed = np.isin(ids, listed)
     if len(set(np.array(ids)[failed])) < failed.sum():

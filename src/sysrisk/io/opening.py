@@ -66,17 +66,24 @@ def _raw_table(source: Source, reading: Reading, panel: bool) -> Table:
     paths = [each for each in listed if isinstance(each, str | PathLike)]
     if not paths or len(paths) < len(listed):
         return Table.read(source, options, reading.columns)
-    found = [
-        (file, own) for path in paths for files, own in [unpack(path, options)] for file in files
+    unpacked = [
+        (file, file_options)
+        for path in paths
+        for files, file_options in [unpack(path, options)]
+        for file in files
     ]
     name = listing([locate(path)[0].resolve().name for path in paths])
-    if len(found) == 1:
-        return Table.read(*found[0], reading.columns)
-    if reports := ffiec.read([file for file, _ in found], name, options):
+    if len(unpacked) == 1:
+        return Table.read(*unpacked[0], reading.columns)
+    if reports := ffiec.read([file for file, _ in unpacked], name, options):
         return reports
     if panel or len(paths) > 1 or locate(paths[0])[0].is_dir():
         return stacked(
-            [(file, Table.read(file, own, reading.columns)) for file, own in found], name
+            [
+                (file, Table.read(file, file_options, reading.columns))
+                for file, file_options in unpacked
+            ],
+            name,
         )
     return Table.read(source, options, reading.columns)  # which asks for one of the files
 
@@ -87,12 +94,12 @@ def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
     for file, table in parts:
         if table.unit != first.unit or table.epoch != first.epoch:
             raise InputError(f"{table.source} and {first.source} differ in their unit or epoch.")
-        own = dict(zip(table.headers, table.columns, strict=True))
-        if len({header.text.casefold() for header in own}) < len(table.headers):
+        by_header = dict(zip(table.headers, table.columns, strict=True))
+        if len({header.text.casefold() for header in by_header}) < len(table.headers):
             raise InputError(f"{table.source} repeats a header, so it cannot go with other files.")
         if not (fdic.recognises(table) or any(x.field in ("name", "lei") for x in table.headers)):
-            own[Header.of("name")] = [Path(file.name).stem] * len(table.rows)
-        for header, cells in own.items():
+            by_header[Header.of("name")] = [Path(file.name).stem] * len(table.rows)
+        for header, cells in by_header.items():
             key = header.text.casefold() + str(header.unit)
             columns.setdefault(key, (header, [""] * len(rows)))[1].extend(cells)
         rows += [f"{row} of {table.source}" for row in table.rows]

@@ -154,9 +154,9 @@ def panel_of(
     minimum_ratio: float = REQUIRED_RATIO,
 ) -> Panel:
     """Build the panel of an opened long table, of wide files, or of both."""
-    found = gather(table, wide, reading, derivation)
-    grids, listed = found.grids, found.long
-    derivation.check(found.origins[-1], correlation)
+    gathered = gather(table, wide, reading, derivation)
+    grids, listed = gathered.grids, gathered.long
+    derivation.check(gathered.origins[-1], correlation)
     if reading.banks is not None:
         listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), BANK_FIELDS)
         _add_constants(grids, listed, derivation)
@@ -164,7 +164,7 @@ def panel_of(
     timeline = Timeline(grids, reading, derivation, calendar)
     timeline.derive_sizes()
     returns = None if derivation.prices is None else Returns.read(derivation, grids.names, reading)
-    timeline.derive_pds(found.origins, returns)
+    timeline.derive_pds(gathered.origins, returns)
     values = grids.values
     if "rwa" in values and "minimum_capital" not in values:
         values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * values["rwa"]
@@ -183,7 +183,7 @@ def panel_of(
         assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
         is_published = bool(table and table.is_published)
         loading, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)
-        grids.notes = grids.notes + said * (returns is None)
+        grids.notes = grids.notes + (said if returns is None else [])
     if returns is not None:
         other = financial_loading(pd) if loading is None else loading
         given = _fitted(grids, returns, given, other, derivation.window, calendar)
@@ -214,9 +214,9 @@ def _add_constants(grids: Grids, listed: Fields, derivation: Derivation) -> None
     for key in ("lgd", "loading"):
         column = listed.find(key)
         if column is not None and key not in grids.values and getattr(derivation, key) is None:
-            own = listed.rates(column, key, RANGES[key], gaps=True)
+            rates = listed.rates(column, key, RANGES[key], gaps=True)
             rows = _rows_of(listed, grids.names).values()
-            constants = [own[each[0]] if each else np.nan for each in rows]
+            constants = [rates[each[0]] if each else np.nan for each in rows]
             grids.values[key] = np.tile(constants, (len(grids.dates), 1))
 
 
@@ -229,9 +229,9 @@ def _choose(grids: Grids, listed: Fields | None, reading: Reading) -> None:
     rows = _rows_of(listed, grids.names) if listed else {}
     if listed and all(rows.values()):
         chosen, notes = chosen_rows(listed, reading)
-        kept = np.array([chosen[own[-1]] for own in rows.values()])
+        kept = np.array([chosen[bank_rows[-1]] for bank_rows in rows.values()])
     elif listed and reading.where:
-        lacking = listing([repr(name) for name, own in rows.items() if not own])
+        lacking = listing([repr(name) for name, bank_rows in rows.items() if not bank_rows])
         raise InputError(f"{listed.table.source} has no row for {lacking}, to choose them by.")
     else:
         kept = ~excluded([grids.names], reading.exclude, "The panel")
@@ -244,23 +244,23 @@ def _choose(grids: Grids, listed: Fields | None, reading: Reading) -> None:
 
 def _factors(fields: Fields, names: list[str], correlation: Matrix | None) -> FactorColumns:
     """Return the factors by bank, from a table with one or more rows for each."""
-    found = factor_columns(fields, correlation)
-    if (factor := found.factor) is not None:
+    columns_read = factor_columns(fields, correlation)
+    if (factor := columns_read.factor) is not None:
         rows = _rows_of(fields, names)
-        if lacking := [repr(name) for name, own in rows.items() if not own]:
+        if lacking := [repr(name) for name, bank_rows in rows.items() if not bank_rows]:
             raise InputError(f"{fields.table.source} gives no factor for {listing(lacking)}.")
-        ours = {row for own in rows.values() for row in own}
+        ours = {row for bank_rows in rows.values() for row in bank_rows}
         fields.faults = [fault for fault in fields.faults if fault.row in ours]
         for first, *later in rows.values():
             for row in (row for row in later if not np.array_equal(factor[first], factor[row])):
                 fields.fault(
                     row, fields.need("name"), "the bank has another factor in an earlier row"
                 )
-        firsts = [own[0] for own in rows.values()]
+        firsts = [bank_rows[0] for bank_rows in rows.values()]
         by_bank = [factor[row] for row in firsts] if isinstance(factor, list) else factor[firsts]
-        found = replace(found, factor=by_bank)
+        columns_read = replace(columns_read, factor=by_bank)
     fields.finish()
-    return found
+    return columns_read
 
 
 def _fitted(
@@ -287,7 +287,7 @@ def _fitted(
             returns.rows(calendar.first, last, window),
             ever(np.atleast_2d(present[dates])),
         )
-        fit = returns.fit(rows, factor, needed, f" up to {last}" * (last is not None))
+        fit = returns.fit(rows, factor, needed, "" if last is None else f" up to {last}")
         loading[dates], notes = fit.loading, [*notes, *fit.notes]
         matrices[dates] = [
             [fit.correlation.get(a, {}).get(b, a == b) for b in labels] for a in labels

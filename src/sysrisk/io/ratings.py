@@ -63,8 +63,8 @@ def read_transitions(
     >>> read_transitions(moves)["B"].tolist()
     [0.1, 0.8, 0.1]
     """
-    found = _transitions(source, options, spread_unrated)
-    return dict(zip(found.ratings, found.matrix, strict=True))
+    moves = _transitions(source, options, spread_unrated)
+    return dict(zip(moves.ratings, moves.matrix, strict=True))
 
 
 def _transitions(source: Source, options: FileOptions | None, spread_unrated: bool) -> Transitions:
@@ -150,41 +150,41 @@ def rated_system_of(
 ) -> RatedSystem:
     """Build the rated system of an opened table."""
     options = for_other_files(banks.reading.options)
-    found = _transitions(migration.transitions, options, migration.spread_unrated)
+    moves = _transitions(migration.transitions, options, migration.spread_unrated)
     given = {"lgd": lgd, "loading": loading}
     banks.take(["ead"], [key for key, value in given.items() if value is None])
     column = banks.need("rating")
-    banks.values["rating"] = match_ratings(banks.text(column, "rating"), found.ratings)
+    banks.values["rating"] = match_ratings(banks.text(column, "rating"), moves.ratings)
     factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
     banks.values["factor"] = factors.factor
     banks.take_labels()
     banks.settle(carries=True)
 
-    own, values, assumed = banks.values, migration.values, banks.assumptions(*found.notes)
+    read, values, assumed = banks.values, migration.values, banks.assumptions(*moves.notes)
     if values is None:  # only a default costs anything
-        loss = own.get("lgd", lgd)
+        loss = read.get("lgd", lgd)
         assumed += [FULL_LOSS] if loss is None else []
         values = rating_values(
-            1.0 if loss is None else loss, discount_factors=np.ones(len(found.ratings))
+            1.0 if loss is None else loss, discount_factors=np.ones(len(moves.ratings))
         )
     elif isinstance(values, str | PathLike):
         fields = Fields(Table.read(values, options))
-        values = _read_values(fields, found, own.get("lgd", lgd), migration, assumed)
+        values = _read_values(fields, moves, read.get("lgd", lgd), migration, assumed)
     elif lgd is not None or migration.maturity != MATURITY or migration.spread_lgd is not None:
         raise InputError(
             "lgd, maturity and spread_lgd cannot apply to values that are given; leave them out."
         )
     return RatedSystem(
-        own["ead"],
-        own["rating"],
-        found.matrix,
+        read["ead"],
+        read["rating"],
+        moves.matrix,
         cast(ByBank, values),
-        own.get("loading", loading),
-        factor=own["factor"],
+        read.get("loading", loading),
+        factor=read["factor"],
         factor_names=factors.names,
         correlation=factors.correlation,
-        names=own["name"],
-        ratings=found.ratings,
+        names=read["name"],
+        ratings=moves.ratings,
         rescale=migration.rescale,
         dof=dof,
         **banks.labels(),
@@ -195,13 +195,13 @@ def rated_system_of(
 
 def _read_values(
     fields: Fields,
-    found: Transitions,
+    moves: Transitions,
     lgd: ByBank | None,
     migration: Migration,
     assumed: list[str],
 ) -> Floats:
     maturity, spread_lgd = migration.maturity, migration.spread_lgd
-    states = (*found.ratings, found.default)
+    states = (*moves.ratings, moves.default)
     labels = match_ratings(fields.text(fields.need("rating"), "rating"), states)
     spread = fields.find("spread")
     if spread is None:
@@ -210,17 +210,17 @@ def _read_values(
     else:
         numbers = fields.rates(spread, "spread", SPREAD)
     fields.finish()
-    if unclear := [label for label in found.ratings if labels.count(label) != 1]:
+    if unclear := [label for label in moves.ratings if labels.count(label) != 1]:
         raise InputError(f"{fields.table.source} needs exactly one row for {listing(unclear)}.")
     if spread is None and (maturity != MATURITY or spread_lgd is not None):
         idle = "maturity" if spread_lgd is None else "spread_lgd"
         raise InputError(f"{idle} cannot apply: {fields.table.source} has values, not spreads.")
     assumed += [*fields.table.notes, *fields.notes]
-    rated = numbers[[labels.index(label) for label in found.ratings]]
+    rated = numbers[[labels.index(label) for label in moves.ratings]]
     default = [
         x
         for label, x in zip(labels, numbers, strict=True)
-        if label == found.default or (grade(label) == DEFAULT and label not in states)
+        if label == moves.default or (grade(label) == DEFAULT and label not in states)
     ]
     if lgd is None and default and spread is None:
         return np.append(rated, default[0])

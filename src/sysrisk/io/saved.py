@@ -157,7 +157,7 @@ def _system(
     header: dict[str, Any], arrays: dict[str, Any]
 ) -> System | RatedSystem | MultiYearSystem:
     names, factor_names, kind = header["names"], tuple(header["factor_names"]), header["kind"]
-    own = {key: arrays[key] for key in ARRAYS[kind]}
+    of_kind = {key: arrays[key] for key in ARRAYS[kind]}
     labels = {
         key: list(Grouping(tuple(each), arrays[f"labels_{place}"]))
         for place, (key, each) in enumerate(header["labels"].items())
@@ -173,18 +173,18 @@ def _system(
     shared["columns"] = FurtherColumns.checked(FurtherColumns(columns), names)
     system: System | RatedSystem | MultiYearSystem
     if kind == "RatedSystem":
-        ratings = [header["ratings"][row] for row in own["rating"].tolist()]
-        given = arrays["ead"], ratings, own["transitions"], own["values"]
+        ratings = [header["ratings"][row] for row in of_kind["rating"].tolist()]
+        given = arrays["ead"], ratings, of_kind["transitions"], of_kind["values"]
         rated = RatedSystem(*given, ratings=header["ratings"], **shared)
-        system = rated.on_factors(factors).migrating(own["migration"])
+        system = rated.on_factors(factors).migrating(of_kind["migration"])
     else:
-        pd = own["cumulative_pd"][:, -1] if kind == "MultiYearSystem" else own["pd"]
-        system = System(arrays["ead"], pd, own["lgd"], **shared).on_factors(factors)
+        pd = of_kind["cumulative_pd"][:, -1] if kind == "MultiYearSystem" else of_kind["pd"]
+        system = System(arrays["ead"], pd, of_kind["lgd"], **shared).on_factors(factors)
         if kind == "MultiYearSystem":
-            system = MultiYearSystem.of_periods(system, own["cumulative_pd"], own["losses"])
+            system = MultiYearSystem.of_periods(system, of_kind["cumulative_pd"], of_kind["losses"])
         elif options := header.get("random_lgd"):
             options["cross"] = _settled(options, factors)
-            system = system.replace(lgd=RandomLGD(own["lgd"], arrays["sensitivity"], **options))
+            system = system.replace(lgd=RandomLGD(of_kind["lgd"], arrays["sensitivity"], **options))
     unit = Unit(**header["unit"]) if header.get("unit") else None
     notes = tuple(map(_note, header["assumptions"]))
     stated = [unit_note(unit)] if unit else []

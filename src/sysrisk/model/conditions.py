@@ -82,11 +82,11 @@ class AfterFailure(System):
         owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
         given_pd[owner == owner[bank]] = pd[owner == owner[bank]] = 1
         name = name if system.obligors is None else system.obligors[bank]
-        found = object.__new__(cls)
-        found._store({field.name: getattr(system, field.name) for field in fields(system)})
+        conditional = object.__new__(cls)
+        conditional._store({field.name: getattr(system, field.name) for field in fields(system)})
         failure = Failure(threshold, float(loading[bank]), direction)
-        found._store({"pd": pd, "given_pd": given_pd, "known_failure": failure})
-        return found.assuming(f"{name} has failed, and its own loss is counted")
+        conditional._store({"pd": pd, "given_pd": given_pd, "known_failure": failure})
+        return conditional.assuming(f"{name} has failed, and its own loss is counted")
 
     @property
     def failure(self) -> Failure:

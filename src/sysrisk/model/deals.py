@@ -112,8 +112,10 @@ class Deals(Validated):
         deals = deals if known is None else bank_names(known, count)
         values = {}
         for key in ("pd", "lgd", "loading"):
-            own = floats(key, np.nan if given[key] is None else given[key])
-            values[key] = per_bank(key, np.nan_to_num(own, posinf=2), deals, RANGES[key]) + 0 * own
+            stated = floats(key, np.nan if given[key] is None else given[key])
+            values[key] = (
+                per_bank(key, np.nan_to_num(stated, posinf=2), deals, RANGES[key]) + 0 * stated
+            )
         weights, labels = _weights(given["factor"], factor_names, deals)
         earned = (
             None if revenue is None else per_bank("revenue", given["revenue"], deals, SIGNED_AMOUNT)
@@ -145,23 +147,23 @@ class Deals(Validated):
         columns = {str(key): table[key] for key in getattr(table, "columns", table)}
         columns = {"name" if key == "names" else key: x for key, x in columns.items()}
         if (unknown := columns.keys() - {*COLUMNS}) or "ead" not in columns:
-            found = f"have {listing(sorted(unknown))}" if unknown else "lack ead"
-            raise InputError(f"The deals {found}; their columns can be {', '.join(COLUMNS)}.")
+            problem = f"have {listing(sorted(unknown))}" if unknown else "lack ead"
+            raise InputError(f"The deals {problem}; their columns can be {', '.join(COLUMNS)}.")
         return cls(names=columns.pop("name", None), **columns)
 
     @classmethod
     def _of_system(cls, system: System) -> "Deals":
         if system.recovery:
             raise InputError("Give the deals' mean LGDs; the system's model of the LGD applies.")
-        own = {key: getattr(system, key) for key in ("pd", "lgd", "loading")}
-        own = {
+        rates = {key: getattr(system, key) for key in ("pd", "lgd", "loading")}
+        rates = {
             key: x
-            for key, x in own.items()
+            for key, x in rates.items()
             if key == "pd" or not stands_in(system.assumptions, key)
         }
         is_named, factors = system.names != bank_names(None, len(system)), system.factors
         deals = cls(
-            system.ead, **own, obligor=system.obligor, names=system.names if is_named else None
+            system.ead, **rates, obligor=system.obligor, names=system.names if is_named else None
         )
         if stands_in(system.assumptions, "factor"):
             return deals
@@ -181,10 +183,12 @@ class Deals(Validated):
         reject((self.ead < 0) & ~known, "ead", self.ead, self.names, remedy)
         values = dict(self.values)
         for key in OF_OBLIGOR:
-            own, theirs = values[key], getattr(obligors, key)[obligor]
-            differs = known & ~np.isnan(own) & ~np.isclose(own, theirs, AGREEMENT, 0)
-            reject(differs, key, own, self.names, f"Its obligor has another {key}; leave it out.")
-            values[key] = np.where(known, theirs, own)
+            stated, of_obligor = values[key], getattr(obligors, key)[obligor]
+            differs = known & ~np.isnan(stated) & ~np.isclose(stated, of_obligor, AGREEMENT, 0)
+            reject(
+                differs, key, stated, self.names, f"Its obligor has another {key}; leave it out."
+            )
+            values[key] = np.where(known, of_obligor, stated)
         remedy = "That obligor is not in the system, so give its PD."
         reject(np.isnan(values["pd"]), "pd", values["pd"], self.names, remedy)
         inherited = np.where(
@@ -217,7 +221,7 @@ class Deals(Validated):
 
     def _mixes(self, obligors: System, obligor: Ints) -> Weights:
         """Return the deals' weights on the system's factors."""
-        factors, own = obligors.factors, self.weights
+        factors, stated = obligors.factors, self.weights
         if self.factor_names is not None:
             labels = match_labels(self.factor_names, factors.names)
             by_index = {str(index): index for index in range(len(factors.names))}
@@ -227,25 +231,25 @@ class Deals(Validated):
                     f"The deals have the factor {listing(unknown)}, but the system has "
                     f"{listing(factors.names)}."
                 )
-            column = np.array([place[label] for label in labels], np.intp)[own.column]
-            own = Weights(own.start, column, own.value, len(factors.names))
-        elif own.width != len(factors.names):
+            column = np.array([place[label] for label in labels], np.intp)[stated.column]
+            stated = Weights(stated.start, column, stated.value, len(factors.names))
+        elif stated.width != len(factors.names):
             raise InputError(
-                f"factor has {own.width} columns; the system has {len(factors.names)}."
+                f"factor has {stated.width} columns; the system has {len(factors.names)}."
             )
-        given: Flags = np.diff(own.start) > 0
-        theirs = factors.mix.take(factors.sector[obligor])
+        given: Flags = np.diff(stated.start) > 0
+        inherited = factors.mix.take(factors.sector[obligor])
         if len(factors.names) > 1 and (lacking := ~given & (obligor < 0)).any():
             named = listing([self.names[i] for i in np.flatnonzero(lacking)])
             raise InputError(f"{named} need a factor; choose from {listing(factors.names)}.")
         if len(both := np.flatnonzero(given & (obligor >= 0))):
-            pair = [each.take(both).dense() for each in (own, theirs)]
+            pair = [each.take(both).dense() for each in (stated, inherited)]
             first, second = (each / np.abs(each).max(axis=1, keepdims=True) for each in pair)
             if (differs := np.abs(first - second).max(axis=1) > AGREEMENT).any():
                 named = listing([self.names[i] for i in both[differs]])
                 raise InputError(f"The factor of {named} is not that of its obligor; leave it out.")
         rows = np.arange(len(self))
-        return own.above(theirs).take(np.where(given & (obligor < 0), rows, len(self) + rows))
+        return stated.above(inherited).take(np.where(given & (obligor < 0), rows, len(self) + rows))
 
     def applied_to(self, system: System) -> tuple[System, System]:
         """Return the system before and after; both have a further row for each deal that adds."""
@@ -287,9 +291,9 @@ def _weights(
     factor: Any, factor_names: Sequence[object] | None, deals: tuple[str, ...]
 ) -> tuple[Weights, tuple[str, ...] | None]:
     if np.ndim(factor) < 2:
-        own = Grouping.of_text(_labels("factor", factor, deals))
-        rows = np.flatnonzero([bool(label) for label in own])
-        used = own.take(rows)
+        grouping = Grouping.of_text(_labels("factor", factor, deals))
+        rows = np.flatnonzero([bool(label) for label in grouping])
+        used = grouping.take(rows)
         shape = len(deals), len(used.labels)
         return Weights.of_entries(rows, used.index, np.ones(len(rows)), shape), used.labels
     axis = axis_of(factor, 1)

@@ -74,6 +74,6 @@ class MeanLosses:
         if self.recovery and economy.lgd_factors is not None:
             curves = self.recovery.curves[self.recovery.kind[rows], 1]
             factors = mix.times(economy.lgd_factors)
-            for own, factor, curve in zip(losses, factors, curves, strict=True):
-                own *= np.interp(factor, KNOTS, curve)
+            for path_losses, factor, curve in zip(losses, factors, curves, strict=True):
+                path_losses *= np.interp(factor, KNOTS, curve)
         return loss_scale, losses

@@ -126,8 +126,8 @@ class MultiYearSystem(Portfolio):
 
     def _begin(self, system: Portfolio, cumulative_pd: Floats, losses: Floats) -> None:
         self._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
-        own = {"lgd": system.inputs()["lgd"], "cumulative_pd": cumulative_pd, "losses": losses}
-        self._store(own)
+        periods = {"lgd": system.inputs()["lgd"], "cumulative_pd": cumulative_pd, "losses": losses}
+        self._store(periods)
         self.check_obligors()
 
     @classmethod
@@ -142,9 +142,9 @@ class MultiYearSystem(Portfolio):
             raise InputError(
                 "Give rows × periods of PDs that never fall, and losses that never rise."
             )
-        found = object.__new__(cls)
-        found._begin(system, pd, cost)
-        return found
+        over_years = object.__new__(cls)
+        over_years._begin(system, pd, cost)
+        return over_years
 
     @property
     def pd(self) -> Floats:
@@ -209,10 +209,10 @@ def _yearly_pds(
     if transitions is not None:
         if rating is None:
             raise InputError("transitions needs each row's rating.")
-        found = checked_transitions(transitions, None, False, False)
+        moves = checked_transitions(transitions, None, False, False)
         rows, matrix = (
-            found.matrix[rating_indices(aligned("rating", rating, names), found, names)],
-            found.matrix,
+            moves.matrix[rating_indices(aligned("rating", rating, names), moves, names)],
+            moves.matrix,
         )
     elif isinstance(system, RatedSystem):
         rows, matrix = system.migration, system.transitions
@@ -233,30 +233,34 @@ def _curves(curve: Any, rating: Any, names: tuple[str, ...], years: int) -> Floa
     if rating is not None:
         table = curve.T.to_dict("list") if hasattr(curve, "iloc") else curve
         instance("With rating, pd_curve", table, Mapping)
-        by_label, own = (
+        by_label, ratings = (
             {str(key): x for key, x in table.items()},
             Grouping.of("rating", rating, names),
         )
-        labels = match_labels(own.labels, by_label)
+        labels = match_labels(ratings.labels, by_label)
         if unknown := [repr(label) for label in labels if label not in by_label]:
             raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing([*by_label])}.")
-        curve = within("pd_curve", [by_label[label] for label in labels], FRACTION)[own.index]
-    found = _by_row("pd_curve", curve, names, years, "year")
-    fall = -np.diff(found, axis=1, prepend=0).min(axis=1)
+        curve = within("pd_curve", [by_label[label] for label in labels], FRACTION)[ratings.index]
+    cumulative = _by_row("pd_curve", curve, names, years, "year")
+    fall = -np.diff(cumulative, axis=1, prepend=0).min(axis=1)
     reject(fall > 0, "The largest fall in pd_curve", fall, names, "Give cumulative PDs.")
-    return found
+    return cumulative
 
 
 def _by_row(field: str, values: Any, names: tuple[str, ...], count: int, what: str) -> Floats:
     """Return rows × `count` fractions, from one list for all or one for each row."""
     is_table = isinstance(values, Mapping) or getattr(values, "ndim", 1) == 2
-    found = within(field, aligned(field, values, names) if is_table else values, FRACTION)
-    if found.shape[:-1] not in ((), (len(names),)) or found.ndim == 0 or found.shape[-1] < count:
+    fractions = within(field, aligned(field, values, names) if is_table else values, FRACTION)
+    if (
+        fractions.shape[:-1] not in ((), (len(names),))
+        or fractions.ndim == 0
+        or fractions.shape[-1] < count
+    ):
         raise InputError(
-            f"{field} has shape {found.shape}; give {count} values, one for each {what}, for all "
-            f"rows or for each of the {len(names):,}."
+            f"{field} has shape {fractions.shape}; give {count} values, one for each {what}, for "
+            f"all rows or for each of the {len(names):,}."
         )
-    return np.array(np.broadcast_to(found[..., :count], (len(names), count)))
+    return np.array(np.broadcast_to(fractions[..., :count], (len(names), count)))
 
 
 def _within_years(yearly: Floats, per_year: int) -> Floats:

@@ -101,9 +101,11 @@ class Portfolio(Validated, ABC):
 
     def _store_labels(self, obligor: Iterable[object] | None, segments: Any, named: bool) -> None:
         """Finish a new system with its obligors and segments."""
-        found = None if obligor is None else Grouping.without_blanks("obligor", obligor, self.names)
-        notes = note_on_repeats(self.names) if named and found is None else []
-        self._store({"obligors": found, "segments": checked_segments(segments, self.names)})
+        obligors = (
+            None if obligor is None else Grouping.without_blanks("obligor", obligor, self.names)
+        )
+        notes = note_on_repeats(self.names) if named and obligors is None else []
+        self._store({"obligors": obligors, "segments": checked_segments(segments, self.names)})
         self._store({"assumptions": (*self.assumptions, *notes)})
         self.check_obligors()
 
@@ -232,9 +234,9 @@ class Portfolio(Validated, ABC):
     def on_factors(self, factors: Factors) -> Self:
         """Return the system on stored factors, which are checked but kept to the last bit."""
         factors.check(self.names)
-        found = self._with(factors=factors)
-        found.check_obligors()
-        return found
+        system = self._with(factors=factors)
+        system.check_obligors()
+        return system
 
     def per_unit(self) -> Self:
         """Return the system with an exposure of 1 to each bank."""

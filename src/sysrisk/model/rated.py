@@ -106,15 +106,15 @@ class RatedSystem(Portfolio):
         unit: Unit | str | None = None,
         date: When | None = None,
     ) -> None:
-        found = checked_transitions(transitions, ratings, rescale, spread_unrated)
-        values = by_state("values", values, found)
+        moves = checked_transitions(transitions, ratings, rescale, spread_unrated)
+        values = by_state("values", values, moves)
         given: dict[str, Any] = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
         names, given = align(given | {"values": values, "obligor": obligor}, names)
         values, obligor = given.pop("values"), given.pop("obligor")
         banks = bank_names(names, bank_count(given | {"names": names}))
         ead, rating, loading, factor = given.values()
-        matrix, labels, assumed = found.matrix, found.ratings, list(found.notes)
-        index = rating_indices(rating, found, banks)
+        matrix, labels, assumed = moves.matrix, moves.ratings, list(moves.notes)
+        index = rating_indices(rating, moves, banks)
         if loading is None:
             loading = financial_loading(matrix[index, -1])
             assumed.append(FOR_ALL_BANKS)
@@ -172,9 +172,9 @@ class RatedSystem(Portfolio):
         rows = within("migration", migration, FRACTION)
         if rows.shape != self.migration.shape or not np.allclose(rows.sum(axis=1), 1):
             raise InputError("migration needs a row for each bank that adds up to 1.")
-        found = self._with(migration=rows, **changes)
-        found.check_obligors()
-        return found
+        system = self._with(migration=rows, **changes)
+        system.check_obligors()
+        return system
 
     def _of_obligor(self) -> dict[str, Floats]:
         return {"rating": self.rating.astype(float), "pd": self.pd, "loading": self.loading}
@@ -251,23 +251,23 @@ def checked_values(values: ByBank, banks: Sequence[str], columns: int) -> Floats
     return array
 
 
-def rating_indices(rating: Any, found: Transitions, banks: Sequence[str]) -> Ints:
+def rating_indices(rating: Any, moves: Transitions, banks: Sequence[str]) -> Ints:
     """Return each bank's row. Numbers that are no labels count the rows as they were given."""
     given = np.asarray(rating, dtype=object)
     if given.ndim > 1:
         raise InputError(f"rating has shape {given.shape}; give one for each bank.")
     entries = np.broadcast_to(given, len(banks)).tolist()
-    position = {label: index for index, label in enumerate(found.ratings)}
-    labels = match_ratings(list(map(str, entries)), found.ratings)
+    position = {label: index for index, label in enumerate(moves.ratings)}
+    labels = match_ratings(list(map(str, entries)), moves.ratings)
     if not position.keys() >= set(labels) and all(isinstance(entry, Real) for entry in entries):
         labels = list(map(code, entries))
-        position = {str(index): position[label] for index, label in enumerate(found.given)}
+        position = {str(index): position[label] for index, label in enumerate(moves.given)}
     unknown = [
         f"{entry!r} for {name!r}"
         for entry, label, name in zip(entries, labels, banks, strict=True)
         if label not in position
     ]
     if unknown:
-        known = ", ".join(found.ratings)
+        known = ", ".join(moves.ratings)
         raise InputError(f"rating is {listing(unknown)}. The ratings are {known}.")
     return np.array([position[label] for label in labels], dtype=np.intp)

@@ -233,11 +233,11 @@ class System(Portfolio):
 
     def followed_by(self, other: "System", obligors: Grouping, segment: str) -> "System":
         """Return this system with the rows of one on its factors, which join this `segment`."""
-        own, theirs = self.factors, other.factors
-        sector = np.append(own.sector, len(own.mix) + theirs.sector)
+        first, second = self.factors, other.factors
+        sector = np.append(first.sector, len(first.mix) + second.sector)
         both = self._with(
             names=self.names + other.names,
-            factors=own._with(sector=sector, mix=own.mix.above(theirs.mix)),
+            factors=first._with(sector=sector, mix=first.mix.above(second.mix)),
             obligors=obligors,
             columns=self.columns.padded(self.names + other.names),
             segments={
@@ -294,8 +294,8 @@ class System(Portfolio):
         system = self._with(factors=factors, assumptions=kept)
         if self.recovery is None:
             return system
-        own = replace(self.recovery.model, mean=self.lgd, sensitivity=self.recovery.sensitivity)
-        return system._recovering(own)
+        model = replace(self.recovery.model, mean=self.lgd, sensitivity=self.recovery.sensitivity)
+        return system._recovering(model)
 
     def select(self, banks: ByBank) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""
@@ -315,7 +315,7 @@ def defaults_of(system: Portfolio) -> System:
     """Return any system as one in which only a default within its horizon costs anything."""
     if isinstance(system, System):
         return system
-    found, given = object.__new__(System), system.inputs()
-    found._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
-    found._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1), "recovery": None})
-    return found.assuming("only defaults count, at their full and undiscounted cost")
+    defaults, given = object.__new__(System), system.inputs()
+    defaults._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
+    defaults._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1), "recovery": None})
+    return defaults.assuming("only defaults count, at their full and undiscounted cost")

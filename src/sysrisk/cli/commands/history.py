@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.errors import DataWarning, warn
-from sysrisk.io.banktable.plausibility import doubts_about_panel
+from sysrisk.io.banktable.plausibility import implausible_in_panel
 from sysrisk.io.history.calendar import PERIODS, Calendar
 from sysrisk.io.panels import open_panel
 from sysrisk.policy.history import history
@@ -57,7 +57,7 @@ def run(options: Namespace) -> None:
         options.fill_gaps,
         options.minimum_ratio,
     )
-    warn(map(DataWarning, doubts_about_panel(panel)))
+    warn(map(DataWarning, implausible_in_panel(panel)))
     found = history(panel, options.q, **models.engine(options))
     if options.by == "date":
         output.emit([found], options)

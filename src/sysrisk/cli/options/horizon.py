@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from sysrisk.cli.options import common, inputs, models
+from sysrisk.cli.options import common, inputs
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.deals import read_pd_curves
@@ -52,4 +52,4 @@ def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:
     migration = Migration(
         options.transitions, None, rescale=options.rescale, spread_unrated=options.spread_unrated
     )
-    return models.rated_with(banks, options, migration, options.dof)
+    return inputs.rated_with(banks, options, migration, options.dof)

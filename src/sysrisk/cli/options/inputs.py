@@ -14,8 +14,11 @@ from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.banktable.reading import SCENARIOS, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import is_saved_system, open_banks
+from sysrisk.io.ratings import Migration, rated_system_of
 from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.arguments.labelled import Axis, labelled
 from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.rated import RatedSystem
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
 
@@ -232,3 +235,19 @@ def system_from(banks: BankTable, options: Namespace) -> System:
     scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
     origin = stands_in(system.assumptions, "pd")
     return scaled.assuming(*filter(None, [origin]), scaled_note(options.failure_rate))
+
+
+def rated_with(
+    banks: BankTable, options: Namespace, migration: Migration, dof: float | None
+) -> RatedSystem:
+    """Build a rated system from a table, or on the factors of a saved system."""
+    if not is_saved_system(options.file):
+        return rated_system_of(
+            banks, migration, options.correlation, options.lgd, options.loading, dof
+        )
+    saved = saved_system(options)
+    factors, matrix = saved.factors, None
+    if len(factors.names) > 1 and not stands_in(saved.assumptions, "correlation"):
+        matrix = labelled(factors.correlation, *[Axis(factors.names)] * 2)
+    system = rated_system_of(banks, migration, matrix, None, None, dof)
+    return system.on_factors(factors)

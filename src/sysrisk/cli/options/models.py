@@ -4,15 +4,13 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import cast
 
-from sysrisk._notes import stands_in
 from sysrisk.cli.options import common, inputs, output
 from sysrisk.engines.options import Importance
 from sysrisk.engines.run import METHODS, Method, RunOptions
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import is_saved_system
-from sysrisk.io.ratings import Migration, rated_system_of
-from sysrisk.model.arguments.labelled import Axis, labelled
+from sysrisk.io.ratings import Migration
 from sysrisk.model.parts.recovery import FAMILIES, RandomLGD
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
@@ -163,25 +161,9 @@ def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> Rated
         raise InputError("Rating migration needs both --transitions and --values.")
     keys = ("transitions", "values", *MIGRATION)
     migration = Migration(**{key: getattr(options, key) for key in keys})
-    system = rated_with(banks, options, migration, dof)
+    system = inputs.rated_with(banks, options, migration, dof)
     warn(map(DataWarning, banks.implausible()))
     return system
-
-
-def rated_with(
-    banks: BankTable, options: Namespace, migration: Migration, dof: float | None
-) -> RatedSystem:
-    """Build a rated system from a table, or on the factors of a saved system."""
-    if not is_saved_system(options.file):
-        return rated_system_of(
-            banks, migration, options.correlation, options.lgd, options.loading, dof
-        )
-    saved = inputs.saved_system(options)
-    factors, matrix = saved.factors, None
-    if len(factors.names) > 1 and not stands_in(saved.assumptions, "correlation"):
-        matrix = labelled(factors.correlation, *[Axis(factors.names)] * 2)
-    system = rated_system_of(banks, migration, matrix, None, None, dof)
-    return system.on_factors(factors)
 
 
 def portfolio_from(options: Namespace, also: Sequence[str] = ()) -> Portfolio:

@@ -41,14 +41,14 @@ def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str)
     """Mark the rows that have one of these names in one of the columns `ids`."""
     gone = np.zeros(len(ids[0]), bool)
     for name in map(str, names):
-        found = np.any([np.array(match_labels(column, [name])) == name for column in ids], axis=0)
-        if not found.any():
+        matches = np.any([np.array(match_labels(column, [name])) == name for column in ids], axis=0)
+        if not matches.any():
             pattern = re.compile(re.escape(name), re.IGNORECASE)
             near = listing([repr(x) for x in dict.fromkeys(ids[0]) if pattern.search(x)])
             raise InputError(
                 f"{source} has no bank {name!r} to exclude{f'; it has {near}' if near else ''}."
             )
-        gone |= found
+        gone |= matches
     return gone
 
 
@@ -57,8 +57,8 @@ def chosen_rows(columns: ColumnFinder, reading: Reading) -> tuple[Flags, list[st
     kept, said = rows_where(columns, reading.where or {})
     notes = [f"only banks count whose {' and whose '.join(said)}"] if said else []
     if reading.exclude:
-        found = [columns.need("name"), *map(columns.find, IDS[:-1])]
-        ids = [list(map(code, columns.table.columns[x])) for x in found if x is not None]
+        id_columns = [columns.need("name"), *map(columns.find, IDS[:-1])]
+        ids = [list(map(code, columns.table.columns[x])) for x in id_columns if x is not None]
         gone = excluded(ids, reading.exclude, columns.table.source)
         names = list(dict.fromkeys(name for name, out in zip(ids[0], gone, strict=True) if out))
         kept, notes = kept & ~gone, [*notes, f"excluded: {listing(names)}"]

@@ -37,9 +37,9 @@ def factor_columns(fields: Fields, correlation: Matrix | None) -> FactorColumns:
     table, column = fields.table, fields.find("factor")
     known = [str(label) for label in correlation] if isinstance(correlation, Mapping) else []
     weights = {
-        index: found[1]
+        index: match[1]
         for index, header in enumerate(table.headers)
-        if (found := WEIGHT.fullmatch(Header.of_label(header.text).text))
+        if (match := WEIGHT.fullmatch(Header.of_label(header.text).text))
     }
     if weights and column is not None:
         raise InputError(f"{table.source} has both a factor column and weights; keep one.")

@@ -36,10 +36,12 @@ def sector_columns(fields: Fields) -> list[int]:
     ]
 
 
-def gcpm_columns(fields: Fields, correlation: Matrix | None, *, own_loading: bool) -> FactorColumns:
+def gcpm_columns(
+    fields: Fields, correlation: Matrix | None, *, sets_loading: bool
+) -> FactorColumns:
     """Return the loadings and factors. Weights w on factors with correlation Σ load √(w′Σw).
 
-    Without `own_loading`, the caller sets the loadings, and the weights give the factors alone.
+    Without `sets_loading`, the caller sets the loadings, and the weights give the factors alone.
     """
     kind, columns = fields.by_header("Default"), sector_columns(fields)
     for row, label in enumerate(fields.text(kind, "default")):
@@ -63,10 +65,10 @@ def gcpm_columns(fields: Fields, correlation: Matrix | None, *, own_loading: boo
     loaded = np.abs(weights).sum(axis=1) > 0
     certain = int((np.abs(variance - 1) < NEAR_ONE).sum())
     shares = loaded.any() and (np.abs(weights[loaded].sum(axis=1) - 1) < NEAR_ONE).all()
-    if own_loading and (certain or shares):
-        found = f"imply a loading of 1 for {counted(certain)}" if certain else "add up to 1"
+    if sets_loading and (certain or shares):
+        symptom = f"imply a loading of 1 for {counted(certain)}" if certain else "add up to 1"
         fields.warnings.append(
-            f"The sector weights in {fields.table.source} {found}. They look like the shares of "
+            f"The sector weights in {fields.table.source} {symptom}. They look like the shares of "
             "CreditRisk+, GCPM's default model, but are read as CreditMetrics loadings, which "
             "overstates the risk. Pass --loading (loading=) to keep only their mix of factors."
         )

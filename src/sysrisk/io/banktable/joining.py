@@ -21,8 +21,8 @@ OVERRULING = ("name", "factor")  # for any other field, the main file's figures 
 def joined(table: Table, reading: Reading) -> Table:
     """Add the columns of `reading.banks` that the table lacks, and take its names and factors."""
     assert reading.banks is not None
-    own = {key: x for key, x in (reading.columns or {}).items() if key == "name"}
-    main = ColumnFinder(table, IDS, own)
+    name_column = {key: x for key, x in (reading.columns or {}).items() if key == "name"}
+    main = ColumnFinder(table, IDS, name_column)
     matches = [_matches(main, other) for other in _tables(reading.banks, reading.options)]
     other, key, rows = max(matches, key=lambda match: sum(row is not None for row in match[2]))
     labels = table.columns[main.need(key)]

@@ -25,22 +25,22 @@ def implausible_in(
 
     In a `panel`, a bank has several rows, and the first that is implausible is shown.
     """
-    found = []
+    messages = []
     for what, marked, shown in _tests(values):
         rows = np.flatnonzero(marked).tolist()
         rows = sorted({names[row]: row for row in rows[::-1]}.values()) if panel else rows
         if rows:
             places = [f"{names[row]} ({shown[row]:.4g})" for row in rows]
-            found.append(f"{what} for {counted(len(rows))}: {listing(places)}.")
+            messages.append(f"{what} for {counted(len(rows))}: {listing(places)}.")
     size = values.get("ead", values.get("total_assets"))
     if size is not None and not panel and len(set(names)) < len(names):
         twice = Counter(zip(names, size.tolist(), strict=True))
         if repeated := [name for (name, _), times in twice.items() if times > 1]:
-            found.append(f"Rows repeat a name with the same size: {listing(repeated)}.")
-    return found
+            messages.append(f"Rows repeat a name with the same size: {listing(repeated)}.")
+    return messages
 
 
-def doubts_about_panel(panel: Panel) -> list[str]:
+def implausible_in_panel(panel: Panel) -> list[str]:
     """Return what is implausible in a panel. PDs that were derived are not tested."""
     date, bank = np.nonzero(panel.ead > 0)  # the panel itself warns of sizes of 0
     derived = bool(stands_in(panel.template.assumptions, "pd"))

@@ -59,8 +59,8 @@ class Reading:
     def on_fields(self, keeps: Callable[[str], bool]) -> "Reading":
         """Return the options with the headers and units of some fields alone."""
         columns, units = (
-            {field: x for field, x in (own or {}).items() if keeps(field)}
-            for own in (self.columns, self.units)
+            {field: x for field, x in (stated or {}).items() if keeps(field)}
+            for stated in (self.columns, self.units)
         )
         return replace(self, columns=columns, units=units)
 

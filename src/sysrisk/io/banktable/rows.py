@@ -77,8 +77,8 @@ class BankTable(Fields):
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
         columns = {field: self.need(field) for field in required}
-        found = ((field, self.find(field)) for field in (*optional, *self.also))
-        columns |= {field: column for field, column in found if column is not None}
+        located = ((field, self.find(field)) for field in (*optional, *self.also))
+        columns |= {field: column for field, column in located if column is not None}
         money = {field: column for field, column in columns.items() if field in MONEY}
         self.amounts = read_amounts(self, money, RANGES)
         values, notes = in_one_unit(self.amounts, self.table.source)
@@ -114,8 +114,8 @@ class BankTable(Fields):
 
     def labels(self) -> RowLabels:
         """Return a system's arguments for those, once the table is settled."""
-        own = (key for key in self.values if key.startswith(SEGMENT))
-        segments = {key.removeprefix(SEGMENT): self.values[key] for key in own}
+        keys = (key for key in self.values if key.startswith(SEGMENT))
+        segments = {key.removeprefix(SEGMENT): self.values[key] for key in keys}
         # Exports have columns of their own with the reserved names.
         named = {f"{key} (segment)" if key in RESERVED else key: x for key, x in segments.items()}
         return {"obligor": self.values.get("obligor"), "segments": named}
@@ -218,9 +218,9 @@ class BankTable(Fields):
         shares = self.sizes[marked] / (self.whole or 1)
         self.notes.append(of_banks(key, what, named, shares, measure))
 
-    def assumptions(self, *own: str) -> list[str]:
-        """Return the notes on the file, the reader's `own`, and the notes on the columns."""
-        return list(dict.fromkeys([*self.table.notes, *own, *self.notes]))
+    def assumptions(self, *derived: str) -> list[str]:
+        """Return the notes on the file, the reader's `derived`, and the notes on the columns."""
+        return list(dict.fromkeys([*self.table.notes, *derived, *self.notes]))
 
     def implausible(self) -> list[str]:
         """Return the warnings that the figures raise."""

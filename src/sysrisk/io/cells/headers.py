@@ -80,9 +80,9 @@ class Header:
     def of_label(cls, cell: object) -> "Header":
         """Read a header that names a bank or factor: only a last bracket can hold its unit."""
         text = "" if cell is None else " ".join(str(cell).split())
-        found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{2,}|%)[)\]]", text)
-        unit = pure_unit(found[2]) if found else None
-        return cls(found[1], unit=unit) if found and unit else cls(text)
+        match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{2,}|%)[)\]]", text)
+        unit = pure_unit(match[2]) if match else None
+        return cls(match[1], unit=unit) if match and unit else cls(text)
 
     def with_unit(self, unit: Unit | None) -> "Header":
         """Add a unit that a further row of the header states."""
@@ -150,13 +150,15 @@ def _parsed(text: str) -> Header:
             elif phrase.rest:
                 remarks.append(" ".join(phrase.rest) if phrase.units else piece.strip())
                 unclear |= bool(re.search(r"\bBP\b", piece)) and not all(map(is_year, phrase.rest))
-    found = [unit for phrase in units for unit in phrase.units]
+    stated = [unit for phrase in units for unit in phrase.units]
     # A lone letter yields to any other scale, as in "Capital (EUR m) (B)".
     letter = (
-        "" if any(unit.exponent is not None for unit in found) or not letters else letters[0].letter
+        ""
+        if any(unit.exponent is not None for unit in stated) or not letters
+        else letters[0].letter
     )
-    found += [x for phrase in letters for x in phrase.units if letter or x.exponent is None]
-    unit = combined(found)
+    stated += [x for phrase in letters for x in phrase.units if letter or x.exponent is None]
+    unit = combined(stated)
     words = words or tokens(text)
     return Header(
         text, tuple(words), unit or Unit(), tuple(remarks), letter, unclear or unit is None

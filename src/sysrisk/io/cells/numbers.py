@@ -27,22 +27,22 @@ def decimal_marks(text: str) -> set[str]:
     """Return the decimal marks that lines of numbers prove; "1,234" alone proves neither."""
     marks = {x for x in ".," if f"0{x}" in text and re.search(rf"0(?<![\d.,]0)[{x}]\d", text)}
     for shape in set(text.translate(_SHAPE).split("\n")):
-        found = re.fullmatch(r"[^9.,]*([9.,]*9)(e[+-]?9+)?[^9.,]*", shape.lower().replace(" ", ""))
-        if not found or not (separators := found[1].replace("9", "")):
+        match = re.fullmatch(r"[^9.,]*([9.,]*9)(e[+-]?9+)?[^9.,]*", shape.lower().replace(" ", ""))
+        if not match or not (separators := match[1].replace("9", "")):
             continue
         last = separators[-1]
         if separators.count(last) > 1:
-            if re.search(r"[.,]999$", found[1]):
+            if re.search(r"[.,]999$", match[1]):
                 marks.add("," if last == "." else ".")
-        elif len(separators) > 1 or found[2] or not re.fullmatch(r"9{1,3}[.,]999", found[1]):
+        elif len(separators) > 1 or match[2] or not re.fullmatch(r"9{1,3}[.,]999", match[1]):
             marks.add(last)
     return marks
 
 
 def split_unit(text: str) -> tuple[str, str]:
     """Split "12 bp" into "12" and "bp"; the unit is "%", "bp" or empty."""
-    found = UNIT.search(text)
-    return (text[: found.start()], found[1].lower()[:2]) if found else (text, "")
+    match = UNIT.search(text)
+    return (text[: match.start()], match[1].lower()[:2]) if match else (text, "")
 
 
 def parse(text: str, mark: str, exponent: int = 0) -> float | None:
@@ -50,8 +50,8 @@ def parse(text: str, mark: str, exponent: int = 0) -> float | None:
     text = CURRENCY.sub("", text).replace("\u2212", "-").strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
-    found = _GROUPED[mark].fullmatch(re.sub(r"^([+-])\s+", r"\1", text))
-    if not found or not (found[2] or found[3]):
+    match = _GROUPED[mark].fullmatch(re.sub(r"^([+-])\s+", r"\1", text))
+    if not match or not (match[2] or match[3]):
         return None
-    whole = re.sub(r"\D", "", found[2])
-    return float(f"{found[1]}{whole or 0}.{found[3] or 0}e{int(found[4] or 0) + exponent}")
+    whole = re.sub(r"\D", "", match[2])
+    return float(f"{match[1]}{whole or 0}.{match[3] or 0}e{int(match[4] or 0) + exponent}")

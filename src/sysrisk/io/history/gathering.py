@@ -104,7 +104,8 @@ def _fields(
     needs: list[tuple[str, ...]] = (
         [("pd", "spread")] if both else [(field,) for field in PD_SOURCES[origin]]
     )
-    needs += [("volatility",)] * (origin == "equity" and derivation.prices is None)
+    if origin == "equity" and derivation.prices is None:
+        needs.append(("volatility",))
     derived = not has("ead") and has("total_assets", badly=True)
     needs += [("total_assets",), ("capital",)] if derived else [("ead",)]
     if lacking := list(dict.fromkeys(x[0] for x in needs if not has(x[0], badly=True))):
@@ -114,7 +115,9 @@ def _fields(
             "volatility; and ead from total_assets and capital."
         )
     optional = [key for key in ("lgd", "loading") if getattr(derivation, key) is None]
-    optional += ["minimum_capital", "capital", "rwa"] + ["volatility"] * (origin == "equity")
+    optional += ["minimum_capital", "capital", "rwa"]
+    if origin == "equity":
+        optional.append("volatility")
     return ["pd", "spread"] if both else [origin], needs, optional
 
 
@@ -130,8 +133,8 @@ def _banks(
         for name in names:
             has[same[name]].add(field)
     lacks = {
-        name: " and ".join(dict.fromkeys(x[0] for x in needs if own.isdisjoint(x)))
-        for name, own in has.items()
+        name: " and ".join(dict.fromkeys(x[0] for x in needs if fields_had.isdisjoint(x)))
+        for name, fields_had in has.items()
     }
     by_lack: dict[str, list[str]] = {}
     for name, lack in lacks.items():

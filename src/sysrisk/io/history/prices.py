@@ -57,7 +57,7 @@ class Returns:
         grids, notes = Grids.of([], series), [note for table in tables for note in table.notes]
         prices = np.full((len(grids.dates), len(names)), np.nan)
         for column, name in zip(grids.values["price"].T, grids.names, strict=True):
-            prices[:, [own == spelt[name] for own in names]] = column[:, None]
+            prices[:, [bank_name == spelt[name] for bank_name in names]] = column[:, None]
         if others := [name for name in listed if name not in wanted]:
             notes.append(
                 f"the prices of {listing(others)} in {source} are of no bank in the system"
@@ -92,14 +92,14 @@ class Returns:
             raise InputError(f"{self.source} has no {FEWEST_RETURNS} returns of {whose}{when}.")
         names = [self.names[i] for i in np.flatnonzero(usable).tolist()]
         returns = labelled(values[:, usable], None, Axis(tuple(names)))
-        found = fit_factors(returns, labels[usable].tolist(), overlap=FEWEST_RETURNS, nearest=True)
-        loading, rows_of = np.full(len(labels), np.nan), found.correlation.tolist()
-        loading[usable] = found.loading
+        fitted = fit_factors(returns, labels[usable].tolist(), overlap=FEWEST_RETURNS, nearest=True)
+        loading, rows_of = np.full(len(labels), np.nan), fitted.correlation.tolist()
+        loading[usable] = fitted.loading
         matrix = {
-            label: dict(zip(found.factor_names, row, strict=True))
-            for label, row in zip(found.factor_names, rows_of, strict=True)
+            label: dict(zip(fitted.factor_names, row, strict=True))
+            for label, row in zip(fitted.factor_names, rows_of, strict=True)
         }
-        return Fit(loading, matrix, found.assumptions)
+        return Fit(loading, matrix, fitted.assumptions)
 
     def volatility(self, date: np.datetime64 | None) -> Floats:
         """Return each bank's volatility over the year up to a date; NaN with too few returns."""
@@ -109,8 +109,8 @@ class Returns:
         if len(dates) < FEWEST_RETURNS:
             return np.full(len(self.names), np.nan)
         per_year = (len(dates) - 1) * YEAR / (dates[-1] - dates[0])
-        found = np.ma.filled(values.std(axis=0, ddof=1), np.nan) * np.sqrt(per_year)
-        return np.where((values.count(axis=0) >= FEWEST_RETURNS) & (found > 0), found, np.nan)
+        yearly = np.ma.filled(values.std(axis=0, ddof=1), np.nan) * np.sqrt(per_year)
+        return np.where((values.count(axis=0) >= FEWEST_RETURNS) & (yearly > 0), yearly, np.nan)
 
 
 def with_fallback(

@@ -43,15 +43,15 @@ def long_series(fields: Fields, wanted: Sequence[str]) -> list[Series]:
     once(fields, column, list(zip(days.tolist(), names, strict=True)), "date and bank")
     position = {name: index for index, name in enumerate(dict.fromkeys(names))}
     where = fields.table.source, days, list(position), np.array([position[x] for x in names])
-    found = {field: own for field in wanted if (own := fields.find(field)) is not None}
-    money = {field: own for field, own in found.items() if field in MONEY}
+    located = {field: place for field in wanted if (place := fields.find(field)) is not None}
+    money = {field: place for field, place in located.items() if field in MONEY}
     series = [
         Series(amount.field, *where, amount.values, amount)
         for amount in read_amounts(fields, money, RANGES, gaps=True)
     ]
     return series + [
-        Series(field, *where, rates_over_time(fields, own, field))
-        for field, own in found.items()
+        Series(field, *where, rates_over_time(fields, place, field))
+        for field, place in located.items()
         if field not in money
     ]
 

@@ -52,8 +52,8 @@ class Wide:
         if not columns:
             return []
         table, key, units = self.table, self.field, self.reading.units or {}
-        own = {key: units[key]} if key in units else {}
-        fields = Fields(table, [key], None, own, self.reading.out_of_range)
+        stated = {key: units[key]} if key in units else {}
+        fields = Fields(table, [key], None, stated, self.reading.out_of_range)
         fields.common_unit = table.headers[self.date].unit or table.unit
         days = read_dates(fields, self.date)
         once(fields, self.date, days.tolist(), "date")
@@ -84,10 +84,14 @@ def open_wide(sources: Source | Sequence[Source], key: str, reading: Reading) ->
         if not isinstance(source, str | PathLike):
             tables.append(_opened(Table.read(source, options, dated=True), key, reading))
             continue
-        files, own = unpack(source, options)
+        files, file_options = unpack(source, options)
         for file in files:
-            table = Table.read(file, own, dated=True)
-            table = replace(table, source=f"{file.name}#{own.sheet}") if own.sheet else table
+            table = Table.read(file, file_options, dated=True)
+            table = (
+                replace(table, source=f"{file.name}#{file_options.sheet}")
+                if file_options.sheet
+                else table
+            )
             tables.append(_opened(table, key, reading, file, several=len(files) > 1))
     return tables
 

@@ -53,16 +53,16 @@ def distinct_names(ids: Sequence[str], names: Sequence[str], dates: Sequence[Any
     for row in sorted(range(len(ids)), key=dates.__getitem__):
         latest[ids[row]] = names[row] or latest[ids[row]]
     times = Counter(name.casefold() for name in latest.values())
-    own = {
+    by_id = {
         key: f"{name} ({key})" if name and times[name.casefold()] > 1 else name or key
         for key, name in latest.items()
     }
-    return [own[key] for key in ids]
+    return [by_id[key] for key in ids]
 
 
 def first_known(*columns: Floats) -> Floats:
     """Return for each row the first value that is not NaN."""
-    found = columns[0]
+    known = columns[0]
     for column in columns[1:]:
-        found = np.where(np.isnan(found), column, found)
-    return found
+        known = np.where(np.isnan(known), column, known)
+    return known

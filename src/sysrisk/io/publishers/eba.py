@@ -60,9 +60,9 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
     shown = [
         total and key.casefold() != OTHER_BANKS for total, key in zip(totals, lei, strict=True)
     ]
-    notes = ["the sum of 'all other banks' is no bank, and is left out"] * (
-        OTHER_BANKS in map(str.casefold, lei)
-    )
+    notes = []
+    if OTHER_BANKS in map(str.casefold, lei):
+        notes.append("the sum of 'all other banks' is no bank, and is left out")
     table = table.where(shown)
 
     place = {header.key: index for index, header in enumerate(table.headers)}
@@ -91,8 +91,8 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
 
 def _labels(table: Table, *keys: str) -> list[str]:
     """Return the first of these columns that the table has, as text; blanks if it has none."""
-    found = (i for key in keys for i, header in enumerate(table.headers) if header.key == key)
-    column = next(found, None)
+    matches = (i for key in keys for i, header in enumerate(table.headers) if header.key == key)
+    column = next(matches, None)
     return [""] * len(table.rows) if column is None else list(map(code, table.columns[column]))
 
 
@@ -101,8 +101,8 @@ def _of_scenario(table: Table, scenario: str) -> tuple[Table, str]:
     if not any(codes) and scenario == "actual":
         return table, ""
     if SCENARIO_CODES[scenario] not in codes:
-        found = [name for name, number in SCENARIO_CODES.items() if number in codes] or ["actual"]
-        raise InputError(f"{table.source} has no {scenario} figures, only {listing(found)} ones.")
+        offered = [name for name, number in SCENARIO_CODES.items() if number in codes] or ["actual"]
+        raise InputError(f"{table.source} has no {scenario} figures, only {listing(offered)} ones.")
     return table.where(x == SCENARIO_CODES[scenario] for x in codes), f", {scenario} figures"
 
 

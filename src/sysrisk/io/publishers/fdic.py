@@ -38,14 +38,14 @@ def read(table: Table) -> Table:
     place = {header.text.upper(): index for index, header in enumerate(table.headers)}
 
     def text(codes: Sequence[str]) -> list[str]:
-        found = [fields.text(place[x], gaps=True) for x in codes if x in place]
+        present = [fields.text(place[x], gaps=True) for x in codes if x in place]
         return [
-            next(filter(None, row), "") for row in zip(*found, [""] * len(nothing), strict=True)
+            next(filter(None, row), "") for row in zip(*present, [""] * len(nothing), strict=True)
         ]
 
     def number(*codes: str) -> Floats:
-        found = (fields.numbers(place[x], Unit(), gaps=True) for x in codes if x in place)
-        return first_known(*found, nothing)
+        present = (fields.numbers(place[x], Unit(), gaps=True) for x in codes if x in place)
+        return first_known(*present, nothing)
 
     def positive(values: Floats) -> Floats:
         return np.where(values > 0, values, np.nan)
@@ -57,8 +57,8 @@ def read(table: Table) -> Table:
     # A ratio of 0 means that none was reported, and one of the other sign than capital is a slip.
     with np.errstate(divide="ignore", invalid="ignore"):
         implied = [
-            positive(100 * own / np.where(number(ratio) != 0, number(ratio), np.nan))
-            for own, ratio in ((capital, "RBCRWAJ"), (tier1, "RBC1RWAJ"))
+            positive(100 * numerator / np.where(number(ratio) != 0, number(ratio), np.nan))
+            for numerator, ratio in ((capital, "RBCRWAJ"), (tier1, "RBC1RWAJ"))
         ]
     stated = positive(number(*RWA))
     rwa = first_known(stated, *implied)

@@ -121,11 +121,13 @@ def _add_schedule(
         if not key.isdecimal() or len(row) < len(codes) - 1 or key in seen:
             raise InputError(f"{name}, row {number} is cut short or repeated. Download it again.")
         seen.add(key)
-        own = cells.setdefault((quarter.isoformat(), key), {})
+        report = cells.setdefault((quarter.isoformat(), key), {})
         for index, code in wanted.items():
             cell = row[index].strip('" ') if index < len(row) else ""
             if cell not in ("", "CONF"):  # confidential
-                own.setdefault(code, cell if code in LABELS else _number(cell, name, number, code))
+                report.setdefault(
+                    code, cell if code in LABELS else _number(cell, name, number, code)
+                )
 
 
 def _number(cell: str, name: str, row: int, code: str) -> str:

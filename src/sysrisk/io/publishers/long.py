@@ -16,13 +16,13 @@ from sysrisk.model.arguments.labelled import match_labels
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.fields import BANK_FIELDS
 
-OWN = ("item", "amount")
+LAYOUT_FIELDS = ("item", "amount")
 
 
 def recognises(table: Table, reading: Reading) -> bool:
     """Tell a long table by its columns of items and amounts, or by the user's word."""
     fields = {header.field for header in table.headers}
-    return bool(reading.items) or "item" in (reading.columns or {}) or fields >= {*OWN}
+    return bool(reading.items) or "item" in (reading.columns or {}) or fields >= {*LAYOUT_FIELDS}
 
 
 def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
@@ -31,10 +31,10 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
     Without a mapping of fields to items, each item becomes a column under its own name.
     """
     named = dict(reading.columns or {})
-    own = {key: named[key] for key in named.keys() & {"name", "date", *OWN}}
-    fields = Fields(table, ("name", "date", *OWN), own)
+    layout_columns = {key: named[key] for key in named.keys() & {"name", "date", *LAYOUT_FIELDS}}
+    fields = Fields(table, ("name", "date", *LAYOUT_FIELDS), layout_columns)
     where = {key: x for key, x in (reading.where or {}).items() if fields.holding(key) is not None}
-    fields = Fields(table.where(rows_where(fields, where)[0]), fields.known, own)
+    fields = Fields(table.where(rows_where(fields, where)[0]), fields.known, layout_columns)
     table, item, amount = fields.table, fields.need("item"), fields.need("amount")
     labels = fields.text(item)
     headers = {label: label for label in dict.fromkeys(labels)}
@@ -49,7 +49,7 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
     fields.finish()
     keys = [fields.need("name"), *date_columns(fields)]
     wide = pivot(table, keys, labels, amount, headers, spare=[item])
-    others = {key: header for key, header in named.items() if key not in OWN}
+    others = {key: header for key, header in named.items() if key not in LAYOUT_FIELDS}
     return wide, replace(reading, columns=others, items=None)
 
 
@@ -97,8 +97,8 @@ def pivot(
         for index, item in enumerate(headers):
             stated = {table.columns[column][row] for row in rows[item]}
             if len(stated) > 1:
-                found = listing(sorted(map(repr, stated)))
-                raise InputError(f"{table.source} gives the item {item!r} in the units {found}.")
+                listed = listing(sorted(map(repr, stated)))
+                raise InputError(f"{table.source} gives the item {item!r} in the units {listed}.")
             heads[index] = heads[index].with_unit(pure_unit(next(iter(stated), "")))
     return replace(
         table,

@@ -32,7 +32,7 @@ class ColumnFinder:
         self.used: dict[int, str] = {}
         self.notes: list[str] = []
         self.warnings = list(table.warnings)
-        self._found: dict[str, int | None] = {}
+        self._located: dict[str, int | None] = {}
         instance("columns", columns or {}, Mapping)
         self.chosen = {key: self.by_header(x) for key, x in self.by_field(columns or {}).items()}
 
@@ -57,13 +57,13 @@ class ColumnFinder:
         """
         headers, wanted = self.table.headers, Header.of(text)
         bare = not (wanted.unit or wanted.remarks or wanted.unclear)
-        for found in (
+        for matches in (
             [i for i, header in enumerate(headers) if header.text == wanted.text],
             [i for i, header in enumerate(headers) if squeeze(header.text) == squeeze(wanted.text)],
             [i for i, header in enumerate(headers) if bare and header.key == wanted.key],
         ):
-            if found:
-                return self._only(found, wanted.text)
+            if matches:
+                return self._only(matches, wanted.text)
         raise InputError(
             f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}."
         )
@@ -78,9 +78,9 @@ class ColumnFinder:
         """Return the column of a field. Its own name beats other spellings."""
         if field in self.chosen:
             return self.chosen[field]
-        if field not in self._found:
-            self._found[field] = self._search(field)
-        return self._found[field]
+        if field not in self._located:
+            self._located[field] = self._search(field)
+        return self._located[field]
 
     @cached_property
     def _filled(self) -> list[int]:
@@ -92,27 +92,29 @@ class ColumnFinder:
     def _search(self, field: str) -> int | None:
         free = self._free()
         named = ([i for i, x in free if x.key == squeeze(name)] for name in names_of(field))
-        found = next(filter(None, named), []) or [i for i, header in free if header.field == field]
+        matches = next(filter(None, named), []) or [
+            i for i, header in free if header.field == field
+        ]
         if field in MONEY:  # an amount goes before the same as a ratio
             amounts = [
                 i for i, x in free if x.field == field and not (x.unit.is_rate or x.is_ratio)
             ]
-            found = [i for i in found if i in amounts] or amounts or found
-        if field == "name" and not found:  # a data frame's index, or R's row names
-            found = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
-        if not found and field in FIELDS and FIELDS[field].default:
+            matches = [i for i in matches if i in amounts] or amounts or matches
+        if field == "name" and not matches:  # a data frame's index, or R's row names
+            matches = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
+        if not matches and field in FIELDS and FIELDS[field].default:
             pairs = zip(self.table.headers, self.table.columns, strict=True)
             empty = [x.text for x, cells in pairs if x.field == field and not any(map(str, cells))]
             self.notes += [f"the column {text!r} is empty" for text in empty[:1]]
-        if not found and field not in LABELS:
+        if not matches and field not in LABELS:
             return self._qualified(field, [(i, x) for i, x in free if x.mentions(field)])
-        return self._only(found, field) if found else None
+        return self._only(matches, field) if matches else None
 
     def _qualified(self, field: str, free: list[tuple[int, Header]]) -> int | None:
-        found = [i for i, header in free if header.qualifies(field) and self._has_numbers(i)]
-        if not found:
+        matches = [i for i, header in free if header.qualifies(field) and self._has_numbers(i)]
+        if not matches:
             return None
-        column = self._only(found, field)
+        column = self._only(matches, field)
         self.notes.append(f"{field} is the column {self.table.headers[column].text!r}")
         return column
 
@@ -134,7 +136,7 @@ class ColumnFinder:
                     f"{self.table.source} has no column {field!r}, so {first.text!r} stands in for "
                     f"it, though {rivals} could too. Choose with --column {field}=HEADER."
                 )
-        self._found[field] = column
+        self._located[field] = column
         return column
 
     def need(self, field: str, context: str = "") -> int:
@@ -150,7 +152,7 @@ class ColumnFinder:
 
     def overlooked(self) -> list[str]:
         """Return a warning for each column that looks like a field which was sought in vain."""
-        lacking = [x for x in FIELDS if FIELDS[x].default and self._found.get(x, 0) is None]
+        lacking = [x for x in FIELDS if FIELDS[x].default and self._located.get(x, 0) is None]
         obligor = self.find("obligor") if "obligor" in self.known else None
         untied = f"{self.table.source} has a column of obligors, but rows default separately here."
         return ([] if obligor is None or obligor in self.used else [untied]) + [
@@ -162,14 +164,14 @@ class ColumnFinder:
             if self._has_numbers(i) != (field in LABELS)
         ]
 
-    def _only(self, found: list[int], field: str) -> int:
-        if len(found) > 1:
-            rivals = " and ".join(repr(self.table.headers[i].text) for i in found)
+    def _only(self, matches: list[int], field: str) -> int:
+        if len(matches) > 1:
+            rivals = " and ".join(repr(self.table.headers[i].text) for i in matches)
             raise InputError(
                 f"{self.table.source}: the columns {rivals} could each be {field!r}. "
                 "Rename one, or choose with --column FIELD=HEADER."
             )
-        return found[0]
+        return matches[0]
 
     def _sample(self, column: int) -> list[object]:
         return [cell for cell in self.table.columns[column][:100] if cell != ""]

@@ -60,7 +60,7 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
     days, problems = _parsed(fields, column)
     stamps = list(zip(*(fields.text(each, "date", gaps=True) for each in columns), strict=True))
     labels = [" ".join(stamp) for stamp in stamps] if problems else days.astype(str).tolist()
-    found = listing(list(dict.fromkeys(labels))) if problems else shown(days)
+    listed = listing(list(dict.fromkeys(labels))) if problems else shown(days)
     kept = None
     if date is not None:
         as_written = [str(date) in (" ".join(stamp), *stamp) for stamp in stamps]
@@ -71,17 +71,17 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
         kept = as_written if problems else (days == chosen).tolist()
     rows = [row for row in range(len(labels)) if kept is None or kept[row]]
     if len({labels[row] for row in rows}) == 1:
-        others = f" (the file has {found})" if len(rows) < len(labels) else ""
+        others = f" (the file has {listed})" if len(rows) < len(labels) else ""
         label = labels[rows[0]]
         if repeats := _repeated(fields, rows, stamps):
             raise InputError(f"{table.source} has {repeats} under several dates. {CHOOSE}")
         return kept, [date_note(label, others)], []
     if repeats := _repeated(fields, rows, labels):
-        raise InputError(f"{table.source} has {repeats} under several dates: {found}. {CHOOSE}")
+        raise InputError(f"{table.source} has {repeats} under several dates: {listed}. {CHOOSE}")
     return (
         kept,
         [],
-        [f"The rows of {table.source} are of different dates ({found}), and all count."],
+        [f"The rows of {table.source} are of different dates ({listed}), and all count."],
     )
 
 

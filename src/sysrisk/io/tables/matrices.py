@@ -47,10 +47,12 @@ def labelled_columns(fields: Fields) -> tuple[Header, list[str], dict[str, int]]
     ]
     columns = [labels[index] for index in used]
     no_error_values(f"The header of {table.source}", columns)
-    for side, found in (("rows", rows), ("columns", columns)):
-        if not found or len(set(found)) < len(found):
+    for side, side_labels in (("rows", rows), ("columns", columns)):
+        if not side_labels or len(set(side_labels)) < len(side_labels):
             fields.finish()
-            raise InputError(f"{table.source} needs {side} with distinct labels: {listing(found)}.")
+            raise InputError(
+                f"{table.source} needs {side} with distinct labels: {listing(side_labels)}."
+            )
     # A unit in the corner, as in "From/to (%)", or in the title holds for the whole matrix.
     fields.common_unit = corner.unit or table.unit
     return corner, rows, dict(zip(columns, used, strict=True))

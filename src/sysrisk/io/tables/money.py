@@ -81,8 +81,10 @@ def in_one_unit(amounts: Sequence[Amount], source: str) -> tuple[list[Floats], l
     """Convert amounts to the unit of the first, which is the banks' size. Also return notes."""
     for amount in amounts:
         rival = next((x for x in amounts if x.unit.clashes(amount.unit)), None)
-        own_total = amount.unit.base.startswith("total") and len({x.field for x in amounts}) > 1
-        if rival or own_total:
+        share_of_total = (
+            amount.unit.base.startswith("total") and len({x.field for x in amounts}) > 1
+        )
+        if rival or share_of_total:
             other = rival or next(x for x in amounts if x.field != amount.field)
             raise InputError(
                 f"{source}: {amount.place} is in {amount.unit or 'money'} and {other.place} in "
@@ -113,8 +115,8 @@ def in_one_unit(amounts: Sequence[Amount], source: str) -> tuple[list[Floats], l
             how = f"converted from {amount.unit} to {target}" if known else f"in {target} too"
             by_unit.setdefault(how, {})[amount.place] = None
     notes += [
-        f"{listing(list(own))} {'is' if len(own) == 1 else 'are'} {how}"
-        for how, own in by_unit.items()
+        f"{listing(list(headers))} {'is' if len(headers) == 1 else 'are'} {how}"
+        for how, headers in by_unit.items()
     ]
     return [shifted(x.values, x.unit.shift_to(target)) for x in amounts], notes
 
@@ -155,13 +157,13 @@ def read_amounts(
 
 def _row_units(fields: Fields) -> list[Unit]:
     """Return each row's unit, if columns state it."""
-    found = {
+    unit_columns = {
         column: header.field
         for column, header in enumerate(fields.table.headers)
         if header.field in ("currency", "unit") and column not in fields.chosen.values()
     }
     parts = []
-    for column, field in found.items():
+    for column, field in unit_columns.items():
         labels = fields.text(column, field or "", gaps=True)
         units = {label: pure_unit(label) for label in set(labels) - {""}}
         if field == "currency":  # any code will do to tell that two differ

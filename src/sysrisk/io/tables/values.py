@@ -49,7 +49,7 @@ class Fault(NamedTuple):
 def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
     """Parse the units that a user states by field."""
     instance("units", units or {}, Mapping)
-    found = {}
+    parsed = {}
     for field, text in (units or {}).items():
         unit = Unit(0) if str(text) == "1" else pure_unit(text)
         if unit is None:
@@ -57,8 +57,8 @@ def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
                 f"The unit of {field} is {text!r}; give one such as %, bp, fraction, thousands, "
                 "'EUR m' or '% of rwa'."
             )
-        found[field] = unit
-    return found
+        parsed[field] = unit
+    return parsed
 
 
 class Fields(ColumnFinder):
@@ -116,7 +116,7 @@ class Fields(ColumnFinder):
                 f"{self.table.source}. Leave it out."
             )
         warn(map(DataWarning, dict.fromkeys([*self.warnings, *self.overlooked()])))
-        self.warnings, self._found = [], {k: x for k, x in self._found.items() if x is not None}
+        self.warnings, self._located = [], {k: x for k, x in self._located.items() if x is not None}
 
     def reduced_to(self, columns: Mapping[str, int]) -> "Fields":
         """Return a new reader of these fields, which holds no other cells but those of units."""
@@ -193,10 +193,12 @@ class Fields(ColumnFinder):
                 f"{self.table.source}: the header {header.text!r} leaves its unit in doubt. "
                 f"Correct it, or pass --unit {field or 'FIELD'}=UNIT (units= in Python)."
             )
-        own = header.unit
-        if own.exponent is None and self.common_unit:
-            return replace(self.common_unit, currency=own.currency or self.common_unit.currency)
-        return own
+        in_header = header.unit
+        if in_header.exponent is None and self.common_unit:
+            return replace(
+                self.common_unit, currency=in_header.currency or self.common_unit.currency
+            )
+        return in_header
 
     def rate_unit(self, column: int, field: str) -> Unit:
         """Return the unit of a probability, ratio or spread; none if it is not stated."""
@@ -305,15 +307,15 @@ class Fields(ColumnFinder):
     def _parse(self, column: int, mark: str | None, unit: Unit, gaps: bool) -> Floats:
         cells = self.table.columns[column]
         text = [cell for cell in cells if isinstance(cell, str)]
-        own_rate = next(filter(None, map(numbers.UNIT.search, text)), None)
+        cell_rate = next(filter(None, map(numbers.UNIT.search, text)), None)
         currency = next(filter(None, map(numbers.CURRENCY.findall, text)), [])
-        if not unit.is_rate and (own_rate or any(isinstance(cell, Percentage) for cell in cells)):
-            self.read_in[column] = pure_unit(own_rate[1] if own_rate else "%") or unit
+        if not unit.is_rate and (cell_rate or any(isinstance(cell, Percentage) for cell in cells)):
+            self.read_in[column] = pure_unit(cell_rate[1] if cell_rate else "%") or unit
         elif currency and not unit.currency and not unit.is_rate:
             self.read_in[column] = replace(unit, currency=(pure_unit(currency[0]) or unit).currency)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            cell, own_mark = (cell, mark) if isinstance(cell, str) else (str(cell), ".")
+            cell, cell_mark = (cell, mark) if isinstance(cell, str) else (str(cell), ".")
             if numbers.is_blank(cell):
                 if not gaps:
                     problem = f"{cell!r} is no number" if cell else "the cell is blank"
@@ -323,20 +325,20 @@ class Fields(ColumnFinder):
             exponent = numbers.EXPONENTS[rate] if rate else (unit.exponent or 0) * unit.is_rate
             if isinstance(cells[row], Percentage):
                 rate, exponent = "%", 0
-            readings = {numbers.parse(digits, each, exponent) for each in own_mark or ".,"}
-            found = [reading for reading in readings if reading is not None]
-            if not found:
+            readings = {numbers.parse(digits, each, exponent) for each in cell_mark or ".,"}
+            candidates = [reading for reading in readings if reading is not None]
+            if not candidates:
                 kind = "an error value" if ERROR_VALUE.fullmatch(cell) else "no number"
                 self.fault(row, column, f"{cell!r} is {kind}")
-            elif len(found) > 1:
-                either = " or ".join(f"{reading:g}" for reading in sorted(found))
+            elif len(candidates) > 1:
+                either = " or ".join(f"{reading:g}" for reading in sorted(candidates))
                 self.fault(row, column, f"{cell!r} could be {either}; give the decimal mark")
-            elif own_rate and not (rate or unit.is_rate) and found[0]:
+            elif cell_rate and not (rate or unit.is_rate) and candidates[0]:
                 self.fault(row, column, f"{cell!r} has no unit, but other cells have one")
             elif numbers.CURRENCY.findall(cell) not in ([], currency):
                 self.fault(row, column, f"{cell!r} is not in {currency[0]}, as the first amount is")
             else:
-                values[row] = found[0]
+                values[row] = candidates[0]
         return values
 
 

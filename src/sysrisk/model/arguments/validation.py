@@ -75,8 +75,8 @@ def bank_count(fields: Mapping[str, Any]) -> int:
         and getattr(value, "shape", 1) != ()
     }
     if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{field} has {length}" for field, length in lengths.items())
-        raise InputError(f"Give one value per bank, or a single number for all: {found}.")
+        listed = ", ".join(f"{field} has {length}" for field, length in lengths.items())
+        raise InputError(f"Give one value per bank, or a single number for all: {listed}.")
     count = next(iter(lengths.values()), 1)
     if count == 0:
         raise InputError("There are no banks; give at least one.")

@@ -16,6 +16,7 @@ from sysrisk.model.parts.grouping import BLANKS, Grouping
 
 #: Floats or text, by row.
 Cells = NDArray[Any]
+MOST_PENDING = 20  # changes that may wait on one another; far below Python's limit on recursion
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class FurtherColumns(Mapping[str, Cells]):
         names: Sequence[str] = (),
     ) -> None:
         self._columns, self.names = dict(columns), tuple(names)  # of the rows
+        self._pending = 0
 
     @classmethod
     def checked(cls, given: Any, names: Sequence[str]) -> "FurtherColumns":
@@ -83,7 +85,11 @@ class FurtherColumns(Mapping[str, Cells]):
         def changed(field: str) -> FurtherColumn:
             return replace(self.record(field), values=change(field, self[field]))
 
-        return FurtherColumns({field: partial(changed, field) for field in self}, names)
+        if self._pending == MOST_PENDING:
+            return FurtherColumns({field: changed(field) for field in self}, names)
+        columns = FurtherColumns({field: partial(changed, field) for field in self}, names)
+        columns._pending = self._pending + 1
+        return columns
 
     def take(self, rows: Ints, names: Sequence[str]) -> "FurtherColumns":
         """Return the columns of some rows."""
