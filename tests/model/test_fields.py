@@ -218,8 +218,10 @@ def test_a_saved_system_gives_what_its_table_gives(table, command, run, tmp_path
 def test_a_saved_system_says_what_it_lacks(run, tmp_path):
     run("save", COMPLETE, "-o", saved := tmp_path / "a.sysrisk")
     assert "covered_deposits" in run("check", saved).out
+    years = cases.FORMATS / "system-1-years.sysrisk"
+    assert sr.check(years).assumptions == sr.load_system(years).assumptions
     assert "no 'total_assets' column" in run("contagion", saved, status=2).err
     first = cases.FORMATS / "system-1-base.sysrisk"
-    assert "has no covered_deposits" in run("fund", first, status=2).err
+    assert "needs a column covered_deposits" in run("fund", first, status=2).err
     with_dof = cases.FORMATS / "system-1-t.sysrisk"
     assert "has its model" in run("risk", with_dof, "--dof", 9, status=2).err

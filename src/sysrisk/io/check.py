@@ -28,12 +28,13 @@ from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.numbers import is_blank
-from sysrisk.io.opening import open_table
+from sysrisk.io.opening import is_saved_system, open_table
 from sysrisk.io.panels import panel_of
+from sysrisk.io.saved import load_system
 from sysrisk.io.sheets import sheets_of
 from sysrisk.io.tables.dates import date_columns
 from sysrisk.io.tables.money import read_amount
-from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.io.tables.table import FileOptions
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import bank_names
@@ -134,8 +135,8 @@ def check(
 ) -> Check:
     """Tell how each column of a bank file or long panel is read, and what is implausible in it.
 
-    No model runs. Only a source that is no table at all raises an error; any other reason to refuse
-    it is in the result.
+    A saved system shows its fields. No model runs. Only a source that is no table at all raises
+    an error; any other reason to refuse it is in the result.
 
     Parameters
     ----------
@@ -163,11 +164,12 @@ def check(
         options=options,
         **choices,
     )
-    return check_table(*open_table(source, reading))
+    return check_source(source, reading)
 
 
-def check_table(table: Table, reading: Reading) -> Check:
-    """Try each reader on an opened table, and survey its columns."""
+def check_source(source: Source, reading: Reading) -> Check:
+    """Try each reader on a source, and survey its columns."""
+    table, reading = open_table(source, reading)
     opened: list[BankTable] = []
 
     def banks() -> BankTable:
@@ -189,6 +191,9 @@ def check_table(table: Table, reading: Reading) -> Check:
                 assumed[command] = reader()
             except InputError as error:
                 refusals[command] = str(error)
+    if is_saved_system(source):  # it runs as it was saved, and is not derived from its table
+        refusals.pop("risk", None)
+        assumed = {"risk": ()} | assumed | {"risk": load_system(str(source)).assumptions}
 
     fields = Fields(
         opened[0].table if opened else table, BANK_FIELDS, reading.columns, reading.units

@@ -124,8 +124,8 @@ class Portfolio(Validated, ABC):
         """Return one of `columns` for use. It must be there, and known for every row."""
         if field not in self.columns:
             raise InputError(
-                f"The system has no {field}. Read or save it from a table with that column, which "
-                f"--column {field}=HEADER (columns= in Python) can name."
+                f"This needs a column {field}. Name it with --column {field}=HEADER (columns= in "
+                "Python) where the table is read or saved."
             )
         values, problem = self.columns[field], self.columns.record(field).problem
         if len(rows := np.flatnonzero(np.isnan(values) if values.dtype == float else values == "")):

@@ -4,17 +4,16 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import inputs, output
 from sysrisk.errors import InputError
-from sysrisk.io.check import check_table
-from sysrisk.io.opening import open_table
+from sysrisk.io.check import check_source
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    inputs.add_file(parser, "a file of banks, or a long panel", correlation=None)
+    inputs.add_file(parser, "a file of banks, a long panel, or a saved system", correlation=None)
     output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
-    found = check_table(*open_table(options.file, inputs.reading(options)))
+    found = check_source(options.file, inputs.reading(options))
     output.emit([found], options)
     if not found.usable_by:
         raise InputError(next(iter(found.refusals.values())))
