@@ -68,16 +68,17 @@ class Quantity:
 
     def figure(self) -> str:
         """Return a figure as text, with its error."""
-        if self.text is not None:
-            return str(self.text)
-        if isinstance(self, Number) and not self.style:
-            return with_error(self.value, self.se or 0.0) + self.after
-        both = [self.value] if self.se is None else [self.value, self.se]
-        return " ± ".join(self.written(both)) + self.after
+        return self._figure() + self.after if self.text is None else str(self.text)
+
+    def _figure(self) -> str:
+        return " ± ".join(self.written([self.value] if self.se is None else [self.value, self.se]))
 
 
 class Number(Quantity):
     """A number that has no unit, or one of its own."""
+
+    def _figure(self) -> str:
+        return super()._figure() if self.style else with_error(self.value, self.se or 0.0)
 
 
 class Money(Number):

@@ -86,8 +86,8 @@ def probability_of_failures(
     k, system = integer("k", k, 0, len(system)), system.by_obligor()
     if k > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
-    found = tail_expectation(system.with_mean_lgd().replace(ead=1, lgd=1), k, **options)
-    return Estimate(found.probability, found.probability_se)
+    above = tail_expectation(system.with_mean_lgd().replace(ead=1, lgd=1), k, **options)
+    return Estimate(above.probability, above.probability_se)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -191,15 +191,16 @@ def covar(
     losses = sample.losses(runner)
     order = np.argsort(losses)
     work = partial(_quantiles, sample, q, losses[order], order)
-    found = np.vstack(list(runner.map(work, sample.blocks, "Banks")))
-    (failed, failed_se), (sound, sound_se) = found.transpose(1, 2, 0)
+    estimates = np.vstack(list(runner.map(work, sample.blocks, "Banks")))
+    (failed, failed_se), (sound, sound_se) = estimates.transpose(1, 2, 0)
 
     gaps = [system.names[i] for i in np.flatnonzero(np.isnan(failed - sound)).tolist()]
     message = (
         f"ΔCoVaR is NaN for {listing(gaps)}: the PD is 0 or 1, or too few scenarios lie beyond "
         "the quantile."
     )
-    warn([SamplingWarning(message)] * bool(gaps))
+    warnings = (message,) if gaps else ()
+    warn(map(SamplingWarning, warnings))
     return CoVaR(
         q=q,
         names=rows.names,
@@ -211,7 +212,7 @@ def covar(
         seed=seed,
         given=rows.inputs(),
         assumptions=system.assumptions,
-        warnings=(message,) * bool(gaps),
+        warnings=warnings,
     )
 
 

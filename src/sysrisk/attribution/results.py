@@ -30,7 +30,7 @@ from sysrisk.estimation.allocation import Allocation, views
 
 LABELS = {"es": "ES", "var": "VaR"}
 END_LABELS = {"standalone": "Stand-alone", "leave_one_out": "Leave-one-out"}
-END_FIELDS = ("standalone", "standalone_se", "leave_one_out", "leave_one_out_se")
+END_FIELDS = tuple(key + suffix for key in END_LABELS for suffix in ("", "_se"))
 
 
 class _Heading(TypedDict):
@@ -65,8 +65,8 @@ class ShapleyValues(Tabular):
 
     Examples
     --------
-    >>> found = shapley(System([60, 40], 0.0002, loading=0))
-    >>> found.values.round(1).tolist(), found.method
+    >>> result = shapley(System([60, 40], 0.0002, loading=0))
+    >>> result.values.round(1).tolist(), result.method
     ([12.0, 8.0], 'exact')
     """
 
@@ -147,8 +147,8 @@ class Procedures(Tabular):
 
     Examples
     --------
-    >>> found = compare_procedures(System([60, 40], 0.0002, loading=0.5))
-    >>> found.procedure_2.round(1).tolist()
+    >>> result = compare_procedures(System([60, 40], 0.0002, loading=0.5))
+    >>> result.procedure_2.round(1).tolist()
     [12.0, 8.0]
     """
 

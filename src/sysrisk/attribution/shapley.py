@@ -106,7 +106,7 @@ def shapley(
     if orderings is not None:
         orderings = -(-integer("orderings", orderings, 1, MOST_ORDERINGS) // BATCHES) * BATCHES
 
-    doubts: list[SysriskWarning] = []
+    warnings: list[SysriskWarning] = []
     budget = {"auto": CHEAP_WORK, "exact": MOST_WORK, "sampled": 0.5}[method]
     if not len(system.uncertain_banks):
         solution, orderings = Solution.exact(*np.zeros((3, len(names)))), 0
@@ -118,8 +118,8 @@ def shapley(
             "groups of identical ones. Use method='sampled'."
         )
     else:
-        solution, orderings, doubts = _sample(system, q, index, player, orderings, seed, runner)
-    warn(doubts)
+        solution, orderings, warnings = _sample(system, q, index, player, orderings, seed, runner)
+    warn(warnings)
 
     certain = system.certain_loss if player is None else group_sums(system.certain_loss, player)
     solution = solution.plus(certain)
@@ -135,7 +135,7 @@ def shapley(
         seed=seed,
         given=rows.inputs() if players is None else grouped_inputs(rows.inputs(), players.index),
         assumptions=system.assumptions,
-        warnings=tuple(map(str, doubts)),
+        warnings=tuple(map(str, warnings)),
     )
 
 
@@ -185,15 +185,15 @@ def _sample(
         share = values / values.sum()
         errors = (errors - np.outer(errors.sum(axis=1), share)) * whole.total / values.sum()
         values, errors = share * whole.total, np.vstack([errors, share * whole.total_se])
-    doubts: list[SysriskWarning] = []
+    warnings: list[SysriskWarning] = []
     if orderings < TURNS_PER_PLACE * len(active) / np.bincount(alike).min():
         message = (
             f"{orderings:,} orderings seldom put each of {len(active):,} players first, where it "
             "adds most, so errors are understated. Use more orderings, or groups as players."
         )
-        doubts.append(SamplingWarning(message))
+        warnings.append(SamplingWarning(message))
     allocation = Allocation.of(spread(values), spread(errors))
-    return Solution(allocation, spread(solution.first), spread(solution.last)), orderings, doubts
+    return Solution(allocation, spread(solution.first), spread(solution.last)), orderings, warnings
 
 
 def compare_procedures(
@@ -223,8 +223,8 @@ def compare_procedures(
 
     Examples
     --------
-    >>> found = compare_procedures(System([60, 40], 0.0002, loading=0.5))
-    >>> found.shapley.values.round(1).tolist()
+    >>> result = compare_procedures(System([60, 40], 0.0002, loading=0.5))
+    >>> result.shapley.values.round(1).tolist()
     [12.0, 8.0]
     """
     is_pykhtins = choice("granularity", granularity, ADJUSTMENTS) == "pykhtin"
@@ -252,10 +252,12 @@ def compare_procedures(
 
 def _by_pykhtin(system: System, q: float, measure: str) -> tuple[Floats, list[str]]:
     try:
-        found = approximate_tail(system, q, Runner())
+        approximation = approximate_tail(system, q, Runner())
     except InputError as error:
         return np.full(len(system), np.nan), [str(error)]
-    return (found.var if measure == "var" else found.es).contributions, list(map(str, found.doubts))
+    return (approximation.var if measure == "var" else approximation.es).contributions, list(
+        map(str, approximation.doubts)
+    )
 
 
 def _by_gordy(system: System, q: float) -> tuple[Floats, list[str]]:

@@ -205,8 +205,8 @@ def backtest(
 def _auc(score: Floats, failed: Flags) -> tuple[float, float]:
     """Return the area under the ROC curve, with ties counting half, and DeLong's error."""
 
-    def beaten(own: Floats, others: Floats) -> Floats:
-        places = (np.searchsorted(np.sort(others), own, side) for side in ("left", "right"))
+    def beaten(scores: Floats, others: Floats) -> Floats:
+        places = (np.searchsorted(np.sort(others), scores, side) for side in ("left", "right"))
         return np.asarray(sum(places) / (2 * len(others)))
 
     sides = beaten(score[failed], score[~failed]), beaten(score[~failed], score[failed])

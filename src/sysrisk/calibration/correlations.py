@@ -134,8 +134,8 @@ class FactorFit(Record):
     @property
     def arguments(self) -> FactorArguments:
         factor = like(self.loading, np.array(self.factor, dtype=object))
-        own = cast(FactorArguments, vars(self))
-        return {**own, "factor": factor if axis_of(factor) else self.factor}
+        fields = cast(FactorArguments, vars(self))
+        return {**fields, "factor": factor if axis_of(factor) else self.factor}
 
 
 def fit_factors(
@@ -178,9 +178,9 @@ def fit_factors(
         raise InputError(f"returns has shape {data.shape}; give dates × 2 to {MOST_BANKS:,} banks.")
     names = bank_names(known, data.shape[1])
     data, assumed = checked_returns(data, names)
-    own = label_per_bank("factor", ["0"] * len(names) if factor is None else factor, names)
-    labels = tuple(dict.fromkeys(own))
-    member = (np.array(own)[:, None] == labels).astype(float)
+    factor_of = label_per_bank("factor", ["0"] * len(names) if factor is None else factor, names)
+    labels = tuple(dict.fromkeys(factor_of))
+    member = (np.array(factor_of)[:, None] == labels).astype(float)
     observed, weight = _pairwise(data, integer("overlap", overlap, 3, 10**9))
     if lone := [name for name, row in zip(names, weight, strict=True) if not row.any()]:
         raise InputError(f"{listing(lone)} share no {overlap} varying returns with another bank.")
@@ -223,7 +223,7 @@ def fit_factors(
         repair = replace(nearest_correlation(matrix), labels=labels)
         matrix, assumed = repair.matrix, [*assumed, str(repair)]
     axis = axis_of(returns, 1) or (None if known is None else Axis(names))
-    return FactorFit(labelled(loading, axis), own, labels, matrix, tuple(assumed))
+    return FactorFit(labelled(loading, axis), factor_of, labels, matrix, tuple(assumed))
 
 
 def _pairwise(data: Floats, overlap: int) -> tuple[Floats, Floats]:

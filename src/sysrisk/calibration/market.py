@@ -178,10 +178,10 @@ def pd_from_equity(
     distance = d2 + (growth - interest) * years / spread
     measure = "risk-neutral" if drift is None else "real-world"
     assets = strike * np.exp(d2 * spread + spread**2 / 2)
-    found = ndtr(-distance), assets, spread / np.sqrt(years), distance
-    pd, *more = (labelled(each, *axes) if each.ndim == len(axes) else each for each in found)
+    solution = ndtr(-distance), assets, spread / np.sqrt(years), distance
+    pd, *more = (labelled(each, *axes) if each.ndim == len(axes) else each for each in solution)
     return MertonPD(pd, measure, f"Merton's model{_over(years)}", *more)
 
 
 def _over(years: float) -> str:
-    return f", over {years:g} year{'s' * (years != 1)}"
+    return f", over {years:g} year{'' if years == 1 else 's'}"

@@ -147,10 +147,12 @@ def pd_from_rating(
             label_per_bank("kinds", ["all"] * len(notch) if kinds is None else kinds, names)
         )
         for label in dict.fromkeys(kind[unrated].tolist()):
-            own = weight * (kind == label)
-            if not own.any():
+            kind_weight = weight * (kind == label)
+            if not kind_weight.any():
                 raise InputError(f"No bank of the kind {label!r} has a rating and assets.")
-            step = min(round(own @ np.nan_to_num(notch) / own.sum()) + 1, len(SCALE) - 1)
+            step = min(
+                round(kind_weight @ np.nan_to_num(notch) / kind_weight.sum()) + 1, len(SCALE) - 1
+            )
             notch[unrated & (kind == label)] = step
             warn([AssumptionWarning(f"Unrated banks of the kind {label!r} get {SCALE[step]}.")])
     result: Floats = table[notch.astype(int)]

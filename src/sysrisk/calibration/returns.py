@@ -17,7 +17,7 @@ PRICE_LIKE = 0.6
 def checked_returns(data: Floats, names: Sequence[str]) -> tuple[Floats, list[str]]:
     """Return dates × banks with runs of zeros as gaps, and a note on them. Refuse prices."""
     within("returns", np.where(np.isnan(data), 0, data), SIGNED_AMOUNT)
-    if levels := [name for name, own in zip(names, data.T, strict=True) if _are_prices(own)]:
+    if levels := [name for name, series in zip(names, data.T, strict=True) if _are_prices(series)]:
         raise InputError(
             f"returns holds prices, not returns, for {listing(levels)}: the values are never "
             "negative, and each is close to the last. Pass np.diff(np.log(prices), axis=0)."

@@ -209,8 +209,8 @@ class _Run:
         probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
         if not probability > RAREST:
             raise TooRareError(f"A loss of {loss:g} is too rare to simulate; give a lower one.")
-        found = doubts(sampler, plan.modes, tally.effective_draws)
-        warn(found)
+        warnings = doubts(sampler, plan.modes, tally.effective_draws)
+        warn(warnings)
         batches, known = tally.scores[0].astype(float), self.book.giants(plan.model, giant)
         totals = histogram.moment_at_least[:, first] - known.surplus(batches, level)
         premium = reconcile(totals, known.exact(batches))
@@ -239,7 +239,7 @@ class _Run:
             probability=min(probability, 1.0),
             probability_se=float(se),
             scenarios=sampler.layout.scenarios,
-            warnings=tuple(map(str, found)),
+            warnings=tuple(map(str, warnings)),
             loss=loss,
             loss_se=loss_se,
         )

@@ -88,17 +88,17 @@ class EconomicCapital(Segmented):
 
     def by_group(self, groups: Groups | None = None, *more: Groups) -> "EconomicCapital":
         """Return the same result with a row for each group, as `TailRisk.by_group` does."""
-        found, called = self._grouping(self.given.get("factor", self.names), groups, more)
+        grouping, called = self._grouping(self.given.get("factor", self.names), groups, more)
         return replace(
             self,
-            names=found.labels,
+            names=grouping.labels,
             segments={},
             grouped_by=called,
-            given=grouped_inputs(self.given, found.index),
-            ead=found.sums(self.ead),
-            expected_loss=found.sums(self.expected_loss),
-            capital_allocation=self.capital_allocation.grouped(found.index),
-            revenue=None if self.revenue is None else found.sums(self.revenue),
+            given=grouped_inputs(self.given, grouping.index),
+            ead=grouping.sums(self.ead),
+            expected_loss=grouping.sums(self.expected_loss),
+            capital_allocation=self.capital_allocation.grouped(grouping.index),
+            revenue=None if self.revenue is None else grouping.sums(self.revenue),
         )
 
     def title(self) -> str:
@@ -167,8 +167,8 @@ def economic_capital(
     Examples
     --------
     >>> from sysrisk import System, tail_risk
-    >>> found = economic_capital(tail_risk(System([100, 10], 0.0002)), revenue=[2.018, 0.1])
-    >>> found.capital.round(3).tolist(), found.raroc.round(3).tolist()
+    >>> result = economic_capital(tail_risk(System([100, 10], 0.0002)), revenue=[2.018, 0.1])
+    >>> result.capital.round(3).tolist(), result.raroc.round(3).tolist()
     ([19.98, 1.998], [0.1, 0.049])
     """
     instance("risk", risk, TailRisk)

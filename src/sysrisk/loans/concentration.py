@@ -207,8 +207,8 @@ def concentration(
 
     Examples
     --------
-    >>> found = concentration(System([1] * 200, 0.01, 0.45, 0.44), maturity=2.5)
-    >>> round(found.irb / 200, 4), round(1 / found.herfindahl["name"])
+    >>> result = concentration(System([1] * 200, 0.01, 0.45, 0.44), maturity=2.5)
+    >>> round(result.irb / 200, 4), round(1 / result.herfindahl["name"])
     (0.0739, 200)
     """
     system = plain_system("concentration", system)
@@ -225,7 +225,7 @@ def concentration(
     sampled.pop("method", None)
     labels = {"factor": Grouping.of_text(system.factors.main_factor), **system.segments}
     kind = "large financial institutions" if financial else "corporates"
-    span = f"{years.min():.3g}" + f" to {years.max():.3g}" * bool(np.ptp(years))
+    span = f"{years.min():.3g}" + (f" to {years.max():.3g}" if np.ptp(years) else "")
     note = f"IRB capital has Basel's correlation for {kind}, a maturity of {span}, and no PD floor"
     granular = granular_risk(book, q, **sampled)
     return Concentration(

@@ -112,11 +112,11 @@ def _shares(book: Book, groupings: list[Grouping]) -> Weights:
     step = np.full((len(book.system), taken.shape[1]), -1)  # each obligor's steps in the kernel
     step[book.place] = np.where(taken, np.cumsum(taken).reshape(taken.shape) - 1, -1)
     step = step[rows.owner] if rows else step
-    row, own = np.nonzero(step >= 0)
-    share = np.broadcast_to(rows.shares if rows else 1.0, step.shape)[row, own]
+    row, column = np.nonzero(step >= 0)
+    share = np.broadcast_to(rows.shares if rows else 1.0, step.shape)[row, column]
     starts = np.cumsum([0, *(len(each.labels) for each in groupings)])
     cells = [
-        step[row, own] * starts[-1] + first + x.index[row]
+        step[row, column] * starts[-1] + first + x.index[row]
         for first, x in zip(starts, groupings, strict=False)
     ]
     cell, place = np.unique(np.concatenate(cells), return_inverse=True)

@@ -111,34 +111,38 @@ def cascade(
     sides = {"losses": (getattr(given["losses"], "ndim", 1) - 1,), "exposures": (0, 1)}
     known, given = align(given, None, sides)
     losses, capital, exposures, external_liabilities = given.values()
-    matrix, own = checked_matrix(exposures, known), within("losses", losses, SIGNED_AMOUNT)
+    matrix, first_losses = checked_matrix(exposures, known), within("losses", losses, SIGNED_AMOUNT)
     count = matrix.shape[0]
-    if own.ndim not in (1, 2) or not 0 < own.shape[-1] == count:
-        raise InputError(f"losses has shape {own.shape}, but exposures has {count} banks.")
+    if first_losses.ndim not in (1, 2) or not 0 < first_losses.shape[-1] == count:
+        raise InputError(f"losses has shape {first_losses.shape}, but exposures has {count} banks.")
     names = bank_names(known, count)
     cushion = per_bank("capital", capital, names, SIGNED_AMOUNT)
     debts = interbank_debts(matrix)
     debts = debts + per_bank("external_liabilities", external_liabilities, names, AMOUNT)
     checked = Rule.checked(rule, loss_rate, alpha, beta)
-    return spread(Network.of(matrix, checked, debts, cushion, np.abs(cushion)), own)
+    return spread(Network.of(matrix, checked, debts, cushion, np.abs(cushion)), first_losses)
 
 
 def spread(network: Network, losses: Floats) -> Cascade:
     """Run the cascade of each scenario of checked losses."""
     capital = network.capital
-    own = np.ascontiguousarray(np.atleast_2d(losses - capital))
-    excess, rounds, unpaid, settled = kernel.cascades(network, own)
+    shortfall = np.ascontiguousarray(np.atleast_2d(losses - capital))
+    excess, rounds, unpaid, settled = kernel.cascades(network, shortfall)
     for row in np.flatnonzero(~settled):
-        unpaid[row] = _settle(network, own[row], unpaid[row] > 0)
-        excess[row] = own[row] + lost_on(network.loans, unpaid[row])
+        unpaid[row] = _settle(network, shortfall[row], unpaid[row] > 0)
+        excess[row] = shortfall[row] + lost_on(network.loans, unpaid[row])
         rounds[row, (excess[row] > network.slack) & (rounds[row] < 0)] = rounds[row].max() + 1
     distress = np.clip(1 + excess / np.where(capital > 0, capital, np.inf), 0, 1)
-    amounts = np.where(rounds < 0, 0, excess), excess - own, network.liabilities * (1 - unpaid)
+    amounts = (
+        np.where(rounds < 0, 0, excess),
+        excess - shortfall,
+        network.liabilities * (1 - unpaid),
+    )
     shaped = (array.reshape(losses.shape) for array in (*amounts, distress))
     return Cascade(rounds.astype(np.intp).reshape(losses.shape), *shaped)
 
 
-def _settle(network: Network, own: Floats, active: Flags) -> Floats:
+def _settle(network: Network, shortfall: Floats, active: Flags) -> Floats:
     """Find the write-offs by linear algebra, where losses go round a cycle too slowly to iterate.
 
     An `active` bank writes off (start + slope × its contagion loss) / whole, up to everything. For
@@ -150,14 +154,14 @@ def _settle(network: Network, own: Floats, active: Flags) -> Floats:
     if isinstance(loans, tuple):
         loans = sparse.csc_array(np.outer(*loans) - np.diag(loans[0] * loans[1]))
     if rule.clears:
-        external = np.maximum(network.liabilities - network.claims - own, 0)
-        start = own + (1 - rule.alpha) * external + (1 - rule.beta) * network.claims
-        trigger, whole, matrix = own, network.liabilities, rule.beta * loans
+        external = np.maximum(network.liabilities - network.claims - shortfall, 0)
+        start = shortfall + (1 - rule.alpha) * external + (1 - rule.beta) * network.claims
+        trigger, whole, matrix = shortfall, network.liabilities, rule.beta * loans
     else:
-        trigger = start = own + network.capital
+        trigger = start = shortfall + network.capital
         whole, matrix = network.capital, loans
     while True:
-        share, partial = active.astype(float), np.zeros(len(own), bool)
+        share, partial = active.astype(float), np.zeros(len(shortfall), bool)
         while (
             able := active & ~partial & (whole > 0) & (start + matrix @ share < whole - slack)
         ).any():

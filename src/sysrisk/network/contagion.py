@@ -121,24 +121,26 @@ def contagion(
     tails = [TailReader.of(totals, kind, q) for kind in (BEFORE, AFTER)]
     covars = [CoVaRReader.of(totals, event, covar_q) for event in EVENTS]
     band = large_band(totals, threshold)
-    found = SecondPass(simulation, [*tails, *covars, band])
+    second_pass = SecondPass(simulation, [*tails, *covars, band])
     before, after = (
-        each.risk(totals, found[each], setting.template(q, crises, seed)) for each in tails
+        each.risk(totals, second_pass[each], setting.template(q, crises, seed)) for each in tails
     )
-    covar = {each.event: each.measures(found[each]) for each in covars}
-    large = LargeCrises.of(totals, band, found[band])
+    covar = {each.event: each.measures(second_pass[each]) for each in covars}
+    large = LargeCrises.of(totals, band, second_pass[band])
     measures = _by_bank(totals, source.shocks.pd, covar, large)
 
-    doubts = list(after.warnings)
+    warnings = list(after.warnings)
     if totals.unsettled:
-        doubts.append(f"Clearing had not settled in {totals.unsettled:,} crises; losses are low.")
-    warn(map(SamplingWarning, doubts))
+        warnings.append(f"Clearing had not settled in {totals.unsettled:,} crises; losses are low.")
+    warn(map(SamplingWarning, warnings))
     if thin := int(np.isnan([each.value for each in measures.values()]).any(axis=0).sum()):
-        doubts.append(f"Some measures lack crises for {thin:,} of the banks, and are left blank.")
+        warnings.append(f"Some measures lack crises for {thin:,} of the banks, and are left blank.")
     notes, impacts = setting.assumptions, None
     if rule in ("rogers-veraart", "debtrank"):
         impacts = impacts_in(source.network, setting.sheets.names, 1.0, runner)
-        notes, doubts = notes + (ONLY_CRISES,) * (rule == "debtrank"), [*doubts, *impacts.warnings]
+        warnings += impacts.warnings
+    if rule == "debtrank":
+        notes += (ONLY_CRISES,)
     rounds = totals.frequency.per_crisis(totals.rounds)
     return Contagion(
         names=setting.sheets.names,
@@ -161,7 +163,7 @@ def contagion(
         left_out=setting.sheets.left_out,
         clipped=tuple(bank["name"] for bank in facts_of(notes).get("clipped", [])),
         assumptions=notes,
-        warnings=(*setting.doubts, *doubts),
+        warnings=(*setting.doubts, *warnings),
     )
 
 

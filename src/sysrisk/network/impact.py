@@ -166,7 +166,7 @@ def impacts_in(
         *runner.map(partial(_hit, network, shock), blocks, "Impacts"), strict=True
     )
     radius = _amplification(network)
-    doubt = (
+    warning = (
         f"Interbank loans amplify losses (an eigenvalue of {radius:.3g}), so under DebtRank any "
         "loss grows until banks fail, and impacts differ little."
     )
@@ -179,18 +179,18 @@ def impacts_in(
         induced_defaults=np.concatenate(fallen),
         amplification=radius,
         assumptions=notes,
-        warnings=(doubt,) * (radius >= 1 and network.rule.name == "debtrank"),
+        warnings=(warning,) if radius >= 1 and network.rule.name == "debtrank" else (),
     )
 
 
 def _hit(network: Network, shock: float, banks: Ints) -> tuple[Floats, Floats, Ints]:
     """Return the others' lost capital and defaults for each bank hit, and their summed distress."""
-    capital, own = np.maximum(network.capital, 0), (np.arange(1, len(banks) + 1), banks)
+    capital, hit = np.maximum(network.capital, 0), (np.arange(1, len(banks) + 1), banks)
     losses = np.zeros((1 + len(banks), len(capital)))  # in the first scenario, none is hit
-    losses[own] = capital[banks] * (max(shock, BEYOND_ROUNDING) if shock >= 1 else shock)
+    losses[hit] = capital[banks] * (max(shock, BEYOND_ROUNDING) if shock >= 1 else shock)
     end = spread(network, losses)
     distress, fallen = end.distress - end.distress[0], end.defaulted & ~end.defaulted[0]
-    distress[own], fallen[own] = 0, False
+    distress[hit], fallen[hit] = 0, False
     return (distress[1:] * capital).sum(axis=1), distress.sum(axis=0), fallen[1:].sum(axis=1)
 
 

@@ -124,8 +124,8 @@ class Contagion(Tabular):
 
     Examples
     --------
-    >>> found = contagion(BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10), 10_000)
-    >>> found.expected_loss > found.expected_loss_before
+    >>> result = contagion(BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10), 10_000)
+    >>> result.expected_loss > result.expected_loss_before
     True
     """
 

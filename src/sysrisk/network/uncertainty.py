@@ -87,10 +87,12 @@ class NetworkBands(Tabular):
 
     def band(self, figure: str) -> Floats:
         """Return a figure's low end, median and high end; NaN where half the networks lack it."""
-        own = self.draws[choice("figure", figure, self.draws)]
-        is_thin = np.isnan(own).mean(axis=0) >= 0.5
+        draws = self.draws[choice("figure", figure, self.draws)]
+        is_thin = np.isnan(draws).mean(axis=0) >= 0.5
         levels = [(1 - self.level) / 2, 0.5, (1 + self.level) / 2]
-        return np.where(is_thin, np.nan, np.nanquantile(np.where(is_thin, 0, own), levels, axis=0))
+        return np.where(
+            is_thin, np.nan, np.nanquantile(np.where(is_thin, 0, draws), levels, axis=0)
+        )
 
     def title(self) -> str:
         count, crises = len(self.draws["links"]), self.first.crises
@@ -193,9 +195,9 @@ def contagion_bands(
     each: ContagionOptions = {**options, "progress": False}
     for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):
         with warnings.catch_warnings(action="ignore", category=SysriskWarning):
-            found = contagion(sheets, crises, exposures=Fitted(loans), **each)
-        first = first or found
-        rows.append(_figures(found) | {"links": loans.nnz})
+            result = contagion(sheets, crises, exposures=Fitted(loans), **each)
+        first = first or result
+        rows.append(_figures(result) | {"links": loans.nnz})
     assert first is not None
     warn(map(SamplingWarning, first.after.warnings))
     return NetworkBands(
@@ -207,10 +209,10 @@ def contagion_bands(
     )
 
 
-def _figures(found: Contagion) -> dict[str, Floats | float]:
-    own: dict[str, Floats | float] = {key: value for key, (value, _) in found.system.items()}
-    own |= {"var": found.after.var, "es": found.after.es}
-    own |= {key: measure.value for key, measure in found.measures.items()}
-    own |= {"es_contribution": found.after.es_contributions}
-    spread = {"impact": found.impact, "vulnerability": found.vulnerability}
-    return own | {key: values for key, values in spread.items() if values is not None}
+def _figures(result: Contagion) -> dict[str, Floats | float]:
+    by_key: dict[str, Floats | float] = {key: value for key, (value, _) in result.system.items()}
+    by_key |= {"var": result.after.var, "es": result.after.es}
+    by_key |= {key: measure.value for key, measure in result.measures.items()}
+    by_key |= {"es_contribution": result.after.es_contributions}
+    spread = {"impact": result.impact, "vulnerability": result.vulnerability}
+    return by_key | {key: values for key, values in spread.items() if values is not None}

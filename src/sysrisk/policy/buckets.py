@@ -109,5 +109,5 @@ def gsib_buckets(
         raise InputError("Give rising cutoffs, and one surcharge for each.")
     score = np.floor(10_000 * shares(_checked(contributions)) * (1 + 1e-12) + 0.5)
     bucket = np.searchsorted(edges, score, side="right")
-    found = score, bucket, np.append(0, rates)[bucket]
-    return GsibBuckets(*(like(contributions, each) for each in found))
+    columns = score, bucket, np.append(0, rates)[bucket]
+    return GsibBuckets(*(like(contributions, each) for each in columns))

@@ -73,8 +73,8 @@ class CapitalCalibration(FromRisk):
 
     Examples
     --------
-    >>> found = policy.calibrate_capital(System([100, 50], 0.001, loading=0), 15)
-    >>> found.system.pd.round(5).tolist()
+    >>> result = policy.calibrate_capital(System([100, 50], 0.001, loading=0), 15)
+    >>> result.system.pd.round(5).tolist()
     [0.0002, 0.0002]
     """
 
@@ -195,10 +195,9 @@ def calibrate_capital(
         point, converged = search.balanced(point, rule, sigma / scale, orderings)
         point = search.on_target(point)
     risk = search.risk(point)
-    doubts = [f"The search found no capital from 0 to 100% that meets the rule {rule!r}."] * (
-        not converged
-    )
-    warn(map(ConvergenceWarning, doubts))
+    unmet = f"The search found no capital from 0 to 100% that meets the rule {rule!r}."
+    warnings = [] if converged else [unmet]
+    warn(map(ConvergenceWarning, warnings))
     return CapitalCalibration(
         rule=rule,
         target=search.target,
@@ -207,7 +206,7 @@ def calibrate_capital(
         risk=risk,
         converged=converged,
         assumptions=assumed,
-        warnings=(*risk.warnings, *doubts),
+        warnings=(*risk.warnings, *warnings),
     )
 
 
@@ -266,26 +265,28 @@ class _Search:
                 value, se = es_slopes(self.at(point), self.q, risk.var, self.seed, self.runner)
                 es, cost = risk.es, size * capital_per_step
             else:
-                found = shapley(
+                attribution = shapley(
                     self.at(point),
                     self.q,
                     orderings=orderings,
                     seed=self.seed,
                     **vars(self.runner),
                 )
-                value, se, es, cost = found.values, found.se, found.total, size
+                value, se, es, cost = attribution.values, attribution.se, attribution.total, size
             value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]
-            score, own = np.log(value / cost), point[matters]
-            free = (own > self.low[matters]) & (own < self.high[matters])
+            score, current = np.log(value / cost), point[matters]
+            free = (current > self.low[matters]) & (current < self.high[matters])
             miss = score - (
                 np.average(score[free], weights=cost[free]) if free.any() else score.mean()
             )
             # Both scores rise with a bank's PD, though not as fast as the PD does.
-            step = damped(miss) / np.maximum(-own, 1) + np.log(es / self.target) / growth
-            moved = np.clip(own - np.clip(step, -0.5, 0.5), self.low[matters], self.high[matters])
+            step = damped(miss) / np.maximum(-current, 1) + np.log(es / self.target) / growth
+            moved = np.clip(
+                current - np.clip(step, -0.5, 0.5), self.low[matters], self.high[matters]
+            )
             near = 1e-7 + min(float((se / value).max()), 0.01)
             unmet = np.abs(miss) > 1e-7 + np.minimum(3 * se / value, 0.1)
-            if not (unmet & (moved != own)).any() and abs(np.log(es / self.target)) < near:
+            if not (unmet & (moved != current)).any() and abs(np.log(es / self.target)) < near:
                 return point, rule == "minimum" or not unmet.any()
             point[matters] = moved
         return point, False

@@ -309,19 +309,20 @@ def history(
         except InputError as error:
             raise InputError(f"On {date}: {error}") from None
     blocks = [
-        (system, level) for system, own in zip(systems, varying, strict=True) for level in (q, own)
+        (system, level) for system, q_t in zip(systems, varying, strict=True) for level in (q, q_t)
     ]
     work = partial(_at_one_level, run.serial())
     rows, es_se = [], []
-    doubts: dict[type[SysriskWarning], list[str]] = {}
-    for index, (row, se, found) in enumerate(run.runner.map(work, blocks, "Dates")):
+    by_class: dict[type[SysriskWarning], list[str]] = {}
+    for index, (row, se, raised) in enumerate(run.runner.map(work, blocks, "Dates")):
         rows.append(row)
         es_se.append(se)
-        for doubt in found:
-            doubts.setdefault(type(doubt), []).append(f"On {panel.dates[index // 2]}: {doubt}")
+        for warning in raised:
+            dated = f"On {panel.dates[index // 2]}: {warning}"
+            by_class.setdefault(type(warning), []).append(dated)
     warn(
         kind(f"{texts[0]} ({len(texts)} of {len(blocks)} runs warn)")
-        for kind, texts in doubts.items()
+        for kind, texts in by_class.items()
     )
 
     values = np.where(
@@ -343,12 +344,12 @@ def history(
         buffer=buffer,
         seed=run.seed,
         assumptions=panel.template.assumptions,
-        warnings=tuple(text for texts in doubts.values() for text in texts),
+        warnings=tuple(text for texts in by_class.values() for text in texts),
     )
 
 
 def _at_one_level(
     run: Run, block: tuple[System, float]
 ) -> tuple[Floats, float, Sequence[SysriskWarning]]:
-    risk, doubts = run_engine(*block, run)
-    return np.array([risk.es_contributions, risk.es_contributions_se]), risk.es_se, doubts
+    risk, warnings = run_engine(*block, run)
+    return np.array([risk.es_contributions, risk.es_contributions_se]), risk.es_se, warnings

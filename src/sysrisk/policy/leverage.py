@@ -66,7 +66,8 @@ class Leverage:
         point = per_bank(
             "default_point", system.ead if default_point is None else default_point, names, POSITIVE
         )
-        assumed += ["the default point is the ead"] * (default_point is None)
+        if default_point is None:
+            assumed.append("the default point is the ead")
         mapping = MERTON if pd_table is None else _checked_table(pd_table)
         distance = _line(-ndtri(system.pd), mapping[1], mapping[0])
         if volatility is not None:  # without one, the two sources agree

@@ -131,11 +131,11 @@ def _result(entry: dict[str, Any]) -> Tabular:
     if entry["kind"] == "TailRisk":
         return _tail_risk(entry, cells, notes)
     if entry["kind"] == "ShapleyValues":
-        own = {key: entry[key] for key in ("measure", "q", "orderings", "seed")}
-        own |= {key: cells[key] for key in END_FIELDS} | {"given": _given(cells)}
+        fields = {key: entry[key] for key in ("measure", "q", "orderings", "seed")}
+        fields |= {key: cells[key] for key in END_FIELDS} | {"given": _given(cells)}
         allocation = _allocation(entry["total"], entry["total_se"], cells["value"], cells["se"])
         return ShapleyValues(
-            names=tuple(cells["name"]), value_allocation=allocation, **own, **notes
+            names=tuple(cells["name"]), value_allocation=allocation, **fields, **notes
         )
     figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, "input", rows_key)}
     shown = entry["kind"], entry["title"], entry["headline"]

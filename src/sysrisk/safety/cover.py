@@ -46,20 +46,20 @@ def cover_of(
     if beyond > losses.sum():
         return enough
     try:
-        found = tail_expectation(system, beyond, scenarios=scenarios, **execution)
+        above = tail_expectation(system, beyond, scenarios=scenarios, **execution)
     except TooRareError:
         return enough
-    chance, gap = found.probability, found.tce - fund
+    chance, gap = above.probability, above.tce - fund
     # The two errors are added, as their covariance is not known.
-    se = chance * found.tce_se + gap * found.probability_se
-    shortfalls = chance * gap, se, gap, found.tce_se
-    return Cover(1 - chance, found.probability_se, *shortfalls, implied_rating(chance))
+    se = chance * above.tce_se + gap * above.probability_se
+    shortfalls = chance * gap, se, gap, above.tce_se
+    return Cover(1 - chance, above.probability_se, *shortfalls, implied_rating(chance))
 
 
 def implied_rating(pd: float) -> str:
     """Return the best rating on García-Céspedes and Moreno's scale with at least this PD."""
     worst = f"below {list(RATING_PDS)[-1]}"
-    return next((rating for rating, own in RATING_PDS.items() if pd <= own), worst)
+    return next((rating for rating, rating_pd in RATING_PDS.items() if pd <= rating_pd), worst)
 
 
 def bounded_rates(rates: Floats, base: Floats, floor: float, cap: float) -> Floats:
@@ -68,6 +68,6 @@ def bounded_rates(rates: Floats, base: Floats, floor: float, cap: float) -> Floa
     logs = np.log(np.maximum(rates, 1e-300))
     for _ in range(64):
         middle = (low + high) / 2
-        found = np.clip(np.exp(np.minimum(logs + middle, 50)), floor, cap)
-        low, high = (middle, high) if found @ base < base.sum() else (low, middle)
-    return np.asarray(found)
+        clipped = np.clip(np.exp(np.minimum(logs + middle, 50)), floor, cap)
+        low, high = (middle, high) if clipped @ base < base.sum() else (low, middle)
+    return np.asarray(clipped)

@@ -339,8 +339,8 @@ def deposit_fund(
 
     Examples
     --------
-    >>> found = deposit_fund(System(1, [0.002, 0.0001], 0.25, loading=0), [800, 200], fund=100)
-    >>> found.payout_target, found.loss_target_ratio, found.loss_cover.rating
+    >>> result = deposit_fund(System(1, [0.002, 0.0001], 0.25, loading=0), [800, 200], fund=100)
+    >>> result.payout_target, result.loss_target_ratio, result.loss_cover.rating
     (800.0, 0.2, 'BBB-')
     """
     instance("system", system, Portfolio)
@@ -356,21 +356,21 @@ def deposit_fund(
     total = None if total_premiums is None else number("total_premiums", total_premiums, AMOUNT)
     insured, notes = defaults_of(system).replace(ead=covered), list[str]()
     is_yearly = not isinstance(system, MultiYearSystem)
-    notes += ["the targets and the premiums are for the whole horizon"] * (not is_yearly)
+    if not is_yearly:
+        notes.append("the targets and the premiums are for the whole horizon")
     if fund is None:
         fund = ratio * float(covered.sum())
         notes.append(stand_in("fund", f"the fund tested is {100 * ratio:g}% of covered deposits"))
     fund = number("fund", fund, AMOUNT)
     notes.append(f"a premium is the expected loss plus {100 * cost:g}% of the capital it ties up")
-    notes += [f"rates are held from {floor:g} to {cap:g} times the flat one"] * (
-        bounds != (0, np.inf)
-    )
+    if bounds != (0, np.inf):
+        notes.append(f"rates are held from {floor:g} to {cap:g} times the flat one")
 
     # With one LGD for all banks, the losses are the payouts to scale.
     paid_out, lgd = _paid_out(insured), _common_lgd(insured)
-    payout, doubts = run_engine(paid_out, q, run)
+    payout, warnings = run_engine(paid_out, q, run)
     loss, more = run_engine(insured, q, run) if lgd is None else (payout.scaled(lgd, insured), ())
-    warn([*doubts, *more])
+    warn([*warnings, *more])
     where, scenarios = execution_in(options), run.budget.scenarios or COVER_SCENARIOS
     payout_cover = cover_of(paid_out, fund, scenarios, **where)
     premiums, premiums_se = _premiums(loss, cost, total, *bounds)

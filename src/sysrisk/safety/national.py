@@ -134,7 +134,9 @@ def national_funds(
     work = partial(_alone, system, pooled.q, run.shortened(SHARE_OF_DEFAULT).serial())
     rows, said = zip(*run.runner.map(work, banks, "Countries"), strict=True)
     target, target_se, es, es_se = np.array(rows).T
-    doubts = (f"{name}: {x}" for name, own in zip(countries.labels, said, strict=True) for x in own)
+    warnings = (
+        f"{name}: {x}" for name, texts in zip(countries.labels, said, strict=True) for x in texts
+    )
     return NationalFunds(
         pooled=pooled.by_group(countries),
         target=target,
@@ -144,7 +146,7 @@ def national_funds(
         premiums=countries.sums(premiums),
         flat_premiums=countries.sums(flat),
         assumptions=system.assumptions,
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 

@@ -78,8 +78,8 @@ def safety_net(
     Examples
     --------
     >>> sheets = BalanceSheets([1000, 500], capital=[60, 30], rwa=[500, 250])
-    >>> found = safety_net(sheets, 10_000, resolution_fund=5)
-    >>> round(found.resolution_fund.var), found.bail_in.expected_loss > found.public.expected_loss
+    >>> net = safety_net(sheets, 10_000, resolution_fund=5)
+    >>> round(net.resolution_fund.var), net.bail_in.expected_loss > net.public.expected_loss
     (5, True)
     """
     regime = Regime(
@@ -130,11 +130,11 @@ def compare_regimes(
         raise InputError("regimes is empty; give at least one.")
     for name, regime in regimes.items():
         instance(f"The regime {name!r}", regime, Regime)
-    found = _under_each(sheets, list(regimes.values()), crises, covered_deposits, **options)
-    results = dict(zip(map(str, regimes), found, strict=True))
-    shared = [x for x in found[0].assumptions if all(x in each.assumptions for each in found)]
-    own = [f"{key}: {x}" for key in results for x in results[key].assumptions if x not in shared]
-    return Regimes(results, assumptions=(*shared, *own), warnings=found[0].warnings)
+    nets = _under_each(sheets, list(regimes.values()), crises, covered_deposits, **options)
+    results = dict(zip(map(str, regimes), nets, strict=True))
+    shared = [x for x in nets[0].assumptions if all(x in each.assumptions for each in nets)]
+    extra = [f"{key}: {x}" for key in results for x in results[key].assumptions if x not in shared]
+    return Regimes(results, assumptions=(*shared, *extra), warnings=nets[0].warnings)
 
 
 def _under_each(
@@ -181,23 +181,26 @@ def _under_each(
     totals = Totals.of(simulation)
     tails = {kind: TailReader.of(totals, kind, q) for kind in totals.counts}
     classes = [_Classes(index, each.kinds) for index, each in numbered.items()]
-    found = SecondPass(simulation, [*tails.values(), *classes])
+    second_pass = SecondPass(simulation, [*tails.values(), *classes])
     template = setting.template(q, crises, run.seed)
-    risks = {kind: reader.risk(totals, found[reader], template) for kind, reader in tails.items()}
-    doubts = tuple(dict.fromkeys(text for risk in risks.values() for text in risk.warnings))
-    warn(map(SamplingWarning, doubts))
+    risks = {
+        kind: reader.risk(totals, second_pass[reader], template) for kind, reader in tails.items()
+    }
+    warnings = tuple(dict.fromkeys(text for risk in risks.values() for text in risk.warnings))
+    warn(map(SamplingWarning, warnings))
 
-    def result(index: int, own: Terms) -> SafetyNet:
+    def result(index: int, regime: Terms) -> SafetyNet:
         keys = {kind: kind_of(index, kind) for kind in KINDS}
         return SafetyNet(
             *(risks.get(key, template) for key in keys.values()),
-            fund_size=own.fund,
+            fund_size=regime.fund,
             probability={kind: _probability(totals, key) for kind, key in keys.items()},
-            by_need=classes[index].result(totals.frequency, found[classes[index]]),
-            losses={x: simulation.losses(keys[x]) for x in own.kinds} if keep_losses else None,
-            given=setting.inputs() | {"bail_inable": own.bail_inable, "liquidated": own.liquidated},
-            assumptions=(*setting.assumptions, *own.assumptions),
-            warnings=(*setting.doubts, *doubts),
+            by_need=classes[index].result(totals.frequency, second_pass[classes[index]]),
+            losses={x: simulation.losses(keys[x]) for x in regime.kinds} if keep_losses else None,
+            given=setting.inputs()
+            | {"bail_inable": regime.bail_inable, "liquidated": regime.liquidated},
+            assumptions=(*setting.assumptions, *regime.assumptions),
+            warnings=(*setting.doubts, *warnings),
         )
 
     return [result(*each) for each in numbered.items()]
@@ -228,7 +231,7 @@ class _Classes:
         weights = {x: crises.total(kind_of(self.regime, x))[rows] for x in self.kinds}
         weights["crises"] = np.ones(len(rows))
         return first, {
-            x: np.bincount(place - first, own).astype(float) for x, own in weights.items()
+            x: np.bincount(place - first, weight).astype(float) for x, weight in weights.items()
         }
 
     def result(
@@ -236,8 +239,8 @@ class _Classes:
     ) -> ByNeed:
         sums = {key: np.zeros(CLASSES) for key in ("crises", *self.kinds)}
         for _, (first, parts) in blocks:
-            for key, own in parts.items():
-                sums[key][first : first + len(own)] += own
+            for key, part in parts.items():
+                sums[key][first : first + len(part)] += part
         count = sums["crises"]
         kept, at_least = count >= FEWEST_IN_TAIL, np.cumsum(count[::-1])[::-1]
         paid = {x: sums[x][kept] / count[kept] for x in LAYERS if x in sums}

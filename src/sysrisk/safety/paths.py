@@ -184,8 +184,8 @@ def fund_paths(
     dry = np.logical_or.accumulate(balance < 0).mean(axis=1)
 
     few = f"Only {dry[-1] * paths:.0f} paths ran dry; use more paths for a firm chance."
-    doubts = (few,) * bool(dry[-1] * paths < FEWEST_DRY)
-    warn(map(SamplingWarning, doubts))
+    warnings = (few,) if dry[-1] * paths < FEWEST_DRY else ()
+    warn(map(SamplingWarning, warnings))
     notes = (
         f"each factor keeps a correlation of {persistence:g} from year to year",
         f"the fund takes in {with_error(scheme.income)} a year",
@@ -202,7 +202,7 @@ def fund_paths(
         balance_band=np.quantile(balance, BAND, axis=1),
         mean_levy=levied.mean(axis=1),
         assumptions=(*system.assumptions, *notes),
-        warnings=doubts,
+        warnings=warnings,
     )
 
 
@@ -221,7 +221,9 @@ def _failures(scheme: _Scheme, paths: int, key: int) -> tuple[Floats, Floats]:
     pair = (draw.astype(np.intp) % paths * len(scheme.covered) + bank)[by_time]
     first = by_time[np.unique(pair, return_index=True)[1]]  # a bank fails once on a path
     amounts = scheme.covered[bank[first]], loss[first] * model.money
-    payouts, losses = (np.bincount(draw[first], own, len(flat)).astype(float) for own in amounts)
+    payouts, losses = (
+        np.bincount(draw[first], amount, len(flat)).astype(float) for amount in amounts
+    )
     return payouts.reshape(shape), losses.reshape(shape)
 
 

@@ -177,5 +177,7 @@ def settle(regimes: Mapping[int, Terms], crises: Crises) -> Crises:
     losses: dict[str, Floats] = {}
     for index, terms in regimes.items():
         paid = kernel.waterfall(terms, crises.defaults, crises.bank, crises.losses[AFTER])
-        losses |= {kind_of(index, kind): own for kind, own in zip(terms.kinds, paid, strict=False)}
+        losses |= {
+            kind_of(index, kind): amount for kind, amount in zip(terms.kinds, paid, strict=False)
+        }
     return Crises(crises.defaults, crises.bank, losses)

@@ -101,8 +101,8 @@ class SafetyNet(Tabular):
 
     Examples
     --------
-    >>> found = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
-    >>> list(found.amounts())
+    >>> result = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
+    >>> list(result.amounts())
     ['need', 'bail_in', 'resolution_fund', 'public']
     """
 
@@ -257,8 +257,8 @@ class Regimes(Tabular):
         """
         key = f"{choice('measure', measure, ('expected', 'es'))}_allocation"
         pair = self.results[choice("name", name, self.results)], self.base
-        own, base = (getattr(getattr(each, choice("layer", layer, KINDS)), key) for each in pair)
-        return Allocation.plus(own, base, -1)
+        other, base = (getattr(getattr(each, choice("layer", layer, KINDS)), key) for each in pair)
+        return Allocation.plus(other, base, -1)
 
     def title(self) -> str:
         return self.base.title().replace("Who pays", "Who pays under each regime")

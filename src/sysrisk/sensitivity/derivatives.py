@@ -62,8 +62,8 @@ class Sensitivities(FromRisk):
 
     Examples
     --------
-    >>> found = sensitivities(System([60, 40], 0.0002, loading=0))
-    >>> found.lgd.round().tolist()
+    >>> result = sensitivities(System([60, 40], 0.0002, loading=0))
+    >>> result.lgd.round().tolist()
     [12.0, 8.0]
     """
 
@@ -145,8 +145,8 @@ def sensitivities(
 
     Examples
     --------
-    >>> found = sensitivities(System([100, 10], [0.0002, 0.0001], loading=0))
-    >>> found.pd.round(-1).tolist(), found.lgd.round().tolist()
+    >>> result = sensitivities(System([100, 10], [0.0002, 0.0001], loading=0))
+    >>> result.pd.round(-1).tolist(), result.lgd.round().tolist()
     ([100000.0, 10000.0], [20.0, 1.0])
     """
     system = plain_system("sensitivities", system)
@@ -161,22 +161,24 @@ def sensitivities(
     es, rows, obligors = replay.estimate.es.contributions, replay.book.rows, system.by_obligor()
     bias = (replay.estimate.es_bias / np.where(es, es, 1))[place]
     pd, loading = (
-        own.with_errors((bias * own.contributions)[None]).placed(place, len(obligors)).by_row(rows)
-        for own in (slopes.pd, slopes.loading)
+        slope.with_errors((bias * slope.contributions)[None])
+        .placed(place, len(obligors))
+        .by_row(rows)
+        for slope in (slopes.pd, slopes.loading)
     )
     lgd, count = _by_lgd(system, replay), len(system.factors.names)
     correlation = slopes.correlation.with_errors(
         replay.estimate.es_bias.sum() / risk.es * slopes.correlation.contributions[None]
     )
 
-    doubts, fields = list(risk.warnings), {}
+    warnings, fields = list(risk.warnings), {}
     at_end = ((system.pd == 0) | (system.pd == 1)) & (system.default_loss > 0)
     if at_end.any():
         named = listing([system.names[i] for i in np.flatnonzero(at_end)])
-        doubts.append(f"A PD of 0 or 1 has no derivative, so it is NaN for {named}.")
+        warnings.append(f"A PD of 0 or 1 has no derivative, so it is NaN for {named}.")
     is_singular = np.linalg.eigvalsh(system.correlation)[0] < ROUNDING
     if is_singular:
-        doubts.append("The correlation matrix is singular, so its derivatives are NaN.")
+        warnings.append("The correlation matrix is singular, so its derivatives are NaN.")
         correlation = correlation.scaled(np.nan)
     steps: dict[str, Floats | float] = {
         "pd": PD_STEP * system.pd,
@@ -184,19 +186,19 @@ def sensitivities(
         "loading": POINT,
         "correlation": POINT / 2,
     }
-    found = {"pd": pd, "lgd": lgd, "loading": loading, "correlation": correlation}
-    for key, own in found.items():
+    by_input = {"pd": pd, "lgd": lgd, "loading": loading, "correlation": correlation}
+    for key, slope in by_input.items():
         shape = (count, count) if key == "correlation" else (len(system),)
         gaps = np.where(at_end, np.nan, 0) if key == "pd" else 0
-        fields[key] = own.contributions.reshape(shape) + gaps
-        fields[f"{key}_se"] = own.se.reshape(shape) + gaps
-    together = {key: found[key].scaled(step) for key, step in steps.items()}
+        fields[key] = slope.contributions.reshape(shape) + gaps
+        fields[f"{key}_se"] = slope.se.reshape(shape) + gaps
+    together = {key: by_input[key].scaled(step) for key, step in steps.items()}
     return Sensitivities(
         risk=risk,
         factor_names=system.factors.names,
-        together={key: (own.total, own.total_se) for key, own in together.items()},
+        together={key: (slope.total, slope.total_se) for key, slope in together.items()},
         assumptions=risk.assumptions,
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
         **fields,
     )
 

@@ -68,7 +68,7 @@ def conditional_risk(
         elif (count := system.names.count(str(failed))) == 1:
             row = system.names.index(str(failed))
         else:
-            found = "repeated" if count else f"not among {listing(system.names)}"
-            raise InputError(f"failed is {failed!r}, which is {found}; give one bank's name.")
+            fault = "repeated" if count else f"not among {listing(system.names)}"
+            raise InputError(f"failed is {failed!r}, which is {fault}; give one bank's name.")
         system = AfterFailure.of(system, row)
     return tail_risk(system, number("q", q, LEVEL), **options)

@@ -60,8 +60,8 @@ class Levels(Tabular):
 
     Examples
     --------
-    >>> found = across_levels(System([60, 30, 10], 0.01, loading=0.5))
-    >>> round(found.es[0]) < found.spectral < round(found.es[-1])
+    >>> result = across_levels(System([60, 30, 10], 0.01, loading=0.5))
+    >>> round(result.es[0]) < result.spectral < round(result.es[-1])
     True
     """
 
@@ -92,12 +92,12 @@ class Levels(Tabular):
         return np.array([risk.es_allocation.shares_se for risk in self.risks])
 
     def remarks(self) -> list[str]:
-        own = self.shares
-        spans = np.ptp(own, axis=0)
+        share = self.shares
+        spans = np.ptp(share, axis=0)
         return [
             f"The share of {self.names[bank]} depends on the level: it is "
-            f"{own[:, bank].min():.0%} at q = {self.q[own[:, bank].argmin()]:.6g} and "
-            f"{own[:, bank].max():.0%} at q = {self.q[own[:, bank].argmax()]:.6g}."
+            f"{share[:, bank].min():.0%} at q = {self.q[share[:, bank].argmin()]:.6g} and "
+            f"{share[:, bank].max():.0%} at q = {self.q[share[:, bank].argmax()]:.6g}."
             for bank in np.argsort(-spans, kind="stable")[:3].tolist()
             if spans[bank] >= WIDE_RANGE
         ]
@@ -183,8 +183,8 @@ def across_levels(
     Examples
     --------
     >>> from sysrisk import System
-    >>> found = across_levels(System([100, 10], [0.0001, 0.01], loading=0), points=3)
-    >>> found.shares[:, 0].round(2).tolist()
+    >>> result = across_levels(System([100, 10], [0.0001, 0.01], loading=0), points=3)
+    >>> result.shares[:, 0].round(2).tolist()
     [0.09, 0.53, 1.0]
     """
     instance("system", system, Portfolio)
@@ -194,9 +194,9 @@ def across_levels(
     points, run = integer("points", points, 2, 1000), Run.checked(**options)
     levels = np.round(1 - np.geomspace(1 - ends[0], 1 - ends[1], points), 14)
     runs = [run_engine(system, level, run.shortened(SHARE_OF_DEFAULT)) for level in levels.tolist()]
-    warn(doubt for _, doubts in runs for doubt in doubts)
+    warn(warning for _, raised in runs for warning in raised)
     risks, weights = tuple(risk for risk, _ in runs), shares(np.r_[1, np.full(points - 2, 2.0), 1])
-    parts = (risk.es_allocation.scaled(own) for risk, own in zip(risks, weights, strict=True))
+    parts = (risk.es_allocation.scaled(weight) for risk, weight in zip(risks, weights, strict=True))
     return Levels(
         risks=risks,
         weights=weights,

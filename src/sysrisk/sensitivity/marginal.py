@@ -89,11 +89,11 @@ def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors])
     obligors, es = system.by_obligor(), risk.es_allocation
     es = es.grouped(system.obligors.index) if system.obligors else es
     loss = obligors.default_loss
-    found, idle = es.scaled(1 / np.where(loss > 0, loss, np.inf)), np.flatnonzero(loss == 0)
+    pds, idle = es.scaled(1 / np.where(loss > 0, loss, np.inf)), np.flatnonzero(loss == 0)
     if not obligors.pd[idle].any():
-        return found
+        return pds
     unseen = obligors.select(idle).with_mean_lgd().replace(ead=1, lgd=1)  # they cost nothing
-    return found.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
+    return pds.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
 
 
 def _in_tail(tail: Tail, scenarios: ScenarioBlock) -> tuple[int, Floats, Floats]:

@@ -182,8 +182,8 @@ def crisis_profile(
     Examples
     --------
     >>> from sysrisk import System
-    >>> found = crisis_profile(System([3, 2, 1], 0.1, loading=0), q=0.995)
-    >>> round(found.failures, 1), found.pairs(1)[0][:2]
+    >>> result = crisis_profile(System([3, 2, 1], 0.1, loading=0), q=0.995)
+    >>> round(result.failures, 1), result.pairs(1)[0][:2]
     (2.2, ('Bank 1', 'Bank 2'))
     """
     instance("system", system, Portfolio)
@@ -211,10 +211,10 @@ def crisis_profile(
     work = partial(_sums, replay.tail, replay.book.axes[: len(names)], counts)
     sizes = np.array([1, len(names), 1, len(counts), len(followed) ** 2])
     sums = np.zeros((2, replay.sampler.layout.batches, sizes.sum()))
-    for batch, own in replay.map(work, ColumnWeights(columns)):
-        sums[:, batch] += own
-    found = replay.tail.means(sums[:, :, 0], sums)[0]
-    both = np.array([found.contributions, found.se])
+    for batch, batch_sums in replay.map(work, ColumnWeights(columns)):
+        sums[:, batch] += batch_sums
+    means = replay.tail.means(sums[:, :, 0], sums)[0]
+    both = np.array([means.contributions, means.se])
     _, factors, failures, at_least, joint = np.split(both, np.cumsum(sizes)[:-1], axis=1)
     at_least, joint = np.clip(at_least, 0, 1), np.clip(joint, 0, 1)
     return CrisisProfile(
@@ -240,10 +240,10 @@ def _sums(tail: Tail, axes: Floats, counts: Ints, scenarios: ScenarioBlock) -> t
     rows = []
     for weight in tail.weights(scenarios):
         factors = np.einsum("fa,a->f", axes, np.einsum("da,d->a", scenarios.points, weight.sum(1)))
-        inside, own = scenarios.sums[weight > 0], weight[weight > 0]
+        inside, mass = scenarios.sums[weight > 0], weight[weight > 0]
         failed, failures = inside[:, :-1], inside[:, -1]
-        by_count = np.bincount(np.searchsorted(counts, failures, "right"), own, len(counts) + 1)
+        by_count = np.bincount(np.searchsorted(counts, failures, "right"), mass, len(counts) + 1)
         at_least = np.cumsum(by_count[::-1])[::-1][1:]
-        joint = np.einsum("si,sj->ij", failed * own[:, None], failed)
-        rows.append(np.r_[own.sum(), factors, (own * failures).sum(), at_least, joint.ravel()])
+        joint = np.einsum("si,sj->ij", failed * mass[:, None], failed)
+        rows.append(np.r_[mass.sum(), factors, (mass * failures).sum(), at_least, joint.ravel()])
     return scenarios.batch, np.array(rows)

@@ -55,7 +55,7 @@ class InputRange:
 
 def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[InputRange]:
     """Return a range for each input: the one stated under its entry of KEYS, or the default."""
-    found, given = [], system.inputs()
+    ranges, given = [], system.inputs()
     for field, default in FACTORS.items():
         span, factors = stated[field], stated[f"{field}_factor"]
         if span is not None and factors is not None:
@@ -67,7 +67,7 @@ def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[Inpu
         elif not is_stated:
             factors = DERIVED_PD_FACTOR if stood_in else default
         is_relative = span is None
-        key, own = field + "_factor" * is_relative, np.asarray(given[field]) if is_relative else 1
+        key, base = (f"{field}_factor", np.asarray(given[field])) if is_relative else (field, 1)
         allowed = POSITIVE if is_relative else LOADING if field == "loading" else FRACTION
         ends = [
             per_bank(key, x, system.names, allowed)
@@ -76,11 +76,11 @@ def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[Inpu
         reject(ends[0] > ends[1], f"The low end of {key}", ends[0], system.names, "Put it first.")
         texts = _text(ends[0], is_relative), _text(ends[1], is_relative)
         is_geometric = is_relative or (field == "pd" and bool(ends[0].all()))
-        low, high = (own * end for end in ends)
+        low, high = (base * end for end in ends)
         if field == "pd" and is_relative:  # a bank that has failed stays failed
-            low = np.where(own == 1, 1, low)
-        found.append(InputRange(field, low, high, texts, is_geometric, stood_in, is_stated))
-    return found + _correlation_range(system, stated["correlation"])
+            low = np.where(base == 1, 1, low)
+        ranges.append(InputRange(field, low, high, texts, is_geometric, stood_in, is_stated))
+    return ranges + _correlation_range(system, stated["correlation"])
 
 
 def _correlation_range(system: Portfolio, span: Span | None) -> list[InputRange]:
@@ -107,18 +107,23 @@ def _pair(key: str, span: Any) -> Span:
 
 def _text(values: Floats, is_relative: bool) -> str:
     low, high = values.min(), values.max()
-    return "×" * is_relative + (f"{low:.3g}" if low == high else f"{low:.3g}–{high:.3g}")
+    span = f"{low:.3g}" if low == high else f"{low:.3g}–{high:.3g}"
+    return f"×{span}" if is_relative else span
 
 
 def with_inputs(system: Portfolio, values: Mapping[str, Floats]) -> Portfolio:
     """Return the system with these values of some inputs."""
-    own = dict(values)
-    if (correlation := own.pop("correlation", None)) is not None:
+    changes = dict(values)
+    if (correlation := changes.pop("correlation", None)) is not None:
         assert isinstance(system, System)
         count = len(system.factors.names)
         system = system.with_correlation(correlation + (1 - correlation) * np.eye(count))
-    if "lgd" in own and isinstance(system, RatedSystem):  # no rating is worth less than a default
-        own["lgd"] = np.clip(own["lgd"], 1 - system.values[:, -2] + 1e-12, 1)
-    if "lgd" in own and isinstance(system, System) and system.recovery:
-        own["lgd"] = own["lgd"].round(3)  # each distinct mean needs a curve of its own
-    return Stress(pd=own.get("pd"), lgd=own.get("lgd"), loading=own.get("loading")).apply(system)
+    if "lgd" in changes and isinstance(
+        system, RatedSystem
+    ):  # no rating is worth less than a default
+        changes["lgd"] = np.clip(changes["lgd"], 1 - system.values[:, -2] + 1e-12, 1)
+    if "lgd" in changes and isinstance(system, System) and system.recovery:
+        changes["lgd"] = changes["lgd"].round(3)  # each distinct mean needs a curve of its own
+    return Stress(
+        pd=changes.get("pd"), lgd=changes.get("lgd"), loading=changes.get("loading")
+    ).apply(system)

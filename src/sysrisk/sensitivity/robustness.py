@@ -264,8 +264,8 @@ def robustness(
     --------
     >>> from sysrisk import System
     >>> system = System([100, 10], 0.0002, 0.5, 0.5)
-    >>> found = robustness(system, pd_factor=(1, 1), lgd=(0.4, 0.6), together=1, draws=50)
-    >>> found.es_band.round().tolist(), found.first.tolist()
+    >>> result = robustness(system, pd_factor=(1, 1), lgd=(0.4, 0.6), together=1, draws=50)
+    >>> result.es_band.round().tolist(), result.first.tolist()
     ([9.0, 11.0, 13.0], [1.0, 0.0])
     """
     check_model("robustness", system)
@@ -273,8 +273,8 @@ def robustness(
     together, draws = number("together", together, FRACTION), integer("draws", draws, 2, 100_000)
     stated = pd, pd_factor, lgd, lgd_factor, loading, loading_factor, correlation
     ranges, run = ranges_of(system, dict(zip(KEYS, stated, strict=True))), Run.checked(**options)
-    risk, doubts = run_engine(system, q, run)
-    warn(doubts)
+    risk, warnings = run_engine(system, q, run)
+    warn(warnings)
 
     # The common places are stratified, so that few draws cover each range evenly.
     generator = np.random.default_rng(stream_keys(run.seed, COMMON_STREAM, 1)[0])
@@ -298,8 +298,12 @@ def robustness(
         risk=risk,
         band=band,
         es_draws=np.sum(contributions[:draws], axis=1),
-        share_draws=np.array([shares(own) for own in contributions[:draws]]),
-        rank_draws=np.array([ranks(own) for own in contributions[:draws]]),
+        share_draws=np.array(
+            [shares(draw_contributions) for draw_contributions in contributions[:draws]]
+        ),
+        rank_draws=np.array(
+            [ranks(draw_contributions) for draw_contributions in contributions[:draws]]
+        ),
         tornado=tuple(sorted(tornado, key=lambda swing: (not swing.stood_in, -swing.width))),
         assumptions=(*system.assumptions, *map(str, ranges), alike),
         warnings=(*risk.warnings, *message),
@@ -330,9 +334,11 @@ def _risk_at(
     else:
         generator, values = np.random.default_rng(point.key), {}
         for each, common in zip(ranges, point.common, strict=True):
-            own = generator.standard_normal(len(each.low))
+            shocks = generator.standard_normal(len(each.low))
             if system.obligors and each.field != "correlation":
-                own = own[system.obligors.index]
-            values[each.field] = each.at(ndtr(together**0.5 * common + (1 - together) ** 0.5 * own))
+                shocks = shocks[system.obligors.index]
+            values[each.field] = each.at(
+                ndtr(together**0.5 * common + (1 - together) ** 0.5 * shocks)
+            )
     risk = run_engine(with_inputs(system, values), q, run)[0]
     return risk.es_contributions, risk.warnings

@@ -124,8 +124,8 @@ def stress(
     Examples
     --------
     >>> system = System([3, 2, 1], 0.01, 0.4, 0.5)
-    >>> found = stress(system, {"LGD doubles": Stress(lgd_factor=2)})
-    >>> round(found["LGD doubles"].es / found["base"].es, 6)
+    >>> result = stress(system, {"LGD doubles": Stress(lgd_factor=2)})
+    >>> round(result["LGD doubles"].es / result["base"].es, 6)
     2.0
     """
     instance("stresses", stresses, Mapping)

@@ -92,11 +92,11 @@ def share_bands(result: Robustness, ax: Axes | None = None, top: int = 10) -> Fi
     >>> plots.share_bands(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("bands.png")
     """
     takes("result", result, "Robustness")
-    own, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
-    order = np.argsort(-own, kind="stable")[: integer("top", top, 1, 500)]
+    share, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
+    order = np.argsort(-share, kind="stable")[: integer("top", top, 1, 500)]
     labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
     ax = bands(ax, labels, 100 * result.share_band[:, order], f"{result.band:.0%} of draws")
-    ax.plot(100 * own[order], range(len(order)), "D", color=ORANGE, ms=5, label="As it is")
+    ax.plot(100 * share[order], range(len(order)), "D", color=ORANGE, ms=5, label="As it is")
     ax.set_xlim(left=0)
     return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
 
@@ -122,11 +122,11 @@ def levels(result: Levels, ax: Axes | None = None, top: int = 6) -> Figure:
     >>> plots.levels(across_levels(System([60, 30, 10], 0.01))).savefig("levels.png")
     """
     takes("result", result, "Levels")
-    ax, own, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
+    ax, percents, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
     order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
     for index, bank in enumerate(order.tolist()):
         colour, name = COLOURS[index % len(COLOURS)], short(result.names[bank]).lstrip("_")
-        ax.plot(period, own[:, bank], "o-", label=name, color=colour, ms=3)
+        ax.plot(period, percents[:, bank], "o-", label=name, color=colour, ms=3)
     ax.set_xscale("log")
     ax.minorticks_off()
     shown = sorted({0, len(period) // 2, len(period) - 1})
@@ -205,8 +205,8 @@ def backtest(result: Backtest, ax: Axes | None = None) -> Figure:
 
     Examples
     --------
-    >>> found = calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False])
-    >>> plots.backtest(found).savefig("backtest.png")
+    >>> result = calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False])
+    >>> plots.backtest(result).savefig("backtest.png")
     """
     takes("result", result, "Backtest")
     ax, places = new_axes(ax), np.arange(1, len(result.banks) + 1)

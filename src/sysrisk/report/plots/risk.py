@@ -126,18 +126,18 @@ def roles(result: Contagion, ax: Axes | None = None) -> Figure:
     ax, share = new_axes(ax, 4.8), 100 * result.primary_share
     weight = 100 * shares(result.after.expected_loss_contributions)
     for role, colour in (("lighter", ORANGE), ("fuel", BLUE), ("unclear", GREY)):
-        own = (np.array(result.role) == role) & ~np.isnan(share)
+        in_role = (np.array(result.role) == role) & ~np.isnan(share)
         ax.errorbar(
-            share[own],
-            weight[own],
-            xerr=100 * Z95 * result.primary_share_se[own],
+            share[in_role],
+            weight[in_role],
+            xerr=100 * Z95 * result.primary_share_se[in_role],
             fmt="o",
             ms=5,
             lw=0.8,
             color=colour,
-            label=f"{role} ({own.sum()})",
+            label=f"{role} ({in_role.sum()})",
         )
-        for bank in np.argsort(-weight * own)[: min(own.sum(), 1)].tolist():
+        for bank in np.argsort(-weight * in_role)[: min(in_role.sum(), 1)].tolist():
             ax.annotate(
                 short(result.names[bank]),
                 (share[bank], weight[bank]),

@@ -50,20 +50,22 @@ def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
 
     Examples
     --------
-    >>> found = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
-    >>> plots.who_pays(found).savefig("layers.png")
+    >>> result = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
+    >>> plots.who_pays(result).savefig("layers.png")
     """
     takes("result", result, "SafetyNet")
-    own = result.by_need
-    if not len(own.need):
+    classes = result.by_need
+    if not len(classes.need):
         raise InputError("There are too few crises to sort by their size; draw more.")
-    shown = own.probability <= max(MILDEST_SHOWN * own.probability[0], own.probability[-1])
-    need, ax = own.need[shown], new_axes(ax)
+    shown = classes.probability <= max(
+        MILDEST_SHOWN * classes.probability[0], classes.probability[-1]
+    )
+    need, ax = classes.need[shown], new_axes(ax)
     ax.stackplot(
         need,
-        [100 * paid[shown] / need for paid in own.paid.values()],
-        labels=[LABELS[key] for key in own.paid],
-        colors=[LAYER_COLOURS[key] for key in own.paid],
+        [100 * paid[shown] / need for paid in classes.paid.values()],
+        labels=[LABELS[key] for key in classes.paid],
+        colors=[LAYER_COLOURS[key] for key in classes.paid],
     )
     if result.need.var > need[0]:
         ax.axvline(
@@ -135,8 +137,8 @@ def sufficiency(result: DepositFund, ax: Axes | None = None) -> Figure:
     curves = result.sufficiency()
     for (key, curve), colour, line in zip(curves.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
         seen = (curve.loss > 0) & (curve.probability >= (1 - result.q) / 100)
-        own = percent * curve.loss[seen], curve.probability[seen]
-        ax.step(*own, where="post", color=colour, ls=line, label=f"For {key}")
+        points = percent * curve.loss[seen], curve.probability[seen]
+        ax.step(*points, where="post", color=colour, ls=line, label=f"For {key}")
     ax.axhline(1 - result.q, color=GREY, ls=":", label="The target's level")
     if result.fund:
         ax.axvline(percent * result.fund, color="black", lw=1, label="The fund tested")
