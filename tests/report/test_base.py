@@ -108,3 +108,11 @@ def test_notebook_view():
     view = LEVIES._repr_html_()
     assert "<dt>Total</dt><dd>1,000.0 ± 5.0</dd>" in view
     assert view.index("<td>Beta</td>") < view.index("<td>Alpha</td>") < view.index("Rough")
+
+
+def test_deals_summed_by_labels_have_a_row_for_each_label():
+    book = sr.System([1] * 20, 0.01, loading=0.4)
+    deals = sr.price_deals(book, sr.Deals([1, 2], pd=0.01, loading=0.4), scenarios=16_384)
+    (row,) = deals.by_group(["both", "both"]).to_dict()["banks"]
+    assert row["capital"] == pytest.approx(deals.capital.sum())
+    assert "is_large" in deals.columns().keys() - row.keys()

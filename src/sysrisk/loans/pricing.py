@@ -69,7 +69,8 @@ class DealPrices(EconomicCapital):
         return [f"{text} The incremental ES counts it."] if self.is_large.any() else []
 
     def table(self) -> ResultTable:
-        is_large = Detail("is_large", "", None if self.grouped_by else self.is_large)
+        is_grouped = self.grouped_by or len(self.names) < len(self.is_large)
+        is_large = Detail("is_large", "", None if is_grouped else self.is_large)
         columns = *super().table().columns, *Money.of(self, "marginal_es"), is_large
         return ResultTable(*columns, ranked_by=self.capital)
 
