@@ -9,22 +9,9 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr
 
-from sysrisk._results import (
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.phrases import (
-    of_liabilities,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Quantity,
-    Text,
-)
+from sysrisk._results import Chart, Column, ResultTable, Tabular
+from sysrisk._results.phrases import of_liabilities
+from sysrisk._results.quantities import Count, Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.scenarios import INNER, SeparableScenarios
 from sysrisk.engines.threshold import ThresholdOptions, tail_expectation

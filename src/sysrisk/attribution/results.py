@@ -4,26 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict, Unpack
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    shares,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    of_liabilities,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-    contributions,
-)
+from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares
+from sysrisk._results.phrases import leaders, of_liabilities
+from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text, contributions
 from sysrisk._types import Floats
 from sysrisk.attribution.games import Solution
 from sysrisk.estimation.allocation import Allocation, views

@@ -7,23 +7,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sysrisk._notes import Note
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.phrases import (
-    joined,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Number,
-    Probability,
-    Quantity,
-    Share,
-)
+from sysrisk._results import Chart, ResultTable, Tabular
+from sysrisk._results.phrases import joined, rounded
+from sysrisk._results.quantities import Count, Detail, Number, Probability, Quantity, Share
 from sysrisk._types import ByBank, Flags, Floats, Ints
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import like

@@ -9,17 +9,8 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import (
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Number,
-    Quantity,
-    Text,
-)
+from sysrisk._results import ResultTable, Tabular
+from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
 from sysrisk._types import Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of

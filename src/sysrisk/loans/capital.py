@@ -5,24 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    ResultTable,
-    shares,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    of_exposure,
-    percent,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, ResultTable, shares
+from sysrisk._results.phrases import leaders, of_exposure, percent
+from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import Groups, Segmented, TailRisk
 from sysrisk.estimation.allocation import Allocation, grouped_inputs, views

@@ -6,24 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    herfindahl,
-    shares,
-)
-from sysrisk._results.phrases import (
-    of_exposure,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Number,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, herfindahl, shares
+from sysrisk._results.phrases import of_exposure, rounded
+from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions

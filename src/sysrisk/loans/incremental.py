@@ -6,24 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.phrases import (
-    money,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular
+from sysrisk._results.phrases import money, rounded
+from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk._types import ByBank, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk

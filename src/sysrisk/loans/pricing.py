@@ -7,13 +7,8 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import (
-    ResultTable,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-)
+from sysrisk._results import ResultTable
+from sysrisk._results.quantities import Detail, Money
 from sysrisk._types import ByBank, Flags, Floats, Frame
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError

@@ -5,22 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.phrases import (
-    percent,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Number,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, Tabular
+from sysrisk._results.phrases import percent
+from sysrisk._results.quantities import Count, Detail, Number, Quantity, Share, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.arguments.validation import POSITIVE, choice, instance, number

@@ -7,27 +7,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    figures,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    percent,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, Column, ResultTable, Tabular, figures
+from sysrisk._results.phrases import leaders, money, percent, rounded
+from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Matrix
 from sysrisk.engines.run import Run, execution_in
 from sysrisk.errors import SamplingWarning, SysriskWarning, warn

@@ -7,24 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    shares,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    of_liabilities,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Probability,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, shares
+from sysrisk._results.phrases import leaders, money, of_liabilities
+from sysrisk._results.quantities import Detail, Money, Probability, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley
@@ -34,14 +19,7 @@ from sysrisk.errors import ConvergenceWarning, InputError, warn
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.analyses import check_model
-from sysrisk.model.arguments.validation import (
-    LEVEL,
-    POSITIVE,
-    choice,
-    number,
-    per_bank,
-    reject,
-)
+from sysrisk.model.arguments.validation import LEVEL, POSITIVE, choice, number, per_bank, reject
 from sysrisk.model.system import System
 from sysrisk.policy.damping import Damping
 
@@ -266,11 +244,7 @@ class _Search:
                 es, cost = risk.es, size * capital_per_step
             else:
                 attribution = shapley(
-                    self.at(point),
-                    self.q,
-                    orderings=orderings,
-                    seed=self.seed,
-                    **vars(self.runner),
+                    self.at(point), self.q, orderings=orderings, seed=self.seed, **vars(self.runner)
                 )
                 value, se, es, cost = attribution.values, attribution.se, attribution.total, size
             value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]

@@ -6,22 +6,9 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    shares,
-)
-from sysrisk._results.phrases import (
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Number,
-    Quantity,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, shares
+from sysrisk._results.phrases import rounded
+from sysrisk._results.quantities import Count, Detail, Money, Number, Quantity, Text
 from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions

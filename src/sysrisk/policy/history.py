@@ -10,19 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from sysrisk._results import (
-    Chart,
-    Column,
-    Listing,
-    ResultTable,
-    Tabular,
-    shares,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    percent,
-)
+from sysrisk._results import Chart, Column, Listing, ResultTable, Tabular, shares
+from sysrisk._results.phrases import leaders, money, percent
 from sysrisk._results.quantities import (
     Count,
     Detail,

@@ -6,30 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    shares,
-    with_error,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    of_liabilities,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Number,
-    Probability,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares, with_error
+from sysrisk._results.phrases import leaders, money, of_liabilities, rounded
+from sysrisk._results.quantities import Detail, Money, Number, Probability, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions

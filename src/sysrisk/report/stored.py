@@ -8,17 +8,8 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._results import (
-    Column,
-    Listing,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Quantity,
-    Text,
-)
+from sysrisk._results import Column, Listing, ResultTable, Tabular
+from sysrisk._results.quantities import Detail, Quantity, Text
 from sysrisk._types import FilePath
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk

@@ -10,27 +10,9 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import stand_in
-from sysrisk._results import (
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    with_error,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    odds,
-    percent,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Number,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._results.phrases import leaders, money, odds, percent
+from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in

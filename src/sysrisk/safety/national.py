@@ -5,22 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    Tabular,
-    shares,
-)
-from sysrisk._results.phrases import (
-    money,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, Tabular, shares
+from sysrisk._results.phrases import money, rounded
+from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run

@@ -7,23 +7,9 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._notes import counted
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    Tabular,
-    with_error,
-)
-from sysrisk._results.phrases import (
-    money,
-    percent,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Probability,
-    Quantity,
-)
+from sysrisk._results import Chart, ResultTable, Tabular, with_error
+from sysrisk._results.phrases import money, percent
+from sysrisk._results.quantities import Count, Detail, Money, Probability, Quantity
 from sysrisk._types import Floats
 from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.scenarios.book import Book

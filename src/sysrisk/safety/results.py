@@ -7,28 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    with_error,
-)
-from sysrisk._results.phrases import (
-    joined,
-    leaders,
-    money,
-    odds,
-    percent,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Quantity,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._results.phrases import joined, leaders, money, odds, percent
+from sysrisk._results.quantities import Count, Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Record
 from sysrisk.engines.results import Groups, TailRisk
 from sysrisk.errors import InputError

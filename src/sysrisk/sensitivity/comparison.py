@@ -6,28 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    shares,
-    with_error,
-)
-from sysrisk._results.phrases import (
-    joined,
-    leaders,
-    of_liabilities,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares, with_error
+from sysrisk._results.phrases import joined, leaders, of_liabilities, rounded
+from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk

@@ -6,22 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    ResultTable,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Text,
-)
+from sysrisk._results import NOISE, Chart, ResultTable
+from sysrisk._results.phrases import leaders, money, rounded
+from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats
 from sysrisk.engines.replay import Replay
 from sysrisk.engines.results import FromRisk

@@ -8,26 +8,9 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._results import (
-    Chart,
-    Column,
-    ResultTable,
-    Tabular,
-    shares,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    of_liabilities,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-    contributions,
-)
+from sysrisk._results import Chart, Column, ResultTable, Tabular, shares
+from sysrisk._results.phrases import leaders, of_liabilities, rounded
+from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text, contributions
 from sysrisk._types import Floats
 from sysrisk.engines.results import BY_LOSS, TailRisk
 from sysrisk.engines.run import Run, RunOptions

@@ -11,19 +11,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-)
-from sysrisk._results.phrases import (
-    percent,
-)
-from sysrisk._results.quantities import (
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable
+from sysrisk._results.phrases import percent
+from sysrisk._results.quantities import Money, Quantity, Share, Text
 from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import FromRisk, TailRisk

@@ -7,25 +7,9 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from sysrisk._results import (
-    Chart,
-    Column,
-    ResultTable,
-    shares,
-)
-from sysrisk._results.phrases import (
-    odds,
-    percent,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Number,
-    Probability,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, Column, ResultTable, shares
+from sysrisk._results.phrases import odds, percent, rounded
+from sysrisk._results.quantities import Detail, Number, Probability, Quantity, Share, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.replay import ColumnWeights, Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import FromRisk

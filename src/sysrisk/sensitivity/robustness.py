@@ -7,25 +7,9 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._results import (
-    Chart,
-    ResultTable,
-    figures,
-    shares,
-)
-from sysrisk._results.phrases import (
-    money,
-    percent,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Count,
-    Detail,
-    Money,
-    Quantity,
-    Share,
-    Text,
-)
+from sysrisk._results import Chart, ResultTable, figures, shares
+from sysrisk._results.phrases import money, percent, rounded
+from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions

@@ -3,32 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sysrisk._results import (
-    NOISE,
-    Chart,
-    ResultTable,
-    Tabular,
-)
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    odds,
-    of_liabilities,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Probability,
-    Quantity,
-    Text,
-    contributions,
-)
+from sysrisk._results import NOISE, Chart, ResultTable, Tabular
+from sysrisk._results.phrases import leaders, money, odds, of_liabilities
+from sysrisk._results.quantities import Detail, Money, Probability, Quantity, Text, contributions
 from sysrisk.engines.results.segmented import Groups, Segmented
-from sysrisk.estimation.allocation import (
-    Allocation,
-    grouped_inputs,
-    views,
-)
+from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
 
 BY_LOSS = (
     "Each point is the mean loss over the outcomes that reach a loss level. Its height above the "

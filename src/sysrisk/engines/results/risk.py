@@ -17,32 +17,13 @@ from sysrisk._results import (
     herfindahl,
     shares,
 )
-from sysrisk._results.phrases import (
-    leaders,
-    money,
-    odds,
-    of_liabilities,
-    percent,
-    rounded,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Money,
-    Number,
-    Quantity,
-    Share,
-    Text,
-    contributions,
-)
+from sysrisk._results.phrases import leaders, money, odds, of_liabilities, percent, rounded
+from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text, contributions
 from sysrisk._types import Floats
 from sysrisk.engines.results.curve import TailCurve
 from sysrisk.engines.results.parts import Parts
 from sysrisk.engines.results.segmented import Groups, Segmented
-from sysrisk.estimation.allocation import (
-    Allocation,
-    grouped_inputs,
-    views,
-)
+from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
 from sysrisk.model.parts.grouping import Grouping, group_sums
 from sysrisk.model.portfolio import Portfolio
 

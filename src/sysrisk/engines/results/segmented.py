@@ -3,14 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sysrisk._results import (
-    Column,
-    Tabular,
-)
-from sysrisk._results.quantities import (
-    Detail,
-    Quantity,
-)
+from sysrisk._results import Column, Tabular
+from sysrisk._results.quantities import Detail, Quantity
 from sysrisk.model.parts.grouping import Grouping, chosen_grouping
 
 Groups = Iterable[object] | str

@@ -9,15 +9,7 @@ import numpy as np
 
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.validation import choice, integer
-from sysrisk.report.plots.drawing import (
-    BLUE,
-    COLOURS,
-    ORANGE,
-    finish,
-    new_axes,
-    short,
-    takes,
-)
+from sysrisk.report.plots.drawing import BLUE, COLOURS, ORANGE, finish, new_axes, short, takes
 from sysrisk.report.plots.risk import comparison
 
 if TYPE_CHECKING:
