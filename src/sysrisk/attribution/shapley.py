@@ -256,7 +256,7 @@ def _by_pykhtin(system: System, q: float, measure: str) -> tuple[Floats, list[st
     except InputError as error:
         return np.full(len(system), np.nan), [str(error)]
     return (approximation.var if measure == "var" else approximation.es).contributions, list(
-        map(str, approximation.doubts)
+        map(str, approximation.warnings)
     )
 
 

@@ -13,10 +13,11 @@ from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.model.arguments.labelled import labelled, like
 from sysrisk.model.arguments.labels import align_entries
 from sysrisk.model.arguments.validation import POSITIVE, Range, choice, floats, number, within
+from sysrisk.model.fields import RANGES
 
 UNITS = {"bp": 1e-4, "%": 1e-2, "fraction": 1.0}
 RATE = Range(-0.5, 0.5, "a fraction per year")
-VOLATILITY = Range(1e-6, 10, "a fraction per year (0.3 for 30%)")
+VOLATILITY = RANGES["volatility"]
 
 
 @dataclass(frozen=True, eq=False)

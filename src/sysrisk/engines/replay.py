@@ -108,7 +108,7 @@ class Replay:
             raise InputError(f"The system's loss is certain, so {who} has no tail to look at.")
         options = replace(options, unbiased=True) if whole else options
         estimate = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
-        warn(estimate.doubts)
+        warn(estimate.warnings)
         engine = run.method or Importance()
         risk = tail_result(system, q, engine, run.seed, solved_by(estimate, book, system))
         return cls(risk, book, estimate, run.runner)

@@ -17,7 +17,7 @@ class Solved:
     var: Allocation
     es: Allocation
     tce: Allocation
-    doubts: Sequence[SysriskWarning] = ()
+    warnings: Sequence[SysriskWarning] = ()
     tail_curve: TailCurve = field(default_factory=TailCurve)
     scenarios: int = 0
     var_window: float = 0.0

@@ -136,7 +136,7 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     estimate = estimate_tail(
         replace(book, is_granular=True), q, sampler, run.budget, run.seed, run.runner
     )
-    warn(estimate.doubts)
+    warn(estimate.warnings)
     engine = run.method or sampler
     return tail_result(system, q, engine, run.seed, solved_by(estimate, book, system))
 
@@ -170,7 +170,7 @@ def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequenc
     """Return the result for checked arguments, and the warnings for the caller to issue."""
     options = chosen_engine(system, q, run)
     solved = _solve(system, q, options, run)
-    return tail_result(system, q, options, run.seed, solved), solved.doubts
+    return tail_result(system, q, options, run.seed, solved), solved.warnings
 
 
 def tail_result(
@@ -188,7 +188,7 @@ def tail_result(
         given=system.inputs(),
         segments=system.groupings(),
         assumptions=system.assumptions,
-        warnings=tuple(map(str, solved.doubts)),
+        warnings=tuple(map(str, solved.warnings)),
         var_allocation=solved.var,
         es_allocation=solved.es,
         tce_allocation=solved.tce,

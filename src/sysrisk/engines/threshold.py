@@ -10,7 +10,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.run import Execution
 from sysrisk.engines.sampling.bias import Bias
-from sysrisk.engines.sampling.diagnosis import doubts
+from sysrisk.engines.sampling.diagnosis import sampling_warnings
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.sampling.planning.planner import Plan, Reader, plan_for
 from sysrisk.engines.sampling.scenarios.book import Book
@@ -209,7 +209,7 @@ class _Run:
         probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
         if not probability > RAREST:
             raise TooRareError(f"A loss of {loss:g} is too rare to simulate; give a lower one.")
-        warnings = doubts(sampler, plan.modes, tally.effective_draws)
+        warnings = sampling_warnings(sampler, plan.modes, tally.effective_draws)
         warn(warnings)
         batches, known = tally.scores[0].astype(float), self.book.giants(plan.model, giant)
         totals = histogram.moment_at_least[:, first] - known.surplus(batches, level)

@@ -1,12 +1,12 @@
 """A total split among banks, with errors that survive sums and differences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar, cast, overload
 
 import numpy as np
 
-from sysrisk._results import Column, figures, percentages, shares
+from sysrisk._results import Column, shares
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.model.parts.grouping import group_sums
@@ -195,14 +195,3 @@ def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _Vie
         _View(measure, "contributions"),
         _View(measure, "se"),
     )
-
-
-def contribution_columns(
-    names: Sequence[str], head: str, allocation: Allocation
-) -> dict[str, Sequence[str]]:
-    """Return names, contributions, their errors (if any) and their shares, as text."""
-    values = allocation.contributions
-    shown: dict[str, Sequence[str]] = {"Name": names, head: figures(values)}
-    if allocation.errors.any():
-        shown["±"] = figures(allocation.se, like=values)
-    return shown | {"Share": percentages(shares(values))}

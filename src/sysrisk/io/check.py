@@ -83,7 +83,7 @@ class Check(Tabular):
 
     def summary(self, top: int | None = None) -> str:
         reasons = [f"Not for {command}: {reason}" for command, reason in self.refusals.items()]
-        return "\n".join([super().summary(top), *[""] * bool(reasons), *reasons])
+        return "\n\n".join(filter(None, [super().summary(top), "\n".join(reasons)]))
 
     def key_figures(self) -> list[Quantity]:
         ignored = counted(len(self.ignored), "column") if self.ignored else "nothing"

@@ -112,5 +112,5 @@ def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
         columns=[cells for _, cells in columns.values()],
         rows=rows,
         notes=[note for _, table in parts for note in table.notes],
-        warnings=[doubt for _, table in parts for doubt in table.warnings],
+        warnings=[text for _, table in parts for text in table.warnings],
     )

@@ -232,7 +232,7 @@ def _both(
         return old, now, float(np.hypot(old.var_se, now.var_se))
     books, options = on_shared_axes(first, second), run.sampler_options("incremental")
     estimates = estimate_both(books, q, options, run.budget, run.seed, run.runner)
-    warn(warning for each in estimates for warning in each.doubts)
+    warn(warning for each in estimates for warning in each.warnings)
     old, now = (
         tail_result(system, q, run.method or options, run.seed, solved_by(x, book, system))
         for system, book, x in zip((before, after), books, estimates, strict=True)

@@ -163,7 +163,7 @@ def contagion(
         left_out=setting.sheets.left_out,
         clipped=tuple(bank["name"] for bank in facts_of(notes).get("clipped", [])),
         assumptions=notes,
-        warnings=(*setting.doubts, *warnings),
+        warnings=(*setting.warnings, *warnings),
     )
 
 

@@ -200,7 +200,7 @@ def _under_each(
             given=setting.inputs()
             | {"bail_inable": regime.bail_inable, "liquidated": regime.liquidated},
             assumptions=(*setting.assumptions, *regime.assumptions),
-            warnings=(*setting.doubts, *warnings),
+            warnings=(*setting.warnings, *warnings),
         )
 
     return [result(*each) for each in numbered.items()]

@@ -274,8 +274,8 @@ def robustness(
         Swing(x.field, *x.ends, low, high, x.stood_in)
         for x, (low, high) in zip(ranges, ends, strict=True)
     ]
-    doubted = [texts[0] for texts in said if texts]
-    message = [f"{len(doubted)} of {len(said)} runs warn: {text}" for text in doubted[:1]]
+    warned = [texts[0] for texts in said if texts]
+    message = [f"{len(warned)} of {len(said)} runs warn: {text}" for text in warned[:1]]
     warn(map(SamplingWarning, message))
     alike = f"two banks' places in a range have a correlation of {together:g}"
     return Robustness(

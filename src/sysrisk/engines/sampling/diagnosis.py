@@ -13,7 +13,9 @@ FEWEST_DRAWS, FEWEST_PER_MODE = 50, 20  # effective ones; with fewer, some batch
 REMEDY = "Use more scenarios, or the default importance sampling."
 
 
-def doubts(sampler: Sampler, modes: Modes, effective_draws: float) -> list[SamplingWarning]:
+def sampling_warnings(
+    sampler: Sampler, modes: Modes, effective_draws: float
+) -> list[SamplingWarning]:
     """Return the reasons, if any, to distrust the figures and their standard errors."""
     if effective_draws < max(FEWEST_DRAWS, FEWEST_PER_MODE * modes.effective_count):
         return [

@@ -79,7 +79,7 @@ def solved_by(estimate: TailEstimate, book: Book, system: Portfolio) -> Solved:
         x.by_row(book.rows).shifted(certain) for x in (estimate.var, estimate.es, estimate.tce)
     )
     curve, scenarios = estimate.curve.shifted(certain.sum()), estimate.sampler.layout.scenarios
-    return Solved(var, es, tce, estimate.doubts, curve, scenarios, estimate.var_window)
+    return Solved(var, es, tce, estimate.warnings, curve, scenarios, estimate.var_window)
 
 
 def estimate_tail(
@@ -116,7 +116,7 @@ def estimate_tail(
             missed = (
                 f"{layout.scenarios:,} scenarios, the most allowed, do not reach the tolerance."
             )
-            return replace(estimate, doubts=[*estimate.doubts, SamplingWarning(missed)])
+            return replace(estimate, warnings=[*estimate.warnings, SamplingWarning(missed)])
         # Sobol points often beat the square-root law, so grow by at most 64 before looking again.
         growth = 2 ** int(np.clip(np.ceil(np.log2(1.2 * excess**2)), 1, 6))
         budget = replace(budget, scenarios=min(layout.scenarios * growth, MOST_SCENARIOS))

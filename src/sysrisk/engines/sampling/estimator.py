@@ -8,7 +8,7 @@ from sysrisk._types import Floats, Ints
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailCurve
 from sysrisk.engines.sampling.bias import Bias
-from sysrisk.engines.sampling.diagnosis import doubts, tail_curve
+from sysrisk.engines.sampling.diagnosis import sampling_warnings, tail_curve
 from sysrisk.engines.sampling.planning.planner import TWO_SIDED_STREAM, Plan
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.layout import RunLayout
@@ -41,7 +41,7 @@ class TailEstimate:
     window: float  # the same in money
     grain: float  # of the pool's loss
     es_bias: Floats  # by bank; it is part of the errors
-    doubts: list[SamplingWarning]
+    warnings: list[SamplingWarning]
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Estimator:
                 missed.of_mean(tce, var.contributions),
             )
 
-        warnings = doubts(sampler, self.plan.modes, tally.effective_draws)
+        warnings = sampling_warnings(sampler, self.plan.modes, tally.effective_draws)
         by_bank = es.contributions.reshape(-1, self.book.steps).sum(axis=1)
         unseen = np.count_nonzero(by_bank[self.book.place] == 0)
         if unseen and not self.options.conditioned:

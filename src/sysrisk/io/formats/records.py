@@ -35,4 +35,4 @@ def json_grid(text: str, source: str, notes: list[str]) -> Grid:
     rows = (
         (number, [as_cell(x.get(head)) for head in heads]) for number, x in enumerate(records, 1)
     )
-    return Grid(chain([(0, heads)], rows), header_rows=1, notes=notes, doubts=warnings)
+    return Grid(chain([(0, heads)], rows), header_rows=1, notes=notes, warnings=warnings)

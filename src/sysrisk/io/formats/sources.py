@@ -39,7 +39,7 @@ class Grid:
     delimiter: str = ""
     epoch: date = EPOCH
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     columns: list[list[Any]] | None = None
 
 

@@ -240,7 +240,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
         grid.delimiter,
         grid.epoch,
         unit,
-        grid.doubts,
+        grid.warnings,
     )
 
 

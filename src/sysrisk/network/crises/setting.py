@@ -69,7 +69,7 @@ class Setting:
     factor: tuple[str, ...]
     loans: Loans
     assumptions: tuple[str, ...]
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -113,7 +113,7 @@ class Setting:
         is_as_given = method == "proportional" and not rescale
         warnings = matrices.warn_of_totals(self.sheets) if is_as_given else []
         assumed = (*self.sheets.assumptions, *notes)
-        return replace(self, loans=loans, assumptions=assumed, doubts=tuple(warnings))
+        return replace(self, loans=loans, assumptions=assumed, warnings=tuple(warnings))
 
     @property
     def liabilities(self) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sysrisk._results import Chart, Tabular
-from sysrisk.model.arguments.validation import instance
 from sysrisk.report.plots.drawing import values_by_bank
 from sysrisk.report.plots.drivers import (
     backtest,
@@ -70,8 +69,7 @@ def for_result(result: Tabular) -> dict[str, "Figure"]:
     >>> len(plots.for_result(tail_risk(System([60, 30, 10], 0.01))))
     2
     """
-    instance("result", result, Tabular)
-    return drawn(result.charts())
+    return drawn(result.charts()) if isinstance(result, Tabular) else {}
 
 
 def drawn(charts: Iterable[Chart]) -> dict[str, "Figure"]:
