@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.calibration.backtesting import backtest
 from sysrisk.cli.options import inputs, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.io.banktable.derivation import SYMBOL_PD
 from sysrisk.io.failures import failures_among
 from sysrisk.model.arguments.dates import checked_span
@@ -13,23 +14,18 @@ DAYS_IN_YEAR = 365.25
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_argument
-    add("failures", metavar="FAILURES", help="a row per failure: date, and an id or the name")
+    add = FlagGroup(parser)
+    parser.add_argument(
+        "failures", metavar="FAILURES", help="a row per failure: date, and an id or the name"
+    )
     add(
-        "--from",
+        "--from DATE",
+        "the first day or period in which failures count",
         dest="since",
-        metavar="DATE",
         required=True,
-        help="the first day or period in which failures count",
     )
-    add(
-        "--to",
-        dest="until",
-        metavar="DATE",
-        required=True,
-        help="the last day or period in which failures count",
-    )
-    add("--buckets", metavar="N", type=int, default=10, help="how many buckets of PD to show (10)")
+    add("--to DATE", "the last day or period in which failures count", dest="until", required=True)
+    add("--buckets N", "how many buckets of PD to show", 10)
     output.add_arguments(parser)
 
 
@@ -43,7 +39,7 @@ def run(options: Namespace) -> None:
     if SYMBOL_PD in system.assumptions:
         rivals["RWA over assets"] = values["rwa"] / values["total_assets"]
         rivals["low capital over assets"] = -values["capital"] / values["total_assets"]
-    found = backtest(
+    result = backtest(
         system.pd,
         failed,
         years=round(float((last - first).astype(int) + 1) / DAYS_IN_YEAR, 2) or 1 / DAYS_IN_YEAR,
@@ -51,4 +47,4 @@ def run(options: Namespace) -> None:
         buckets=options.buckets,
         assumptions=[*system.assumptions, *notes],
     )
-    output.emit([found], options)
+    output.emit([result], options)

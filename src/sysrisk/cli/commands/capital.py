@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.tail import tail_risk
 from sysrisk.io.deals import read_deals
 from sysrisk.io.tables.table import for_other_files
@@ -17,19 +18,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser, "a row per loan or bank: name, ead, pd, and optionally obligor and revenue"
     )
     common.add_level(parser)
-    add = parser.add_argument
-    add("--measure", choices=MEASURES, default="es", help="the risk that capital covers (es)")
+    add = FlagGroup(parser)
+    add("--measure", "the risk that capital covers", "es", choices=MEASURES)
     inputs.add_group_by(parser)
-    add = parser.add_argument_group("what if").add_argument
-    add("--deals", metavar="FILE", help="price each of these candidate deals at the margin")
-    add("--add", metavar="FILE", help="find what these deals change if all are done")
-    add(
-        "--remove",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="find what taking out this row or obligor changes; may be repeated",
-    )
+    add = FlagGroup(parser, "what if")
+    add("--deals FILE", "price each of these candidate deals at the margin")
+    add("--add FILE", "find what these deals change if all are done")
+    add("--remove NAME", "find what taking out this row or obligor changes", [], repeated=True)
     models.add_run(parser)
 
 
@@ -52,7 +47,8 @@ def run(options: Namespace) -> None:
         output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
     else:
         risk = tail_risk(system, options.q, **engine)
-        found = economic_capital(risk, inputs.further(system, "revenue"), measure=options.measure)
+        capital = economic_capital(risk, inputs.further(system, "revenue"), measure=options.measure)
         output.emit(
-            [found.by_group(each) for each in inputs.groups(options, system)] or [found], options
+            [capital.by_group(each) for each in inputs.groups(options, system)] or [capital],
+            options,
         )

@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    found = check_source(options.file, inputs.reading(options))
-    output.emit([found], options)
-    if not found.usable_by:
-        raise InputError(next(iter(found.refusals.values())))
+    report = check_source(options.file, inputs.reading(options))
+    output.emit([report], options)
+    if not report.usable_by:
+        raise InputError(next(iter(report.refusals.values())))

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk._results import Tabular
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.sensitivity.derivatives import sensitivities
 from sysrisk.sensitivity.levels import across_levels
 from sysrisk.sensitivity.marginal import marginal_risk
@@ -14,21 +15,20 @@ AT_ONE_LEVEL = {"sensitivities": sensitivities, "crisis": crisis_profile, "margi
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_argument
+    add = FlagGroup(parser)
     add(
         "--show",
+        "what to compute (sensitivities)",
         choices=(*AT_ONE_LEVEL, "levels"),
-        action="append",
-        help="what to compute (sensitivities); may be repeated",
+        repeated=True,
     )
     common.add_level(parser)
     add(
-        "--levels",
-        metavar=("LOW", "HIGH"),
+        "--levels LOW HIGH",
+        "the range of q for --show levels (0.99 0.9999)",
+        [0.99, 0.9999],
         type=float,
         nargs=2,
-        default=[0.99, 0.9999],
-        help="the range of q for --show levels (0.99 0.9999)",
     )
     models.add_run(parser)
 

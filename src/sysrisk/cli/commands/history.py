@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, warn
 from sysrisk.io.banktable.plausibility import implausible_in_panel
 from sysrisk.io.history.calendar import PERIODS, Calendar
@@ -13,32 +14,27 @@ from sysrisk.policy.history import history
 def add_arguments(parser: ArgumentParser) -> None:
     what = "a row per date and bank: date, name, pd, ead; or downloads of several dates"
     inputs.add_system(parser, what, panel=True)
-    add = parser.add_argument
-    inputs.add_pairs(
-        add,
-        "--wide",
-        "FIELD=FILE",
+    add = FlagGroup(parser)
+    add(
+        "--wide FIELD=FILE",
         "read a field from a file with dates down the side and banks across",
+        [],
+        type=common.pair,
+        repeated=True,
     )
-    add("--from", dest="since", metavar="DATE", help="the first date or period, such as 2006")
-    add("--to", dest="until", metavar="DATE", help="the last date or period")
-    add("--every", choices=PERIODS, help="keep the last date of each such period")
-    add("--fill-gaps", metavar="N", type=int, default=0, help="interpolate PDs over up to N dates")
+    add("--from DATE", "the first date or period, such as 2006", dest="since")
+    add("--to DATE", "the last date or period", dest="until")
+    add("--every", "keep the last date of each such period", choices=PERIODS)
+    add("--fill-gaps N", "interpolate PDs over up to N dates", 0)
     common.add_minimum_ratio(parser)
-    add("-q", type=float, default=0.999, help="the fixed confidence level (0.999)")
+    add("-q Q", "the fixed confidence level", 0.999)
     add(
         "--by",
+        "whether to give a row for each date, each bank, or both",
+        "date",
         choices=("date", "bank", "both"),
-        default="date",
-        help="whether to give a row for each date, each bank, or both (date)",
     )
-    add(
-        "--in-top",
-        metavar="N",
-        type=int,
-        default=30,
-        help="count how often a bank is among the N largest contributors (30)",
-    )
+    add("--in-top N", "count how often a bank is among the N largest contributors", 30)
     models.add_engine(parser)
     common.add_execution(parser)
     output.add_arguments(parser)
@@ -58,10 +54,10 @@ def run(options: Namespace) -> None:
         options.minimum_ratio,
     )
     warn(map(DataWarning, implausible_in_panel(panel)))
-    found = history(panel, options.q, **models.engine(options))
+    series = history(panel, options.q, **models.engine(options))
     if options.by == "date":
-        output.emit([found], options)
+        output.emit([series], options)
     elif options.by == "bank":
-        output.emit([found.by_bank(options.in_top)], options)
+        output.emit([series.by_bank(options.in_top)], options)
     else:
-        output.emit([found.by_date_and_bank()], options)
+        output.emit([series.by_date_and_bank()], options)

@@ -8,6 +8,7 @@ from sysrisk import policy
 from sysrisk._results import Tabular
 from sysrisk._types import Floats
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import FRACTION, number
 from sysrisk.model.system import System
@@ -27,36 +28,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(
         parser, "a row per bank: name, ead, pd, minimum_capital or rwa, and optionally capital"
     )
-    add = parser.add_argument
-    add("-q", type=float, help="the confidence level (0.999; with --target 0.998)")
+    add = FlagGroup(parser)
+    add("-q Q", "the confidence level (0.999; with --target 0.998)", type=float)
     common.add_minimum_ratio(parser)
+    add("--buckets K", "how many buckets of systemic importance to form", 3)
+    add("--fund AMOUNT", "split this sum into fees, by risk net of covered_deposits", type=float)
+    add("--rule", "how --target shares the capital out", "equal-pd", choices=RULES)
+    add = FlagGroup(parser).one_of()
+    add("--target ES", "find the capital that gives this ES", type=float)
+    add("--fixed-point", "reallocate capital to match contributions")
     add(
-        "--buckets",
-        metavar="K",
-        type=int,
-        default=3,
-        help="how many buckets of systemic importance to form (3)",
-    )
-    add(
-        "--fund",
-        metavar="AMOUNT",
-        type=float,
-        help="split this sum into fees, by risk net of covered_deposits",
-    )
-    add(
-        "--rule",
-        choices=RULES,
-        default="equal-pd",
-        help="how --target shares the capital out (equal-pd)",
-    )
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--target", metavar="ES", type=float, help="find the capital that gives this ES")
-    add("--fixed-point", action="store_true", help="reallocate capital to match contributions")
-    add(
-        "--surcharges",
-        metavar="A,B,...",
+        "--surcharges A,B,...",
+        "show the effect of these shares of minimum capital by bucket, such as 0.5,0.25,0",
         type=shares,
-        help="show the effect of these shares of minimum capital by bucket, such as 0.5,0.25,0",
     )
     models.add_engine(parser)
     common.add_execution(parser)
@@ -97,7 +81,7 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
         note = f"minimum capital is {ratio:.4g} of RWA"
         system = system.assuming(note)
-    found = policy.assess(
+    assessment = policy.assess(
         system,
         amounts["minimum_capital"],
         capital=amounts.get("capital"),
@@ -108,10 +92,10 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         **shared,
     )
     if not options.surcharges:
-        return found
-    rates = np.array([options.surcharges[ord(bucket) - ord("A")] for bucket in found.bucket])
+        return assessment
+    rates = np.array([options.surcharges[ord(bucket) - ord("A")] for bucket in assessment.bucket])
     return policy.intervene(
-        system, _need(amounts, "capital"), rates * found.minimum_capital, q=q, **shared
+        system, _need(amounts, "capital"), rates * assessment.minimum_capital, q=q, **shared
     )
 
 

@@ -8,6 +8,7 @@ from sysrisk._extras import require
 from sysrisk._results import Tabular
 from sysrisk.cli.commands.robustness import add_ranges, ranges
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.run import EngineName
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SysriskWarning
@@ -28,10 +29,10 @@ MOST_PROFILED = 20_000  # banks; the crisis profile draws every one
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_argument
-    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
+    add = FlagGroup(parser)
+    add("-q Q", "the confidence level (0.999)", type=float, repeated=True)
     inputs.add_group_by(parser, "add a section with sums by this column, or by A,B together")
-    add("--engines", action="store_true", help="add a section that compares the engines")
+    add("--engines", "add a section that compares the engines")
     add_ranges(parser, f"{DRAWS}, and {FEW_DRAWS} beyond {MANY_BANKS:,} banks; 0 for none")
     models.add_run(parser, default_format="html")
 
@@ -50,36 +51,36 @@ def run(options: Namespace) -> None:
         results += _what_drives(system, levels[0], options)
     results += [risk.by_group(each) for risk in risks for each in inputs.groups(options, system)]
     if options.engines:
-        found = {risks[0].method: risks[0]}
+        by_engine = {risks[0].method: risks[0]}
         for method in COMPARED:
             # Their warnings go into the page, and an engine that cannot run is left out of it.
             with (
                 warnings.catch_warnings(action="ignore", category=SysriskWarning),
                 suppress(InputError),
             ):
-                if method not in found:
-                    found[method] = tail_risk(
+                if method not in by_engine:
+                    by_engine[method] = tail_risk(
                         system, levels[0], method=method, **common.execution(options)
                     )
-        results.append(Comparison.of(found))
+        results.append(Comparison.of(by_engine))
     output.emit(results, options)
 
 
 def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabular]:
     """Return the sections on how firm the figure is, and on what is behind it."""
-    found: list[Tabular] = []
+    sections: list[Tabular] = []
     where = common.execution(options)
     if options.draws == 0 or not takes("robustness", system):
         common.refuse_idle(options, ["range", "together"], "without draws of the inputs")
     else:
         stated = ranges(options)
         stated.setdefault("draws", DRAWS if len(system) <= MANY_BANKS else FEW_DRAWS)
-        found.append(robustness(system, q, **stated, **where))
+        sections.append(robustness(system, q, **stated, **where))
     # From ten times the tail's probability to a tenth of it.
     span = max(1 - 10 * (1 - q), q / 2), min(1 - (1 - q) / 10, LEVEL.high)
-    found.append(across_levels(system, span, **where))
+    sections.append(across_levels(system, span, **where))
     if takes("sensitivities", system):
-        found.append(sensitivities(system, q, **where))
+        sections.append(sensitivities(system, q, **where))
     if len(system) <= MOST_PROFILED:
-        found.append(crisis_profile(system, q, **where))
-    return found
+        sections.append(crisis_profile(system, q, **where))
+    return sections

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.engines.tail import granular_risk, tail_risk
@@ -14,21 +15,21 @@ from sysrisk.model.portfolio import Portfolio
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("-q", type=float, action="append", help="the confidence level (0.999); may be repeated")
-    add(
-        "--above",
-        metavar="LOSS",
-        type=float,
-        action="append",
-        help="allocate the mean loss from LOSS upwards; may be repeated",
-    )
-    add("--tce", metavar="AMOUNT", type=float, help="find the loss level with this TCE")
+    add = FlagGroup(parser).one_of()
+    add("-q Q", "the confidence level (0.999)", type=float, repeated=True)
+    add("--above LOSS", "allocate the mean loss from LOSS upwards", type=float, repeated=True)
+    add("--tce AMOUNT", "find the loss level with this TCE", type=float)
     inputs.add_group_by(parser)
-    add = parser.add_argument_group("what is taken as given").add_argument
-    add("--granular", action="store_true", help="take each bank for infinitely many small ones")
-    inputs.add_pairs(add, "--given", "FACTOR=VALUE", "fix a factor, in standard deviations")
-    add("--failed", metavar="NAME", help="take it as given that this bank has failed")
+    add = FlagGroup(parser, "what is taken as given")
+    add("--granular", "take each bank for infinitely many small ones")
+    add(
+        "--given FACTOR=VALUE",
+        "fix a factor, in standard deviations",
+        [],
+        type=common.pair,
+        repeated=True,
+    )
+    add("--failed NAME", "take it as given that this bank has failed")
     models.add_run(parser)
 
 

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TypedDict, cast
 
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import choice
 from sysrisk.sensitivity.ranges import KEYS
@@ -26,24 +27,16 @@ class Stated(TypedDict, total=False):
 
 def add_ranges(parser: ArgumentParser, draws: str) -> None:
     """Add the ranges of the inputs, and how they are drawn; `draws` describes their default."""
-    add = parser.add_argument_group("ranges of the inputs").add_argument
+    add = FlagGroup(parser, "ranges of the inputs")
     meaning = f"the range of an input, such as lgd=0.3:0.6; the keys are {', '.join(KEYS)}"
-    inputs.add_pairs(add, "--range", "KEY=LOW:HIGH", meaning)
-    add(
-        "--draws", metavar="N", type=common.count, help=f"how many sets of inputs to draw ({draws})"
-    )
-    add(
-        "--together",
-        metavar="R",
-        type=float,
-        default=0.75,
-        help="the correlation of two banks' places in a range (0.75)",
-    )
+    add("--range KEY=LOW:HIGH", meaning, [], type=common.pair, repeated=True)
+    add("--draws N", f"how many sets of inputs to draw ({draws})", type=common.count)
+    add("--together R", "the correlation of two banks' places in a range", 0.75)
 
 
 def ranges(options: Namespace) -> Stated:
     """Return the keyword arguments of `robustness` that those options give."""
-    found: dict[str, object] = {"together": options.together}
+    stated: dict[str, object] = {"together": options.together}
     for key, text in common.once_each(options.range, "--range").items():
         try:
             low, high = map(float, text.split(":"))
@@ -51,26 +44,20 @@ def ranges(options: Namespace) -> Stated:
             raise InputError(
                 f"--range gives {key} as {text!r}; write LOW:HIGH, as 0.3:0.6."
             ) from None
-        found[choice("A key of --range", key.replace("-", "_"), KEYS)] = low, high
-    return cast(Stated, found | ({} if options.draws is None else {"draws": options.draws}))
+        stated[choice("A key of --range", key.replace("-", "_"), KEYS)] = low, high
+    return cast(Stated, stated | ({} if options.draws is None else {"draws": options.draws}))
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     common.add_level(parser)
-    add = parser.add_argument
-    add(
-        "--band",
-        metavar="SHARE",
-        type=float,
-        default=0.9,
-        help="the share of draws in a band (0.9)",
-    )
+    add = FlagGroup(parser)
+    add("--band SHARE", "the share of draws in a band", 0.9)
     add_ranges(parser, "200")
     models.add_run(parser)
 
 
 def run(options: Namespace) -> None:
     system, stated = models.portfolio_from(options), ranges(options)
-    found = robustness(system, options.q, band=options.band, **stated, **models.engine(options))
-    output.emit([found], options)
+    result = robustness(system, options.q, band=options.band, **stated, **models.engine(options))
+    output.emit([result], options)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sysrisk._results import Tabular
 from sysrisk.cli.options import common, output, sheets
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.dates import LAST
 from sysrisk.model.sheets import BalanceSheets
@@ -25,38 +26,20 @@ NUMBERS = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     sheets.add_crises(parser, "and optionally country, covered deposits and bail_inable")
-    parser.add_argument("--by-country", action="store_true", help="sum the banks by country")
-    add = parser.add_argument_group("the regime").add_argument
+    FlagGroup(parser)("--by-country", "sum the banks by country")
+    add = FlagGroup(parser, "the regime")
     defaults = {field.name: field.default for field in fields(Regime)}
     for key, meaning in NUMBERS.items():
-        shown = "" if defaults[key] is None else f" ({defaults[key]})"
-        add(
-            f"--{key.replace('_', '-')}",
-            metavar="X",
-            type=float,
-            default=defaults[key],
-            help=meaning + shown,
-        )
+        add(f"--{key.replace('_', '-')} X", meaning, defaults[key], type=float)
+    add("--liquidate NAME", "wind this bank up instead of resolving it", [], repeated=True)
+    add("--liquidate-below ASSETS", "wind up all banks below this size", type=float)
+    add("--no-depositor-preference", "rank covered deposits with all other debts")
     add(
-        "--liquidate",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="wind this bank up instead of resolving it; may be repeated",
-    )
-    add("--liquidate-below", metavar="ASSETS", type=float, help="wind up all banks below this size")
-    add(
-        "--no-depositor-preference",
-        action="store_true",
-        help="rank covered deposits with all other debts",
-    )
-    add(
-        "--compare",
-        metavar="NAME:KEY=VALUE,...",
+        "--compare NAME:KEY=VALUE,...",
+        f"compare a regime with other {', '.join(NUMBERS)} or bail_inable",
+        [],
         type=common.named_pairs,
-        action="append",
-        default=[],
-        help=f"compare a regime with other {', '.join(NUMBERS)} or bail_inable; may be repeated",
+        repeated=True,
     )
     sheets.add_network(parser, loss_rate=0)
     common.add_execution(parser)
@@ -100,10 +83,10 @@ def run(options: Namespace) -> None:
             banks, regimes, options.crises, covered_deposits=covered, exposures=loans, **shared
         )
     else:
-        found = safety_net(
+        net = safety_net(
             banks, options.crises, **rules, covered_deposits=covered, exposures=loans, **shared
         )
-        result = found.by_country() if options.by_country else found
+        result = net.by_country() if options.by_country else net
     output.emit([result], options)
 
 

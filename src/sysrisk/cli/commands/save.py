@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sysrisk.cli.options import common, inputs, models
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.io.opening import SAVED, is_saved_system
 from sysrisk.io.saved import save_system
@@ -13,34 +14,17 @@ from sysrisk.report.parquet import save_scenarios
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    add = parser.add_argument
+    add = FlagGroup(parser)
     add(
-        "-o",
-        "--output",
-        metavar="FILE",
+        "-o --output FILE",
+        f"a name that ends in {SAVED} for the system, or in .parquet for its scenarios",
         required=True,
-        help=f"a name that ends in {SAVED} for the system, or in .parquet for its scenarios",
     )
     inputs.add_group_by(parser, "keep this column as a segment, whose losses the scenarios have")
-    add = parser.add_argument_group("scenarios").add_argument
-    add(
-        "--scenarios",
-        metavar="N",
-        type=common.count,
-        default=131_072,
-        help="how many scenarios to write (131072)",
-    )
-    add(
-        "-q",
-        type=float,
-        default=0.999,
-        help="the level around which half of the scenarios are drawn (0.999)",
-    )
-    add(
-        "--equal-weights",
-        action="store_true",
-        help="draw the scenarios by plain Monte Carlo, with equal weights",
-    )
+    add = FlagGroup(parser, "scenarios")
+    add("--scenarios N", "how many scenarios to write", 131_072, type=common.count)
+    add("-q Q", "the level around which half of the scenarios are drawn", 0.999)
+    add("--equal-weights", "draw the scenarios by plain Monte Carlo, with equal weights")
     models.add_models(parser)
     common.add_execution(parser)
     parser.set_defaults(top=None, format="table", default_format="table")

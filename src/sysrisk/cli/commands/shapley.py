@@ -5,6 +5,7 @@ from functools import partial
 
 from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
 from sysrisk.cli.options import common, inputs, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.io.opening import is_saved_system
 from sysrisk.model.analyses import plain_system
 
@@ -12,28 +13,18 @@ from sysrisk.model.analyses import plain_system
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     common.add_level(parser)
-    add = parser.add_argument
-    add("--measure", choices=MEASURES, default="es", help="the risk measure to split (es)")
+    add = FlagGroup(parser)
+    add("--measure", "the risk measure to split", "es", choices=MEASURES)
     add(
         "--method",
+        "whether to enumerate subsystems or to sample orderings",
+        "auto",
         choices=METHODS,
-        default="auto",
-        help="whether to enumerate subsystems or to sample orderings (auto)",
     )
-    add(
-        "--orderings",
-        metavar="N",
-        type=common.count,
-        help="how many orderings of the banks to sample",
-    )
+    add("--orderings N", "how many orderings of the banks to sample", type=common.count)
     inputs.add_group_by(parser, "make this column's labels the players")
-    add(
-        "--granularity",
-        choices=ADJUSTMENTS,
-        default="pykhtin",
-        help="whose adjustment procedure 3 uses (pykhtin)",
-    )
-    add("--compare", action="store_true", help="show procedures 1, 2 and 3 side by side")
+    add("--granularity", "whose adjustment procedure 3 uses", "pykhtin", choices=ADJUSTMENTS)
+    add("--compare", "show procedures 1, 2 and 3 side by side")
     common.add_execution(parser)
     output.add_arguments(parser)
 

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 
 from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.comparison import compare_models
@@ -12,14 +13,13 @@ from sysrisk.sensitivity.stress import Stress, stress
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
-    parser.add_argument(
-        "--stress",
-        metavar="NAME:KEY=VALUE,...",
-        type=common.named_pairs,
-        action="append",
-        help="a stress to compare; may be repeated. "
+    FlagGroup(parser)(
+        "--stress NAME:KEY=VALUE,...",
+        "a stress to compare. "
         f"The keys are {', '.join(key.name for key in fields(Stress))}. "
         "Without it, each of the other models is compared with the base model",
+        type=common.named_pairs,
+        repeated=True,
     )
     common.add_level(parser)
     models.add_run(parser)
@@ -32,10 +32,12 @@ def run(options: Namespace) -> None:
         }
         if len(named) < len(options.stress):
             raise InputError("Two stresses have the same name.")
-        found = stress(models.portfolio_from(options), named, options.q, **models.engine(options))
+        comparison = stress(
+            models.portfolio_from(options), named, options.q, **models.engine(options)
+        )
     else:
-        found = compare_models(_each_model(options), options.q, **models.engine(options))
-    output.emit([found], options)
+        comparison = compare_models(_each_model(options), options.q, **models.engine(options))
+    output.emit([comparison], options)
 
 
 def _each_model(options: Namespace) -> dict[str, Portfolio]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import TypeVar
 
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.run import Execution
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import choice
@@ -84,21 +85,21 @@ def record_from(
 
 def add_level(parser: ArgumentParser) -> None:
     """Add one confidence level."""
-    parser.add_argument("-q", type=float, default=0.999, help="the confidence level (0.999)")
+    FlagGroup(parser)("-q Q", "the confidence level", 0.999)
 
 
 def add_minimum_ratio(parser: ArgumentParser) -> None:
     """Add the minimum capital, for files that have only RWA."""
-    meaning = "the minimum capital as a share of RWA (0.08)"
-    parser.add_argument("--minimum-ratio", metavar="SHARE", type=float, default=0.08, help=meaning)
+    meaning = "the minimum capital as a share of RWA"
+    FlagGroup(parser)("--minimum-ratio SHARE", meaning, 0.08)
 
 
 def add_execution(parser: ArgumentParser) -> None:
     """Add the seed, and where the work runs."""
-    add = parser.add_argument_group("execution").add_argument
-    add("--seed", metavar="N", type=int, default=0, help="the seed of the random numbers (0)")
-    add("--threads", metavar="N", type=int, help="how many threads to use (one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add = FlagGroup(parser, "execution")
+    add("--seed N", "the seed of the random numbers", 0)
+    add("--threads N", "how many threads to use (one for each core)", type=int)
+    add("--scheduler ADDRESS", "run on the Dask cluster with this scheduler")
 
 
 def execution(options: Namespace) -> Execution:

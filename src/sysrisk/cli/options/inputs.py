@@ -1,13 +1,14 @@
 """The arguments that say what to read, which banks to take, and what to derive."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 
 from sysrisk._notes import stands_in
 from sysrisk._types import Floats
 from sysrisk.calibration.backtesting import scale_pds, scaled_note
 from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
@@ -28,18 +29,6 @@ BANK_FILE = (
 )
 
 
-def add_pairs(add: Callable[..., object], flag: str, form: str, meaning: str) -> None:
-    """Add an option of the form KEY=VALUE that may be repeated."""
-    add(
-        flag,
-        metavar=form,
-        type=pair,
-        action="append",
-        default=[],
-        help=f"{meaning}; may be repeated",
-    )
-
-
 def add_file(
     parser: ArgumentParser,
     what: str = BANK_FILE,
@@ -49,100 +38,104 @@ def add_file(
 ) -> None:
     """Add the input file, how to read it, and which of its banks to take."""
     parser.add_argument("file", metavar="FILE", nargs="*" if panel else None, help=what)
-    add = parser.add_argument
+    add = FlagGroup(parser)
     if correlation:
-        add("--correlation", metavar="FILE", help=correlation)
-    add_pairs(add, "--column", "FIELD=HEADER", "read a field from the column with this header")
-    add = parser.add_argument_group("how to read the file").add_argument
-    add_pairs(add, "--unit", "FIELD=UNIT", "a field's unit, such as pd=%% or capital='EUR bn'")
-    add_pairs(add, "--item", "FIELD=ITEM", "in a long table of items, the item of a field")
+        add("--correlation FILE", correlation)
+    add(
+        "--column FIELD=HEADER",
+        "read a field from the column with this header",
+        [],
+        type=pair,
+        repeated=True,
+    )
+    add = FlagGroup(parser, "how to read the file")
+    add(
+        "--unit FIELD=UNIT",
+        "a field's unit, such as pd=%% or capital='EUR bn'",
+        [],
+        type=pair,
+        repeated=True,
+    )
+    add(
+        "--item FIELD=ITEM",
+        "in a long table of items, the item of a field",
+        [],
+        type=pair,
+        repeated=True,
+    )
     if not panel:
-        add("--date", help="read the rows of this date or period, or of the last one with `last`")
+        add("--date DATE", "read the rows of this date or period, or of the last one with `last`")
+    add("--scenario", "which scenario of an EBA stress test to read (actual)", choices=SCENARIOS)
     add(
-        "--scenario",
-        choices=SCENARIOS,
-        help="which scenario of an EBA stress test to read (actual)",
+        "--banks FILE",
+        "a second file with names, factors or other fields, joined by LEI, id or name",
+    )
+    add("--sheet SHEET", "the workbook's sheet to read; any file's name may also end in #SHEET")
+    add(
+        "--encoding ENCODING",
+        "the file's encoding, if it is none of UTF-8, UTF-16 and Windows-1252",
     )
     add(
-        "--banks",
-        metavar="FILE",
-        help="a second file with names, factors or other fields, joined by LEI, id or name",
-    )
-    add("--sheet", help="the workbook's sheet to read; any file's name may also end in #SHEET")
-    add("--encoding", help="the file's encoding, if it is none of UTF-8, UTF-16 and Windows-1252")
-    add(
-        "--decimal",
+        "--decimal MARK",
+        "the decimal mark, '.' or ',', if the file leaves doubt",
         choices=[".", ","],
-        metavar="MARK",
-        help="the decimal mark, '.' or ',', if the file leaves doubt",
     )
-    add("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
+    add("--day-first", "read 01/02/2020 as 1 February", action="store_const", const=True)
     add(
         "--month-first",
+        "read 01/02/2020 as 2 January",
         action="store_const",
         const=False,
         dest="day_first",
-        help="read 01/02/2020 as 2 January",
     )
 
-    add = parser.add_argument_group("which banks").add_argument
-    add_pairs(add, "--where", "FIELD=VALUE", "keep the banks with this value in a column")
+    add = FlagGroup(parser, "which banks")
     add(
-        "--exclude",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="leave out the bank with this name or id; may be repeated",
+        "--where FIELD=VALUE",
+        "keep the banks with this value in a column",
+        [],
+        type=pair,
+        repeated=True,
     )
-    add("--largest", metavar="N", type=int, help="keep the N largest banks")
-    add(
-        "--missing",
-        choices=MISSING,
-        default="error",
-        help="what to do with banks with blank cells (error)",
-    )
+    add("--exclude NAME", "leave out the bank with this name or id", [], repeated=True)
+    add("--largest N", "keep the N largest banks", type=int)
+    add("--missing", "what to do with banks with blank cells", "error", choices=MISSING)
     add(
         "--out-of-range",
+        "what to do with values out of range, and RWA that implies no PD",
+        "error",
         choices=OUT_OF_RANGE,
-        default="error",
-        help="what to do with values out of range, and RWA that implies no PD (error)",
     )
-    add("--impute-rwa", action="store_true", help="take a missing RWA from banks of like size")
+    add("--impute-rwa", "take a missing RWA from banks of like size")
 
 
 def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = False) -> None:
     """Add a file of banks, and what may stand in for its columns."""
     add_file(parser, what, panel=panel)
-    parser.add_argument("--lgd", type=float, help="one loss given default for all banks")
-    add = parser.add_argument_group("PDs and loadings").add_argument
-    add("--loading", type=float, help="one factor loading for all banks")
+    FlagGroup(parser)("--lgd LGD", "one loss given default for all banks", type=float)
+    add = FlagGroup(parser, "PDs and loadings")
+    add("--loading LOADING", "one factor loading for all banks", type=float)
     add(
         "--pd-from",
+        "what to take the PDs from (the first of these that the input has)",
         choices=PD_SOURCES,
-        help="what to take the PDs from (the first of these that the input has)",
     )
-    add(
-        "--recovery",
-        metavar="SHARE",
-        type=float,
-        default=RECOVERY,
-        help="the recovery rate that CDS spreads assume (0.4)",
-    )
+    add("--recovery SHARE", "the recovery rate that CDS spreads assume", RECOVERY)
     if not panel:
-        add("--failure-rate", metavar="RATE", type=float, help="scale the PDs to this mean")
-    add("--prices", metavar="FILE", help="share prices to fit loadings and factor correlations to")
+        add("--failure-rate RATE", "scale the PDs to this mean", type=float)
+    add("--prices FILE", "share prices to fit loadings and factor correlations to")
+    add("--window N", "fit the loadings to the latest N returns, at each date", type=int)
     add(
-        "--window",
-        metavar="N",
-        type=int,
-        help="fit the loadings to the latest N returns, at each date",
+        "--rename TICKER=NAME",
+        "the bank that a column of market data is of",
+        [],
+        type=pair,
+        repeated=True,
     )
-    add_pairs(add, "--rename", "TICKER=NAME", "the bank that a column of market data is of")
     add(
-        "--usd-rate",
-        metavar="RATE",
+        "--usd-rate RATE",
+        "dollars per unit of currency, for Basel's threshold of size (EUR: 1.1)",
         type=float,
-        help="dollars per unit of currency, for Basel's threshold of size (EUR: 1.1)",
     )
 
 
@@ -183,9 +176,7 @@ def add_group_by(
     parser: ArgumentParser, meaning: str = "sum by this column, or by A,B together"
 ) -> None:
     """Add the option that names segments."""
-    parser.add_argument(
-        "--group-by", metavar="HEADER", action="append", help=f"{meaning}; may be repeated"
-    )
+    FlagGroup(parser)("--group-by HEADER", meaning, repeated=True)
 
 
 def groups(options: Namespace, system: Portfolio) -> list[list[str]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from sysrisk.cli.options import common, inputs, output
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.options import Importance
 from sysrisk.engines.run import METHODS, Method, RunOptions
 from sysrisk.errors import DataWarning, InputError, warn
@@ -32,27 +33,18 @@ def add_run(parser: ArgumentParser, default_format: str = "table") -> None:
 
 def add_engine(parser: ArgumentParser) -> None:
     """Add the method and the length of the run."""
-    add = parser.add_argument_group("the engine, and how long it runs").add_argument
+    add = FlagGroup(parser, "the engine, and how long it runs")
+    add("--method", "the engine that computes the figures", "auto", choices=METHODS)
     add(
-        "--method",
-        choices=METHODS,
-        default="auto",
-        help="the engine that computes the figures (auto)",
+        "--scenarios N", "how many scenarios to draw (as many as fit the system)", type=common.count
     )
+    add("--tolerance TOLERANCE", "run until the ES has this relative error", type=float)
     add(
-        "--scenarios",
-        metavar="N",
-        type=common.count,
-        help="how many scenarios to draw (as many as fit the system)",
-    )
-    add("--tolerance", type=float, help="run until the ES has this relative error")
-    add(
-        "--contribution-tolerance",
-        metavar="X",
+        "--contribution-tolerance X",
+        "run until the ES contributions have this relative error",
         type=float,
-        help="run until the ES contributions have this relative error",
     )
-    add("--unbiased", action="store_true", help="draw every bank's default, however small it is")
+    add("--unbiased", "draw every bank's default, however small it is")
 
 
 def engine(options: Namespace) -> RunOptions:
@@ -78,62 +70,29 @@ def method(options: Namespace) -> Method:
 
 def add_models(parser: ArgumentParser) -> None:
     """Add Student's t, random LGDs and rating migration."""
-    add = parser.add_argument_group("other models").add_argument
-    add("--dof", type=float, help="use Student's t copula with these degrees of freedom")
+    add = FlagGroup(parser, "other models")
+    add("--dof DOF", "use Student's t copula with these degrees of freedom", type=float)
     add(
-        "--random-lgd",
-        metavar="KEY=VALUE,...",
-        type=common.pairs,
-        help="make the LGD random, with a sensitivity and optionally mean, systematic, "
+        "--random-lgd KEY=VALUE,...",
+        "make the LGD random, with a sensitivity and optionally mean, systematic, "
         f"factor_correlation, cross and family ({', '.join(FAMILIES)})",
+        type=common.pairs,
     )
     add(
-        "--transitions",
-        metavar="FILE",
-        help="use rating migration with this transition matrix; banks need a rating column",
+        "--transitions FILE",
+        "use rating migration with this transition matrix; banks need a rating column",
     )
-    add(
-        "--values",
-        metavar="FILE",
-        help="a file with each rating's value or spread, for rating migration",
-    )
-    add(
-        "--maturity",
-        metavar="YEARS",
-        type=float,
-        default=3.0,
-        help="the years over which a rating's spread is discounted (3)",
-    )
-    add("--spread-lgd", metavar="LGD", type=float, help="the LGD that spreads were quoted for")
-    add("--rescale", action="store_true", help="scale rounded transition rows to add up to 1")
-    add("--spread-unrated", action="store_true", help="spread 'not rated' over each transition row")
-    add = parser.add_argument_group("a horizon of several years").add_argument
-    add(
-        "--years",
-        metavar="N",
-        type=int,
-        help="count defaults over N years, or up to a loan's maturity",
-    )
-    add(
-        "--pd-curves",
-        metavar="FILE",
-        help="a file of cumulative PDs by rating and year",
-    )
-    add("--amortising", action="store_true", help="repay in a straight line up to the maturity")
-    add(
-        "--discount-rate",
-        metavar="RATE",
-        type=float,
-        default=0.0,
-        help="the yearly rate at which later losses are discounted (0)",
-    )
-    add(
-        "--periods-per-year",
-        metavar="N",
-        type=int,
-        default=1,
-        help="the periods in each year by which defaults are timed (1)",
-    )
+    add("--values FILE", "a file with each rating's value or spread, for rating migration")
+    add("--maturity YEARS", "the years over which a rating's spread is discounted", 3.0)
+    add("--spread-lgd LGD", "the LGD that spreads were quoted for", type=float)
+    add("--rescale", "scale rounded transition rows to add up to 1")
+    add("--spread-unrated", "spread 'not rated' over each transition row")
+    add = FlagGroup(parser, "a horizon of several years")
+    add("--years N", "count defaults over N years, or up to a loan's maturity", type=int)
+    add("--pd-curves FILE", "a file of cumulative PDs by rating and year")
+    add("--amortising", "repay in a straight line up to the maturity")
+    add("--discount-rate RATE", "the yearly rate at which later losses are discounted", 0.0)
+    add("--periods-per-year N", "the periods in each year by which defaults are timed", 1)
 
 
 def with_random_lgd(system: System, options: Namespace) -> System:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sysrisk._results import Tabular
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.io.formats.archives import locate
 from sysrisk.io.formats.atomic import write_file
@@ -34,10 +35,10 @@ UNRECORDED += ("threads", "scheduler", "executor", "default_of", "input_warnings
 
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
     """Add the format and the destination."""
-    add = parser.add_argument
-    add("--format", choices=FORMATS, help=f"the output's format (by its suffix, else {default})")
-    add("-o", "--output", metavar="FILE", help="the file to write (standard output)")
-    add("--top", metavar="N", type=int, help="show the N largest rows (on a terminal: 20)")
+    add = FlagGroup(parser)
+    add("--format", f"the output's format (by its suffix, else {default})", choices=FORMATS)
+    add("-o --output FILE", "the file to write (standard output)")
+    add("--top N", "show the N largest rows (on a terminal: 20)", type=int)
     parser.set_defaults(default_format=default)
 
 
@@ -87,7 +88,7 @@ def _tables(results: Sequence[Tabular], options: Namespace) -> str:
     """Return results as text. A terminal gets a few plain sentences first, and fewer banks."""
     if options.output is not None or not sys.stdout.isatty():
         return "\n\n".join(result.summary(options.top) for result in results) + "\n"
-    from sysrisk.report.story import opening  # on use, since it imports every kind of result
+    from sysrisk.report.story import opening  # on use, for a quick start
 
     width = min(shutil.get_terminal_size().columns, 100)
     parts = [textwrap.fill(" ".join(opening(results[0])), width)]

@@ -1,11 +1,12 @@
 """The arguments of the commands that draw SYMBOL's crises from balance sheets."""
 
-from argparse import ArgumentParser, Namespace, _ArgumentGroup
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import cast
 
 from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, warn
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.exposures import FIELDS as EDGE
@@ -27,34 +28,29 @@ def add_crises(parser: ArgumentParser, columns: str) -> None:
         "FFIEC, the FDIC or the EBA",
         correlation="the correlation of any two banks' shocks (0.5), or a file of factors",
     )
-    add = parser.add_argument
-    add(
-        "--crises",
-        metavar="N",
-        type=common.count,
-        default=100_000,
-        help="how many crises to draw (100000)",
-    )
-    add("-q", type=float, default=0.999, help="the level of the VaR and the ES (0.999)")
+    add = FlagGroup(parser)
+    add("--crises N", "how many crises to draw", 100_000, type=common.count)
+    add("-q Q", "the level of the VaR and the ES", 0.999)
     names = ", ".join(field.name for field in fields(Symbol))
-    inputs.add_pairs(
-        add, "--constant", "NAME=VALUE", f"set a constant of the loss function: {names}"
-    )
-
-
-def add_network(parser: ArgumentParser, loss_rate: float) -> _ArgumentGroup:
-    """Add the interbank network, and return its group."""
-    group = parser.add_argument_group("network")
-    add = group.add_argument
     add(
-        "--exposures",
-        default=METHODS[0],
-        help=f"the interbank loans: {', '.join(METHODS)}, or a file",
+        "--constant NAME=VALUE",
+        f"set a constant of the loss function: {names}",
+        [],
+        type=common.pair,
+        repeated=True,
     )
-    add("--rescale", action="store_true", help="make interbank assets and liabilities add up alike")
-    meaning = f"the share of their claims that a failed bank's lenders lose ({loss_rate:g})"
-    add("--loss-rate", metavar="SHARE", type=float, default=loss_rate, help=meaning)
-    return group
+
+
+def add_network(parser: ArgumentParser, loss_rate: float) -> FlagGroup:
+    """Add the interbank network, and return its group."""
+    add = FlagGroup(parser, "network")
+    add(
+        "--exposures EXPOSURES", f"the interbank loans: {', '.join(METHODS)}, or a file", METHODS[0]
+    )
+    add("--rescale", "make interbank assets and liabilities add up alike")
+    meaning = "the share of their claims that a failed bank's lenders lose"
+    add("--loss-rate SHARE", meaning, loss_rate, type=float)
+    return add
 
 
 def read(
@@ -95,6 +91,8 @@ def exposures(options: Namespace, sheets: BalanceSheets) -> MatrixMethod | Expos
 
 def loans_in(path: str, options: Namespace, sheets: BalanceSheets) -> Exposures:
     """Read a file of loans among the banks."""
-    own = inputs.reading(options).on_fields(EDGE.__contains__)
-    shared = for_other_files(own.options)
-    return read_exposures(path, sheets.given_names, shared, columns=own.columns, units=own.units)
+    edges = inputs.reading(options).on_fields(EDGE.__contains__)
+    shared = for_other_files(edges.options)
+    return read_exposures(
+        path, sheets.given_names, shared, columns=edges.columns, units=edges.units
+    )
