@@ -15,7 +15,7 @@ from pathlib import Path
 
 from sysrisk.cli import main
 
-RELEASES = ["8f39ace"]
+RELEASES = ["8f39ace", "d0dfe35"]
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 from test_interface import interface  # noqa: E402
