@@ -18,8 +18,8 @@ from sysrisk.report.plots.drawing import (
     bars,
     finish,
     new_axes,
+    plot_of,
     short,
-    takes,
 )
 
 if TYPE_CHECKING:
@@ -35,25 +35,14 @@ if TYPE_CHECKING:
 RAREST_COUNT = 0.002  # of crises; a rarer number of failures would only stretch the axis
 
 
+@plot_of("robustness")
 def tornado(result: Robustness, ax: Axes | None = None) -> Figure:
     """Plot the ES with each input at the ends of its range, against the ES as it is.
-
-    Parameters
-    ----------
-    result : Robustness
-        What `robustness` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.tornado(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("tornado.png")
     """
-    takes("result", result, "Robustness")
     ax = new_axes(ax, 1.6 + 0.45 * len(result.tornado))
     for stood_in, colour, label in ((True, ORANGE, "Not in the input"), (False, BLUE, "Given")):
         for row, swing in enumerate(result.tornado):
@@ -71,27 +60,14 @@ def tornado(result: Robustness, ax: Axes | None = None) -> Figure:
     return finish(ax, "Which assumption matters", "Expected shortfall", legend="outside")
 
 
+@plot_of("robustness")
 def share_bands(result: Robustness, ax: Axes | None = None, top: int = 10) -> Figure:
     """Plot the band of each leading bank's share of the ES, with that of its rank.
-
-    Parameters
-    ----------
-    result : Robustness
-        What `robustness` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.share_bands(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("bands.png")
     """
-    takes("result", result, "Robustness")
     share, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
     order = np.argsort(-share, kind="stable")[: integer("top", top, 1, 500)]
     labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
@@ -101,27 +77,14 @@ def share_bands(result: Robustness, ax: Axes | None = None, top: int = 10) -> Fi
     return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
 
 
+@plot_of("across_levels")
 def levels(result: Levels, ax: Axes | None = None, top: int = 6) -> Figure:
     """Plot the largest shares of the ES against the confidence level.
-
-    Parameters
-    ----------
-    result : Levels
-        What `across_levels` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.levels(across_levels(System([60, 30, 10], 0.01))).savefig("levels.png")
     """
-    takes("result", result, "Levels")
     ax, percents, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
     order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
     for index, bank in enumerate(order.tolist()):
@@ -135,51 +98,27 @@ def levels(result: Levels, ax: Axes | None = None, top: int = 6) -> Figure:
     return finish(ax, "Shares across levels", "Level q", "Percent of the ES", legend="outside")
 
 
+@plot_of("sensitivities")
 def sensitivities(result: Sensitivities, ax: Axes | None = None, top: int = 8) -> Figure:
     """Plot what a small step in each input of one bank adds to the ES.
-
-    Parameters
-    ----------
-    result : Sensitivities
-        What `sensitivities` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.sensitivities(sensitivities(System([60, 30, 10], 0.01))).savefig("steps.png")
     """
-    takes("result", result, "Sensitivities")
     ax, _ = bars(ax, result.names, result.changes(), top)
     as_amounts(ax.xaxis)
     return finish(ax, "What moves the ES", "Change in the ES", legend="lower right")
 
 
+@plot_of("crisis_profile")
 def failures(result: CrisisProfile, ax: Axes | None = None) -> Figure:
     """Plot how likely a crisis is to have at least each number of failures.
-
-    Parameters
-    ----------
-    result : CrisisProfile
-        What `crisis_profile` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.failures(crisis_profile(System([60, 30, 10], 0.01))).savefig("failures.png")
     """
-    takes("result", result, "CrisisProfile")
     ax, seen = new_axes(ax, 3.2), result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
     chance = 100 * result.at_least[seen]
     ax.plot(result.counts[seen], chance, "o-", color=BLUE, ms=4, label="At least this many")
@@ -189,26 +128,15 @@ def failures(result: CrisisProfile, ax: Axes | None = None) -> Figure:
     return finish(ax, "How many fail in a crisis", "Failures", "Percent of crises")
 
 
+@plot_of("calibration.backtest")
 def backtest(result: Backtest, ax: Axes | None = None) -> Figure:
     """Plot predicted against observed failures, by bucket of PD.
-
-    Parameters
-    ----------
-    result : Backtest
-        What `calibration.backtest` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> result = calibration.backtest([0.01, 0.02, 0.2, 0.3], [False, False, True, False])
     >>> plots.backtest(result).savefig("backtest.png")
     """
-    takes("result", result, "Backtest")
     ax, places = new_axes(ax), np.arange(1, len(result.banks) + 1)
     ax.bar(places - 0.2, result.predicted_by_bucket, 0.4, color=BLUE, label="Predicted")
     ax.bar(places + 0.2, result.observed_by_bucket, 0.4, color=ORANGE, label="Observed")

@@ -9,7 +9,16 @@ import numpy as np
 
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.validation import choice, integer
-from sysrisk.report.plots.drawing import BLUE, COLOURS, ORANGE, finish, new_axes, short, takes
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    finish,
+    new_axes,
+    plot_of,
+    short,
+    takes,
+)
 from sysrisk.report.plots.risk import comparison
 
 if TYPE_CHECKING:
@@ -26,26 +35,15 @@ TITLES = {
 }
 
 
+@plot_of("policy.history")
 def history(result: History, ax: Axes | None = None) -> Figure:
     """Plot the ES over time, at the fixed level and at q(t).
-
-    Parameters
-    ----------
-    result : History
-        What `policy.history` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> panel = Panel([2019, 2020], [60, 40], [[0.01, 0.02], [0.03, 0.02]])
     >>> plots.history(policy.history(panel)).savefig("history.png")
     """
-    takes("result", result, "History")
     ax = new_axes(ax)
     fixed, varying = (100 * es / result.exposure for es in (result.es, result.es_varying))
     ax.plot(result.dates, fixed, color=BLUE, label=f"q = {result.q:.12g}")
@@ -123,28 +121,15 @@ def _chosen(result: History, banks: Sequence[str] | int) -> list[int]:
     return [names.index(name) for name in wanted]
 
 
+@plot_of("policy.intervene", "policy.fixed_point")
 def intervention(result: Intervention, ax: Axes | None = None, top: int = 12) -> Figure:
     """Plot the contributions before and after a policy.
-
-    Parameters
-    ----------
-    result : Intervention
-        What `policy.intervene` or `policy.fixed_point` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> effect = policy.intervene(System([96, 48], 0.003), [4, 2], [1, 0])
     >>> plots.intervention(effect).savefig("effect.png")
     """
-    takes("result", result, "Intervention")
     return comparison(
         {"Before": result.before, "After": result.after}, ax, top, "Effect of the policy"
     )

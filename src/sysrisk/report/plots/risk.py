@@ -20,6 +20,7 @@ from sysrisk.report.plots.drawing import (
     bars,
     finish,
     new_axes,
+    plot_of,
     short,
     takes,
 )
@@ -35,25 +36,14 @@ if TYPE_CHECKING:
     from sysrisk.sensitivity.levels import Levels
 
 
+@plot_of("tail_risk")
 def tail_curve(risk: TailRisk, ax: Axes | None = None) -> Figure:
     """Plot the probability of exceeding each loss, with its 95% band, the VaR and the ES.
-
-    Parameters
-    ----------
-    risk : TailRisk
-        The result to show.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.tail_curve(tail_risk(System([60, 30, 10], 0.01))).savefig("tail.png")
     """
-    takes("risk", risk, "TailRisk")
     curve = risk.tail_curve
     if not len(curve.loss):
         raise InputError("This result has no tail curve; the analytic engine gives none.")
@@ -70,27 +60,14 @@ def tail_curve(risk: TailRisk, ax: Axes | None = None) -> Figure:
     return finish(ax, f"Tail of the loss, q = {risk.q:.12g}", "Loss", "Probability")
 
 
+@plot_of("tail_risk")
 def contributions(risk: TailRisk, ax: Axes | None = None, top: int = 20) -> Figure:
     """Plot the largest shares of the ES, with 95% intervals, against the shares of size.
-
-    Parameters
-    ----------
-    risk : TailRisk
-        The result to show.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.contributions(tail_risk(System([60, 30, 10], 0.01))).savefig("shares.png")
     """
-    takes("risk", risk, "TailRisk")
     share = 100 * shares(risk.es_contributions), 100 * risk.es_contributions_se / abs(risk.es or 1)
     ax, order = bars(ax, risk.names, {"Share of ES, with 95% interval": share}, top)
     size = 100 * shares(risk.ead)[order]
@@ -103,26 +80,15 @@ def contributions(risk: TailRisk, ax: Axes | None = None, top: int = 20) -> Figu
     )
 
 
+@plot_of("contagion")
 def roles(result: Contagion, ax: Axes | None = None) -> Figure:
     """Plot lighters against fuel, and name the bank of each role that loses most.
-
-    Parameters
-    ----------
-    result : Contagion
-        What `contagion` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> sheets = BalanceSheets([100, 80, 60], 4, 50, interbank_assets=10)
     >>> plots.roles(contagion(sheets, 10_000)).savefig("roles.png")
     """
-    takes("result", result, "Contagion")
     ax, share = new_axes(ax, 4.8), 100 * result.primary_share
     weight = 100 * shares(result.after.expected_loss_contributions)
     for role, colour in (("lighter", ORANGE), ("fuel", BLUE), ("unclear", GREY)):
@@ -229,28 +195,15 @@ def shortfall_curve(
     return finish(ax, "Expected shortfall against the loss level", "Loss level", "Mean loss")
 
 
+@plot_of("contagion_bands")
 def network_bands(result: NetworkBands, ax: Axes | None = None, top: int = 12) -> Figure:
     """Plot the band of the largest ES contributions over the sampled networks.
-
-    Parameters
-    ----------
-    result : NetworkBands
-        What `contagion_bands` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-    top : int
-        How many banks to show.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> sheets = BalanceSheets(100, 4, 50, interbank_assets=[8, 9, 10, 12])
     >>> plots.network_bands(contagion_bands(sheets, 3, 2_000)).savefig("bands.png")
     """
-    takes("result", result, "NetworkBands")
     band = np.nan_to_num(result.band("es_contribution"))
     order = np.argsort(-band[1], kind="stable")[: integer("top", top, 1, 500)]
     names = [short(result.names[bank]) for bank in order.tolist()]

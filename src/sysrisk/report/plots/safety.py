@@ -16,8 +16,8 @@ from sysrisk.report.plots.drawing import (
     as_counts,
     finish,
     new_axes,
+    plot_of,
     short,
-    takes,
 )
 from sysrisk.safety.regime import LAYERS
 from sysrisk.safety.results import LABELS
@@ -34,26 +34,15 @@ LAYER_COLOURS = dict(zip(LAYERS, (BLUE, COLOURS[2], ORANGE, GREY, COLOURS[3]), s
 MILDEST_SHOWN = 0.8  # of crises at least as bad; milder classes would only stretch the axis
 
 
+@plot_of("safety_net")
 def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
     """Plot each layer's share of the need, stacked, from mild crises to severe ones.
-
-    Parameters
-    ----------
-    result : SafetyNet
-        What `safety_net` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> result = safety_net(BalanceSheets([900, 500], 50, 400), 10_000)
     >>> plots.who_pays(result).savefig("layers.png")
     """
-    takes("result", result, "SafetyNet")
     classes = result.by_need
     if not len(classes.need):
         raise InputError("There are too few crises to sort by their size; draw more.")
@@ -81,19 +70,9 @@ def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
     )
 
 
+@plot_of("compare_regimes")
 def regimes(result: Regimes, ax: Axes | None = None) -> Figure:
     """Plot each layer's mean under each regime, stacked.
-
-    Parameters
-    ----------
-    result : Regimes
-        What `compare_regimes` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
@@ -101,7 +80,6 @@ def regimes(result: Regimes, ax: Axes | None = None) -> Figure:
     >>> both = compare_regimes(BalanceSheets([900, 500], 50, 400), rules, 10_000)
     >>> plots.regimes(both).savefig("regimes.png")
     """
-    takes("result", result, "Regimes")
     rows = np.arange(len(result.results))
     ax, left = new_axes(ax, 1.8 + 0.45 * len(rows)), np.zeros(len(rows))
     for key in result.layers():
@@ -114,25 +92,14 @@ def regimes(result: Regimes, ax: Axes | None = None) -> Figure:
     return finish(ax, "Who pays under each regime", "Mean over all scenarios", legend="outside")
 
 
+@plot_of("deposit_fund")
 def sufficiency(result: DepositFund, ax: Axes | None = None) -> Figure:
     """Plot the chance that a fund suffices against its size. This runs a few short simulations.
-
-    Parameters
-    ----------
-    result : DepositFund
-        What `deposit_fund` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> plots.sufficiency(deposit_fund(System(1, [0.02, 0.01]), [800, 200])).savefig("fund.png")
     """
-    takes("result", result, "DepositFund")
     ax, percent = new_axes(ax), 100 / result.covered_deposits.sum()
     curves = result.sufficiency()
     for (key, curve), colour, line in zip(curves.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
@@ -155,26 +122,15 @@ def sufficiency(result: DepositFund, ax: Axes | None = None) -> Figure:
     )
 
 
+@plot_of("DepositFund.over_years")
 def fund_paths(result: FundPaths, ax: Axes | None = None) -> Figure:
     """Plot the fund's median balance over the years, and that of its bad paths.
-
-    Parameters
-    ----------
-    result : FundPaths
-        What `DepositFund.over_years` returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
     >>> fund = deposit_fund(System(1, [0.02, 0.01], 0.25), [800, 200])
     >>> plots.fund_paths(fund.over_years(5)).savefig("years.png")
     """
-    takes("result", result, "FundPaths")
     ax, years = new_axes(ax), np.arange(len(result.dry_by_year) + 1)
     styles = {"Worst 1%": ORANGE, "Worst 10%": COLOURS[4], "Median": BLUE}
     for (label, colour), balance in reversed(
