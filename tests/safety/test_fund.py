@@ -125,3 +125,11 @@ def test_a_fund_for_several_years_says_so_and_has_no_yearly_paths():
     assert any("whole horizon" in text for text in found.assumptions)
     with pytest.raises(sr.InputError, match="one-year PDs"):
         found.over_years()
+
+
+def test_covered_deposits_come_from_the_systems_columns():
+    system = SYSTEM.replace(columns={"covered_deposits": COVERED})
+    expected = sr.deposit_fund(SYSTEM, COVERED, method="exact").to_dict()
+    assert sr.deposit_fund(system, method="exact").to_dict() == expected
+    with pytest.raises(sr.InputError, match="needs a column covered_deposits"):
+        sr.deposit_fund(SYSTEM)

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from typing import TYPE_CHECKING, Any, Self
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
@@ -23,6 +24,21 @@ PRINTED_ROWS = 30  # a screenful
 #: The lists of banks among the facts on the input, and their labels.
 BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
 _INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
+Value = TypeVar("Value")
+
+
+class Alias(Generic[Value]):
+    """An attribute of a result that shows one of its parts' own, by a path such as "risk.var"."""
+
+    def __init__(self, path: str) -> None:
+        self.read = attrgetter(path)
+
+    @overload
+    def __get__(self, result: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, result: object, owner: type) -> Value: ...
+    def __get__(self, result: object, owner: type) -> Self | Value:
+        return self if result is None else cast(Value, self.read(result))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -52,7 +52,6 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
 
     Examples
     --------
-    >>> from sysrisk import System, shapley
     >>> models = [shapley(System([2, 1], 0.01, 1, loading)) for loading in (0.3, 0.7)]
     >>> mix = mix_shapley(models, [0.5, 0.5])
     >>> models[0].total < mix.total < models[1].total

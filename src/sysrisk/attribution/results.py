@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict, Unpack
 
 from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text, contributions
 from sysrisk._types import Floats
@@ -140,9 +141,7 @@ class Procedures(Tabular):
     procedure_2_se: Floats
     procedure_3: Floats
 
-    @property
-    def procedure_1(self) -> Floats:
-        return self.shapley.values
+    procedure_1 = Alias[Floats]("shapley.values")
 
     def title(self) -> str:
         return self.shapley.title().replace("Shapley values", "Three attributions")

@@ -65,7 +65,6 @@ class Run:
     @classmethod
     def checked(
         cls,
-        *,
         method: Method = "auto",
         scenarios: int | None = None,
         tolerance: float | None = None,

@@ -89,14 +89,7 @@ def tail_risk(
     if not levels:
         raise InputError("q is empty; give at least one level.")
     run = Run.checked(
-        method=method,
-        scenarios=scenarios,
-        tolerance=tolerance,
-        contribution_tolerance=contribution_tolerance,
-        seed=seed,
-        threads=threads,
-        executor=executor,
-        progress=progress,
+        method, scenarios, tolerance, contribution_tolerance, seed, threads, executor, progress
     )
     runs = [run_engine(system, level, run) for level in levels]
     warn(warning for _, warnings in runs for warning in warnings)
@@ -111,12 +104,8 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
 
     Parameters
     ----------
-    system : System or RatedSystem
-        The banks, with their exposures, PDs and factors.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`; the method must draw scenarios.
+    system, q, **options
+        As for `tail_risk` at one level; the method must draw scenarios.
 
     Returns
     -------

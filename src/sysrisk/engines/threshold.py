@@ -73,7 +73,6 @@ def tail_expectation(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
     >>> round(tail_expectation(system, 90).tce)
     91
@@ -104,11 +103,9 @@ def loss_level(
 
     Parameters
     ----------
-    system : System, RatedSystem or MultiYearSystem
-        The banks, with their exposures, PDs and factors.
     tce : float
         The amount to reach.
-    method, scenarios, seed, threads, executor, progress
+    system, method, scenarios, seed, threads, executor, progress
         As for `tail_expectation`.
 
     Returns
@@ -117,7 +114,6 @@ def loss_level(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> system = System(ead=[60, 30, 10], pd=0.01, loading=0.5)
     >>> loss_level(system, 85).loss
     90.0
@@ -196,7 +192,19 @@ class _Run:
 
     def whole_distribution(self, loss: float) -> TailExpectation:
         mean = Allocation.exact(self.system.expected_losses)
-        return self._result(mean, mean, loss=loss, probability=1.0, probability_se=0.0, scenarios=0)
+        return TailExpectation(
+            names=self.system.names,
+            tce_allocation=mean,
+            premium_allocation=mean,
+            seed=self.seed,
+            given=self.system.inputs(),
+            segments=self.system.groupings(),
+            assumptions=self.system.assumptions,
+            loss=loss,
+            probability=1.0,
+            probability_se=0.0,
+            scenarios=0,
+        )
 
     def above(self, plan: Plan, level: float, loss: float, loss_se: float = 0.0) -> TailExpectation:
         """Score the banks in one pass, whose histogram has a bound just below the level."""
@@ -231,43 +239,15 @@ class _Run:
             )
         certain = self.system.certain_loss
         tce, premium = tce.by_row(self.book.rows), premium.by_row(self.book.rows)
-        return self._result(
-            tce.shifted(certain),
-            premium.plus(Allocation.of_batches(np.outer(probabilities, certain)))
-            if certain.any()
-            else premium,
+        if certain.any():
+            premium = premium.plus(Allocation.of_batches(np.outer(probabilities, certain)))
+        return replace(
+            self.whole_distribution(loss),
+            tce_allocation=tce.shifted(certain),
+            premium_allocation=premium,
             probability=min(probability, 1.0),
             probability_se=float(se),
             scenarios=sampler.layout.scenarios,
             warnings=tuple(map(str, warnings)),
-            loss=loss,
             loss_se=loss_se,
-        )
-
-    def _result(
-        self,
-        allocation: Allocation,
-        premium: Allocation,
-        *,
-        loss: float,
-        probability: float,
-        probability_se: float,
-        scenarios: int,
-        loss_se: float = 0.0,
-        warnings: tuple[str, ...] = (),
-    ) -> TailExpectation:
-        return TailExpectation(
-            names=self.system.names,
-            tce_allocation=allocation,
-            premium_allocation=premium,
-            seed=self.seed,
-            given=self.system.inputs(),
-            segments=self.system.groupings(),
-            assumptions=self.system.assumptions,
-            loss=loss,
-            loss_se=loss_se,
-            probability=probability,
-            probability_se=probability_se,
-            scenarios=scenarios,
-            warnings=warnings,
         )

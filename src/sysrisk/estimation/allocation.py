@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar, cast, overload
 
 import numpy as np
 
 from sysrisk._results import Column, shares
+from sysrisk._results.base import Alias
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.model.parts.grouping import group_sums
 from sysrisk.model.parts.obligors import RowShares
 
-Value = TypeVar("Value")
 LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance
 
 
@@ -171,27 +170,11 @@ def reconcile(totals: Floats, batches: Floats) -> Allocation:
     return Allocation.of(np.maximum(means - gap * slopes, 0), batches)  # noise makes no gain
 
 
-class _View(Generic[Value]):
-    """A read-only attribute that shows one field of one allocation."""
-
-    def __init__(self, measure: str, part: str) -> None:
-        self.measure, self.part = measure, part
-
-    @overload
-    def __get__(self, result: None, owner: type) -> "_View[Value]": ...
-    @overload
-    def __get__(self, result: object, owner: type) -> Value: ...
-    def __get__(self, result: object, owner: type) -> "_View[Value] | Value":
-        if result is None:
-            return self
-        return cast(Value, getattr(getattr(result, f"{self.measure}_allocation"), self.part))
-
-
-def views(measure: str) -> tuple[_View[float], _View[float], _View[Floats], _View[Floats]]:
+def views(measure: str) -> tuple[Alias[float], Alias[float], Alias[Floats], Alias[Floats]]:
     """Return attributes for a measure's total, its error, its contributions and theirs."""
     return (
-        _View(measure, "total"),
-        _View(measure, "total_se"),
-        _View(measure, "contributions"),
-        _View(measure, "se"),
+        Alias(f"{measure}_allocation.total"),
+        Alias(f"{measure}_allocation.total_se"),
+        Alias(f"{measure}_allocation.contributions"),
+        Alias(f"{measure}_allocation.se"),
     )

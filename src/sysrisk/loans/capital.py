@@ -1,6 +1,6 @@
 """Economic capital: the risk beyond the expected loss, and the return on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,8 +9,8 @@ from sysrisk._results import NOISE, Chart, ResultTable, shares
 from sysrisk._results.phrases import leaders, of_exposure, percent
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
-from sysrisk.engines.results import Groups, Segmented, TailRisk
-from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
+from sysrisk.engines.results import Segmented, TailRisk
+from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, per_bank
 
 
@@ -46,6 +46,7 @@ class EconomicCapital(Segmented):
     expected_loss: Floats
     capital_allocation: Allocation
     revenue: Floats | None = None
+    _additive = ("ead", "expected_loss", "capital_allocation", "revenue")
 
     total, total_se, capital, capital_se = views("capital")
 
@@ -70,21 +71,6 @@ class EconomicCapital(Segmented):
             return None
         net_revenue = float((self.revenue - self.expected_loss).sum())
         return net_revenue / self.total if self.total > 0 else np.nan
-
-    def by_group(self, groups: Groups | None = None, *more: Groups) -> "EconomicCapital":
-        """Return the same result with a row for each group, as `TailRisk.by_group` does."""
-        grouping, called = self._grouping(self.given.get("factor", self.names), groups, more)
-        return replace(
-            self,
-            names=grouping.labels,
-            segments={},
-            grouped_by=called,
-            given=grouped_inputs(self.given, grouping.index),
-            ead=grouping.sums(self.ead),
-            expected_loss=grouping.sums(self.expected_loss),
-            capital_allocation=self.capital_allocation.grouped(grouping.index),
-            revenue=None if self.revenue is None else grouping.sums(self.revenue),
-        )
 
     def title(self) -> str:
         grouped = f" by {' and '.join(self.grouped_by)}" if self.grouped_by else ""
@@ -151,7 +137,6 @@ def economic_capital(
 
     Examples
     --------
-    >>> from sysrisk import System, tail_risk
     >>> result = economic_capital(tail_risk(System([100, 10], 0.0002)), revenue=[2.018, 0.1])
     >>> result.capital.round(3).tolist(), result.raroc.round(3).tolist()
     ([19.98, 1.998], [0.1, 0.049])

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import of_exposure, rounded
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
@@ -66,6 +67,9 @@ class Concentration(FromRisk):
     pykhtin: float
     herfindahl: dict[str, float]
 
+    simulated_se = Alias[float]("risk.var_se")
+    sector_add_on_se = Alias[float]("granular.var_se")
+
     @property
     def irb(self) -> float:
         return float(self.irb_contributions.sum())
@@ -79,10 +83,6 @@ class Concentration(FromRisk):
         return self.risk.var - self.risk.expected_loss
 
     @property
-    def simulated_se(self) -> float:
-        return self.risk.var_se
-
-    @property
     def name_add_on(self) -> float:
         return self.risk.var - self.granular.var
 
@@ -93,10 +93,6 @@ class Concentration(FromRisk):
     @property
     def sector_add_on(self) -> float:
         return self.simulated - self.name_add_on - self.irb
-
-    @property
-    def sector_add_on_se(self) -> float:
-        return self.granular.var_se
 
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Concentration")

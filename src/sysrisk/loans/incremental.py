@@ -146,14 +146,12 @@ def incremental(
     new : Deals, System, or a dict or data frame of their columns, optional
         Exposures to add, all at once. One with an obligor of the system enlarges that, and a
         negative amount reduces it.
-    q : float
-        The confidence level.
     remove : sequence of str, optional
         Rows or obligors to take out whole.
     after : System, RatedSystem or MultiYearSystem, optional
         Instead of those two, the whole system after the change.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------

@@ -62,7 +62,6 @@ def scenarios(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> chunks = list(scenarios(System([60, 40], 0.05, loading=0.5)))
     >>> round(sum(chunk["weight"] @ chunk["loss"] for chunk in chunks))
     5

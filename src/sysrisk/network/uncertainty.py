@@ -8,6 +8,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._results import Chart, Column, ResultTable, Tabular, figures
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, money, percent, rounded
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Matrix
@@ -63,9 +64,7 @@ class NetworkBands(Tabular):
     level: float
     first: Contagion
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.first.names
+    names = Alias[tuple[str, ...]]("first.names")
 
     def band(self, figure: str) -> Floats:
         """Return a figure's low end, median and high end; NaN where half the networks lack it."""

@@ -132,10 +132,8 @@ def stabilisation_fees(
         The sum of the fees.
     insured_deposits : array_like
         Taken off each bank's exposure first.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------
@@ -280,16 +278,14 @@ def assess(
         What each bank must hold in any case, such as 8% of its RWA.
     capital : array_like, optional
         What it holds.
-    q : float
-        The confidence level.
     buckets : int
         How many groups of like importance to form.
     fund : float, optional
         The yearly sum to split into fees.
     insured_deposits : array_like
         Taken off the exposures, for the fees alone.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from sysrisk._results import Chart, Column, Listing, ResultTable, Tabular, shares
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, money, percent
 from sysrisk._results.quantities import (
     Count,
@@ -98,9 +99,7 @@ class History(Tabular):
     seed: int
     _rows_key = "dates"
 
-    @property
-    def dates(self) -> NDArray[np.datetime64]:
-        return self.panel.dates
+    dates = Alias[NDArray[np.datetime64]]("panel.dates")
 
     @property
     def es(self) -> Floats:
@@ -281,14 +280,7 @@ def history(
     instance("panel", panel, Panel)
     q = number("q", q, LEVEL)
     run = Run.checked(
-        method=method,
-        scenarios=scenarios,
-        tolerance=tolerance,
-        contribution_tolerance=contribution_tolerance,
-        seed=seed,
-        threads=threads,
-        executor=executor,
-        progress=progress,
+        method, scenarios, tolerance, contribution_tolerance, seed, threads, executor, progress
     ).shortened(SHARE_OF_DEFAULT)
     systems = [panel.padded(index) for index in range(len(panel.dates))]
     varying = []

@@ -191,10 +191,8 @@ def intervene(
         With a `volatility`, the starting distance: that of today's PD, or (8.1),
         ln(assets / default point) / volatility. The second also sets the PDs before the surcharge,
         so that the change is the surcharge's alone.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------
@@ -236,14 +234,12 @@ def fixed_point(
     reallocate : bool
         Share today's total in proportion to the contributions. Otherwise each bank holds its
         contribution.
-    q : float
-        The confidence level.
     gap : float
         The relative difference at which the search stops.
     iterations : int
         The most steps that it takes.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------

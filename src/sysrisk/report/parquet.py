@@ -42,7 +42,6 @@ def save_scenarios(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> save_scenarios(System([60, 40], 0.05), "scenarios.parquet", 1024)
     """
     arrow, parquet = (require(x, "Writing Parquet") for x in ("pyarrow", "pyarrow.parquet"))

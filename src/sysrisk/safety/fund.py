@@ -11,6 +11,7 @@ import numpy as np
 
 from sysrisk._notes import stand_in
 from sysrisk._results import Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, money, odds, percent
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
@@ -82,37 +83,17 @@ class DepositFund(Tabular):
     flat_premiums: Floats
     is_yearly: bool = True
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.system.names
-
-    @property
-    def covered_deposits(self) -> Floats:
-        return self.system.ead
-
-    @property
-    def q(self) -> float:
-        return self.loss.q
-
-    @property
-    def payout_target(self) -> float:
-        return self.payout.var
-
-    @property
-    def payout_target_se(self) -> float:
-        return self.payout.var_se
+    names = Alias[tuple[str, ...]]("system.names")
+    covered_deposits = Alias[Floats]("system.ead")
+    q = Alias[float]("loss.q")
+    payout_target = Alias[float]("payout.var")
+    payout_target_se = Alias[float]("payout.var_se")
+    loss_target = Alias[float]("loss.var")
+    loss_target_se = Alias[float]("loss.var_se")
 
     @property
     def payout_target_ratio(self) -> float:
         return self.payout.var / float(self.covered_deposits.sum())
-
-    @property
-    def loss_target(self) -> float:
-        return self.loss.var
-
-    @property
-    def loss_target_se(self) -> float:
-        return self.loss.var_se
 
     @property
     def loss_target_ratio(self) -> float:
@@ -280,7 +261,7 @@ class DepositFund(Tabular):
 
 def deposit_fund(
     system: Portfolio,
-    covered_deposits: ByBank,
+    covered_deposits: ByBank | None = None,
     q: float = 0.999,
     *,
     fund: float | None = None,
@@ -298,8 +279,8 @@ def deposit_fund(
     system : System, RatedSystem or MultiYearSystem
         Its PDs, factors and models count, but not its exposures. Its LGD is the share of the
         covered deposits that the insurer does not recover.
-    covered_deposits : array_like
-        What the insurer guarantees at each bank.
+    covered_deposits : array_like, optional
+        What the insurer guarantees at each bank; by default that one of `system.columns`.
     q : float
         The probability with which the target suffices.
     fund : float, optional
@@ -326,6 +307,9 @@ def deposit_fund(
     (800.0, 0.2, 'BBB-')
     """
     instance("system", system, Portfolio)
+    if covered_deposits is None:
+        system = system.using("covered_deposits")
+        covered_deposits = system.column("covered_deposits")
     covered = per_bank("covered_deposits", covered_deposits, system.names, AMOUNT)
     if not covered.any():
         raise InputError("covered_deposits is 0 for every bank, so there is nothing to insure.")

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from sysrisk._results import Chart, ResultTable, Tabular, shares
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import money, rounded
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Ints
@@ -54,9 +55,7 @@ class NationalFunds(Tabular):
     premiums: Floats
     flat_premiums: Floats
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.pooled.names
+    names = Alias[tuple[str, ...]]("pooled.names")
 
     @property
     def subsidy(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._results.base import Alias
 from sysrisk._results.phrases import joined, leaders, money, odds, percent
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Record
@@ -101,9 +102,7 @@ class SafetyNet(Tabular):
     losses: dict[str, sparse.csr_array] | None = None
     given: Mapping[str, Column] = field(default_factory=dict)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.need.names
+    names = Alias[tuple[str, ...]]("need.names")
 
     def amounts(self) -> dict[str, TailRisk]:
         """Return the need and the layers by name, without those of liquidation if there is none."""

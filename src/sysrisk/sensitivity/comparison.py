@@ -115,10 +115,8 @@ def compare_models(
     ----------
     systems : mapping
         A system of the same banks under each name; the first is the base.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------
@@ -126,7 +124,6 @@ def compare_models(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> gauss = System([3, 2, 1], 0.001, 1, 0.3)
     >>> compare_models({"Gauss": gauss, "t": gauss.replace(dof=4)}).change("t").total > 0
     True

@@ -121,10 +121,8 @@ def sensitivities(
     ----------
     system : System
         With a fixed LGD, under either copula.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`; the method must draw scenarios.
+    q, **options
+        As for `tail_risk` at one level; the method must draw scenarios.
 
     Returns
     -------

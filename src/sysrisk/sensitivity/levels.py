@@ -165,7 +165,6 @@ def across_levels(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> result = across_levels(System([100, 10], [0.0001, 0.01], loading=0), points=3)
     >>> result.shares[:, 0].round(2).tolist()
     [0.09, 0.53, 1.0]

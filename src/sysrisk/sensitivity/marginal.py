@@ -176,12 +176,8 @@ def marginal_risk(
 
     Parameters
     ----------
-    system : System or RatedSystem
-        The banks, with their exposures, PDs and factors.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`; the method must draw scenarios.
+    system, q, **options
+        As for `tail_risk` at one level; the method must draw scenarios.
 
     Returns
     -------
@@ -189,7 +185,6 @@ def marginal_risk(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> marginal_risk(System([100, 10], 0.01, 0.5, loading=0)).es_rate.round(6).tolist()
     [0.005, 0.005]
     """

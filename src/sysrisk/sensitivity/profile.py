@@ -152,12 +152,10 @@ def crisis_profile(
     ----------
     system : System or RatedSystem
         With obligors, it is they that are counted and followed.
-    q : float
-        The confidence level.
     banks : int
         How many of the largest contributors to follow in pairs.
-    **options
-        As for `tail_risk`; the method must draw scenarios.
+    q, **options
+        As for `tail_risk` at one level; the method must draw scenarios.
 
     Returns
     -------
@@ -165,7 +163,6 @@ def crisis_profile(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> result = crisis_profile(System([3, 2, 1], 0.1, loading=0), q=0.995)
     >>> round(result.failures, 1), result.pairs(1)[0][:2]
     (2.2, ('Bank 1', 'Bank 2'))

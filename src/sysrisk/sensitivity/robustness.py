@@ -246,7 +246,6 @@ def robustness(
 
     Examples
     --------
-    >>> from sysrisk import System
     >>> system = System([100, 10], 0.0002, 0.5, 0.5)
     >>> result = robustness(system, pd_factor=(1, 1), lgd=(0.4, 0.6), together=1, draws=50)
     >>> result.es_band.round().tolist(), result.first.tolist()

@@ -112,10 +112,8 @@ def stress(
         The banks, with their exposures, PDs and factors.
     stresses : mapping
         A `Stress` under each name.
-    q : float
-        The confidence level.
-    **options
-        As for `tail_risk`.
+    q, **options
+        As for `tail_risk` at one level.
 
     Returns
     -------

@@ -1,13 +1,13 @@
 """The mean loss above a level."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sysrisk._results import NOISE, Chart, ResultTable, Tabular
 from sysrisk._results.phrases import leaders, money, odds, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Probability, Quantity, Text, contributions
-from sysrisk.engines.results.segmented import Groups, Segmented
-from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
+from sysrisk.engines.results.segmented import Segmented
+from sysrisk.estimation.allocation import Allocation, views
 
 BY_LOSS = (
     "Each point is the mean loss over the outcomes that reach a loss level. Its height above the "
@@ -47,23 +47,10 @@ class TailExpectation(Segmented):
     premium_allocation: Allocation
     scenarios: int
     seed: int
+    _additive = ("tce_allocation", "premium_allocation")
 
     tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
     premium, premium_se, premium_contributions, premium_contributions_se = views("premium")
-
-    def by_group(self, groups: Groups | None = None, *more: Groups) -> "TailExpectation":
-        """Return the same result with a row for each group, as `TailRisk.by_group` does."""
-        grouping, called = self._grouping(self.given.get("factor", self.names), groups, more)
-        labels, group = grouping.labels, grouping.index
-        return replace(
-            self,
-            segments={},
-            grouped_by=called,
-            names=labels,
-            given=grouped_inputs(self.given, group),
-            tce_allocation=self.tce_allocation.grouped(group),
-            premium_allocation=self.premium_allocation.grouped(group),
-        )
 
     def title(self) -> str:
         return f"Expectation above a loss ({self.scenarios:,} scenarios, seed {self.seed})"

@@ -22,9 +22,9 @@ from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, 
 from sysrisk._types import Floats
 from sysrisk.engines.results.curve import TailCurve
 from sysrisk.engines.results.parts import Parts
-from sysrisk.engines.results.segmented import Groups, Segmented
-from sysrisk.estimation.allocation import Allocation, grouped_inputs, views
-from sysrisk.model.parts.grouping import Grouping, group_sums
+from sysrisk.engines.results.segmented import Segmented
+from sysrisk.estimation.allocation import Allocation, views
+from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import Portfolio
 
 MEASURES = ("es", "var", "tce")
@@ -104,6 +104,11 @@ class TailRisk(Segmented):
     expected_errors: Floats | None = None  # sources × banks, if the mean loss was simulated
     scenarios: int = 0
     seed: int = 0
+    _additive = (
+        *("ead", "expected_loss_contributions", "expected_errors"),
+        *("var_allocation", "es_allocation", "tce_allocation"),
+        *("var_parts", "es_parts", "asrf"),
+    )
 
     var, var_se, var_contributions, var_contributions_se = views("var")
     es, es_se, es_contributions, es_contributions_se = views("es")
@@ -254,32 +259,6 @@ class TailRisk(Segmented):
         parts = {"var": vars(self.var_parts), "es": vars(self.es_parts)}
         terms = {f"{key}_{name}": x for key in parts for name, x in parts[key].items()}
         return terms | {"asrf": self.asrf}
-
-    def by_group(self, groups: Groups | None = None, *more: Groups) -> "TailRisk":
-        """Return the same result with a row for each group, by default each factor.
-
-        `groups` names one of the system's segments, "obligor" or "factor"; or has one label per
-        bank; or maps names to labels. Several give a group for each combination. The standard
-        errors allow for the banks' covariance.
-        """
-        grouping, called = self._grouping(self.factor, groups, more)
-        labels, group = grouping.labels, grouping.index
-        return replace(
-            self._with_each(lambda old: old.grouped(group)),
-            segments={},
-            grouped_by=called,
-            names=labels,
-            factor=labels,
-            var_parts=self.var_parts and self.var_parts.grouped(group),
-            es_parts=self.es_parts and self.es_parts.grouped(group),
-            expected_errors=None
-            if self.expected_errors is None
-            else grouping.sums(self.expected_errors),
-            asrf=None if self.asrf is None else group_sums(self.asrf, group),
-            ead=group_sums(self.ead, group),
-            given=grouped_inputs(self.given, group),
-            expected_loss_contributions=group_sums(self.expected_loss_contributions, group),
-        )
 
     def title(self) -> str:
         drawn = f", {self.scenarios:,} scenarios, seed {self.seed}" if self.scenarios else ""
