@@ -18,7 +18,7 @@ from sysrisk.cli import main
 RELEASES = ["8f39ace", "d0dfe35"]
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from test_interface import interface  # noqa: E402
+from test_interface import gone_from  # noqa: E402
 
 
 def run_page(page: Path) -> int:
@@ -41,7 +41,7 @@ for release in RELEASES:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(filter="data")
         pinned = set(Path("tests/interface.txt").read_text("utf-8").splitlines())
-        if gone := sorted(pinned - set(interface())):
+        if gone := gone_from(pinned):
             raise SystemExit(f"Gone since {release}: {gone}")
         with contextlib.redirect_stdout(io.StringIO()):
             count = sum(map(run_page, [Path("README.md"), *sorted(Path("docs").glob("*.md"))]))

@@ -1,6 +1,7 @@
 """The public interface only grows. `python tests/test_interface.py` pins what it has gained."""
 
 import inspect
+import re
 from pathlib import Path
 
 import sysrisk
@@ -45,8 +46,14 @@ def interface():
             )
 
 
+def gone_from(pinned):
+    """The lines that no longer hold. An argument that was required may gain a default."""
+    lines = set(interface())
+    return sorted(set(pinned) - lines - {re.sub(r" = .*\)$", ")", line) for line in lines})
+
+
 def test_nothing_that_was_pinned_is_gone():
-    assert sorted(set(PINNED.read_text().splitlines()) - set(interface())) == []
+    assert gone_from(PINNED.read_text().splitlines()) == []
 
 
 def test_everything_public_is_in_the_reference():
