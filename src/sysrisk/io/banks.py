@@ -14,7 +14,7 @@ from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
-from sysrisk.io.history.prices import TRAILING, Returns, with_fallback
+from sysrisk.io.history.prices import TRAILING, Returns, factor_labels, with_fallback
 from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.tables.matrices import as_correlation
 from sysrisk.io.tables.spreads import need_unit
@@ -122,28 +122,11 @@ def read_system(
     >>> read_system(table, largest=2, missing="drop").names
     ('A',)
     """
-    reading = Reading(
-        columns=columns,
-        units=units,
-        date=date,
-        banks=banks,
-        missing=missing,
-        options=options,
-        segments=segments,
-        **choices,
-    )
+    reading = Reading(columns, units, date, banks, missing, options, segments, **choices)
     if is_saved_system(source):
         raise InputError(f"{source} is a saved system; open it with load_system.")
     derivation = Derivation(
-        lgd=lgd,
-        loading=loading,
-        symbol=symbol,
-        pd_from=pd_from,
-        recovery=recovery,
-        prices=prices,
-        window=window,
-        rename=rename,
-        usd_rate=usd_rate,
+        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
@@ -196,32 +179,16 @@ def system_of(
     elif derivation.usd_rate is not None:
         raise InputError("usd_rate (--usd-rate) cannot apply, since the loadings are given.")
     if returns is not None:
-        if isinstance(values["factor"], np.ndarray):
-            raise InputError(
-                "prices can be fitted to one factor for each bank, but not to weights."
-            )
         rows = returns.rows(None, until, derivation.window)
-        fit = returns.fit(
-            rows, values["factor"], np.ones(len(pd), bool), f" up to {until}" if until else ""
-        )
+        when = f" up to {until}" if until else ""
+        fit = returns.fit(rows, factor_labels(values["factor"]), np.ones(len(pd), bool), when)
         other = financial_loading(pd) if loading is None else loading
         loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
         factors = FactorColumns(fit.correlation if values["factor"] else None)
         fitted = f"loading and correlations are fitted to {returns.span(rows)}"
         assumed += [Note(fitted, subject="loading"), *fit.notes]
-    names, factor = values["name"], values["factor"]
     return System(
-        values["ead"],
-        pd,
-        lgd,
-        loading,
-        factor=factor,
-        factor_names=factors.names,
-        correlation=factors.correlation,
-        names=names,
-        **banks.labels(),
-        assumptions=assumed,
-        columns=banks.further_columns(),
+        values["ead"], pd, lgd, loading, assumptions=assumed, **banks.system_arguments(factors)
     )
 
 

@@ -146,15 +146,7 @@ def check(
     >>> checked.warnings
     ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
     """
-    reading = Reading(
-        columns=columns,
-        units=units,
-        date=date,
-        banks=banks,
-        missing=missing,
-        options=options,
-        **choices,
-    )
+    reading = Reading(columns, units, date, banks, missing, options, **choices)
     return check_source(source, reading)
 
 
@@ -199,7 +191,7 @@ def check_source(source: Source, reading: Reading) -> Check:
         named, names, panel=not opened
     )
     known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
-    known = [column_values[np.isfinite(column_values)] for column_values in known]
+    finite = [x[np.isfinite(x)] for x in known]
     return Check(
         source=table.source,
         row_count=len(fields.table.rows),
@@ -207,12 +199,8 @@ def check_source(source: Source, reading: Reading) -> Check:
         # Programs match on these, so a field that was renamed is shown as it was.
         field=tuple(names_of(fields.used.get(i, ""))[0] for i in range(len(known))),
         unit=tuple(_unit_of(fields, column) for column in range(len(known))),
-        low=np.array(
-            [column_values.min() if len(column_values) else np.nan for column_values in known]
-        ),
-        high=np.array(
-            [column_values.max() if len(column_values) else np.nan for column_values in known]
-        ),
+        low=np.array([x.min() if len(x) else np.nan for x in finite]),
+        high=np.array([x.max() if len(x) else np.nan for x in finite]),
         blanks=np.array([sum(map(is_blank, cells)) for cells in fields.table.columns]),
         usable_by=tuple(assumed),
         refusals=refusals,

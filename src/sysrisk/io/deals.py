@@ -65,10 +65,8 @@ def read_deals(
     names = fields.names()
     fields.finish()
 
-    deal_unit, book_unit = (
-        facts_of(fields.notes).get("unit", Unit()),
-        (system and system.unit) or Unit(),
-    )
+    deal_unit = facts_of(fields.notes).get("unit", Unit())
+    book_unit = (system and system.unit) or Unit()
     if deal_unit and book_unit and deal_unit.clashes(book_unit):
         raise InputError(f"The deals are in {deal_unit}, but the system is in {book_unit}.")
     notes = [f"deals: {text}" for text in (*fields.table.notes, *fields.notes)]

@@ -16,7 +16,7 @@ from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.history.calendar import Calendar, Period
 from sysrisk.io.history.gathering import gather
 from sysrisk.io.history.grids import Grids
-from sysrisk.io.history.prices import Returns, with_fallback
+from sysrisk.io.history.prices import Returns, factor_labels, with_fallback
 from sysrisk.io.history.timeline import Timeline
 from sysrisk.io.opening import open_table
 from sysrisk.io.tables.matrices import as_correlation
@@ -105,15 +105,7 @@ def read_panel(
         columns=columns, units=units, banks=banks, missing=missing, options=options, **choices
     )
     derivation = Derivation(
-        lgd=lgd,
-        loading=loading,
-        symbol=symbol,
-        pd_from=pd_from,
-        recovery=recovery,
-        prices=prices,
-        window=window,
-        rename=rename,
-        usd_rate=usd_rate,
+        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate
     )
     calendar = Calendar.of(since, until, every, options.day_first if options else None)
     return open_panel(
@@ -154,9 +146,8 @@ def panel_of(
     minimum_ratio: float = REQUIRED_RATIO,
 ) -> Panel:
     """Build the panel of an opened long table, of wide files, or of both."""
-    gathered = gather(table, wide, reading, derivation)
-    grids, listed = gathered.grids, gathered.long
-    derivation.check(gathered.origins[-1], correlation)
+    grids, origins, listed = gather(table, wide, reading, derivation)
+    derivation.check(origins[-1], correlation)
     if reading.banks is not None:
         listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), BANK_FIELDS)
         _add_constants(grids, listed, derivation)
@@ -164,7 +155,7 @@ def panel_of(
     timeline = Timeline(grids, reading, derivation, calendar)
     timeline.derive_sizes()
     returns = None if derivation.prices is None else Returns.read(derivation, grids.names, reading)
-    timeline.derive_pds(gathered.origins, returns)
+    timeline.derive_pds(origins, returns)
     values = grids.values
     if "rwa" in values and "minimum_capital" not in values:
         values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * values["rwa"]
@@ -272,9 +263,7 @@ def _fitted(
     calendar: Calendar,
 ) -> FactorColumns:
     """Return the loadings and correlations that prices give: one set, or one for each date."""
-    factor = given.factor
-    if isinstance(factor, np.ndarray):
-        raise InputError("prices can be fitted to one factor for each bank, but not to weights.")
+    factor = factor_labels(given.factor)
     present, labels = ~np.isnan(grids.values["pd"]), list(dict.fromkeys(factor or ["0"]))
     loading, matrices = grids.blank(), np.tile(np.eye(len(labels)), (len(grids.dates), 1, 1))
     # For each fit: the dates that it serves, and the last day of its returns.
@@ -283,10 +272,8 @@ def _fitted(
         plans = [(row, grids.dates[row]) for row in np.flatnonzero(present.any(axis=1)).tolist()]
     notes: list[str] = []
     for dates, last in plans:
-        rows, needed = (
-            returns.rows(calendar.first, last, window),
-            ever(np.atleast_2d(present[dates])),
-        )
+        rows = returns.rows(calendar.first, last, window)
+        needed = ever(np.atleast_2d(present[dates]))
         fit = returns.fit(rows, factor, needed, "" if last is None else f" up to {last}")
         loading[dates], notes = fit.loading, [*notes, *fit.notes]
         matrices[dates] = [

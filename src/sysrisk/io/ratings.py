@@ -126,16 +126,7 @@ def read_rated_system(
     >>> round(read_rated_system(banks, moves, [1, 0.9, 0.5]).expected_loss, 2)
     1.4
     """
-    reading = Reading(
-        columns=columns,
-        units=units,
-        date=date,
-        banks=banks,
-        missing=missing,
-        options=options,
-        segments=segments,
-        **choices,
-    )
+    reading = Reading(columns, units, date, banks, missing, options, segments, **choices)
     migration = Migration(transitions, values, maturity, rescale, spread_unrated, spread_lgd)
     return rated_system_of(open_banks(source, reading), migration, correlation, lgd, loading, dof)
 
@@ -180,16 +171,11 @@ def rated_system_of(
         moves.matrix,
         cast(ByBank, values),
         read.get("loading", loading),
-        factor=read["factor"],
-        factor_names=factors.names,
-        correlation=factors.correlation,
-        names=read["name"],
         ratings=moves.ratings,
         rescale=migration.rescale,
         dof=dof,
-        **banks.labels(),
         assumptions=assumed,
-        columns=banks.further_columns(),
+        **banks.system_arguments(factors),
     )
 
 

@@ -48,15 +48,7 @@ def read_balance_sheets(
     >>> read_balance_sheets(table).rwa.tolist()
     [40.0]
     """
-    reading = Reading(
-        columns=columns,
-        units=units,
-        date=date,
-        banks=banks,
-        missing=missing,
-        options=options,
-        **choices,
-    )
+    reading = Reading(columns, units, date, banks, missing, options, **choices)
     return sheets_of(open_banks(source, reading))[0]
 
 

@@ -117,9 +117,8 @@ class Deals(Validated):
                 per_bank(key, np.nan_to_num(stated, posinf=2), deals, RANGES[key]) + 0 * stated
             )
         weights, labels = _weights(given["factor"], factor_names, deals)
-        earned = (
-            None if revenue is None else per_bank("revenue", given["revenue"], deals, SIGNED_AMOUNT)
-        )
+        if revenue is not None:
+            revenue = per_bank("revenue", given["revenue"], deals, SIGNED_AMOUNT)
         self._store(
             {
                 "names": deals,
@@ -129,7 +128,7 @@ class Deals(Validated):
                 "weights": weights,
                 "factor_names": labels,
                 "obligor": _labels("obligor", given["obligor"], deals),
-                "revenue": earned,
+                "revenue": revenue,
                 "assumptions": tuple(assumptions),
             }
         )
@@ -155,12 +154,8 @@ class Deals(Validated):
     def _of_system(cls, system: System) -> "Deals":
         if system.recovery:
             raise InputError("Give the deals' mean LGDs; the system's model of the LGD applies.")
-        rates = {key: getattr(system, key) for key in ("pd", "lgd", "loading")}
-        rates = {
-            key: x
-            for key, x in rates.items()
-            if key == "pd" or not stands_in(system.assumptions, key)
-        }
+        stated = [key for key in ("lgd", "loading") if not stands_in(system.assumptions, key)]
+        rates = {key: getattr(system, key) for key in ("pd", *stated)}
         is_named, factors = system.names != bank_names(None, len(system)), system.factors
         deals = cls(
             system.ead, **rates, obligor=system.obligor, names=system.names if is_named else None

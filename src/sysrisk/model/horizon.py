@@ -133,10 +133,8 @@ class MultiYearSystem(Portfolio):
     @classmethod
     def of_periods(cls, system: System, cumulative_pd: ByBank, losses: ByBank) -> Self:
         """Return the system with these two attributes as they are given."""
-        pd, cost = (
-            within("cumulative_pd", cumulative_pd, FRACTION),
-            within("losses", losses, AMOUNT),
-        )
+        pd = within("cumulative_pd", cumulative_pd, FRACTION)
+        cost = within("losses", losses, AMOUNT)
         fits = pd.ndim == 2 and pd.shape == cost.shape and len(pd) == len(system)
         if not (fits and (np.diff(pd) >= 0).all() and (np.diff(cost) <= 0).all()):
             raise InputError(
@@ -210,10 +208,8 @@ def _yearly_pds(
         if rating is None:
             raise InputError("transitions needs each row's rating.")
         moves = checked_transitions(transitions, None, False, False)
-        rows, matrix = (
-            moves.matrix[rating_indices(aligned("rating", rating, names), moves, names)],
-            moves.matrix,
-        )
+        matrix = moves.matrix
+        rows = matrix[rating_indices(aligned("rating", rating, names), moves, names)]
     elif isinstance(system, RatedSystem):
         rows, matrix = system.migration, system.transitions
     else:
@@ -233,10 +229,8 @@ def _curves(curve: Any, rating: Any, names: tuple[str, ...], years: int) -> Floa
     if rating is not None:
         table = curve.T.to_dict("list") if hasattr(curve, "iloc") else curve
         instance("With rating, pd_curve", table, Mapping)
-        by_label, ratings = (
-            {str(key): x for key, x in table.items()},
-            Grouping.of("rating", rating, names),
-        )
+        by_label = {str(key): x for key, x in table.items()}
+        ratings = Grouping.of("rating", rating, names)
         labels = match_labels(ratings.labels, by_label)
         if unknown := [repr(label) for label in labels if label not in by_label]:
             raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing([*by_label])}.")

@@ -14,12 +14,7 @@ from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import carrying
 from sysrisk.model.arguments.labels import align, aligned
 from sysrisk.model.arguments.units import Unit
-from sysrisk.model.arguments.validation import (
-    FRACTION,
-    bank_count,
-    bank_names,
-    per_bank,
-)
+from sysrisk.model.arguments.validation import FRACTION, bank_count, bank_names, per_bank
 from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.parts.factors import build_factors, sharpness

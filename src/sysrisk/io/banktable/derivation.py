@@ -33,7 +33,7 @@ SYMBOL_PD = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed
 LIABILITIES = Note("ead is total assets less capital", subject="ead")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Derivation:
     """The options on what is derived; `read_system` describes them."""
 

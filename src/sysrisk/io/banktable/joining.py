@@ -34,10 +34,8 @@ def joined(table: Table, reading: Reading) -> Table:
     headers, columns, unused = list(table.headers), list(table.columns), []
     have = {header.field or header.key: index for index, header in enumerate(headers)}
     for header, cells in zip(other.headers, other.columns, strict=True):
-        added, field = (
-            ["" if row is None else cells[row] for row in rows],
-            header.field or header.key,
-        )
+        added = ["" if row is None else cells[row] for row in rows]
+        field = header.field or header.key
         if field not in have and field != key:
             titled = (
                 header.field in MONEY and header.unit.exponent is None and not other.unit.is_rate

@@ -1,7 +1,7 @@
 """The options of the readers: how to open a file of banks, and which banks to take from it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, TypedDict, get_args
 
 from sysrisk._types import Source, When
@@ -25,7 +25,7 @@ class Choices(TypedDict, total=False):
     impute_rwa: bool
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Reading:
     """All options on a file of banks; `read_system` describes them."""
 
@@ -33,16 +33,17 @@ class Reading:
     units: Mapping[str, str] | None = None
     date: When | None = None
     banks: Source | None = None
+    missing: Missing = "error"
+    options: FileOptions | None = None
+    segments: Iterable[str] = ()
+    _: KW_ONLY  # the `Choices`
     scenario: Scenario | None = None
     items: Mapping[str, object] | None = None
     where: Mapping[str, object] | None = None
     exclude: Iterable[object] | str = ()
     largest: int | None = None
-    missing: Missing = "error"
     out_of_range: OutOfRange = "error"
     impute_rwa: bool = False
-    segments: Iterable[str] = ()
-    options: FileOptions | None = None
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, MISSING)

@@ -1,7 +1,7 @@
 """A table with a row for each bank: what the readers of systems and balance sheets share."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.carrying import locate, unread_columns
 from sysrisk.io.banktable.choosing import chosen_rows, largest
+from sysrisk.io.banktable.factors import FactorColumns
 from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
@@ -19,9 +20,7 @@ from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
-from sysrisk.model.arguments.validation import (
-    bank_names,
-)
+from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
 from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import RESERVED
@@ -32,13 +31,6 @@ ADVICE = {
 }
 SEGMENT = "segment "  # before a header, among the `values`
 NO_RWA = " impute_rwa=True (--impute-rwa) takes a missing RWA from banks of like size."
-
-
-class RowLabels(TypedDict):
-    """The arguments of a system that group its rows."""
-
-    obligor: list[str] | None
-    segments: dict[str, list[str]]
 
 
 class BankTable(Fields):
@@ -112,16 +104,24 @@ class BankTable(Fields):
             )
         return labels
 
-    def labels(self) -> RowLabels:
-        """Return a system's arguments for those, once the table is settled."""
+    def system_arguments(self, factors: FactorColumns) -> dict[str, Any]:
+        """Return the keywords that every kind of system takes, once the table is settled."""
         keys = (key for key in self.values if key.startswith(SEGMENT))
         segments = {key.removeprefix(SEGMENT): self.values[key] for key in keys}
         # Exports have columns of their own with the reserved names.
         named = {f"{key} (segment)" if key in RESERVED else key: x for key, x in segments.items()}
-        return {"obligor": self.values.get("obligor"), "segments": named}
+        return {
+            "factor": self.values["factor"],
+            "factor_names": factors.names,
+            "correlation": factors.correlation,
+            "names": self.values["name"],
+            "obligor": self.values.get("obligor"),
+            "segments": named,
+            "columns": self._further_columns(),
+        }
 
-    def further_columns(self) -> FurtherColumns:
-        """Return the fields that a system carries, once the table is settled."""
+    def _further_columns(self) -> FurtherColumns:
+        """Return the fields that a system carries."""
         read = {
             x: FurtherColumn(self.values[x]) for x in CARRIED if x in self.values.keys() & RANGES
         }

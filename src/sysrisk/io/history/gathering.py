@@ -1,7 +1,7 @@
 """Gather a panel's fields from its files, for the columns that are banks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sysrisk._notes import Note
 from sysrisk._types import Source
@@ -21,32 +21,21 @@ from sysrisk.model.panel import PANEL_RANGES
 OVER_TIME = (*PANEL_RANGES, "total_assets", "rwa", "spread", "market_value", "volatility")
 
 
-@dataclass(frozen=True)
-class Gathered:
-    """The fields on one grid, what the PDs come from, and the long table if there is one."""
-
-    grids: Grids
-    origins: list[PdSource]
-    long: Fields | None
-
-
 def gather(
     table: Table | None,
     wide: Mapping[str, Source | Sequence[Source]],
     reading: Reading,
     derivation: Derivation,
-) -> Gathered:
-    """Read the fields that the panel will use."""
+) -> tuple[Grids, list[PdSource], Fields | None]:
+    """Return the panel's fields on one grid, what its PDs come from, and the long table if any."""
     instance("wide", wide, Mapping)
     for key in wide:
         choice("A key of wide", key, OVER_TIME)
     if table is None and (reading.columns or reading.items or reading.scenario):
         raise InputError("columns, items and scenario cannot apply without a long file.")
-    long = (
-        None
-        if table is None
-        else Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
-    )
+    long = None
+    if table is not None:
+        long = Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
     origins, needs, optional = _fields(long, set(wide), derivation)
     used = [field for choices in needs for field in choices] + optional
     if idle := [key for key in wide if key not in used]:
@@ -79,7 +68,7 @@ def gather(
     grids = Grids.of(by_row, by_column)
     grids.keep_banks([name in banks for name in grids.names])
     notes += [note for each in tables for note in each.notes]
-    return Gathered(replace(grids, notes=[*notes, *grids.notes, *others]), origins, long)
+    return replace(grids, notes=[*notes, *grids.notes, *others]), origins, long
 
 
 def _fields(

@@ -105,10 +105,8 @@ class Timeline:
             places = [
                 f"{grids.names[i]} on {grids.dates[t]}" for t, i in np.argwhere(cells).tolist()
             ]
-            sheets, clip = (
-                (assets[cells], capital[cells], rwa[cells]),
-                self.reading.out_of_range == "clip",
-            )
+            sheets = assets[cells], capital[cells], rwa[cells]
+            clip = self.reading.out_of_range == "clip"
             pd[cells], note = derivation.from_sheets(*sheets, places, clip=clip)
         grids.notes.insert(0, note)
         return pd
@@ -142,11 +140,7 @@ class Timeline:
     def note(self, key: str, what: str, banks: Flags) -> None:
         """Record `what` befell these banks, with their share of the system."""
         if banks.any():
-            sizes, measure = (
-                self.sizes,
-                "assets" if "total_assets" in self.grids.values else "exposure",
-            )
+            measure = "assets" if "total_assets" in self.grids.values else "exposure"
             names = [self.grids.names[i] for i in np.flatnonzero(banks).tolist()]
-            self.grids.notes.append(
-                of_banks(key, what, names, sizes[banks] / (sizes.sum() or 1), measure)
-            )
+            shares = self.sizes[banks] / (self.sizes.sum() or 1)
+            self.grids.notes.append(of_banks(key, what, names, shares, measure))

@@ -87,11 +87,8 @@ def open_wide(sources: Source | Sequence[Source], key: str, reading: Reading) ->
         files, file_options = unpack(source, options)
         for file in files:
             table = Table.read(file, file_options, dated=True)
-            table = (
-                replace(table, source=f"{file.name}#{file_options.sheet}")
-                if file_options.sheet
-                else table
-            )
+            if file_options.sheet:
+                table = replace(table, source=f"{file.name}#{file_options.sheet}")
             tables.append(_opened(table, key, reading, file, several=len(files) > 1))
     return tables
 

@@ -38,7 +38,7 @@ LABELS = (
     "total assets",
 )
 SCENARIO_CODES = {"actual": "1", "baseline": "2", "adverse": "3"}
-#: ColumnFinder that break an item down; 0 in each is the total.
+#: Columns that break an item down; 0 in each is the total.
 DIMENSIONS = {"assetsfv", "assetsstages", "exposure", "financialinstruments", "portfolio"}
 OTHER_BANKS = "x" * 20  # the LEI of the sum of all banks that are not shown
 

@@ -267,11 +267,8 @@ def _weights(
     # A large matrix is only read, not copied.
     is_ready = hasattr(factor, "tocsr") or getattr(factor, "dtype", None) == np.float64
     weights = np.asarray(factor) if isinstance(factor, np.ndarray) else factor
-    weights = (
-        weights
-        if is_ready and weights.dtype.kind in "biuf" and not np.ma.is_masked(factor)
-        else floats("factor", factor)
-    )
+    if not is_ready or weights.dtype.kind not in "biuf" or np.ma.is_masked(factor):
+        weights = floats("factor", factor)
     axis = axis_of(factor, 1)
     heads = match_labels(axis.labels, labels) if axis else []
     numbers = axis is not None and axis.kind in (Kind.ROWS, Kind.NUMBERS)
