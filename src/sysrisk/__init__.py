@@ -1,7 +1,8 @@
 """Tail risk of a banking system, and each bank's share of it."""
 
 # The public names are listed in __init__.pyi, which hides this file from type checkers.
-from sysrisk import _public
+from sysrisk._public import PublicNames
 
-__all__ = sorted(_public.HOMES)
-__getattr__, __dir__ = _public.load, _public.names
+_names = PublicNames(__name__, __file__)
+__all__ = sorted(_names.homes)
+__getattr__, __dir__ = _names.load, _names.names

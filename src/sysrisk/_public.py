@@ -21,29 +21,33 @@ def _homes(stub: str) -> dict[str, str]:
     return homes
 
 
-_STUB = os.path.join(os.path.dirname(__file__), "__init__.pyi")  # noqa: PTH118, PTH120
-with open(_STUB, encoding="utf-8") as _file:  # noqa: PTH123
-    HOMES = _homes(_file.read())
+class PublicNames:
+    """Those of a package, as its ``__init__.pyi`` lists them."""
+
+    def __init__(self, package: str, init_file: str) -> None:
+        self.package = package
+        stub = os.path.join(os.path.dirname(init_file), "__init__.pyi")  # noqa: PTH118, PTH120
+        with open(stub, encoding="utf-8") as file:  # noqa: PTH123
+            self.homes = _homes(file.read())
+
+    def load(self, name: str) -> object:
+        """Return an attribute that the package does not have yet."""
+        loaded, home = vars(sys.modules[self.package]), self.homes.get(name)
+        if home == self.package:
+            import_module(f"{home}.{name}")
+        elif home:
+            loaded[name] = getattr(__import__(home, fromlist=[name]), name)
+        elif not name.startswith("__"):  # a part such as sysrisk.model.system, if it exists
+            for public in self.homes:
+                self.load(public)
+        if name not in loaded:
+            raise AttributeError(f"module {self.package!r} has no attribute {name!r}")
+        return loaded[name]
+
+    def names(self) -> list[str]:
+        """Return the package's attributes, loaded or not."""
+        return sorted({*vars(sys.modules[self.package]), *self.homes})
+
 
 if "SYSRISK_SIMD" in os.environ:  # a wrong one is refused at once
     import_module("sysrisk._kernels")
-
-
-def load(name: str) -> object:
-    """Return an attribute that the package does not have yet."""
-    package = vars(sys.modules["sysrisk"])
-    if HOMES.get(name) == "sysrisk":
-        import_module(f"sysrisk.{name}")
-    elif name in HOMES:
-        package[name] = getattr(__import__(HOMES[name], fromlist=[name]), name)
-    elif not name.startswith("__"):  # a part such as sysrisk.model.system, if it exists
-        for public in HOMES:
-            load(public)
-    if name not in package:
-        raise AttributeError(f"module 'sysrisk' has no attribute {name!r}")
-    return package[name]
-
-
-def names() -> list[str]:
-    """Return the package's attributes, loaded or not."""
-    return sorted({*vars(sys.modules["sysrisk"]), *HOMES})

@@ -9,7 +9,6 @@ import pytest
 
 import cases
 import sysrisk as sr
-from sysrisk import _public
 
 
 def loaded_by(code):
@@ -40,7 +39,7 @@ def test_risk_imports_no_other_part():
 def test_the_lazy_import_reads_the_stub_as_python_does():
     stub = ast.parse(Path(sr.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
     homes = {alias.name: line.module for line in stub.body for alias in line.names}
-    assert homes == _public.HOMES
+    assert homes == sr._names.homes
     assert set(homes) == set(sr.__all__) <= set(dir(sr))
 
 

@@ -171,13 +171,13 @@ def backtest(
         raise InputError("A back-test needs banks that failed, and banks that did not.")
     levels = np.linspace(0, 1, integer("buckets", buckets, 1, 1000) + 1)[1:-1]
     bucket = np.unique(np.searchsorted(np.quantile(chance, levels), chance), return_inverse=True)[1]
-    count, (auc, auc_se) = np.bincount(bucket), _auc(chance, fell)
+    count, (auc, auc_se) = np.bincount(bucket), area_under_roc(chance, fell)
     return Backtest(
         years=years,
         auc=auc,
         auc_se=auc_se,
         rivals={
-            str(name): _auc(per_bank(key, given[key], names, SIGNED_AMOUNT), fell)
+            str(name): area_under_roc(per_bank(key, given[key], names, SIGNED_AMOUNT), fell)
             for name, key in zip(rivals or {}, scores, strict=True)
         },
         banks=count,
@@ -188,7 +188,7 @@ def backtest(
     )
 
 
-def _auc(score: Floats, failed: Flags) -> tuple[float, float]:
+def area_under_roc(score: Floats, failed: Flags) -> tuple[float, float]:
     """Return the area under the ROC curve, with ties counting half, and DeLong's error."""
 
     def beaten(scores: Floats, others: Floats) -> Floats:
