@@ -215,7 +215,9 @@ def _survey(fields: Fields) -> dict[int, Floats]:
     for field in (x for x in BANK_FIELDS if x not in IDS[:-1] or x in fields.chosen):
         with suppress(InputError):  # the readers report it
             if field not in columns and (column := fields.find(field)) is not None:
-                columns[field], fields.used[column] = column, field
+                columns[field] = column
+                if fields.used.get(column) != "capital":  # for which equity may stand in
+                    fields.used[column] = field
     values, amounts = {}, {}
     for field, column in columns.items():
         with suppress(InputError):

@@ -101,6 +101,13 @@ _ROWS = (
           spellings="total capital",
           stand_ins="cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
           "total own funds, equity, total equity, book equity"),
+    Field("equity", _MONEY, "Book equity, for a failure model", SIGNED_AMOUNT,
+          spellings="total equity, book equity, shareholders equity", stand_ins="eq, eqtot"),
+    Field("noncurrent_loans", _MONEY, "Loans 90 days overdue or not accruing", AMOUNT,
+          spellings="nonperforming loans, npl, npls", stand_ins="nclnls", part_of="total_assets"),
+    Field("net_income", _MONEY, "A year's, unless the header says YTD or quarter", SIGNED_AMOUNT,
+          spellings="net profit, net income ytd, ytd net income, net income year to date, "
+          "quarterly net income, net income quarter", stand_ins="netinc"),
     Field("capital_requirement", _MONEY, "Instead of `rwa`, of which it is 8%", AMOUNT,
           spellings="capital requirements, required capital"),
     Field("minimum_capital", _MONEY, "Above which `policy` sets its charges", AMOUNT,

@@ -1,6 +1,6 @@
 """A table with a row for each bank: what the readers of systems and balance sheets share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,10 +68,13 @@ class BankTable(Fields):
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
-        columns = {field: self.need(field) for field in required}
+        self.take_columns({field: self.need(field) for field in required}, optional)
+
+    def take_columns(self, required: Mapping[str, int], optional: Iterable[str] = ()) -> None:
+        """Do the same for columns that are found. One whose key is no field holds money."""
         located = ((field, self.find(field)) for field in (*optional, *self.also))
-        columns |= {field: column for field, column in located if column is not None}
-        money = {field: column for field, column in columns.items() if field in MONEY}
+        columns = {**required, **{field: x for field, x in located if x is not None}}
+        money = {key: x for key, x in columns.items() if key in MONEY or key not in RANGES}
         self.amounts = read_amounts(self, money, RANGES)
         values, notes = in_one_unit(self.amounts, self.table.source)
         self.values |= zip(money, values, strict=True)

@@ -10,6 +10,7 @@ import numpy as np
 from sysrisk._notes import Note
 from sysrisk._types import Floats
 from sysrisk.io.cells.headers import Header
+from sysrisk.io.tables.income import so_far_note, years_over_so_far
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.units import Unit
 
@@ -45,6 +46,13 @@ def published(
         is_published=True,
         meanings=meanings,
     )
+
+
+def yearly_income(so_far: Floats, dates: Sequence[str]) -> tuple[Floats, dict[str, str]]:
+    """Return net income for the year so far as a whole year's, and its meaning if it needs one."""
+    days = np.array(dates, "datetime64[D]")
+    notes = so_far_note("net_income", days)
+    return so_far * years_over_so_far(days), {"net_income": notes[0]} if notes else {}
 
 
 def distinct_names(ids: Sequence[str], names: Sequence[str], dates: Sequence[Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """The FDIC's BankFind exports of call report data, under its own field names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sysrisk.io.publishers.common import (
     distinct_names,
     first_known,
     published,
+    yearly_income,
 )
 from sysrisk.io.tables.dates import read_dates
 from sysrisk.io.tables.table import Table
@@ -22,6 +24,7 @@ from sysrisk.model.arguments.units import Unit
 # Each in order of preference.
 NAMES, STATES, DATES = ("NAMEFULL", "NAME"), ("STALP",), ("REPDTE", "RISDATE")
 TIER_1, EQUITY, RWA = ("RBCT1J", "RBCT1"), ("EQTOT", "EQ"), ("RWAJT", "RWAJ")
+ACCOUNTS = {"equity": "EQ", "noncurrent_loans": "NCLNLS", "net_income": "NETINC"}
 OWN_CODES = {*TIER_1, *EQUITY, *RWA, "RBC", "RBCRWAJ", "RBC1RWAJ", "CERT", "REPDTE"}
 
 
@@ -76,11 +79,17 @@ def read(table: Table) -> Table:
         amounts = number(mnemonic)
         plain[side] = np.where(amounts < 0, np.nan, amounts)  # a reporting error, so not known
     fields.finish()
+    # Few commands use these, so a bad cell in them refuses nothing here, and counts as blank.
+    plain["equity"] = number("EQ", "EQTOT")  # without minority interests, as the FFIEC's is
+    plain["noncurrent_loans"] = number("NCLNLS")
+    plain["net_income"], of_income = yearly_income(number("NETINC"), dates)
 
     kind = "tier 1 plus tier 2" if "RBCT2" in place or "RBC" in place else "tier 1"
-    meanings = REPOS | {"capital": f"capital is {kind if has_total else 'equity'}"}
+    meanings = REPOS | of_income | {"capital": f"capital is {kind if has_total else 'equity'}"}
     if (np.isnan(stated) & (rwa > 0)).any():
         meanings["rwa"] = "rwa is capital over the capital ratio, where it is not reported"
     table = table.noting(f"{table.source} is an export of the FDIC's BankFind")
+    lacking = {field: f"export the FDIC's field {name} too" for field, name in ACCOUNTS.items()}
+    table = replace(table, lacking=lacking)
     filled = {key: x for key, x in plain.items() if any(cell != "" and cell == cell for cell in x)}
     return published(table, filled, USD_THOUSANDS, meanings)

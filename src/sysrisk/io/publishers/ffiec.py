@@ -17,6 +17,7 @@ from sysrisk.io.publishers.common import (
     distinct_names,
     first_known,
     published,
+    yearly_income,
 )
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.model.arguments.dates import parse
@@ -30,6 +31,8 @@ ITEMS = {
     "3792": "total capital",
     "8274": "tier 1 capital",
     "A223": "risk-weighted assets",
+    "1403": "loans that do not accrue",
+    "1407": "loans 90 days overdue",
     "2200": "deposits",
     "B987": "federal funds sold",
     "B989": "reverse repos",
@@ -43,7 +46,18 @@ LABELS = {
     "Financial Institution State": "state",
     "FDIC Certificate Number": "cert",
 }
-WANTED = {*(prefix + item for prefix in PREFIXES for item in ITEMS), "RCFN2200", *LABELS}
+WANTED = {
+    *(prefix + item for prefix in PREFIXES for item in ITEMS),
+    "RCFN2200",
+    "RIAD4340",
+    *LABELS,
+}
+WHOLE = "Pass the whole download, as the zip or the unpacked folder"
+LACKING = {
+    "noncurrent_loans": f"schedule RC-N is missing, or has no totals 1403 and 1407, as in older "
+    f"quarters. {WHOLE}, or take the FDIC's export",
+    "net_income": f"schedule RI is missing. {WHOLE}",
+}
 _KEYED = re.compile(rb'(\xef\xbb\xbf)?"?IDRSSD"?\t')
 Bank = tuple[str, str]  # the quarter's last day, and the IDRSSD
 
@@ -89,14 +103,20 @@ def read(files: Sequence[File], source: str, options: FileOptions) -> Table | No
     for field, schedule in (("total_assets", "RC"), ("capital", "RC-R")):
         if np.isnan(fields[field]).all():
             raise InputError(
-                f"{source} has call reports, but no {field}: schedule {schedule} is missing. Pass "
-                "the whole download, as the zip or the unpacked folder."
+                f"{source} has call reports, but no {field}: schedule {schedule} is missing. "
+                f"{WHOLE}."
             )
+    income, of_income = yearly_income(code("RIAD4340"), dates)
+    accounts = {"noncurrent_loans": item("1403") + item("1407"), "net_income": income}
+    fields |= {field: values for field, values in accounts.items() if not np.isnan(values).all()}
     rows, notes = [f"of IDRSSD {key}" for key in ids], [f"{source} has FFIEC call reports"]
-    meanings = REPOS | {
-        "capital": "capital is total capital, or tier 1 where only that is reported"
-    }
-    return published(Table(source, [], [], rows, options, notes), fields, USD_THOUSANDS, meanings)
+    meanings = (
+        REPOS
+        | of_income
+        | {"capital": "capital is total capital, or tier 1 where only that is reported"}
+    )
+    table = Table(source, [], [], rows, options, notes, lacking=LACKING)
+    return published(table, fields, USD_THOUSANDS, meanings)
 
 
 def _add_schedule(

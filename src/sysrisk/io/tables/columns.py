@@ -142,6 +142,8 @@ class ColumnFinder:
     def need(self, field: str, context: str = "") -> int:
         """Return the column of a field that must be there."""
         column = self.seek(field)
+        if column is None and (reason := self.table.lacking.get(field)):
+            raise InputError(f"{self.table.source} has no {field}{context}: {reason}.")
         if column is None:
             raise InputError(
                 f"{self.table.source} has no {field!r} column with values{context}. Its columns: "

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 
+import numpy as np
+
 from sysrisk._notes import date_note
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import stand_in_keys
@@ -41,6 +43,14 @@ def date_columns(fields: Fields) -> list[int]:
         and column not in fields.chosen.values()
         and any(map(str, fields.table.columns[column]))
     ]
+
+
+def row_days(fields: Fields) -> Days:
+    """Return each row's date, from the finest column that has one; NaT where it is not known."""
+    unknown = np.full(len(fields.table.rows), "NaT", "datetime64[D]")
+    dates = [_parsed(fields, column)[0] for column in date_columns(fields)]
+    # A year alone reads as its end, so of two columns the earlier date is the finer.
+    return np.asarray(np.fmin.reduce([unknown, *dates]))
 
 
 def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[str], list[str]]:

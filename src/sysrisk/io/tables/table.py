@@ -83,6 +83,8 @@ class Table:
         A publisher's reader made it, so its unit is certain.
     meanings : dict
         By header, what such a reader made a column of; an assumption if the column is used.
+    lacking : dict
+        By field, why such a reader could not make its column.
     """
 
     source: str
@@ -97,6 +99,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     is_published: bool = False
     meanings: Mapping[str, str] = field(default_factory=dict)
+    lacking: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(
