@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from sysrisk._types import ByBank, Floats, Ints, Record
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.labelled import like
+from sysrisk.model.arguments.labelled import like, over_assets
 from sysrisk.model.arguments.labels import align
 from sysrisk.model.arguments.validation import (
     AMOUNT,
@@ -48,13 +48,14 @@ def lgd_by_size(assets: ByBank, *, unit: float) -> Floats:
     Returns
     -------
     ndarray
+        Rates over total assets, which a `System` restates over its exposures.
 
     Examples
     --------
     >>> lgd_by_size([400, 90_000], unit=1e6).tolist()
     [0.2565, 0.0882]
     """
-    return like(assets, np.asarray(np.take(BUCKET_LGDS, _buckets(assets, unit))))
+    return over_assets(like(assets, np.asarray(np.take(BUCKET_LGDS, _buckets(assets, unit)))))
 
 
 def lgd_sensitivity(mean: float, second_moment: float) -> float:
@@ -92,7 +93,7 @@ def lgd_sensitivity(mean: float, second_moment: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class LGDFit(Record):
-    """The LGD models that a history of failures implies.
+    """The LGD models that a history of failures implies. All are over total assets.
 
     Attributes
     ----------
@@ -149,7 +150,7 @@ class LGDFit(Record):
         lgd = by_bucket[_buckets(assets, unit)]
         if np.isnan(lgd).any():
             raise InputError("The history has under two failures of the size of some of the banks.")
-        return like(assets, np.asarray(lgd))
+        return over_assets(like(assets, np.asarray(lgd)))
 
     def __str__(self) -> str:
         used = self.rows - sum(map(len, self.left_out.values()))
@@ -293,4 +294,7 @@ def _models(by_year: list[Floats], default_factor: Floats) -> tuple[RandomLGD, R
         _link(probits, default_factor, signal / (probits.var(ddof=1) or 1)),
     )
     systematic = macro / total if total else 1.0
-    return RandomLGD(mean, macro, 1.0, links[0]), RandomLGD(mean, total, systematic, links[1])
+    return (
+        RandomLGD(mean, macro, 1.0, links[0], base="total_assets"),
+        RandomLGD(mean, total, systematic, links[1], base="total_assets"),
+    )

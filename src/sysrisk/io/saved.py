@@ -92,6 +92,8 @@ def save_system(system: Portfolio, path: FilePath) -> None:
             {key: getattr(system.recovery.model, key) for key in LGD_OPTIONS}
         )
         arrays["sensitivity"] = system.recovery.sensitivity
+    if system.asset_loss_rate is not None:
+        arrays["asset_loss_rate"] = system.asset_loss_rate
     with writing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         # Entries carry no time of day, so that one system always gives one file.
         archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
@@ -190,7 +192,9 @@ def _system(
     stated = [unit_note(unit)] if unit else []
     stated += [date_note(header["date"])] if header.get("date") else []
     lacking = [note for note in stated if note.facts.keys() - facts_of(notes)]
-    return system.with_assumptions([*notes, *lacking])
+    return system.with_assumptions([*notes, *lacking]).with_asset_loss_rate(
+        arrays.get("asset_loss_rate")
+    )
 
 
 def table_of(system: Portfolio, source: str) -> Table:

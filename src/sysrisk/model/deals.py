@@ -262,7 +262,7 @@ class Deals(Validated):
         new = np.flatnonzero(~cut)
         if not len(new):
             before = system.assuming(*added.assumptions)
-            return before, before.replace(ead=ead)
+            return before, before.with_asset_loss_rate(None).replace(ead=ead)  # at the same LGD
         # A deal without a label is an obligor of its own.
         keys = [f"+{self.obligor[i]}" if self.obligor[i] else str(i) for i in new.tolist()]
         fresh = len(held) + Grouping.of_text(keys).index

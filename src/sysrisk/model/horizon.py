@@ -103,7 +103,10 @@ class MultiYearSystem(Portfolio):
     ) -> None:
         instance("system", system, System, RatedSystem)
         if isinstance(system, System) and system.recovery:
-            raise InputError("A horizon of several years needs a fixed LGD.")
+            raise InputError(
+                "A horizon of several years needs a fixed LGD. "
+                "with_mean_lgd(given_default=True) gives one with the same expected loss."
+            )
         years = integer("years", years, 1, MOST_YEARS)
         per_year = integer("periods_per_year", periods_per_year, 1, MOST_PER_YEAR)
         ends = np.arange(1, years * per_year + 1) / per_year
@@ -180,7 +183,7 @@ class MultiYearSystem(Portfolio):
 
     def per_unit(self) -> Self:
         unit = np.where(self.ead > 0, self.ead, 1)[:, None]
-        return self._with(ead=np.ones(len(self)), losses=self.losses / unit)
+        return super().per_unit()._with(losses=self.losses / unit)
 
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}

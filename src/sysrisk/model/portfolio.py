@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -17,13 +17,14 @@ from sysrisk.model.arguments.dates import checked_span
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.units import Unit
-from sysrisk.model.arguments.validation import Range, number, reject
+from sysrisk.model.arguments.validation import FRACTION, Range, number, per_bank, reject
 from sysrisk.model.fields import RANGES
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.further import Cells, FurtherColumns
 from sysrisk.model.parts.grouping import Grouping, checked_segments, chosen_grouping
 from sysrisk.model.parts.obligors import RowShares, check_agreement, note_on_repeats
+from sysrisk.model.parts.recovery import Base
 
 LOADING = RANGES["loading"]
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
@@ -71,6 +72,8 @@ class Portfolio(Validated, ABC):
         That of all amounts, if it is known. It prints as "EUR millions".
     date : str or None
         That of the data, as "2015-12-31".
+    asset_loss_rate : ndarray or None
+        The LGD as it was given, if that was over total assets; `lgd` is always over `ead`.
     """
 
     names: tuple[str, ...]
@@ -84,6 +87,7 @@ class Portfolio(Validated, ABC):
     columns: FurtherColumns
     unit: Unit | None
     date: str | None
+    asset_loss_rate: Floats | None = field(default=None, kw_only=True)
     _by_row: ClassVar[tuple[str, ...]]  # the arrays with an entry for each row
     _called = "System or RatedSystem"
 
@@ -146,6 +150,22 @@ class Portfolio(Validated, ABC):
         return self._with(segments={**self.segments, **added})
 
     @property
+    def lgd_base(self) -> Base:
+        """What the LGD was given as a fraction of: "exposure" or "total_assets"."""
+        return "exposure" if self.asset_loss_rate is None else "total_assets"
+
+    def with_asset_loss_rate(self, rate: Floats | None) -> Self:
+        """Return the system with the same LGD, known to come from this rate, or from none."""
+        if rate is not None:
+            rate = per_bank("asset_loss_rate", rate, self.names, FRACTION)
+        return self._with(asset_loss_rate=rate)
+
+    def assets_or_ead(self) -> Floats:
+        """Return each row's total assets, or its `ead` where they are not known."""
+        assets = self.columns.get("total_assets", self.ead)
+        return np.where(np.isnan(assets), self.ead, assets)
+
+    @property
     def obligor(self) -> Sequence[str] | None:
         """Each row's obligor, if they were given."""
         return None if self.obligors is None else tuple(self.obligors)
@@ -169,6 +189,8 @@ class Portfolio(Validated, ABC):
         assert obligors is not None
         first = self._with(obligors=None, segments={})._taken(obligors.first_rows, obligors.labels)
         columns = self.columns.merged(obligors, self.ead)
+        if (rate := self.asset_loss_rate) is not None:
+            first = first._with(asset_loss_rate=obligors.means(rate, self.assets_or_ead()))
         return self._merged(obligors, first._with(ead=obligors.sums(self.ead), columns=columns))
 
     @abstractmethod
@@ -183,6 +205,7 @@ class Portfolio(Validated, ABC):
         names = names or tuple(self.names[i] for i in rows.tolist())
         return self._with(
             names=names,
+            asset_loss_rate=None if self.asset_loss_rate is None else self.asset_loss_rate[rows],
             columns=self.columns.take(rows, names),
             factors=self.factors._with(sector=self.factors.sector[rows]),
             obligors=self.obligors and self.obligors.take(rows),
@@ -240,7 +263,7 @@ class Portfolio(Validated, ABC):
 
     def per_unit(self) -> Self:
         """Return the system with an exposure of 1 to each bank."""
-        return self._with(ead=np.ones(len(self)))
+        return self._with(ead=np.ones(len(self)), asset_loss_rate=None)
 
     def inputs(self) -> dict[str, Column]:
         """Return what describes each bank, for the exports."""

@@ -11,7 +11,7 @@ from sysrisk._notes import not_about, stand_in
 from sysrisk._results import shares
 from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
 from sysrisk.errors import InputError
-from sysrisk.model.arguments.labelled import carrying
+from sysrisk.model.arguments.labelled import carrying, over_assets
 from sysrisk.model.arguments.labels import align, aligned
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import FRACTION, bank_count, bank_names, per_bank
@@ -21,7 +21,15 @@ from sysrisk.model.parts.factors import build_factors, sharpness
 from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.obligors import RowShares
-from sysrisk.model.parts.recovery import KNOT_WEIGHTS, KNOTS, RandomLGD, Recovery
+from sysrisk.model.parts.recovery import (
+    BASE_NOTE,
+    KNOT_WEIGHTS,
+    KNOTS,
+    RandomLGD,
+    Recovery,
+    base_of,
+    restated,
+)
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio, checked_dof, mixing_scale
 
@@ -57,7 +65,8 @@ class System(Portfolio):
     pd : array_like
         Probability of default, as a fraction.
     lgd : array_like or RandomLGD, default 1
-        Loss given default, as a fraction of `ead`.
+        Loss given default, as a fraction of `ead`. A rate over total assets, as `calibration`
+        gives, is restated over `ead` by the `total_assets` among the `columns`, up to 1.
     loading : array_like, optional
         Total factor loading; two banks on one factor have asset correlation aᵢaⱼ. The default
         is the Basel III formula for financial institutions.
@@ -123,6 +132,7 @@ class System(Portfolio):
         given |= {"factor": factor, "obligor": obligor}
         if isinstance(lgd, RandomLGD):
             given |= {"lgd": lgd.mean, "sensitivity": lgd.sensitivity}
+        base = base_of(lgd)
         names, given = align(given, names)
         if isinstance(lgd, RandomLGD):
             lgd = replace(lgd, mean=given["lgd"], sensitivity=given.pop("sensitivity"))
@@ -140,13 +150,31 @@ class System(Portfolio):
         self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
         self._store_labels(obligor, segments, named=names is not None)
         self._store_input(columns, unit, date)
-        if isinstance(lgd, RandomLGD):
-            self._store(vars(self._recovering(lgd)))
+        random = lgd if isinstance(lgd, RandomLGD) else None
+        self._store(vars(self._losing(self.lgd, base == "total_assets", random)))
+
+    def _losing(self, mean: Floats, is_over_assets: bool, random: RandomLGD | None) -> "System":
+        """Return the system with this LGD, which varies about its `mean` as `random` says."""
+        lgd, notes = mean, list[str]()
+        if is_over_assets:
+            assets = self.columns.get("total_assets", np.full(len(self), np.nan))
+            lgd, notes = restated(mean, assets, self.ead, self.names, is_random=random is not None)
+        system = self._with(
+            lgd=lgd,
+            asset_loss_rate=mean if is_over_assets else None,
+            assumptions=(*not_about(self.assumptions, BASE_NOTE), *notes),
+        )
+        return system._recovering(replace(random, mean=lgd, base="exposure")) if random else system
 
     def _recovering(self, model: RandomLGD) -> "System":
         recovery, mean, assumed = Recovery.of(model, self.factors, self.names)
         kept = not_about(self.assumptions, "lgd factors")
         return self._with(recovery=recovery, lgd=mean, assumptions=(*kept, *assumed))
+
+    @property
+    def given_lgd(self) -> Floats:
+        """The mean LGD over `lgd_base`, as an array that remembers that base."""
+        return self.lgd if self.asset_loss_rate is None else over_assets(self.asset_loss_rate)
 
     @property
     def default_loss(self) -> Floats:
@@ -219,7 +247,7 @@ class System(Portfolio):
         """Return other banks under this system's factors and models, from checked `values`."""
         factors = self.factors.with_mixes(weights, names)
         labels: dict[str, object] = {"obligors": None, "segments": {}, "assumptions": ()}
-        labels["columns"] = FurtherColumns({}, names)
+        labels |= {"columns": FurtherColumns({}, names), "asset_loss_rate": None}
         other = self._with(names=names, ead=ead, **values, factors=factors, **labels)
         if self.recovery is None:
             return other
@@ -234,6 +262,7 @@ class System(Portfolio):
             names=self.names + other.names,
             factors=first._with(sector=sector, mix=first.mix.above(second.mix)),
             obligors=obligors,
+            asset_loss_rate=None,
             columns=self.columns.padded(self.names + other.names),
             segments={
                 key: Grouping.of_text([*labels, *[segment] * len(other)])
@@ -256,7 +285,8 @@ class System(Portfolio):
 
         A loading that came from the Basel formula does not follow a new `pd`. If the LGD is
         random, numbers replace its mean. `columns`, `unit` and `date` can be replaced too; a new
-        unit converts nothing.
+        unit converts nothing. An LGD over total assets is restated for a new `ead` or new
+        `columns`, so that a default still costs that share of the assets.
         """
         changes: dict[str, Any] = dict(new)  # as given, so far unchecked
         columns, unit, date = (changes.pop(key, None) for key in ("columns", "unit", "date"))
@@ -266,21 +296,35 @@ class System(Portfolio):
             )
         assumed = not_about(self.assumptions, *changes)
         dof = checked_dof(changes.pop("dof", self.dof))
-        random = changes.pop("lgd") if isinstance(changes.get("lgd"), RandomLGD) else None
+        lgd = changes.get("lgd", self.given_lgd)
+        is_over_assets, random = base_of(lgd) == "total_assets", None
+        if isinstance(lgd, RandomLGD):
+            random, changes["lgd"] = lgd, lgd.mean
+        elif is_over_assets and ("ead" in changes or columns is not None):
+            changes["lgd"] = lgd
         checked = {key: per_bank(key, x, self.names, RANGES[key]) for key, x in changes.items()}
-        if self.recovery and "lgd" in checked:
-            old = self.recovery
-            random = replace(old.model, mean=checked["lgd"], sensitivity=old.sensitivity)
+        if self.recovery and "lgd" in checked and not random:
+            random = replace(self.recovery.model, sensitivity=self.recovery.sensitivity)
         system = self._with(**checked, dof=dof, assumptions=assumed)
         if not (columns is None and unit is None and date is None):
             system._store_input(self.columns if columns is None else columns, unit, date)
         if checked.keys() & {"pd", "loading"}:
             system.check_obligors()
-        return system._recovering(random) if random else system
+        return system._losing(system.lgd, is_over_assets, random) if "lgd" in checked else system
 
-    def with_mean_lgd(self) -> "System":
-        """Return a copy in which a random LGD is fixed at its mean."""
-        return self._with(recovery=None)
+    def with_mean_lgd(self, *, given_default: bool = False) -> "System":
+        """Return a copy in which a random LGD is fixed at its mean.
+
+        With `given_default`, that is its mean in the bank's defaults, which keeps the expected
+        loss. It is the higher one where LGDs rise with defaults.
+        """
+        fixed = self._with(recovery=None)
+        if not (given_default and self.recovery):
+            return fixed
+        at_mean = fixed.expected_losses
+        rise = np.divide(self.expected_losses, at_mean, out=np.ones(len(self)), where=at_mean > 0)
+        rate = None if self.asset_loss_rate is None else np.minimum(self.asset_loss_rate * rise, 1)
+        return fixed._with(lgd=np.minimum(self.lgd * rise, 1), asset_loss_rate=rate)
 
     def with_correlation(self, correlation: Matrix) -> "System":
         """Return a copy whose factors have this matrix, in the order of `factors.names`."""

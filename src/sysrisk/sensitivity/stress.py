@@ -11,7 +11,9 @@ from sysrisk.calibration.ratings import downgraded_pd, pd_upper_bound
 from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
 from sysrisk.model.analyses import check_model
+from sysrisk.model.arguments.labelled import over_assets
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
+from sysrisk.model.parts.recovery import base_of
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
 from sysrisk.model.system import Changes, System
@@ -56,11 +58,13 @@ class Stress:
         check_model("stress", system)
         notches = integer("notches", self.notches, -100, 100)
         if isinstance(system, System):
-            old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.lgd}
+            old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.given_lgd}
             new, notes = self._changed(system, old)
-            changes = {
-                key: x for key, x in new.items() if not np.array_equal(x, getattr(system, key))
-            }
+            before = {"pd": system.pd, "lgd": system.given_lgd, "loading": system.loading}
+            changes = {key: x for key, x in new.items() if not np.array_equal(x, before[key])}
+            base = system.lgd_base if self.lgd is None else base_of(self.lgd)
+            if "lgd" in changes or base != system.lgd_base:
+                changes["lgd"] = over_assets(new["lgd"]) if base == "total_assets" else new["lgd"]
             stressed: Portfolio = system.replace(**cast(Changes, changes))
         else:
             assert isinstance(system, RatedSystem)

@@ -117,7 +117,9 @@ class FailureModel(Tabular):
         if (rates := self.loss_rates) is None:
             return None
         mean = rates.of_banks(self._restated(total_assets, unit))
-        return RandomLGD(mean, rates.sensitivity, rates.systematic, rates.factor_correlation)
+        return RandomLGD(
+            mean, rates.sensitivity, rates.systematic, rates.factor_correlation, base="total_assets"
+        )
 
     def _restated(self, amount: Floats, unit: Unit | None) -> Floats:
         return shifted(np.asarray(amount, float), (unit or self.unit).shift_to(self.unit))

@@ -123,6 +123,38 @@ class Labelled(np.ndarray[Any, Any]):
         super().sort(*arguments, **options)
 
 
+class OverAssets(Labelled):
+    """Loss rates over total assets, with or without labels.
+
+    Copies, selections and arithmetic with single numbers stay so. Arithmetic with another array
+    does not, since that is how a rate is put over another base by hand.
+    """
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        result = super().__array_wrap__(array, context, return_scalar)
+        is_rate = context is not None and result.shape == self.shape and result.dtype.kind == "f"
+        if is_rate and all(isinstance(x, OverAssets) or not np.ndim(x) for x in context[1]):
+            return over_assets(result)
+        return result
+
+    def __getitem__(self, key: Any) -> Any:
+        chosen = super().__getitem__(key)
+        return over_assets(chosen) if chosen.ndim else chosen
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return over_assets, (labelled(np.asarray(self), *self.axes),)
+
+    def copy(self, order: Any = "C") -> Any:
+        return over_assets(super().copy(order))
+
+
+def over_assets(rates: NDArray[Any]) -> NDArray[Any]:
+    """Mark loss rates as over total assets; their labels stay."""
+    result = np.asarray(rates).view(OverAssets)
+    result.axes = getattr(rates, "axes", result.axes)
+    return result
+
+
 def labelled(array: NDArray[Any], *axes: Axis | None) -> NDArray[Any]:
     """Return the array with these labels on its axes; a plain one if there are none."""
     if not any(axes):

@@ -7,10 +7,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy.special import betaincinv, expit, gammaincinv, logit, ndtr, ndtri
 
-from sysrisk._notes import Note
+from sysrisk._notes import Note, of_banks
 from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.errors import AssumptionWarning, InputError, warn
-from sysrisk.model.arguments.labelled import labelled, like
+from sysrisk.model.arguments.labelled import OverAssets, labelled, like
 from sysrisk.model.arguments.labels import align_entries
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import (
@@ -30,6 +30,10 @@ KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
 SENSITIVITY = Range(0, 0.95, "a number from 0 to 0.95")
 Cross = Literal["auto", "diagonal", "proportional"]
 CROSS: tuple[Cross, ...] = get_args(Cross)
+Base = Literal["exposure", "total_assets"]
+BASES: tuple[Base, ...] = get_args(Base)
+BASE_NOTE = "lgd base"  # the subject of the notes on a restated rate
+FEW_CLASSES = 300  # beyond these, restated means are rounded, so that a system builds at once
 MOST_CLASSES = 10_000  # of distinct mean and sensitivity; each has its own curves
 
 # Each family is the LGD at a latent value u, high when u is low, given two parameters; and a
@@ -88,6 +92,9 @@ class RandomLGD:
         How an LGD factor correlates with the *other* default factors: not at all, as in the
         paper's matrix G, or by `factor_correlation` times the default factors' own correlation.
         G is often no valid matrix; "auto" then takes the second, and warns.
+    base : {"exposure", "total_assets"}
+        What `mean` is a fraction of. A `System` restates one over total assets over its `ead`.
+        A `mean` from `calibration.lgd_by_size` is over total assets without saying so.
 
     Examples
     --------
@@ -102,8 +109,12 @@ class RandomLGD:
     factor_correlation: float = 0.0
     family: FamilyName = "probit"
     cross: Cross = "auto"
+    base: Base = "exposure"
 
     def __post_init__(self) -> None:
+        choice("base", self.base, BASES)
+        if base_of(self.mean) == "total_assets":
+            object.__setattr__(self, "base", "total_assets")
         for field, allowed in (("mean", FRACTION), ("sensitivity", SENSITIVITY)):
             given = getattr(self, field)
             values = like(given, within(field, given, allowed).copy())
@@ -139,7 +150,48 @@ class RandomLGD:
                 f"An LGD with the mean {centre[worst]:g} cannot deviate by {spread[worst]:g}."
             )
         means, alphas = (labelled(x, *given[0]) if x.ndim else float(x) for x in (centre, low))
-        return cls(means, alphas, systematic=0.0, family=family)
+        return cls(means, alphas, systematic=0.0, family=family, base=base_of(mean))
+
+
+def base_of(lgd: object) -> Base:
+    """Return what an LGD, as a user gives it, is a fraction of."""
+    if isinstance(lgd, RandomLGD):
+        return lgd.base
+    return "total_assets" if isinstance(lgd, OverAssets) else "exposure"
+
+
+def restated(
+    rate: Floats, assets: Floats, ead: Floats, names: tuple[str, ...], *, is_random: bool
+) -> tuple[Floats, list[str]]:
+    """Return the LGD over `ead` that loses `rate` × `assets`, and what was assumed.
+
+    Where the assets are NaN, `ead` stands for them.
+    """
+    unknown = np.isnan(assets)
+    lgd = rate * np.divide(assets, ead, out=np.ones(len(ead)), where=(ead > 0) & ~unknown)
+    if unknown.all():
+        text = "lgd is a rate over total assets; these are not known, so ead is taken for them"
+    else:
+        text = "lgd is a rate over total assets, restated over ead"
+    notes: list[str] = [Note(text, subject=BASE_NOTE)]
+    for what, rows in (
+        ("total assets are not known, so ead is taken for them", unknown & ~unknown.all()),
+        ("the restated lgd is capped at 1", lgd > 1),
+    ):
+        if rows.any():
+            banks = [names[row] for row in np.flatnonzero(rows).tolist()]
+            share = ead[rows] / (ead.sum() or 1)
+            notes.append(Note(of_banks("", what, banks, share, "ead"), subject=BASE_NOTE))
+    lgd = np.minimum(lgd, 1)
+    if is_random and len(np.unique(lgd)) > FEW_CLASSES:
+        lgd = _rounded(lgd)
+        notes.append(Note("the restated mean lgd is rounded to three digits", subject=BASE_NOTE))
+    return lgd, notes
+
+
+def _rounded(mean: Floats) -> Floats:
+    """Round to three digits, but nothing to 0."""
+    return np.where(mean > 0, np.maximum(mean.round(3), 1e-3), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +227,7 @@ class Recovery(Validated):
     def refitted(self, mean: Floats, sensitivity: Floats) -> tuple["Recovery", Floats]:
         """Return the same model for other banks, and their means, rounded if too many differ."""
         if len(np.unique(mean + 1j * sensitivity)) > MOST_CLASSES:
-            mean = np.where(mean > 0, np.maximum(mean.round(3), 1e-3), 0)
+            mean = _rounded(mean)
             sensitivity = sensitivity.round(1 if np.ptp(sensitivity) else 12)
         kind, curves = _classes(self.model, mean, sensitivity)
         return self._with(sensitivity=sensitivity, kind=kind, curves=curves), mean
