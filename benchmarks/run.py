@@ -13,7 +13,7 @@ SUITES: tuple[str, ...] = (
     "contagion",
     "models",
 )
-SUITES += ("history", "reading", "drivers", "loans", "safety")
+SUITES += ("history", "reading", "drivers", "loans", "safety", "failures")
 
 
 def main() -> int:

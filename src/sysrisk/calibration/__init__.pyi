@@ -6,6 +6,7 @@ from sysrisk.calibration.correlations import Repair as Repair
 from sysrisk.calibration.correlations import fit_factors as fit_factors
 from sysrisk.calibration.correlations import nearest_correlation as nearest_correlation
 from sysrisk.calibration.failures.model import FailureModel as FailureModel
+from sysrisk.calibration.failures.record import RollingBacktest as RollingBacktest
 from sysrisk.calibration.failures.stored import load_failure_model as load_failure_model
 from sysrisk.calibration.lgd import LGDFit as LGDFit
 from sysrisk.calibration.lgd import fit_lgd as fit_lgd
@@ -20,3 +21,5 @@ from sysrisk.calibration.ratings import basel_loading as basel_loading
 from sysrisk.calibration.ratings import fit_rating_pds as fit_rating_pds
 from sysrisk.calibration.ratings import pd_from_rating as pd_from_rating
 from sysrisk.calibration.ratings import pd_upper_bound as pd_upper_bound
+from sysrisk.io.failure_models import fit_failures as fit_failures
+from sysrisk.io.failure_models import rolling_backtest as rolling_backtest

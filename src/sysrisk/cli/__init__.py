@@ -13,7 +13,8 @@ SUMMARIES = {
     "risk": "VaR and expected shortfall of a system, and each bank's share.",
     "drivers": "What drives the ES: sensitivities, shares across levels, what a crisis looks like.",
     "robustness": "How firm the ES and the ranking are, when the inputs lie anywhere in ranges.",
-    "backtest": "Hold the PDs against the failures that followed.",
+    "calibrate": "Fit PDs, a correlation and loss rates to banks' reports and their failures.",
+    "backtest": "Hold the PDs, or a failure model year by year, against later failures.",
     "capital": "Economic capital and its return, by segment; or what candidate deals would add.",
     "concentration": "Basel IRB capital, and the add-ons for names and sectors.",
     "stress": "Compare stress scenarios, or models, on common random numbers.",
@@ -32,6 +33,7 @@ EXAMPLES = {
     "risk": "examples/ten_banks.csv -q 0.999 --group-by country",
     "drivers": "examples/ten_banks.csv --show sensitivities --show crisis",
     "robustness": "examples/ten_banks.csv --range lgd=0.1:0.4 --draws 50",
+    "calibrate": "examples/bank_reports.csv examples/bank_failures.csv -o model.json",
     "backtest": "examples/ten_banks.csv examples/ten_failures.csv --from 2021 --to 2025",
     "capital": "examples/loans.csv --correlation examples/loan_factors.csv --group-by country",
     "concentration": "examples/loans.csv --correlation examples/loan_factors.csv",
@@ -133,6 +135,6 @@ def _modules_uncollected() -> Iterator[None]:
 
 def __getattr__(name: str) -> object:
     if name == "COMMANDS":  # the modules of those that run a model
-        names = (x for x in SUMMARIES if x not in ("check", "backtest"))
+        names = (x for x in SUMMARIES if x not in ("check", "calibrate", "backtest"))
         return tuple(map(_module_of, names))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -64,7 +64,13 @@ class RollingBacktest(Tabular):
 
     Examples
     --------
-    @EX@
+    >>> rng, cert = np.random.default_rng(0), np.arange(2400)  # synthetic banks
+    >>> equity, year = rng.uniform(0, 10, 2400), 2000 + cert // 200
+    >>> reports = {"cert": cert, "date": year, "assets": np.full(2400, 100), "equity": equity}
+    >>> failed = equity < rng.normal(0, 2, 2400)
+    >>> failures = {"cert": cert[failed], "date": year[failed] + 1}
+    >>> calibration.rolling_backtest(reports, failures, 2012, 2012, ["equity"]).banks.tolist()
+    [200]
     """
 
     year: Ints

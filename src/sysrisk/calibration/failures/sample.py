@@ -141,6 +141,13 @@ class Sample:
             failures=failures.take(failures.date <= day),
         )
 
+    def since(self, day: np.datetime64) -> "Sample":
+        """Return the reports from a day on. Earlier failures stay, as history."""
+        return replace(self, reports=self.reports.take(self.reports.date >= day))
+
+    def assuming(self, note: str) -> "Sample":
+        return replace(self, assumptions=(*self.assumptions, note))
+
     @property
     def last_day(self) -> np.datetime64:
         """The end of the last year that the list of failures has."""

@@ -1,11 +1,18 @@
-"""Hold a file's PDs against the failures that followed: their ranking, and their number."""
+"""Hold a file's PDs against the failures that followed: their ranking, and their number.
+
+With --rolling, FILE has the reports of many years, and each year's failures and their cost are held
+against a forecast from the years before.
+"""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 
+from sysrisk._results import Tabular
 from sysrisk.calibration.backtesting import backtest
-from sysrisk.cli.options import inputs, output
+from sysrisk.cli.options import common, fitting, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
-from sysrisk.io.banktable.derivation import SYMBOL_PD
+from sysrisk.io.banktable.derivation import SYMBOL_PD, Derivation
+from sysrisk.io.failure_models import rolling_backtest
 from sysrisk.io.failures import failures_among
 from sysrisk.model.arguments.dates import checked_span
 
@@ -15,9 +22,7 @@ DAYS_IN_YEAR = 365.25
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_system(parser)
     add = FlagGroup(parser)
-    parser.add_argument(
-        "failures", metavar="FAILURES", help="a row per failure: date, and an id or the name"
-    )
+    fitting.add_arguments(parser)
     add(
         "--from DATE",
         "the first day or period in which failures count",
@@ -26,10 +31,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--to DATE", "the last day or period in which failures count", dest="until", required=True)
     add("--buckets N", "how many buckets of PD to show", 10)
+    add("--rolling", "forecast each year by a failure model fitted on FILE's earlier years")
+    add("--seed N", "the seed of the rolling forecasts' random numbers", 0)
     output.add_arguments(parser)
 
 
 def run(options: Namespace) -> None:
+    output.emit([_rolling(options) if options.rolling else _of_one_date(options)], options)
+
+
+def _rolling(options: Namespace) -> Tabular:
+    idle = ["buckets", "correlation", "failure_rate", *(x.name for x in fields(Derivation))]
+    common.refuse_idle(options, [x for x in idle if x in options], "to --rolling, which fits all")
+    years = options.since, options.until
+    return rolling_backtest(
+        options.file, options.failures, *years, seed=options.seed, **fitting.keywords(options)
+    )
+
+
+def _of_one_date(options: Namespace) -> Tabular:
+    common.refuse_idle(options, [*fitting.KEYS, "seed"], "without --rolling")
     banks = inputs.banks_from(options)
     system = inputs.system_from(banks, options)
     first = checked_span("--from", options.since, options.day_first)[0]
@@ -39,7 +60,7 @@ def run(options: Namespace) -> None:
     if SYMBOL_PD in system.assumptions:
         rivals["RWA over assets"] = values["rwa"] / values["total_assets"]
         rivals["low capital over assets"] = -values["capital"] / values["total_assets"]
-    result = backtest(
+    return backtest(
         system.pd,
         failed,
         years=round(float((last - first).astype(int) + 1) / DAYS_IN_YEAR, 2) or 1 / DAYS_IN_YEAR,
@@ -47,4 +68,3 @@ def run(options: Namespace) -> None:
         buckets=options.buckets,
         assumptions=[*system.assumptions, *notes],
     )
-    output.emit([result], options)

@@ -13,6 +13,7 @@ from sysrisk.report.plots.drivers import (
     share_bands,
     tornado,
 )
+from sysrisk.report.plots.forecasts import forecast_bands
 from sysrisk.report.plots.policy import bank_history, history, intervention
 from sysrisk.report.plots.risk import (
     comparison,
@@ -34,6 +35,7 @@ __all__ = [
     "contributions",
     "failures",
     "for_result",
+    "forecast_bands",
     "fund_paths",
     "history",
     "intervention",

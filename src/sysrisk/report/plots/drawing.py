@@ -25,6 +25,7 @@ LONGEST_LABEL = 32  # letters; longer names squeeze the plot
 STEPS = [1, 2, 2.5, 5, 10]  # between ticks, as in Matplotlib's default
 Z95 = 1.96  # standard errors to each side of a 95% interval
 PARAMETERS = {
+    "of": 'of : {"loss", "failures"}\n    Whether to show the cost of failures, or their number.',
     "ax": "ax : matplotlib.axes.Axes, optional\n    Where to draw; by default on a new figure.",
     "top": "top : int\n    How many banks to show.",
 }

@@ -1,0 +1,22 @@
+"""Fit the failure model that ships as "us": make_us_model.py YEAR_ENDS FAILURES.
+
+YEAR_ENDS is a folder of the FDIC's call reports from 1995 on, and FAILURES its list of failures
+since 1980. Neither is shipped. Nothing after 2015 is used, so that later years can test the model.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from sysrisk import calibration
+
+SOURCE = "FDIC: year-end call reports, and Failures and Assistance Transactions"
+TARGET = Path(__file__).parent.parent / "src/sysrisk/calibration/failures/us.json"
+
+model = calibration.fit_failures(*sys.argv[1:3], since=1995, until=2015)
+print(model)
+stored = model.to_dict()
+# The notes on the reading name files and banks; those on the fit follow them.
+kept = [x for x in stored["assumptions"] if x.startswith(("the asset correlation", "loss rates"))]
+stored.pop("input", None)
+TARGET.write_text(json.dumps({"source": SOURCE, **stored, "assumptions": kept}, indent=1) + "\n")

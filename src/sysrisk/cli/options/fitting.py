@@ -1,0 +1,32 @@
+"""The arguments of the commands that fit a failure model."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from sysrisk.calibration.failures.fitting import TRIM
+from sysrisk.calibration.failures.sample import PREDICTORS
+from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options.flags import FlagGroup
+from sysrisk.io.failure_models import ReportOptions
+
+REPORTS = "a folder of the FDIC's or the FFIEC's year-ends or quarters, or a row per bank and date"
+KEYS = ("predictors", "trim")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the list of failures, and the predictors."""
+    what = "a row per failure: date, an id or the name, and for loss rates loss and total_assets"
+    parser.add_argument("failures", metavar="FAILURES", help=what)
+    add = FlagGroup(parser, "the failure model")
+    meaning = "fields or headers, each over total assets; ratios A/B of two; or size"
+    add("--predictors A,B,...", meaning, ",".join(PREDICTORS))
+    add("--trim SHARE", "hold each ratio within these quantiles at both ends", TRIM)
+
+
+def keywords(options: Namespace) -> dict[str, Any]:
+    """Return those of `fit_failures` and `rolling_backtest`."""
+    common.refuse_idle(options, ["date"], "to the reports of many dates; see --from and --to")
+    reading = inputs.reading(options)
+    given = {key: getattr(reading, key) for key in ReportOptions.__annotations__}
+    given["missing"] = options.missing or "drop"
+    return given | {"predictors": options.predictors.split(","), "trim": options.trim}
