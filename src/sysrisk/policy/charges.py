@@ -131,7 +131,8 @@ def stabilisation_fees(
     total : float
         The sum of the fees.
     insured_deposits : array_like
-        Taken off each bank's exposure first.
+        Taken off each bank's exposure first. A loss over total assets falls on all of the
+        exposure alike, so the rest bears its share.
     q, **options
         As for `tail_risk` at one level.
 
@@ -149,7 +150,8 @@ def stabilisation_fees(
     total = number("total", total, AMOUNT)
     insured = per_bank("insured_deposits", insured_deposits, system.names, AMOUNT)
     reject(insured > system.ead, "insured_deposits", insured, system.names, "That exceeds its ead.")
-    risk = tail_risk(system.replace(ead=system.ead - insured), number("q", q, LEVEL), **options)
+    uninsured = system.with_asset_loss_rate(None).replace(ead=system.ead - insured)
+    risk = tail_risk(uninsured, number("q", q, LEVEL), **options)
     if not risk.es > 0:
         raise InputError("Beyond insured deposits the system has no risk to split the fees by.")
     return total * shares(risk.es_contributions)

@@ -9,8 +9,8 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._notes import stand_in
-from sysrisk._results import Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._notes import counted, not_about, stand_in
+from sysrisk._results import Chart, Column, ResultTable, Tabular, shares, with_error
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, money, odds, percent
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
@@ -18,7 +18,7 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
-from sysrisk.errors import InputError, warn
+from sysrisk.errors import AssumptionWarning, InputError, warn
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
@@ -29,6 +29,7 @@ from sysrisk.model.arguments.validation import (
     per_bank,
 )
 from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.parts.recovery import BASE_NOTE
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, defaults_of
 from sysrisk.safety.cover import Cover, bounded_rates, cover_of
@@ -41,6 +42,7 @@ COVER_SCENARIOS = 16_384  # enough for the chance of falling short to about 1% o
 # A run's tail curve reaches down to five times its probability, and so to the level before.
 CURVE_LEVELS, CURVE_SHARE = (0.9, 0.98, 0.996, 0.9992, 0.99984), 1 / 8
 BASIS_POINTS = 1e4
+NOTABLE_SHARE = 0.01  # of the expected loss; less is within the error of any calibration
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +52,7 @@ class DepositFund(Tabular):
     Attributes
     ----------
     payout, loss : TailRisk
-        Of the failed banks' covered deposits, and of those times the LGD.
+        Of the failed banks' covered deposits, and of what the failures cost in the end.
     payout_target, loss_target : float
         The fund that suffices with the probability `q`. Each has twins that end in ``_se``, and in
         ``_ratio`` for its share of all covered deposits.
@@ -63,7 +65,7 @@ class DepositFund(Tabular):
     is_yearly : bool
         False for a `MultiYearSystem`, whose targets and premiums are for its whole horizon.
     system : System
-        With the covered deposits as its exposures.
+        With what the LGD applies to as its exposures: the covered deposits, or the total assets.
 
     Examples
     --------
@@ -84,7 +86,7 @@ class DepositFund(Tabular):
     is_yearly: bool = True
 
     names = Alias[tuple[str, ...]]("system.names")
-    covered_deposits = Alias[Floats]("system.ead")
+    covered_deposits = Alias[Floats]("payout.ead")
     q = Alias[float]("loss.q")
     payout_target = Alias[float]("payout.var")
     payout_target_se = Alias[float]("payout.var_se")
@@ -109,7 +111,8 @@ class DepositFund(Tabular):
                 [run_engine(system, q, run)[0].tail_curve for q in CURVE_LEVELS]
             )
 
-        payouts, lgd = curve(_paid_out(self.system)), _common_lgd(self.system)
+        payouts = curve(_paid_out(self.system, self.covered_deposits))
+        lgd = _common_lgd(self.system)
         return {
             "payouts": payouts,
             "losses": curve(self.system) if lgd is None else payouts.scaled(lgd),
@@ -152,7 +155,7 @@ class DepositFund(Tabular):
         execution.setdefault("seed", self.loss.seed)
         run = Run.checked(**execution)
         terms = years, income, ceiling, levy, persistence, recovery_lag, paths
-        return fund_paths(self.system, self.fund, *terms, run)
+        return fund_paths(self.system, self.covered_deposits, self.fund, *terms, run)
 
     def by_country(
         self, country: Iterable[object] | str = "country", **options: Unpack[RunOptions]
@@ -169,9 +172,8 @@ class DepositFund(Tabular):
         options.setdefault("seed", self.loss.seed)
         run = Run.checked(**options)
         countries = self.system.grouped(country)
-        return national_funds(
-            self.system, self.loss, countries, self.premiums, self.flat_premiums, run
-        )
+        amounts = self.covered_deposits, self.premiums, self.flat_premiums
+        return national_funds(self.system, self.loss, countries, *amounts, run)
 
     def title(self) -> str:
         return self.loss.title().replace("Tail risk", "Deposit guarantee fund")
@@ -191,6 +193,7 @@ class DepositFund(Tabular):
         premiums = "Yearly premiums" if self.is_yearly else "Premiums"
         declared = [
             *Detail.of(self.loss, "q seed"),
+            *Detail.of(self.system, "lgd_base"),
             amount("fund", "Fund tested", self.fund, place=2),
             Money("covered_deposits", "Covered deposits", covered),
             amount("", "Expected loss", self.loss.expected_loss, place=1),
@@ -278,7 +281,8 @@ def deposit_fund(
     ----------
     system : System, RatedSystem or MultiYearSystem
         Its PDs, factors and models count, but not its exposures. Its LGD is the share of the
-        covered deposits that the insurer does not recover.
+        covered deposits that the insurer does not recover. If it is a rate over total assets, a
+        failure costs that share of them instead, even where this exceeds the covered deposits.
     covered_deposits : array_like, optional
         What the insurer guarantees at each bank; by default that one of `system.columns`.
     q : float
@@ -320,7 +324,8 @@ def deposit_fund(
         number("fund_ratio", fund_ratio, FRACTION),
     )
     total = None if total_premiums is None else number("total_premiums", total_premiums, AMOUNT)
-    insured, notes = defaults_of(system).replace(ead=covered), list[str]()
+    insured, cautions = _insured(defaults_of(system), covered)
+    notes: list[str] = []
     is_yearly = not isinstance(system, MultiYearSystem)
     if not is_yearly:
         notes.append("the targets and the premiums are for the whole horizon")
@@ -333,13 +338,13 @@ def deposit_fund(
         notes.append(f"rates are held from {floor:g} to {cap:g} times the flat one")
 
     # With one LGD for all banks, the losses are the payouts to scale.
-    paid_out, lgd = _paid_out(insured), _common_lgd(insured)
+    paid_out, lgd = _paid_out(insured, covered), _common_lgd(insured)
     payout, warnings = run_engine(paid_out, q, run)
     loss, more = run_engine(insured, q, run) if lgd is None else (payout.scaled(lgd, insured), ())
-    warn([*warnings, *more])
+    warn([*map(AssumptionWarning, cautions), *warnings, *more])
     where, scenarios = execution_in(options), run.budget.scenarios or COVER_SCENARIOS
     payout_cover = cover_of(paid_out, fund, scenarios, **where)
-    premiums, premiums_se = _premiums(loss, cost, total, *bounds)
+    premiums, premiums_se = _premiums(loss, covered, cost, total, *bounds)
     return DepositFund(
         system=insured,
         payout=payout,
@@ -352,25 +357,56 @@ def deposit_fund(
         flat_premiums=premiums.sum() * covered / covered.sum(),
         is_yearly=is_yearly,
         assumptions=(*insured.assumptions, *notes),
-        warnings=tuple(dict.fromkeys(payout.warnings + loss.warnings)),
+        warnings=tuple(dict.fromkeys([*cautions, *payout.warnings, *loss.warnings])),
     )
 
 
-def _paid_out(system: System) -> System:
-    return system.with_mean_lgd().replace(lgd=1)
+def _insured(system: System, covered: Floats) -> tuple[System, list[str]]:
+    """Return the system of the insurer's final losses, and warnings about their base."""
+    if (rate := system.asset_loss_rate) is None:
+        return system.replace(ead=covered), []
+    unknown = np.isnan(system.columns.get("total_assets", np.full(len(system), np.nan)))
+    assets = np.where(unknown, np.maximum(system.ead, covered), system.assets_or_ead())
+    is_insured = covered > 0
+    insured = system.replace(ead=assets * is_insured).using("total_assets")
+    notes = ["lgd is a rate over total assets: a failure costs the insurer that share of them"]
+    warnings = []
+    if lacking := int((unknown & is_insured).sum()):
+        warnings.append(
+            f"The LGD is a rate over total assets, which are not known for {counted(lacking)}; the "
+            "larger of ead and covered deposits is taken for them. Give the column total_assets."
+        )
+    expected = system.pd * rate * assets
+    if (left_out := shares(expected)[~is_insured].sum()) > NOTABLE_SHARE:
+        warnings.append(
+            f"Covered deposits are 0 at {counted(int((~is_insured).sum()))}, whose failures are "
+            f"taken to cost the insurer nothing. That leaves out {left_out:.0%} of PD × loss rate "
+            "× total assets. If 0 means not reported, fill in their covered deposits."
+        )
+    if (beyond := is_insured & (rate * assets > covered)).any():
+        notes.append(
+            f"the loss exceeds the covered deposits at {counted(int(beyond.sum()))}, as when a "
+            "resolution protects other creditors too"
+        )
+    return insured.with_assumptions([*not_about(insured.assumptions, BASE_NOTE), *notes]), warnings
+
+
+def _paid_out(system: System, covered: Floats) -> System:
+    return system.with_mean_lgd().replace(ead=covered, lgd=1)
 
 
 def _common_lgd(system: System) -> float | None:
-    """Return the LGD, if it is one fixed number above 0 for all banks."""
-    is_common = system.recovery is None and system.lgd.min() == system.lgd.max() > 0
+    """Return the LGD, if it is one fixed share above 0 of every bank's covered deposits."""
+    is_fixed_share = system.recovery is None and system.lgd_base == "exposure"
+    is_common = is_fixed_share and system.lgd.min() == system.lgd.max() > 0
     return float(system.lgd[0]) if is_common else None
 
 
 def _premiums(
-    loss: TailRisk, cost: float, total: float | None, floor: float, cap: float
+    loss: TailRisk, covered: Floats, cost: float, total: float | None, floor: float, cap: float
 ) -> tuple[Floats, Floats]:
     """Return the premiums and their errors. One that is at a bound has none of its own."""
-    expected, covered = loss.expected_loss_contributions, loss.ead
+    expected = loss.expected_loss_contributions
     fair = expected + cost * np.maximum(loss.es_contributions - expected, 0)
     flat = (fair.sum() if total is None else total) * covered / covered.sum()
     rates = bounded_rates(fair / np.where(covered > 0, covered, 1), covered, floor, cap)

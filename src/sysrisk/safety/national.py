@@ -52,6 +52,7 @@ class NationalFunds(Tabular):
     target_se: Floats
     es: Floats
     es_se: Floats
+    covered_deposits: Floats
     premiums: Floats
     flat_premiums: Floats
 
@@ -89,7 +90,7 @@ class NationalFunds(Tabular):
         yearly = {"premiums": "Premiums", "flat_premiums": "Flat premiums"}
         return ResultTable(
             Text("name", "Name", self.names),
-            Money("covered_deposits", "", self.pooled.ead),
+            Money("covered_deposits", "", self.covered_deposits),
             *Money.of(self, {"target": "Own target", "es": "Own ES"}, like=self.es),
             *Money.of(self, yearly | {"subsidy": "Subsidy received"}, like=self.premiums, place=1),
             Money("pooled_es_contribution", "Part of the pooled ES", pooled, se, like=self.es),
@@ -113,7 +114,13 @@ class NationalFunds(Tabular):
 
 
 def national_funds(
-    system: System, pooled: TailRisk, countries: Grouping, premiums: Floats, flat: Floats, run: Run
+    system: System,
+    pooled: TailRisk,
+    countries: Grouping,
+    covered: Floats,
+    premiums: Floats,
+    flat: Floats,
+    run: Run,
 ) -> NationalFunds:
     """Run each country's banks alone."""
     banks = [np.flatnonzero(countries.index == index) for index in range(len(countries.labels))]
@@ -129,6 +136,7 @@ def national_funds(
         target_se=target_se,
         es=es,
         es_se=es_se,
+        covered_deposits=countries.sums(covered),
         premiums=countries.sums(premiums),
         flat_premiums=countries.sums(flat),
         assumptions=system.assumptions,

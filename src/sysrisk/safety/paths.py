@@ -123,6 +123,7 @@ class _Scheme:
 
     model: Model | None
     covered: Floats
+    can_lose_more: bool  # than the covered deposits
     fund: float
     years: int
     income: float
@@ -134,6 +135,7 @@ class _Scheme:
 
 def fund_paths(
     system: System,
+    covered: Floats,
     fund: float,
     years: int,
     income: float,
@@ -149,16 +151,18 @@ def fund_paths(
     paths, banks = integer("paths", paths, 100, MOST_CELLS // years), system.by_obligor()
     if (banks.pd == 1).any():
         raise InputError("A bank with a PD of 1 has failed already; leave it out.")
+    covered = system.obligors.sums(covered) if system.obligors else covered
     # A bank that costs nothing in the end must still be paid out, so each gets a trace of a loss.
     book = Book.of(banks if banks.recovery else banks.replace(lgd=np.maximum(banks.lgd, 1e-12)))
     scheme = _Scheme(
         model=book.model(np.arange(len(book))) if book else None,
-        covered=banks.ead[book.place] if book else np.zeros(0),
+        covered=covered[book.place] if book else np.zeros(0),
+        can_lose_more=system.lgd_base == "total_assets",
         fund=fund,
         years=years,
         income=number("premiums", income, AMOUNT),
         ceiling=np.inf if ceiling is None else number("ceiling", ceiling, AMOUNT),
-        levy=levy * float(banks.ead.sum()),
+        levy=levy * float(covered.sum()),
         persistence=number("persistence", persistence, FRACTION),
         recovery_lag=integer("recovery_lag", recovery_lag, 0, MOST_YEARS),
     )
@@ -206,7 +210,9 @@ def _failures(scheme: _Scheme, paths: int, key: int) -> tuple[Floats, Floats]:
     by_time = np.argsort(draw, kind="stable")
     pair = (draw.astype(np.intp) % paths * len(scheme.covered) + bank)[by_time]
     first = by_time[np.unique(pair, return_index=True)[1]]  # a bank fails once on a path
-    amounts = scheme.covered[bank[first]], loss[first] * model.money
+    paid, lost = scheme.covered[bank[first]], loss[first] * model.money
+    # What a failure costs beyond the covered deposits is due at once too.
+    amounts = np.maximum(paid, lost) if scheme.can_lose_more else paid, lost
     payouts, losses = (
         np.bincount(draw[first], amount, len(flat)).astype(float) for amount in amounts
     )

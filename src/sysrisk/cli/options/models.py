@@ -99,7 +99,7 @@ def with_random_lgd(system: System, options: Namespace) -> System:
     """Apply --random-lgd."""
     if options.random_lgd is None:
         return system
-    lgd = common.record_from(RandomLGD, options.random_lgd, "--random-lgd", mean=system.lgd)
+    lgd = common.record_from(RandomLGD, options.random_lgd, "--random-lgd", mean=system.given_lgd)
     return system.replace(lgd=lgd)
 
 
