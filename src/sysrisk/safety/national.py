@@ -29,6 +29,8 @@ class NationalFunds(Tabular):
         By country.
     target, es : ndarray
         The VaR and the ES of each country alone. Each has a twin that ends in ``_se``.
+    covered_deposits : ndarray
+        Those of its banks.
     premiums, flat_premiums : ndarray
         What its banks would pay to the pooled fund, by risk and by covered deposits.
     subsidy : ndarray
