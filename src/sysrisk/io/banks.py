@@ -1,14 +1,15 @@
 """Read a system from a table of banks."""
 
 from collections.abc import Iterable, Mapping
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from sysrisk._notes import Note, stand_in
-from sysrisk._types import Floats, Matrix, Source, When
+from sysrisk._types import FilePath, Floats, Matrix, Source, When
 from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.io.banktable.calibrating import MODEL_LGD, MODEL_LOADING, Calibration, cushion, unit_in
 from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
@@ -26,6 +27,9 @@ from sysrisk.model.parts.recovery import RandomLGD
 from sysrisk.model.parts.symbol import NO_PD, Symbol
 from sysrisk.model.sheets import Missing
 from sysrisk.model.system import System
+
+if TYPE_CHECKING:
+    from sysrisk.calibration.failures.model import FailureModel
 
 
 def read_system(
@@ -47,6 +51,7 @@ def read_system(
     rename: Mapping[str, str] | None = None,
     usd_rate: float | None = None,
     segments: Iterable[str] | str = (),
+    calibration: "FilePath | FailureModel | None" = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> System:
@@ -105,6 +110,9 @@ def read_system(
         US dollars for one unit of the file's currency, for Basel's threshold of size.
     segments : sequence of str, optional
         The headers of columns to keep as segments, such as the country.
+    calibration : "us", path or FailureModel, optional
+        Take the PDs, the loading and a random LGD from a failure model. The shipped one needs
+        `total_assets, equity, noncurrent_loans, net_income`. `lgd` and `loading` overrule it.
     options : FileOptions, optional
         What the file cannot say about itself, such as its sheet or its decimal mark.
     **choices
@@ -126,7 +134,7 @@ def read_system(
     if is_saved_system(source):
         raise InputError(f"{source} is a saved system; open it with load_system.")
     derivation = Derivation(
-        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate
+        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate, calibration
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
@@ -135,16 +143,21 @@ def system_of(
     banks: BankTable, correlation: Source | Matrix | None, derivation: Derivation
 ) -> System:
     """Build the system of an opened table."""
-    size, origin = _size_fields(banks), _pd_source(banks, derivation)
+    calibrated = derivation.calibrated
+    size = () if calibrated else _size_fields(banks)
+    origin: PdSource = "pd" if calibrated else _pd_source(banks, derivation)
     derivation.check(origin, correlation)
     if derivation.rename and derivation.prices is None:
         raise InputError("rename (--rename) cannot apply without prices.")
-    optional = [key for key in ("lgd", "loading") if getattr(derivation, key) is None]
+    optional = derivation.from_file
     if origin == "equity":
         optional.append("volatility")
     if derivation.usd_rate is not None:
         optional.append("total_assets")
-    banks.take([field for field in (*size, *PD_SOURCES[origin]) if field != "rating"], optional)
+    if calibrated:
+        calibrated.take(banks, optional)
+    else:
+        banks.take([x for x in (*size, *PD_SOURCES[origin]) if x != "rating"], optional)
     if origin == "rating":
         banks.values["rating"] = _ratings(banks)
     correlation, assumed = as_correlation(correlation, banks.reading.options), []
@@ -159,8 +172,7 @@ def system_of(
     banks.settle(carries=True)
 
     if "ead" not in banks.values:
-        _derive_ead(banks)
-        assumed.append(LIABILITIES)
+        assumed += [LIABILITIES, *_derive_ead(banks)]
     if origin == "balance-sheet":
         weight = banks.values["rwa"] / banks.values["total_assets"]
         banks.out_of_range_by((derivation.symbol or Symbol()).has_no_pd(weight), NO_PD)
@@ -168,9 +180,12 @@ def system_of(
     if derivation.prices is not None:
         returns = Returns.read(derivation, banks.values["name"], banks.reading)
         banks.notes += returns.notes
-    pd, notes = _pds(banks, origin, derivation, returns)
+    if calibrated:
+        pd, lgd, notes = _apply(calibrated, banks, derivation)
+    else:
+        lgd, (pd, notes) = derivation.lgd, _pds(banks, origin, derivation, returns)
     values, assumed = banks.values, banks.assumptions(*assumed, *notes)
-    lgd = values.get("lgd") if derivation.lgd is None else derivation.lgd
+    lgd = values.get("lgd") if lgd is None else lgd
     loading = values.get("loading") if derivation.loading is None else derivation.loading
     if loading is None:
         assets, is_published = banks.sizes, banks.table.is_published
@@ -192,13 +207,34 @@ def system_of(
     )
 
 
-def _derive_ead(banks: BankTable) -> None:
-    ead = banks.values["total_assets"] - banks.values["capital"]
+def _apply(
+    calibrated: Calibration, banks: BankTable, derivation: Derivation
+) -> tuple[Floats, float | RandomLGD | None, list[str]]:
+    """Return a failure model's PDs, the LGD and the notes; and put its loading among the values."""
+    values, model, names = banks.values, calibrated.model, banks.values["name"]
+    pd, sample = calibrated.pd(values, banks.notes)
+    calibrated.check_fit(banks.notes, banks.last_day, banks, banks.kept)
+    shares = banks.sizes / (banks.whole or 1)
+    beyond = calibrated.beyond_sample(values, banks.notes, np.arange(len(pd)), names, shares)
+    notes: list[str] = [sample]
+    values["loading"] = np.full(len(pd), model.loading)
+    if derivation.loading is None and derivation.prices is None:
+        notes.append(MODEL_LOADING)
+    lgd = derivation.lgd
+    if lgd is None and (lgd := model.lgd(banks.sizes, unit_in(banks.notes))):
+        notes.append(MODEL_LGD)
+    return pd, lgd, notes + beyond
+
+
+def _derive_ead(banks: BankTable) -> list[str]:
+    capital, notes = cushion(banks.values.get("capital"), banks.values.get("equity"))
+    ead = banks.values["total_assets"] - capital
     if banks.reading.out_of_range == "error":
         remedy = "Correct these banks, or check the unit of capital; see also --out-of-range."
         reject(ead < 0, "total_assets less capital", ead, banks.values["name"], remedy)
     banks.values["ead"] = np.maximum(ead, 0)
     banks.out_of_range_by(ead < 0, "capital exceeds total assets")
+    return notes
 
 
 def _size_fields(banks: BankTable) -> tuple[str, ...]:

@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from sysrisk._notes import counted
 from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
-from sysrisk._types import Floats, Ints, Source, When
+from sysrisk._types import FilePath, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.derivation import Derivation
@@ -31,6 +31,9 @@ from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.fields import BANK_FIELDS, IDS, LABELS, MONEY, names_of
 from sysrisk.model.sheets import Missing
+
+if TYPE_CHECKING:
+    from sysrisk.calibration.failures.model import FailureModel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,6 +124,7 @@ def check(
     date: When | None = None,
     banks: Source | None = None,
     missing: Missing = "error",
+    calibration: "FilePath | FailureModel | None" = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> Check:
@@ -131,7 +135,7 @@ def check(
 
     Parameters
     ----------
-    source, columns, units, date, banks, missing, options, **choices
+    source, columns, units, date, banks, missing, calibration, options, **choices
         As for `read_system`.
 
     Returns
@@ -147,11 +151,13 @@ def check(
     ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
     """
     reading = Reading(columns, units, date, banks, missing, options, **choices)
-    return check_source(source, reading)
+    return check_source(source, reading, Derivation(calibration=calibration))
 
 
-def check_source(source: Source, reading: Reading) -> Check:
+def check_source(source: Source, reading: Reading, derivation: Derivation) -> Check:
     """Try each reader on a source, and survey its columns."""
+    if derivation.calibrated and is_saved_system(source):
+        raise InputError("calibration (--calibration) cannot apply to a saved system.")
     table, reading = open_table(source, reading)
     opened: list[BankTable] = []
 
@@ -160,12 +166,16 @@ def check_source(source: Source, reading: Reading) -> Check:
         return opened[-1]
 
     readers: dict[str, Callable[[], Sequence[str]]] = {
-        "risk": lambda: system_of(banks(), None, Derivation()).assumptions,
+        "risk": lambda: system_of(banks(), None, derivation).assumptions,
         "contagion": lambda: sheets_of(banks())[0].assumptions,
     }
+    if derivation.calibrated:  # it takes no failure model
+        del readers["contagion"]
     fields = Fields(table, BANK_FIELDS, reading.columns, reading.units)
     if reading.date is None and any(len(set(table.columns[x])) > 1 for x in date_columns(fields)):
-        readers["history"] = lambda: panel_of(table, {}, reading).template.assumptions
+        readers["history"] = lambda: (
+            panel_of(table, {}, reading, None, derivation).template.assumptions
+        )
     assumed, refusals = {}, {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SysriskWarning)

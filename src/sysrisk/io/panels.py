@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from sysrisk._notes import Note
-from sysrisk._types import Floats, Matrix, Source, When
+from sysrisk._types import FilePath, Floats, Matrix, Source, When
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.choosing import chosen_rows, excluded
 from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
@@ -30,6 +30,9 @@ from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.gaps import ever, interpolated
 from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import REQUIRED_RATIO, Missing
+
+if TYPE_CHECKING:
+    from sysrisk.calibration.failures.model import FailureModel
 
 
 def read_panel(
@@ -55,6 +58,7 @@ def read_panel(
     prices: Source | None = None,
     window: int | None = None,
     usd_rate: float | None = None,
+    calibration: "FilePath | FailureModel | None" = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> Panel:
@@ -87,6 +91,8 @@ def read_panel(
     prices, window : optional
         Fit loadings and factor correlations to share prices: once, over the dates from `since` to
         `until`; or at each date, to the latest `window` returns.
+    calibration : "us", path or FailureModel, optional
+        As for `read_system`, with the LGD fixed at its mean given default.
     options, **choices
         As for `read_system`.
 
@@ -105,7 +111,7 @@ def read_panel(
         columns=columns, units=units, banks=banks, missing=missing, options=options, **choices
     )
     derivation = Derivation(
-        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate
+        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate, calibration
     )
     calendar = Calendar.of(since, until, every, options.day_first if options else None)
     return open_panel(
@@ -157,6 +163,10 @@ def panel_of(
     returns = None if derivation.prices is None else Returns.read(derivation, grids.names, reading)
     timeline.derive_pds(origins, returns)
     values = grids.values
+    if derivation.calibrated:
+        timeline.derive_losses(derivation.calibrated)
+        first = grids.dates[~np.isnan(values["pd"]).all(axis=1)][:1]
+        derivation.calibrated.check_fit(grids.notes, first[0] if len(first) else None, listed)
     if "rwa" in values and "minimum_capital" not in values:
         values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * values["rwa"]
         grids.notes.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
@@ -202,9 +212,9 @@ def _rows_of(fields: Fields, names: list[str]) -> dict[str, list[int]]:
 
 def _add_constants(grids: Grids, listed: Fields, derivation: Derivation) -> None:
     """Take the LGDs and loadings that a file of banks has, unless something else gives them."""
-    for key in ("lgd", "loading"):
+    for key in derivation.from_file:
         column = listed.find(key)
-        if column is not None and key not in grids.values and getattr(derivation, key) is None:
+        if column is not None and key not in grids.values:
             rates = listed.rates(column, key, RANGES[key], gaps=True)
             rows = _rows_of(listed, grids.names).values()
             constants = [rates[each[0]] if each else np.nan for each in rows]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import Note, date_note, facts_of, stand_in, stands_in, unit_note
+from sysrisk._notes import Note, date_note, facts_of, stands_in, unit_note
 from sysrisk._results import plain
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
@@ -110,11 +110,11 @@ def _record(note: str) -> dict[str, Any]:
 
 
 def _note(record: dict[str, Any]) -> str:
-    if record.get("stands_in"):
-        return stand_in(record["subject"], record["text"])
     facts = record.get("facts", {})
     facts |= {"unit": Unit(**facts["unit"])} if isinstance(facts.get("unit"), dict) else {}
-    return Note(record["text"], facts, subject=record.get("subject", ""))
+    note = Note(record["text"], facts, subject=record.get("subject", ""))
+    note.stands_in = bool(record.get("stands_in"))
+    return note
 
 
 def load_system(path: FilePath) -> System | RatedSystem | MultiYearSystem:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk._results import Tabular
-from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options import calibration, common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.sensitivity.derivatives import sensitivities
 from sysrisk.sensitivity.levels import across_levels
@@ -40,6 +40,8 @@ def run(options: Namespace) -> None:
     elif len(shown) == 1:
         common.refuse_idle(options, ["q"], "to --show levels, which takes --levels")
     system, engine = models.portfolio_from(options), models.engine(options)
+    if "sensitivities" in shown:
+        system = calibration.suited(system, options, "sensitivities")
     results: list[Tabular] = [
         across_levels(system, options.levels, **engine)
         if name == "levels"

@@ -7,7 +7,7 @@ from contextlib import suppress
 from sysrisk._extras import require
 from sysrisk._results import Tabular
 from sysrisk.cli.commands.robustness import add_ranges, ranges
-from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options import calibration, common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.run import EngineName
 from sysrisk.engines.tail import tail_risk
@@ -44,6 +44,7 @@ def run(options: Namespace) -> None:
     else:
         common.refuse_idle(options, ["range", "draws", "together"], "to other formats than html")
     system = models.portfolio_from(options)
+    calibration.warn_of_symbol(system)
     levels: list[float] = options.q or [0.999]
     risks = tail_risk(system, levels, **models.engine(options))
     results: list[Tabular] = list(risks)
@@ -79,8 +80,8 @@ def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabula
     # From ten times the tail's probability to a tenth of it.
     span = max(1 - 10 * (1 - q), q / 2), min(1 - (1 - q) / 10, LEVEL.high)
     sections.append(across_levels(system, span, **where))
-    if takes("sensitivities", system):
-        sections.append(sensitivities(system, q, **where))
+    if takes("sensitivities", fixed := calibration.suited(system, options, "sensitivities")):
+        sections.append(sensitivities(fixed, q, **where))
     if len(system) <= MOST_PROFILED:
         sections.append(crisis_profile(system, q, **where))
     return sections

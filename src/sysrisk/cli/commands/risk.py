@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
-from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options import calibration, common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation, TailRisk
@@ -35,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system = models.portfolio_from(options)
+    calibration.warn_of_symbol(system)
     is_by_level = options.above is None and options.tce is None
     results = _at_levels(system, options) if is_by_level else _above_losses(system, options)
     groups = inputs.groups(options, system)

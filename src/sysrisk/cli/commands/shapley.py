@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
-from sysrisk.cli.options import common, inputs, output
+from sysrisk.cli.options import calibration, common, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.io.opening import is_saved_system
 from sysrisk.model.analyses import plain_system
@@ -34,13 +34,11 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
     if not options.compare:
         common.refuse_idle(options, ["granularity"], "without --compare")
-    is_saved = is_saved_system(options.file)
-    system = plain_system(
-        "shapley",
-        inputs.saved_system(options)
-        if is_saved
-        else inputs.system_from(inputs.banks_from(options), options),
-    )
+    if is_saved_system(options.file):
+        banks = inputs.saved_system(options)
+    else:
+        banks = inputs.system_from(inputs.banks_from(options), options)
+    system = plain_system("shapley", calibration.suited(banks, options, "shapley"))
     solve = (
         partial(compare_procedures, granularity=options.granularity) if options.compare else shapley
     )

@@ -7,6 +7,7 @@ from dataclasses import fields
 from sysrisk._notes import stands_in
 from sysrisk._types import Floats
 from sysrisk.calibration.backtesting import scale_pds, scaled_note
+from sysrisk.cli.options import calibration
 from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, InputError, warn
@@ -112,6 +113,7 @@ def add_file(
 def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = False) -> None:
     """Add a file of banks, and what may stand in for its columns."""
     add_file(parser, what, panel=panel)
+    calibration.add_flag(FlagGroup(parser))
     FlagGroup(parser)("--lgd LGD", "one loss given default for all banks", type=float)
     add = FlagGroup(parser, "PDs and loadings")
     add("--loading LOADING", "one factor loading for all banks", type=float)
@@ -202,7 +204,7 @@ def saved_system(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
     add_system(defaults)
     idle = [key for key in vars(defaults.parse_args(["-"])) if key != "file"]
     refuse_idle(options, idle, "to a saved system")
-    system = load_system(options.file).using(*also)
+    system = calibration.suited(load_system(options.file).using(*also), options)
     keys = [x.strip() for text in vars(options).get("group_by") or () for x in text.split(",")]
     return system.segmented(*(x for x in keys if x in system.columns and x not in system.segments))
 
@@ -222,16 +224,18 @@ def system_from(banks: BankTable, options: Namespace) -> System:
     system = system_of(banks, options.correlation, derivation(options))
     warn(map(DataWarning, banks.implausible()))
     if options.failure_rate is None:
-        return system
+        return calibration.suited(system, options)
     scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
     origin = stands_in(system.assumptions, "pd")
-    return scaled.assuming(*filter(None, [origin]), scaled_note(options.failure_rate))
+    scaled = scaled.assuming(*filter(None, [origin]), scaled_note(options.failure_rate))
+    return calibration.suited(scaled, options)
 
 
 def rated_with(
     banks: BankTable, options: Namespace, migration: Migration, dof: float | None
 ) -> RatedSystem:
     """Build a rated system from a table, or on the factors of a saved system."""
+    refuse_idle(options, ["calibration"], "to PDs from a transition matrix")
     if not is_saved_system(options.file):
         return rated_system_of(
             banks, migration, options.correlation, options.lgd, options.loading, dof

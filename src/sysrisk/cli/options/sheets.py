@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import cast
 
-from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options import calibration, common, inputs
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, warn
 from sysrisk.io.banktable.rows import BankTable
@@ -31,6 +31,7 @@ def add_crises(parser: ArgumentParser, columns: str) -> None:
     add = FlagGroup(parser)
     add("--crises N", "how many crises to draw", 100_000, type=common.count)
     add("-q Q", "the level of the VaR and the ES", 0.999)
+    calibration.add_flag(add, "refused here, as SYMBOL draws its own failures")
     names = ", ".join(field.name for field in fields(Symbol))
     add(
         "--constant NAME=VALUE",
@@ -57,6 +58,11 @@ def read(
     options: Namespace, also: Sequence[str] = ()
 ) -> tuple[BalanceSheets, BankTable, CrisisDraws]:
     """Return the balance sheets, their table, and the keyword arguments on how crises are drawn."""
+    reason = (
+        "here: SYMBOL draws each bank's credit loss from its RWA, and a failure model says only "
+        "whether a bank fails, not by how much. `risk` and `fund` take it"
+    )
+    common.refuse_idle(options, ["calibration"], reason)
     correlation = _number(options.correlation or "0.5")
     has_file = options.exposures not in METHODS or vars(options).get("known") is not None
     banks = inputs.banks_from(options, also, elsewhere=EDGE if has_file else ())

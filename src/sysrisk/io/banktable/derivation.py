@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sysrisk._notes import Note, facts_of, stand_in
-from sysrisk._types import Floats, Source
+from sysrisk._types import FilePath, Floats, Source
 from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
+from sysrisk.io.banktable.calibrating import Calibration
 from sysrisk.model.arguments.validation import POSITIVE, choice, integer, number
 from sysrisk.model.parts.basel import FOR_LARGE_BANKS, financial_loading
 from sysrisk.model.parts.recovery import RandomLGD
 from sysrisk.model.parts.symbol import Symbol
+
+if TYPE_CHECKING:
+    from sysrisk.calibration.failures.model import FailureModel
 
 PdSource = Literal["pd", "spread", "balance-sheet", "rating", "equity"]
 #: What a PD can come from, in order of preference, and the fields that each takes. The last of
@@ -46,8 +51,15 @@ class Derivation:
     window: int | None = None
     rename: Mapping[str, str] | None = None
     usd_rate: float | None = None
+    calibration: "FilePath | FailureModel | None" = None
 
     def __post_init__(self) -> None:
+        idle = [key for key in ("pd_from", "symbol", "usd_rate") if getattr(self, key) is not None]
+        if self.calibrated and idle:
+            raise InputError(
+                f"{idle[0]} cannot apply with calibration (--calibration), which gives the PDs and "
+                "the loadings; leave one of them out."
+            )
         if self.pd_from is not None:
             choice("pd_from", self.pd_from, PD_SOURCES)
         if self.usd_rate is not None:
@@ -58,6 +70,21 @@ class Derivation:
             )
             if self.prices is None:
                 raise InputError("window (--window) cannot apply without prices.")
+
+    @cached_property
+    def calibrated(self) -> Calibration | None:
+        """The failure model that `calibration` names."""
+        if self.calibration is None:
+            return None
+        from sysrisk.calibration.failures.stored import load_failure_model  # for a quick start
+
+        return Calibration(load_failure_model(self.calibration))
+
+    @property
+    def from_file(self) -> list[str]:
+        """Those of the LGD and the loading that neither an option nor a failure model sets."""
+        modelled = self.calibrated.sets if self.calibrated else ()
+        return [x for x in ("lgd", "loading") if getattr(self, x) is None and x not in modelled]
 
     def check(self, origin: str, correlation: object) -> None:
         """Refuse the options that cannot apply, now that the PDs' origin is known."""

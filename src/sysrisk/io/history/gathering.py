@@ -6,6 +6,7 @@ from dataclasses import replace
 from sysrisk._notes import Note
 from sysrisk._types import Source
 from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.io.banktable.accounts import account_columns
 from sysrisk.io.banktable.derivation import PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.history.grids import Grids
@@ -19,6 +20,7 @@ from sysrisk.model.fields import BANK_FIELDS
 from sysrisk.model.panel import PANEL_RANGES
 
 OVER_TIME = (*PANEL_RANGES, "total_assets", "rwa", "spread", "market_value", "volatility")
+OVER_TIME += ("equity", "noncurrent_loans", "net_income")
 
 
 def gather(
@@ -51,6 +53,7 @@ def gather(
             key: units[key] for key in units if key in used and long.find(key) is not None
         }
         by_row = long_series(long, list(dict.fromkeys(used)))
+        notes += derivation.calibrated.overruled(long) if derivation.calibrated else []
         long.finish()
         notes += [*long.table.notes, *long.notes, *note_outside(long)]
     if idle := sorted({*(reading.units or {})} - {*wide, *(series.field for series in by_row)}):
@@ -80,6 +83,16 @@ def _fields(
         look = long and (long.seek if badly else long.find)
         return field in wide or bool(look and look(field) is not None)
 
+    optional = [*derivation.from_file, "minimum_capital", "capital", "rwa"]
+    if calibrated := derivation.calibrated:
+        keys = calibrated.sizes(**{f"has_{x}": has(x) for x in ("ead", "capital", "equity")})
+        in_table = [key for key in keys if key not in wide]
+        if long is None and in_table:
+            raise InputError(f"The failure model needs {listing(in_table)}; give a wide file.")
+        if long:
+            with calibrated.explaining(long):
+                long.chosen |= account_columns(long, in_table)
+        return ["pd"], [(key,) for key in keys], optional
     offered = [x for x in PD_SOURCES if x != "rating" and has(PD_SOURCES[x][-1])]
     origin: PdSource = derivation.pd_from or (offered[0] if offered else "pd")
     if origin == "rating":
@@ -103,8 +116,6 @@ def _fields(
             "also come from spread, from total_assets, capital and rwa, or from market_value and "
             "volatility; and ead from total_assets and capital."
         )
-    optional = [key for key in ("lgd", "loading") if getattr(derivation, key) is None]
-    optional += ["minimum_capital", "capital", "rwa"]
     if origin == "equity":
         optional.append("volatility")
     return ["pd", "spread"] if both else [origin], needs, optional

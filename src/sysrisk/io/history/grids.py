@@ -84,7 +84,8 @@ class Grids:
 
 
 def _in_one_unit(series: list[Series]) -> tuple[list[Series], list[str]]:
-    money = sorted((x for x in series if x.amount), key=lambda x: MONEY.index(x.field))
+    # Amounts that are no fields come last.
+    money = sorted((x for x in series if x.amount), key=lambda x: (*MONEY, x.field).index(x.field))
     values, notes = in_one_unit([x.amount for x in money if x.amount], "The panel")
     converted = dict(zip(map(id, money), values, strict=True))
     return [replace(x, values=converted.get(id(x), x.values)) for x in series], notes

@@ -1,13 +1,14 @@
 """Fields over time, and how a long table with a row for each date and bank gives them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import listing
 from sysrisk.io.tables.dates import date_columns, read_dates
+from sysrisk.io.tables.income import yearly_factor
 from sysrisk.io.tables.money import Amount, read_amounts
 from sysrisk.io.tables.spreads import need_unit
 from sysrisk.io.tables.values import Fields
@@ -44,11 +45,12 @@ def long_series(fields: Fields, wanted: Sequence[str]) -> list[Series]:
     position = {name: index for index, name in enumerate(dict.fromkeys(names))}
     where = fields.table.source, days, list(position), np.array([position[x] for x in names])
     located = {field: place for field in wanted if (place := fields.find(field)) is not None}
-    money = {field: place for field, place in located.items() if field in MONEY}
-    series = [
-        Series(amount.field, *where, amount.values, amount)
-        for amount in read_amounts(fields, money, RANGES, gaps=True)
+    money = {key: place for key, place in located.items() if key in MONEY or key not in RANGES}
+    amounts = [
+        replace(x, values=x.values * yearly_factor(fields, money[x.field], x.field))
+        for x in read_amounts(fields, money, RANGES, gaps=True)
     ]
+    series = [Series(amount.field, *where, amount.values, amount) for amount in amounts]
     return series + [
         Series(field, *where, rates_over_time(fields, place, field))
         for field, place in located.items()

@@ -7,6 +7,15 @@ import numpy as np
 from sysrisk._notes import of_banks
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
+from sysrisk.io.banktable.calibrating import (
+    MEAN_LGD,
+    MODEL_LGD,
+    MODEL_LOADING,
+    Calibration,
+    at_mean_lgd,
+    cushion,
+    unit_in,
+)
 from sysrisk.io.banktable.choosing import largest
 from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
@@ -17,6 +26,7 @@ from sysrisk.io.history.prices import TRAILING, Returns
 from sysrisk.model.panel import PANEL_RANGES
 from sysrisk.model.parts.gaps import ever, first_dates, interpolated, interpolated_sizes
 from sysrisk.model.parts.symbol import NO_PD, Symbol
+from sysrisk.model.system import System
 
 
 @dataclass
@@ -35,13 +45,15 @@ class Timeline:
             for key in values.keys() & {"capital", "rwa"}:
                 values[key] = np.where(values["total_assets"] == 0, np.nan, values[key])
         if "ead" not in values:
-            ead = values["total_assets"] - self.filled("capital")
+            given = (self.filled(x) if x in values else None for x in ("capital", "equity"))
+            capital, notes = cushion(*given)
+            ead = values["total_assets"] - capital
             ead = np.where(values["total_assets"] == 0, 0, ead)
             if self.reading.out_of_range != "error":
                 self._out_of_range(ead < 0, "capital exceeds total assets")
                 ead = np.where(ead < 0, 0 if self.reading.out_of_range == "clip" else np.nan, ead)
             values["ead"] = ead
-            grids.notes.append(LIABILITIES)
+            grids.notes += [LIABILITIES, *notes]
         if self.reading.largest is not None:
             kept, notes = largest(self.sizes, self.reading.largest)
             grids.keep_banks(kept)
@@ -61,14 +73,14 @@ class Timeline:
 
     def derive_pds(self, origins: list[PdSource], returns: Returns | None) -> None:
         """Find the PDs at the calendar's dates, each from the first origin that has one."""
-        grids = self.grids
+        grids, calibrated = self.grids, self.derivation.calibrated
         if self.reading.impute_rwa:
             self._impute()
         pd, gone = grids.blank(), np.zeros(grids.blank().shape, bool)
         for origin in origins:
-            key = PD_SOURCES[origin][0]
+            key = "total_assets" if calibrated else PD_SOURCES[origin][0]
             quotes = self.calendar.within(grids.dates, grids.values[key])
-            if origin != "pd":
+            if calibrated or origin != "pd":
                 gone |= grids.zeros_as_gaps(key, quotes)
                 quotes = self._implied(origin, np.where(quotes == 0, np.nan, quotes), returns)
             pd = np.where(np.isnan(pd), quotes, pd)
@@ -85,7 +97,9 @@ class Timeline:
 
     def _implied(self, origin: PdSource, quotes: Floats, returns: Returns | None) -> Floats:
         grids, derivation, pd = self.grids, self.derivation, self.grids.blank()
-        if origin == "spread":
+        if calibrated := derivation.calibrated:
+            pd, note = self._modelled(calibrated, quotes)
+        elif origin == "spread":
             pd, note = derivation.from_spreads(quotes)
         elif origin == "equity":
             if "volatility" not in grids.values and returns is not None:
@@ -110,6 +124,43 @@ class Timeline:
             pd[cells], note = derivation.from_sheets(*sheets, places, clip=clip)
         grids.notes.insert(0, note)
         return pd
+
+    def _modelled(self, calibrated: Calibration, assets: Floats) -> tuple[Floats, str]:
+        """Return a failure model's PDs at the dates of the `assets`, and the note on its sample."""
+        grids, keys, pd = self.grids, calibrated.model.amounts, self.grids.blank()
+        for key in keys[1:]:
+            assets = self._known(assets, key)
+        cells = ~np.isnan(assets)
+        amounts = {key: self.filled(key)[cells] for key in keys}
+        pd[cells], note = calibrated.pd(amounts, grids.notes)
+        shares = self.sizes / (self.sizes.sum() or 1)
+        bank = np.nonzero(cells)[1]
+        grids.notes += calibrated.beyond_sample(amounts, grids.notes, bank, grids.names, shares)
+        return pd, note
+
+    def derive_losses(self, calibrated: Calibration) -> None:
+        """Add a failure model's loading and LGD, and let no bank drop out for RWA or capital."""
+        grids, derivation, model = self.grids, self.derivation, calibrated.model
+        values, present = grids.values, ~np.isnan(grids.values["pd"])
+        if "capital" in values and "equity" in values:
+            values["capital"] = cushion(self.filled("capital"), self.filled("equity"))[0]
+        if "rwa" in values and np.isnan(self.filled("rwa")[present]).any():
+            del values["rwa"]
+            grids.notes.append("rwa is not used, as some banks lack it; see --impute-rwa")
+        values["loading"] = np.where(present, model.loading, np.nan)
+        if derivation.loading is None and derivation.prices is None:
+            grids.notes.append(MODEL_LOADING)
+        if derivation.lgd is not None or "lgd" not in calibrated.sets:
+            return
+        loading = model.loading if derivation.loading is None else derivation.loading
+        assets, ead, values["lgd"] = self.filled("total_assets"), self.filled("ead"), grids.blank()
+        cells = present & (assets > 0) & (ead >= 0)
+        for date in np.flatnonzero(cells.any(axis=1)).tolist():
+            at = date, cells[date]
+            lgd, columns = model.lgd(assets[at], unit_in(grids.notes)), {"total_assets": assets[at]}
+            system = System(ead[at], values["pd"][at], lgd, loading, columns=columns)
+            values["lgd"][at] = at_mean_lgd(system).lgd
+        grids.notes += [MODEL_LGD, MEAN_LGD]
 
     def _known(self, quotes: Floats, key: str) -> Floats:
         """Blank the quotes at which a field is not known, or refuse them."""

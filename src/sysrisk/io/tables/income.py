@@ -8,6 +8,7 @@ from sysrisk._types import Floats
 from sysrisk.io.tables.dates import row_days
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days
+from sysrisk.model.fields import MONEY
 
 #: The FDIC's fields of income and expense, all of which count from 1 January.
 _SO_FAR_CODES = re.compile(
@@ -35,6 +36,8 @@ def so_far_note(key: str, days: Days) -> list[str]:
 
 def yearly_factor(fields: Fields, column: int, key: str) -> Floats | float:
     """Return what turns a column into a whole year's amounts, and note it; 1 if it is no income."""
+    if key in MONEY and key != "net_income":
+        return 1.0
     header = fields.table.headers[column]
     is_so_far = _SO_FAR_CODES.fullmatch(header.key) or _SO_FAR.search(header.text)
     is_quarter = _QUARTER.search(header.text) and (key == "net_income" or "inc" in header.key)
