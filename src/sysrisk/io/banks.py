@@ -227,7 +227,7 @@ def _apply(
 
 
 def _derive_ead(banks: BankTable) -> list[str]:
-    capital, notes = cushion(banks.values.get("capital"), banks.values.get("equity"))
+    capital, notes = cushion(banks.values)
     ead = banks.values["total_assets"] - capital
     if banks.reading.out_of_range == "error":
         remedy = "Correct these banks, or check the unit of capital; see also --out-of-range."

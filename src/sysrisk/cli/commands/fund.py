@@ -4,7 +4,7 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from sysrisk._results import Tabular
-from sysrisk.cli.options import common, inputs, models, output
+from sysrisk.cli.options import calibration, common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.safety.fund import deposit_fund
 
@@ -43,6 +43,7 @@ def run(options: Namespace) -> None:
     else:
         common.refuse_idle(options, ["years"], "with --follow, which takes one-year PDs")
     system = models.portfolio_from(options, ["covered_deposits"])
+    calibration.warn_of_symbol(system)
     covered = system.column("covered_deposits")
     settings, engine = {key: getattr(options, key) for key in PASSED_ON}, models.engine(options)
     fund = deposit_fund(system, covered, options.q, **settings, **engine)

@@ -31,7 +31,10 @@ MEAN_LGD = Note(
     "no random one; that keeps the expected loss, and understates the tail",
     subject="lgd",
 )
-LESS_EQUITY = Note("ead is total assets less equity where there is no capital", subject="ead")
+LESS_EQUITY = Note(
+    "in ead, equity takes the place of capital that is not given, or is above total assets",
+    subject="ead",
+)
 
 
 def at_mean_lgd(system: System) -> System:
@@ -167,9 +170,11 @@ def unit_in(notes: Sequence[str]) -> Unit | None:
     return None if unit.exponent is None or unit.is_rate else unit
 
 
-def cushion(capital: Floats | None, equity: Floats | None) -> tuple[Floats, list[str]]:
+def cushion(values: Mapping[str, Floats]) -> tuple[Floats, list[str]]:
     """Return what total assets exceed the ead by: capital, or failing that equity; and a note."""
-    if equity is None or (capital is not None and not np.isnan(capital[~np.isnan(equity)]).any()):
-        return np.asarray(capital), []
-    known = equity if capital is None else np.where(np.isnan(capital), equity, capital)
-    return known, [LESS_EQUITY]
+    if "equity" not in values:
+        return values["capital"], []
+    equity = values["equity"]
+    capital = values.get("capital", np.full_like(equity, np.nan))
+    unfit = (np.isnan(capital) | (capital > values["total_assets"])) & ~np.isnan(equity)
+    return np.where(unfit, equity, capital), [LESS_EQUITY] if unfit.any() else []

@@ -45,8 +45,7 @@ class Timeline:
             for key in values.keys() & {"capital", "rwa"}:
                 values[key] = np.where(values["total_assets"] == 0, np.nan, values[key])
         if "ead" not in values:
-            given = (self.filled(x) if x in values else None for x in ("capital", "equity"))
-            capital, notes = cushion(*given)
+            capital, notes = self._cushion()
             ead = values["total_assets"] - capital
             ead = np.where(values["total_assets"] == 0, 0, ead)
             if self.reading.out_of_range != "error":
@@ -58,6 +57,10 @@ class Timeline:
             kept, notes = largest(self.sizes, self.reading.largest)
             grids.keep_banks(kept)
             grids.notes += notes
+
+    def _cushion(self) -> tuple[Floats, list[str]]:
+        keys = self.grids.values.keys() & {"total_assets", "capital", "equity"}
+        return cushion({key: self.filled(key) for key in keys})
 
     @property
     def sizes(self) -> Floats:
@@ -143,7 +146,7 @@ class Timeline:
         grids, derivation, model = self.grids, self.derivation, calibrated.model
         values, present = grids.values, ~np.isnan(grids.values["pd"])
         if "capital" in values and "equity" in values:
-            values["capital"] = cushion(self.filled("capital"), self.filled("equity"))[0]
+            values["capital"] = self._cushion()[0]
         if "rwa" in values and np.isnan(self.filled("rwa")[present]).any():
             del values["rwa"]
             grids.notes.append("rwa is not used, as some banks lack it; see --impute-rwa")
