@@ -26,6 +26,7 @@ CALLS = {
     "stress": lambda x: sr.stress(x, {"worse": sr.Stress(pd_factor=2)}),
     "time_varying_level": sr.policy.time_varying_level,
     "stabilisation_fees": lambda x: sr.policy.stabilisation_fees(x, 1),
+    "expected_impact": sr.policy.expected_impact,
     "An intervention": lambda x: sr.policy.intervene(x, 1, 1),
     "calibrate_capital": lambda x: sr.policy.calibrate_capital(x, 1),
     "A capital rule by Shapley values": lambda x: sr.policy.calibrate_capital(x, 1, rule="minimum"),

@@ -46,6 +46,7 @@ def results():
         "calibration": sr.policy.calibrate_capital(SYSTEM, 20),
         "history": history,
         "listing": history.by_bank(2),
+        "impact": sr.policy.expected_impact(SYSTEM, rwa=20, capital=2),
     }
 
 

@@ -52,6 +52,7 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "robustness": {Extension.YEARS: "Use the one-year system."},
     "time_varying_level": {Extension.YEARS: "Use the one-year system."},
     "stabilisation_fees": _ONE_PD,
+    "expected_impact": _ONE_PD | {Extension.FAILURE: "Use the system before that failure."},
     "An intervention": _ONE_PD | _WHOLE_BANKS,
     "calibrate_capital": _ONE_PD | _WHOLE_BANKS,
     "A capital rule by Shapley values": dict.fromkeys(_OTHER_MODELS, "Use rule='equal-pd'."),

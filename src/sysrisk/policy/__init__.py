@@ -12,10 +12,13 @@ from sysrisk.policy.charges import (
 )
 from sysrisk.policy.history import History, history
 from sysrisk.policy.intervention import FixedPoint, Intervention, fixed_point, intervene
+from sysrisk.policy.slope import impact_slope
+from sysrisk.policy.surcharges import ExpectedImpact, expected_impact
 
 __all__ = [
     "Assessment",
     "CapitalCalibration",
+    "ExpectedImpact",
     "FixedPoint",
     "History",
     "Intervention",
@@ -23,9 +26,11 @@ __all__ = [
     "calibrate_capital",
     "capital_charge",
     "countercyclical_buffer",
+    "expected_impact",
     "fixed_point",
     "gsib_buckets",
     "history",
+    "impact_slope",
     "intervene",
     "rating_buckets",
     "stabilisation_fees",

@@ -1,20 +1,20 @@
 """Charges, buffers and fees at one date: Puzanova and Düllmann (journal), section 5."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 
 from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, shares
-from sysrisk._results.phrases import rounded
-from sysrisk._results.quantities import Count, Detail, Money, Number, Quantity, Text
+from sysrisk._results.phrases import percent, rounded
+from sysrisk._results.quantities import Count, Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
-from sysrisk.model.analyses import check_model
+from sysrisk.model.analyses import check_model, takes
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     LEVEL,
@@ -28,6 +28,9 @@ from sysrisk.model.arguments.validation import (
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System
 from sysrisk.policy.buckets import gsib_buckets, rating_buckets
+from sysrisk.policy.surcharges import TOP_SURCHARGE, ExpectedImpact, expected_impact
+
+TOP_BUFFER = 0.025  # of RWA: the end of the range of Basel's countercyclical buffer
 
 
 def add_ons(at_level: Floats, at_varying: Floats, minimum: Floats) -> tuple[Floats, Floats]:
@@ -174,6 +177,10 @@ class Assessment(FromRisk):
         minimum and the charge alone.
     bucket : tuple of str
         "A" for the most important by k-means, then "B" and so on.
+    impact : ExpectedImpact or None
+        The surcharges by equal expected impact, if the system's model has them.
+    charge_of_rwa, buffer_of_rwa : ndarray or None
+        Fractions of RWA, if that is known; NaN where it is 0.
 
     Examples
     --------
@@ -188,6 +195,19 @@ class Assessment(FromRisk):
     bucket: tuple[str, ...]
     capital: Floats | None = None
     fee: Floats | None = None
+    impact: ExpectedImpact | None = None
+
+    @property
+    def charge_of_rwa(self) -> Floats | None:
+        return self._of_rwa(self.charge)
+
+    @property
+    def buffer_of_rwa(self) -> Floats | None:
+        return self._of_rwa(self.buffer)
+
+    def _of_rwa(self, amounts: Floats) -> Floats | None:
+        rwa = self.impact.rwa if self.impact else None
+        return None if rwa is None else amounts / np.where(rwa > 0, rwa, np.nan)
 
     @property
     def required(self) -> Floats:
@@ -224,21 +244,36 @@ class Assessment(FromRisk):
         for label, passed in tests.items():
             if passed is not None:
                 declared.append(Count("", label, passed.sum(), after=f" of {len(passed):,} banks"))
-        return declared
+        return declared + (self.impact.key_figures() if self.impact else [])
+
+    def _surcharge_columns(self) -> list[Quantity]:
+        """Declare the columns of `impact` that are not here already. Readers get the surcharge."""
+        columns = self.impact.table().columns if self.impact else []
+        return [
+            replace(column, label="Surcharge" if column.key == "surcharge" else "", place=-1)
+            for column in columns
+            if column.key not in ("name", "minimum_capital", "capital")
+        ]
 
     def table(self) -> ResultTable:
         parts, varying = self.risk.es_contributions, self.varying_risk.es_allocation
         headers = {key: key.replace("_", " ").capitalize() for key in self._amounts()}
         gsib = gsib_buckets(parts)
+        amounts = Money.of(self, headers | {"required": "", "minimum_capital": ""}, like=parts)
         return ResultTable(
-            Text("name", "Name", self.names),
+            Text("name", "Name", self.names, place=-1),
             Money("es_contribution", "ES contribution", parts, self.risk.es_contributions_se),
             Money("es_contribution_varying", "", varying.contributions, varying.se),
-            *Money.of(self, headers | {"required": ""}, like=parts),
+            *(x for x in amounts if x.key in ("minimum_capital", "charge")),
+            Share("charge_of_rwa", "Charge/RWA", self.charge_of_rwa, style=".1%"),
+            *(x for x in amounts if x.key == "buffer"),
+            Share("buffer_of_rwa", "Buffer/RWA", self.buffer_of_rwa, style=".1%"),
+            *(x for x in amounts if x.key not in ("minimum_capital", "charge", "buffer")),
             *Detail.of(self, "holds_enough covers_charge"),
             Text("bucket", "Bucket", self.bucket),
             *(Number(f"gsib_{key}", "", values) for key, values in gsib._asdict().items()),
             Text("", "G-SIB", [bucket or "-" for bucket in gsib.bucket]),
+            *self._surcharge_columns(),
             ranked_by=parts,
         )
 
@@ -250,13 +285,42 @@ class Assessment(FromRisk):
         ]
         if (enough := self.holds_enough) is not None:
             sentences.append(f"{enough.sum():,} of {counted(len(enough))} hold that much.")
-        return sentences
+        return sentences + (self.impact.findings() if self.impact else [])
+
+    def remarks(self) -> list[str]:
+        lgd = float(shares(self.risk.es_contributions) @ np.asarray(self.inputs()["lgd"]))
+        charge = (
+            f"The papers' charge covers a bank's whole ES contribution, here at an LGD of "
+            f"{lgd:.2g}, so it is large by design."
+        )
+        buffer = (
+            f"Low PDs put q(t) at {self.varying_risk.q:.6g}, above q = {self.risk.q:.12g}, and the "
+            "buffer covers all that this adds to a contribution."
+        )
+        limits = [
+            ("charge", self.charge_of_rwa, TOP_SURCHARGE, "the FSB's top bucket", charge),
+            ("buffer", self.buffer_of_rwa, TOP_BUFFER, "Basel's countercyclical range", buffer),
+        ]
+        remarks = [
+            f"The {what} exceeds {source}, {limit:.1%} of RWA, for {counted(above)}, and reaches "
+            f"{percent(np.nanmax(ratio))} for {self.names[np.nanargmax(ratio)]}. {reason}"
+            for what, ratio, limit, source, reason in limits
+            if ratio is not None and (above := np.count_nonzero(ratio > limit))
+        ]
+        if remarks:
+            remarks.append(
+                "No supervisor could set that, and the shortfall and the G-SIB buckets rest on the "
+                "same contributions. For a requirement, read the surcharge by equal expected "
+                "impact; --impact (policy.expected_impact in Python) shows it in full."
+            )
+        return remarks + (self.impact.remarks() if self.impact else [])
 
     def charts(self) -> list[Chart]:
         series = {"Required": "required", "Minimum": "minimum_capital"}
         series |= {} if self.capital is None else {"Held": "capital"}
         caption = "What is required beyond the minimum is the systemic charge and the buffer."
-        return [self._bars(caption, "Capital", series), *self.risk.charts()]
+        surcharges = self.impact.charts() if self.impact else []
+        return [self._bars(caption, "Capital", series), *surcharges, *self.risk.charts()]
 
 
 def assess(
@@ -268,9 +332,12 @@ def assess(
     buckets: int = 3,
     fund: float | None = None,
     insured_deposits: ByBank = 0.0,
+    rwa: ByBank | None = None,
+    reference: str | float | None = None,
+    slope: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Assessment:
-    """Compute charges, buffers and buckets; with `capital`, who holds enough; with `fund`, fees.
+    """Compute charges, buffers, buckets and surcharges; who holds enough; with `fund`, fees.
 
     Parameters
     ----------
@@ -286,6 +353,8 @@ def assess(
         The yearly sum to split into fees.
     insured_deposits : array_like
         Taken off the exposures, for the fees alone.
+    rwa, reference, slope : optional
+        As for `expected_impact`. Charges and buffers are also shown over the RWA.
     q, **options
         As for `tail_risk` at one level.
 
@@ -301,6 +370,17 @@ def assess(
     levels, buckets = [q, time_varying_level(system)], integer("buckets", buckets, 1, 26)
     minimum = per_bank("minimum_capital", minimum_capital, system.names, AMOUNT)
     held = None if capital is None else per_bank("capital", capital, system.names, SIGNED_AMOUNT)
+    impact = None
+    if takes("expected_impact", system) or any(x is not None for x in (rwa, reference, slope)):
+        impact = expected_impact(
+            system,
+            reference,
+            slope,
+            rwa=rwa,
+            capital=held,
+            minimum_capital=minimum,
+            threads=options.get("threads"),
+        )
     risk, varying = tail_risk(system, levels, **options)
     charge, buffer = _add_ons(risk, varying, minimum)
     return Assessment(
@@ -314,6 +394,7 @@ def assess(
         fee=None
         if fund is None
         else stabilisation_fees(system, fund, insured_deposits, q, **options),
-        assumptions=system.assumptions,
+        impact=impact,
+        assumptions=(impact or system).assumptions,
         warnings=risk.warnings + varying.warnings,
     )

@@ -1,4 +1,4 @@
-"""Systemic capital charges, buffers, buckets and fees; or what new capital would do."""
+"""Surcharges, systemic capital charges, buffers, buckets and fees; or what new capital would do."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -13,14 +13,17 @@ from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import FRACTION, number
 from sysrisk.model.system import System
 from sysrisk.policy.calibrate import RULES
+from sysrisk.policy.surcharges import SLOPE
 
 # The last serves the fees alone.
 AMOUNTS = ("capital", "minimum_capital", "rwa", "covered_deposits")
+IMPACT = ["reference", "slope", "slope_from"]
 #: The options that choose another job than the assessment, and those that each has no use for.
 MODES = {
-    "target": ["method", "unbiased", *models.LENGTH, "minimum_ratio", "buckets", "fund"],
-    "fixed_point": ["rule", "minimum_ratio", "buckets", "fund"],
-    "surcharges": ["rule", "fund"],
+    "target": ["method", "unbiased", *models.LENGTH, "minimum_ratio", "buckets", "fund", *IMPACT],
+    "fixed_point": ["rule", "minimum_ratio", "buckets", "fund", *IMPACT],
+    "surcharges": ["rule", "fund", *IMPACT],
+    "impact": ["q", "method", "unbiased", *models.LENGTH, "rule", "buckets", "fund"],
 }
 
 
@@ -34,7 +37,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--buckets K", "how many buckets of systemic importance to form", 3)
     add("--fund AMOUNT", "split this sum into fees, by risk net of covered_deposits", type=float)
     add("--rule", "how --target shares the capital out", "equal-pd", choices=RULES)
+    add(
+        "--reference BANK",
+        "a bank that just needs no surcharge, or a cost (the first bank in the smaller half of the system)",
+    )
     add = FlagGroup(parser).one_of()
+    add("--slope SHARE", f"the capital over RWA that divides a PD by e ({SLOPE})", type=float)
+    add("--slope-from FOLDER", "estimate the slope from years of reports with net_income and rwa")
+    add = FlagGroup(parser).one_of()
+    add("--impact", "show the surcharges by equal expected impact alone, with their parts")
     add("--target ES", "find the capital that gives this ES", type=float)
     add("--fixed-point", "reallocate capital to match contributions")
     add(
@@ -76,11 +87,17 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         common.refuse_idle(options, ["buckets"], "with --surcharges, which has one for each bucket")
     if "minimum_capital" in amounts:
         common.refuse_idle(options, ["minimum_ratio"], "to a file with minimum_capital")
-    else:
+    elif "rwa" in amounts or not options.impact:
         ratio = number("--minimum-ratio", options.minimum_ratio, FRACTION)
         amounts["minimum_capital"] = ratio * _need(amounts, "rwa")
         note = f"minimum capital is {ratio:.4g} of RWA"
         system = system.assuming(note)
+    reference, slope = _reference(options.reference, system), options.slope
+    if options.slope_from:
+        slope, notes = _slope_from(options.slope_from)
+        system = system.assuming(*notes)
+    if options.impact:
+        return policy.expected_impact(system, reference, slope, threads=options.threads, **amounts)
     assessment = policy.assess(
         system,
         amounts["minimum_capital"],
@@ -88,6 +105,8 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
         buckets=len(options.surcharges) if options.surcharges else options.buckets,
         fund=options.fund,
         insured_deposits=amounts.get("covered_deposits", 0.0),
+        reference=reference,
+        slope=slope,
         q=q,
         **shared,
     )
@@ -97,6 +116,18 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
     return policy.intervene(
         system, _need(amounts, "capital"), rates * assessment.minimum_capital, q=q, **shared
     )
+
+
+def _reference(text: str | None, system: System) -> str | float | None:
+    """Take a number for a cost, unless a bank is called so."""
+    try:
+        return text if text is None or text in system.names else float(text)
+    except ValueError:
+        return text
+
+
+def _slope_from(folder: str) -> tuple[float, list[str]]:
+    raise NotImplementedError
 
 
 def _need(amounts: dict[str, Floats], field: str) -> Floats:

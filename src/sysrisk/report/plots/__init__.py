@@ -14,7 +14,7 @@ from sysrisk.report.plots.drivers import (
     tornado,
 )
 from sysrisk.report.plots.forecasts import forecast_bands
-from sysrisk.report.plots.policy import bank_history, history, intervention
+from sysrisk.report.plots.policy import bank_history, history, intervention, surcharges
 from sysrisk.report.plots.risk import (
     comparison,
     contributions,
@@ -47,6 +47,7 @@ __all__ = [
     "share_bands",
     "shortfall_curve",
     "sufficiency",
+    "surcharges",
     "tail_curve",
     "tornado",
     "who_pays",

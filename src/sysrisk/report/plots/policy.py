@@ -13,6 +13,7 @@ from sysrisk.report.plots.drawing import (
     BLUE,
     COLOURS,
     ORANGE,
+    bars,
     finish,
     new_axes,
     plot_of,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
     from sysrisk.policy.history import History
     from sysrisk.policy.intervention import Intervention
+    from sysrisk.policy.surcharges import ExpectedImpact
 
 TITLES = {
     "share": "Shares of the ES (solid) and of liabilities (dotted)",
@@ -133,3 +135,21 @@ def intervention(result: Intervention, ax: Axes | None = None, top: int = 12) ->
     return comparison(
         {"Before": result.before, "After": result.after}, ax, top, "Effect of the policy"
     )
+
+
+@plot_of("policy.expected_impact")
+def surcharges(result: ExpectedImpact, ax: Axes | None = None, top: int = 15) -> Figure:
+    """Plot the surcharges of the largest banks, and their buckets.
+
+    Examples
+    --------
+    >>> impact = policy.expected_impact(System([96, 48], 0.003))
+    >>> plots.surcharges(impact).savefig("surcharges.png")
+    """
+    largest = np.argsort(-result.own_loss, kind="stable")[: integer("top", top, 1, 500)]
+    series = {"Surcharge": (100 * result.surcharge[largest], np.zeros(len(largest)))}
+    ax, order = bars(ax, [result.names[bank] for bank in largest], series, top)
+    buckets = 100 * result.bucket[largest][order]
+    ax.plot(buckets, range(len(order)), "|", color=ORANGE, ms=12, mew=2, label="Bucket")
+    ax.set_xlim(left=0)
+    return finish(ax, "Surcharges of the largest banks", "Percent of RWA", legend="lower right")
