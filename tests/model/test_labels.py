@@ -194,6 +194,11 @@ CALLS = {
         sr.tail_risk(SYSTEM, 0.9), RISK, x("capital")
     ),
     "policy.stabilisation_fees": lambda x: policy.stabilisation_fees(SYSTEM, 9, x("rwa")),
+    "policy.expected_impact": lambda x: (
+        policy.expected_impact(
+            SYSTEM, rwa=x("rwa"), capital=x("small"), minimum_capital=x("capital")
+        ).shortfall
+    ),
     "policy.assess": lambda x: [
         getattr(
             policy.assess(

@@ -104,7 +104,9 @@ def test_buckets_amounts_and_shortfall():
 
 def test_the_default_reference_follows_the_larger_half():
     for ead, reference in ([30, 5, 25, 20, 20], 20), ([900, 99, 1], 99), ([7], 7), ([0, 0], 0):
-        assert expected_impact(sr.System(ead, 0.01, 1, 0)).reference_cost == reference
+        result = expected_impact(sr.System(ead, 0.01, 1, 0))
+        assert result.reference_cost == pytest.approx(reference)
+        assert (result.surcharge > 0).tolist() == [size > reference for size in ead]
     assert "top bucket" in expected_impact(sr.System([900, 99], 0.01, 1, 0)).remarks()[0]
 
 
@@ -136,9 +138,9 @@ def test_an_assessment_says_why_its_charges_cannot_be_set():
 
 
 def test_the_slope_is_that_of_the_largest_banks():
-    rng, years = np.random.default_rng(2), np.repeat(np.arange(200), 200)
-    rwa = np.tile(np.arange(1.0, 201), 200)
-    income = rwa * (0.03 - rng.exponential(np.where(rwa > 100, 0.02, 0.2)))
+    rng, years = np.random.default_rng(2), np.repeat(np.arange(400), 200)
+    rwa = np.tile(np.arange(1.0, 201), 400)
+    income = rwa * (0.03 - rng.exponential(np.where(rwa > 150, 0.02, 0.2)))
     assert abs(impact_slope(income, rwa, years) - 0.02) < 3 * 0.02 / np.sqrt(1000)
     with pytest.raises(sr.InputError, match="more years"):
         impact_slope(income[:50], rwa[:50])
@@ -154,3 +156,17 @@ def test_the_eba_banks(run, mode):
     table |= {"UniCredit": 0.41, "ING Groep": 0.40, "Nordea": 0}
     surcharges = {x: next(100 * b["surcharge"] for b in banks if x in b["name"]) for x in table}
     assert surcharges == pytest.approx(table, abs=0.005)
+
+
+def test_the_command_takes_the_slope_from_year_ends(run, write):
+    # Of 200 returns the lowest 10 are -0.02, and the next is 0.01. June's do not count.
+    rows = [
+        f"{bank},{year}-{day},200,100,{income if bank < 2 + year % 2 else 1}"
+        for year in range(2017, 2021)
+        for day, income in (("06-30", -9), ("12-31", -2))
+        for bank in range(50)
+    ]
+    path = write("\n".join(["name,date,total_assets,rwa,net_income", *rows]))
+    flags = ["--impact", "--slope-from", path, "--reference", "1e3", "--format", "json"]
+    result = json.loads(run("policy", cases.ROOT / "examples" / "ten_banks.csv", *flags).out)
+    assert (result["slope"], result["reference_cost"]) == pytest.approx((0.03, 1000))

@@ -305,7 +305,7 @@ class Assessment(FromRisk):
             f"The {what} exceeds {source}, {limit:.1%} of RWA, for {counted(above)}, and reaches "
             f"{percent(np.nanmax(ratio))} for {self.names[np.nanargmax(ratio)]}. {reason}"
             for what, ratio, limit, source, reason in limits
-            if ratio is not None and (above := np.count_nonzero(ratio > limit))
+            if ratio is not None and (above := int((ratio > limit).sum()))
         ]
         if remarks:
             remarks.append(

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import LEVEL, floats, integer, number
 
-LARGEST = 100  # banks at each date
+LARGEST = 50  # banks at each date; further down they are little like those with a surcharge
 TAIL = 0.05  # of the returns, as in the Federal Reserve's calibration
 FEWEST_IN_TAIL = 10  # with fewer, the slope's error exceeds a third of it
 

@@ -24,6 +24,7 @@ from sysrisk.policy.costs import failure_costs
 
 SLOPE = 0.023  # of RWA, from the largest US banks' yearly returns of 1995 to 2014
 STEP = 0.005  # of RWA, between buckets
+ROUNDING = 1e-10  # by which the costs of like banks may differ
 TOP_SURCHARGE = GSIB_SURCHARGES[-1]
 
 
@@ -72,7 +73,8 @@ class ExpectedImpact(Tabular):
     def surcharge(self) -> Floats:
         if not self.reference_cost > 0:  # the default, where no bank has anything to lose
             return np.zeros(len(self.names))
-        return self.slope * np.log(np.maximum(self.cost / self.reference_cost, 1))
+        ratio = self.cost / self.reference_cost
+        return self.slope * np.log(np.where(ratio > 1 + ROUNDING, ratio, 1))
 
     @property
     def bucket(self) -> Floats:
@@ -131,7 +133,7 @@ class ExpectedImpact(Tabular):
             f"{self.surcharge[top]:.2%} of RWA."
         ]
         if self.amount is not None and self.shortfall is not None:
-            short = np.count_nonzero(self.shortfall)
+            short = int((self.shortfall > 0).sum())
             verdict = "every bank's capital covers its minimum and surcharge"
             if short:
                 lacking = money(self.shortfall.sum(), self)
@@ -149,7 +151,7 @@ class ExpectedImpact(Tabular):
                 "small bank with a tiny PD fails only in a deep crisis. Check their PDs before "
                 f"you set these: {listing(signals)}."
             )
-        if above := np.count_nonzero(self.surcharge[~is_signal] > TOP_SURCHARGE):
+        if above := int((self.surcharge[~is_signal] > TOP_SURCHARGE).sum()):
             remarks.append(
                 f"The surcharge exceeds the FSB's top bucket, {TOP_SURCHARGE:.1%} of RWA, for "
                 f"{counted(above)}. The reference sets the level: name the largest bank that you "

@@ -10,9 +10,11 @@ from sysrisk._types import Floats
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
+from sysrisk.io.banktable.reading import Reading
 from sysrisk.model.arguments.validation import FRACTION, number
 from sysrisk.model.system import System
 from sysrisk.policy.calibrate import RULES
+from sysrisk.policy.slope import LARGEST, TAIL
 from sysrisk.policy.surcharges import SLOPE
 
 # The last serves the fees alone.
@@ -39,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rule", "how --target shares the capital out", "equal-pd", choices=RULES)
     add(
         "--reference BANK",
-        "a bank that just needs no surcharge, or a cost (the first bank in the smaller half of the system)",
+        "a bank that just needs no surcharge, or a cost (the largest in the lower half)",
     )
     add = FlagGroup(parser).one_of()
     add("--slope SHARE", f"the capital over RWA that divides a PD by e ({SLOPE})", type=float)
@@ -127,7 +129,21 @@ def _reference(text: str | None, system: System) -> str | float | None:
 
 
 def _slope_from(folder: str) -> tuple[float, list[str]]:
-    raise NotImplementedError
+    """Return the slope and the notes on it. Only a year's end has a whole year's income."""
+    from sysrisk.io.reports import read_reports  # slow to import
+
+    reports, notes, *_ = read_reports(
+        folder, ("total_assets", "net_income"), Reading(missing="drop")
+    )
+    reports = reports.take(reports.date.astype("datetime64[M]").astype(int) % 12 == 11)
+    if "rwa" not in reports.amounts or not len(reports.date):
+        raise InputError(f"--slope-from needs reports of year-ends with rwa; {folder} has none.")
+    slope = policy.impact_slope(reports.amounts["net_income"], reports.amounts["rwa"], reports.date)
+    note = (
+        f"the surcharge's slope is {slope:.2%} of RWA, from the lowest {TAIL:.0%} of returns on "
+        f"RWA of the {LARGEST} largest banks, {reports.date.min()} to {reports.date.max()}"
+    )
+    return slope, [note, *(f"for the slope, {text}" for text in notes)]
 
 
 def _need(amounts: dict[str, Floats], field: str) -> Floats:
