@@ -293,10 +293,12 @@ class Assessment(FromRisk):
             f"The papers' charge covers a bank's whole ES contribution, here at an LGD of "
             f"{lgd:.2g}, so it is large by design."
         )
-        buffer = (
-            f"Low PDs put q(t) at {self.varying_risk.q:.6g}, above q = {self.risk.q:.12g}, and the "
-            "buffer covers all that this adds to a contribution."
-        )
+        levels = f"q(t) at {self.varying_risk.q:.6g}", f"q = {self.risk.q:.12g}"
+        if self.varying_risk.q > self.risk.q:
+            cause = "Low PDs put {}, above {}"
+        else:
+            cause = "With {}, below {}, the tail falls on other banks"
+        buffer = f"{cause.format(*levels)}, and the buffer covers all that a contribution gains."
         limits = [
             ("charge", self.charge_of_rwa, TOP_SURCHARGE, "the FSB's top bucket", charge),
             ("buffer", self.buffer_of_rwa, TOP_BUFFER, "Basel's countercyclical range", buffer),

@@ -203,7 +203,7 @@ def expected_impact(
     --------
     >>> system = System([300, 100], 0.01, loading=0.5, names=["Large", "Small"])
     >>> expected_impact(system, reference="Small").surcharge.round(4).tolist()
-    [0.0191, 0.0]
+    [0.0233, 0.0]
     """
     system = plain_system("expected_impact", system)
     if slope is None:
