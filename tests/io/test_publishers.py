@@ -12,6 +12,7 @@ import pytest
 import cases
 import sysrisk as sr
 from sysrisk.calibration import basel_loading
+from sysrisk.cli.options.calibration import TOO_LOW
 
 INPUTS = cases.ROOT / "tests" / "inputs"
 DROP = ["--missing", "drop", "--out-of-range", "drop"]
@@ -149,7 +150,7 @@ def test_exports_list_them(run, reports, tmp_path):
         sr.load_results(tmp_path / "risk.json"),
         sr.read_system(reports, missing="drop"),
     )
-    assert loaded.to_dict() == sr.tail_risk(system).to_dict()
+    assert loaded.to_dict() == sr.tail_risk(system).with_warnings(TOO_LOW).to_dict()
     assert loaded.to_pandas()["pd"].tolist() == system.pd.tolist()
 
 
