@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 PRINTED_ROWS = 30  # a screenful
 #: The lists of banks among the facts on the input, and their labels.
 BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
+BANK_LISTS |= {"beyond_sample": "Beyond the sample"}
 _INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
 Value = TypeVar("Value")
 

@@ -9,7 +9,6 @@ from sysrisk.io.failure_models import fit_failures
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_file(parser, fitting.REPORTS, correlation=None)
-    parser.set_defaults(missing="drop")
     fitting.add_arguments(parser)
     add = FlagGroup(parser)
     add("--from DATE", "use the reports from this day or period on", dest="since")

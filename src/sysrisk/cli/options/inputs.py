@@ -100,7 +100,8 @@ def add_file(
     )
     add("--exclude NAME", "leave out the bank with this name or id", [], repeated=True)
     add("--largest N", "keep the N largest banks", type=int)
-    add("--missing", "what to do with banks with blank cells", "error", choices=MISSING)
+    meaning = "what to do with banks with blank cells (error; in fitting a failure model, drop)"
+    add("--missing", meaning, choices=MISSING)
     add(
         "--out-of-range",
         "what to do with values out of range, and RWA that implies no PD",
@@ -143,9 +144,10 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
 
 def reading(options: Namespace) -> Reading:
     """Return the options on the file and its banks."""
-    keys = ("date", "scenario", "banks", "exclude", "largest", "missing", "out_of_range")
+    keys = ("date", "scenario", "banks", "exclude", "largest", "out_of_range")
     return Reading(
         **{key: getattr(options, key) for key in (*keys, "impute_rwa") if key in options},
+        missing=options.missing or "error",
         columns=once_each(options.column, "--column"),
         units=once_each(options.unit, "--unit"),
         items=once_each(options.item, "--item"),
