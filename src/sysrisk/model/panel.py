@@ -18,6 +18,7 @@ from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.factors import Factors, build_factors
 from sysrisk.model.parts.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
+from sysrisk.model.parts.recovery import base_of
 from sysrisk.model.system import RANGES, System
 
 PANEL_RANGES = ranges_of(*RANGES, "minimum_capital", "capital")
@@ -91,6 +92,8 @@ class Panel(Validated):
         banks, order = bank_names(names, shape[1]), np.argsort(days)
         days, present = days[order], ~np.isnan(floats("pd", given["pd"])[order])
         assumed = [*assumptions, *filter(None, [getattr(pd, "assumption", None)])]
+        if base_of(lgd) == "total_assets":
+            assumed.append("lgd is a rate over total assets, and ead is taken for them")
         if not present.any():
             raise InputError("No bank has a PD at any date.")
         used = present.any(axis=1)
