@@ -82,6 +82,27 @@ _ROWS = (
     Field("ead", _MONEY, "Exposure at default; a bank's liabilities", AMOUNT, carried=False,
           spellings="exposure, exposure at default, liabilities, total liabilities",
           default="`total_assets` less `capital`"),
+    Field("drawn", _MONEY, "Instead of `ead`: what is owed today", AMOUNT, carried=False,
+          spellings="drawn amount, drawn balance, drawn exposure, amount drawn, outstanding, "
+          "outstandings, outstanding amount, outstanding balance, outstanding principal, "
+          "amount outstanding, balance outstanding, principal outstanding, balance, "
+          "current balance, loan balance, principal balance, unpaid principal balance, upb, "
+          "utilised, utilized, utilised amount, utilized amount, funded balance, "
+          "on balance, on balance sheet, on balance exposure, on balance sheet exposure"),
+    Field("undrawn", _MONEY, "What may yet be drawn", AMOUNT, carried=False, part_of="limit",
+          spellings="undrawn amount, undrawn balance, undrawn commitment, undrawn commitments, "
+          "undrawn exposure, undrawn limit, amount undrawn, unused, unused amount, unused limit, "
+          "unused commitment, unused commitments, unfunded, unfunded amount, unfunded commitment, "
+          "unfunded commitments, unutilised, unutilized, unutilised amount, unutilized amount, "
+          "undisbursed, undisbursed amount, available credit, headroom, off balance, "
+          "off balance sheet, off balance exposure, off balance sheet exposure", blank="0"),
+    Field("limit", _MONEY, "Instead of `undrawn`: that and `drawn` together", AMOUNT,
+          spellings="credit limit, facility limit, limit amount, approved limit, total limit, "
+          "committed limit, commitment, commitment amount, total commitment, committed, "
+          "committed amount, credit line, facility amount", blank="nothing undrawn", carried=False),
+    Field("ccf", _RATE, "The share of `undrawn` that is drawn by default", FRACTION, carried=False,
+          spellings="credit conversion factor, conversion factor, leq, loan equivalent factor, "
+          "usage given default, ugd", blank="0.75"),
     Field("pd", _RATE, "Probability of default within a year", FRACTION, carried=False,
           spellings="edf, probability of default, default probability, 1y pd, pd 1y",
           default="derived, as below"),
@@ -90,6 +111,9 @@ _ROWS = (
     Field("loading", _RATE, "Total factor loading", carried=False,
           allowed=Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)"),
           spellings="factor loading", default="Basel III's"),
+    Field("asset_class", _LABEL, "Chooses Basel's formula for the loading",
+          spellings="exposure class, basel asset class, basel class, basel exposure class, "
+          "irb asset class, irb class, irb exposure class, regulatory asset class"),
     Field("factor", _LABEL, "The row's factor; or give columns `weight_<factor>`", carried=False,
           spellings="risk factor, systematic factor", default="one factor"),
     Field("rating", _GRADE, "A long-term rating", spellings="credit rating, grade"),
@@ -125,7 +149,10 @@ _ROWS = (
           "market value of equity, market equity"),
     Field("revenue", _MONEY, "A year's, for the return on capital", SIGNED_AMOUNT,
           spellings="revenues"),
-    Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT,
+    Field("sales", _MONEY, "An SME's in a year, for Basel's formula", AMOUNT, blank="no adjustment",
+          spellings="turnover, annual sales, annual turnover, total sales, borrower sales, "
+          "borrower turnover, group sales, group turnover"),
+    Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT, part_of="total_assets",
           spellings="bail inable debt, bail inable liabilities, eligible liabilities"),
     Field("maturity", _TIME, "The time until the exposure is repaid", POSITIVE,
           spellings="remaining maturity, residual maturity"),
