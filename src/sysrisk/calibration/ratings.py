@@ -6,7 +6,7 @@ from types import MappingProxyType
 import numpy as np
 from scipy.special import ndtri
 
-from sysrisk._types import ByBank, Floats
+from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
 from sysrisk.model.arguments.labelled import labelled, like
 from sysrisk.model.arguments.labels import align_entries
@@ -22,8 +22,9 @@ from sysrisk.model.arguments.validation import (
     per_bank,
     within,
 )
-from sysrisk.model.parts.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade
+from sysrisk.model.parts.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade, own_scale_warning
 from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.transitions import match_ratings
 
 SMALLEST_BANK = 1e7  # dollars; assets that are all below this are likely in another unit
 _IN_DEFAULT = len(SCALE)  # the notch below the scale
@@ -122,7 +123,7 @@ def pd_from_rating(
     kinds : sequence, optional
         A label for each bank, such as "savings bank"; by default all are of one kind.
     pds : mapping
-        The PD of each rating; by default García-Céspedes and Moreno's.
+        The PD of each grade, whatever its labels; by default García-Céspedes and Moreno's.
 
     Returns
     -------
@@ -135,9 +136,37 @@ def pd_from_rating(
     """
     axes, given = align_entries({"ratings": ratings, "assets": assets, "kinds": kinds})
     ratings, assets, kinds = given.values()
-    notch = _notches([ratings] if isinstance(ratings, str) else ratings)
+    labels = list(map(str, [ratings] if isinstance(ratings, str) else ratings))
+    if pds is RATING_PDS:
+        remedy = "pds=, with each grade's PD"
+        if message := own_scale_warning(labels, bank_names(None, len(labels)), remedy):
+            warn([DataWarning(message)])
+        return labelled(agency_pds(labels, assets, kinds), *axes)
+    grades = [str(key) for key, _ in pds.items()]
+    scale = dict(zip(grades, within("pds", pds, FRACTION).tolist(), strict=True))
+    result = np.array([scale.get(label, np.nan) for label in match_ratings(labels, grades)])
+    result[np.isnan(result) & [grade(label) == DEFAULT for label in labels]] = 1
+    if (gaps := np.isnan(result)).any():
+        if any(grade(label) is None for label in {*grades, *labels}):
+            lacking = [repr(labels[row]) for row in np.flatnonzero(gaps)]
+            raise InputError(f"pds has no entry for {listing([*dict.fromkeys(lacking)])}; add it.")
+        result[gaps] = agency_pds(labels, assets, kinds, scale, gaps)
+    return labelled(result, *axes)
+
+
+def agency_pds(
+    ratings: Iterable[object],
+    assets: ByBank | None = None,
+    kinds: Iterable[object] | None = None,
+    pds: Mapping[str, float] = RATING_PDS,
+    rows: Flags | slice = slice(None),
+) -> Floats:
+    """Return the PDs of these `rows` by their notches, of which CCC+ to C make one."""
+    notch, places = _notches(ratings), _notches(pds).tolist()
     table = np.append(np.full(len(SCALE), np.nan), 1)
-    table[_notches(pds.keys()).astype(int)] = within("pds", pds, FRACTION)
+    for (label, pd), place in zip(pds.items(), places, strict=True):
+        if place < _IN_DEFAULT and (places.count(place) == 1 or grade(label) == SCALE[int(place)]):
+            table[int(place)] = pd
     unrated, names = np.isnan(notch), bank_names(None, len(notch))
     if unrated.any():
         if assets is None:
@@ -155,10 +184,11 @@ def pd_from_rating(
             )
             notch[unrated & (kind == label)] = step
             warn([AssumptionWarning(f"Unrated banks of the kind {label!r} get {SCALE[step]}.")])
+    notch = notch[rows]
     result: Floats = table[notch.astype(int)]
     if gaps := [SCALE[int(each)] for each in np.unique(notch[np.isnan(result)])]:
-        raise InputError(f"pds has no entry for {listing(gaps)}.")
-    return labelled(result, *axes)
+        raise InputError(f"pds has no entry for {listing(gaps)}; add it.")
+    return result
 
 
 def _place(pd: Floats) -> Floats:

@@ -1,18 +1,18 @@
 """Read a system from a table of banks."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from sysrisk._notes import Note, stand_in
+from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
-from sysrisk.calibration.ratings import pd_from_rating
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.calibrating import MODEL_LGD, MODEL_LOADING, Calibration, cushion, unit_in
 from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
+from sysrisk.io.banktable.grading import PdScale, graded_pds, take_grades
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.history.prices import TRAILING, Returns, factor_labels, with_fallback
@@ -21,7 +21,6 @@ from sysrisk.io.tables.matrices import as_correlation
 from sysrisk.io.tables.spreads import need_unit
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.validation import reject
-from sysrisk.model.parts.agencies import grade
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.recovery import RandomLGD
 from sysrisk.model.parts.symbol import NO_PD, Symbol
@@ -45,6 +44,7 @@ def read_system(
     loading: float | None = None,
     symbol: Symbol | None = None,
     pd_from: PdSource | None = None,
+    pd_scale: Source | Mapping[Any, float] | None = None,
     recovery: float = RECOVERY,
     prices: Source | None = None,
     window: int | None = None,
@@ -95,6 +95,8 @@ def read_system(
         One value for all banks, instead of the file's column or the default.
     pd_from : {"pd", "spread", "balance-sheet", "rating", "equity"}, optional
         What the PDs come from; by default the first of these that the file has.
+    pd_scale : path, data frame or mapping, optional
+        The one-year PD of each `grade`, whatever the labels. The PDs then come from the grades.
     recovery : float
         What the CDS spreads assume.
     symbol : Symbol, optional
@@ -134,7 +136,17 @@ def read_system(
     if is_saved_system(source):
         raise InputError(f"{source} is a saved system; open it with load_system.")
     derivation = Derivation(
-        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate, calibration
+        lgd,
+        loading,
+        symbol,
+        pd_from,
+        recovery,
+        prices,
+        window,
+        rename,
+        usd_rate,
+        calibration,
+        pd_scale,
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
@@ -158,8 +170,11 @@ def system_of(
         calibrated.take(banks, optional)
     else:
         banks.take([x for x in (*size, *PD_SOURCES[origin]) if x != "rating"], optional)
+    scale = None
+    if derivation.pd_scale is not None:
+        scale = PdScale.read(derivation.pd_scale, banks.reading.options)
     if origin == "rating":
-        banks.values["rating"] = _ratings(banks)
+        take_grades(banks, scale)
     correlation, assumed = as_correlation(correlation, banks.reading.options), []
     if sector_columns(banks):
         factors = gcpm_columns(banks, correlation, sets_loading=derivation.loading is None)
@@ -182,6 +197,8 @@ def system_of(
         banks.notes += returns.notes
     if calibrated:
         pd, lgd, notes = _apply(calibrated, banks, derivation)
+    elif origin == "rating":
+        lgd, (pd, notes) = derivation.lgd, graded_pds(banks, scale)
     else:
         lgd, (pd, notes) = derivation.lgd, _pds(banks, origin, derivation, returns)
     values, assumed = banks.values, banks.assumptions(*assumed, *notes)
@@ -267,18 +284,6 @@ def _pd_source(banks: BankTable, derivation: Derivation) -> PdSource:
     return origin or "pd"
 
 
-def _ratings(banks: BankTable) -> list[str]:
-    column = banks.need("rating")
-    labels = banks.text(column, "rating", gaps=True)
-    unknown = {label for label in set(labels) if grade(label) is None}
-    reported = {fault.row for fault in banks.faults if fault.column == column}
-    for row, label in enumerate(labels):
-        if label in unknown and row not in reported:
-            problem = f"{label!r} is unknown as a long-term rating of S&P, Fitch, Moody's or DBRS"
-            banks.fault(row, column, problem)
-    return labels
-
-
 def _pds(
     banks: BankTable, origin: PdSource, derivation: Derivation, returns: Returns | None
 ) -> tuple[Floats, list[str]]:
@@ -286,9 +291,6 @@ def _pds(
     values, names = banks.values, banks.values["name"]
     if origin == "pd":
         return values["pd"], []
-    if origin == "rating":
-        pd = pd_from_rating(values["rating"], assets=values["ead"])
-        return pd, [stand_in("pd", "pd follows the rating, by García-Céspedes and Moreno's scale")]
     if origin == "spread":
         if zeros := [names[row] for row in np.flatnonzero(values["spread"] == 0)]:
             message = (

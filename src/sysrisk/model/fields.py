@@ -116,7 +116,9 @@ _ROWS = (
           "irb asset class, irb class, irb exposure class, regulatory asset class"),
     Field("factor", _LABEL, "The row's factor; or give columns `weight_<factor>`", carried=False,
           spellings="risk factor, systematic factor", default="one factor"),
-    Field("rating", _GRADE, "A long-term rating", spellings="credit rating, grade"),
+    Field("rating", _GRADE, "An agency's long-term rating, or a grade on your own scale",
+          spellings="credit rating, grade, internal rating, internal grade, risk grade, "
+          "risk rating, rating grade, rating class, credit grade, obligor rating, obligor grade"),
     Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
           spellings="assets", stand_ins="leverage exposure, leverage ratio exposure"),
     Field("rwa", _MONEY, "Risk-weighted assets", AMOUNT,

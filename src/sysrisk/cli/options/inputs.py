@@ -123,6 +123,7 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
         "what to take the PDs from (the first of these that the input has)",
         choices=PD_SOURCES,
     )
+    add("--pd-scale FILE", "take the PDs from grades, by this file of grade and pd")
     add("--recovery SHARE", "the recovery rate that CDS spreads assume", RECOVERY)
     if not panel:
         add("--failure-rate RATE", "scale the PDs to this mean", type=float)

@@ -145,5 +145,5 @@ def portfolio_from(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
     if options.random_lgd:
         raise InputError("Rating migration has a fixed value in default; leave out --random-lgd.")
     derived = ["pd_from", "recovery", "prices", "window", "rename", "usd_rate", "failure_rate"]
-    common.refuse_idle(options, derived, "to rating migration")
+    common.refuse_idle(options, [*derived, "pd_scale"], "to rating migration")
     return rated_from(banks, options, options.dof)

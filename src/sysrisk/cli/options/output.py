@@ -26,7 +26,7 @@ INPUT_FILES: tuple[str, ...] = (
     "banks",
     "prices",
 )
-INPUT_FILES += ("failures", "deals", "add", "pd_curves", "known", "calibration")
+INPUT_FILES += ("failures", "deals", "add", "pd_curves", "pd_scale", "known", "calibration")
 TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")

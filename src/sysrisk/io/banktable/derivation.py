@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -52,14 +52,23 @@ class Derivation:
     rename: Mapping[str, str] | None = None
     usd_rate: float | None = None
     calibration: "FilePath | FailureModel | None" = None
+    pd_scale: Source | Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
-        idle = [key for key in ("pd_from", "symbol", "usd_rate") if getattr(self, key) is not None]
+        keys = ("pd_from", "pd_scale", "symbol", "usd_rate")
+        idle = [key for key in keys if getattr(self, key) is not None]
         if self.calibrated and idle:
             raise InputError(
                 f"{idle[0]} cannot apply with calibration (--calibration), which gives the PDs and "
                 "the loadings; leave one of them out."
             )
+        if self.pd_scale is not None:
+            if self.pd_from not in (None, "rating"):
+                raise InputError(
+                    f"pd_scale (--pd-scale) cannot apply with pd_from={self.pd_from!r}; leave one "
+                    "of them out."
+                )
+            object.__setattr__(self, "pd_from", "rating")
         if self.pd_from is not None:
             choice("pd_from", self.pd_from, PD_SOURCES)
         if self.usd_rate is not None:

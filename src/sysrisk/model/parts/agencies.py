@@ -1,6 +1,9 @@
 """Long-term ratings as S&P, Fitch, Moody's and DBRS print them."""
 
 import re
+from collections.abc import Sequence
+
+from sysrisk.errors import listing
 
 SCALE = tuple("AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC".split())  # noqa: SIM905
 DEFAULT, UNRATED = "D", "NR"
@@ -50,3 +53,24 @@ def grade(rating: object) -> str | None:
         return _SPELLINGS[text]
     bare = _MARKS.sub("", text)
     return _SPELLINGS.get(bare) if bare else None
+
+
+def own_scale_warning(labels: Sequence[str], names: Sequence[str], remedy: str) -> str:
+    """Return a warning if grades that pass for an agency's look like a bank's own; else "".
+
+    On an agency's scale, BBB and BB lie between A and B, and CCC between B and C. A book that has
+    several single letters and nothing between them is more likely graded A, B, C, D.
+    """
+    rated = sorted(label for label in set(labels) if grade(label) != UNRATED)
+    lettered = [label for label in rated if re.fullmatch(r"(?i)\s*[A-D]\s*[-+123]?\s*", label)]
+    if any(grade(label) != DEFAULT for label in set(rated) - set(lettered)):
+        return ""
+    if len({label.strip()[0].upper() for label in lettered}) < 2:
+        return ""
+    defaults = {label for label in lettered if grade(label) == DEFAULT}
+    failed = [name for name, label in zip(names, labels, strict=True) if label in defaults]
+    effect = f", which puts {listing(failed)} in default, with a PD of 1" if failed else ""
+    return (
+        f"The grades {listing(lettered)} are read as a rating agency's{effect}. Whose scale is it? "
+        f"If it is your own, pass {remedy}."
+    )

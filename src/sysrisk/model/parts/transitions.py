@@ -216,6 +216,7 @@ def match_ratings(labels: Sequence[str], known: Sequence[str]) -> list[str]:
     grades = [grade(label) for label in known]
     by_grade = {x: label for x, label in zip(grades, known, strict=True) if grades.count(x) == 1}
     by_grade.pop(None, None)
+    by_grade.pop(DEFAULT, None)  # on a scale from A to G, D does not spell "Default"
     spelt, exact = match_labels(labels, known), set(known)
     others = {label: by_grade.get(grade(label), label) for label in set(spelt) - exact}
     return [others.get(label, label) for label in spelt]
