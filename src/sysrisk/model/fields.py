@@ -119,6 +119,11 @@ _ROWS = (
     Field("rating", _GRADE, "An agency's long-term rating, or a grade on your own scale",
           spellings="credit rating, grade, internal rating, internal grade, risk grade, "
           "risk rating, rating grade, rating class, credit grade, obligor rating, obligor grade"),
+    Field("default_flag", _LABEL, "Whether the row has defaulted: 1 or 0, yes or no", carried=False,
+          spellings="default, defaulted, is default, is defaulted, in default, default indicator, "
+          "default ind, default status, defaulted flag, def flag, flag default, has defaulted",
+          stand_ins="failed, failure, failed flag, failure flag, fail flag, bad flag, is bad, bad, "
+          "default event, observed default, default 12m, default 1y, default next year"),
     Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
           spellings="assets", stand_ins="leverage exposure, leverage ratio exposure"),
     Field("rwa", _MONEY, "Risk-weighted assets", AMOUNT,
