@@ -201,7 +201,7 @@ def test_repeated_names_get_a_note_and_stay_apart():
         (lambda: sr.System([1, 1], 0.01, 1, [0.3, 0.4], obligor=[7, 7.0]), "loading belongs"),
         (lambda: sr.System([1, 1], 0.01, factor=["a", "b"], obligor=[7, 7]), "factor belongs"),
         (lambda: sr.System([1, 1], 0.01, obligor=[7, 7]).replace(pd=[0.1, 0.2]), "pd belongs"),
-        (lambda: sr.System([1, 1], 0.01, obligor=["A", None]), "obligor is blank for 'Bank 2'"),
+        (lambda: sr.System([1, 1], 0.01, obligor=["A", "#REF!"]), "obligor has the error value"),
         (lambda: sr.System([1, 1], 0.01, segments={"c": ["A"]}), "1 entries for 2"),
         (lambda: sr.System([1, 1], 0.01, segments={"pd": [1, 2]}), "cannot be called 'pd'"),
         (lambda: sr.shapley(sr.System([1, 1], 0.01, obligor=[7, 7]), groups=[1, 2]), "split"),

@@ -18,7 +18,8 @@ from sysrisk.io.opening import open_table
 from sysrisk.io.tables.dates import read_dates
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
-from sysrisk.model.arguments.labelled import code, unified
+from sysrisk.model.arguments.identifiers import as_ids
+from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.fields import BANK_FIELDS, IDS
 from sysrisk.model.parts.further import FurtherColumns
@@ -58,7 +59,7 @@ def read_reports(
         amounts |= {key: banks.values[key] for key in keys}
         parts.append({key: shifted(x, stated.shift_to(unit)) for key, x in amounts.items()})
         cells = rows.columns[banks.need(matched_by)]
-        labels += _checked_ids([code(cells[row]) for row in banks.kept.tolist()], banks, matched_by)
+        labels += _checked_ids(as_ids(cells[x] for x in banks.kept.tolist()), banks, matched_by)
         days.append(np.full(len(banks.kept), day))
         gone += [bank["name"] for bank in facts.get("left_out", ())]
         of_one_date = ("date", "left_out", "clipped")

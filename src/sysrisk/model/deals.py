@@ -9,6 +9,7 @@ import numpy as np
 from sysrisk._notes import counted, stands_in
 from sysrisk._types import ByBank, Flags, Floats, Frame, Ints, Matrix
 from sysrisk.errors import InputError, listing
+from sysrisk.model.arguments.identifiers import match_ids
 from sysrisk.model.arguments.labelled import Kind, axis_of, match_labels
 from sysrisk.model.arguments.labels import align
 from sysrisk.model.arguments.record import Validated
@@ -23,8 +24,8 @@ from sysrisk.model.arguments.validation import (
     within,
 )
 from sysrisk.model.parts.basel import financial_loading
-from sysrisk.model.parts.grouping import BLANKS, Grouping
-from sysrisk.model.parts.obligors import AGREEMENT
+from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.obligors import AGREEMENT, warn_of_ids
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import RANGES, System
@@ -279,7 +280,10 @@ class Deals(Validated):
 def _labels(field: str, values: Any, names: tuple[str, ...]) -> tuple[str, ...]:
     if values is None or np.ndim(values) == 0:
         values = ["" if values is None else values] * len(names)
-    return tuple("" if x.strip() in BLANKS else x for x in Grouping.of(field, values, names))
+    labels = Grouping.of(field, values, names).with_blanks_as("", categories=field != "obligor")
+    if field == "obligor":
+        warn_of_ids("The deals' obligor", labels, [""])
+    return tuple(labels)
 
 
 def _weights(
@@ -305,7 +309,7 @@ def _places(labels: Sequence[str], names: Sequence[str]) -> Ints:
     wanted = set(labels) - {""}
     if not wanted:
         return np.full(len(labels), -1)
-    spelt = labels if wanted <= set(names) else match_labels(labels, names)
+    spelt = labels if wanted <= set(names) else match_ids(labels, names)
     wanted, place = set(spelt) - {""}, dict[str, int]()
     for index, name in enumerate(names):
         if name in wanted and place.setdefault(name, index) != index:

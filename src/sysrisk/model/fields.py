@@ -73,7 +73,7 @@ _ROWS = (
           spellings="bank, bank name, institution, institution name, entity, counterparty, "
           "company, firm"),
     Field("obligor", _ID, "Rows with one obligor default together", carried=False,
-          spellings="obligor id, obligor name"),
+          spellings="obligor id, obligor name", blank="an obligor of its own"),
     Field("country", _LABEL, "By which `safety-net` sums", blank="unknown"),
     Field("date", _DATE, "The day or period of the row; choose one with `--date`", carried=False,
           spellings="dates, month, period, year, as of, as of date, reporting date",

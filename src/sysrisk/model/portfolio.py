@@ -22,8 +22,18 @@ from sysrisk.model.fields import RANGES
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.further import Cells, FurtherColumns
-from sysrisk.model.parts.grouping import Grouping, checked_segments, chosen_grouping
-from sysrisk.model.parts.obligors import RowShares, check_agreement, note_on_repeats
+from sysrisk.model.parts.grouping import (
+    Grouping,
+    checked_segments,
+    chosen_grouping,
+    notes_on_blanks,
+)
+from sysrisk.model.parts.obligors import (
+    RowShares,
+    check_agreement,
+    checked_obligors,
+    note_on_repeats,
+)
 from sysrisk.model.parts.recovery import Base
 
 LOADING = RANGES["loading"]
@@ -105,11 +115,13 @@ class Portfolio(Validated, ABC):
 
     def _store_labels(self, obligor: Iterable[object] | None, segments: Any, named: bool) -> None:
         """Finish a new system with its obligors and segments."""
-        obligors = (
-            None if obligor is None else Grouping.without_blanks("obligor", obligor, self.names)
-        )
-        notes = note_on_repeats(self.names) if named and obligors is None else []
-        self._store({"obligors": obligors, "segments": checked_segments(segments, self.names)})
+        if obligor is None:
+            obligors, notes = None, note_on_repeats(self.names) if named else []
+        else:
+            obligors, notes = checked_obligors(obligor, self.names)
+        segments = checked_segments(segments, self.names)
+        notes += [x for x in notes_on_blanks(segments) if x not in self.assumptions]
+        self._store({"obligors": obligors, "segments": segments})
         self._store({"assumptions": (*self.assumptions, *notes)})
         self.check_obligors()
 
@@ -146,8 +158,9 @@ class Portfolio(Validated, ABC):
 
     def segmented(self, *fields: str) -> Self:
         """Return the system with these `columns` of labels among its segments."""
-        added = checked_segments({key: self.column(key).tolist() for key in fields}, self.names)
-        return self._with(segments={**self.segments, **added})
+        cells = {x: self.columns[x] if x in self.columns else self.column(x) for x in fields}
+        added = checked_segments({key: x.tolist() for key, x in cells.items()}, self.names)
+        return self._with(segments={**self.segments, **added}).assuming(*notes_on_blanks(added))
 
     @property
     def lgd_base(self) -> Base:

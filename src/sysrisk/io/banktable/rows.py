@@ -12,6 +12,7 @@ from sysrisk.io.banktable.carrying import locate, unread_columns
 from sysrisk.io.banktable.choosing import chosen_rows, largest
 from sysrisk.io.banktable.factors import FactorColumns
 from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
+from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.tables.dates import date_columns, rows_of_date
@@ -20,10 +21,9 @@ from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
-from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
 from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
-from sysrisk.model.parts.grouping import RESERVED
+from sysrisk.model.parts.grouping import RESERVED, Grouping
 
 ADVICE = {
     Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
@@ -85,7 +85,9 @@ class BankTable(Fields):
     def take_labels(self) -> None:
         """Read the obligors, and the segments that the options name by header or by field."""
         if (column := self.find("obligor")) is not None:
-            self.values["obligor"] = self._labels_in(column, "obligor")
+            self.values["obligor"] = self.text(column, "obligor", gaps=True)
+        else:
+            self.warnings += offers(self)
         for header in self.reading.segments:
             # A header with a comma goes before two headers.
             keys = [header] if self.holding(header) is not None else header.split(",")
@@ -97,8 +99,10 @@ class BankTable(Fields):
 
     def _labels_in(self, column: int, field: str) -> list[str]:
         """Codes may differ in case alone, so such labels stay apart, with a warning."""
-        labels = self.text(column, field)
-        distinct = list(dict.fromkeys(labels))
+        labels = self.text(column, field, gaps=True)
+        distinct = list(
+            Grouping.of_text(labels).tidied().with_blanks_as("", categories=True).labels
+        )
         pairs = zip(unified(distinct), distinct, strict=True)
         if alike := [f"{first!r} and {other!r}" for first, other in pairs if first != other]:
             self.warnings.append(
@@ -118,7 +122,7 @@ class BankTable(Fields):
             "factor_names": factors.names,
             "correlation": factors.correlation,
             "names": self.values["name"],
-            "obligor": self.values.get("obligor"),
+            "obligor": fitting_obligors(self, self.values),
             "segments": named,
             "columns": self._further_columns(),
         }
@@ -151,8 +155,8 @@ class BankTable(Fields):
         If the reader `carries` the further fields along, their units may be stated.
         """
         reading, count = self.reading, len(self.kept)
-        self.values["name"] = self.all_names = (
-            self.names(self.sizes) or self.values.get("obligor") or bank_names(None, count)
+        self.values["name"] = self.all_names = self.names(self.sizes) or names_from(
+            self.values.get("obligor"), self.table.rows
         )
         imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
         chosen, notes = chosen_rows(self, reading)

@@ -2,9 +2,9 @@
 
 import re
 
+from sysrisk.model.arguments.identifiers import is_placeholder
+
 CURRENCY = re.compile(r"(?:US|A|C|HK|R)?[$€£¥₹₩₽]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY|DKK|SEK|NOK)")
-BLANKS = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a", "#na", "#nv", "nan", "null", "none"}
-BLANKS |= {"-", "–", "--", ".."}
 UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
 EXPONENTS = {"%": -2, "bp": -4}
 _SHAPE = str.maketrans("012345678", "999999999")
@@ -20,7 +20,7 @@ _GROUPED = {
 
 def is_blank(cell: object) -> bool:
     """Tell whether a cell is empty, or says that its value is missing."""
-    return isinstance(cell, str) and cell.casefold() in BLANKS
+    return isinstance(cell, str) and is_placeholder(cell)
 
 
 def decimal_marks(text: str) -> set[str]:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import Header, squeeze, stand_in_keys
+from sysrisk.io.cells.parties import SERVING, headed
 from sysrisk.io.tables.layout import is_number
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.validation import instance
@@ -100,6 +101,10 @@ class ColumnFinder:
                 i for i, x in free if x.field == field and not (x.unit.is_rate or x.is_ratio)
             ]
             matches = [i for i in matches if i in amounts] or amounts or matches
+        if field == "obligor" and len({self.table.headers[i].key for i in matches}) > 1:
+            matches = headed(SERVING[field], [x for x in free if x[0] in matches])[:1] or matches
+        if field in SERVING and not matches:
+            matches = self._serving(field, free)
         if field == "name" and not matches:  # a data frame's index, or R's row names
             matches = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
         if not matches and field in FIELDS and FIELDS[field].default:
@@ -109,6 +114,14 @@ class ColumnFinder:
         if not matches and field not in LABELS:
             return self._qualified(field, [(i, x) for i, x in free if x.mentions(field)])
         return self._only(matches, field) if matches else None
+
+    def _serving(self, field: str, free: list[tuple[int, Header]]) -> list[int]:
+        """Return a tape's column of borrowers for the obligor, or of loans' ids for the name."""
+        for column in headed(SERVING[field], free):
+            if field == "obligor" or "" not in self.table.columns[column]:
+                self.notes.append(f"{field} is the column {self.table.headers[column].text!r}")
+                return [column]
+        return []
 
     def _qualified(self, field: str, free: list[tuple[int, Header]]) -> int | None:
         matches = [i for i, header in free if header.qualifies(field) and self._has_numbers(i)]

@@ -15,6 +15,7 @@ from sysrisk.io.cells import numbers
 from sysrisk.io.formats.sources import Percentage
 from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import Table
+from sysrisk.model.arguments.identifiers import cell_label, is_placeholder
 from sysrisk.model.arguments.labels import ERROR_VALUE, may_hold_errors
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.units import Unit
@@ -137,11 +138,13 @@ class Fields(ColumnFinder):
         """Return a column of labels. None may be an error value, or blank unless with `gaps`."""
         self.used.setdefault(column, field)
         cells = self.table.columns[column]
-        labels = list(cells) if self._kinds(column) == {str} else list(map(_label, cells))
+        labels = list(cells) if self._kinds(column) == {str} else list(map(cell_label, cells))
         if (not gaps and "" in labels) or may_hold_errors(labels):
             for row, label in enumerate(labels):
                 if not (label or gaps):
                     self.fault(row, column, "the cell is blank", Cause.BLANK)
+                elif field in ("obligor", "group") and is_placeholder(label):
+                    continue  # such as #N/A, which the model takes for a blank
                 elif ERROR_VALUE.fullmatch(label):
                     self.fault(row, column, f"{label} is an error value, not a label", Cause.BLANK)
         return labels
@@ -340,7 +343,3 @@ class Fields(ColumnFinder):
             else:
                 values[row] = candidates[0]
         return values
-
-
-def _label(cell: object) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,11 +1,11 @@
 """Arrays that remember their labels: the one form that Series, frames and dicts are turned into."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
-from unicodedata import normalize
+from unicodedata import category, is_normalized, normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from sysrisk._types import Record
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
+# What shows nothing, though Python counts it as printable: fillers and variation selectors.
+_FILLERS = re.compile("[\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
 
 
 def code(label: object) -> str:
@@ -22,12 +24,32 @@ def code(label: object) -> str:
     return whole[1] if whole else text
 
 
+def _is_tidy(text: str) -> bool:
+    is_plain = text.isascii() or (is_normalized("NFC", text) and not _FILLERS.search(text))
+    return is_plain and text.isprintable() and "  " not in f" {text} "
+
+
+def tidy(label: str) -> str:
+    """Return a label without invisible characters, and with single spaces between its words."""
+    if _is_tidy(label):
+        return label
+    visible = (x for x in _FILLERS.sub("", label) if x.isspace() or category(x) not in ("Cc", "Cf"))
+    return normalize("NFC", " ".join("".join(visible).split()))
+
+
+def tidied(labels: Sequence[str]) -> Sequence[str]:
+    """Return the labels `tidy`; the same object if a look at all at once shows that they are."""
+    return labels if _is_tidy(" ".join(filter(None, labels))) else list(map(tidy, labels))
+
+
 def _fold(label: str) -> str:
-    return normalize("NFKC", code(label.strip())).casefold().rstrip(".")
+    if label.isascii() and label.isalnum():  # as most ids are, of which there may be millions
+        return label.lower()
+    return normalize("NFKC", code(tidy(label))).casefold().rstrip(".")
 
 
 def match_labels(labels: Iterable[str], known: Iterable[str]) -> list[str]:
-    """Spell each label as in `known`, if they differ only in case, a last stop or as codes."""
+    """Spell labels as in `known`, if they differ only in case, spacing, a last stop or as codes."""
     labels, exact = list(labels), dict.fromkeys(known)
     others = {label for label in set(labels) if label not in exact}
     if not others:

@@ -6,14 +6,17 @@ from functools import reduce
 
 import numpy as np
 
-from sysrisk._types import Floats, Ints, Record
+from sysrisk._notes import counted
+from sysrisk._types import Flags, Floats, Ints, Record
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.labelled import same_codes
-from sysrisk.model.arguments.labels import aligned
+from sysrisk.model.arguments.identifiers import placeholders_in
+from sysrisk.model.arguments.labelled import same_codes, tidied
+from sysrisk.model.arguments.labels import aligned, may_hold_errors
 from sysrisk.model.arguments.validation import bank_names, instance
 
 #: What blank cells turn into, in lists, arrays and data frames.
 BLANKS = frozenset({"", "nan", "None", "<NA>", "NaT"})
+BLANK_SEGMENT = "(blank)"
 #: Exports have columns with these headers beside the segments.
 RESERVED = ("name", "obligor", "ead", "pd", "lgd", "loading", "expected_loss")
 
@@ -33,11 +36,14 @@ class Grouping(Record):
         """Group the rows by these values; a Series or dict is matched to `names`."""
         if isinstance(values, Grouping) and len(values) == len(names):
             return values
-        grouping = cls.of_text(bank_names(aligned(field, values, names), len(names), field))
-        if "." not in "".join(grouping.labels):  # so no code is written both as 1 and as 1.0
-            return grouping
-        spelt = cls.of_text(same_codes(grouping.labels))
-        return cls(spelt.labels, spelt.index[grouping.index])
+        values = aligned(field, values, names)
+        is_single = isinstance(values, str) or not isinstance(values, Iterable)
+        text = [str(values)] if is_single else list(map(str, values))
+        grouping = cls.of_text(text)
+        if len(text) != len(names) or may_hold_errors(grouping.labels):
+            blanks = set(placeholders_in(grouping.labels))  # of which #N/A is one
+            bank_names(("" if x in blanks else x for x in text), len(names), field)
+        return grouping.tidied()
 
     @classmethod
     def of_text(cls, text: Sequence[str]) -> "Grouping":
@@ -45,18 +51,29 @@ class Grouping(Record):
         place = {label: index for index, label in enumerate(dict.fromkeys(text))}
         return cls(tuple(place), np.fromiter(map(place.__getitem__, text), np.intp, len(text)))
 
-    @classmethod
-    def without_blanks(
-        cls, field: str, values: Iterable[object], names: Sequence[str]
-    ) -> "Grouping":
-        """Refuse blank labels too, which would make one group of rows that are unrelated."""
-        grouping = cls.of(field, values, names)
-        blank = [index for index, label in enumerate(grouping.labels) if label.strip() in BLANKS]
-        if blank:
-            rows = np.flatnonzero(np.isin(grouping.index, blank)).tolist()
-            places = listing([f"{names[row]!r} (index {row})" for row in rows])
-            raise InputError(f"{field} is blank for {places}. Give each row a label.")
-        return grouping
+    def tidied(self) -> "Grouping":
+        """Merge the labels that differ only in spacing, or as the codes 1 and 1.0 do."""
+        labels = tidied(self.labels)
+        if ".0" in "".join(labels):
+            labels = same_codes(labels)
+        return self if labels is self.labels else self.relabelled(labels)
+
+    def relabelled(self, labels: Sequence[str]) -> "Grouping":
+        """Give the groups these labels, and merge those that get the same."""
+        merged = self.of_text(labels)
+        return Grouping(merged.labels, merged.index[self.index])
+
+    def with_blanks_as(self, label: str, *, categories: bool = False) -> "Grouping":
+        """Merge the labels that are placeholders into this one."""
+        blanks = set(placeholders_in(self.labels, categories=categories))
+        return (
+            self.relabelled([label if x in blanks else x for x in self.labels]) if blanks else self
+        )
+
+    def rows_of(self, labels: Iterable[str]) -> Flags:
+        """Mark the rows that have one of these labels."""
+        wanted = set(labels)
+        return np.array([label in wanted for label in self.labels], bool)[self.index]
 
     def __len__(self) -> int:
         return len(self.index)
@@ -121,9 +138,21 @@ def checked_segments(
     if taken := [repr(key) for key in columns if str(key) in RESERVED]:
         raise InputError(f"A segment cannot be called {listing(taken)}; give it another name.")
     return {
-        str(key): Grouping.without_blanks(f"The segment {key!r}", segments[key], names)
+        str(key): Grouping.of(f"The segment {key!r}", segments[key], names).with_blanks_as(
+            BLANK_SEGMENT, categories=True
+        )
         for key in columns
     }
+
+
+def notes_on_blanks(segments: Mapping[str, Grouping]) -> list[str]:
+    """Say where rows without a label make a segment."""
+    return [
+        f"rows whose {key} is blank make the segment {BLANK_SEGMENT} "
+        f"({counted(int(grouping.rows_of([BLANK_SEGMENT]).sum()), 'row')})"
+        for key, grouping in segments.items()
+        if BLANK_SEGMENT in grouping.labels
+    ]
 
 
 def chosen_grouping(
@@ -145,5 +174,9 @@ def chosen_grouping(
         elif isinstance(each, str) and len(names) > 1:
             raise InputError(f"There is no segment {each!r}; choose from {', '.join(known)}.")
         labels = known.get(each, each) if isinstance(each, str) else each
-        groupings.append(Grouping.of("groups", labels, names))
+        grouping = Grouping.of("groups", labels, names)
+        is_known = isinstance(each, str)
+        groupings.append(
+            grouping if is_known else grouping.with_blanks_as(BLANK_SEGMENT, categories=True)
+        )
     return reduce(Grouping.crossed, groupings), tuple(called)

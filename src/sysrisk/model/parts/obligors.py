@@ -1,18 +1,72 @@
 """Rows that default together. Engines see one bank for each obligor; its rows share the result."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sysrisk._notes import Note, counted
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.model.arguments.identifiers import (
+    is_placeholder,
+    lookalike_warnings,
+    placeholders_in,
+    rounding_warnings,
+)
+from sysrisk.model.arguments.labelled import tidied
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.grouping import Grouping
 
 AGREEMENT = 1e-9  # rows may differ by this share of a value, which is rounding
 COMPACT_ROWS = 200_000  # from which the errors by row are single precision, to save memory
+#: Codes that stand for "none" in some tapes, each with the id beside it in a plain numbering.
+FILLER_IDS = {"0": "1", "-1": "-2"} | {"9" * n: "9" * (n - 1) + "8" for n in range(4, 13)}
+
+
+def checked_obligors(values: Iterable[object], names: Sequence[str]) -> tuple[Grouping, list[str]]:
+    """Group the rows by obligor, and warn of suspect ids. Also return the note on blank ones."""
+    obligors = Grouping.of("obligor", values, names)
+    blanks = placeholders_in(obligors.labels)
+    if not isinstance(values, Grouping):  # which has been through this
+        warn_of_ids("obligor", obligors, blanks)
+    if not blanks:
+        return obligors, []
+    rows = np.flatnonzero(obligors.rows_of(blanks))
+    # A row's name is its obligor's too, where that ties it to no other row, now or when saved.
+    labels = tidied([names[row] for row in rows.tolist()])
+    uses = Counter([*obligors.labels, *labels])
+    labels = [
+        x if uses[x] == 1 and not is_placeholder(x) else f"{x} (row {row + 1})".strip()
+        for x, row in zip(labels, rows.tolist(), strict=True)
+    ]
+    index = obligors.index.copy()
+    index[rows] = len(obligors.labels) + np.arange(len(rows))
+    written = listing([repr(label) for label in blanks if label])
+    text = (
+        f"a row whose obligor is blank{f' ({written})' if written else ''} is an obligor of its "
+        f"own ({counted(len(rows), 'row')}): {listing(labels)}"
+    )
+    everyone = Grouping((*obligors.labels, *labels), index).take(np.arange(len(index)))
+    return everyone, [Note(text, subject="obligor")]
+
+
+def warn_of_ids(place: str, obligors: Grouping, blanks: Sequence[str]) -> None:
+    """Warn of ids that may split one obligor, or tie several together."""
+    ids = [x for x in obligors.labels if x not in blanks] if blanks else obligors.labels
+    warnings = lookalike_warnings(place, ids) + rounding_warnings(place, ids)
+    codes = {x.removesuffix(".0").lstrip("0") or "0": x for x in ids if x[0] in "09-"}
+    for filler in sorted(codes.keys() & FILLER_IDS.keys()):
+        count, beside = int(obligors.rows_of([codes[filler]]).sum()), FILLER_IDS[filler]
+        # Among short codes, such as those of a numbering with gaps, 0 is an id like any other.
+        stands_out = count > 1 and any(len(x.removesuffix(".0")) > 3 for x in ids)
+        if stands_out and not any(x.removesuffix(".0").lstrip("0") == beside for x in ids):
+            warnings.append(
+                f"{place} is {codes[filler]!r} for {count:,} rows, which default together. If "
+                "that stands for no id, leave those cells blank."
+            )
+    warn(map(DataWarning, warnings))
 
 
 def check_agreement(
