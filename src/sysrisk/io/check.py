@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from sysrisk.io.tables.maturities import read_maturity, reporting_date
+from sysrisk.io.tables.periods import one_year_pds
+from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk._notes import counted
 from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
@@ -193,6 +196,7 @@ def check_source(source: Source, reading: Reading, derivation: Derivation) -> Ch
     )
     for each in opened:
         fields.used |= each.used
+    fields.as_of = opened[0].as_of if opened else reporting_date(fields)
     values = _survey(fields)
     named = {fields.used[column]: column_values for column, column_values in values.items()}
     column = fields.find("name")
@@ -200,6 +204,7 @@ def check_source(source: Source, reading: Reading, derivation: Derivation) -> Ch
     messages = [str(each.message) for each in caught] + implausible_in(
         named, names, panel=not opened
     )
+    messages += [text for text in fields.warnings if text.startswith("maturity ")]
     known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
     finite = [x[np.isfinite(x)] for x in known]
     return Check(
@@ -233,11 +238,26 @@ def _survey(fields: Fields) -> dict[int, Floats]:
         with suppress(InputError):
             if field in MONEY:
                 amounts[column] = read_amount(fields, column, field, gaps=True)
+            elif field == "maturity":
+                values[column] = _maturities(fields, column)
             elif field not in LABELS:
                 values[column] = fields.numbers(column, fields.rate_unit(column, field), gaps=True)
+                if field == "pd":
+                    values[column] = one_year_pds(fields, column, values[column])
     by_size = sorted(amounts.values(), key=lambda amount: MONEY.index(amount.field))
     target = next((x.unit for x in by_size if x.unit.exponent is not None), Unit())
     return values | {i: shifted(x.values, x.unit.shift_to(target)) for i, x in amounts.items()}
+
+
+def _maturities(fields: Fields, column: int) -> Floats:
+    """Read maturities. Few commands use them, so what would refuse them is only a warning."""
+    try:
+        years = read_maturity(fields, column)
+    except InputError as error:
+        fields.warnings.append(str(error))
+        raise
+    fields.warnings += unit_warnings(years, fields.notes)
+    return years
 
 
 def _unit_of(fields: Fields, column: int) -> str:

@@ -5,6 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from sysrisk.model.timing import horizon_of
+from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.errors import InputError
 from sysrisk._results import NOISE, Chart, ResultTable, shares
 from sysrisk._results.phrases import leaders, of_exposure, percent
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
@@ -143,6 +147,9 @@ def economic_capital(
     """
     instance("risk", risk, TailRisk)
     whole: Allocation = getattr(risk, f"{choice('measure', measure, MEASURES)}_allocation")
+    years, notes = horizon_of(risk.assumptions) or 1, []
+    if revenue is not None and years > 1:
+        notes.append(f"revenue, loss and the return on capital are for all {years} years, not for one")
     return EconomicCapital(
         caption="Economic capital",
         q=risk.q,
@@ -157,6 +164,24 @@ def economic_capital(
         revenue=None
         if revenue is None
         else per_bank("revenue", revenue, risk.names, SIGNED_AMOUNT),
-        assumptions=risk.assumptions,
+        assumptions=(*risk.assumptions, *notes),
         warnings=risk.warnings,
     )
+
+
+def over_horizon(system: Portfolio, yearly: Floats) -> tuple[Floats, list[str]]:
+    """Return what a year's revenues are expected to come to over a system's horizon, and notes.
+
+    A row earns in each period that it begins alive, on the exposure that is left. That is
+    discounted as its losses are.
+    """
+    if not isinstance(system, MultiYearSystem):
+        return yearly, []
+    years = horizon_of(system.assumptions)
+    if years is None:
+        raise InputError("This system's periods have no known length, so revenue cannot apply.")
+    today = (system.ead * system.lgd)[:, None]
+    left = np.divide(system.losses, today, out=np.ones_like(system.losses), where=today > 0)
+    alive = np.column_stack([np.ones(len(system)), 1 - system.cumulative_pd[:, :-1]])
+    note = "a year's revenue is earned in each year, on what has neither run off nor defaulted"
+    return yearly * years * (left * alive).mean(axis=1), [note]

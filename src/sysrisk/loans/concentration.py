@@ -6,6 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
+from sysrisk.model.timing import maturities_of
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import of_exposure, rounded
@@ -23,6 +24,7 @@ from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
 MATURITY = Range(1, 5, "years from 1 to 5, as Basel bounds them")
+FOUNDATION_MATURITY = 2.5  # years, which Basel sets where a bank does not measure it
 PRECISION = Range(0.01, 100, "a number from 0.01 to 100, such as 0.25")
 MOST_APPROXIMATED = 20_000  # obligors, beyond which Pykhtin's sums take longer than simulating
 
@@ -154,11 +156,18 @@ FIGURES = {
 }
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+ONE_YEAR = _Unstated(1)
+
+
 def concentration(
     system: Portfolio,
     q: float = 0.999,
     *,
-    maturity: ByBank = 1.0,
+    maturity: ByBank = ONE_YEAR,
     financial: bool = False,
     gamma: float = 0.25,
     xi: float = 0.25,
@@ -173,8 +182,9 @@ def concentration(
     q : float
         The confidence level; Basel's is 0.999.
     maturity : array_like
-        Of each row, for Basel's formula. Beyond a year it adds capital for downgrades, which the
-        simulation lacks, and so lowers the sector add-on.
+        Of each row, for Basel's formula; by default the system's column, held within 1 to 5 years,
+        or else 1. Beyond a year it adds capital for downgrades, which the simulation lacks, and so
+        lowers the sector add-on.
     financial : bool
         Take Basel's correlation for large financial institutions, not that for corporates.
     gamma, xi : float
@@ -195,7 +205,7 @@ def concentration(
     system = plain_system("concentration", system)
     q, book = number("q", q, LEVEL), system.by_obligor()
     constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
-    years = per_bank("maturity", maturity, system.names, MATURITY)
+    years, on_maturity = _basel_maturities(system, maturity)
     years = system.obligors.means(years, system.default_loss) if system.obligors else years
     loading = basel.financial_loading(book.pd, np.inf if financial else 0)
     rate = book.lgd * (basel.stressed_pd(book.pd, loading, q) - book.pd)
@@ -222,9 +232,23 @@ def concentration(
         pykhtin=_pykhtin(book, q, options.get("threads")),
         herfindahl={"name": book.herfindahl}
         | {key: herfindahl(each.sums(system.ead)) for key, each in labels.items()},
-        assumptions=(*system.assumptions, note),
+        assumptions=(*system.assumptions, *on_maturity, note),
         warnings=tuple(dict.fromkeys(risk.warnings + granular.warnings)),
     )
+
+
+def _basel_maturities(system: System, maturity: ByBank) -> tuple[Floats, list[str]]:
+    """Return each row's maturity within Basel's floor and cap, and the notes on that."""
+    given = None if maturity is ONE_YEAR else maturity
+    if given is not None and np.asarray(given).dtype.kind in "iuf":
+        return per_bank("maturity", given, system.names, MATURITY), []
+    years, notes = maturities_of(system, given, f"taken for Basel's {FOUNDATION_MATURITY} years")
+    if years is None:
+        return np.ones(len(system)), []
+    years = np.where(np.isnan(years), FOUNDATION_MATURITY, years)
+    if MATURITY.excludes(years).any():
+        notes.append("maturity is held within Basel's floor of 1 year and cap of 5")
+    return np.clip(years, MATURITY.low, MATURITY.high), notes
 
 
 def _pykhtin(book: System, q: float, threads: int | None) -> float:

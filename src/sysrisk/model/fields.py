@@ -161,8 +161,12 @@ _ROWS = (
           "borrower turnover, group sales, group turnover"),
     Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT, part_of="total_assets",
           spellings="bail inable debt, bail inable liabilities, eligible liabilities"),
-    Field("maturity", _TIME, "The time until the exposure is repaid", POSITIVE,
-          spellings="remaining maturity, residual maturity"),
+    Field("maturity", _TIME, "The time until the exposure is repaid, or its date", POSITIVE,
+          spellings="remaining maturity, residual maturity, remaining term, residual term, "
+          "term remaining, remaining tenor, residual tenor, remaining life, time to maturity, "
+          "maturity date, date of maturity, final maturity, final maturity date, mat date, "
+          "maturity dt, expiry date, effective maturity, loan term, tenor, term",
+          blank="no run-off"),
     Field("spread", _RATE, "A CDS spread, whose unit must be stated", carried=False,
           allowed=Range(0, 5, "a spread of up to 500% a year"),
           spellings="credit spread, cds, cds spread"),

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sysrisk.model.timing import maturities_of
 from sysrisk._notes import not_about
 from sysrisk._types import ByBank, Floats, Matrix
 from sysrisk.errors import InputError, listing
@@ -59,7 +60,8 @@ class MultiYearSystem(Portfolio):
     rating : array_like, optional
         Each row's rating.
     maturity : array_like, optional
-        The years until each exposure is repaid; by default, beyond the horizon.
+        The years until each exposure is repaid; or text such as "18M", timedeltas, or dates, which
+        count from the system's `date`. By default its column `maturity`. A blank never runs off.
     amortising : bool or array_like of bool
         Repay in a straight line up to the maturity, instead of all at its end.
     run_off : array_like, optional
@@ -111,13 +113,17 @@ class MultiYearSystem(Portfolio):
         per_year = integer("periods_per_year", periods_per_year, 1, MOST_PER_YEAR)
         ends = np.arange(1, years * per_year + 1) / per_year
         yearly, origin = _yearly_pds(system, years, pd_curve, transitions, rating)
-        left = _exposure_left(system.names, ends, maturity, amortising, run_off)
+        term, on_term = None, list[str]()
+        if maturity is not None or run_off is None:
+            term, on_term = maturities_of(system, maturity, "taken not to run off")
+        left = _exposure_left(system.names, ends, term, amortising, run_off)
         rate = number("discount_rate", discount_rate, DISCOUNT_RATE)
         lgd = np.asarray(system.inputs()["lgd"])
 
         keeps_pds = pd_curve is None and transitions is None
         notes = [f"the horizon is {years} years, and pd is that over all of it", origin]
-        if maturity is None and run_off is None:
+        notes += on_term
+        if term is None and run_off is None:
             notes.append("exposures do not run off")
         if rate > 0:
             notes.append(f"losses are discounted at {100 * rate:g}% a year")
@@ -271,7 +277,7 @@ def _within_years(yearly: Floats, per_year: int) -> Floats:
 
 
 def _exposure_left(
-    names: tuple[str, ...], ends: Floats, maturity: Any, amortising: Any, run_off: Any
+    names: tuple[str, ...], ends: Floats, maturity: Floats | None, amortising: Any, run_off: Any
 ) -> Floats:
     """Return the share of each row's exposure at the start of each period."""
     straight = per_bank("amortising", amortising, names, FRACTION)[:, None] > 0
@@ -286,7 +292,5 @@ def _exposure_left(
         return left
     if maturity is None:
         return np.ones((1, len(ends)))
-    gone = (
-        np.append(0, ends[:-1]) / per_bank("maturity", maturity, names, RANGES["maturity"])[:, None]
-    )
+    gone = np.append(0, ends[:-1]) / np.where(np.isnan(maturity), np.inf, maturity)[:, None]
     return np.asarray(np.where(gone < 1 - 1e-9, 1 - gone * straight, 0))

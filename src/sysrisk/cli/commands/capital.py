@@ -7,7 +7,7 @@ from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.tail import tail_risk
 from sysrisk.io.deals import read_deals
 from sysrisk.io.tables.table import for_other_files
-from sysrisk.loans.capital import MEASURES, economic_capital
+from sysrisk.loans.capital import MEASURES, economic_capital, over_horizon
 from sysrisk.loans.incremental import incremental
 from sysrisk.loans.pricing import price_deals
 from sysrisk.model.analyses import plain_system
@@ -46,8 +46,11 @@ def run(options: Namespace) -> None:
         new = read_deals(options.add, system, options=file_options) if options.add else None
         output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
     else:
+        if (revenue := inputs.further(system, "revenue")) is not None:
+            revenue, notes = over_horizon(system, revenue)
+            system = system.assuming(*notes)
         risk = tail_risk(system, options.q, **engine)
-        capital = economic_capital(risk, inputs.further(system, "revenue"), measure=options.measure)
+        capital = economic_capital(risk, revenue, measure=options.measure)
         output.emit(
             [capital.by_group(each) for each in inputs.groups(options, system)] or [capital],
             options,

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
-from sysrisk.loans.concentration import concentration
+from sysrisk.loans.concentration import ONE_YEAR, concentration
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     common.add_level(parser)
     inputs.add_group_by(parser, "give the Herfindahl index by this column")
     add = FlagGroup(parser, "Basel's formula, and its adjustment")
-    add("--irb-maturity YEARS", "the exposures' maturity in Basel's formula, in years", 1.0)
+    add("--irb-maturity YEARS", "one maturity for Basel's formula, instead of the column's or 1", type=float)
     add("--financial", "use the correlation for large financial firms")
     add(
         "--gamma GAMMA",
@@ -24,9 +24,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    system = models.portfolio_from(options)
+    by_column = options.irb_maturity is None
+    system = models.portfolio_from(options, ["maturity"] if by_column else [])
+    maturity = ONE_YEAR if by_column else options.irb_maturity
     settings = {key: getattr(options, key) for key in ("financial", "gamma", "xi")}
     result = concentration(
-        system, options.q, maturity=options.irb_maturity, **settings, **models.engine(options)
+        system, options.q, maturity=maturity, **settings, **models.engine(options)
     )
     output.emit([result], options)

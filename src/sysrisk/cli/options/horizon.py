@@ -41,9 +41,8 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }
-    maturity = inputs.further(system, "maturity")
     return MultiYearSystem(
-        system, options.years, maturity=maturity, pd_curve=curves, rating=rating, **timing
+        system, options.years, pd_curve=curves, rating=rating, **timing
     )
 
 

@@ -9,6 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from sysrisk.io.tables.maturities import read_field
 from sysrisk._types import Ints
 from sysrisk.errors import InputError
 from sysrisk.io.tables.columns import ColumnFinder
@@ -78,5 +79,5 @@ def unread_columns(
 def _other(fields: Fields, columns: Mapping[str, int], field: str) -> tuple[Cells, Fields]:
     reader = fields.reduced_to(columns)
     if field in RANGES:
-        return reader.rates(columns[field], field, RANGES[field]), reader
+        return read_field(reader, columns[field], field), reader
     return np.array(reader.text(columns[field], field, gaps=True)), reader

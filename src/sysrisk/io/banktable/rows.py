@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk.io.tables.maturities import read_field, reporting_date
 from sysrisk._notes import facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import InputError, listing
@@ -65,6 +66,7 @@ class BankTable(Fields):
         self.used |= whole.used
         self.notes += notes
         self.warnings += warnings
+        self.as_of = reporting_date(self)
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
@@ -80,7 +82,7 @@ class BankTable(Fields):
         self.values |= zip(money, values, strict=True)
         self.notes += notes
         for field in (field for field in columns if field not in money):
-            self.values[field] = self.rates(columns[field], field, RANGES[field])
+            self.values[field] = read_field(self, columns[field], field)
 
     def take_labels(self) -> None:
         """Read the obligors, and the segments that the options name by header or by field."""

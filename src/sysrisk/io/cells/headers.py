@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from sysrisk.io.cells.timing import period_in, without_period, without_time_unit
 from sysrisk.model.arguments.phrases import (
     Phrase,
     combined,
@@ -36,6 +37,11 @@ _FIELDS = {
     for spelling in [*row.names, *row.spellings.split(", ")]
     if spelling
 }
+
+
+#: The headers of a maturity without their unit, the surest first.
+_MATURITIES = ["maturity", *map(without_time_unit, FIELDS["maturity"].spellings.split(", "))]
+_OVER_A_PERIOD = ("pd", "revenue")
 
 
 def stand_in_keys(field: str) -> list[str]:
@@ -97,11 +103,20 @@ class Header:
     @property
     def field(self) -> str | None:
         """The field that this header is a known spelling of."""
-        return _FIELDS.get(self.key)
+        return _FIELDS.get(self.key) or ("maturity" if _maturity_rank(self.text) else None)
+
+    def rank(self, field: str) -> int:
+        """Order rivals for a field by what they say of time; the lowest is the best.
+
+        The time that is left beats the whole term, and one year beats other periods.
+        """
+        if field == "maturity":
+            return _maturity_rank(self.text) or _maturity_rank(" ".join(self.words)) or len(_FIELDS)
+        return int(field in _OVER_A_PERIOD and period_in(self.text) not in (None, 1))
 
     def qualifies(self, field: str) -> bool:
         """Tell whether this spells the field with qualifiers round it, as "LGD downturn" does."""
-        words = self.words
+        words = without_period(self.words) if field in _OVER_A_PERIOD else self.words
         return any(
             _FIELDS.get("".join(words[start:end])) == field
             and all(_is_qualifier(word) for word in words[:start] + words[end:])
@@ -125,6 +140,15 @@ class Header:
         """The field after a slash, if there is one."""
         after = " ".join(self.words).partition(" / ")[2]
         return after if field_of(after) in ("total_assets", "rwa", "ead") else ""
+
+
+@lru_cache(maxsize=4096)
+def _maturity_rank(text: str) -> int:
+    """Return the place, from 1, of a header among those of a maturity; 0 if it is none of them."""
+    name = without_time_unit(text)
+    if name in ("remaining", "left") and name != squeeze(text):  # "months remaining"
+        name = "remainingterm"
+    return _MATURITIES.index(name) + 1 if name in _MATURITIES else 0
 
 
 def _is_qualifier(word: str) -> bool:

@@ -91,7 +91,7 @@ class ColumnFinder:
         return [(i, self.table.headers[i]) for i in self._filled if i not in self.chosen.values()]
 
     def _search(self, field: str) -> int | None:
-        free = self._free()
+        free = self._best_in_time(field, self._free())
         named = ([i for i, x in free if x.key == squeeze(name)] for name in names_of(field))
         matches = next(filter(None, named), []) or [
             i for i, header in free if header.field == field
@@ -123,7 +123,29 @@ class ColumnFinder:
                 return [column]
         return []
 
+    def _best_in_time(self, field: str, free: list[tuple[int, Header]]) -> list[tuple[int, Header]]:
+        """Leave out the columns of a field that another beats by `Header.rank`."""
+        if field == "maturity":  # a term may also be "short" or "long"
+            free = [(i, x) for i, x in free if x.key != "term" or self._has_digits(i)]
+        elif field not in ("pd", "revenue"):
+            return free
+        ranks = {i: x.rank(field) for i, x in free if x.field == field or x.qualifies(field)}
+        return [(i, x) for i, x in free if i not in ranks or ranks[i] == min(ranks.values())]
+
+    def _has_digits(self, column: int) -> bool:
+        return any(map(str.isdecimal, "".join(map(str, self._sample(column)))))
+
+    def has(self, field: str) -> bool:
+        """Tell whether any column is given or headed as this field, without choosing one."""
+        return field in self.chosen or any(x.field == field for x in self.table.headers)
+
+    def forget_remarks(self, column: int) -> None:
+        """Take back the note that words in a header change nothing."""
+        idle = f"in the header {self.table.headers[column].text!r}"
+        self.notes = [note for note in self.notes if not note.startswith(idle)]
+
     def _qualified(self, field: str, free: list[tuple[int, Header]]) -> int | None:
+        free = self._best_in_time(field, free)
         matches = [i for i, header in free if header.qualifies(field) and self._has_numbers(i)]
         if not matches:
             return None

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from sysrisk.model.arguments.dates import LAST, checked_span
 from sysrisk._notes import date_note
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import stand_in_keys
@@ -60,6 +61,9 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
     """
     table, columns = fields.table, date_columns(fields)
     if not columns:
+        if date is not None and date != LAST and fields.has("maturity"):  # which counts from it
+            day = checked_span("date", date, table.options.day_first)[1]
+            return None, [date_note(str(day))], []
         if date is not None:
             fields.need("date", ", so --date (date=) cannot apply")
         return None, [], _unnamed_dates(fields)
@@ -114,7 +118,8 @@ def _unnamed_dates(fields: Fields) -> list[str]:
     for column, cells in enumerate(table.columns):
         first = str(cells[0])
         dated = WHOLE_DATE.match(first) and (parse(first, False) or parse(first, True))
-        if dated and fields.find("name") is not None:
+        is_maturity = table.headers[column].field == "maturity" or column in fields.chosen.values()
+        if dated and not is_maturity and fields.find("name") is not None:
             rows = list(range(len(cells)))
             if repeats := _repeated(fields, rows, list(map(str, cells))):
                 header = table.headers[column].text

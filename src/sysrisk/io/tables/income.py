@@ -42,8 +42,7 @@ def yearly_factor(fields: Fields, column: int, key: str) -> Floats | float:
     is_so_far = _SO_FAR_CODES.fullmatch(header.key) or _SO_FAR.search(header.text)
     is_quarter = _QUARTER.search(header.text) and (key == "net_income" or "inc" in header.key)
     if is_so_far or is_quarter:  # the words in the header do change something
-        idle = f"in the header {header.text!r}"
-        fields.notes = [note for note in fields.notes if not note.startswith(idle)]
+        fields.forget_remarks(column)
     if is_so_far:
         days = row_days(fields)
         fields.notes += so_far_note(key, days)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sysrisk.io.tables.periods import yearly_revenue
 from sysrisk._notes import unit_note
 from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
@@ -48,6 +49,8 @@ def read_amount(
         unit = replace(unit, exponent=0)
         doubtful = not all(is_year(word) for remark in header.remarks for word in tokens(remark))
     values = fields.numbers(column, unit, gaps=gaps)
+    if field == "revenue":
+        values = yearly_revenue(fields, column, values)
     unit, place = fields.read_in[column], repr(header.text)
     if not unit.is_rate:
         return Amount(field, place, values, unit, doubtful and not by_user, by_user)

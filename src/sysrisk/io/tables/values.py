@@ -9,6 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysrisk.io.tables.periods import one_year_pds
+from sysrisk.model.arguments.dates import Days
+from sysrisk.model.arguments.periods import PER_YEAR
+from sysrisk.io.cells.timing import maturity_unit
+from sysrisk.model.arguments.units import TimeUnit
 from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.cells import numbers
@@ -50,8 +55,15 @@ class Fault(NamedTuple):
 def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
     """Parse the units that a user states by field."""
     instance("units", units or {}, Mapping)
-    parsed = {}
+    parsed: dict[str, Unit] = {}
     for field, text in (units or {}).items():
+        if field == "maturity":
+            if not (name := maturity_unit(str(text).removesuffix("s"))):
+                raise InputError(
+                    f"The unit of maturity is {text!r}; give {', '.join(PER_YEAR)} or dates."
+                )
+            parsed[field] = TimeUnit(name=name)
+            continue
         unit = Unit(0) if str(text) == "1" else pure_unit(text)
         if unit is None:
             raise InputError(
@@ -84,6 +96,7 @@ class Fields(ColumnFinder):
         self.units = self.by_field(checked_units(units))
         self.read_in: dict[int, Unit] = {}  # the unit of each column of numbers
         self.common_unit = Unit()  # of a table that holds one field
+        self.as_of: Days | np.datetime64 | None = None  # from which maturities are counted
         self._marks: dict[int, set[str]] = {}
 
     def fault(self, row: int, column: int, problem: str, cause: Cause = Cause.UNREADABLE) -> None:
@@ -127,6 +140,7 @@ class Fields(ColumnFinder):
         reader = Fields(replace(table, columns=cells), self.known)
         reader.chosen = {key: i for key, i in self.chosen.items() if i in kept} | dict(columns)
         reader.units, reader._marks = self.units, self._marks
+        reader.as_of = self.as_of
         return reader
 
     def _bank(self, row: int, column: int) -> str:
@@ -230,7 +244,9 @@ class Fields(ColumnFinder):
                 f"{field}=UNIT."
             )
         self.check_range(column, values, allowed)
-        return values
+        # The headers of a curve or of a wide panel name its years or banks, and no field.
+        is_pd = field == "pd" and column in (self.chosen.get("pd"), self._located.get("pd"))
+        return one_year_pds(self, column, values) if is_pd else values
 
     def check_range(self, column: int, values: Floats, allowed: Range) -> None:
         """Record the values that are out of range, or deal with them in place."""

@@ -58,6 +58,19 @@ class Unit:
         )
 
 
+@dataclass(frozen=True)
+class TimeUnit(Unit):
+    """What a length of time is counted in, such as "months"; or "dates"."""
+
+    name: str = "years"
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def shifted(values: Floats, exponent: int) -> Floats:
     """Multiply by a power of ten. Dividing rounds once, where multiplying by 0.001 does twice."""
     return np.asarray(values * 10.0**exponent if exponent >= 0 else values / 10.0**-exponent)
