@@ -8,9 +8,6 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from sysrisk.io.tables.maturities import read_maturity, reporting_date
-from sysrisk.io.tables.periods import one_year_pds
-from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk._notes import counted
 from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
@@ -27,9 +24,12 @@ from sysrisk.io.panels import panel_of
 from sysrisk.io.saved import load_system
 from sysrisk.io.sheets import sheets_of
 from sysrisk.io.tables.dates import date_columns
+from sysrisk.io.tables.maturities import read_maturity, reporting_date
 from sysrisk.io.tables.money import read_amount
+from sysrisk.io.tables.periods import one_year_pds
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.fields import BANK_FIELDS, IDS, LABELS, MONEY, names_of

@@ -5,17 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from sysrisk.model.timing import horizon_of
-from sysrisk.model.horizon import MultiYearSystem
-from sysrisk.model.portfolio import Portfolio
-from sysrisk.errors import InputError
 from sysrisk._results import NOISE, Chart, ResultTable, shares
 from sysrisk._results.phrases import leaders, of_exposure, percent
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import Segmented, TailRisk
+from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, per_bank
+from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.timing import horizon_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -149,7 +149,9 @@ def economic_capital(
     whole: Allocation = getattr(risk, f"{choice('measure', measure, MEASURES)}_allocation")
     years, notes = horizon_of(risk.assumptions) or 1, []
     if revenue is not None and years > 1:
-        notes.append(f"revenue, loss and the return on capital are for all {years} years, not for one")
+        notes.append(
+            f"revenue, loss and the return on capital are for all {years} years, not for one"
+        )
     return EconomicCapital(
         caption="Economic capital",
         q=risk.q,

@@ -6,7 +6,6 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk.model.timing import maturities_of
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import of_exposure, rounded
@@ -22,6 +21,7 @@ from sysrisk.model.parts import basel
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
+from sysrisk.model.timing import maturities_of
 
 MATURITY = Range(1, 5, "years from 1 to 5, as Basel bounds them")
 FOUNDATION_MATURITY = 2.5  # years, which Basel sets where a bank does not measure it

@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from sysrisk.model.timing import maturities_of
 from sysrisk._notes import not_about
 from sysrisk._types import ByBank, Floats, Matrix
 from sysrisk.errors import InputError, listing
@@ -28,12 +27,12 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
-from sysrisk.model.fields import RANGES
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.transitions import checked_transitions
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
 from sysrisk.model.system import System
+from sysrisk.model.timing import maturities_of
 
 DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
 MOST_YEARS, MOST_PER_YEAR = 100, 12  # each period is a step of every loan's staircase

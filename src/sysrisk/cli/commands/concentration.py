@@ -12,7 +12,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     common.add_level(parser)
     inputs.add_group_by(parser, "give the Herfindahl index by this column")
     add = FlagGroup(parser, "Basel's formula, and its adjustment")
-    add("--irb-maturity YEARS", "one maturity for Basel's formula, instead of the column's or 1", type=float)
+    add(
+        "--irb-maturity YEARS",
+        "one maturity for Basel's formula, instead of the column's or 1",
+        type=float,
+    )
     add("--financial", "use the correlation for large financial firms")
     add(
         "--gamma GAMMA",

@@ -41,9 +41,7 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }
-    return MultiYearSystem(
-        system, options.years, pd_curve=curves, rating=rating, **timing
-    )
+    return MultiYearSystem(system, options.years, pd_curve=curves, rating=rating, **timing)
 
 
 def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sysrisk.io.tables.maturities import read_field, reporting_date
 from sysrisk._notes import facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import InputError, listing
@@ -17,6 +16,7 @@ from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.tables.dates import date_columns, rows_of_date
+from sysrisk.io.tables.maturities import read_field, reporting_date
 from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields

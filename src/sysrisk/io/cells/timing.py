@@ -66,6 +66,10 @@ def pd_period_in_title(title: str) -> float | None:
         words = [word for word in time_words(piece) if word not in ADVERBS or word[0] == "a"]
         plain = " ".join(x for x in words if x != "annual")
         is_about_pds = _SUBJECT.search(plain) or "horizon" in words
-        if is_about_pds and not {"term", "tenor", "loans"} & set(words) and (years := period_in(plain)):
+        if (
+            is_about_pds
+            and not {"term", "tenor", "loans"} & set(words)
+            and (years := period_in(plain))
+        ):
             return years
     return None

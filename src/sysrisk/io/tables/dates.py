@@ -5,12 +5,19 @@ from collections import Counter
 
 import numpy as np
 
-from sysrisk.model.arguments.dates import LAST, checked_span
 from sysrisk._notes import date_note
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import stand_in_keys
 from sysrisk.io.tables.values import Cause, Fields
-from sysrisk.model.arguments.dates import Days, parse, parse_all, pick_date, shown
+from sysrisk.model.arguments.dates import (
+    LAST,
+    Days,
+    checked_span,
+    parse,
+    parse_all,
+    pick_date,
+    shown,
+)
 
 DATE_KEYS = stand_in_keys("date")
 WHOLE_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d{4}\W?Q\d|Q\d\W?\d{4}")

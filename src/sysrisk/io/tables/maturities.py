@@ -1,7 +1,6 @@
 """Read a column of maturities, whatever its unit, and find the date that they count from."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from sysrisk.io.cells import numbers
 from sysrisk.io.cells.timing import maturity_unit
 from sysrisk.io.tables.dates import date_columns, row_days
 from sysrisk.io.tables.values import Fields
-from sysrisk.model.arguments.dates import Days, checked_span, parse, span
+from sysrisk.model.arguments.dates import Days, parse, span
 from sysrisk.model.arguments.maturities import read_maturities
 from sysrisk.model.arguments.units import TimeUnit
 from sysrisk.model.fields import FIELDS, RANGES, FieldKind
@@ -36,7 +35,7 @@ def reporting_date(fields: Fields) -> Days | np.datetime64 | None:
     if date_columns(fields):
         by_row = row_days(fields)
         return np.where(by_row > np.datetime64("1900"), by_row, np.datetime64("NaT"))
-    *before, after = _AS_OF.split(TITLE, maxsplit=1)
+    *before, after = _AS_OF.split(table.title, maxsplit=1)
     written = _DATE_IN_TEXT.findall(after)[: 1 if before else None]
     orders = (False, True) if day_first is None else (day_first,)
     dates = {day for text in written for order in orders if (day := parse(text, order))}
@@ -73,7 +72,9 @@ def read_maturity(fields: Fields, column: int) -> Floats:
         is_ambiguous_number = "decimal mark" in others.get(row, "")
         fields.fault(row, column, others[row] if is_ambiguous_number else problem)
     if not re.search(r"(?i)matur|rem|resid|left|expir|rest", header.text):
-        fields.notes.append(f"maturity is the column {header.text!r}, taken for the time that is left")
+        fields.notes.append(
+            f"maturity is the column {header.text!r}, taken for the time that is left"
+        )
     fields.notes += read.notes
     fields.check_range(column, read.years, RANGES["maturity"])
     return read.years

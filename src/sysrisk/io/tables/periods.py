@@ -1,7 +1,6 @@
 """Bring a column that is for another period to one year: PDs, and revenues."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -32,7 +31,7 @@ def _period(fields: ColumnFinder, column: int, field: str, in_title: float | Non
 
 def one_year_pds(fields: ColumnFinder, column: int, pds: Floats) -> Floats:
     """Return the one-year PDs that compound to a column's over its horizon."""
-    years = _period(fields, column, "pd", pd_period_in_title(TITLE))
+    years = _period(fields, column, "pd", pd_period_in_title(fields.table.title))
     if years == 1:
         return pds
     fields.notes.append(
@@ -47,5 +46,7 @@ def yearly_revenue(fields: ColumnFinder, column: int, revenue: Floats) -> Floats
     """Return a column of revenues as one year's."""
     years = _period(fields, column, "revenue")
     if years != 1:
-        fields.notes.append(f"revenue is given for {period_text(years)}, and is converted to a year's")
+        fields.notes.append(
+            f"revenue is given for {period_text(years)}, and is converted to a year's"
+        )
     return revenue / years

@@ -85,6 +85,8 @@ class Table:
         By header, what such a reader made a column of; an assumption if the column is used.
     lacking : dict
         By field, why such a reader could not make its column.
+    title : str
+        The lines above the header.
     """
 
     source: str
@@ -100,6 +102,7 @@ class Table:
     is_published: bool = False
     meanings: Mapping[str, str] = field(default_factory=dict)
     lacking: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
 
     @classmethod
     def read(
@@ -244,6 +247,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
         grid.epoch,
         unit,
         grid.warnings,
+        title="\n".join(" ".join(map(str, row)) for row in title),
     )
 
 

@@ -9,21 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrisk.io.tables.periods import one_year_pds
-from sysrisk.model.arguments.dates import Days
-from sysrisk.model.arguments.periods import PER_YEAR
-from sysrisk.io.cells.timing import maturity_unit
-from sysrisk.model.arguments.units import TimeUnit
 from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.cells import numbers
+from sysrisk.io.cells.timing import maturity_unit
 from sysrisk.io.formats.sources import Percentage
 from sysrisk.io.tables.columns import ColumnFinder
+from sysrisk.io.tables.periods import one_year_pds
 from sysrisk.io.tables.table import Table
+from sysrisk.model.arguments.dates import Days
 from sysrisk.model.arguments.identifiers import cell_label, is_placeholder
 from sysrisk.model.arguments.labels import ERROR_VALUE, may_hold_errors
+from sysrisk.model.arguments.periods import PER_YEAR
 from sysrisk.model.arguments.phrases import pure_unit
-from sysrisk.model.arguments.units import Unit
+from sysrisk.model.arguments.units import TimeUnit, Unit
 from sysrisk.model.arguments.validation import POSITIVE, Range, instance
 from sysrisk.model.fields import LABELS, RANGES
 from sysrisk.model.sheets import OutOfRange

@@ -53,7 +53,9 @@ def years_between(start: Days | np.datetime64, end: Days) -> Floats:
     """Count calendar months, so that an anniversary is whole years away in leap years too."""
     months = [np.asarray(day).astype("datetime64[M]") for day in (start, end)]
     first, last = (day - month for day, month in zip((start, end), months, strict=True))
-    ends_month = [(day + 1).astype("datetime64[M]") != day.astype("datetime64[M]") for day in (start, end)]
+    ends_month = [
+        (day + 1).astype("datetime64[M]") != day.astype("datetime64[M]") for day in (start, end)
+    ]
     days = np.where(ends_month[0] & ends_month[1], 0, (last - first) / np.timedelta64(31, "D"))
     return np.asarray(((months[1] - months[0]) / np.timedelta64(1, "M") + days) / 12)
 
@@ -87,7 +89,9 @@ def _numbers_that_are_dates(numbers: Floats, unit: str, is_dated: bool) -> Flags
     are_years = len(known) and CALENDAR_YEARS[0] <= known.min() <= known.max() <= CALENDAR_YEARS[1]
     if unit == DATES or (are_years and is_dated and unit in ("", "years")):
         return ~np.isnan(numbers)
-    return np.asarray(numbers >= (1e5 if unit == "days" else SERIAL_DAYS.start)) & np.isfinite(numbers)
+    return np.asarray(numbers >= (1e5 if unit == "days" else SERIAL_DAYS.start)) & np.isfinite(
+        numbers
+    )
 
 
 def read_maturities(
@@ -115,7 +119,9 @@ def read_maturities(
             read.problems[row] = f"{cells[row]} has no unit, but other cells have one; add it"
     if has_units or (unit in PER_YEAR and is_bare.any()):
         given = "with its unit in each cell" if has_units else f"in {unit}"
-        read.notes.append(UNIT_IS_KNOWN + given + ("" if given == "in years" else ", and is converted to years"))
+        read.notes.append(
+            UNIT_IS_KNOWN + given + ("" if given == "in years" else ", and is converted to years")
+        )
     if is_date.any():
         _count_dates(read, cells, np.flatnonzero(is_date), as_of, day_first, epoch)
     # A bare number below 0 is more likely a code than a time.
