@@ -191,10 +191,11 @@ def test_lifetime_pds_get_advice_that_works():
 
 
 @pytest.mark.parametrize(
-    ("header", "amount"), [("Revenue (per year)", 12), ("Monthly revenue", 1), ("revenue_3y", 36)]
+    ("header", "amount"),
+    [("Revenue (per year)", 12), ("Monthly revenue", 1), ("revenue_3y", 36), ("Revenue YTD", 6)],
 )
 def test_revenue_and_loss_are_for_one_period(tape, result, header, amount):
-    path = tape({header: [amount] * 4, "maturity": YEARS})
+    path = tape({header: [amount] * 4, "maturity": YEARS, "date": ["2024-06-30"] * 4})
     capital = result("capital", path, "--years", 5)
     earned = 12 * sum(
         (1 - pd) ** t for pd, n in zip(LOANS["pd"], YEARS, strict=True) for t in range(n)

@@ -6,8 +6,10 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.io.tables.dates import row_days
+from sysrisk.io.tables.periods import period_of
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days
+from sysrisk.model.arguments.periods import period_text
 from sysrisk.model.fields import MONEY
 
 #: The FDIC's fields of income and expense, all of which count from 1 January.
@@ -57,3 +59,18 @@ def yearly_factor(fields: Fields, column: int, key: str) -> Floats | float:
             "not, put (YTD) or (quarter) in its header"
         )
     return 1.0
+
+
+def yearly_revenue(fields: Fields, column: int, revenue: Floats) -> Floats:
+    """Return a column of revenues as one year's."""
+    header = fields.table.headers[column].text
+    if _SO_FAR.search(header):
+        days = np.asarray(fields.as_of, "datetime64[D]")
+        fields.forget_remarks(column)
+        fields.notes += so_far_note("revenue", days)
+        return revenue * years_over_so_far(days)
+    years = 0.25 if _QUARTER.search(header) else period_of(fields, column, "revenue")
+    if years != 1:
+        fields.forget_remarks(column)
+        fields.notes.append(f"revenue is for {period_text(years)}, and is converted to a year's")
+    return revenue / years

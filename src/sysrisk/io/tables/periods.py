@@ -13,7 +13,9 @@ from sysrisk.model.arguments.periods import period_text
 _OF_ONE_PERIOD = re.compile(r"marginal|forward|conditional|incremental", re.IGNORECASE)
 
 
-def _period(fields: ColumnFinder, column: int, field: str, in_title: float | None = None) -> float:
+def period_of(
+    fields: ColumnFinder, column: int, field: str, in_title: float | None = None
+) -> float:
     """Return the years that a column is for: by its header, else by the title, else 1."""
     header = fields.table.headers[column].text
     years = period_in(header) or in_title or 1.0
@@ -22,16 +24,16 @@ def _period(fields: ColumnFinder, column: int, field: str, in_title: float | Non
         raise InputError(
             f"{fields.table.source}: {header!r} is for {kind}, so its horizon is not known, and "
             f"{field} must be brought to one year. Choose a one-year column with --column "
-            f"{field}=HEADER; or, if all rows have one horizon, head the column '{field} (5y)', say."
+            f"{field}=HEADER; or, if all rows have one horizon, head it '{field} (5y)', say."
         )
-    if years != 1:
+    if period_in(header):
         fields.forget_remarks(column)
     return years
 
 
 def one_year_pds(fields: ColumnFinder, column: int, pds: Floats) -> Floats:
     """Return the one-year PDs that compound to a column's over its horizon."""
-    years = _period(fields, column, "pd", pd_period_in_title(fields.table.title))
+    years = period_of(fields, column, "pd", pd_period_in_title(fields.table.title))
     if years == 1:
         return pds
     fields.notes.append(
@@ -40,13 +42,3 @@ def one_year_pds(fields: ColumnFinder, column: int, pds: Floats) -> Floats:
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(-np.expm1(np.log1p(-pds) / years))
-
-
-def yearly_revenue(fields: ColumnFinder, column: int, revenue: Floats) -> Floats:
-    """Return a column of revenues as one year's."""
-    years = _period(fields, column, "revenue")
-    if years != 1:
-        fields.notes.append(
-            f"revenue is given for {period_text(years)}, and is converted to a year's"
-        )
-    return revenue / years
