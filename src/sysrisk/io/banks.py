@@ -9,10 +9,23 @@ from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.calibrating import MODEL_LGD, MODEL_LOADING, Calibration, cushion, unit_in
+from sysrisk.io.banktable.defaulted import (
+    InDefault,
+    mark_defaults,
+    rows_in_default,
+    settle_defaults,
+)
 from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
-from sysrisk.io.banktable.grading import PdScale, graded_pds, take_grades
+from sysrisk.io.banktable.grading import (
+    PdScale,
+    ask_whose_scale,
+    graded_pds,
+    live_grades,
+    stated_pds,
+    take_grades,
+)
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.history.prices import TRAILING, Returns, factor_labels, with_fallback
@@ -45,6 +58,7 @@ def read_system(
     symbol: Symbol | None = None,
     pd_from: PdSource | None = None,
     pd_scale: Source | Mapping[Any, float] | None = None,
+    in_default: InDefault = "keep",
     recovery: float = RECOVERY,
     prices: Source | None = None,
     window: int | None = None,
@@ -97,6 +111,9 @@ def read_system(
         What the PDs come from; by default the first of these that the file has.
     pd_scale : path, data frame or mapping, optional
         The one-year PD of each `grade`, whatever the labels. The PDs then come from the grades.
+    in_default : {"keep", "drop", "ignore"}
+        Keep the loans that are in default already, with a PD of 1; leave them out; or pay no heed
+        to a default flag, status or stage.
     recovery : float
         What the CDS spreads assume.
     symbol : Symbol, optional
@@ -147,6 +164,7 @@ def read_system(
         usd_rate,
         calibration,
         pd_scale,
+        in_default,
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
@@ -170,7 +188,7 @@ def system_of(
         calibrated.take(banks, optional)
     else:
         banks.take([x for x in (*size, *PD_SOURCES[origin]) if x != "rating"], optional)
-    scale = None
+    scale = derivation.curve_scale if origin == "rating" else None
     if derivation.pd_scale is not None:
         scale = PdScale.read(derivation.pd_scale, banks.reading.options)
     if origin == "rating":
@@ -184,7 +202,11 @@ def system_of(
         factors = factor_columns(banks, correlation)
     banks.values["factor"] = factors.factor
     banks.take_labels()
+    mark_defaults(banks, derivation.in_default, live_grades(banks, scale))
     banks.settle(carries=True)
+    if origin == "rating" and scale is None:
+        ask_whose_scale(banks)
+    settle_defaults(banks, derivation.in_default, stated_pds(banks, scale))
 
     if "ead" not in banks.values:
         assumed += [LIABILITIES, *_derive_ead(banks)]
@@ -201,6 +223,7 @@ def system_of(
         lgd, (pd, notes) = derivation.lgd, graded_pds(banks, scale)
     else:
         lgd, (pd, notes) = derivation.lgd, _pds(banks, origin, derivation, returns)
+    pd = np.where(rows_in_default(banks), 1.0, pd)
     values, assumed = banks.values, banks.assumptions(*assumed, *notes)
     lgd = values.get("lgd") if lgd is None else lgd
     loading = values.get("loading") if derivation.loading is None else derivation.loading

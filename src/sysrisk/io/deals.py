@@ -1,20 +1,17 @@
-"""Read candidate deals, and curves of PDs by rating."""
+"""Read candidate deals."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from sysrisk._notes import facts_of
-from sysrisk._types import Floats, Source
+from sysrisk._types import Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
-from sysrisk.io.tables.matrices import labelled_rates
 from sysrisk.io.tables.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.units import Unit, shifted
-from sysrisk.model.arguments.validation import FRACTION, SIGNED_AMOUNT
+from sysrisk.model.arguments.validation import SIGNED_AMOUNT
 from sysrisk.model.deals import COLUMNS, Deals
 from sysrisk.model.fields import LABELS, MONEY, RANGES
 from sysrisk.model.portfolio import Portfolio
@@ -74,14 +71,3 @@ def read_deals(
         given |= {key: shifted(given[key], shift) for key in money}
         notes.append(f"the deals are converted from {deal_unit} to {book_unit}")
     return Deals(**given, names=names, assumptions=notes)
-
-
-def read_pd_curves(source: Source, options: FileOptions | None = None) -> dict[str, Floats]:
-    """Read cumulative PDs, with ratings down the side and the years 1, 2, ... across."""
-    fields = Fields(Table.read(source, options))
-    ratings, years, cells = labelled_rates(fields, "pd", FRACTION, gaps=False)
-    if ["".join(filter(str.isdigit, year)) for year in years] != [
-        str(n + 1) for n in range(len(years))
-    ]:
-        raise InputError(f"{fields.table.source} needs a column for each year: 1, 2, 3 and so on.")
-    return dict(zip(ratings, np.asarray(cells), strict=True))

@@ -12,6 +12,7 @@ from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.choosing import chosen_rows, excluded
 from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
+from sysrisk.io.banktable.grading import PdScale, with_scaled_pds
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.history.calendar import Calendar, Period
 from sysrisk.io.history.gathering import gather
@@ -54,6 +55,7 @@ def read_panel(
     loading: float | None = None,
     symbol: Symbol | None = None,
     pd_from: PdSource | None = None,
+    pd_scale: Source | Mapping[Any, float] | None = None,
     recovery: float = RECOVERY,
     prices: Source | None = None,
     window: int | None = None,
@@ -72,6 +74,8 @@ def read_panel(
         with a file for each bank.
     correlation, columns, units, missing, lgd, loading, symbol, pd_from, recovery, usd_rate
         As for `read_system`.
+    pd_scale : path, data frame or mapping, optional
+        As for `read_system`, for the grades of the long form.
     wide : mapping, optional
         Instead or as well, for each field a file, or a list of files, with dates down the side
         and banks across; or a folder with a file for each bank. A column that lacks a required
@@ -111,7 +115,17 @@ def read_panel(
         columns=columns, units=units, banks=banks, missing=missing, options=options, **choices
     )
     derivation = Derivation(
-        lgd, loading, symbol, pd_from, recovery, prices, window, rename, usd_rate, calibration
+        lgd,
+        loading,
+        symbol,
+        pd_from,
+        recovery,
+        prices,
+        window,
+        rename,
+        usd_rate,
+        calibration,
+        pd_scale,
     )
     calendar = Calendar.of(since, until, every, options.day_first if options else None)
     return open_panel(
@@ -152,6 +166,10 @@ def panel_of(
     minimum_ratio: float = REQUIRED_RATIO,
 ) -> Panel:
     """Build the panel of an opened long table, of wide files, or of both."""
+    if derivation.pd_scale is not None and table is not None:
+        scale = PdScale.read(derivation.pd_scale, reading.options)
+        table = with_scaled_pds(table, reading, scale)
+        derivation = replace(derivation, pd_scale=None, pd_from="pd")
     grids, origins, listed = gather(table, wide, reading, derivation)
     derivation.check(origins[-1], correlation)
     if reading.banks is not None:

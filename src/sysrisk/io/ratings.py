@@ -8,17 +8,31 @@ from typing import Unpack, cast
 import numpy as np
 
 from sysrisk._types import ByBank, Floats, Matrix, Source, When
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
+from sysrisk.io.banktable.defaulted import (
+    InDefault,
+    mark_defaults,
+    rows_in_default,
+    settle_defaults,
+)
 from sysrisk.io.banktable.factors import factor_columns
+from sysrisk.io.banktable.grading import PdScale, compare_with_own_pds
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import open_banks
-from sysrisk.io.tables.matrices import as_correlation, labelled_rates
+from sysrisk.io.tables.matrices import as_correlation, caption, labelled_rates
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Fields
+from sysrisk.model.arguments.periods import horizons_in, period_text
 from sysrisk.model.arguments.validation import Range
 from sysrisk.model.parts.agencies import DEFAULT, grade
-from sysrisk.model.parts.transitions import PROBABILITY, Transitions, in_order, match_ratings
+from sysrisk.model.parts.transitions import (
+    PROBABILITY,
+    Transitions,
+    for_one_year,
+    in_order,
+    match_ratings,
+)
 from sysrisk.model.rated import SPREAD, RatedSystem, rating_values
 from sysrisk.model.sheets import Missing
 from sysrisk.model.system import FULL_LOSS
@@ -36,6 +50,7 @@ class Migration:
     rescale: bool = False
     spread_unrated: bool = False
     spread_lgd: float | None = None
+    in_default: InDefault = "keep"
 
 
 def read_transitions(
@@ -43,7 +58,8 @@ def read_transitions(
 ) -> dict[str, Floats]:
     """Read a transition matrix: today's ratings down the side, and a column more for default.
 
-    Rows and columns are matched by label, and put best first.
+    Rows and columns are matched by label, and put best first. A matrix whose title or corner names
+    another period is converted to one year.
 
     Parameters
     ----------
@@ -63,14 +79,27 @@ def read_transitions(
     >>> read_transitions(moves)["B"].tolist()
     [0.1, 0.8, 0.1]
     """
-    moves = _transitions(source, options, spread_unrated)
+    moves = _transitions(source, options, spread_unrated, rescale=True)
+    warn(AssumptionWarning(f"T{x[1:]}.") for x in moves.notes if "converted to one year" in x)
     return dict(zip(moves.ratings, moves.matrix, strict=True))
 
 
-def _transitions(source: Source, options: FileOptions | None, spread_unrated: bool) -> Transitions:
-    fields = Fields(Table.read(source, options))
+def _transitions(
+    source: Source, options: FileOptions | None, spread_unrated: bool, rescale: bool
+) -> Transitions:
+    table = Table.read(source, options)
+    fields = Fields(table)
     rows, columns, cells = labelled_rates(fields, "transitions", PROBABILITY, gaps=False)
-    return in_order(fields.table.source, cells, rows, columns, spread_unrated)
+    moves = in_order(table.source, cells, rows, columns, spread_unrated)
+    periods = horizons_in(caption(table)) or [1.0]
+    years = 1.0 if 1 in periods else periods[0]
+    if len(periods) > 1:
+        message = (
+            f"The title of {table.source} speaks of {listing([*map(period_text, periods)])}. The "
+            f"transitions are taken to be over {period_text(years)}; name their period alone."
+        )
+        warn([DataWarning(message)])
+    return moves if years == 1 else for_one_year(moves, years, table.source, rescale)
 
 
 def read_rated_system(
@@ -90,6 +119,7 @@ def read_rated_system(
     rescale: bool = False,
     spread_unrated: bool = False,
     spread_lgd: float | None = None,
+    in_default: InDefault = "keep",
     dof: float | None = None,
     segments: Iterable[str] | str = (),
     options: FileOptions | None = None,
@@ -112,6 +142,8 @@ def read_rated_system(
         In years, over which the spreads are discounted.
     rescale, spread_unrated, dof
         As for `RatedSystem`.
+    in_default : {"keep", "drop", "ignore"}
+        As for `read_system`.
     spread_lgd : float, optional
         The LGD that the spreads were quoted for; they are then scaled to each bank's own.
 
@@ -127,7 +159,9 @@ def read_rated_system(
     1.4
     """
     reading = Reading(columns, units, date, banks, missing, options, segments, **choices)
-    migration = Migration(transitions, values, maturity, rescale, spread_unrated, spread_lgd)
+    migration = Migration(
+        transitions, values, maturity, rescale, spread_unrated, spread_lgd, in_default
+    )
     return rated_system_of(open_banks(source, reading), migration, correlation, lgd, loading, dof)
 
 
@@ -141,15 +175,25 @@ def rated_system_of(
 ) -> RatedSystem:
     """Build the rated system of an opened table."""
     options = for_other_files(banks.reading.options)
-    moves = _transitions(migration.transitions, options, migration.spread_unrated)
+    moves = _transitions(
+        migration.transitions, options, migration.spread_unrated, migration.rescale
+    )
     given = {"lgd": lgd, "loading": loading}
     banks.take(["ead"], [key for key, value in given.items() if value is None])
     column = banks.need("rating")
-    banks.values["rating"] = match_ratings(banks.text(column, "rating"), moves.ratings)
+    labels = match_ratings(banks.text(column, "rating"), (*moves.ratings, moves.default))
+    banks.values["rating"] = ["Default" if label == moves.default else label for label in labels]
     factors = factor_columns(banks, as_correlation(correlation, banks.reading.options))
     banks.values["factor"] = factors.factor
     banks.take_labels()
+    mark_defaults(banks, migration.in_default, moves.ratings)
     banks.settle(carries=True)
+    pds = dict(zip((*moves.ratings, moves.default), moves.chain[:, -1].tolist(), strict=True))
+    scale = PdScale(pds, "the transition matrix")
+    settle_defaults(banks, migration.in_default, scale.lookup(banks.values["rating"]))
+    for row in np.flatnonzero(rows_in_default(banks)).tolist():
+        banks.values["rating"][row] = "Default"
+    compare_with_own_pds(banks, scale.lookup(banks.values["rating"]), scale.source)
 
     read, values, assumed = banks.values, migration.values, banks.assumptions(*moves.notes)
     if values is None:  # only a default costs anything

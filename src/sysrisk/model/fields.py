@@ -124,6 +124,12 @@ _ROWS = (
           "default ind, default status, defaulted flag, def flag, flag default, has defaulted",
           stand_ins="failed, failure, failed flag, failure flag, fail flag, bad flag, is bad, bad, "
           "default event, observed default, default 12m, default 1y, default next year"),
+    Field("status", _LABEL, "Such as default, non-performing or charged off: in default already",
+          spellings="loan status, account status, credit status, default status, "
+          "performing status, performance status", blank="not in default", carried=False),
+    Field("stage", _LABEL, "Under IFRS 9; a loan in stage 3 is in default already", carried=False,
+          spellings="ifrs 9 stage, ifrs stage, impairment stage, ecl stage",
+          blank="not in default"),
     Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
           spellings="assets", stand_ins="leverage exposure, leverage ratio exposure"),
     Field("rwa", _MONEY, "Risk-weighted assets", AMOUNT,

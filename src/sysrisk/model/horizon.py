@@ -6,15 +6,15 @@ is a staircase with a step for each period.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
-from sysrisk._notes import not_about
-from sysrisk._types import ByBank, Floats, Matrix
+from sysrisk._notes import not_about, stands_in
+from sysrisk._types import ByBank, Floats, Ints, Matrix
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.labelled import match_labels
+from sysrisk.model.arguments.labelled import Kind, axis_of, carrying
 from sysrisk.model.arguments.labels import aligned
 from sysrisk.model.arguments.validation import (
     AMOUNT,
@@ -27,8 +27,10 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
+from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade
+from sysrisk.model.parts.curves import SAME_TIME, Curves, warn_of_overruled
 from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.transitions import checked_transitions
+from sysrisk.model.parts.transitions import checked_transitions, match_ratings
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
 from sysrisk.model.system import System
@@ -53,7 +55,8 @@ class MultiYearSystem(Portfolio):
         The horizon.
     pd_curve : array_like or mapping, optional
         The probability of default by the end of each year, rising: years, or rows × years. With
-        `rating`, a mapping from each rating to its curve.
+        `rating`, a mapping from each rating to its curve. Labels such as 5, "6m" or "Marginal Q2"
+        set the times and the kind; years between them are interpolated.
     transitions : array_like, optional
         Instead, a one-year matrix as for `RatedSystem`; it needs `rating`.
     rating : array_like, optional
@@ -93,7 +96,7 @@ class MultiYearSystem(Portfolio):
         system: System | RatedSystem,
         years: int,
         *,
-        pd_curve: ByBank | Mapping[str, ByBank] | None = None,
+        pd_curve: ByBank | Mapping[str, ByBank] | Curves | None = None,
         transitions: Matrix | None = None,
         rating: ByBank | None = None,
         maturity: ByBank | None = None,
@@ -111,7 +114,7 @@ class MultiYearSystem(Portfolio):
         years = integer("years", years, 1, MOST_YEARS)
         per_year = integer("periods_per_year", periods_per_year, 1, MOST_PER_YEAR)
         ends = np.arange(1, years * per_year + 1) / per_year
-        yearly, origin = _yearly_pds(system, years, pd_curve, transitions, rating)
+        cumulative, origin = _cumulative_pds(system, ends, pd_curve, transitions, rating)
         term, on_term = None, list[str]()
         if maturity is not None or run_off is None:
             term, on_term = maturities_of(system, maturity, "taken not to run off")
@@ -120,7 +123,7 @@ class MultiYearSystem(Portfolio):
         lgd = np.asarray(system.inputs()["lgd"])
 
         keeps_pds = pd_curve is None and transitions is None
-        notes = [f"the horizon is {years} years, and pd is that over all of it", origin]
+        notes = [f"the horizon is {years} years, and pd is that over all of it", *origin]
         notes += on_term
         if term is None and run_off is None:
             notes.append("exposures do not run off")
@@ -128,9 +131,7 @@ class MultiYearSystem(Portfolio):
             notes.append(f"losses are discounted at {100 * rate:g}% a year")
         kept = system.assumptions if keeps_pds else not_about(system.assumptions, "pd")
         losses = (system.ead * lgd)[:, None] * left / (1 + rate) ** ends
-        self._begin(
-            system.with_assumptions([*kept, *notes]), _within_years(yearly, per_year), losses
-        )
+        self._begin(system.with_assumptions([*kept, *notes]), cumulative, losses)
 
     def _begin(self, system: Portfolio, cumulative_pd: Floats, losses: Floats) -> None:
         self._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
@@ -201,23 +202,42 @@ class MultiYearSystem(Portfolio):
         return first._with(lgd=lgd, losses=obligors.sums(self.losses.T).T)
 
 
-def _yearly_pds(
-    system: System | RatedSystem, years: int, curve: Any, transitions: Any, rating: Any
-) -> tuple[Floats, str]:
-    """Return rows × years of cumulative PDs, and where they come from."""
-    names = system.names
+def _cumulative_pds(
+    system: System | RatedSystem, ends: Floats, curve: Any, transitions: Any, rating: Any
+) -> tuple[Floats, list[str]]:
+    """Return rows × periods of cumulative PDs, and notes on where they come from."""
+    years = round(ends[-1])
+    per_year = len(ends) // years
     if curve is not None and transitions is not None:
         raise InputError("Both pd_curve and transitions are given; give one of them.")
     if rating is not None and curve is None and transitions is None:
         raise InputError("rating cannot apply without pd_curve or transitions.")
     if curve is not None:
-        return _curves(curve, rating, names, years), "PDs follow the curves that were given"
+        cumulative, notes = _from_curves(curve, rating, system.names, ends)
+    else:
+        yearly, origin = _yearly_pds(system, years, transitions, rating)
+        cumulative, notes = _within_years(yearly, per_year), [origin]
+    if curve is None and transitions is None:
+        return cumulative, notes
+    if BY_AGENCY not in system.assumptions:  # by which a bank's own grade D would be a default
+        cumulative[system.pd == 1] = 1
+    if isinstance(system, System) and not stands_in(system.assumptions, "pd"):
+        source = "the transition matrix" if curve is None else "the curves"
+        warn_of_overruled(system.names, system.pd, cumulative[:, per_year - 1], source)
+    return cumulative, notes
+
+
+def _yearly_pds(
+    system: System | RatedSystem, years: int, transitions: Any, rating: Any
+) -> tuple[Floats, str]:
+    """Return rows × years of cumulative PDs that follow from one year's, and how."""
+    names = system.names
     if transitions is not None:
         if rating is None:
             raise InputError("transitions needs each row's rating.")
         moves = checked_transitions(transitions, None, False, False)
         matrix = moves.matrix
-        rows = matrix[rating_indices(aligned("rating", rating, names), moves, names)]
+        rows = moves.chain[rating_indices(aligned("rating", rating, names), moves, names)]
     elif isinstance(system, RatedSystem):
         rows, matrix = system.migration, system.transitions
     else:
@@ -233,20 +253,63 @@ def _yearly_pds(
     return cumulative, "PDs follow the powers of the transition matrix; downgrades cost nothing"
 
 
-def _curves(curve: Any, rating: Any, names: tuple[str, ...], years: int) -> Floats:
-    if rating is not None:
-        table = curve.T.to_dict("list") if hasattr(curve, "iloc") else curve
-        instance("With rating, pd_curve", table, Mapping)
-        by_label = {str(key): x for key, x in table.items()}
-        ratings = Grouping.of("rating", rating, names)
-        labels = match_labels(ratings.labels, by_label)
-        if unknown := [repr(label) for label in labels if label not in by_label]:
-            raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing([*by_label])}.")
-        curve = within("pd_curve", [by_label[label] for label in labels], FRACTION)[ratings.index]
-    cumulative = _by_row("pd_curve", curve, names, years, "year")
-    fall = -np.diff(cumulative, axis=1, prepend=0).min(axis=1)
-    reject(fall > 0, "The largest fall in pd_curve", fall, names, "Give cumulative PDs.")
-    return cumulative
+def _from_curves(
+    curve: Any, rating: Any, names: tuple[str, ...], ends: Floats
+) -> tuple[Floats, list[str]]:
+    """Return rows × periods of cumulative PDs, from one curve, or one for each row or rating."""
+    if rating is None:
+        is_table = np.ndim(carrying(curve)) == 2
+        curves = _checked_curves(curve, names if is_table else None)
+        count = len(curves.cumulative)
+        if is_table and count != len(names):
+            raise InputError(f"pd_curve has {count} curves; give one, or {len(names):,}.")
+        rows = np.broadcast_to(np.arange(count), len(names))
+    else:
+        curves, rows = _by_rating(curve, Grouping.of("rating", rating, names))
+    needed = np.searchsorted(curves.times, ends[-1] - SAME_TIME) + 1
+    fall = -np.diff(curves.cumulative[:, :needed], axis=1, prepend=0).min(axis=1)[rows]
+    remedy = "Give cumulative PDs, or head each period's own as 'marginal year 1' and so on."
+    reject(fall > 0, "The largest fall in pd_curve", fall, names, remedy)
+    pds, notes = curves.at(ends)
+    return pds[rows], ["PDs follow the curves that were given", *curves.notes, *notes]
+
+
+def _checked_curves(curve: Any, names: tuple[str, ...] | None = None) -> Curves:
+    """Take one curve or several, at the times of their labels; by row if there are `names`."""
+    values = carrying(curve, np.nan)
+    axis = axis_of(values, max(np.ndim(values) - 1, 0))
+    cells = within("pd_curve", aligned("pd_curve", values, names) if names else values, FRACTION)
+    if cells.ndim not in (1, 2) or not cells.size:
+        raise InputError(f"pd_curve has shape {cells.shape}; give a PD for each year.")
+    labels = axis.labels if axis and axis.kind is not Kind.ROWS else None
+    times = getattr(curve, "axes", [None])[-1]
+    title = f"{getattr(curve, 'name', '')}; {getattr(times, 'name', '')}"
+    return Curves.of("pd_curve", np.atleast_2d(np.asarray(cells)), labels, title)
+
+
+def _by_rating(curve: Any, ratings: Grouping) -> tuple[Curves, Ints]:
+    """Return the curves, with a last one for default, and each row's place among them."""
+    if isinstance(curve, Curves):
+        curves, grades = curve, list(curve.grades)
+    else:
+        if getattr(curve, "ndim", 0) == 2 and hasattr(curve, "iloc"):
+            down, across = (list(map(str, axis)) for axis in curve.axes)
+            wanted = set(ratings.labels)
+            curve = curve.T if wanted.isdisjoint(down) and wanted <= set(across) else curve
+            grades = list(map(str, curve.index))
+        else:
+            instance("With rating, pd_curve", curve, Mapping)
+            grades = list(map(str, curve))
+        curves = _checked_curves(curve)
+    if len(curves.cumulative) != len(grades):
+        raise InputError("With rating, pd_curve needs a curve for each rating.")
+    place = {label: index for index, label in enumerate(grades)}
+    labels = match_ratings(ratings.labels, grades)
+    if unknown := [repr(x) for x in labels if x not in place and grade(x) != DEFAULT]:
+        raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing(grades)}.")
+    rows = np.array([place.get(label, len(grades)) for label in labels])[ratings.index]
+    with_default = np.vstack([curves.cumulative, np.ones(len(curves.times))])
+    return replace(curves, cumulative=with_default), rows
 
 
 def _by_row(field: str, values: Any, names: tuple[str, ...], count: int, what: str) -> Floats:

@@ -24,7 +24,7 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
-from sysrisk.model.parts.agencies import DEFAULT
+from sysrisk.model.parts.agencies import DEFAULT, grade
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.parts.factors import build_factors
 from sysrisk.model.parts.grouping import Grouping
@@ -50,7 +50,8 @@ class RatedSystem(Portfolio):
     ead : array_like
         Each bank's exposure, of which `values` are shares.
     rating : array_like
-        Each bank's row of `transitions`, as an index or a label.
+        Each bank's row of `transitions`, as an index or a label. One in default already has a PD
+        of 1, and loses its exposure less its value in default.
     transitions : array_like, data frame or dict of rows
         Ratings × (ratings + default), best first. Each row holds probabilities that add up to 1.
         With labels on both sides, they may come in any order.
@@ -115,8 +116,12 @@ class RatedSystem(Portfolio):
         ead, rating, loading, factor = given.values()
         matrix, labels, assumed = moves.matrix, moves.ratings, list(moves.notes)
         index = rating_indices(rating, moves, banks)
+        migration, in_default = moves.chain[index], index == len(labels)
+        values = checked_values(values, banks, matrix.shape[1])
+        if in_default.any():  # as in the other models, such a loan costs its LGD
+            values[in_default, :-1] = np.maximum(values[in_default, -1:], 1)
         if loading is None:
-            loading = financial_loading(matrix[index, -1])
+            loading = financial_loading(migration[:, -1])
             assumed.append(FOR_ALL_BANKS)
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store(
@@ -127,11 +132,11 @@ class RatedSystem(Portfolio):
                 "factors": factors,
                 "dof": checked_dof(dof),
                 "assumptions": (*assumptions, *assumed, *more),
-                "rating": index,
+                "rating": np.minimum(index, len(labels) - 1),
                 "ratings": labels,
                 "transitions": matrix,
-                "migration": matrix[index],
-                "values": checked_values(values, banks, matrix.shape[1]),
+                "migration": migration,
+                "values": values,
             }
         )
         self._store_labels(obligor, segments, named=names is not None)
@@ -252,16 +257,23 @@ def checked_values(values: ByBank, banks: Sequence[str], columns: int) -> Floats
 
 
 def rating_indices(rating: Any, moves: Transitions, banks: Sequence[str]) -> Ints:
-    """Return each bank's row. Numbers that are no labels count the rows as they were given."""
+    """Return each bank's row of `moves.chain`. Numbers that are no labels count the given rows."""
     given = np.asarray(rating, dtype=object)
     if given.ndim > 1:
         raise InputError(f"rating has shape {given.shape}; give one for each bank.")
     entries = np.broadcast_to(given, len(banks)).tolist()
     position = {label: index for index, label in enumerate(moves.ratings)}
     labels = match_ratings(list(map(str, entries)), moves.ratings)
-    if not position.keys() >= set(labels) and all(isinstance(entry, Real) for entry in entries):
+    if not {*position, moves.default} >= set(labels) and all(
+        isinstance(entry, Real) for entry in entries
+    ):
         labels = list(map(code, entries))
         position = {str(index): position[label] for index, label in enumerate(moves.given)}
+    position |= {
+        label: len(moves.ratings)
+        for label in set(labels) - position.keys()
+        if grade(label) == DEFAULT or label == moves.default
+    }
     unknown = [
         f"{entry!r} for {name!r}"
         for entry, label, name in zip(entries, labels, banks, strict=True)

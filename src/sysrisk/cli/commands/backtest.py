@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rolling", "forecast each year by a failure model fitted on FILE's earlier years")
     add("--seed N", "the seed of the rolling forecasts' random numbers", 0)
     output.add_arguments(parser)
+    parser.set_defaults(in_default="ignore")  # here a flag is the outcome, and must set no PD
 
 
 def run(options: Namespace) -> None:

@@ -2,10 +2,14 @@
 
 from argparse import Namespace
 
+import numpy as np
+
 from sysrisk.cli.options import common, inputs
 from sysrisk.errors import InputError
+from sysrisk.io.banktable.defaulted import rows_in_default
+from sysrisk.io.banktable.grading import PdScale
 from sysrisk.io.banktable.rows import BankTable
-from sysrisk.io.deals import read_pd_curves
+from sysrisk.io.curves import read_pd_curves
 from sysrisk.io.opening import is_saved_system
 from sysrisk.io.ratings import Migration
 from sysrisk.io.tables.table import for_other_files
@@ -22,7 +26,10 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     if options.pd_curves and options.transitions:
         raise InputError("Both --pd-curves and --transitions are given; give one of them.")
     curves, rating = None, None
+    if options.pd_curves:
+        curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
     if options.transitions:
+        common.refuse_idle(options, ["pd_scale"], "to --transitions, which has the PDs")
         system: Portfolio = _by_matrix(banks, options)
     elif is_saved_system(options.file):
         system = inputs.saved_system(options, banks.also)
@@ -30,14 +37,16 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         if options.dof is not None and isinstance(system, System):
             system = system.replace(dof=options.dof)
     else:
-        if options.pd_curves:
+        if curves:
             banks.values["curve"] = banks.text(banks.need("rating"), "rating")
+            first_year = curves.at(np.ones(1))[0][:, 0].tolist()
+            scale = PdScale(dict(zip(curves.grades, first_year, strict=True)), "the curves")
+            options = Namespace(**vars(options), curve_scale=scale)
         system = inputs.system_from(banks, options).replace(dof=options.dof)
-        rating = banks.values.get("curve")
+        if curves:
+            rating = np.where(rows_in_default(banks), "Default", banks.values["curve"]).tolist()
     if not isinstance(system, System | RatedSystem):
         raise InputError("--years cannot apply to a saved system that has its horizon.")
-    if options.pd_curves:
-        curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }

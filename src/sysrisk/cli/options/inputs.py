@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from sysrisk._notes import stands_in
 from sysrisk._types import Floats
@@ -12,6 +12,7 @@ from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banks import system_of
+from sysrisk.io.banktable.defaulted import IN_DEFAULT
 from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.banktable.reading import SCENARIOS, Reading
 from sysrisk.io.banktable.rows import BankTable
@@ -126,6 +127,12 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     add("--pd-scale FILE", "take the PDs from grades, by this file of grade and pd")
     add("--recovery SHARE", "the recovery rate that CDS spreads assume", RECOVERY)
     if not panel:
+        add(
+            "--in-default",
+            "loans in default already: keep with a PD of 1, drop, or ignore flags and stages",
+            "keep",
+            choices=IN_DEFAULT,
+        )
         add("--failure-rate RATE", "scale the PDs to this mean", type=float)
     add("--prices FILE", "share prices to fit loadings and factor correlations to")
     add("--window N", "fit the loadings to the latest N returns, at each date", type=int)
@@ -239,6 +246,7 @@ def rated_with(
 ) -> RatedSystem:
     """Build a rated system from a table, or on the factors of a saved system."""
     refuse_idle(options, ["calibration"], "to PDs from a transition matrix")
+    migration = replace(migration, in_default=options.in_default)
     if not is_saved_system(options.file):
         return rated_system_of(
             banks, migration, options.correlation, options.lgd, options.loading, dof

@@ -89,7 +89,7 @@ def add_models(parser: ArgumentParser) -> None:
     add("--spread-unrated", "spread 'not rated' over each transition row")
     add = FlagGroup(parser, "a horizon of several years")
     add("--years N", "count defaults over N years, or up to a loan's maturity", type=int)
-    add("--pd-curves FILE", "a file of cumulative PDs by rating and year")
+    add("--pd-curves FILE", "a file of PDs by grade and horizon, cumulative unless it says so")
     add("--amortising", "repay in a straight line up to the maturity")
     add("--discount-rate RATE", "the yearly rate at which later losses are discounted", 0.0)
     add("--periods-per-year N", "the periods in each year by which defaults are timed", 1)

@@ -12,6 +12,8 @@ from sysrisk._types import FilePath, Floats, Source
 from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.calibrating import Calibration
+from sysrisk.io.banktable.defaulted import InDefault
+from sysrisk.io.banktable.grading import PdScale
 from sysrisk.model.arguments.validation import POSITIVE, choice, integer, number
 from sysrisk.model.parts.basel import FOR_LARGE_BANKS, financial_loading
 from sysrisk.model.parts.recovery import RandomLGD
@@ -53,6 +55,8 @@ class Derivation:
     usd_rate: float | None = None
     calibration: "FilePath | FailureModel | None" = None
     pd_scale: Source | Mapping[Any, float] | None = None
+    in_default: InDefault = "keep"
+    curve_scale: PdScale | None = None  # the first year of PD curves, for grades without a scale
 
     def __post_init__(self) -> None:
         keys = ("pd_from", "pd_scale", "symbol", "usd_rate")

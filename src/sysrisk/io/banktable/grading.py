@@ -1,7 +1,9 @@
 """A table's grades: their PDs on the user's own scale, or else on the agencies'."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,17 @@ from sysrisk._notes import stand_in
 from sysrisk._types import Floats
 from sysrisk.calibration.ratings import agency_pds
 from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.io.banktable.defaulted import rows_in_default
+from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.cells.headers import Header
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.arguments.validation import FRACTION
-from sysrisk.model.parts.agencies import DEFAULT, grade, own_scale_warning
+from sysrisk.model.fields import BANK_FIELDS
+from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade, own_scale_warning
+from sysrisk.model.parts.curves import warn_of_overruled
 from sysrisk.model.parts.transitions import match_ratings
 
 GIVE_SCALE = "--pd-scale FILE (pd_scale= in Python), with the columns grade and pd"
@@ -32,6 +39,8 @@ class PdScale:
     @classmethod
     def read(cls, source: Any, options: FileOptions | None = None) -> "PdScale":
         """Read a file or frame of grades and PDs, or a mapping or Series from one to the other."""
+        if isinstance(source, PdScale):
+            return source
         if hasattr(source, "iloc") and source.ndim == 1:
             source = {"grade": list(source.index), "pd": list(source)}
         elif isinstance(source, Mapping) and not any(map(np.ndim, source.values())):
@@ -79,9 +88,7 @@ def take_grades(banks: BankTable, scale: PdScale | None) -> None:
     if scale is None:
         unknown = {label for label in distinct if grade(label) is None}
     else:
-        unknown = {
-            x for x, pd in zip(distinct, scale.lookup(distinct), strict=True) if np.isnan(pd)
-        }
+        unknown = set(compress(distinct, np.isnan(scale.lookup(distinct))))
     reported = {fault.row for fault in banks.faults if fault.column == column}
     for row, label in enumerate(labels if unknown else ()):
         if label not in unknown or row in reported:
@@ -95,13 +102,58 @@ def take_grades(banks: BankTable, scale: PdScale | None) -> None:
             banks.fault(row, column, "the cell is blank", Cause.BLANK)
 
 
+def live_grades(banks: BankTable, scale: PdScale | None) -> list[str] | None:
+    """Return the grades that `mark_defaults` is to leave alone."""
+    if scale is not None:
+        return [label for label, pd in scale.pds.items() if pd < 1]
+    return [] if "rating" in banks.values else None
+
+
+def stated_pds(banks: BankTable, scale: PdScale | None) -> Floats | None:
+    """Return the PDs that the table or the user's scale states, if either does."""
+    return banks.values.get("pd") if scale is None else scale.lookup(banks.values["rating"])
+
+
+def ask_whose_scale(banks: BankTable) -> None:
+    """Warn if a settled table's grades, to be read as an agency's, look like the bank's own."""
+    if message := own_scale_warning(banks.values["rating"], banks.values["name"], GIVE_SCALE):
+        warn([DataWarning(message)])
+
+
+def compare_with_own_pds(banks: BankTable, used: Floats, source: str) -> None:
+    """Warn of the rows of a settled table whose unused column of PDs is far from those `used`."""
+    with suppress(InputError):  # the column is not needed, so its faults do not matter
+        if (column := banks.find("pd")) is not None:
+            reader = banks.reduced_to({"pd": column})
+            given = reader.rates(column, "pd", FRACTION, gaps=True)[banks.kept]
+            warn_of_overruled(banks.values["name"], np.where(used < 1, given, 1), used, source)
+
+
 def graded_pds(banks: BankTable, scale: PdScale | None) -> tuple[Floats, list[str]]:
     """Return the PDs of a settled table's grades, and what they rest on."""
-    labels = banks.values["rating"]
+    labels = list(banks.values["rating"])
+    for row in np.flatnonzero(rows_in_default(banks)).tolist():
+        labels[row] = "Default"
     if scale is not None:
-        origin = stand_in("pd", f"pd follows the grade, by {scale.source}")
-        return scale.lookup(labels), [origin, *scale.notes]
-    if message := own_scale_warning(labels, banks.values["name"], GIVE_SCALE):
-        warn([DataWarning(message)])
+        pd = scale.lookup(labels)
+        compare_with_own_pds(banks, pd, scale.source)
+        return pd, [stand_in("pd", f"pd follows the grade, by {scale.source}"), *scale.notes]
     pd = agency_pds(labels, banks.values["ead"])
-    return pd, [stand_in("pd", "pd follows the rating, by García-Céspedes and Moreno's scale")]
+    return pd, [BY_AGENCY]
+
+
+def with_scaled_pds(table: Table, reading: Reading, scale: PdScale) -> Table:
+    """Return a long table with the PDs of its grades in place of any others. Blanks stay so."""
+    fields = Fields(table, BANK_FIELDS, reading.columns)
+    column = fields.need("rating")
+    labels = fields.text(column, "rating", gaps=True)
+    pds = scale.lookup(labels)
+    if unknown := [label for label in compress(labels, np.isnan(pds)) if label]:
+        raise InputError(f"In {table.source}, {scale.lacks(unknown[0])}.")
+    kept = [i for i, header in enumerate(table.headers) if header.field != "pd"]
+    cells = [pd if label else "" for label, pd in zip(labels, pds.tolist(), strict=True)]
+    return replace(
+        table,
+        headers=[*(table.headers[i] for i in kept), Header.of("pd")],
+        columns=[*(table.columns[i] for i in kept), cells],
+    ).noting(f"pd follows the grade, by {scale.source}", *scale.notes)

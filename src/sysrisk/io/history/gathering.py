@@ -97,7 +97,8 @@ def _fields(
     origin: PdSource = derivation.pd_from or (offered[0] if offered else "pd")
     if origin == "rating":
         raise InputError(
-            "A panel cannot take its PDs from ratings; see calibration.pd_from_rating."
+            "A panel cannot take its PDs from ratings, unless it is a long table and pd_scale "
+            "(--pd-scale) gives their PDs."
         )
     # Files of PDs and of spreads may each cover some of the banks.
     both = (

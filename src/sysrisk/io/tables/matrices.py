@@ -58,6 +58,11 @@ def labelled_columns(fields: Fields) -> tuple[Header, list[str], dict[str, int]]
     return corner, rows, dict(zip(columns, used, strict=True))
 
 
+def caption(table: Table) -> str:
+    """Return what is said of a whole matrix: its title and its corner."""
+    return f"{table.title}; {table.headers[0].text}"
+
+
 def labelled_rates(
     fields: Fields, field: str, allowed: Range, *, gaps: bool = True
 ) -> tuple[list[str], list[str], Floats]:

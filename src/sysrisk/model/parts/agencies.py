@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from sysrisk._notes import stand_in
 from sysrisk.errors import listing
 
 SCALE = tuple("AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC".split())  # noqa: SIM905
 DEFAULT, UNRATED = "D", "NR"
 #: Every grade that `grade` returns for a rated bank, best first.
 GRADES = (*SCALE[:-1], "CCC+", "CCC", "CCC-", "CC", "C", DEFAULT)
+BY_AGENCY = stand_in("pd", "pd follows the rating, by García-Céspedes and Moreno's scale")
 
 _MOODYS = {"AA": "AA", "A": "A", "BAA": "BBB", "BA": "BB", "B": "B", "CAA": "CCC"}
 _SPELLINGS = (

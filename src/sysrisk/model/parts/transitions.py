@@ -10,6 +10,7 @@ from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.arguments.labelled import Kind, axis_of, carrying, match_labels
 from sysrisk.model.arguments.labels import aligned
+from sysrisk.model.arguments.periods import period_text
 from sysrisk.model.arguments.validation import Range, floats, within
 from sysrisk.model.parts.agencies import DEFAULT, GRADES, UNRATED, grade
 
@@ -17,6 +18,9 @@ ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05  # of a row's sum: as computed, and as
 MOST_RATINGS = 100  # no agency has a third as many; more shows a misread file
 # One-year PDs of good ratings are often 0 or out of order. Over ten, downgrades rank them.
 LONG_RUN = 10
+# How far a root's power may miss: in any cell, and as a share of each PD. Estimates of these
+# probabilities are less exact than that.
+ROOT_ERROR = 0.02
 PROBABILITY = Range(0, 100.5, "a probability")  # wide enough to recognise percent later
 
 
@@ -30,6 +34,11 @@ class Transitions:
     given: tuple[str, ...]
     notes: tuple[str, ...] = ()
 
+    @property
+    def chain(self) -> Floats:
+        """The matrix with a last row for default, which nothing leaves."""
+        return np.vstack([self.matrix, np.eye(len(self.matrix) + 1)[-1]])
+
 
 def in_order(
     field: str, cells: Floats, rows: Sequence[str], columns: Sequence[str], spread_unrated: bool
@@ -41,7 +50,9 @@ def in_order(
     unrated = [label for label in columns if grade(label) == UNRATED]
     defaults = _defaults(field, cells, rows, [x for x in columns if x not in unrated], columns)
     across = [label for label in columns if label not in (*unrated, *defaults)]
-    down = [x for x in rows if x not in defaults and grade(x) not in (UNRATED, DEFAULT)]
+    down = [
+        x for x in rows if x in across or (x not in defaults and grade(x) not in (UNRATED, DEFAULT))
+    ]
     if lone := sorted(set(across) ^ set(down)):
         raise InputError(f"{field}: {listing(lone)} need both a row and a column.")
 
@@ -79,6 +90,8 @@ def _defaults(
 
     named = [label for label in states if grade(label) == DEFAULT]
     # On a scale from A to G, D is a rating like any other.
+    if len(named) > 1:
+        named = [label for label in named if label.upper() != DEFAULT or not is_left(label)]
     absorbing = [label for label in named if not is_left(label)]
     if not absorbing:
         absorbing = [x for x in states if not is_left(x) and (grade(x) is None or x in rows)]
@@ -193,6 +206,30 @@ def _normalised(transitions: Transitions, rescale: bool) -> Transitions:
     notes = (f"transitions are rescaled, where {rows}",) if wrong else ()
     matrix = transitions.matrix / sums[:, None]
     return replace(transitions, matrix=matrix, notes=transitions.notes + notes)
+
+
+def for_one_year(transitions: Transitions, years: float, source: str, rescale: bool) -> Transitions:
+    """Return the one-year matrix whose power is this one, which is over `years`."""
+    from scipy.linalg import fractional_matrix_power
+
+    given, period = _normalised(transitions, rescale), period_text(years)
+    chain = given.chain
+    # A root often has small negative entries, where the matrix has zeros.
+    yearly = np.maximum(np.real(fractional_matrix_power(chain, 1 / years)), 0)
+    yearly /= yearly.sum(axis=1, keepdims=True)
+    note = f"the transitions of {source} are over {period}, and are converted to one year"
+    if years > 1:
+        again = np.real(fractional_matrix_power(yearly, years))
+        miss = np.abs(again - chain)
+        pds_fit = (miss[:, -1] <= ROOT_ERROR * (chain[:, -1] + ROOT_ERROR / 4)).all()
+        if not (pds_fit and miss.max() <= ROOT_ERROR):
+            raise InputError(
+                f"{source} is over {period}, and no one-year matrix leads to it. Give the one-year "
+                f"matrix; or, with --years, its PDs as --pd-curves, under the header '{period}'."
+            )
+        if miss.max() > ROW_ERROR:
+            note += f", which gives them back to within {miss.max():.1g}"
+    return replace(given, matrix=yearly[:-1], notes=(*given.notes, note))
 
 
 def by_state(field: str, values: Any, transitions: Transitions) -> Any:
