@@ -29,6 +29,7 @@ from sysrisk.io.banktable.grading import (
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.history.prices import TRAILING, Returns, factor_labels, with_fallback
+from sysrisk.io.mapping.applying import with_grades
 from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.tables.matrices import as_correlation
 from sysrisk.io.tables.spreads import need_unit
@@ -85,6 +86,9 @@ def read_system(
         The header of each field that goes by another name: ``{"capital": "cet1"}``.
     units : mapping, optional
         The unit of a field, whatever its header says: ``{"pd": "%", "capital": "EUR bn"}``.
+    mapping : path or dict, optional
+        A tape's columns, units, constants, filters and grades, as `Check.write_mapping` saves them.
+        The other arguments overrule it.
     date : date or str, optional
         The date or period whose rows to read, if the file has several.
     scenario : {"actual", "baseline", "adverse"}, optional
@@ -135,7 +139,7 @@ def read_system(
     options : FileOptions, optional
         What the file cannot say about itself, such as its sheet or its decimal mark.
     **choices
-        `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and `impute_rwa`, as
+        `mapping`, `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and `impute_rwa`, as
         above.
 
     Returns
@@ -173,6 +177,7 @@ def system_of(
     banks: BankTable, correlation: Source | Matrix | None, derivation: Derivation
 ) -> System:
     """Build the system of an opened table."""
+    derivation = with_grades(derivation, banks.reading, banks.notes)
     calibrated = derivation.calibrated
     size = () if calibrated else _size_fields(banks)
     origin: PdSource = "pd" if calibrated else _pd_source(banks, derivation)

@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -19,15 +20,21 @@ from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.numbers import is_blank
-from sysrisk.io.opening import is_saved_system, open_table
+from sysrisk.io.mapping.applying import loaded
+from sysrisk.io.mapping.guessing import Proposal
+from sysrisk.io.mapping.stored import load_mapping
+from sysrisk.io.mapping.trying import obstacle, proposal_for
+from sysrisk.io.mapping.writing import as_text, as_toml, write_mapping
+from sysrisk.io.opening import as_written, is_saved_system, open_table
 from sysrisk.io.panels import panel_of
 from sysrisk.io.saved import load_system
 from sysrisk.io.sheets import sheets_of
+from sysrisk.io.tables.columns import PROPOSE
 from sysrisk.io.tables.dates import date_columns
 from sysrisk.io.tables.maturities import read_maturity, reporting_date
 from sysrisk.io.tables.money import read_amount
 from sysrisk.io.tables.periods import one_year_pds
-from sysrisk.io.tables.table import FileOptions
+from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk.model.arguments.units import Unit, shifted
@@ -56,6 +63,10 @@ class Check(Tabular):
         The commands that can use the file as it is.
     refusals : dict
         Why each of the others cannot.
+    missing : tuple of str
+        All that a run would still lack with the proposed `mapping`.
+    proposal : Proposal
+        Its `guesses` have each proposed column's `field`, `header`, `unit` and `reason`.
     warnings : tuple of str
         What is doubtful or implausible.
     source, row_count
@@ -77,7 +88,18 @@ class Check(Tabular):
     blanks: Ints
     usable_by: tuple[str, ...]
     refusals: dict[str, str]
+    missing: tuple[str, ...] = ()
+    proposal: Proposal = Proposal()  # noqa: RUF009
     _rows_key = "rows"
+
+    @property
+    def mapping(self) -> dict[str, Any]:
+        """The proposed mapping, as the readers take it. Nothing uses it unless it is passed."""
+        return self.proposal.mapping.to_dict()
+
+    def write_mapping(self, path: FilePath) -> None:
+        """Save the proposed mapping for editing, but over no file that differs from it."""
+        write_mapping(path, as_toml(replace(self.proposal, missing=self.missing), self.source))
 
     @property
     def ignored(self) -> tuple[str, ...]:
@@ -89,7 +111,10 @@ class Check(Tabular):
 
     def summary(self, top: int | None = None) -> str:
         reasons = [f"Not for {command}: {reason}" for command, reason in self.refusals.items()]
-        return "\n\n".join(filter(None, [super().summary(top), "\n".join(reasons)]))
+        proposed = as_text(replace(self.proposal, missing=self.missing))
+        if proposed and not self.usable_by:  # it says in one go what they say piecemeal
+            reasons = [x for x in reasons if PROPOSE not in x]
+        return "\n\n".join(filter(None, [super().summary(top), "\n".join(reasons), proposed]))
 
     def key_figures(self) -> list[Quantity]:
         ignored = counted(len(self.ignored), "column") if self.ignored else "nothing"
@@ -101,6 +126,8 @@ class Check(Tabular):
                 "usable_by", "Ready for", self.usable_by, text=listing(self.usable_by) or "nothing"
             ),
             Detail("refusals", "", self.refusals),
+            Detail("guesses", "", [x._asdict() for x in self.proposal.guesses if x.is_new]),
+            Detail("missing", "", self.missing),
             Text("", "Doubts", len(self.warnings) or "none", place=1),
         ]
 
@@ -134,7 +161,8 @@ def check(
     """Tell how each column of a bank file or long panel is read, and what is implausible in it.
 
     A saved system shows its fields. No model runs. Only a source that is no table at all raises
-    an error; any other reason to refuse it is in the result.
+    an error, or a mapping that does not fit it; any other reason to refuse it is in the result.
+    So is a proposed `mapping`, for headers that are none of ours.
 
     Parameters
     ----------
@@ -158,10 +186,38 @@ def check(
 
 
 def check_source(source: Source, reading: Reading, derivation: Derivation) -> Check:
-    """Try each reader on a source, and survey its columns."""
+    """Survey a source as it is read, and propose a mapping for what is not."""
     if derivation.calibrated and is_saved_system(source):
         raise InputError("calibration (--calibration) cannot apply to a saved system.")
-    table, reading = open_table(source, reading)
+    reading = loaded(reading)
+    written = as_written(source, reading)
+    table, rest = open_table(written, reading)
+    checked = _surveyed(source, table, rest, derivation)
+    is_plain = not table.is_published and len(table.headers) >= len(written.headers)
+    if not is_plain or is_saved_system(source):  # its layout is known, and nothing is to guess
+        return replace(
+            checked,
+            proposal=Proposal(load_mapping(reading.mapping)),
+            missing=() if checked.usable_by else tuple(checked.refusals.values())[:1],
+        )
+    proposal = proposal_for(written, reading)
+    missing = () if checked.usable_by else proposal.missing
+    if not missing and (proposal.is_news or not checked.usable_by):
+        blocked = obstacle(proposal, written, reading, partial(_refusals, derivation=derivation))
+        missing = (blocked,) if blocked else ()
+        if not (missing or proposal.is_news):  # the fault lies beyond the rows that were tried
+            missing = tuple(checked.refusals.values())[:1]
+    return replace(checked, proposal=proposal, missing=missing)
+
+
+def _refusals(written: Table, reading: Reading, derivation: Derivation) -> dict[str, str]:
+    """Return each command's reason, if all of them refuse a table."""
+    checked = _surveyed(written, *open_table(written, reading), derivation)
+    return {} if checked.usable_by else checked.refusals
+
+
+def _surveyed(source: Source, table: Table, reading: Reading, derivation: Derivation) -> Check:
+    """Try each reader on an opened source, and survey its columns."""
     opened: list[BankTable] = []
 
     def banks() -> BankTable:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from sysrisk._notes import facts_of
-from sysrisk._types import Source
+from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
+from sysrisk.io.mapping.applying import mapped_fields
 from sysrisk.io.tables.money import amounts_by_field
-from sysrisk.io.tables.table import FileOptions, Table
-from sysrisk.io.tables.values import Fields
+from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT
 from sysrisk.model.deals import COLUMNS, Deals
@@ -23,6 +23,7 @@ def read_deals(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    mapping: FilePath | Mapping[str, Any] | None = None,
     options: FileOptions | None = None,
 ) -> Deals:
     """Read deals with `ead`, and any of `name, obligor, pd, lgd, loading, factor, revenue`.
@@ -35,7 +36,7 @@ def read_deals(
         A row for each deal.
     system : System, optional
         If both state their unit of money, the amounts are converted to the system's.
-    columns, units, options
+    columns, units, mapping, options
         As for `read_system`.
 
     Returns
@@ -47,7 +48,7 @@ def read_deals(
     >>> read_deals({"obligor": ["A", "New"], "EAD": [5, 9], "PD (%)": [None, 2]}).ead.tolist()
     [5.0, 9.0]
     """
-    fields = Fields(Table.read(source, options, columns), COLUMNS, columns, units)
+    fields = mapped_fields(source, COLUMNS, columns, units, options, mapping)
     located = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
     money = {"ead": fields.need("ead")} | {key: x for key, x in located.items() if key in MONEY}
     given: dict[str, Any] = amounts_by_field(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))

@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import facts_of
-from sysrisk._types import Source
+from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
+from sysrisk.io.mapping.applying import mapped_fields
 from sysrisk.io.tables.matrices import labelled_columns
 from sysrisk.io.tables.money import Amount, in_one_unit, read_amount, read_amounts
-from sysrisk.io.tables.table import FileOptions, Table
+from sysrisk.io.tables.table import FileOptions
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import Axis, match_labels
 from sysrisk.model.arguments.units import Unit
@@ -29,6 +31,7 @@ def read_exposures(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    mapping: FilePath | Mapping[str, Any] | None = None,
 ) -> Exposures:
     """Read who has lent what to whom, as a sparse matrix in the order of `names`.
 
@@ -42,7 +45,7 @@ def read_exposures(
         The loans.
     names : sequence of str
         The banks, such as the `names` of their balance sheets.
-    options, columns, units
+    options, columns, units, mapping
         As for `read_system`.
 
     Returns
@@ -56,7 +59,7 @@ def read_exposures(
     >>> read_exposures(loans, ["A", "B"]).toarray().tolist()
     [[0.0, 0.0], [7.0, 0.0]]
     """
-    fields = Fields(Table.read(source, options, columns), FIELDS, columns, units)
+    fields = mapped_fields(source, FIELDS, columns, units, options, mapping)
     known = [str(name) for name in names]
     is_list = fields.chosen or None not in (fields.find("lender"), fields.find("borrower"))
     sides, amounts = _edges(fields) if is_list else _matrix(fields, known)

@@ -12,6 +12,7 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.archives import File, locate
+from sysrisk.io.mapping.applying import for_opening, loaded, mapped
 from sysrisk.io.publishers import eba, fdic, ffiec, long
 from sysrisk.io.tables.table import FileOptions, Table, unpack
 
@@ -36,12 +37,8 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
 
     The files of a folder or a list are stacked, and for a `panel` those of an archive too.
     """
-    if is_saved_system(source):
-        from sysrisk.io.saved import load_system, table_of
-
-        table = table_of(load_system(str(source)), Path(str(source)).name)
-    else:
-        table = _raw_table(source, reading, panel)
+    reading = loaded(reading)
+    table, reading = mapped(as_written(source, reading, panel=panel), reading)
     # A file that has the banks' size by our name, or by the user's word, is a plain one.
     plain = SIZES & {*(reading.columns or {}), *(header.field for header in table.headers)}
     if table.is_published:
@@ -58,6 +55,15 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
     if reading.banks is not None:
         table = joined(table, reading)
     return table, replace(reading, banks=None)
+
+
+def as_written(source: Source, reading: Reading, *, panel: bool = False) -> Table:
+    """Return a source's own headers and rows, before a mapping or a publisher's layout applies."""
+    if is_saved_system(source):
+        from sysrisk.io.saved import load_system, table_of
+
+        return table_of(load_system(str(source)), Path(str(source)).name)
+    return _raw_table(source, for_opening(reading), panel)
 
 
 def _raw_table(source: Source, reading: Reading, panel: bool) -> Table:

@@ -19,6 +19,7 @@ from sysrisk.io.history.gathering import gather
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.prices import Returns, factor_labels, with_fallback
 from sysrisk.io.history.timeline import Timeline
+from sysrisk.io.mapping.applying import with_grades
 from sysrisk.io.opening import open_table
 from sysrisk.io.tables.matrices import as_correlation
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
@@ -145,6 +146,8 @@ def open_panel(
 ) -> Panel:
     """Do the same for options that are checked."""
     table, banks = None, reading.banks
+    if source is None and reading.mapping is not None:
+        raise InputError("mapping (--mapping) cannot apply to wide files alone; leave it out.")
     if source is not None:  # with wide files too, `banks` serves them all, and is not joined
         table, rest = open_table(
             source, replace(reading, banks=None if wide else banks), panel=True
@@ -166,11 +169,13 @@ def panel_of(
     minimum_ratio: float = REQUIRED_RATIO,
 ) -> Panel:
     """Build the panel of an opened long table, of wide files, or of both."""
+    notes: list[str] = []
+    derivation = with_grades(derivation, reading, notes)
     if derivation.pd_scale is not None and table is not None:
         scale = PdScale.read(derivation.pd_scale, reading.options)
         table = with_scaled_pds(table, reading, scale)
         derivation = replace(derivation, pd_scale=None, pd_from="pd")
-    grids, origins, listed = gather(table, wide, reading, derivation)
+    grids, origins, listed = gather(table and table.noting(*notes), wide, reading, derivation)
     derivation.check(origins[-1], correlation)
     if reading.banks is not None:
         listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), BANK_FIELDS)

@@ -50,6 +50,7 @@ def add_file(
         type=pair,
         repeated=True,
     )
+    add("--mapping FILE", "how to read a tape with headers of its own; `check` writes one")
     add = FlagGroup(parser, "how to read the file")
     add(
         "--unit FIELD=UNIT",
@@ -152,7 +153,7 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
 
 def reading(options: Namespace) -> Reading:
     """Return the options on the file and its banks."""
-    keys = ("date", "scenario", "banks", "exclude", "largest", "out_of_range")
+    keys = ("mapping", "date", "scenario", "banks", "exclude", "largest", "out_of_range")
     return Reading(
         **{key: getattr(options, key) for key in (*keys, "impute_rwa") if key in options},
         missing=options.missing or "error",

@@ -19,6 +19,7 @@ from sysrisk.report.page import provenance
 FORMATS = ("table", *save.FORMATS)
 INPUT_FILES: tuple[str, ...] = (
     "file",
+    "mapping",
     "correlation",
     "exposures",
     "transitions",
@@ -64,16 +65,21 @@ def check(options: Namespace) -> None:
         warn(
             [SysriskWarning(f"--top shortens a table, and {chosen_format(options)} has all rows.")]
         )
-    sources = {locate(path)[0].resolve() for path in _inputs(options)}
-    if options.output is None:
-        if chosen_format(options) == "xlsx":
-            raise InputError("A workbook needs a file; name it with -o.")
-    elif Path(options.output).resolve() in sources:
-        raise InputError(f"{options.output} is an input file; write to another.")
-    elif sources.intersection(Path(options.output).resolve().parents):
-        raise InputError(f"{options.output} is in a folder of input files; write to another.")
-    elif not Path(options.output).parent.is_dir():
-        raise InputError(f"Cannot write {options.output}: its folder does not exist.")
+    if options.output is not None:
+        check_destination(options.output, options)
+    elif chosen_format(options) == "xlsx":
+        raise InputError("A workbook needs a file; name it with -o.")
+
+
+def check_destination(path: str, options: Namespace) -> None:
+    """Refuse to write over the input, among it, or into no folder."""
+    sources = {locate(each)[0].resolve() for each in _inputs(options)}
+    if Path(path).resolve() in sources:
+        raise InputError(f"{path} is an input file; write to another.")
+    if sources.intersection(Path(path).resolve().parents):
+        raise InputError(f"{path} is in a folder of input files; write to another.")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder does not exist.")
 
 
 def show_warnings(texts: Sequence[str], options: Namespace) -> None:

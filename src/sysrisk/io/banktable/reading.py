@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal, TypedDict, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
-from sysrisk._types import Source, When
+from sysrisk._types import FilePath, Source, When
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.validation import choice, instance, integer
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
+
+if TYPE_CHECKING:
+    from sysrisk.io.mapping.stored import TapeMapping
 
 Scenario = Literal["actual", "baseline", "adverse"]
 SCENARIOS: tuple[Scenario, ...] = get_args(Scenario)
@@ -23,6 +26,7 @@ class Choices(TypedDict, total=False):
     largest: int | None
     out_of_range: OutOfRange
     impute_rwa: bool
+    mapping: FilePath | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Reading:
     largest: int | None = None
     out_of_range: OutOfRange = "error"
     impute_rwa: bool = False
+    mapping: "FilePath | Mapping[str, Any] | TapeMapping | None" = None
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, MISSING)

@@ -10,6 +10,7 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
+from sysrisk.io.banktable.derivation import Derivation
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.mapping.stored import TapeMapping, load_mapping, nearest
@@ -17,6 +18,7 @@ from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code, match_labels
+from sysrisk.model.arguments.validation import instance
 from sysrisk.model.fields import BANK_FIELDS, FIELDS, FieldKind, present_name
 
 OF_AMOUNTS = ("currency", "unit")  # these columns are found by their headers alone
@@ -57,10 +59,18 @@ def with_options(mapping: TapeMapping, reading: Reading) -> tuple[TapeMapping, l
     return replace(mapping, **merged), notes
 
 
+def loaded(reading: Reading) -> Reading:
+    """Return the options with their mapping read, so that its file is opened once."""
+    if reading.mapping is None:
+        return reading
+    return replace(reading, mapping=load_mapping(reading.mapping))
+
+
 def for_opening(reading: Reading) -> Reading:
     """Return the options by which the file is opened, and its header row found."""
     if reading.mapping is None:
         return reading
+    instance("options", reading.options or FileOptions(), FileOptions)
     mapping = with_options(load_mapping(reading.mapping), reading)[0]
     return replace(reading, columns=mapping.columns, options=FileOptions(**mapping.file))
 
@@ -109,7 +119,7 @@ def mapped_fields(
     mapping: FilePath | Mapping[str, Any] | None,
 ) -> Fields:
     """Open a table that is not one of banks. Entries on fields that it cannot have are passed."""
-    reading = Reading(columns, units, options=options, mapping=mapping)
+    reading = loaded(Reading(columns, units, options=options, mapping=mapping))
     opening = for_opening(reading)
     table, rest = mapped(Table.read(source, opening.options, opening.columns), reading, known)
     return Fields(table, known, rest.columns, rest.units)
@@ -190,3 +200,18 @@ def _with_constant(table: Table, key: str, value: object, name: str) -> Table:
         columns=[*table.columns, [cell] * len(table.rows)],
         warnings=[*table.warnings, *hidden],
     ).noting(f"{key} is {cell} in all rows, by {name}")
+
+
+def with_grades(derivation: Derivation, reading: Reading, notes: list[str]) -> Derivation:
+    """Give a derivation the mapping's grades, and add to the `notes` what the options overrule."""
+    mapping = load_mapping(reading.mapping)
+    stated = {*mapping.columns, *mapping.constants}
+    overruled = [x for x in ("lgd", "loading") if x in stated and x not in derivation.from_file]
+    has_other_pds = derivation.calibrated or derivation.pd_from not in (None, "rating")
+    if mapping.grades and (has_other_pds or derivation.pd_scale is not None):
+        overruled.append("[grades]")
+    elif mapping.grades:
+        derivation = replace(derivation, pd_scale=mapping.grades)
+        notes.append(f"the grades' PDs are those in {mapping.name}")
+    notes += [f"an option overrules {entry} in {mapping.name}" for entry in overruled]
+    return derivation

@@ -13,7 +13,7 @@ from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.labelled import code
 from sysrisk.model.arguments.phrases import CURRENCIES
-from sysrisk.model.fields import BANK_FIELDS, FIELDS, MONEY
+from sysrisk.model.fields import BANK_FIELDS, MONEY
 from sysrisk.model.parts.agencies import grade
 
 PROPOSED = (*BANK_FIELDS, "currency")
@@ -34,7 +34,7 @@ class Guess(NamedTuple):
     rivals: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Proposal:
     """A mapping, with what a reader needs to judge and to complete it.
 
@@ -48,7 +48,7 @@ class Proposal:
         The headers of the other columns: those with few labels, and the rest.
     """
 
-    mapping: TapeMapping
+    mapping: TapeMapping = TapeMapping()  # noqa: RUF009
     guesses: tuple[Guess, ...] = ()
     missing: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()

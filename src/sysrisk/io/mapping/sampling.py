@@ -17,7 +17,9 @@ SAMPLED = 1000  # cells of a column, spread evenly, since tapes are often sorted
 MOST = 0.9  # of the cells decide their kind; the readers name the rest
 FEW_LABELS = 40  # a master scale has up to about 30 grades
 LONGEST_YEARS = 50  # of a loan
-_DATE_LIKE = re.compile(r"\d+\W\w+\W\d+|\d{4}\W?Q\d|(19|20)\d{4}(\d\d)?$|\w+[-/ ]\d{4}$|\d{4}-\d\d$")
+_DATE_LIKE = re.compile(
+    r"\d+\W\w+\W\d+|\d{4}\W?Q\d|(19|20)\d{4}(\d\d)?$|\w+[-/ ]\d{4}$|\d{4}-\d\d$"
+)
 _TIME_WORD = re.compile(r"(?i)\s*(months?|years?|days?)$")
 
 
@@ -104,7 +106,12 @@ class ColumnSample:
                 return "months", f"terms of up to {high:g} look like months"
             return "years", f"the longest is {high:g}, though it could be months"
         allowed = FIELDS[field].allowed
-        if kind is not FieldKind.RATE or self.header.unit.is_rate or not allowed or allowed.high > 1:
+        if (
+            kind is not FieldKind.RATE
+            or self.header.unit.is_rate
+            or not allowed
+            or allowed.high > 1
+        ):
             return None
         if high > 100:
             return "bp", f"{high:g} is too high for per cent"

@@ -32,7 +32,7 @@ SECTIONS = tuple(_SECTIONS)
 _FILE_TYPES = {"sheet": (str, int), "encoding": (str,), "decimal": (str,), "day_first": (bool,)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TapeMapping:
     """How to read a tape; docs/mapping.md describes the sections. `name` is for messages."""
 
@@ -67,7 +67,9 @@ def load_mapping(source: FilePath | Mapping[str, Any] | TapeMapping | None) -> T
     if isinstance(source, Mapping):
         return _checked({"version": MAPPING_VERSION, **source}, "the mapping")
     if not isinstance(source, str | PathLike):
-        raise InputError(f"mapping is a {type(source).__name__}; give a TOML file's path or a dict.")
+        raise InputError(
+            f"mapping is a {type(source).__name__}; give a TOML file's path or a dict."
+        )
     import tomllib  # on use, for a quick start
 
     path = Path(source)
@@ -142,5 +144,7 @@ def _pd(value: object, grade: str, name: str) -> float:
     digits, unit = numbers.split_unit(str(value))
     pd = numbers.parse(digits, ".", numbers.EXPONENTS.get(unit, 0))
     if pd is None or not 0 <= pd <= 1:
-        raise InputError(f"In {name}, the grade {grade} has {value!r}; give {_SECTIONS['grades'][1]}.")
+        raise InputError(
+            f"In {name}, the grade {grade} has {value!r}; give {_SECTIONS['grades'][1]}."
+        )
     return pd

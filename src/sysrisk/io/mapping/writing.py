@@ -32,7 +32,11 @@ def as_toml(proposal: Proposal, source: str) -> str:
     lines = _comment(f"How sysrisk reads {source}. Check each guess, then pass it with --mapping.")
     for lead, texts in (("MISSING", proposal.missing), ("Optional", proposal.optional)):
         lines += [line for text in texts for line in _comment(f"{lead}: {text}")]
-    lines += [f"version = {MAPPING_VERSION}", "", "# Columns that hold no field, whatever their names."]
+    lines += [
+        f"version = {MAPPING_VERSION}",
+        "",
+        "# Columns that hold no field, whatever their names.",
+    ]
     lines.append(f"ignore = {_value(list(mapping.ignore))}")
     reasons = {
         "columns": {
@@ -52,6 +56,26 @@ def as_toml(proposal: Proposal, source: str) -> str:
             lines += _listed("For --group-by", proposal.segments)
             lines += _listed("Not used", proposal.unused)
     return "\n".join(lines) + "\n"
+
+
+def as_text(proposal: Proposal) -> str:
+    """Return the guesses and the gaps for a terminal; empty text if there are none."""
+    lines = []
+    if proposal.is_news:
+        lines.append("Proposed mapping, not in use; --write-mapping FILE saves it for --mapping:")
+        named = [f"  {x.field} = {_value(x.header)}" for x in proposal.guesses]
+        width = max(map(len, named))
+        for text, guess in zip(named, proposal.guesses, strict=True):
+            lines.append(f"{text:{width}}  {guess.reason}")
+            if guess.unit:
+                lines.append(f"{'':{width}}  unit {guess.unit}: {guess.unit_reason}")
+            if guess.rivals:
+                lines.append(f"{'':{width}}  or else {', '.join(map(_value, guess.rivals))}")
+    if proposal.missing:
+        lines += ["Missing:", *(f"  {text}" for text in proposal.missing)]
+    if lines and proposal.optional:
+        lines += ["Not found, though a run can do without:", *(f"  {x}" for x in proposal.optional)]
+    return "\n".join(lines)
 
 
 def write_mapping(path: FilePath, text: str) -> None:

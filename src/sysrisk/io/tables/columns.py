@@ -6,13 +6,17 @@ from typing import TypeVar
 
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import Header, squeeze, stand_in_keys
+from sysrisk.io.cells.likeness import LIKELY, likeness
 from sysrisk.io.cells.parties import SERVING, headed
 from sysrisk.io.tables.layout import is_number
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.validation import instance
-from sysrisk.model.fields import FIELDS, LABELS, MONEY, names_of, present_name
+from sysrisk.model.fields import BANK_FIELDS, FIELDS, IDS, LABELS, MONEY, names_of, present_name
 
 Value = TypeVar("Value")
+PROPOSE = " `sysrisk check FILE --write-mapping tape.toml` proposes a column for every field."
+#: Readers look for these only to identify rows, or to choose among sources of which one is enough.
+_PROBED = (*IDS, "date", "total_assets", "capital", "rwa", "spread", "market_value", "rating")
 
 
 class ColumnFinder:
@@ -180,16 +184,17 @@ class ColumnFinder:
         if column is None and (reason := self.table.lacking.get(field)):
             raise InputError(f"{self.table.source} has no {field}{context}: {reason}.")
         if column is None:
+            advice = PROPOSE if set(self.known) >= set(BANK_FIELDS) else ""
             raise InputError(
                 f"{self.table.source} has no {field!r} column with values{context}. Its columns: "
                 f"{self.table.header_list()}. If one of them holds it, pass --column "
-                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)."
+                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)." + advice
             )
         return column
 
     def overlooked(self) -> list[str]:
         """Return a warning for each column that looks like a field which was sought in vain."""
-        lacking = [x for x in FIELDS if FIELDS[x].default and self._located.get(x, 0) is None]
+        lacking = [x for x in FIELDS if x not in _PROBED and self._located.get(x, 0) is None]
         obligor = self.find("obligor") if "obligor" in self.known else None
         untied = f"{self.table.source} has a column of obligors, but rows default separately here."
         return ([] if obligor is None or obligor in self.used else [untied]) + [
@@ -197,9 +202,15 @@ class ColumnFinder:
             f"pass --column '{field}={header.text}'."
             for field in lacking
             for i, header in self._free()
-            if header.mentions(field) and not header.field and i not in self.used
-            if self._has_numbers(i) != (field in LABELS)
+            if not header.field and i not in self.used and self._could_hold(i, field)
         ]
+
+    def _could_hold(self, column: int, field: str) -> bool:
+        header, row = self.table.headers[column], FIELDS[field]
+        if row.default and header.mentions(field):
+            return self._has_numbers(column) != (field in LABELS)
+        is_alike = not self.table.is_published and likeness(header, field).score >= LIKELY
+        return is_alike and (field in LABELS or self._has_numbers(column))
 
     def _only(self, matches: list[int], field: str) -> int:
         if len(matches) > 1:

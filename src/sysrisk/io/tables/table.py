@@ -87,6 +87,8 @@ class Table:
         By field, why such a reader could not make its column.
     title : str
         The lines above the header.
+    mapped : set of str
+        The fields of which a mapping speaks. It serves all commands, so each may go unread.
     """
 
     source: str
@@ -103,6 +105,7 @@ class Table:
     meanings: Mapping[str, str] = field(default_factory=dict)
     lacking: Mapping[str, str] = field(default_factory=dict)
     title: str = ""
+    mapped: frozenset[str] = frozenset()
 
     @classmethod
     def read(

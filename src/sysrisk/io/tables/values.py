@@ -123,6 +123,7 @@ class Fields(ColumnFinder):
             raise InputError(message)
         read = {field for column, field in self.used.items() if column in self.read_in}
         read |= {field for field in later if field in RANGES}
+        read |= self.table.mapped
         if idle := [field for field in self.units if field not in read]:
             raise InputError(
                 f"A unit for {listing(idle)} cannot apply: no such numbers are read from "
