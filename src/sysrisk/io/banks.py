@@ -139,8 +139,8 @@ def read_system(
     options : FileOptions, optional
         What the file cannot say about itself, such as its sheet or its decimal mark.
     **choices
-        `mapping`, `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and `impute_rwa`, as
-        above.
+        `mapping`, `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and
+        `impute_rwa`, as above.
 
     Returns
     -------

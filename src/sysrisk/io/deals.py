@@ -7,7 +7,7 @@ from sysrisk._notes import facts_of
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
-from sysrisk.io.mapping.applying import mapped_fields
+from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.tables.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.units import Unit, shifted
@@ -48,7 +48,8 @@ def read_deals(
     >>> read_deals({"obligor": ["A", "New"], "EAD": [5, 9], "PD (%)": [None, 2]}).ead.tolist()
     [5.0, 9.0]
     """
-    fields = mapped_fields(source, COLUMNS, columns, units, options, mapping)
+    table, reading = read_mapped(source, COLUMNS, columns, units, options, mapping)
+    fields = Fields(table, COLUMNS, reading.columns, reading.units)
     located = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
     money = {"ead": fields.need("ead")} | {key: x for key, x in located.items() if key in MONEY}
     given: dict[str, Any] = amounts_by_field(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))

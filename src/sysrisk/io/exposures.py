@@ -11,7 +11,7 @@ from sysrisk._notes import facts_of
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
-from sysrisk.io.mapping.applying import mapped_fields
+from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.tables.matrices import labelled_columns
 from sysrisk.io.tables.money import Amount, in_one_unit, read_amount, read_amounts
 from sysrisk.io.tables.table import FileOptions
@@ -59,7 +59,8 @@ def read_exposures(
     >>> read_exposures(loans, ["A", "B"]).toarray().tolist()
     [[0.0, 0.0], [7.0, 0.0]]
     """
-    fields = mapped_fields(source, FIELDS, columns, units, options, mapping)
+    table, reading = read_mapped(source, FIELDS, columns, units, options, mapping)
+    fields = Fields(table, FIELDS, reading.columns, reading.units)
     known = [str(name) for name in names]
     is_list = fields.chosen or None not in (fields.find("lender"), fields.find("borrower"))
     sides, amounts = _edges(fields) if is_list else _matrix(fields, known)

@@ -1,15 +1,16 @@
 """Read a history of bank failures."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from sysrisk._notes import counted, facts_of
-from sysrisk._types import Flags, Floats, Ints, Source
+from sysrisk._types import FilePath, Flags, Floats, Ints, Source
 from sysrisk.calibration.failures.sample import FailureList
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.publishers.common import USD_THOUSANDS
 from sysrisk.io.reports import ReportsRead
 from sysrisk.io.tables.dates import read_dates
@@ -38,6 +39,7 @@ def read_failures(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    mapping: FilePath | Mapping[str, Any] | None = None,
     options: FileOptions | None = None,
 ) -> Failures:
     """Return the first arguments of `calibration.fit_lgd`, from `loss, total_assets, date`.
@@ -47,7 +49,7 @@ def read_failures(
 
     Parameters
     ----------
-    source, columns, units, options
+    source, columns, units, mapping, options
         As for `read_system`.
 
     Returns
@@ -60,7 +62,8 @@ def read_failures(
     >>> read_failures({"loss": [2], "total assets": [10], "date": ["2009-03-01"]})["year"].tolist()
     [2009]
     """
-    fields = open_failures(source, options, columns, units)
+    table, reading = read_mapped(source, FDIC, columns, units, options, mapping)
+    fields = open_failures(table, options, reading.columns, reading.units)
     money = {field: fields.need(field) for field in MEASURED}
     amounts = amounts_by_field(fields, money, {}, gaps=True)
     failures: Failures = {

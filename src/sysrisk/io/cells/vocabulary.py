@@ -6,7 +6,7 @@ Nothing here decides how a file is read. It serves proposals and warnings alone.
 #: Each line has a term, and then its abbreviations and translations, without accents.
 TERMS = """
 id no nr num number nbr identifier identification ident ref reference key code cd seq sequence
-id nummer numero nro identifiant codigo codice kennung
+id n rfrnc nummer numero nro identifiant codigo codice kennung
 name nm nme nom nombre nome naam denominazione
 loan ln facility fac facil account acct acc contract contr deal instrument instrmnt agreement note
 loan darlehen kredit konto vertrag pret contrat prestamo contrato contratto prestito lening
@@ -15,14 +15,14 @@ customer debtor dbtr member party cif kunde kunden kreditnehmer schuldner emprun
 customer tiers cliente deudor debitore controparte ndg klant
 ead exposure exposures expo exp exposition exposicion esposizione exposicao obligo
 balance bal upb saldo solde encours restschuld inanspruchnahme utilizzato dispuesto
-outstanding outst outstd outstndng out os unpaid vivo pendiente restant
+outstanding otstndng outst outstd outstndng out os unpaid vivo pendiente restant
 principal prncp princ prin nominal nmnl carrying
 amount amt amnt betrag montant importe importo monto valor bedrag
 drawn utilised utilized utilisation funded disbursed disbursement
 undrawn unused unutilised unutilized undisbursed unfunded available avail offbalance
 limit lim lmt limite commitment committed commit linie rahmen accordato plafond
 approved appv approval sanctioned granted
-original orig origination initial inception issue start opening
+original incptn orig origination initial inception issue start opening
 probability prob wahrscheinlichkeit probabilite probabilidad probabilita probabilidade
 default dflt def defaulted ausfall defaut incumplimiento impago insolvenza inadimplencia
 loss verlust perte perdida perdita perda
@@ -42,7 +42,8 @@ reporting corte riferimento
 period
 revenue rev ertrag ertrage erlos revenu revenus ingresos ricavi receita
 income inc
-interest int zins
+interest zins
+int
 country ctry cntry land pays pais paese
 currency ccy crncy wahrung devise moneda divisa valuta moeda
 conversion conv
@@ -53,7 +54,7 @@ days day tage tagen jours dias giorni
 years yrs yr jahre jahren ans annees anos anni
 """
 #: Words that leave a header's meaning as it is.
-NEUTRAL = """of at to as the de del di du la le da en in given off legal lgl cur curr total tot net
+NEUTRAL = """of at to as the de del di du la le da en in given off legal lgl final fnl monthly cur curr total tot net
 gross gr 1 12 1yr ttc pit dt down eom lcy unique underlying credit irb airb basel ifrs9 interne
 intern interna interno months days years amount"""
 
@@ -71,12 +72,12 @@ PHRASES = {
     "ccf": "ccf, conversion factor",
     "pd": "pd, probability default, customer pd, pd rate; default rate",
     "lgd": "lgd, loss default, loss lgd, lgd rate; loss rate",
-    "rating": "rating, interest rating, risk rating, customer rating, rating class, rating id, "
-    "risk class, pd rating; loan rating",  # INT is "internal" here
+    "rating": "rating, int rating, risk rating, customer rating, rating class, rating id, "
+    "risk class, pd rating; loan rating",
     "maturity": "remaining maturity, remaining term, maturity date, maturity, loan maturity date; "
     "term, loan term, original loan term, original term",
     "date": "reporting date, reporting period, id date; reporting",  # "reference date"
-    "revenue": "revenue, interest revenue, interest income",
+    "revenue": "revenue, interest revenue, interest income, int income",
     "country": "country, country id, customer country, risk country",
     "currency": "currency, currency id, loan currency",
     "asset_class": "asset class, ead class",

@@ -16,7 +16,6 @@ from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.mapping.stored import TapeMapping, load_mapping, nearest
 from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import FileOptions, Table
-from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code, match_labels
 from sysrisk.model.arguments.validation import instance
 from sysrisk.model.fields import BANK_FIELDS, FIELDS, FieldKind, present_name
@@ -45,9 +44,10 @@ def with_options(mapping: TapeMapping, reading: Reading) -> tuple[TapeMapping, l
     for key in given["columns"]:
         if key in merged["constants"]:
             overruled.append(f"{key} = {merged['constants'].pop(key)} under [constants]")
-        # The mapping's unit was that of another column.
+        # A renamed column keeps the mapping's unit, unless its header states one.
         is_moved = squeeze(str(given["columns"][key])) != squeeze(mapping.columns.get(key, ""))
-        if is_moved and key in mapping.units and key not in given["units"]:
+        has_unit = Header.of(given["columns"][key]).unit.exponent is not None
+        if is_moved and has_unit and key in mapping.units and key not in given["units"]:
             overruled.append(f"{key} = {merged['units'].pop(key)} under [units]")
     chosen = {squeeze(mapping.columns.get(key, key)) for key in reading.where or {}}
     for section in ("keep", "drop"):
@@ -110,19 +110,18 @@ def mapped(
     return table, rest.on_fields(lambda key: key in known or key in given)
 
 
-def mapped_fields(
+def read_mapped(
     source: Source,
     known: Collection[str],
     columns: Mapping[str, str] | None,
     units: Mapping[str, str] | None,
     options: FileOptions | None,
     mapping: FilePath | Mapping[str, Any] | None,
-) -> Fields:
+) -> tuple[Table, Reading]:
     """Open a table that is not one of banks. Entries on fields that it cannot have are passed."""
     reading = loaded(Reading(columns, units, options=options, mapping=mapping))
     opening = for_opening(reading)
-    table, rest = mapped(Table.read(source, opening.options, opening.columns), reading, known)
-    return Fields(table, known, rest.columns, rest.units)
+    return mapped(Table.read(source, opening.options, opening.columns), reading, known)
 
 
 def _places(table: Table, mapping: TapeMapping, columns: Mapping[str, str]) -> dict[str, int]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from sysrisk._notes import counted
 from sysrisk.io.cells import numbers
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.cells.likeness import terms_of
@@ -85,7 +86,7 @@ class ColumnSample:
             return None
         if field == "currency" and self.values:
             return None
-        return "no value is repeated" if self.is_unique else f"{count:,} distinct values"
+        return "no value is repeated" if self.is_unique else counted(count, "distinct value")
 
     def unit(self, field: str) -> tuple[str, str] | None:
         """Return the unit to propose and why; None if the file states it, or nothing shows it."""

@@ -67,9 +67,7 @@ def load_mapping(source: FilePath | Mapping[str, Any] | TapeMapping | None) -> T
     if isinstance(source, Mapping):
         return _checked({"version": MAPPING_VERSION, **source}, "the mapping")
     if not isinstance(source, str | PathLike):
-        raise InputError(
-            f"mapping is a {type(source).__name__}; give a TOML file's path or a dict."
-        )
+        raise InputError(f"mapping is a {type(source).__name__}; give a path or a dict.")
     import tomllib  # on use, for a quick start
 
     path = Path(source)

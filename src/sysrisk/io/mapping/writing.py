@@ -35,7 +35,7 @@ def as_toml(proposal: Proposal, source: str) -> str:
     lines += [
         f"version = {MAPPING_VERSION}",
         "",
-        "# Columns that hold no field, whatever their names.",
+        "# Columns to take for no field.",
     ]
     lines.append(f"ignore = {_value(list(mapping.ignore))}")
     reasons = {
