@@ -54,7 +54,8 @@ days day tage tagen jours dias giorni
 years yrs yr jahre jahren ans annees anos anni
 """
 #: Words that leave a header's meaning as it is.
-NEUTRAL = """of at to as the de del di du la le da en in given off legal lgl final fnl monthly cur curr total tot net
+NEUTRAL = """of at to as the de del di du la le da en in given off legal lgl final fnl
+monthly cur curr total tot net
 gross gr 1 12 1yr ttc pit dt down eom lcy unique underlying credit irb airb basel ifrs9 interne
 intern interna interno months days years amount"""
 

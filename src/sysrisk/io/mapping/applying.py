@@ -205,7 +205,7 @@ def with_grades(derivation: Derivation, reading: Reading, notes: list[str]) -> D
     """Give a derivation the mapping's grades, and add to the `notes` what the options overrule."""
     mapping = load_mapping(reading.mapping)
     stated = {*mapping.columns, *mapping.constants}
-    overruled = [x for x in ("lgd", "loading") if x in stated and x not in derivation.from_file]
+    overruled = sorted(stated & {"lgd", "loading"} - {*derivation.from_file})
     has_other_pds = derivation.calibrated or derivation.pd_from not in (None, "rating")
     if mapping.grades and (has_other_pds or derivation.pd_scale is not None):
         overruled.append("[grades]")
