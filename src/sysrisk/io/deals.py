@@ -10,6 +10,7 @@ from sysrisk.io.banktable.factors import WEIGHT, factor_columns
 from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.tables.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions
+from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT
 from sysrisk.model.deals import COLUMNS, Deals
