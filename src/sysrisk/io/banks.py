@@ -67,6 +67,7 @@ def read_system(
     usd_rate: float | None = None,
     segments: Iterable[str] | str = (),
     calibration: "FilePath | FailureModel | None" = None,
+    asset_class: str | None = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> System:
@@ -136,6 +137,10 @@ def read_system(
     calibration : "us", path or FailureModel, optional
         Take the PDs, the loading and a random LGD from a failure model. The shipped one needs
         `total_assets, equity, noncurrent_loans, net_income`. `lgd` and `loading` overrule it.
+    asset_class : str, optional
+        Basel's class of all rows, instead of the file's column; see `System`.
+    ccf : float, optional
+        The share of undrawn amounts that counts as exposure, instead of the file's column or 0.75.
     options : FileOptions, optional
         What the file cannot say about itself, such as its sheet or its decimal mark.
     **choices
@@ -169,6 +174,7 @@ def read_system(
         calibration,
         pd_scale,
         in_default,
+        asset_class=asset_class,
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
 
@@ -213,6 +219,9 @@ def system_of(
         ask_whose_scale(banks)
     settle_defaults(banks, derivation.in_default, stated_pds(banks, scale))
 
+    if size == ("covered_deposits",):
+        banks.values["ead"] = banks.values["covered_deposits"]
+        assumed.append("the covered deposits stand in for ead")
     if "ead" not in banks.values:
         assumed += [LIABILITIES, *_derive_ead(banks)]
     if origin == "balance-sheet":
@@ -232,7 +241,10 @@ def system_of(
     values, assumed = banks.values, banks.assumptions(*assumed, *notes)
     lgd = values.get("lgd") if lgd is None else lgd
     loading = values.get("loading") if derivation.loading is None else derivation.loading
-    if loading is None:
+    has_classes = derivation.asset_class is not None or banks.find("asset_class") is not None
+    if has_classes and derivation.usd_rate is not None:
+        raise InputError("usd_rate (--usd-rate) cannot apply with asset classes; leave it out.")
+    if loading is None and not has_classes:
         assets, is_published = banks.sizes, banks.table.is_published
         loading, said = derivation.basel_loading(pd, assets, assumed, is_published=is_published)
         assumed += said if returns is None else []
@@ -242,13 +254,26 @@ def system_of(
         rows = returns.rows(None, until, derivation.window)
         when = f" up to {until}" if until else ""
         fit = returns.fit(rows, factor_labels(values["factor"]), np.ones(len(pd), bool), when)
+        if loading is None and has_classes:
+            loading = System(
+                values["ead"],
+                pd,
+                asset_class=derivation.asset_class,
+                **banks.system_arguments(factors),
+            ).loading
         other = financial_loading(pd) if loading is None else loading
         loading = with_fallback(fit.loading, other, np.isnan(fit.loading), values["name"])
         factors = FactorColumns(fit.correlation if values["factor"] else None)
         fitted = f"loading and correlations are fitted to {returns.span(rows)}"
         assumed += [Note(fitted, subject="loading"), *fit.notes]
     return System(
-        values["ead"], pd, lgd, loading, assumptions=assumed, **banks.system_arguments(factors)
+        values["ead"],
+        pd,
+        lgd,
+        loading,
+        assumptions=assumed,
+        asset_class=derivation.asset_class,
+        **banks.system_arguments(factors),
     )
 
 
@@ -283,6 +308,10 @@ def _derive_ead(banks: BankTable) -> list[str]:
 
 
 def _size_fields(banks: BankTable) -> tuple[str, ...]:
+    if "covered_deposits" in banks.also and banks.find("ead") is None:
+        has_sheet = all(banks.seek(x) is not None for x in ("total_assets", "capital"))
+        if not has_sheet and banks.find("covered_deposits") is not None:
+            return ("covered_deposits",)  # all that a deposit insurer is exposed to
     if banks.find("ead") is None and banks.seek("total_assets") is not None:
         banks.need("capital", " to derive ead from")
         return "total_assets", "capital"

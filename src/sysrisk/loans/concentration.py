@@ -6,6 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
+from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import of_exposure, rounded
@@ -15,6 +16,7 @@ from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import ApproximationWarning, InputError
+from sysrisk.model.amounts.asset_classes import RETAIL, class_correlations, classes_of
 from sysrisk.model.analyses import plain_system
 from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, number, per_bank
 from sysrisk.model.parts import basel
@@ -186,7 +188,8 @@ def concentration(
         or else 1. Beyond a year it adds capital for downgrades, which the simulation lacks, and so
         lowers the sector add-on.
     financial : bool
-        Take Basel's correlation for large financial institutions, not that for corporates.
+        Take Basel's correlation for large financial institutions, not that of each row's
+        `asset_class`, or else for corporates.
     gamma, xi : float
         Gordy and Lütkebohmert's γ, which sets the LGD's variance, and ξ, the factor's precision.
     **options
@@ -207,15 +210,12 @@ def concentration(
     constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
     years, on_maturity = _basel_maturities(system, maturity)
     years = system.obligors.means(years, system.default_loss) if system.obligors else years
-    loading = basel.financial_loading(book.pd, np.inf if financial else 0)
-    rate = book.lgd * (basel.stressed_pd(book.pd, loading, q) - book.pd)
-    rate *= basel.maturity_adjustment(book.pd, years)
+    rate, kind = _irb_rates(system, q, years, financial=financial)
 
     risk = tail_risk(book, q, **options)
     sampled = options.copy()
     sampled.pop("method", None)
     labels = {"factor": Grouping.of_text(system.factors.main_factor), **system.segments}
-    kind = "large financial institutions" if financial else "corporates"
     span = f"{years.min():.3g}" + (f" to {years.max():.3g}" if np.ptp(years) else "")
     note = f"IRB capital has Basel's correlation for {kind}, a maturity of {span}, and no PD floor"
     granular = granular_risk(book, q, **sampled)
@@ -249,6 +249,27 @@ def _basel_maturities(system: System, maturity: ByBank) -> tuple[Floats, list[st
     if MATURITY.excludes(years).any():
         notes.append("maturity is held within Basel's floor of 1 year and cap of 5")
     return np.clip(years, MATURITY.low, MATURITY.high), notes
+
+
+def _irb_rates(system: System, q: float, years: Floats, *, financial: bool) -> tuple[Floats, str]:
+    """Return each obligor's IRB capital for a unit of exposure, and whose formula that is."""
+    obligors, pd = system.obligors, system.pd
+    adjustment = basel.maturity_adjustment(pd, years[obligors.index] if obligors else years)
+    loading = basel.financial_loading(pd, np.inf if financial else 0)
+    kind = "large financial institutions" if financial else "corporates"
+    if "asset_class" in system.columns and not financial:
+        classes = classes_of(system.columns["asset_class"])
+        if unknown := (classes == "").sum():
+            kind = f"each asset class (corporates' for {counted(int(unknown), 'row')} of none)"
+        else:
+            kind = "each asset class"
+        columns = system.columns.with_column(
+            "asset_class", np.where(classes == "", "corporate", classes)
+        )
+        loading = np.sqrt(class_correlations(pd, columns, system.unit)[0])
+        adjustment = np.where(np.isin(classes, RETAIL), 1, adjustment)  # retail has none
+    rate = system.lgd * (basel.stressed_pd(pd, loading, q) - pd) * adjustment
+    return obligors.means(rate, system.ead) if obligors else rate, kind
 
 
 def _pykhtin(book: System, q: float, threads: int | None) -> float:

@@ -149,7 +149,8 @@ def incremental(
     remove : sequence of str, optional
         Rows or obligors to take out whole.
     after : System, RatedSystem or MultiYearSystem, optional
-        Instead of those two, the whole system after the change.
+        Instead of those two, the whole system after the change. It is converted to the unit of
+        `system`, as deals are.
     q, **options
         As for `tail_risk` at one level.
 
@@ -172,6 +173,7 @@ def incremental(
         raise InputError("Give new exposures or some to remove; or else the system after.")
     if after is not None:
         instance("after", after, Portfolio)
+        after = after.in_unit(system.unit)
     else:
         before = changed = system = plain_system("incremental", system)
         if new is not None:
@@ -200,7 +202,7 @@ def _checked_deals(new: Deals | System | Frame | Mapping[str, ByBank], system: S
             "new has every row of the system. Give only the exposures to add; or pass it as "
             "after=, if it is the whole system after the change."
         )
-    return Deals.of(new)
+    return Deals.of(new).in_unit(system.unit)
 
 
 def _without(system: System, names: list[str]) -> System:

@@ -108,6 +108,7 @@ def price_deals(
     else:
         run = system
     book, risk, wanted = plain_system("price_deals", run.system), run.risk, Deals.of(deals)
+    wanted = wanted.in_unit(book.unit)
     added, obligor, _ = wanted.placed_in(book)
     sign, expected = np.sign(wanted.ead), added.expected_losses
     es = Allocation.exact(np.zeros(len(added)))

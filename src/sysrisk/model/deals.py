@@ -9,10 +9,14 @@ import numpy as np
 from sysrisk._notes import counted, stands_in
 from sysrisk._types import ByBank, Flags, Floats, Frame, Ints, Matrix
 from sysrisk.errors import InputError, listing
+from sysrisk.model.amounts.asset_classes import class_correlations, classes_of
+from sysrisk.model.amounts.facilities import COMMITMENTS, exposure
+from sysrisk.model.amounts.wholes import refuse_above, refuse_parts_above
 from sysrisk.model.arguments.identifiers import match_ids
 from sysrisk.model.arguments.labelled import Kind, axis_of, match_labels
 from sysrisk.model.arguments.labels import align
 from sysrisk.model.arguments.record import Validated
+from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import (
     SIGNED_AMOUNT,
     bank_count,
@@ -23,16 +27,20 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
+from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import financial_loading
+from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.obligors import AGREEMENT, warn_of_ids
 from sysrisk.model.parts.weights import Weights
-from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.portfolio import Portfolio, money_unit
 from sysrisk.model.system import RANGES, System
 
 NEW_SEGMENT = "new deals"
+HOLDING = "the holding, and would take off more than there is"
 OF_OBLIGOR = ("pd", "loading")
-COLUMNS = ("name", "ead", "pd", "lgd", "loading", "factor", "obligor", "revenue")
+COLUMNS = ("name", "ead", "pd", "lgd", "loading", "factor", "obligor", "revenue", "asset_class")
+FACILITY = ("drawn", *COMMITMENTS, "ccf")  # the columns that can take the place of ead
 
 
 class Placed(NamedTuple):
@@ -58,7 +66,7 @@ class Deals(Validated):
     Parameters
     ----------
     ead : array_like
-        The amount, in the system's unit. Below 0, it is taken off an exposure of the system.
+        The amount, in `unit`. Below 0, it is taken off an exposure of the system.
     pd, lgd, loading : array_like, optional
         As for `System`.
     factor : array_like, optional
@@ -73,6 +81,10 @@ class Deals(Validated):
         What each deal earns in a year, net of funding and costs but before losses.
     assumptions : sequence of str, optional
         Notes on the input, to be listed with every result.
+    asset_class : str or sequence of str, optional
+        Gives a new obligor its loading, as for `System`; by default the system's, if it has one.
+    unit : str, optional
+        That of the amounts, from which they are converted to the system's; by default that.
 
     Examples
     --------
@@ -89,6 +101,8 @@ class Deals(Validated):
     obligor: tuple[str, ...]  # blank where not given
     revenue: Floats | None
     assumptions: tuple[str, ...]
+    asset_class: tuple[str, ...] = ()  # blank where not given
+    unit: Unit | None = None
 
     def __init__(
         self,
@@ -103,6 +117,8 @@ class Deals(Validated):
         factor_names: Sequence[object] | None = None,
         revenue: ByBank | None = None,
         assumptions: Iterable[str] = (),
+        asset_class: str | Iterable[str] | None = None,
+        unit: Unit | str | None = None,
     ) -> None:
         given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
         known, given = align(
@@ -130,6 +146,8 @@ class Deals(Validated):
                 "factor_names": labels,
                 "obligor": _labels("obligor", given["obligor"], deals),
                 "revenue": revenue,
+                "asset_class": _labels("asset_class", asset_class, deals),
+                "unit": None if unit is None else money_unit(unit),
                 "assumptions": tuple(assumptions),
             }
         )
@@ -146,10 +164,17 @@ class Deals(Validated):
         table: Any = source  # a frame of any library
         columns = {str(key): table[key] for key in getattr(table, "columns", table)}
         columns = {"name" if key == "names" else key: x for key, x in columns.items()}
+        notes: list[str] = []
+        if "drawn" in columns and "ead" not in columns:
+            facility = {key: columns.pop(key) for key in FACILITY if key in columns}
+            columns["ead"], notes = _exposure(facility, columns.get("name"))
         if (unknown := columns.keys() - {*COLUMNS}) or "ead" not in columns:
             problem = f"have {listing(sorted(unknown))}" if unknown else "lack ead"
-            raise InputError(f"The deals {problem}; their columns can be {', '.join(COLUMNS)}.")
-        return cls(names=columns.pop("name", None), **columns)
+            raise InputError(
+                f"The deals {problem}; their columns can be {', '.join(COLUMNS)}; or "
+                f"{', '.join(FACILITY)} instead of ead."
+            )
+        return cls(names=columns.pop("name", None), **columns, assumptions=notes)
 
     @classmethod
     def _of_system(cls, system: System) -> "Deals":
@@ -159,7 +184,12 @@ class Deals(Validated):
         rates = {key: getattr(system, key) for key in ("pd", *stated)}
         is_named, factors = system.names != bank_names(None, len(system)), system.factors
         deals = cls(
-            system.ead, **rates, obligor=system.obligor, names=system.names if is_named else None
+            system.ead,
+            **rates,
+            obligor=system.obligor,
+            names=system.names if is_named else None,
+            asset_class=system.columns.get("asset_class"),
+            unit=system.unit,
         )
         if stands_in(system.assumptions, "factor"):
             return deals
@@ -171,12 +201,33 @@ class Deals(Validated):
     def __repr__(self) -> str:
         return f"<Deals: {counted(len(self), 'deal')}>"
 
+    def in_unit(self, unit: Unit | None) -> "Deals":
+        """Return the deals converted to a system's unit, if both are known."""
+        if not (unit and self.unit):
+            return self
+        if self.unit.clashes(unit):
+            raise InputError(
+                f"The deals are in {self.unit}, but the system is in {unit}. Give both in one "
+                "currency."
+            )
+        if not (shift := self.unit.shift_to(unit)):
+            return self
+        note = f"the deals are converted from {self.unit} to {unit}"
+        return self._with(
+            ead=shifted(self.ead, shift),
+            revenue=None if self.revenue is None else shifted(self.revenue, shift),
+            unit=unit,
+            assumptions=(*self.assumptions, note),
+        )
+
     def placed_in(self, system: System) -> Placed:
         """Find each deal's obligor in the system, and fill in what it leaves to that."""
         obligors, (obligor, row) = system.by_obligor(), self._matches(system)
         known, notes = obligor >= 0, list(self.assumptions)
         remedy = "Only an exposure of the system can be reduced; give its obligor or its name."
         reject((self.ead < 0) & ~known, "ead", self.ead, self.names, remedy)
+        held = np.where(row >= 0, system.ead[row], obligors.ead[obligor])
+        refuse_above("The sale", -self.ead, HOLDING, held, self.names)
         values = dict(self.values)
         for key in OF_OBLIGOR:
             stated, of_obligor = values[key], getattr(obligors, key)[obligor]
@@ -191,6 +242,8 @@ class Deals(Validated):
             row >= 0, system.lgd[row], np.where(known, obligors.lgd[obligor], np.nan)
         )
         values["lgd"] = np.where(np.isnan(values["lgd"]), inherited, values["lgd"])
+        values["loading"], by_class = self._class_loadings(system, values)
+        notes += by_class
         defaults: dict[str, tuple[Floats | float, str]] = {
             "lgd": (1.0, "1"),
             "loading": (financial_loading(values["pd"]), "Basel III's"),
@@ -204,6 +257,24 @@ class Deals(Validated):
         mixes = self._mixes(obligors, obligor)
         added = system.on_its_factors(self.names, np.abs(self.ead), values, mixes)
         return Placed(added.assuming(*notes), obligor, row)
+
+    def _class_loadings(
+        self, system: System, values: dict[str, Floats]
+    ) -> tuple[Floats, list[str]]:
+        """Fill in the loadings of the deals that have an asset class, or whose system has one."""
+        loading = values["loading"].copy()
+        if not np.isnan(loading).any():
+            return loading, []
+        in_book = set(classes_of(system.columns.get("asset_class", [""])).tolist())
+        common = in_book.pop() if len(in_book) == 1 else ""
+        labels = np.array([label or common for label in self.asset_class or [""] * len(self)])
+        if not len(rows := np.flatnonzero(np.isnan(loading) & (labels != ""))):
+            return loading, []
+        names = [self.names[row] for row in rows]
+        columns = FurtherColumns.checked({"asset_class": labels[rows]}, names)
+        correlations, notes = class_correlations(values["pd"][rows], columns, None)
+        loading[rows] = np.sqrt(correlations)
+        return loading, [f"deals: {note}" for note in notes]
 
     def _matches(self, system: System) -> tuple[Ints, Ints]:
         """Return each deal's obligor and row in the system, or -1."""
@@ -275,6 +346,17 @@ class Deals(Validated):
         )
         amounts = (np.append(system.ead, 0 * added.ead[new]), np.append(ead, added.ead[new]))
         return after.replace(ead=amounts[0]), after.replace(ead=amounts[1])
+
+
+def _exposure(facility: dict[str, Any], names: Any) -> tuple[Floats, list[str]]:
+    """Return the EADs of a user's columns of FACILITY, and their assumptions."""
+    deals = bank_names(names, bank_count(facility | {"names": names}))
+    drawn, given = per_bank("drawn", facility.pop("drawn"), deals, SIGNED_AMOUNT), {}
+    for key, allowed in ranges_of(*facility).items():
+        stated = floats(key, facility[key])
+        given[key] = per_bank(key, np.nan_to_num(stated), deals, allowed) + 0 * stated
+    refuse_parts_above(given, deals)
+    return exposure(drawn, given) if given else (drawn, [])
 
 
 def _labels(field: str, values: Any, names: tuple[str, ...]) -> tuple[str, ...]:

@@ -162,7 +162,7 @@ _ROWS = (
           "market value of equity, market equity"),
     Field("revenue", _MONEY, "A year's, for the return on capital", SIGNED_AMOUNT,
           spellings="revenues"),
-    Field("sales", _MONEY, "An SME's in a year, for Basel's formula", AMOUNT, blank="no adjustment",
+    Field("sales", _MONEY, "An SME's in a year, for Basel's formula", AMOUNT, blank="EUR 5 million",
           spellings="turnover, annual sales, annual turnover, total sales, borrower sales, "
           "borrower turnover, group sales, group turnover"),
     Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT, part_of="total_assets",

@@ -89,6 +89,7 @@ class MultiYearSystem(Portfolio):
     lgd: Floats
     cumulative_pd: Floats
     losses: Floats
+    _money = ("ead", "losses")
     _by_row = ("ead", "loading", "lgd", "cumulative_pd", "losses")
 
     def __init__(

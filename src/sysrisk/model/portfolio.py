@@ -2,23 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
 
-from sysrisk._notes import date_note, facts_of, unit_note
+from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints, When
 from sysrisk.errors import InputError, listing
+from sysrisk.model.amounts.asset_classes import class_correlations
+from sysrisk.model.amounts.wholes import refuse_above
 from sysrisk.model.arguments.dates import checked_span
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.record import Validated
-from sysrisk.model.arguments.units import Unit
+from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import FRACTION, Range, number, per_bank, reject
-from sysrisk.model.fields import RANGES
+from sysrisk.model.fields import FIELDS, RANGES, present_name
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.further import Cells, FurtherColumns
@@ -53,6 +55,14 @@ def mixing_scale(dof: float, normal: Floats) -> Floats:
     tail = ndtr(-np.abs(normal))
     half = np.where(normal < 0, gammaincinv(dof / 2, tail), gammainccinv(dof / 2, tail))
     return np.asarray(np.sqrt(2 * half / dof))
+
+
+def money_unit(given: Unit | str) -> Unit:
+    """Return the unit of money that a user names."""
+    unit = given if isinstance(given, Unit) else pure_unit(given)
+    if unit is None or (unit.is_rate and not unit.base):
+        raise InputError(f"unit is {given!r}; give one of money, such as 'EUR m'.")
+    return unit
 
 
 def _stated(notes: Sequence[str], unit: Unit | None, date: str | None) -> dict[str, object]:
@@ -99,6 +109,7 @@ class Portfolio(Validated, ABC):
     date: str | None
     asset_loss_rate: Floats | None = field(default=None, kw_only=True)
     _by_row: ClassVar[tuple[str, ...]]  # the arrays with an entry for each row
+    _money: ClassVar[tuple[str, ...]] = ("ead",)  # those of them that are amounts
     _called = "System or RatedSystem"
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
@@ -129,12 +140,50 @@ class Portfolio(Validated, ABC):
         """Finish a new system with its further fields, and its unit and date."""
         if not (isinstance(columns, FurtherColumns) and columns.names == self.names):
             columns = FurtherColumns.checked({} if columns is None else columns, self.names)
-        if not isinstance(unit, Unit | None):
-            text, unit = unit, pure_unit(unit)
-            if unit is None or (unit.is_rate and not unit.base):
-                raise InputError(f"unit is {text!r}; give one of money, such as 'EUR m'.")
+        unit = None if unit is None else money_unit(unit)
         day = None if date is None else str(checked_span("date", date, None)[1])
         self._store({"columns": columns, **_stated(self.assumptions, unit, day)})
+
+    def _load_by_class(self, pd: Floats) -> None:
+        """Finish a new system that was given no loadings with those of its asset classes."""
+        if "asset_class" not in self.columns:
+            return
+        correlations, notes = class_correlations(pd, self.columns, self.unit)
+        if obligors := self.obligors:
+            means = obligors.means(correlations, self.ead)[obligors.index]
+            if not np.allclose(means, correlations):
+                text = "an obligor in several classes has their mean correlation, by exposure"
+                notes.append(stand_in("loading", text))
+            correlations = means
+        assumptions = (*not_about(self.assumptions, "loading"), *notes)
+        self._store({"loading": np.sqrt(correlations), "assumptions": assumptions})
+
+    def in_unit(self, unit: Unit | str | None) -> Self:
+        """Return the system with its amounts converted to a unit, such as "EUR bn".
+
+        Another currency is refused. If either scale is not known, nothing is converted.
+        """
+        if unit is None or self.unit is None:
+            return self
+        target = money_unit(unit)
+        if self.unit.clashes(target):
+            raise InputError(
+                f"Amounts in {self.unit} do not convert to {target}; give both in one currency."
+            )
+        if not (shift := self.unit.shift_to(target)):
+            return self
+        target = replace(target, currency=target.currency or self.unit.currency)
+        notes = (*self.assumptions, f"amounts in {self.unit} are converted to {target}")
+        return self._with(
+            columns=self.columns.in_unit(target, shift),
+            **{key: shifted(getattr(self, key), shift) for key in self._money},
+            **_stated(notes, target, self.date),
+        )
+
+    def check_part(self, field: str, values: Floats) -> None:
+        """Refuse values of a field that exceed the whole that the system has for them."""
+        if (whole := FIELDS[field].part_of) in self.columns:
+            refuse_above(field, values, whole, self.columns[whole], self.names)
 
     def column(self, field: str) -> Cells:
         """Return one of `columns` for use. It must be there, and known for every row."""
@@ -148,6 +197,7 @@ class Portfolio(Validated, ABC):
             named = listing([repr(self.names[row]) for row in rows.tolist()])
             remedy = "Fill it in where the system came from, or leave these rows out."
             raise InputError(f"{field} is not known for {named}. {remedy}\n{problem}".strip())
+        self.check_part(present_name(field), values)
         return values
 
     def using(self, *fields: str) -> Self:

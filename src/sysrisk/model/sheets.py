@@ -9,10 +9,12 @@ import numpy as np
 from sysrisk._notes import Note, of_banks, stand_in
 from sysrisk._types import ByBank, Flags, Floats, Ints
 from sysrisk.errors import InputError
+from sysrisk.model.amounts.wholes import refuse_parts_above
 from sysrisk.model.arguments.labelled import Axis, axis_of, carrying
 from sysrisk.model.arguments.labels import align, aligned, places
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import (
+    AMOUNT,
     Range,
     bank_count,
     bank_names,
@@ -137,6 +139,8 @@ class BalanceSheets(Validated):
         self._store({"assumptions": tuple(assumed), "_reported": reported, "_whole": whole})
         self._store({"total_assets": np.broadcast_to(given["total_assets"], len(banks))})
         self._store(vars(self.without(np.asarray(gaps), "data is missing")))
+        stated_amounts = {key: getattr(self, key) for key in AMOUNTS if key in given}
+        refuse_parts_above(stated_amounts, self.names)
 
     def __len__(self) -> int:
         return len(self.kept)
@@ -180,6 +184,12 @@ class BalanceSheets(Validated):
             return per_bank(field, array, self.names, allowed)
         rows = self.rows_in(field, len(array), axis_of(array))
         return per_bank(field, np.asarray(array)[rows], self.names, allowed)
+
+    def part(self, field: str, values: ByBank) -> Floats:
+        """Return a checked amount for each bank that is in, which is a part of its total assets."""
+        part = self.per_bank(field, values, AMOUNT)
+        refuse_parts_above({field: part, "total_assets": self.total_assets}, self.names)
+        return part
 
     def among(self, names: Sequence[str], kept: Ints, assets: float) -> "BalanceSheets":
         """Return these sheets as the rows `kept` of an input with these `names` and `assets`."""

@@ -69,7 +69,7 @@ class System(Portfolio):
         gives, is restated over `ead` by the `total_assets` among the `columns`, up to 1.
     loading : array_like, optional
         Total factor loading; two banks on one factor have asset correlation aᵢaⱼ. The default
-        is the Basel III formula for financial institutions.
+        is Basel's formula for the `asset_class`, or else that for financial institutions.
     factor : array_like, optional
         One index or label per bank, or banks × factors weights, dense or SciPy sparse, which are
         rescaled to unit variance. Without it there is one factor.
@@ -94,6 +94,9 @@ class System(Portfolio):
         That of all amounts, such as "EUR m".
     date : date or str, optional
         That of the data; a period means its last day.
+    asset_class : str or sequence of str, optional
+        "corporate", "sme", "financial", "mortgage", "revolving" or "other_retail"; kept among the
+        `columns`. That of an SME takes account of the column `sales`.
 
     Examples
     --------
@@ -125,6 +128,7 @@ class System(Portfolio):
         columns: Mapping[str, ByBank] | Frame | None = None,
         unit: Unit | str | None = None,
         date: When | None = None,
+        asset_class: str | Iterable[str] | None = None,
     ) -> None:
         if label := getattr(pd, "assumption", None):  # implied PDs say what they are
             assumptions = (*assumptions, label)
@@ -150,6 +154,10 @@ class System(Portfolio):
         self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
         self._store_labels(obligor, segments, named=names is not None)
         self._store_input(columns, unit, date)
+        if asset_class is not None:
+            self._store({"columns": self.columns.with_column("asset_class", asset_class)})
+        if loading is None:
+            self._load_by_class(self.pd)
         random = lgd if isinstance(lgd, RandomLGD) else None
         self._store(vars(self._losing(self.lgd, base == "total_assets", random)))
 
@@ -285,8 +293,8 @@ class System(Portfolio):
 
         A loading that came from the Basel formula does not follow a new `pd`. If the LGD is
         random, numbers replace its mean. `columns`, `unit` and `date` can be replaced too; a new
-        unit converts nothing. An LGD over total assets is restated for a new `ead` or new
-        `columns`, so that a default still costs that share of the assets.
+        unit converts nothing; `in_unit` does that. An LGD over total assets is restated for a new
+        `ead` or new `columns`, so that a default still costs that share of the assets.
         """
         changes: dict[str, Any] = dict(new)  # as given, so far unchecked
         columns, unit, date = (changes.pop(key, None) for key in ("columns", "unit", "date"))

@@ -19,6 +19,7 @@ from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import AssumptionWarning, InputError, warn
+from sysrisk.model.amounts.wholes import refuse_above
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
@@ -315,6 +316,7 @@ def deposit_fund(
         system = system.using("covered_deposits")
         covered_deposits = system.column("covered_deposits")
     covered = per_bank("covered_deposits", covered_deposits, system.names, AMOUNT)
+    _check_deposits(system, covered)
     if not covered.any():
         raise InputError("covered_deposits is 0 for every bank, so there is nothing to insure.")
     q, run = number("q", q, LEVEL), Run.checked(**options).shortened(SHARE_OF_DEFAULT)
@@ -359,6 +361,15 @@ def deposit_fund(
         assumptions=(*insured.assumptions, *notes),
         warnings=tuple(dict.fromkeys([*cautions, *payout.warnings, *loss.warnings])),
     )
+
+
+def _check_deposits(system: Portfolio, covered: Floats) -> None:
+    """Refuse covered deposits above total assets or, where those are not known, above `ead`."""
+    system.check_part("covered_deposits", covered)
+    if (system.ead != 1).any():  # the fund does not use ead, so a 1 for all may fill its place
+        assets = system.columns.get("total_assets", np.full(len(system), np.nan))
+        debts = np.where(np.isnan(assets), system.ead, np.nan)
+        refuse_above("covered_deposits", covered, "ead, the bank's debts", debts, system.names)
 
 
 def _insured(system: System, covered: Floats) -> tuple[System, list[str]]:

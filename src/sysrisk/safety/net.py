@@ -11,7 +11,7 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.engines.run import Execution, Run
 from sysrisk.errors import InputError, SamplingWarning, warn
 from sysrisk.estimation.order_statistics import BITS, bin_of
-from sysrisk.model.arguments.validation import AMOUNT, FRACTION, LEVEL, instance, number, reject
+from sysrisk.model.arguments.validation import FRACTION, LEVEL, instance, number
 from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import BalanceSheets, OutOfRange
 from sysrisk.model.system import System
@@ -161,9 +161,7 @@ def _under_each(
         raise InputError("exposures and rescale cannot apply without a loss_rate above 0.")
     banks, covered = setting.sheets, None
     if covered_deposits is not None:
-        covered = banks.per_bank("covered_deposits", covered_deposits, AMOUNT)
-        remedy = "That exceeds total assets; are the two in one unit?"
-        reject(covered > banks.total_assets, "covered_deposits", covered, banks.names, remedy)
+        covered = banks.part("covered_deposits", covered_deposits)
     terms = [Terms.of(regime, banks, covered) for regime in regimes]
 
     # The crises are those of the highest reserve of each bank, which hold those of every regime.

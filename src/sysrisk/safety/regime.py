@@ -13,7 +13,7 @@ from sysrisk._kernels import waterfall as kernel
 from sysrisk._notes import counted, stand_in
 from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.validation import AMOUNT, FRACTION, Range, instance, number
+from sysrisk.model.arguments.validation import FRACTION, Range, instance, number
 from sysrisk.model.sheets import BalanceSheets
 from sysrisk.network.crises.sample import AFTER, Crises
 
@@ -115,7 +115,7 @@ class Terms:
                 stand_in("bail-in", f"bail-inable debt tops capital up to {share} of assets")
             )
         else:
-            bail_inable = sheets.per_bank("bail_inable", regime.bail_inable, AMOUNT)
+            bail_inable = sheets.part("bail_inable", regime.bail_inable)
         liquidated = _marked(regime.liquidated, sheets)
         is_short = capital + bail_inable < least * (1 - ROUNDING)
         if count := int((is_short & ~liquidated).sum()):

@@ -114,7 +114,7 @@ def compare_models(
     Parameters
     ----------
     systems : mapping
-        A system of the same banks under each name; the first is the base.
+        A system of the same banks under each name; the first is the base, and sets the unit.
     q, **options
         As for `tail_risk` at one level.
 
@@ -130,6 +130,10 @@ def compare_models(
     """
     instance("systems", systems, Mapping)
     q = number("q", q, LEVEL)
+    for each in systems.values():
+        instance("system", each, Portfolio)
+    unit = next((each.unit for each in systems.values() if each.unit), None)
+    systems = {name: each.in_unit(unit) for name, each in systems.items()}
     return Comparison.of(
         {str(name): tail_risk(each, q, **options) for name, each in systems.items()}
     )

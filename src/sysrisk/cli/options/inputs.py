@@ -19,6 +19,7 @@ from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.ratings import Migration, rated_system_of
 from sysrisk.io.tables.table import FileOptions
+from sysrisk.model.amounts.asset_classes import ASSET_CLASSES
 from sysrisk.model.arguments.labelled import Axis, labelled
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
@@ -120,6 +121,9 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     FlagGroup(parser)("--lgd LGD", "one loss given default for all banks", type=float)
     add = FlagGroup(parser, "PDs and loadings")
     add("--loading LOADING", "one factor loading for all banks", type=float)
+    if not panel:
+        add("--asset-class CLASS", f"Basel's class of all rows: {', '.join(ASSET_CLASSES)}")
+        add("--ccf SHARE", "the share of undrawn amounts that counts as exposure", type=float)
     add(
         "--pd-from",
         "what to take the PDs from (the first of these that the input has)",
@@ -155,7 +159,7 @@ def reading(options: Namespace) -> Reading:
     """Return the options on the file and its banks."""
     keys = ("mapping", "date", "scenario", "banks", "exclude", "largest", "out_of_range")
     return Reading(
-        **{key: getattr(options, key) for key in (*keys, "impute_rwa") if key in options},
+        **{key: getattr(options, key) for key in (*keys, "impute_rwa", "ccf") if key in options},
         missing=options.missing or "error",
         columns=once_each(options.column, "--column"),
         units=once_each(options.unit, "--unit"),
@@ -248,6 +252,7 @@ def rated_with(
     """Build a rated system from a table, or on the factors of a saved system."""
     refuse_idle(options, ["calibration"], "to PDs from a transition matrix")
     migration = replace(migration, in_default=options.in_default)
+    refuse_idle(options, ["asset_class"], "to rating migration, which takes a column asset_class")
     if not is_saved_system(options.file):
         return rated_system_of(
             banks, migration, options.correlation, options.lgd, options.loading, dof

@@ -1,7 +1,7 @@
 """What a file does not give as it is: PDs from spreads, balance sheets or equity, and loadings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -54,6 +54,7 @@ class Derivation:
     rename: Mapping[str, str] | None = None
     usd_rate: float | None = None
     calibration: "FilePath | FailureModel | None" = None
+    asset_class: str | None = field(default=None, kw_only=True)
     pd_scale: Source | Mapping[Any, float] | None = None
     in_default: InDefault = "keep"
     curve_scale: PdScale | None = None  # the first year of PD curves, for grades without a scale

@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk._notes import counted, stands_in
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
-from sysrisk.model.fields import FIELDS
+from sysrisk.model.amounts.wholes import parts_above
 from sysrisk.model.panel import Panel
 
 USUAL_PD = (1e-6, 0.3)  # from far above AAA to beyond CCC
@@ -54,10 +54,8 @@ def implausible_in_panel(panel: Panel) -> list[str]:
 
 def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
     """Yield each warning, the rows that raise it, and the figure to show."""
-    for field, row in FIELDS.items():
-        if values.keys() >= {field, row.part_of}:
-            above = values[field] > values[row.part_of]
-            yield f"{field} is above {row.part_of}", above, values[field]
+    for field, whole, above in parts_above(values):
+        yield f"{field} is above {whole}", above, values[field]
     if (assets := values.get("total_assets")) is not None:
         share = np.where(assets > 0, assets, np.nan)
         if "capital" in values:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
 from sysrisk._types import FilePath, Source, When
 from sysrisk.io.tables.table import FileOptions
-from sysrisk.model.arguments.validation import choice, instance, integer
+from sysrisk.model.arguments.validation import FRACTION, choice, instance, integer, number
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Choices(TypedDict, total=False):
     out_of_range: OutOfRange
     impute_rwa: bool
     mapping: FilePath | Mapping[str, Any] | None
+    ccf: float | None
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,15 @@ class Reading:
     out_of_range: OutOfRange = "error"
     impute_rwa: bool = False
     mapping: "FilePath | Mapping[str, Any] | TapeMapping | None" = None
+    ccf: float | None = None
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, MISSING)
         choice("out_of_range", self.out_of_range, OUT_OF_RANGE)
         if self.scenario is not None:
             choice("scenario", self.scenario, SCENARIOS)
+        if self.ccf is not None:
+            number("ccf", self.ccf, FRACTION)
         if self.largest is not None:
             object.__setattr__(self, "largest", integer("largest", self.largest, 1, 10**9))
         for key in ("columns", "units", "items", "where"):

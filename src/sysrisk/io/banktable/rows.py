@@ -16,10 +16,12 @@ from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.tables.dates import date_columns, rows_of_date
+from sysrisk.io.tables.facilities import Facilities
 from sysrisk.io.tables.maturities import read_field, reporting_date
 from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
+from sysrisk.model.amounts.wholes import exceeding, parts_above
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
@@ -67,6 +69,7 @@ class BankTable(Fields):
         self.notes += notes
         self.warnings += warnings
         self.as_of = reporting_date(self)
+        self.facilities = Facilities.located(self, reading.ccf)
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""
@@ -81,8 +84,23 @@ class BankTable(Fields):
         values, notes = in_one_unit(self.amounts, self.table.source)
         self.values |= zip(money, values, strict=True)
         self.notes += notes
+        self._check_parts(money)
+        if "ead" in money:
+            self.values["ead"] = self.facilities.exposures(self, self.values["ead"], self.amounts)
         for field in (field for field in columns if field not in money):
             self.values[field] = read_field(self, columns[field], field)
+
+    def _check_parts(self, columns: Mapping[str, int]) -> None:
+        """Treat a part above its whole as a value out of range."""
+        for field, whole, above in parts_above({key: self.values[key] for key in columns}):
+            rows = np.flatnonzero(above & (self.values[whole] > 0)).tolist()
+            if self.out_of_range == "error":
+                for row in rows:
+                    problem = f"{self.values[field][row]:g} {exceeding(whole)}"
+                    self.fault(row, columns[field], problem, Cause.RANGE)
+            else:
+                self.values[field][rows] = self.values[whole][rows]
+                self.outside.update(rows)
 
     def take_labels(self) -> None:
         """Read the obligors, and the segments that the options name by header or by field."""
@@ -148,8 +166,9 @@ class BankTable(Fields):
 
     @property
     def sizes(self) -> Floats:
-        """Total assets, or else the exposures."""
-        return np.asarray(self.values.get("total_assets", self.values.get("ead")))
+        """Total assets, or else the exposures or the covered deposits."""
+        sizes = (x for x in ("total_assets", "ead", "covered_deposits") if x in self.values)
+        return np.asarray(self.values.get(next(sizes, "")))
 
     def settle(self, *, carries: bool = False) -> None:
         """Choose the banks, leave out those that the options allow, and raise for other faults.

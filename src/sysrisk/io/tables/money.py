@@ -10,6 +10,7 @@ from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
 from sysrisk.io.tables.income import yearly_revenue
+from sysrisk.io.tables.shown import currency_shown, formats_in, rescaled
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.phrases import combined, is_year, pure_unit, tokens
 from sysrisk.model.arguments.units import Unit, shifted
@@ -43,6 +44,7 @@ def read_amount(
         unit = Unit(exponent, is_rate=True, base=unit.base or header.divisor)
     if unit.exponent is None and not table.unit.is_rate:
         unit = Unit(table.unit.exponent, unit.currency or table.unit.currency)
+    stated_scale = unit.exponent
     doubtful = header.letter == "b"  # billions, or the second column
     if unit.exponent is None and unit.currency:
         # A currency alone means whole units, unless a word beside it is a scale unknown to us.
@@ -52,6 +54,12 @@ def read_amount(
     if field == "revenue":
         values = yearly_revenue(fields, column, values)
     unit, place = fields.read_in[column], repr(header.text)
+    if not unit.is_rate and (formats := formats_in(fields, column)):
+        unit = replace(unit, currency=currency_shown(fields, column, formats))
+        if not by_user:
+            stated = replace(unit, exponent=stated_scale)
+            values, shown = rescaled(fields, column, values, stated, formats)
+            unit = unit if shown.exponent is None else shown
     if not unit.is_rate:
         return Amount(field, place, values, unit, doubtful and not by_user, by_user)
     base = _base_field(unit.base)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sysrisk._notes import facts_of, unit_note
 from sysrisk._types import Floats, Ints, Record
 from sysrisk.model.arguments.labels import aligned
+from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import choice, floats, instance, label_per_bank, per_bank
 from sysrisk.model.fields import CARRIED, MONEY, RANGES, present_name
 from sysrisk.model.parts.grouping import BLANKS, Grouping
@@ -94,6 +96,23 @@ class FurtherColumns(Mapping[str, Cells]):
     def take(self, rows: Ints, names: Sequence[str]) -> "FurtherColumns":
         """Return the columns of some rows."""
         return self._changed(lambda _, values: values[rows], names)
+
+    def with_column(self, field: str, given: Any) -> "FurtherColumns":
+        """Return the columns with a user's values of this field."""
+        column = FurtherColumn(_checked(field, given, self.names))
+        return FurtherColumns({**self._columns, field: column}, self.names)
+
+    def in_unit(self, unit: Unit, shift: int) -> "FurtherColumns":
+        """Return the columns with their money restated in a unit, by this power of ten."""
+
+        def restated(field: str) -> FurtherColumn:
+            column = self.record(field)
+            if field not in MONEY:
+                return column
+            notes = tuple(unit_note(unit) if "unit" in facts_of([x]) else x for x in column.notes)
+            return replace(column, values=shifted(column.values, shift), notes=notes)
+
+        return FurtherColumns({field: partial(restated, field) for field in self}, self.names)
 
     def padded(self, names: Sequence[str]) -> "FurtherColumns":
         """Return the columns with blank rows below, up to these `names`."""

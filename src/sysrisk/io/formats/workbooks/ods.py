@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 from sysrisk.io.formats.sources import Percentage, Row, check_size
-from sysrisk.io.formats.workbooks.pages import Page
+from sysrisk.io.formats.workbooks.pages import Page, as_shown
 from sysrisk.model.arguments.dates import EPOCH
 
 OFFICE, TABLE, STYLE, TEXT = (
@@ -75,6 +75,8 @@ def _value(cell: Element) -> Any:
     if kind not in ("float", "currency", "percentage") or "error" in cell.attrib.values():
         return text.strip() or cell.get(f"{OFFICE}string-value", "").strip()
     number = float(cell.attrib[f"{OFFICE}value"])
+    if currency := cell.get(f"{OFFICE}currency"):
+        return as_shown(number, f"[${currency}]0")
     return (
         Percentage(number)
         if kind == "percentage"

@@ -1,0 +1,42 @@
+"""No part may be above its whole, as `Field.part_of` pairs them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sysrisk._types import Flags, Floats
+from sysrisk.model.arguments.validation import reject
+from sysrisk.model.fields import FIELDS
+
+ROUNDING = 1e-9  # of the whole; converting a unit may leave a part that equals it this far above
+
+
+def is_above(part: Floats, whole: Floats) -> Flags:
+    """Mark the parts that exceed their wholes. One that is not known exceeds nothing."""
+    return np.asarray(part > whole * (1 + ROUNDING))
+
+
+def parts_above(values: Mapping[str, Any]) -> Iterator[tuple[str, str, Flags]]:
+    """Yield each field that exceeds its whole among the `values`, that whole, and the rows."""
+    for field, row in FIELDS.items():
+        if field in values and row.part_of in values:
+            above = is_above(values[field], values[row.part_of])
+            if above.any():
+                yield field, row.part_of, above
+
+
+def exceeding(whole: str) -> str:
+    """Word the refusal of a part."""
+    return f"exceeds {whole.replace('_', ' ')}; correct it, or give the two in one unit"
+
+
+def refuse_above(field: str, part: Floats, what: str, whole: Floats, names: Sequence[str]) -> None:
+    """Refuse the rows in which a field exceeds `what` it is a part of."""
+    reject(is_above(part, whole), field, part, names, f"That {exceeding(what)}.")
+
+
+def refuse_parts_above(values: Mapping[str, Any], names: Sequence[str]) -> None:
+    """Refuse any field among the `values` that exceeds its whole."""
+    for field, whole, _ in parts_above(values):
+        refuse_above(field, values[field], whole, values[whole], names)
