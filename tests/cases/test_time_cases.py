@@ -64,6 +64,8 @@ def test_labels_and_titles():
         {"maturity in quarters": [4, 8, 12, 20]},
         {"tenor_weeks": [52, 104, 156, 260]},
         {"days to maturity": DAYS},
+        {"rem_term_months": MONTHS},
+        TODAY | {"Contractual maturity date": DATES},
         {"term": [" 12 months", "2Y", "2y 6m", "P5Y"]},
         {"term": [120] * 4, "remaining term (months)": MONTHS},
         {"term": ["short", "long"] * 2, "tenor": YEARS},

@@ -16,6 +16,12 @@ from sysrisk.model.arguments.periods import (
 
 LIFETIME = math.inf
 _FILLERS = {"in", "to", "till", "until", "of", "no", "number", "the", "at"}
+_FILLERS |= {"contractual", "contract", "legal", "current", "scheduled", "facility", "loan"}
+_SHORT_FORMS = {
+    "rem": "remaining",
+    "res": "residual",
+    "resid": "residual",
+}
 _DATE_WORDS = {"date", "dt", "yyyymmdd", "yyyy", "mm", "dd"}
 _PERIOD_WORDS = {"cumulative", "cum", "lifetime", "life", "per", "a", "over", "within", "ytd"}
 _LIFETIME = re.compile(r"\blife ?time\b|\bto maturity\b")
@@ -29,7 +35,8 @@ _SUBJECT = re.compile(r"\b(pds?|edfs?|default (probabilit|rate)\w+|probabilit\w+
 
 def without_time_unit(text: str) -> str:
     """Return the letters of what a header names besides a unit: "term" for "Term (in months)"."""
-    return "".join(x for x in time_words(text) if x not in UNITS and x not in _FILLERS)
+    words = (x for x in time_words(text) if x not in UNITS and x not in _FILLERS)
+    return "".join(_SHORT_FORMS.get(word, word) for word in words)
 
 
 def maturity_unit(text: str) -> str:
