@@ -216,3 +216,15 @@ def test_a_matrix_without_a_root_serves_as_curves(risk):
 def test_an_overruled_pd_is_named(risk, files):
     loans = "name,ead,rating,pd\nAlder,100,A,0.004\nBirch,200,BBB,0.15\n"
     assert "different PD for Birch (0.15 by 0.0" in risk(loans, "--years", "3", **files)[1]
+
+
+def test_a_downgrade_cures_no_default():
+    moves = [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]
+    rated = sr.RatedSystem(100, ["A", "D"], moves, [1, 0.9, 0.5], 0.5, ratings=["A", "B"])
+    assert rated.expected_losses == pytest.approx([1.4, 50])
+    assert sr.Stress(notches=1).apply(rated).pd.tolist() == [0.1, 1]
+
+
+def test_a_scale_over_five_years():
+    scale = {"class": ["A"], "5-year PD": [1 - 0.99**5]}
+    assert sr.read_system({"ead": [1], "grade": ["A"]}, pd_scale=scale).pd == pytest.approx(0.01)

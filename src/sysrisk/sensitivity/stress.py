@@ -70,6 +70,7 @@ class Stress:
             assert isinstance(system, RatedSystem)
             rating = np.clip(system.rating + notches, 0, len(system.ratings) - 1)
             rows = system.transitions[rating] if notches else system.migration
+            rows = np.where(system.pd[:, None] == 1, system.migration, rows)  # none leaves default
             new, notes = self._changed(system, {"pd": rows[:, -1], "lgd": 1 - system.values[:, -1]})
             survival = rows[:, :-1].sum(axis=1)
             remedy = "Such a bank has no rating to survive in."

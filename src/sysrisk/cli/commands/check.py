@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         FlagGroup(parser), "read the file as this failure model would: us, or a file"
     )
     FlagGroup(parser)("--write-mapping FILE", "save the proposed mapping, to edit and to run with")
+    FlagGroup(parser)("--pd-scale FILE", "take the PDs from grades, by this file of grade and pd")
     output.add_arguments(parser)
 
 
@@ -27,7 +28,9 @@ def run(options: Namespace) -> None:
         if options.output and Path(options.output).resolve() == Path(target).resolve():
             raise InputError(f"-o and --write-mapping both name {target}; give each its own file.")
     report = check_source(
-        options.file, inputs.reading(options), Derivation(calibration=options.calibration)
+        options.file,
+        inputs.reading(options),
+        Derivation(calibration=options.calibration, pd_scale=options.pd_scale),
     )
     output.emit([report], options)
     if target:

@@ -55,6 +55,7 @@ class PdScale:
                 f"{name} is no scale of PDs: head its columns grade and pd. It has "
                 f"{fields.table.header_list()}."
             )
+        fields.chosen["pd"] = rates  # so that a horizon in its header is converted
         labels = unified(fields.text(grades, "rating"))
         pds = fields.rates(rates, "pd", FRACTION).tolist()
         fields.finish()
