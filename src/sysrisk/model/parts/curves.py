@@ -105,6 +105,8 @@ class Curves:
 
 def time_of(label: object, unit: str = "years") -> float | None:
     """Return the years in a label that may say more, as "Marginal PD year 2" does."""
+    if re.fullmatch(r"(?i)\d+(\.\d+)?e[+-]?\d+", str(label)):
+        return label_years(float(str(label)), unit)
     words = time_words(code(label))
     timed = [x for x in words if x in UNITS or x in COUNTS or x[0].isdecimal()]
     return label_years(" ".join(timed), unit)
