@@ -21,7 +21,7 @@ from sysrisk.io.tables.maturities import read_field, reporting_date
 from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
-from sysrisk.model.amounts.wholes import exceeding, parts_above
+from sysrisk.model.amounts.wholes import exceeding, impossible_parts
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
@@ -92,7 +92,7 @@ class BankTable(Fields):
 
     def _check_parts(self, columns: Mapping[str, int]) -> None:
         """Treat a part above its whole as a value out of range."""
-        for field, whole, above in parts_above({key: self.values[key] for key in columns}):
+        for field, whole, above in impossible_parts({key: self.values[key] for key in columns}):
             rows = np.flatnonzero(above & (self.values[whole] > 0)).tolist()
             if self.out_of_range == "error":
                 for row in rows:

@@ -10,6 +10,8 @@ from sysrisk.model.arguments.validation import reject
 from sysrisk.model.fields import FIELDS
 
 ROUNDING = 1e-9  # of the whole; converting a unit may leave a part that equals it this far above
+# Regulatory capital is no item of the balance sheet, and at some trust companies exceeds the assets.
+MAY_EXCEED = ("capital",)
 
 
 def is_above(part: Floats, whole: Floats) -> Flags:
@@ -26,6 +28,11 @@ def parts_above(values: Mapping[str, Any]) -> Iterator[tuple[str, str, Flags]]:
                 yield field, row.part_of, above
 
 
+def impossible_parts(values: Mapping[str, Any]) -> list[tuple[str, str, Flags]]:
+    """Return those of `parts_above` that cannot be true."""
+    return [each for each in parts_above(values) if each[0] not in MAY_EXCEED]
+
+
 def exceeding(whole: str) -> str:
     """Word the refusal of a part."""
     return f"exceeds {whole.replace('_', ' ')}; correct it, or give the two in one unit"
@@ -38,5 +45,5 @@ def refuse_above(field: str, part: Floats, what: str, whole: Floats, names: Sequ
 
 def refuse_parts_above(values: Mapping[str, Any], names: Sequence[str]) -> None:
     """Refuse any field among the `values` that exceeds its whole."""
-    for field, whole, _ in parts_above(values):
+    for field, whole, _ in impossible_parts(values):
         refuse_above(field, values[field], whole, values[whole], names)
