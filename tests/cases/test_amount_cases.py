@@ -99,13 +99,18 @@ def test_a_part_above_its_whole_is_refused(capsys):
     for refused in (
         lambda: sr.safety_net(sheets, 200, bail_inable=[80, 6000, 50]),
         lambda: sr.BalanceSheets([1000, 800, 600], 50, 400, [1, 900, 1], names=NAMES),
-        lambda: sr.deposit_fund(book(), [50, 3000, 100]),
+        lambda: sr.deposit_fund(book().replace(columns={"total_assets": 400}), [50, 3000, 100]),
         lambda: sr.price_deals(book(), {"name": ["Birch"], "ead": [-250]}),
         lambda: sr.read_system(LOANS | {"drawn": 1, "undrawn": [1, 9, 1], "limit": 5}),
     ):
         with pytest.raises(sr.InputError, match=r"Birch.*exceeds"):
             refused()
     assert sr.price_deals(book(), {"name": ["Birch"], "ead": [-200]}).capital[0] < 0
+
+
+def test_deposits_above_debts_are_named():
+    with pytest.warns(sr.AssumptionWarning, match=r"Birch.*exceeds ead"):
+        sr.deposit_fund(book(), [50, 3000, 100])
 
 
 def workbook(header, amounts, formats):

@@ -14,7 +14,7 @@ from sysrisk._results import Column, effective_number, herfindahl
 from sysrisk._types import Floats, Ints, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.amounts.asset_classes import class_correlations
-from sysrisk.model.amounts.wholes import refuse_above
+from sysrisk.model.amounts.wholes import refuse_parts_above
 from sysrisk.model.arguments.dates import checked_span
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.record import Validated
@@ -183,7 +183,8 @@ class Portfolio(Validated, ABC):
     def check_part(self, field: str, values: Floats) -> None:
         """Refuse values of a field that exceed the whole that the system has for them."""
         if (whole := FIELDS[field].part_of) in self.columns:
-            refuse_above(field, values, whole, self.columns[whole], self.names)
+            sheet = {x: self.columns[x] for x in (whole, "capital", "equity") if x in self.columns}
+            refuse_parts_above(sheet | {field: values}, self.names)
 
     def column(self, field: str) -> Cells:
         """Return one of `columns` for use. It must be there, and known for every row."""

@@ -188,7 +188,9 @@ class BalanceSheets(Validated):
     def part(self, field: str, values: ByBank) -> Floats:
         """Return a checked amount for each bank that is in, which is a part of its total assets."""
         part = self.per_bank(field, values, AMOUNT)
-        refuse_parts_above({field: part, "total_assets": self.total_assets}, self.names)
+        refuse_parts_above(
+            {field: part, "total_assets": self.total_assets, "capital": self.capital}, self.names
+        )
         return part
 
     def among(self, names: Sequence[str], kept: Ints, assets: float) -> "BalanceSheets":

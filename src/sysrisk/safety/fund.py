@@ -18,8 +18,8 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
-from sysrisk.errors import AssumptionWarning, InputError, warn
-from sysrisk.model.amounts.wholes import refuse_above
+from sysrisk.errors import AssumptionWarning, InputError, listing, warn
+from sysrisk.model.amounts.wholes import exceeding, is_above
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
@@ -316,7 +316,7 @@ def deposit_fund(
         system = system.using("covered_deposits")
         covered_deposits = system.column("covered_deposits")
     covered = per_bank("covered_deposits", covered_deposits, system.names, AMOUNT)
-    _check_deposits(system, covered)
+    system.check_part("covered_deposits", covered)
     if not covered.any():
         raise InputError("covered_deposits is 0 for every bank, so there is nothing to insure.")
     q, run = number("q", q, LEVEL), Run.checked(**options).shortened(SHARE_OF_DEFAULT)
@@ -327,6 +327,7 @@ def deposit_fund(
     )
     total = None if total_premiums is None else number("total_premiums", total_premiums, AMOUNT)
     insured, cautions = _insured(defaults_of(system), covered)
+    cautions += _above_debts(system, covered)
     notes: list[str] = []
     is_yearly = not isinstance(system, MultiYearSystem)
     if not is_yearly:
@@ -363,13 +364,14 @@ def deposit_fund(
     )
 
 
-def _check_deposits(system: Portfolio, covered: Floats) -> None:
-    """Refuse covered deposits above total assets or, where those are not known, above `ead`."""
-    system.check_part("covered_deposits", covered)
-    if (system.ead != 1).any():  # the fund does not use ead, so a 1 for all may fill its place
-        assets = system.columns.get("total_assets", np.full(len(system), np.nan))
-        debts = np.where(np.isnan(assets), system.ead, np.nan)
-        refuse_above("covered_deposits", covered, "ead, the bank's debts", debts, system.names)
+def _above_debts(system: Portfolio, covered: Floats) -> list[str]:
+    """Warn of deposits above `ead` where no assets are known. The fund itself uses no `ead`."""
+    assets = system.columns.get("total_assets", np.full(len(system), np.nan))
+    rows = np.flatnonzero(is_above(covered, system.ead) & np.isnan(assets))
+    if not len(rows) or (system.ead == 1).all():  # a 1 for all merely fills the argument's place
+        return []
+    named = listing([f"{system.names[row]!r} ({covered[row]:g})" for row in rows])
+    return [f"covered_deposits of {named} {exceeding('ead, the debts')}."]
 
 
 def _insured(system: System, covered: Floats) -> tuple[System, list[str]]:
