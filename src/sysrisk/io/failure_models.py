@@ -1,7 +1,7 @@
 """Fit and back-test a failure model from files: the public functions of `calibration`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sysrisk.calibration.failures.sample import PREDICTORS, Sample, amounts_for,
 from sysrisk.errors import DataWarning, InputError, SamplingWarning, warn
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.io.banktable.reading import Choices, Reading, as_labels
-from sysrisk.io.failures import failure_list, ids_in, open_failures
+from sysrisk.io.failures import advising_on_failures, failure_list, flagged, ids_in, open_failures
 from sysrisk.io.reports import read_reports
 from sysrisk.io.tables.table import FileOptions, for_other_files
 from sysrisk.model.arguments.dates import checked_span
@@ -25,9 +25,10 @@ TRIMS = Range(0, 0.25, "a share from 0 to 0.25")
 
 
 class ReportOptions(Choices, total=False):
-    """How to read the reports; `read_system` describes each."""
+    """How to read the reports; `read_system` describes each but `failure_columns`."""
 
     columns: Mapping[str, str] | None
+    failure_columns: Mapping[str, str] | None
     units: Mapping[str, str] | None
     banks: Source | None
     missing: Missing
@@ -65,7 +66,8 @@ def fit_failures(
         Each ratio is held within these quantiles, of the failed banks or the rest.
     **reading
         `columns`, `units`, `where` and the like, as for `read_system`. `missing` is "drop" unless
-        given: the reports that are left out are counted in a note.
+        given: the reports that are left out are counted in a note. `failure_columns` names the
+        headers of `failures`, as `columns` does those of `reports`.
 
     Returns
     -------
@@ -153,10 +155,15 @@ def _read_sample(
     source: Source, failures: Source, predictors: Sequence[str], options: ReportOptions
 ) -> Sample:
     options.setdefault("missing", "drop")  # no long panel is without blanks
-    reading = Reading(**options)
-    events = open_failures(failures, for_other_files(reading.options))
-    read = read_reports(source, amounts_for(predictors), reading, ids_in(events))
-    listed, notes = failure_list(events, read)
+    given: dict[str, Any] = dict(options)
+    headers = given.pop("failure_columns", None)
+    reading = Reading(**given)
+    with advising_on_failures():
+        events = flagged(open_failures(failures, for_other_files(reading.options), headers))
+        ids = ids_in(events)
+    read = read_reports(source, amounts_for(predictors), reading, ids)
+    with advising_on_failures():
+        listed, notes = failure_list(events, read)
     sample = Sample(read.reports, listed, (*read.notes, *notes))
     followed = sample.outcome >= 0
     ratio = listed.assets[sample.outcome[followed]] / read.reports.amounts["total_assets"][followed]

@@ -1,6 +1,9 @@
 """Read a history of bank failures."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
@@ -9,20 +12,32 @@ from sysrisk._notes import counted, facts_of
 from sysrisk._types import FilePath, Flags, Floats, Ints, Source
 from sysrisk.calibration.failures.sample import FailureList
 from sysrisk.errors import InputError, listing
-from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.publishers.common import USD_THOUSANDS
 from sysrisk.io.reports import ReportsRead
 from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.flags import read_flags
 from sysrisk.io.tables.money import amounts_by_field
-from sysrisk.io.tables.table import FileOptions, Table, for_other_files
+from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code, match_labels
 from sysrisk.model.arguments.units import shifted
 from sysrisk.model.fields import IDS
 
-FDIC = {"loss": "COST", "total_assets": "QBFASSET", "date": "FAILDATE", "kind": "RESTYPE"}
+FDIC = {"loss": "COST", "total_assets": "QBFASSET", "kind": "RESTYPE"}
 MEASURED = ("total_assets", "loss")
+EVENT_FIELDS = ("date", *FDIC, "default_flag", *IDS)
+#: Headers that can only be the day of a failure, the best first. They go before a plain "date".
+FAILURE_DATES = (
+    *("fail date", "failure date", "date of failure", "failed date", "date failed", "failed on"),
+    *("default date", "date of default", "defaulted on"),
+    *("closing date", "closure date", "date closed", "closed on"),
+    *("fail year", "failure year", "default year"),
+)
+# The FDIC's list ends its headers with a no-break space, which each wrong decoding turns into
+# other characters.
+STRAY_END = re.compile(r"(?<=[a-z])[^\x00-\x7f]+$")
 
 
 class Failures(TypedDict):
@@ -62,8 +77,8 @@ def read_failures(
     >>> read_failures({"loss": [2], "total assets": [10], "date": ["2009-03-01"]})["year"].tolist()
     [2009]
     """
-    table, reading = read_mapped(source, FDIC, columns, units, options, mapping)
-    fields = open_failures(table, options, reading.columns, reading.units)
+    table, reading = read_mapped(source, EVENT_FIELDS, columns, units, options, mapping)
+    fields = flagged(open_failures(table, options, reading.columns, reading.units))
     money = {field: fields.need(field) for field in MEASURED}
     amounts = amounts_by_field(fields, money, {}, gaps=True)
     failures: Failures = {
@@ -72,7 +87,7 @@ def read_failures(
         "year": read_dates(fields, fields.need("date")).astype("datetime64[Y]").astype(int) + 1970,
     }
     if fields.find("kind") is not None:
-        failures["failed"] = _is_failure(fields)
+        failures["failed"] = is_failure(fields)
     fields.finish()
     return failures
 
@@ -85,59 +100,68 @@ def open_failures(
 ) -> Fields:
     """Open a list of failures, under our headers or the FDIC's."""
     table = Table.read(source, options, columns)
+    if any(re.match(r"(?i)closing date[^\x00-\x7f]", header.text) for header in table.headers):
+        headers = [Header.of(STRAY_END.sub("", header.text)) for header in table.headers]
+        table = replace(table, headers=headers)
+    return as_events(table, columns, units)
+
+
+def as_events(
+    table: Table, columns: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None
+) -> Fields:
+    """Return a table's reader, for which `date` is the day of failure if a header says so."""
     present = {header.text.upper() for header in table.headers}
-    fdic = {field: header for field, header in FDIC.items() if header in present}
-    return Fields(table, FDIC, fdic | dict(columns or {}), units)
+    known = {field: header for field, header in FDIC.items() if header in present}
+    by_key = {header.key: header.text for header in table.headers}
+    if dated := [by_key[key] for key in map(squeeze, FAILURE_DATES) if key in by_key]:
+        known["date"] = dated[0]
+    return Fields(table, EVENT_FIELDS, known | dict(columns or {}), units)
 
 
-def _is_failure(fields: Fields) -> Flags:
+@contextmanager
+def advising_on_failures() -> Iterator[None]:
+    """Make refusals advise the option for the list of failures, not that for the banks' file."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(r"--column\b", "--failure-column", str(error))
+        raise InputError(re.sub(r"\bcolumns=", "failure_columns=", text)) from None
+
+
+def flagged(events: Fields) -> Fields:
+    """Return the reader of the rows that are events: with a default flag, those that it marks."""
+    if (column := events.seek("default_flag")) is None:
+        return events
+    marked = read_flags(events, column) == 1
+    events.finish()
+    if not marked.any():
+        raise InputError(f"The default flag of {events.table.source} marks no row.")
+    reader = Fields(events.table.where(marked), EVENT_FIELDS)
+    reader.chosen, reader.units = events.chosen, events.units
+    return reader
+
+
+def is_failure(fields: Fields) -> Flags:
+    """Mark the events that were no mere assistance."""
     kind = fields.find("kind")
     labels = [""] * len(fields.table.rows) if kind is None else fields.text(kind, "kind")
     return np.array([label.casefold() != "assistance" for label in labels])
-
-
-def failures_among(
-    banks: BankTable, source: Source, first: np.datetime64, last: np.datetime64
-) -> tuple[Flags, list[str]]:
-    """Mark the settled table's banks that a list has as failed on these days; and say how."""
-    fields = open_failures(source, for_other_files(banks.reading.options))
-    columns = ((key, banks.find(key), fields.find(key)) for key in IDS)
-    shared = [(key, a, b) for key, a, b in columns if a is not None and b is not None]
-    if not shared:
-        raise InputError(f"The banks and {fields.table.source} share none of {', '.join(IDS)}.")
-    key, bank_column, failure_column = shared[0]
-    dates = read_dates(fields, fields.need("date"))
-    inside = (dates >= first) & (dates <= last)
-    counts = inside & _is_failure(fields)
-    fields.finish()
-    ids = [code(banks.table.columns[bank_column][row]) for row in banks.kept.tolist()]
-    listed = [
-        code(fields.table.columns[failure_column][row]) for row in np.flatnonzero(counts).tolist()
-    ]
-    listed = match_labels(listed, ids)
-    failed = np.isin(ids, listed)
-    if len(set(np.array(ids)[failed])) < failed.sum():
-        raise InputError(f"A {key} in {fields.table.source} fits several banks; add an id to both.")
-    notes = [f"failures from {first} to {last} are matched by {key}"]
-    others = {
-        "of a bank outside the system": len(set(listed) - set(ids)),
-        "of assistance, which is no failure": int((inside & ~counts).sum()),
-    }
-    notes += [f"not counted: {counted(n, 'event')} {what}" for what, n in others.items() if n]
-    return failed, [*notes, "a bank that merged or closed otherwise counts as a survivor"]
 
 
 def ids_in(events: Fields) -> list[str]:
     """Return the fields by which a list tells its banks, the surest first."""
     if ids := [key for key in IDS if events.find(key) is not None]:
         return ids
-    raise InputError(f"{events.table.source} needs a column that tells the banks: {listing(IDS)}.")
+    raise InputError(
+        f"{events.table.source} needs a column that tells the banks: {listing(IDS)}. Name it with "
+        "--column FIELD=HEADER (columns= in Python)."
+    )
 
 
 def failure_list(events: Fields, read: ReportsRead) -> tuple[FailureList, list[str]]:
     """Return the failures with the reports' numbers of banks and their unit; and say how."""
     source, unit = events.table.source, read.reports.unit
-    dates, is_failure = read_dates(events, events.need("date")), _is_failure(events)
+    dates, failed = read_dates(events, events.need("date")), is_failure(events)
     located = ((field, events.find(field)) for field in MEASURED)
     money = {field: column for field, column in located if column is not None}
     amounts = amounts_by_field(events, money, {}, gaps=True) if money else {}
@@ -151,8 +175,8 @@ def failure_list(events: Fields, read: ReportsRead) -> tuple[FailureList, list[s
     assets, loss = (shifted(amounts.get(x, blank), stated.shift_to(unit)) for x in MEASURED)
     bank = np.array([read.numbers.get(x, -1) for x in match_labels(labels, read.numbers)], np.intp)
     notes = [f"failures are matched by {read.matched_by}"]
-    if assisted := int((~is_failure).sum()):
+    if assisted := int((~failed).sum()):
         notes.append(
             f"not counted: {counted(assisted, 'event')} of assistance, which is no failure"
         )
-    return FailureList(bank=bank, date=dates, loss=loss, assets=assets).take(is_failure), notes
+    return FailureList(bank=bank, date=dates, loss=loss, assets=assets).take(failed), notes

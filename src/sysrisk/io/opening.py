@@ -12,6 +12,7 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.archives import File, locate
+from sysrisk.io.formats.sources import is_empty_piece
 from sysrisk.io.mapping.applying import for_opening, loaded, mapped
 from sysrisk.io.publishers import eba, fdic, ffiec, long
 from sysrisk.io.tables.table import FileOptions, Table, unpack
@@ -79,19 +80,34 @@ def _raw_table(source: Source, reading: Reading, panel: bool) -> Table:
         for file in files
     ]
     name = listing([locate(path)[0].resolve().name for path in paths])
+    filled = [x for x in unpacked if not (x[0].is_piece and is_empty_piece(x[0].read()))]
+    unpacked = filled or unpacked
     if len(unpacked) == 1:
-        return Table.read(*unpacked[0], reading.columns)
+        return _with_partition(*unpacked[0], reading)
     if reports := ffiec.read([file for file, _ in unpacked], name, options):
         return reports
-    if panel or len(paths) > 1 or locate(paths[0])[0].is_dir():
+    is_split = all(file.is_piece for file, _ in unpacked)
+    if panel or is_split or len(paths) > 1 or locate(paths[0])[0].is_dir():
         return stacked(
             [
-                (file, Table.read(file, file_options, reading.columns))
+                (file, _with_partition(file, file_options, reading))
                 for file, file_options in unpacked
             ],
             name,
         )
     return Table.read(source, options, reading.columns)  # which asks for one of the files
+
+
+def _with_partition(file: File, options: FileOptions, reading: Reading) -> Table:
+    """Read a file, with the columns that it leaves to its folders' names."""
+    table = Table.read(file, options, reading.columns)
+    present = {header.text.casefold() for header in table.headers}
+    added = {key: x for key, x in file.partition.items() if key.casefold() not in present}
+    return replace(
+        table,
+        headers=[*table.headers, *map(Header.of, added)],
+        columns=[*table.columns, *([cell] * len(table.rows) for cell in added.values())],
+    )
 
 
 def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
@@ -103,7 +119,8 @@ def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
         by_header = dict(zip(table.headers, table.columns, strict=True))
         if len({header.text.casefold() for header in by_header}) < len(table.headers):
             raise InputError(f"{table.source} repeats a header, so it cannot go with other files.")
-        if not (fdic.recognises(table) or any(x.field in ("name", "lei") for x in table.headers)):
+        has_names = fdic.recognises(table) or any(x.field in ("name", "lei") for x in table.headers)
+        if not (has_names or file.is_piece):
             by_header[Header.of("name")] = [Path(file.name).stem] * len(table.rows)
         for header, cells in by_header.items():
             key = header.text.casefold() + str(header.unit)

@@ -1,5 +1,7 @@
 """Hold a file's PDs against the failures that followed: their ranking, and their number.
 
+FAILURES may be FILE again, if that has a default flag.
+
 With --rolling, FILE has the reports of many years, and each year's failures and their cost are held
 against a forecast from the years before.
 """
@@ -11,9 +13,10 @@ from sysrisk._results import Tabular
 from sysrisk.calibration.backtesting import backtest
 from sysrisk.cli.options import common, fitting, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
+from sysrisk.errors import InputError
 from sysrisk.io.banktable.derivation import SYMBOL_PD, Derivation
 from sysrisk.io.failure_models import rolling_backtest
-from sysrisk.io.failures import failures_among
+from sysrisk.io.outcomes import Outcomes, Window
 from sysrisk.model.arguments.dates import checked_span
 
 DAYS_IN_YEAR = 365.25
@@ -53,19 +56,22 @@ def _rolling(options: Namespace) -> Tabular:
 def _of_one_date(options: Namespace) -> Tabular:
     common.refuse_idle(options, [*fitting.KEYS, "seed"], "without --rolling")
     banks = inputs.banks_from(options)
+    outcomes = Outcomes(banks, options.file, options.failures, fitting.failure_columns(options))
     system = inputs.system_from(banks, options)
     first = checked_span("--from", options.since, options.day_first)[0]
     last = checked_span("--to", options.until, options.day_first)[1]
-    failed, notes = failures_among(banks, options.failures, first, last)
+    if last < first:
+        raise InputError(f"--from is {first}, which is after --to, {last}. Swap them.")
+    tested, failed, notes = outcomes.within(Window(first, last))
     rivals, values = {}, system.columns
     if SYMBOL_PD in system.assumptions:
         rivals["RWA over assets"] = values["rwa"] / values["total_assets"]
         rivals["low capital over assets"] = -values["capital"] / values["total_assets"]
     return backtest(
-        system.pd,
-        failed,
+        system.pd[tested],
+        failed[tested],
         years=round(float((last - first).astype(int) + 1) / DAYS_IN_YEAR, 2) or 1 / DAYS_IN_YEAR,
-        rivals=rivals,
+        rivals={key: score[tested] for key, score in rivals.items()},
         buckets=options.buckets,
         assumptions=[*system.assumptions, *notes],
     )

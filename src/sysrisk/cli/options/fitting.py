@@ -17,16 +17,25 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the list of failures, and the predictors."""
     what = "a row per failure: date, an id or the name, and for loss rates loss and total_assets"
     parser.add_argument("failures", metavar="FAILURES", help=what)
+    meaning = "read a field of FAILURES from the column with this header"
+    FlagGroup(parser)("--failure-column FIELD=HEADER", meaning, [], type=common.pair, repeated=True)
     add = FlagGroup(parser, "the failure model")
     meaning = "fields or headers, each over total assets; ratios A/B of two; or size"
     add("--predictors A,B,...", meaning, ",".join(PREDICTORS))
     add("--trim SHARE", "hold each ratio within these quantiles at both ends", TRIM)
 
 
+def failure_columns(options: Namespace) -> dict[str, str]:
+    """Return the headers that are named for the list of failures."""
+    return common.once_each(options.failure_column, "--failure-column")
+
+
 def keywords(options: Namespace) -> dict[str, Any]:
     """Return those of `fit_failures` and `rolling_backtest`."""
     common.refuse_idle(options, ["date"], "to the reports of many dates; see --from and --to")
     reading = inputs.reading(options)
-    given = {key: getattr(reading, key) for key in ReportOptions.__annotations__}
+    keys = ReportOptions.__annotations__.keys() - {"failure_columns"}
+    given = {key: getattr(reading, key) for key in keys}
+    given["failure_columns"] = failure_columns(options)
     given["missing"] = options.missing or "drop"
     return given | {"predictors": options.predictors.split(","), "trim": options.trim}

@@ -26,6 +26,8 @@ from sysrisk.model.rated import RatedSystem
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
 
+#: The further fields without which a command cannot run.
+NEEDED = {"fund": ("covered_deposits",)}
 BANK_FILE = (
     "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
     "FFIEC, the FDIC or the EBA"
@@ -186,7 +188,11 @@ def banks_from(
     """
     chosen = reading(options).on_fields(lambda field: field not in elsewhere)
     dated = vars(options).get("prices") is not None
-    return open_banks(options.file, chosen, also, dated=dated)
+    banks = open_banks(options.file, chosen, also, dated=dated)
+    for field in NEEDED.get(options.command[1], ()):
+        if field in banks.table.lacking:  # a publisher's reader knows why, and what serves instead
+            banks.need(field)
+    return banks
 
 
 def add_group_by(

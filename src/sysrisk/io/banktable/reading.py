@@ -12,7 +12,7 @@ from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
 if TYPE_CHECKING:
     from sysrisk.io.mapping.stored import TapeMapping
 
-Scenario = Literal["actual", "baseline", "adverse"]
+Scenario = Literal["actual", "baseline", "adverse", "restated"]
 SCENARIOS: tuple[Scenario, ...] = get_args(Scenario)
 
 

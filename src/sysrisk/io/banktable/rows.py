@@ -1,17 +1,23 @@
 """A table with a row for each bank: what the readers of systems and balance sheets share."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sysrisk._notes import facts_of, of_banks
+from sysrisk._notes import Note, facts_of, of_banks
 from sysrisk._types import Flags, Floats, Ints
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.carrying import locate, unread_columns
 from sysrisk.io.banktable.choosing import chosen_rows, largest
 from sysrisk.io.banktable.factors import FactorColumns
-from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
+from sysrisk.io.banktable.imputing import (
+    IMPUTED,
+    read_with_remarks,
+    substitutions,
+    with_imputed_rwa,
+)
 from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
@@ -154,6 +160,11 @@ class BankTable(Fields):
         }
         unread = [field for field in CARRIED if field not in read]
         later = unread_columns(self, unread, self.amounts, self.kept)
+        for field, (column, _) in locate(
+            self, list(later) if self.table.is_published else []
+        ).items():
+            if remarks := self._substitutions(column):
+                later[field] = partial(read_with_remarks, later[field], remarks)
         return FurtherColumns({**read, **later}, self.values["name"])
 
     @property
@@ -204,6 +215,16 @@ class BankTable(Fields):
         self.out_of_range_by(outside[self.kept], "a value is out of range")
         if imputed[self.kept].any():
             self.note("imputed", IMPUTED, imputed[self.kept])
+        for note, warnings in (x for column in self.read_in for x in self._substitutions(column)):
+            self.notes.append(note)
+            warn(map(DataWarning, warnings))
+
+    def _substitutions(self, column: int | None) -> list[tuple[Note, list[str]]]:
+        """Tell of the cells that a publisher's reader filled in for the banks that are in."""
+        if column is None or not self.table.is_published:
+            return []
+        cells, shares = self.table.columns[column], self.sizes / (self.whole or 1)
+        return list(substitutions(cells, self.kept, self.values["name"], shares))
 
     def _impute(self) -> Flags:
         """Fill in the RWA of the banks whose cell is blank, and mark them."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
@@ -28,6 +29,13 @@ ARCHIVE_SUFFIXES = (".zip", ".gz", ".bz2", ".xz")
 ZIP = b"PK\x03\x04"
 WORKBOOK_PARTS = ("[Content_Types].xml", "mimetype")  # xlsx and ods are zip files too
 DEEPEST = 3  # a zip of quarterly zips is real; an archive that holds itself is not
+#: What Spark, Hadoop, Dask and Arrow write beside a data set's files.
+MARKER = re.compile(
+    r"_(SUCCESS|temporary|(common_|spark_)?metadata|(started|committed)_.*)|.*(\.crc|_\$folder\$)"
+)
+#: The names that those tools, and DuckDB, give the pieces of one table.
+PIECE = re.compile(r"(part[-._]\d|data_\d{1,3}\.parquet|[0-9a-f]{32}-\d).*")
+NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,27 @@ class File:
 
     name: str
     read: Callable[[], bytes]
+
+    @classmethod
+    def at(cls, path: Path | PurePosixPath, read: Callable[[], bytes]) -> "File":
+        """Name a file within a folder or archive. Folders named KEY=VALUE stay in its name."""
+        if "_delta_log" in path.parts:
+            raise InputError(
+                "This is a Delta table, whose files may hold rows that were deleted. Export it as "
+                "plain Parquet."
+            )
+        return cls("/".join([*(x for x in path.parts[:-1] if "=" in x), path.name]), read)
+
+    @property
+    def partition(self) -> dict[str, str]:
+        """The cells that its folders' names give to all of its rows, by header."""
+        pairs = (map(unquote, folder.split("=", 1)) for folder in self.name.split("/")[:-1])
+        return {key: "" if value == NULL_PARTITION else value for key, value in pairs}
+
+    @property
+    def is_piece(self) -> bool:
+        """Whether it is one of the files into which a table was split."""
+        return bool(self.partition or PIECE.fullmatch(self.name))
 
 
 def locate(source: FilePath) -> tuple[Path, str | None]:
@@ -54,7 +83,7 @@ def files_in(path: Path) -> list[File]:
                 x for x in sorted(path.rglob("*")) if x.is_file() and _counts(x.relative_to(path))
             ]
             check_size(path.name, bytes=sum(each.stat().st_size for each in paths))
-            files = [File(each.name, partial(_content, each)) for each in paths]
+            files = [File.at(each.relative_to(path), partial(_content, each)) for each in paths]
         else:
             files = [File(path.name, partial(bytes, _content(path)))]
     spent = [0]
@@ -77,8 +106,10 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _counts(path: Path | PurePosixPath) -> bool:
-    """Leave out what operating systems and spreadsheets put beside a user's files."""
-    return not any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
+    """Leave out what operating systems, spreadsheets and data tools put beside a user's files."""
+    return not any(
+        part.startswith((".", "__MACOSX", "~$")) or MARKER.fullmatch(part) for part in path.parts
+    )
 
 
 def _content(path: Path) -> bytes:
@@ -118,7 +149,7 @@ def _unpacked(
                 check_size(f"{source}, unpacked,", bytes=spent[0])
                 if not set(WORKBOOK_PARTS) & set(archive.namelist()):
                     inner = [
-                        File(PurePosixPath(about.filename).name, partial(_member, archive, about))
+                        File.at(PurePosixPath(about.filename), partial(_member, archive, about))
                         for about in archive.infolist()
                         if not about.is_dir() and _counts(PurePosixPath(about.filename))
                     ]

@@ -79,11 +79,15 @@ def as_cell(value: Any) -> Any:
 
 
 def frame_grid(frame: Any) -> Grid:
-    """Return the header and rows of a pandas or Polars frame, an Arrow table or a dict.
+    """Return the header and rows of a pandas, Dask or Polars frame, an Arrow table or a dict.
 
     Rows are numbered from 0. A pandas index with labels becomes the first column.
     """
     source = f"The {type(frame).__name__}"
+    if hasattr(frame, "__dask_graph__"):
+        frame = frame.compute()
+    elif type(frame).__name__ == "LazyFrame":
+        frame = frame.collect()
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         columns = [(head, frame.iloc[:, i].tolist()) for i, head in enumerate(frame.columns)]
         for level, head in reversed(list(enumerate(frame.index.names))):
@@ -155,6 +159,17 @@ def _arrow_values(about: Any, column: Any) -> list[Any]:
             None if n is None else period(ordinal=n, freq=frequency) for n in column.to_pylist()
         ]
     return list(column.to_pylist())
+
+
+def is_empty_piece(data: bytes) -> bool:
+    """Tell a file without rows, which is written for a part of a table that has none."""
+    if not data.startswith(b"PAR1"):
+        return b"\n" not in data.strip() and not data.startswith((b"{", b"["))
+    try:
+        parquet = require("pyarrow.parquet", "Reading Parquet")
+        return bool(parquet.read_metadata(io.BytesIO(data)).num_rows == 0)
+    except (ValueError, OSError):  # reading it says what is wrong
+        return False
 
 
 def parquet_grid(data: bytes, source: str) -> Grid:

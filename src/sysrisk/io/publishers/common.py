@@ -32,12 +32,7 @@ def published(
     kept = [
         i for i, header in enumerate(table.headers) if (header.field or header.key) not in fields
     ]
-    columns = [
-        ["" if x != x else x for x in cells.tolist()]
-        if isinstance(cells, np.ndarray)
-        else list(cells)
-        for cells in fields.values()
-    ]
+    columns = [as_cells(values) for values in fields.values()]
     return replace(
         table,
         headers=[*map(Header.of, fields), *(table.headers[i] for i in kept)],
@@ -46,6 +41,12 @@ def published(
         is_published=True,
         meanings=meanings,
     )
+
+
+def as_cells(values: Sequence[Any] | Floats) -> list[Any]:
+    """Return a column with blanks for NaN."""
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    return ["" if cell != cell else cell for cell in listed]
 
 
 def yearly_income(so_far: Floats, dates: Sequence[str]) -> tuple[Floats, dict[str, str]]:

@@ -1,16 +1,23 @@
 """The EBA's long files, of its stress tests and transparency exercises."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from sysrisk._notes import Note
+import numpy as np
+
+from sysrisk._notes import Note, counted
 from sysrisk.errors import InputError, listing
+from sysrisk.io.banktable.imputing import Substitution, substituted
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.publishers.common import EUR_MILLIONS, distinct_names, published
 from sysrisk.io.publishers.long import pivot
 from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.io.tables.table import Table
+from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code
+from sysrisk.model.arguments.units import Unit
 from sysrisk.model.fields import BANK_FIELDS
 
 HEADERS = ("capital", "cet1", "tier1", "rwa", "leverage_exposure", "total_assets")
@@ -37,7 +44,10 @@ LABELS = (
     "total leverage ratio exposures - using a transitional",
     "total assets",
 )
-SCENARIO_CODES = {"actual": "1", "baseline": "2", "adverse": "3"}
+SCENARIO_CODES = {"actual": "1", "baseline": "2", "adverse": "3", "restated": "11"}
+ITEM_DIGITS = 5  # those before them tell the exercise
+BY_CODE = "--item capital=CODE --item rwa=CODE --item total_assets=CODE"
+LEVERAGE_EXPOSURE = Substitution("the leverage exposure stands in for total assets")
 #: Columns that break an item down; 0 in each is the total.
 DIMENSIONS = {"assetsfv", "assetsstages", "exposure", "financialinstruments", "portfolio"}
 OTHER_BANKS = "x" * 20  # the LEI of the sum of all banks that are not shown
@@ -66,8 +76,9 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
     table = table.where(shown)
 
     place = {header.key: index for index, header in enumerate(table.headers)}
-    items = _labels(table, "item")
-    exercise, headers = _headers(table, items, reading)
+    exercises = _exercises(table, reading)
+    table, items, headers = _as_one_exercise(table, exercises)
+    exercise = " and ".join(exercises)
     keys = [place.get("leicode", place.get("lei", 0)), place["period"]]
     spare = [place[key] for key in place.keys() & {"item", "label", "scenario", *DIMENSIONS}]
     wide = pivot(table, keys, items, place["amount"], headers, spare)
@@ -76,11 +87,13 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
         any(map(str, row)) for row in zip(*wide.columns[-len(headers) :], strict=True)
     )
     lei, periods = _labels(wide, "leicode", "lei"), _labels(wide, "period")
-    fields = {"name": distinct_names(lei, _labels(wide, "bankname", "name"), periods), "lei": lei}
+    names = distinct_names(lei, _labels(wide, "bankname", "name"), periods)
+    fields: dict[str, Any] = {"name": names, "lei": lei}
+    wide, of_assets = _with_total_assets(wide)
     if any(countries := _labels(wide, "countrycode", "nsa", "country")):
         fields["country"] = countries
     text = f"{table.source} is of the EBA's {exercise}{scenario}"
-    meanings = {"capital": "capital is own funds"}
+    meanings = {"capital": "capital is own funds"} | of_assets
     meanings |= {
         field: f"{field} is the item {item}" for field, item in (reading.items or {}).items()
     }
@@ -97,37 +110,134 @@ def _labels(table: Table, *keys: str) -> list[str]:
 
 
 def _of_scenario(table: Table, scenario: str) -> tuple[Table, str]:
-    codes = _labels(table, "scenario")
+    """Return the rows of a scenario. Banks that restated nothing keep their actual figures."""
+    codes = [SCENARIO_CODES.get(x.casefold(), x) for x in _labels(table, "scenario")]
     if not any(codes) and scenario == "actual":
         return table, ""
-    if SCENARIO_CODES[scenario] not in codes:
+    wanted, restated = SCENARIO_CODES[scenario], SCENARIO_CODES["restated"]
+    if wanted not in codes:
         offered = [name for name, number in SCENARIO_CODES.items() if number in codes] or ["actual"]
-        raise InputError(f"{table.source} has no {scenario} figures, only {listing(offered)} ones.")
-    return table.where(x == SCENARIO_CODES[scenario] for x in codes), f", {scenario} figures"
+        raise InputError(
+            f"{table.source} has no {scenario} figures, only {listing(offered)} ones. Choose with "
+            "--scenario (scenario= in Python)."
+        )
+    lei = _labels(table, "leicode", "lei")
+    name_of = {
+        key: x or key for key, x in zip(lei, _labels(table, "bankname", "name"), strict=True)
+    }
+    has = set(zip(lei, codes, strict=True))
+    chosen = {key: wanted for key in name_of if (key, wanted) in has}
+    if wanted == restated:
+        actual = SCENARIO_CODES["actual"]
+        if others := [key for key in name_of if key not in chosen and (key, actual) in has]:
+            chosen |= dict.fromkeys(others, actual)
+            named = listing([name_of[key] for key in others])
+            table = table.noting(f"actual figures count where none are restated: {named}")
+    elif scenario == "actual" and restated in codes:
+        table = table.noting("the restated figures (scenario 11) are not used")
+    if lost := [key for key in name_of if key not in chosen and key.casefold() != OTHER_BANKS]:
+        theirs = sorted({number for key, number in has if key in lost})
+        flags = [f"--scenario {name}" for name, x in SCENARIO_CODES.items() if x in theirs]
+        warning = (
+            f"{table.source} has no {scenario} figures of {counted(len(lost))}, left out: "
+            f"{listing([name_of[key] for key in lost])}. Their rows are of scenario "
+            f"{listing(theirs)}; to read those, "
+            + (f"pass {' or '.join(flags)}." if flags else f"recode them as {wanted}.")
+        )
+        table = replace(table, warnings=[*table.warnings, warning])
+    kept = (chosen.get(key) == number for key, number in zip(lei, codes, strict=True))
+    return table.where(kept), f", {scenario} figures"
 
 
-def _headers(table: Table, items: list[str], reading: Reading) -> tuple[str, dict[str, str]]:
-    """Return the exercise, and the header of each item to read."""
-    present = set(items)
-    exercise = max(ITEMS, key=lambda name: len(present.intersection(map(str, ITEMS[name]))))
-    by_header = dict(zip(HEADERS, map(str, ITEMS[exercise]), strict=True))
-    if present.isdisjoint(by_header.values()):
-        labels = dict(zip(items, map(squeeze, _labels(table, "label")), strict=True))
-        starts = dict(zip(HEADERS, map(squeeze, LABELS), strict=True))
-        exercise, by_header = "files", {}
-        for header, start in starts.items():  # the shortest label is the item itself, not a part
-            fitting = sorted((len(text), x) for x, text in labels.items() if text.startswith(start))
-            if fitting:
-                by_header[header] = fitting[0][1]
+def _exercises(table: Table, reading: Reading) -> dict[str, dict[str, str]]:
+    """Return the file's exercises, the latest last, each with the item of each header."""
+    items = _labels(table, "item")
+    labels = dict(zip(items, _labels(table, "label"), strict=True))
+    exercises = {}
+    for name in sorted(ITEMS):
+        pairs = zip(HEADERS, map(str, ITEMS[name]), strict=True)
+        if present := {header: item for header, item in pairs if item in labels}:
+            exercises[name] = present
+    known = {item[:-ITEM_DIGITS] for each in exercises.values() for item in each.values()}
+    for prefix in sorted({item[:-ITEM_DIGITS] for item in labels} - known):
+        of_prefix = {item: x for item, x in labels.items() if item[:-ITEM_DIGITS] == prefix}
+        if labelled := _by_label(of_prefix):
+            exercises[f"files with the items {prefix}..." if exercises else "files"] = labelled
     for field, item in (reading.items or {}).items():
-        if code(item) not in present:
+        if code(item) not in labels:
             raise InputError(f"{table.source} has no item {item!r} in this scenario.")
-        by_header[ColumnFinder(table, BANK_FIELDS).field(field)] = code(item)
-    headers = {item: header for header, item in by_header.items() if item in present}
-    if not headers:
+        header = ColumnFinder(table, BANK_FIELDS).field(field)
+        exercises = exercises or {"files": {}}
+        for by_header in exercises.values():
+            by_header[header] = code(item)
+    if not exercises:
         raise InputError(
             f"{table.source} is a long file of the EBA, but has no item of capital or RWA that "
             "sysrisk knows. Pass the file of 'other' templates, and for a new exercise its codes: "
-            "--item capital=CODE --item rwa=CODE --item total_assets=CODE."
+            f"{BY_CODE}."
         )
-    return exercise, headers
+    return exercises
+
+
+def _by_label(labels: Mapping[str, str]) -> dict[str, str]:
+    """Return the item of each header. The shortest label is the item itself, not a part of it."""
+    by_header, texts = {}, {item: squeeze(label) for item, label in labels.items()}
+    for header, start in zip(HEADERS, map(squeeze, LABELS), strict=True):
+        if fitting := [(len(text), item) for item, text in texts.items() if text.startswith(start)]:
+            by_header[header] = min(fitting)[1]
+    return by_header
+
+
+def _as_one_exercise(
+    table: Table, exercises: Mapping[str, Mapping[str, str]]
+) -> tuple[Table, list[str], dict[str, str]]:
+    """Return the rows that count, their items in the latest codes, and the header of each code.
+
+    Where two exercises give the same figure of a bank and period, the later has revised it.
+    """
+    latest = {header: item for each in exercises.values() for header, item in each.items()}
+    headers = {item: header for header, item in latest.items()}
+    recoded = {
+        item: (rank, latest[header])
+        for rank, each in enumerate(exercises.values())
+        for header, item in each.items()
+    }
+    given = _labels(table, "item")
+    ranks, items = zip(*(recoded.get(item, (0, item)) for item in given), strict=True)
+    figures = list(
+        zip(_labels(table, "leicode", "lei"), _labels(table, "period"), items, strict=True)
+    )
+    last = {figure: rank for rank, figure in sorted(zip(ranks, figures, strict=True))}
+    kept = [last[figure] == rank for figure, rank in zip(figures, ranks, strict=True)]
+    if not all(kept):
+        table = table.noting("where exercises overlap, the later one's figures count")
+    # Own funds have kept their last digits from one transparency exercise to the next.
+    read = {item[:-ITEM_DIGITS] for item in recoded}
+    if unread := sorted(
+        {x for x in given if x[-ITEM_DIGITS:] == "20101" and x[:-ITEM_DIGITS] not in read}
+    ):
+        warning = (
+            f"{table.source} also has an exercise that sysrisk does not know, with the item "
+            f"{listing(unread)}. It is left out; to read it, pass {BY_CODE}."
+        )
+        table = replace(table, warnings=[*table.warnings, warning])
+    return table.where(kept), [x for x, stays in zip(items, kept, strict=True) if stays], headers
+
+
+def _with_total_assets(wide: Table) -> tuple[Table, dict[str, str]]:
+    """Let the leverage exposure stand in for the banks that alone have no total assets."""
+    place = {header.text: index for index, header in enumerate(wide.headers)}
+    if not place.keys() >= {"total_assets", "leverage_exposure"}:
+        return wide, {}
+    fields, columns = Fields(wide), list(wide.columns)
+    assets, exposure = (
+        fields.numbers(place[key], Unit(), gaps=True)
+        for key in ("total_assets", "leverage_exposure")
+    )
+    lacking = (np.isnan(assets) | (assets == 0)) & (exposure > 0)
+    lacking[[fault.row for fault in fields.faults]] = False  # an unreadable cell is still refused
+    cells = zip(lacking, exposure.tolist(), columns[place["total_assets"]], strict=True)
+    filled = [stand_in if lacks else cell for lacks, stand_in, cell in cells]
+    columns[place["total_assets"]] = substituted(filled, lacking, LEVERAGE_EXPOSURE)
+    meaning = "total_assets is the leverage exposure where it is not reported"
+    return replace(wide, columns=columns), {"total_assets": meaning} if lacking.any() else {}

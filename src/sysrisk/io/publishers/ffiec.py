@@ -34,6 +34,11 @@ ITEMS = {
     "1403": "loans that do not accrue",
     "1407": "loans 90 days overdue",
     "2200": "deposits",
+    "5597": "uninsured deposits, which the larger banks estimate",
+    "F049": "deposits in accounts up to the limit of insurance",
+    "F052": "the number of accounts above it",
+    "F045": "retirement deposits in accounts up to the limit",
+    "F048": "the number of retirement accounts above it",
     "B987": "federal funds sold",
     "B989": "reverse repos",
     "1350": "both, until 2001",
@@ -57,7 +62,16 @@ LACKING = {
     "noncurrent_loans": f"schedule RC-N is missing, or has no totals 1403 and 1407, as in older "
     f"quarters. {WHOLE}, or take the FDIC's export",
     "net_income": f"schedule RI is missing. {WHOLE}",
+    "covered_deposits": f"schedule RC-O is missing. {WHOLE}; or pass --column "
+    "covered_deposits=domestic_deposits to count all of those, which overstates the payouts",
 }
+COVERED = (
+    "covered deposits are domestic deposits less the bank's estimate of uninsured ones, or else "
+    "its accounts up to the limit of insurance"
+)
+# In USD thousands. Call reports took up the higher limit in this quarter; for retirement accounts
+# it has held since they were first reported.
+LIMIT, EARLIER_LIMIT, LIMIT_RAISED = 250, 100, "2009-09-30"
 _KEYED = re.compile(rb'(\xef\xbb\xbf)?"?IDRSSD"?\t')
 Bank = tuple[str, str]  # the quarter's last day, and the IDRSSD
 
@@ -97,6 +111,7 @@ def read(files: Sequence[File], source: str, options: FileOptions) -> Table | No
         "tier1": item("8274"),
         "equity": item("3210"),
         "deposits": code("RCON2200") + np.nan_to_num(code("RCFN2200")),
+        "domestic_deposits": code("RCON2200"),
         "interbank_assets": funds("B987", "B989", "1350"),
         "interbank_liabilities": funds("B993", "B995", "2800"),
     }
@@ -108,11 +123,18 @@ def read(files: Sequence[File], source: str, options: FileOptions) -> Table | No
             )
     income, of_income = yearly_income(code("RIAD4340"), dates)
     accounts = {"noncurrent_loans": item("1403") + item("1407"), "net_income": income}
+    limit = np.where(np.array(dates) < LIMIT_RAISED, EARLIER_LIMIT, LIMIT)
+    accounts["covered_deposits"] = first_known(
+        # Intragroup deposits can make the estimate exceed the balance sheet's.
+        np.maximum(code("RCON2200") - np.where(item("5597") > 0, item("5597"), np.nan), 0),
+        item("F049") + limit * item("F052") + np.nan_to_num(item("F045") + LIMIT * item("F048")),
+    )
     fields |= {field: values for field, values in accounts.items() if not np.isnan(values).all()}
     rows, notes = [f"of IDRSSD {key}" for key in ids], [f"{source} has FFIEC call reports"]
     meanings = (
         REPOS
         | of_income
+        | {"covered_deposits": COVERED}
         | {"capital": "capital is total capital, or tier 1 where only that is reported"}
     )
     table = Table(source, [], [], rows, options, notes, lacking=LACKING)
