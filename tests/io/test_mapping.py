@@ -118,6 +118,18 @@ def test_the_units_proposed(style, units):
     assert sr.check(saved(TAPES[style][0])).mapping["units"] == units
 
 
+def test_serial_dates_and_spaced_thousands():
+    saved("RPT_DT;OUTST_BAL;PD;MAT_DT\n45838;1\xa0000,5;1%;46568\n45838;2\xa0000,5;1%;47299")
+    book = sr.read_system("tape.csv", mapping=sr.check("tape.csv").mapping)
+    assert book.ead.tolist() == [1000.5, 2000.5]
+    assert book.column("maturity") == pytest.approx([2, 4], abs=0.01)
+
+
+def test_a_header_matches_however_its_accents_are_stored():
+    table = {"Cre\u0301ance": [5], "pd": [0.1]}
+    assert sr.read_system(table, mapping={"columns": {"ead": "Cr\xe9ance"}}).ead.tolist() == [5]
+
+
 def test_a_refusal_leads_to_a_run_and_no_command_guesses(command):
     status, _, error = command(f"risk {saved(CORE)}")
     assert status == 2

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from unicodedata import normalize
 
 from sysrisk.io.cells.timing import period_in, without_period, without_time_unit
 from sysrisk.model.arguments.phrases import (
@@ -28,7 +29,7 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]?")
 
 def squeeze(text: str) -> str:
     """Reduce a label to what matters in comparing it: letters, digits and %, in lower case."""
-    return re.sub(r"[^\w%]|_", "", text.casefold())
+    return re.sub(r"[^\w%]|_", "", normalize("NFC", text).casefold())
 
 
 _FIELDS = {

@@ -17,6 +17,7 @@ from sysrisk.model.fields import FIELDS, FieldKind
 SAMPLED = 1000  # cells of a column, spread evenly, since tapes are often sorted
 MOST = 0.9  # of the cells decide their kind; the readers name the rest
 FEW_LABELS = 40  # a master scale has up to about 30 grades
+SERIAL_DATES = 30_000, 80_000  # a spreadsheet's day numbers, from 1982 to 2119
 LONGEST_YEARS = 50  # of a loan
 _DATE_LIKE = re.compile(
     r"\d+\W\w+\W\d+|\d{4}\W?Q\d|(19|20)\d{4}(\d\d)?$|\w+[-/ ]\d{4}$|\d{4}-\d\d$"
@@ -49,12 +50,17 @@ class ColumnSample:
         """The distinct numbers as they are written, sorted; none if it is no column of numbers."""
         bare = [numbers.split_unit(_TIME_WORD.sub("", text))[0] for text in self.labels]
         mark = self.decimal or ("," if numbers.decimal_marks("\n".join(bare)) == {","} else ".")
-        parsed = sorted(x for text in bare if (x := numbers.parse(text, mark)) is not None)
+        readings = ([numbers.parse(text, each) for text in bare] for each in (mark, ","))
+        parsed = max((sorted(x for x in each if x is not None) for each in readings), key=len)
         return parsed if len(parsed) >= MOST * len(bare) - (len(bare) > 3) else []
 
     @cached_property
     def has_dates(self) -> bool:
         """Whether it is a column of dates."""
+        if self.values and terms_of(self.header.text) & {"date", "maturity", "reporting"}:
+            low, high = SERIAL_DATES
+            if low < self.values[len(self.values) // 2] < high:
+                return True
         shaped = [text for text in self.labels if _DATE_LIKE.match(text)]
         if not shaped or len(shaped) < MOST * len(self.labels):
             return False
@@ -76,7 +82,9 @@ class ColumnSample:
         if kind in (FieldKind.TIME, FieldKind.DATE) and self.has_dates:
             return "the cells are dates"
         if allowed := FIELDS[field].allowed:
-            if not self.values or (self.has_dates and "date" in terms_of(self.header.text)):
+            # DT is also "downturn", and an amount may lie among the serial numbers of days.
+            is_dated = kind is not FieldKind.MONEY and self.has_dates
+            if not self.values or is_dated:
                 return None
             low, high = self.values[0], self.values[-1]
             if kind is FieldKind.RATE and (low < 0 or high > allowed.high * 1e4):

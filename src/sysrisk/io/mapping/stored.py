@@ -73,7 +73,8 @@ def load_mapping(source: FilePath | Mapping[str, Any] | TapeMapping | None) -> T
     path = Path(source)
     try:
         text = decode(path.read_bytes(), path.name, None)[0]  # as editors on Windows save it, too
-        content = tomllib.loads("\n".join(text.removeprefix("\ufeff").splitlines()))
+        lines = text.removeprefix("\ufeff").replace("\xa0", " ").split("\r\n")
+        content = tomllib.loads("\n".join(lines).replace("\r", "\n"))
     except OSError as error:
         raise InputError(
             f"Cannot read the mapping {source}: {error.strerror}. `sysrisk check FILE "
