@@ -204,3 +204,10 @@ def test_a_single_partition_of_text(tmp_path, write):
 def test_a_dask_frame_is_read():
     frame = pytest.importorskip("dask.dataframe").from_dict(LOANS, npartitions=2)
     assert sr.read_system(frame).ead.tolist() == LOANS["ead"]
+
+
+def test_codes_that_a_spreadsheet_has_touched(write):
+    text = eba(*transparency(24, 202406, *LATER))
+    assert sr.read_system(write(text.replace("2420101", '"2,420,101"'))).ead.tolist() == [1410, 900]
+    with pytest.raises(sr.InputError, match="column 'Period'"):
+        sr.read_system(write(text.replace("202406", "n/a", 1)))

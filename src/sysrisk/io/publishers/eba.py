@@ -1,5 +1,6 @@
 """The EBA's long files, of its stress tests and transparency exercises."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.publishers.common import EUR_MILLIONS, distinct_names, published
 from sysrisk.io.publishers.long import pivot
 from sysrisk.io.tables.columns import ColumnFinder
+from sysrisk.io.tables.dates import read_dates
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code
@@ -86,6 +88,9 @@ def read(table: Table, reading: Reading) -> tuple[Table, Reading]:
     wide = wide.where(
         any(map(str, row)) for row in zip(*wide.columns[-len(headers) :], strict=True)
     )
+    dated = Fields(replace(wide, warnings=[]))
+    read_dates(dated, dated.by_header("period"))  # else a bad cell would pass for a second date
+    dated.finish()
     lei, periods = _labels(wide, "leicode", "lei"), _labels(wide, "period")
     names = distinct_names(lei, _labels(wide, "bankname", "name"), periods)
     fields: dict[str, Any] = {"name": names, "lei": lei}
@@ -107,6 +112,11 @@ def _labels(table: Table, *keys: str) -> list[str]:
     matches = (i for key in keys for i, header in enumerate(table.headers) if header.key == key)
     column = next(matches, None)
     return [""] * len(table.rows) if column is None else list(map(code, table.columns[column]))
+
+
+def _items(table: Table) -> list[str]:
+    """Return the items' codes, without the thousands separators that a spreadsheet may add."""
+    return [re.sub(r"(?<=\d)[,.\s'](?=\d{3})", "", item) for item in _labels(table, "item")]
 
 
 def _of_scenario(table: Table, scenario: str) -> tuple[Table, str]:
@@ -151,7 +161,7 @@ def _of_scenario(table: Table, scenario: str) -> tuple[Table, str]:
 
 def _exercises(table: Table, reading: Reading) -> dict[str, dict[str, str]]:
     """Return the file's exercises, the latest last, each with the item of each header."""
-    items = _labels(table, "item")
+    items = _items(table)
     labels = dict(zip(items, _labels(table, "label"), strict=True))
     exercises = {}
     for name in sorted(ITEMS):
@@ -202,7 +212,7 @@ def _as_one_exercise(
         for rank, each in enumerate(exercises.values())
         for header, item in each.items()
     }
-    given = _labels(table, "item")
+    given = _items(table)
     ranks, items = zip(*(recoded.get(item, (0, item)) for item in given), strict=True)
     figures = list(
         zip(_labels(table, "leicode", "lei"), _labels(table, "period"), items, strict=True)
