@@ -65,6 +65,7 @@ def extensions_of(system: Portfolio) -> list[Extension]:
     """Return all that takes a system beyond the base model."""
     present = {
         system.extension,
+        system.recovery and Extension.RANDOM_LGD,
         system.dof and Extension.STUDENT,
         system.obligors and Extension.OBLIGORS,
     }

@@ -10,7 +10,6 @@ from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.parts.recovery import KNOTS, Recovery
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +33,14 @@ class Economy(Record):
 
     def losses_of(self, system: Portfolio) -> "MeanLosses":
         """Return the function from some of the system's rows to their mean losses."""
-        heights, chances = system.staircase()
-        recovery = system.recovery if isinstance(system, System) else None
+        heights, chances = system.unit_staircase()
         return MeanLosses(
             self,
-            system.ead[:, None] if recovery else heights,
+            heights,
             system.threshold(chances),
             system.loading,
             system.factors.mix.take(system.factors.sector),
-            recovery,
+            system.recovery,
         )
 
 

@@ -36,7 +36,7 @@ from sysrisk.model.parts.obligors import (
     checked_obligors,
     note_on_repeats,
 )
-from sysrisk.model.parts.recovery import Base
+from sysrisk.model.parts.recovery import Base, Recovery
 
 LOADING = RANGES["loading"]
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
@@ -94,6 +94,8 @@ class Portfolio(Validated, ABC):
         That of the data, as "2015-12-31".
     asset_loss_rate : ndarray or None
         The LGD as it was given, if that was over total assets; `lgd` is always over `ead`.
+    recovery : Recovery or None
+        A random LGD, fitted to the rows.
     """
 
     names: tuple[str, ...]
@@ -108,6 +110,7 @@ class Portfolio(Validated, ABC):
     unit: Unit | None
     date: str | None
     asset_loss_rate: Floats | None = field(default=None, kw_only=True)
+    recovery: Recovery | None = field(default=None, kw_only=True)
     _by_row: ClassVar[tuple[str, ...]]  # the arrays with an entry for each row
     _money: ClassVar[tuple[str, ...]] = ("ead",)  # those of them that are amounts
     _called = "System or RatedSystem"
@@ -270,6 +273,7 @@ class Portfolio(Validated, ABC):
         return self._with(
             names=names,
             asset_loss_rate=None if self.asset_loss_rate is None else self.asset_loss_rate[rows],
+            recovery=self.recovery and self.recovery.of_banks(rows),
             columns=self.columns.take(rows, names),
             factors=self.factors._with(sector=self.factors.sector[rows]),
             obligors=self.obligors and self.obligors.take(rows),
@@ -308,7 +312,27 @@ class Portfolio(Validated, ABC):
 
     @abstractmethod
     def staircase(self) -> tuple[Floats, Floats]:
-        """Return banks × steps: each further loss beyond the certain one, and its probability."""
+        """Return banks × steps: each further loss beyond the certain one, and its probability.
+
+        The probabilities fall from step to step. A random LGD stands at its mean.
+        """
+
+    def unit_staircase(self) -> tuple[Floats, Floats]:
+        """Return the staircase per unit of a random LGD; without one, as it is.
+
+        So in every model a bank loses `certain_loss`, plus the heights of the steps that it takes,
+        times its draw from `recovery` if there is one.
+        """
+        heights, chances = self.staircase()
+        if self.recovery is None:
+            return heights, chances
+        mean = self._risk()["lgd"][:, None]
+        return heights / np.where(mean > 0, mean, 1), chances
+
+    @property
+    def default_steps(self) -> slice:
+        """The steps that only a bank in default takes. The first has the PD as its probability."""
+        return slice(0, None)
 
     def assuming(self, *notes: str) -> Self:
         """Return the system with further assumptions, which its results will list."""
@@ -345,6 +369,8 @@ class Portfolio(Validated, ABC):
     @property
     def extension(self) -> str | None:
         """What takes the system beyond defaults at a fixed LGD under the Gauss copula."""
+        if self.recovery:
+            return "a random LGD"
         return "Student's t copula" if self.dof else None
 
     @property

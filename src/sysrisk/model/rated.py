@@ -190,6 +190,10 @@ class RatedSystem(Portfolio):
         values = obligors.means(self.values.T, self.ead).T
         return first._with(values=np.minimum.accumulate(values, axis=1))
 
+    @property
+    def default_steps(self) -> slice:
+        return slice(self.migration.shape[1] - 2, None)
+
     def staircase(self) -> tuple[Floats, Floats]:
         # A state that cannot occur gets no step: the next one that can takes its height.
         reached = np.where(self.migration > 0, self.state_losses, self.certain_loss[:, None])

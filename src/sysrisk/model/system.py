@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
 from sysrisk._results import shares
-from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
+from sysrisk._types import ByBank, Floats, Frame, Matrix, When
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import carrying, over_assets
 from sysrisk.model.arguments.labels import align, aligned
@@ -107,7 +107,6 @@ class System(Portfolio):
 
     pd: Floats
     lgd: Floats  # its mean, if it is random
-    recovery: Recovery | None
     _by_row: ClassVar[tuple[str, ...]] = tuple(RANGES)
 
     def __init__(
@@ -220,10 +219,6 @@ class System(Portfolio):
                 rate[banks] += chance * (lgd * ndtr(probit * sharp[banks, None])).sum(axis=1)
         return self.ead * rate
 
-    @property
-    def extension(self) -> str | None:
-        return "a random LGD" if self.recovery else super().extension
-
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}
 
@@ -242,12 +237,6 @@ class System(Portfolio):
 
     def row_shares(self) -> RowShares | None:
         return RowShares.of(self.obligors, self.default_loss[:, None]) if self.obligors else None
-
-    def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
-        recovery = self.recovery and self.recovery._with(
-            kind=self.recovery.kind[rows], sensitivity=self.recovery.sensitivity[rows]
-        )
-        return super()._taken(rows, names)._with(recovery=recovery)
 
     def on_its_factors(
         self, names: tuple[str, ...], ead: Floats, values: Mapping[str, Floats], weights: Weights
