@@ -142,7 +142,7 @@ class RatedSystem(Portfolio):
         self._store_labels(obligor, segments, named=names is not None)
         self._store_input(columns, unit, date)
         if given["loading"] is None:
-            self._load_by_class(matrix[index, -1])
+            self._load_by_class(migration[:, -1])
 
     @property
     def pd(self) -> Floats:
