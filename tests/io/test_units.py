@@ -29,7 +29,7 @@ RATES = {
     0: ["{}", "{} (fraction)", "{} [decimal]"],
     -2: ["{} (%)", "{}%", "% {}", "{}_pct", "{}pct", "{} in per cent", "{} (percent, p.a.)"],
     -3: ["{} (‰)", "{} per mille"],
-    -4: ["{} (bp)", "{}bps", "{} in basis points", "{} [b.p.]", "(bps) {}", "{} (5y, mid bp)"],
+    -4: ["{} (bp)", "{}bps", "{} in basis points", "{} [b.p.]", "(bps) {}", "{} (1y, mid bp)"],
 }
 ASIDES = """TTC basis|12 m|12m|5th percentile|99.9% level|Basel III|2022|model B|class K|M&A
 consolidated basis|see note 3|BP model|base case|million-path run|over 30 bn|T|A|points""".replace(

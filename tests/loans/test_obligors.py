@@ -100,7 +100,6 @@ def assert_like_plain(found, losses, q):
 
 
 @pytest.mark.parametrize("method", ["importance", "monte-carlo"])
-@pytest.mark.filterwarnings("ignore:The PDs of .* overrule")  # its own PDs are placeholders
 def test_several_years_agree_with_plain_numpy(method):
     owner, maturity = np.array([0, 1, 2, 0, 1, 3]), np.array([1, 4, 2.5, 4, 2, 9])
     ead, rating = np.array([9, 7, 6, 5, 4, 3.3]), np.array([0, 1, 0, 0, 1, 1])

@@ -267,7 +267,6 @@ CALLS = {
 
 
 @pytest.mark.filterwarnings("ignore::sysrisk.ApproximationWarning")
-@pytest.mark.filterwarnings("ignore:The PDs of .* overrule")  # its own PDs are placeholders
 @pytest.mark.parametrize("call", CALLS)
 @settings(max_examples=6)
 @given(random=st.randoms(use_true_random=True), as_dict=st.booleans())

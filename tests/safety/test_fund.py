@@ -13,7 +13,7 @@ import oracles
 import sysrisk as sr
 from cases import assert_within
 
-SYSTEM = cases.random_system(4, banks=8, factors=1).replace(ead=400)
+SYSTEM = cases.random_system(4, banks=8, factors=1)
 COVERED = np.array([120.0, 45, 300, 80, 15, 210, 60, 170])
 COUNTRY = np.array(list("xyxyxyxy"))
 

@@ -51,7 +51,6 @@ def test_a_bank_without_covered_deposits_costs_nothing_and_is_warned_of():
     assert_allclose(fund.loss.expected_loss_contributions, [0, PD[1] * COST[1]])
 
 
-@pytest.mark.filterwarnings("ignore:covered_deposits of .* exceeds ead")
 def test_unknown_assets_are_no_less_than_the_exposure_or_the_deposits():
     with pytest.warns(sr.AssumptionWarning, match="not known for 2 banks"):
         fund = sr.deposit_fund(sr.System([1, 45_000], PD, RATES, 0), COVERED)

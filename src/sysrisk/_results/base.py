@@ -22,10 +22,18 @@ if TYPE_CHECKING:
 
 PRINTED_ROWS = 30  # a screenful
 #: The lists of banks among the facts on the input, and their labels.
-BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "RWA imputed"}
+BANK_LISTS = {"left_out": "Left out", "clipped": "Clipped", "imputed": "Figures imputed"}
 BANK_LISTS |= {"beyond_sample": "Beyond the sample"}
 _INPUT_WORDS = {"unit": "in ", "date": "as of ", "scenario": "scenario "}
 Value = TypeVar("Value")
+
+
+def bank_lists(about: Mapping[str, Any]) -> dict[str, str]:
+    """Return the label of each list of banks that the facts on an input have."""
+    labels = {key: label for key, label in BANK_LISTS.items() if about.get(key)}
+    if "imputed" in labels and all(x["reason"].startswith("rwa ") for x in about["imputed"]):
+        labels["imputed"] = "RWA imputed"
+    return labels
 
 
 class Alias(Generic[Value]):
@@ -153,10 +161,10 @@ class Tabular(Record, ABC):
         about = self.about_input()
         known = [f"{word}{about[key]}" for key, word in _INPUT_WORDS.items() if key in about]
         lines = {"Input": ", ".join(known)} if known else {}
-        for key, label in BANK_LISTS.items():
-            if share_of := {bank["name"]: bank["share"] for bank in about.get(key, [])}:
-                share = f"{sum(share_of.values()):.2%} of {about['shares_of']}"
-                lines[label] = f"{counted(len(share_of))} with {share}"
+        for key, label in bank_lists(about).items():
+            share_of = {bank["name"]: bank["share"] for bank in about[key]}
+            share = f"{sum(share_of.values()):.2%} of {about['shares_of']}"
+            lines[label] = f"{counted(len(share_of))} with {share}"
         return lines
 
     def exported(self) -> dict[str, Column]:

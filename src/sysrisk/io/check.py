@@ -155,6 +155,7 @@ def check(
     banks: Source | None = None,
     missing: Missing = "error",
     calibration: "FilePath | FailureModel | None" = None,
+    pd_scale: Source | Mapping[Any, float] | None = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> Check:
@@ -166,7 +167,7 @@ def check(
 
     Parameters
     ----------
-    source, columns, units, date, banks, missing, calibration, options, **choices
+    source, columns, units, date, banks, missing, calibration, pd_scale, options, **choices
         As for `read_system`.
 
     Returns
@@ -182,7 +183,7 @@ def check(
     ('pd is outside the usual range of 1e-06 to 0.3 for 1 bank: B (0.45).',)
     """
     reading = Reading(columns, units, date, banks, missing, options, **choices)
-    return check_source(source, reading, Derivation(calibration=calibration))
+    return check_source(source, reading, Derivation(calibration=calibration, pd_scale=pd_scale))
 
 
 def check_source(source: Source, reading: Reading, derivation: Derivation) -> Check:

@@ -21,7 +21,7 @@ from sysrisk.io.tables.flags import read_flags
 from sysrisk.io.tables.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
-from sysrisk.model.arguments.labelled import code, match_labels
+from sysrisk.model.arguments.identifiers import as_ids, match_ids
 from sysrisk.model.arguments.units import shifted
 from sysrisk.model.fields import IDS
 
@@ -165,7 +165,7 @@ def failure_list(events: Fields, read: ReportsRead) -> tuple[FailureList, list[s
     located = ((field, events.find(field)) for field in MEASURED)
     money = {field: column for field, column in located if column is not None}
     amounts = amounts_by_field(events, money, {}, gaps=True) if money else {}
-    labels = list(map(code, events.text(events.need(read.matched_by), read.matched_by, gaps=True)))
+    labels = as_ids(events.text(events.need(read.matched_by), read.matched_by, gaps=True))
     events.finish()
     is_fdics = any(header.text.upper() == FDIC["total_assets"] for header in events.table.headers)
     stated = facts_of(events.notes).get("unit", USD_THOUSANDS if is_fdics else unit)
@@ -173,7 +173,7 @@ def failure_list(events: Fields, read: ReportsRead) -> tuple[FailureList, list[s
         raise InputError(f"{source} is in {stated}, but the reports are in {unit}. Convert one.")
     blank = np.full(len(dates), np.nan)
     assets, loss = (shifted(amounts.get(x, blank), stated.shift_to(unit)) for x in MEASURED)
-    bank = np.array([read.numbers.get(x, -1) for x in match_labels(labels, read.numbers)], np.intp)
+    bank = np.array([read.numbers.get(x, -1) for x in match_ids(labels, read.numbers)], np.intp)
     notes = [f"failures are matched by {read.matched_by}"]
     if assisted := int((~failed).sum()):
         notes.append(

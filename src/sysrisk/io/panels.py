@@ -8,7 +8,7 @@ import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.choosing import chosen_rows, excluded
 from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
@@ -204,6 +204,12 @@ def panel_of(
     loading = amounts.pop("loading", None)
     pd = interpolated(grids.dates, values["pd"])  # also where gaps are to be filled
     if loading is None:
+        if listed and listed.has("asset_class"):
+            message = (
+                f"The asset classes of {listed.table.source} are not used: a panel has the "
+                "loadings of financial institutions. Give a column loading, or --loading."
+            )
+            warn([DataWarning(message)] if returns is None else [])
         assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
         is_published = bool(table and table.is_published)
         loading, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)

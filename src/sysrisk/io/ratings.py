@@ -8,7 +8,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from sysrisk._types import ByBank, Floats, Matrix, Source, When
-from sysrisk.errors import AssumptionWarning, DataWarning, InputError, listing, warn
+from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.io.banktable.defaulted import (
     InDefault,
     mark_defaults,
@@ -23,13 +23,12 @@ from sysrisk.io.opening import open_banks
 from sysrisk.io.tables.matrices import as_correlation, caption, labelled_rates
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Fields
-from sysrisk.model.arguments.periods import horizons_in, period_text
 from sysrisk.model.arguments.validation import Range
 from sysrisk.model.parts.agencies import DEFAULT, grade
 from sysrisk.model.parts.transitions import (
     PROBABILITY,
     Transitions,
-    for_one_year,
+    as_captioned,
     in_order,
     match_ratings,
 )
@@ -91,15 +90,7 @@ def _transitions(
     fields = Fields(table)
     rows, columns, cells = labelled_rates(fields, "transitions", PROBABILITY, gaps=False)
     moves = in_order(table.source, cells, rows, columns, spread_unrated)
-    periods = horizons_in(caption(table)) or [1.0]
-    years = 1.0 if 1 in periods else periods[0]
-    if len(periods) > 1:
-        message = (
-            f"The title of {table.source} speaks of {listing([*map(period_text, periods)])}. The "
-            f"transitions are taken to be over {period_text(years)}; name their period alone."
-        )
-        warn([DataWarning(message)])
-    return moves if years == 1 else for_one_year(moves, years, table.source, rescale)
+    return as_captioned(moves, caption(table), table.source, rescale)
 
 
 def read_rated_system(
@@ -193,7 +184,8 @@ def rated_system_of(
     settle_defaults(banks, migration.in_default, scale.lookup(banks.values["rating"]))
     for row in np.flatnonzero(rows_in_default(banks)).tolist():
         banks.values["rating"][row] = "Default"
-    compare_with_own_pds(banks, scale.lookup(banks.values["rating"]), scale.source)
+    if len(moves.ratings) > 1:  # a single rating is meant to give all rows one PD
+        compare_with_own_pds(banks, scale.lookup(banks.values["rating"]), scale.source)
 
     read, values, assumed = banks.values, migration.values, banks.assumptions(*moves.notes)
     if values is None:  # only a default costs anything

@@ -121,9 +121,10 @@ _ROWS = (
           "risk rating, rating grade, rating class, credit grade, obligor rating, obligor grade"),
     Field("default_flag", _LABEL, "Whether the row has defaulted: 1 or 0, yes or no", carried=False,
           spellings="default, defaulted, is default, is defaulted, in default, default indicator, "
-          "default ind, default status, defaulted flag, def flag, flag default, has defaulted",
+          "default ind, defaulted flag, def flag, flag default, has defaulted",
           stand_ins="failed, failure, failed flag, failure flag, fail flag, bad flag, is bad, bad, "
-          "default event, observed default, default 12m, default 1y, default next year"),
+          "default event, observed default, default 12m, default 1y, default next year, "
+          "default status"),
     Field("status", _LABEL, "Such as default, non-performing or charged off: in default already",
           spellings="loan status, account status, credit status, default status, "
           "performing status, performance status", blank="not in default", carried=False),

@@ -28,7 +28,7 @@ from sysrisk.model.arguments.validation import (
     within,
 )
 from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade
-from sysrisk.model.parts.curves import SAME_TIME, Curves, warn_of_overruled
+from sysrisk.model.parts.curves import SAME_TIME, Curves, overruled, warn_of_overruled
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.transitions import checked_transitions, match_ratings
 from sysrisk.model.portfolio import Portfolio
@@ -216,29 +216,33 @@ def _cumulative_pds(
     if curve is not None:
         cumulative, notes = _from_curves(curve, rating, system.names, ends)
     else:
-        yearly, origin = _yearly_pds(system, years, transitions, rating)
-        cumulative, notes = _within_years(yearly, per_year), [origin]
+        yearly, notes = _yearly_pds(system, years, transitions, rating)
+        cumulative = _within_years(yearly, per_year)
     if curve is None and transitions is None:
         return cumulative, notes
     if BY_AGENCY not in system.assumptions:  # by which a bank's own grade D would be a default
         cumulative[system.pd == 1] = 1
     if isinstance(system, System) and not stands_in(system.assumptions, "pd"):
-        source = "the transition matrix" if curve is None else "the curves"
-        warn_of_overruled(system.names, system.pd, cumulative[:, per_year - 1], source)
+        compared = system.names, system.pd, cumulative[:, per_year - 1]
+        if curve is not None or "rating" in system.columns:
+            warn_of_overruled(*compared, "the transition matrix" if curve is None else "the curves")
+        elif pairs := overruled(*compared):  # ratings given apart are meant to replace its PDs
+            notes.append(f"the ratings replace a very different PD for {pairs}")
     return cumulative, notes
 
 
 def _yearly_pds(
     system: System | RatedSystem, years: int, transitions: Any, rating: Any
-) -> tuple[Floats, str]:
+) -> tuple[Floats, list[str]]:
     """Return rows × years of cumulative PDs that follow from one year's, and how."""
-    names = system.names
+    names, notes = system.names, list[str]()
     if transitions is not None:
         if rating is None:
             raise InputError("transitions needs each row's rating.")
         moves = checked_transitions(transitions, None, False, False)
         matrix = moves.matrix
         rows = moves.chain[rating_indices(aligned("rating", rating, names), moves, names)]
+        notes += moves.notes
     elif isinstance(system, RatedSystem):
         rows, matrix = system.migration, system.transitions
     else:
@@ -246,12 +250,13 @@ def _yearly_pds(
         cumulative = np.maximum(
             np.column_stack([system.pd, 1 - survival[:, 1:]]), system.pd[:, None]
         )
-        return cumulative, "each year has the one-year PD"
+        return cumulative, ["each year has the one-year PD"]
     # The PD within each number of further years, from each rating and from default.
     chain = np.vstack([matrix, np.eye(matrix.shape[1])[-1]])
     later = np.array([np.linalg.matrix_power(chain, year)[:, -1] for year in range(years)])
     cumulative = np.minimum(np.maximum.accumulate(np.einsum("rs,ys->ry", rows, later), axis=1), 1)
-    return cumulative, "PDs follow the powers of the transition matrix; downgrades cost nothing"
+    notes.append("PDs follow the powers of the transition matrix; downgrades cost nothing")
+    return cumulative, notes
 
 
 def _from_curves(

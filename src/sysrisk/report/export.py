@@ -9,7 +9,7 @@ from typing import Any
 
 from sysrisk._extras import require
 from sysrisk._results import Tabular, plain
-from sysrisk._results.base import BANK_LISTS
+from sysrisk._results.base import bank_lists
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 
@@ -76,10 +76,9 @@ def to_xlsx(results: Sequence[Tabular], record: Mapping[str, str]) -> bytes:
     sheets |= {"Summary": [*summary, *record.items()]}
 
     about = results[0].about_input()
-    for key, title in BANK_LISTS.items():
-        if key in about:
-            header = ["name", "reason", f"share of {about['shares_of']}"]
-            sheets[title] = [header, *(list(bank.values()) for bank in about[key])]
+    for key, title in bank_lists(about).items():
+        header = ["name", "reason", f"share of {about['shares_of']}"]
+        sheets[title] = [header, *(list(bank.values()) for bank in about[key])]
 
     book = openpyxl.Workbook(write_only=True)
     for name, rows in sheets.items():

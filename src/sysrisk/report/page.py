@@ -15,7 +15,7 @@ import scipy
 
 from sysrisk._extras import require
 from sysrisk._kernels import SIMD
-from sysrisk._results.base import BANK_LISTS, Tabular
+from sysrisk._results.base import Tabular, bank_lists
 from sysrisk._results.tables import html_facts, html_notes
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
@@ -111,10 +111,9 @@ def _section(result: Tabular, said: Collection[str], charts: Mapping[str, "Figur
 def _bank_lists(result: Tabular) -> Iterable[str]:
     """List in full the banks that were left out or adjusted, folded away."""
     about = result.about_input()
-    for key, label in BANK_LISTS.items():
-        if banks := about.get(key):
-            items = "".join(f"<li>{escape(x['name'])}: {escape(x['reason'])}</li>" for x in banks)
-            yield f"<details><summary>{label}: every bank</summary><ul>{items}</ul></details>"
+    for key, label in bank_lists(about).items():
+        items = "".join(f"<li>{escape(x['name'])}: {escape(x['reason'])}</li>" for x in about[key])
+        yield f"<details><summary>{label}: every bank</summary><ul>{items}</ul></details>"
 
 
 def to_html(

@@ -43,6 +43,7 @@ COVER_SCENARIOS = 16_384  # enough for the chance of falling short to about 1% o
 # A run's tail curve reaches down to five times its probability, and so to the level before.
 CURVE_LEVELS, CURVE_SHARE = (0.9, 0.98, 0.996, 0.9992, 0.99984), 1 / 8
 BASIS_POINTS = 1e4
+UNIT_OFF = 100  # deposits in the next smaller unit exceed the debts so, even if a tenth is covered
 NOTABLE_SHARE = 0.01  # of the expected loss; less is within the error of any calibration
 
 
@@ -365,10 +366,15 @@ def deposit_fund(
 
 
 def _above_debts(system: Portfolio, covered: Floats) -> list[str]:
-    """Warn of deposits above `ead` where no assets are known. The fund itself uses no `ead`."""
+    """Warn of deposits above `ead` where no assets are known.
+
+    The fund uses no `ead`, which may thus be any exposure, or a 1 that fills the argument's place.
+    It is taken for the debts if at least half of the deposits fit in it, or all are a unit off.
+    """
     assets = system.columns.get("total_assets", np.full(len(system), np.nan))
-    rows = np.flatnonzero(is_above(covered, system.ead) & np.isnan(assets))
-    if not len(rows) or (system.ead == 1).all():  # a 1 for all merely fills the argument's place
+    rows = np.flatnonzero(is_above(covered, system.ead) & np.isnan(assets) & (system.ead != 1))
+    is_unit_off = (covered[rows] > UNIT_OFF * system.ead[rows]).all()
+    if not len(rows) or (2 * len(rows) > len(system) and not is_unit_off):
         return []
     named = listing([f"{system.names[row]!r} ({covered[row]:g})" for row in rows])
     return [f"covered_deposits of {named} {exceeding('ead, the debts')}."]

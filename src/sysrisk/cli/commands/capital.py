@@ -1,16 +1,21 @@
 """Economic capital and its return, by exposure or segment; or what candidate deals would add."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.tail import tail_risk
 from sysrisk.io.deals import read_deals
+from sysrisk.io.opening import is_saved_system
+from sysrisk.io.tables.facilities import NothingUndrawnError
 from sysrisk.io.tables.table import for_other_files
 from sysrisk.loans.capital import MEASURES, economic_capital, over_horizon
 from sysrisk.loans.incremental import incremental
 from sysrisk.loans.pricing import price_deals
 from sysrisk.model.analyses import plain_system
+from sysrisk.model.deals import Deals
+from sysrisk.model.portfolio import Portfolio
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,18 +37,15 @@ def run(options: Namespace) -> None:
     is_what_if = bool(options.deals or options.add or options.remove)
     if is_what_if:
         common.refuse_idle(options, ["group_by", "measure"], "to deals")
-    system = models.portfolio_from(options, [] if is_what_if else ["revenue"])
-    engine, file_options = (
-        models.engine(options),
-        for_other_files(inputs.reading(options).options),
-    )
+    system, took_ccf = _book(options, [] if is_what_if else ["revenue"])
+    engine = models.engine(options)
     if options.deals:
         common.refuse_idle(options, ["add", "remove"], "with --deals")
         system = plain_system("price_deals", system)
-        deals = read_deals(options.deals, system, options=file_options)
+        deals = _deals(options.deals, system, options, took_ccf)
         output.emit([price_deals(system, deals, options.q, **engine)], options)
     elif is_what_if:
-        new = read_deals(options.add, system, options=file_options) if options.add else None
+        new = _deals(options.add, system, options, took_ccf) if options.add else None
         output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
     else:
         if (revenue := inputs.further(system, "revenue")) is not None:
@@ -55,3 +57,24 @@ def run(options: Namespace) -> None:
             [capital.by_group(each) for each in inputs.groups(options, system)] or [capital],
             options,
         )
+
+
+def _book(options: Namespace, also: list[str]) -> tuple[Portfolio, bool]:
+    """Read the book, and tell whether it took --ccf, which may be meant for the deals alone."""
+    if options.ccf is None or not (options.deals or options.add):
+        return models.portfolio_from(options, also), True
+    if not is_saved_system(options.file):
+        with suppress(NothingUndrawnError):
+            return models.portfolio_from(options, also), True
+    return models.portfolio_from(Namespace(**vars(options) | {"ccf": None}), also), False
+
+
+def _deals(path: str, system: Portfolio, options: Namespace, took_ccf: bool) -> Deals:
+    """Read deals, which need have no use for --ccf if the book had one."""
+    file_options = for_other_files(inputs.reading(options).options)
+    try:
+        return read_deals(path, system, ccf=options.ccf, options=file_options)
+    except NothingUndrawnError:
+        if not took_ccf:
+            raise
+    return read_deals(path, system, options=file_options)

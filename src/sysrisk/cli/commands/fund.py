@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, OVER_YEARS, "without --follow")
     else:
         common.refuse_idle(options, ["years"], "with --follow, which takes one-year PDs")
-    system = models.portfolio_from(options, ["covered_deposits"])
+    system = models.portfolio_from(options, needed=["covered_deposits"])
     calibration.warn_of_symbol(system)
     covered = system.column("covered_deposits")
     settings, engine = {key: getattr(options, key) for key in PASSED_ON}, models.engine(options)

@@ -26,8 +26,6 @@ from sysrisk.model.rated import RatedSystem
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
 from sysrisk.model.system import System
 
-#: The further fields without which a command cannot run.
-NEEDED = {"fund": ("covered_deposits",)}
 BANK_FILE = (
     "a row per bank: name, ead, pd; or name, total_assets, capital, rwa; or a download from the "
     "FFIEC, the FDIC or the EBA"
@@ -125,7 +123,7 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     add("--loading LOADING", "one factor loading for all banks", type=float)
     if not panel:
         add("--asset-class CLASS", f"Basel's class of all rows: {', '.join(ASSET_CLASSES)}")
-        add("--ccf SHARE", "the share of undrawn amounts that counts as exposure", type=float)
+    add("--ccf SHARE", "the share of undrawn amounts that counts as exposure", type=float)
     add(
         "--pd-from",
         "what to take the PDs from (the first of these that the input has)",
@@ -180,16 +178,20 @@ def derivation(options: Namespace) -> Derivation:
 
 
 def banks_from(
-    options: Namespace, also: Sequence[str] = (), elsewhere: Collection[str] = ()
+    options: Namespace,
+    also: Sequence[str] = (),
+    elsewhere: Collection[str] = (),
+    *,
+    needed: Sequence[str] = (),
 ) -> BankTable:
     """Open the file of banks, with the column that --group-by names and the amounts in `also`.
 
-    The fields in `elsewhere` are those of another file.
+    The fields in `elsewhere` are those of another file. The command cannot run without `needed`.
     """
     chosen = reading(options).on_fields(lambda field: field not in elsewhere)
     dated = vars(options).get("prices") is not None
-    banks = open_banks(options.file, chosen, also, dated=dated)
-    for field in NEEDED.get(options.command[1], ()):
+    banks = open_banks(options.file, chosen, [*needed, *also], dated=dated)
+    for field in needed:
         if field in banks.table.lacking:  # a publisher's reader knows why, and what serves instead
             banks.need(field)
     return banks

@@ -125,21 +125,23 @@ def rated_from(banks: BankTable, options: Namespace, dof: float | None) -> Rated
     return system
 
 
-def portfolio_from(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
+def portfolio_from(
+    options: Namespace, also: Sequence[str] = (), *, needed: Sequence[str] = ()
+) -> Portfolio:
     """Read the system with all the model options applied together.
 
-    `also` are the further fields that the command uses, if they are there.
+    `also` are the further fields that the command uses, if they are there; `needed` must be.
     """
     check(options)
     if "mean" in dict(options.random_lgd or ()):
         common.refuse_idle(options, ["lgd"], "with the mean of --random-lgd")
     if is_saved_system(options.file) and all(getattr(options, key) is None for key in MODELS):
-        return inputs.saved_system(options, also)
+        return inputs.saved_system(options, [*needed, *also])
     if options.years is not None:
         from sysrisk.cli.options.horizon import over_years
 
-        return over_years(inputs.banks_from(options, [*also, "maturity"]), options)
-    banks = inputs.banks_from(options, also)
+        return over_years(inputs.banks_from(options, [*also, "maturity"], needed=needed), options)
+    banks = inputs.banks_from(options, also, needed=needed)
     if not (options.transitions or options.values):
         return with_random_lgd(inputs.system_from(banks, options), options).replace(dof=options.dof)
     if options.random_lgd:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from unicodedata import normalize
 
-from sysrisk.io.cells.timing import period_in, without_period, without_time_unit
+from sysrisk.io.cells.timing import is_time_unit, period_in, without_period, without_time_unit
 from sysrisk.model.arguments.phrases import (
     Phrase,
     combined,
@@ -95,6 +95,15 @@ class Header:
         """Add a unit that a further row of the header states."""
         both = combined([self.unit, unit]) if unit else self.unit
         return replace(self, unit=both or self.unit, unclear=self.unclear or both is None)
+
+    def above(self, cell: object, *, is_label: bool) -> "Header":
+        """Add what the cell below says, in a header of several rows: a unit, or a time."""
+        unit = pure_unit(cell) or Header.of_label(cell).unit
+        is_period = self.field in _OVER_A_PERIOD and period_in(str(cell)) is not None
+        is_time = is_time_unit(cell) and (self.field == "maturity" or not unit)
+        if not is_label and (is_time or (is_period and not unit)):
+            return Header.of(f"{self.text} ({str(cell).strip('()[] ')})").with_unit(self.unit)
+        return self.with_unit(unit)
 
     @property
     def key(self) -> str:

@@ -39,6 +39,12 @@ def without_time_unit(text: str) -> str:
     return "".join(_SHORT_FORMS.get(word, word) for word in words)
 
 
+def is_time_unit(cell: object) -> bool:
+    """Tell whether a cell is a unit of time and nothing else, as "(in months)" is."""
+    words = [word for word in time_words(cell) if word != "in"]
+    return len(words) == 1 and words[0] in UNITS
+
+
 def maturity_unit(text: str) -> str:
     """Return the unit that a header gives maturities; empty text if it gives none."""
     words = set(time_words(text))

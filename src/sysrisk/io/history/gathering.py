@@ -12,6 +12,7 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.series import Series, long_series, note_outside
 from sysrisk.io.history.wide import Wide, open_wide, renamed
+from sysrisk.io.tables.facilities import Facilities
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields, checked_units
 from sysrisk.model.arguments.labelled import match_labels, unified
@@ -35,9 +36,13 @@ def gather(
         choice("A key of wide", key, OVER_TIME)
     if table is None and (reading.columns or reading.items or reading.scenario):
         raise InputError("columns, items and scenario cannot apply without a long file.")
-    long = None
+    long, facilities = None, Facilities()
     if table is not None:
         long = Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
+    if long and "ead" not in wide:
+        facilities = Facilities.located(long, reading.ccf)
+    elif reading.ccf is not None:
+        raise InputError("ccf (--ccf) cannot apply to exposures from wide files; leave it out.")
     origins, needs, optional = _fields(long, set(wide), derivation)
     used = [field for choices in needs for field in choices] + optional
     if idle := [key for key in wide if key not in used]:
@@ -47,16 +52,22 @@ def gather(
         )
 
     by_row, notes = list[Series](), list[str]()
+    units = checked_units(reading.units)
     if long:
-        units = checked_units(reading.units)
+        if "drawn" in units and long.find("drawn") in (None, long.find("ead")):
+            units["ead"] = units.pop("drawn")
+        read = [*used, *facilities.columns, *(["ccf"] if facilities.columns else [])]
         long.units = {
-            key: units[key] for key in units if key in used and long.find(key) is not None
+            key: units[key] for key in units if key in read and long.find(key) is not None
         }
-        by_row = long_series(long, list(dict.fromkeys(used)))
+        by_row = [
+            _with_undrawn(series, long, facilities)
+            for series in long_series(long, list(dict.fromkeys(used)))
+        ]
         notes += derivation.calibrated.overruled(long) if derivation.calibrated else []
         long.finish()
         notes += [*long.table.notes, *long.notes, *note_outside(long)]
-    if idle := sorted({*(reading.units or {})} - {*wide, *(series.field for series in by_row)}):
+    if idle := sorted(units.keys() - {*wide, *(long.units if long else ())}):
         raise InputError(f"A unit for {listing(idle)} cannot apply: the panel has no such field.")
     tables = [each for key, files in wide.items() for each in open_wide(files, key, reading)]
     new = derivation.rename or {}
@@ -72,6 +83,14 @@ def gather(
     grids.keep_banks([name in banks for name in grids.names])
     notes += [note for each in tables for note in each.notes]
     return replace(grids, notes=[*notes, *grids.notes, *others]), origins, long
+
+
+def _with_undrawn(series: Series, long: Fields, facilities: Facilities) -> Series:
+    """Add their undrawn part to exposures; return any other series as it is."""
+    if series.field != "ead" or series.amount is None:
+        return series
+    ead = facilities.exposures(long, series.values, [series.amount])
+    return replace(series, values=ead, amount=replace(series.amount, values=ead))
 
 
 def _fields(

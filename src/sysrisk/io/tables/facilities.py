@@ -16,6 +16,10 @@ from sysrisk.model.fields import RANGES
 EITHER = "exposure"  # a header that banks use for the EAD, and for the drawn amount too
 
 
+class NothingUndrawnError(InputError):
+    """A conversion factor is given for a table without undrawn amounts."""
+
+
 @dataclass(frozen=True)
 class Facilities:
     """The `columns` of undrawn amounts that add to a table's `ead`, and the user's `ccf`."""
@@ -50,7 +54,7 @@ class Facilities:
         found = {} if drawn is None else {key: fields.find(key) for key in COMMITMENTS}
         columns = {key: column for key, column in found.items() if column is not None}
         if ccf is not None and not columns:
-            raise InputError(
+            raise NothingUndrawnError(
                 f"ccf (--ccf) cannot apply: no undrawn amounts or limits add to the exposures of "
                 f"{source}. Leave it out, or pass --column drawn=HEADER and undrawn=HEADER."
             )

@@ -8,6 +8,7 @@ from typing import Any
 
 from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.cells.numbers import is_blank
+from sysrisk.io.cells.timing import is_time_unit
 from sysrisk.model.arguments.dates import span
 from sysrisk.model.arguments.labels import ERROR_VALUE
 from sysrisk.model.arguments.phrases import combined, pure_unit, read_phrase, tokens
@@ -58,10 +59,14 @@ def _continues_header(cells: Cells, body: Cells) -> bool:
     filled = [(cell, below) for cell, below in zip(cells, body, strict=False) if cell != ""]
     if any((is_number(x) and not pure_unit(x)) or ERROR_VALUE.fullmatch(str(x)) for x, _ in filled):
         return False
-    if all(pure_unit(x) or is_blank(x) or squeeze(str(x)) in ("unit", "units") for x, _ in filled):
-        return any(pure_unit(x) and not is_number(x) for x, _ in filled) and cells is not body
+    if all(_is_unit(x) or is_blank(x) or squeeze(str(x)) in ("unit", "units") for x, _ in filled):
+        return any(_is_unit(x) and not is_number(x) for x, _ in filled) and cells is not body
     described = all(is_number(x) or x == "" for _, x in filled) and cells[0] == ""
     return described and not any(is_blank(cell) or is_number(cell) for cell, _ in filled)
+
+
+def _is_unit(cell: object) -> bool:
+    return bool(pure_unit(cell)) or (len(str(cell)) > 2 and is_time_unit(cell))  # D is a grade
 
 
 def find_dated_layout(top: Sequence[Cells]) -> HeaderRows | None:

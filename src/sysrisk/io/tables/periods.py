@@ -28,6 +28,8 @@ def period_of(
         )
     if period_in(header):
         fields.forget_remarks(column)
+        if years == 1 and fields.table.headers[column].remarks:
+            fields.notes.append(f"{header!r} is for one year")
     return years
 
 

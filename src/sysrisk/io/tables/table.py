@@ -231,7 +231,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
                 pure_unit(cell) if len(str(cell)) > 1 or cell == "%" else None
             )
         for cell in under:
-            header = header.with_unit(pure_unit(cell) or Header.of_label(cell).unit)
+            header = header.above(cell, is_label=dated)
         headers.append(header)
     if title and not head:
         notes.append(f"the lines above row {top[layout.header][0]} of {source} are a title")

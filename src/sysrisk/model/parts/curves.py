@@ -148,13 +148,19 @@ def _kind(source: str, labels: Sequence[str], title: str) -> str:
     return kinds[0] if kinds else kind_in(title)
 
 
-def warn_of_overruled(names: Sequence[str], given: Floats, used: Floats, source: str) -> None:
-    """Name the rows whose own one-year PD is far from the one that `source` gives them."""
+def overruled(names: Sequence[str], given: Floats, used: Floats) -> str:
+    """List the rows whose own PD is far from that `used`. One PD for all only fills a place."""
+    if len(given) > 1 and (given == given[0]).all():
+        return ""
     gap = np.abs(given - used)
     far = (np.maximum(given, used) > FAR_RATIO * np.minimum(given, used)) & (gap > FAR_GAP)
-    if far.any():
-        rows = np.flatnonzero(far)[np.argsort(-gap[far], kind="stable")].tolist()
-        pairs = listing([f"{names[row]} ({given[row]:.3g} by {used[row]:.3g})" for row in rows])
+    rows = np.flatnonzero(far)[np.argsort(-gap[far], kind="stable")].tolist()
+    return listing([f"{names[row]} ({given[row]:.3g} by {used[row]:.3g})" for row in rows])
+
+
+def warn_of_overruled(names: Sequence[str], given: Floats, used: Floats, source: str) -> None:
+    """Warn of the rows whose own one-year PD is far from the one that `source` gives them."""
+    if pairs := overruled(names, given, used):
         message = (
             f"The PDs of {source} overrule the rows' own. Over one year, they replace a very "
             f"different PD for {pairs}. Correct the grades or the PDs, or leave out {source}."

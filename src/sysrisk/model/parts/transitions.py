@@ -10,7 +10,7 @@ from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.arguments.labelled import Kind, axis_of, carrying, match_labels
 from sysrisk.model.arguments.labels import aligned
-from sysrisk.model.arguments.periods import period_text
+from sysrisk.model.arguments.periods import horizons_in, period_text
 from sysrisk.model.arguments.validation import Range, floats, within
 from sysrisk.model.parts.agencies import DEFAULT, GRADES, UNRATED, grade
 
@@ -160,7 +160,25 @@ def checked_transitions(
         raise InputError(
             f"transitions has {len(ordered.ratings)} ratings; {MOST_RATINGS} is the most."
         )
-    return _normalised(ordered, rescale)
+    names = [axis.name for axis in transitions.axes] if hasattr(transitions, "iloc") else []
+    # One state may be "90 days overdue", so only a period that all labels share is the matrix's.
+    if columns and len({tuple(horizons_in(label)) for label in columns}) == 1:
+        names.append(columns[0])
+    caption = "; ".join(map(str, names))
+    return _normalised(as_captioned(ordered, caption, "the frame", rescale), rescale)
+
+
+def as_captioned(moves: Transitions, caption: str, source: str, rescale: bool) -> Transitions:
+    """Return the one-year matrix of one that is over the period which its caption names."""
+    periods = horizons_in(caption) or [1.0]
+    years = 1.0 if 1 in periods else periods[0]
+    if len(periods) > 1:
+        message = (
+            f"The title of {source} speaks of {listing([*map(period_text, periods)])}. The "
+            f"transitions are taken to be over {period_text(years)}; name their period alone."
+        )
+        warn([DataWarning(message)])
+    return moves if years == 1 else for_one_year(moves, years, source, rescale)
 
 
 def _share_labels(rows: Sequence[str], columns: Sequence[str]) -> bool:
