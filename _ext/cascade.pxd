@@ -53,9 +53,10 @@ cdef inline double written_off(
         return network.loss_rate
     if network.rule == DEBTRANK:
         return 1 if unpaid >= 0 or network.capital[j] <= 0 else 1 + unpaid / network.capital[j]
+    external = network.liabilities[j] - network.claims[j] - (state.own[j] - network.reserve[j])
+    unpaid += min(external, 0.0)  # external assets stop at 0
     if unpaid <= network.slack[j]:
         return 0
-    external = network.liabilities[j] - network.claims[j] - (state.own[j] - network.reserve[j])
     receipts = network.claims[j] - (state.excess[j] - state.own[j])
     unpaid += (1 - network.alpha) * max(external, 0.0) + (1 - network.beta) * receipts
     return unpaid / network.liabilities[j] if unpaid < network.liabilities[j] else 1

@@ -47,9 +47,21 @@ def test_clearing_on_paper():
 
 def test_clearing_round_a_ring_that_iteration_cannot_finish():
     end = sr.cascade([1e-7, 0, 0, 0], 0, RING, rule="eisenberg-noe")
-    np.testing.assert_allclose(end.excess_loss, [10 + 1e-7, 10, 10, 10], rtol=1e-12)
+    assert end.payments.tolist() == [10] * 4  # there are no external assets to lose
+    beyond = sr.cascade([5, 0, 0, 0], 0, RING, rule="eisenberg-noe", external_liabilities=1e-3)
+    assert beyond.excess_loss[1] == pytest.approx(1e-3 * (10 / 10.001) / (1 - (10 / 10.001) ** 4))
     leaky = sr.cascade([1e-7, 0, 0, 0], 0, RING, rule="eisenberg-noe", external_liabilities=1e-3)
     assert leaky.excess_loss[0] == pytest.approx(1e-7 / (1 - (10 / 10.001) ** 4))
+
+
+@pytest.mark.parametrize(
+    "rule", [{"rule": "eisenberg-noe"}, {"rule": "rogers-veraart", "alpha": 0.5, "beta": 0.5}]
+)
+@pytest.mark.parametrize("loss", [2, 8])
+def test_a_bank_that_receives_all_that_it_owes_pays_it(rule, loss):
+    end = sr.cascade([loss, 0, 0], [2, 50, 1], [[0, 10, 0], [0, 0, 0], [10, 0, 0]], **rule)
+    assert end.payments[0] == 10
+    assert not end.defaulted[2]
 
 
 def random_network(seed, banks=25):
@@ -77,9 +89,11 @@ def test_clearing_against_its_linear_programme():
     losses, capital, exposures = random_network(1)
     debts = exposures.sum(axis=0) + 40
     end = sr.cascade(losses, capital, exposures, rule="eisenberg-noe", external_liabilities=40)
-    for own, excess in zip(losses, end.excess_loss, strict=True):
-        least = linprog(debts, exposures - np.diag(debts), capital - own, bounds=(0, 1))
-        np.testing.assert_allclose(excess, least.x * debts, atol=1e-7)
+    for own, excess, paid in zip(losses, end.excess_loss, end.payments, strict=True):
+        room = np.maximum(capital - own, exposures.sum(axis=1) - debts)
+        least = linprog(debts, exposures - np.diag(debts), room, bounds=(0, 1))
+        np.testing.assert_allclose(paid, (1 - least.x) * debts, atol=1e-7)
+        np.testing.assert_allclose(excess, np.maximum(own + exposures @ least.x - capital, 0), atol=1e-7)
 
 
 @given(st.integers(0, 1000), st.sampled_from(["symbol", "eisenberg-noe"]))

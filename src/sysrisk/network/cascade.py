@@ -88,9 +88,10 @@ def cascade(
     loss_rate : float
         Under the rule "symbol", the share of their claims that a defaulted bank's creditors lose.
     rule : {"symbol", "eisenberg-noe", "rogers-veraart", "debtrank"}
-        Under Eisenberg-Noe clearing, a bank's creditors share its excess loss pro rata. Rogers and
-        Veraart add the costs of default. Under DebtRank, claims on a bank lose the share of their
-        value that it has lost of its capital.
+        Under Eisenberg-Noe clearing, a bank's creditors share pro rata what it receives and what
+        is left of its external assets, which stop at 0. Rogers and Veraart add the costs of
+        default. Under DebtRank, claims on a bank lose the share of their value that it has lost of
+        its capital.
     alpha, beta : float
         For Rogers and Veraart: the shares of its external assets and of its receipts that a bank
         in default can pay out.
@@ -154,7 +155,9 @@ def _settle(network: Network, shortfall: Floats, active: Flags) -> Floats:
     if isinstance(loans, tuple):
         loans = sparse.csc_array(np.outer(*loans) - np.diag(loans[0] * loans[1]))
     if rule.clears:
-        external = np.maximum(network.liabilities - network.claims - shortfall, 0)
+        net_debts = network.liabilities - network.claims
+        shortfall = np.minimum(shortfall, net_debts)  # external assets stop at 0
+        external = net_debts - shortfall
         start = shortfall + (1 - rule.alpha) * external + (1 - rule.beta) * network.claims
         trigger, whole, matrix = shortfall, network.liabilities, rule.beta * loans
     else:
