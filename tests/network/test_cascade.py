@@ -93,7 +93,9 @@ def test_clearing_against_its_linear_programme():
         room = np.maximum(capital - own, exposures.sum(axis=1) - debts)
         least = linprog(debts, exposures - np.diag(debts), room, bounds=(0, 1))
         np.testing.assert_allclose(paid, (1 - least.x) * debts, atol=1e-7)
-        np.testing.assert_allclose(excess, np.maximum(own + exposures @ least.x - capital, 0), atol=1e-7)
+        np.testing.assert_allclose(
+            excess, np.maximum(own + exposures @ least.x - capital, 0), atol=1e-7
+        )
 
 
 @given(st.integers(0, 1000), st.sampled_from(["symbol", "eisenberg-noe"]))

@@ -29,6 +29,7 @@ from sysrisk.model.parts.factors import ROUNDING, Factors
 from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.recovery import RandomLGD
+from sysrisk.model.parts.terms import Terms
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
@@ -92,6 +93,8 @@ def save_system(system: Portfolio, path: FilePath) -> None:
             {key: getattr(system.recovery.model, key) for key in LGD_OPTIONS}
         )
         arrays["sensitivity"] = system.recovery.sensitivity
+    if isinstance(system, MultiYearSystem) and system.terms:
+        header["terms"] = plain(asdict(system.terms))
     if system.asset_loss_rate is not None:
         arrays["asset_loss_rate"] = system.asset_loss_rate
     with writing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -183,7 +186,9 @@ def _system(
         pd = of_kind["cumulative_pd"][:, -1] if kind == "MultiYearSystem" else of_kind["pd"]
         system = System(arrays["ead"], pd, of_kind["lgd"], **shared).on_factors(factors)
         if kind == "MultiYearSystem":
-            system = MultiYearSystem.of_periods(system, of_kind["cumulative_pd"], of_kind["losses"])
+            terms = Terms.stored(header["terms"]) if "terms" in header else None
+            periods = of_kind["cumulative_pd"], of_kind["losses"]
+            system = MultiYearSystem.of_periods(system, *periods, terms)
         elif options := header.get("random_lgd"):
             options["cross"] = _settled(options, factors)
             system = system.replace(lgd=RandomLGD(of_kind["lgd"], arrays["sensitivity"], **options))

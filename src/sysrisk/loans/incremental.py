@@ -9,7 +9,7 @@ import numpy as np
 from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular
 from sysrisk._results.phrases import money, rounded
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
-from sysrisk._types import ByBank, Frame
+from sysrisk._types import ByBank, Flags, Frame
 from sysrisk.engines.options import Importance, MonteCarlo
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
@@ -19,9 +19,11 @@ from sysrisk.engines.sampling.scenarios.book import Book, on_shared_axes
 from sysrisk.engines.tail import chosen_engine, run_engine, tail_result
 from sysrisk.errors import InputError, listing, warn
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.analyses import plain_system
+from sysrisk.loans.capital import over_horizon
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.deals import Deals
+from sysrisk.model.lending import resized
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
@@ -37,11 +39,12 @@ class Increment(Tabular):
     expected_loss, economic_capital : float
         Likewise; the second is the change in ES less that in expected loss.
     raroc : float or None
-        The deals' revenue less their expected loss, over that capital.
+        The deals' revenue less their expected loss, over that capital. What is removed counts
+        too, with both, if the system has a column `revenue` for it.
     before, after : TailRisk
         With deals, both have a further row for each one that adds exposure.
-    revenue : float or None
-        What the deals earn in a year, if that was given.
+    revenue, cost_of_risk : float or None
+        That revenue and that expected loss, over the horizon; None if the deals have no revenue.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Increment(Tabular):
     es_se: float
     var_se: float
     revenue: float | None = None
+    cost_of_risk: float | None = None
 
     @property
     def es(self) -> float:
@@ -76,7 +80,8 @@ class Increment(Tabular):
         if self.revenue is None:
             return None
         capital = self.economic_capital
-        return (self.revenue - self.expected_loss) / capital if capital > 0 else np.nan
+        cost = self.expected_loss if self.cost_of_risk is None else self.cost_of_risk
+        return (self.revenue - cost) / capital if capital > 0 else np.nan
 
     def title(self) -> str:
         return self.after.title().replace("Tail risk", "Incremental risk")
@@ -141,13 +146,13 @@ def incremental(
 
     Parameters
     ----------
-    system : System
-        With `after`, any kind of system.
+    system : System, RatedSystem or MultiYearSystem
+        The book before the change.
     new : Deals, System, or a dict or data frame of their columns, optional
         Exposures to add, all at once. One with an obligor of the system enlarges that, and a
         negative amount reduces it.
     remove : sequence of str, optional
-        Rows or obligors to take out whole.
+        Rows or obligors to take out whole. New exposures to them stay.
     after : System, RatedSystem or MultiYearSystem, optional
         Instead of those two, the whole system after the change. It is converted to the unit of
         `system`, as deals are.
@@ -167,7 +172,8 @@ def incremental(
     -2.0
     """
     instance("system", system, Portfolio)
-    q, run, revenue = number("q", q, LEVEL), Run.checked(**options), None
+    q, run = number("q", q, LEVEL), Run.checked(**options)
+    revenue, cost, notes = None, None, list[str]()
     gone = [remove] if isinstance(remove, str) else list(map(str, remove))
     if (after is None) == (new is None and not gone):
         raise InputError("Give new exposures or some to remove; or else the system after.")
@@ -175,12 +181,15 @@ def incremental(
         instance("after", after, Portfolio)
         after = after.in_unit(system.unit)
     else:
-        before = changed = system = plain_system("incremental", system)
+        check_model("incremental", system)
+        book, changed, is_gone = system, system, _named(system, gone)
         if new is not None:
-            deals = _checked_deals(new, system)
-            before, changed = deals.applied_to(system)
-            revenue = None if deals.revenue is None else float(deals.revenue.sum())
-        system, after = before, _without(changed, gone)
+            deals = _checked_deals(new, book)
+            system, changed = deals.applied_to(book)
+            if deals.revenue is not None:
+                revenue, cost, notes = _earnings(book, deals, changed, is_gone)
+        is_gone = np.pad(is_gone, (0, len(changed) - len(book)))
+        after = resized(changed, np.where(is_gone, 0, changed.ead)) if gone else changed
     first, second, var_se = _both(system, after, q, run)
     change = _total(second.es_allocation).plus(_total(first.es_allocation), -1)
     return Increment(
@@ -189,15 +198,20 @@ def incremental(
         es_se=change.total_se,
         var_se=var_se,
         revenue=revenue,
-        assumptions=tuple(dict.fromkeys(first.assumptions + second.assumptions)),
+        cost_of_risk=cost,
+        assumptions=tuple(dict.fromkeys([*first.assumptions, *second.assumptions, *notes])),
         warnings=tuple(dict.fromkeys(first.warnings + second.warnings)),
     )
 
 
-def _checked_deals(new: Deals | System | Frame | Mapping[str, ByBank], system: System) -> Deals:
+def _checked_deals(new: Deals | System | Frame | Mapping[str, ByBank], system: Portfolio) -> Deals:
     count = len(system)
     is_whole = isinstance(new, System) and count > 1 and new.names[:count] == system.names
-    if is_whole and isinstance(new, System) and np.array_equal(new.pd[:count], system.pd):
+    if (
+        is_whole
+        and isinstance(new, System)
+        and np.array_equal(new.pd[:count], system.inputs()["pd"])
+    ):
         raise InputError(
             "new has every row of the system. Give only the exposures to add; or pass it as "
             "after=, if it is the whole system after the change."
@@ -205,14 +219,39 @@ def _checked_deals(new: Deals | System | Frame | Mapping[str, ByBank], system: S
     return Deals.of(new).in_unit(system.unit)
 
 
-def _without(system: System, names: list[str]) -> System:
+def _named(system: Portfolio, names: list[str]) -> Flags:
+    """Tell which rows have one of these names, or an obligor that has."""
     if not names:
-        return system
+        return np.zeros(len(system), bool)
     obligors = system.obligor or system.names
     if unknown := [repr(name) for name in names if name not in system.names + tuple(obligors)]:
         raise InputError(f"remove has {listing(unknown)}, which the system lacks.")
-    gone = np.isin(system.names, names) | np.isin(obligors, names)
-    return system.replace(ead=np.where(gone, 0, system.ead))
+    return np.isin(system.names, names) | np.isin(obligors, names)
+
+
+def _earnings(
+    book: Portfolio, deals: Deals, changed: Portfolio, is_gone: Flags
+) -> tuple[float, float, list[str]]:
+    """Return the change in revenue, that in the expected loss of the same loans, and notes.
+
+    `changed` is the book after the deals, and `is_gone` marks the rows that then go.
+    """
+    assert deals.revenue is not None
+    added = deals.placed_in(book).added.with_assumptions(book.assumptions)
+    earned, notes = over_horizon(added, deals.revenue)
+    revenue, cost = float(earned.sum()), changed.expected_loss - book.expected_loss
+    if not is_gone.any():
+        return revenue, cost, notes
+    yearly = np.asarray(book.columns.get("revenue", np.full(len(book), np.nan)), float)
+    if np.isnan(yearly[is_gone]).any():
+        text = "the return is that of the deals alone, as the revenue of what is removed is unknown"
+        return revenue, cost, [*notes, text]
+    unsold = np.divide(
+        changed.ead[: len(book)], book.ead, out=np.ones(len(book)), where=book.ead > 0
+    )
+    revenue -= float((over_horizon(book, yearly)[0] * unsold)[is_gone].sum())
+    cost -= float(changed.expected_losses[: len(book)][is_gone].sum())
+    return revenue, cost, [*notes, "the return is net of the revenue and losses of what is removed"]
 
 
 def _total(allocation: Allocation) -> Allocation:

@@ -1,6 +1,7 @@
 """Exposures that might be added to a system, or taken off it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from sysrisk.model.amounts.wholes import refuse_above, refuse_parts_above
 from sysrisk.model.arguments.identifiers import match_ids
 from sysrisk.model.arguments.labelled import Kind, axis_of, match_labels
 from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.maturities import checked_maturities
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import (
@@ -28,29 +30,32 @@ from sysrisk.model.arguments.validation import (
     within,
 )
 from sysrisk.model.fields import ranges_of
+from sysrisk.model.lending import Lender, Request, lender_of, resized, rows_of, with_rows
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.obligors import AGREEMENT, warn_of_ids
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio, money_unit
+from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import RANGES, System
 
 NEW_SEGMENT = "new deals"
 HOLDING = "the holding, and would take off more than there is"
 OF_OBLIGOR = ("pd", "loading")
 COLUMNS = ("name", "ead", "pd", "lgd", "loading", "factor", "obligor", "revenue", "asset_class")
+TERMS = ("rating", "maturity")  # further columns, for migration and for several years
 FACILITY = ("drawn", *COMMITMENTS, "ccf")  # the columns that can take the place of ead
 
 
 class Placed(NamedTuple):
     """Deals in the terms of a system.
 
-    `added` has their amounts without sign, on its factors. `obligor` is each one's place in
-    `system.by_obligor()`, and `row` in the system; -1 for none.
+    `added` has their amounts without sign, under its model and on its factors. `obligor` is each
+    one's place in `system.by_obligor()`, and `row` in the system; -1 for none.
     """
 
-    added: System
+    added: Portfolio
     obligor: Ints
     row: Ints
 
@@ -68,7 +73,7 @@ class Deals(Validated):
     ead : array_like
         The amount, in `unit`. Below 0, it is taken off an exposure of the system.
     pd, lgd, loading : array_like, optional
-        As for `System`.
+        As for `System`; `pd` is for one year, whatever the horizon.
     factor : array_like, optional
         One of the system's factors for each deal, or deals × factors weights.
     obligor : sequence of str, optional
@@ -85,6 +90,10 @@ class Deals(Validated):
         Gives a new obligor its loading, as for `System`; by default the system's, if it has one.
     unit : str, optional
         That of the amounts, from which they are converted to the system's; by default that.
+    rating : array_like, optional
+        Instead of `pd`, where the system has a transition matrix, or PD curves by rating.
+    maturity : array_like, optional
+        As for `MultiYearSystem`, and used by no other.
 
     Examples
     --------
@@ -103,6 +112,8 @@ class Deals(Validated):
     assumptions: tuple[str, ...]
     asset_class: tuple[str, ...] = ()  # blank where not given
     unit: Unit | None = None
+    rating: tuple[str, ...] = ()  # blank where not given
+    maturity: Any = None  # as given, since dates count from the system's
 
     def __init__(
         self,
@@ -119,11 +130,12 @@ class Deals(Validated):
         assumptions: Iterable[str] = (),
         asset_class: str | Iterable[str] | None = None,
         unit: Unit | str | None = None,
+        rating: ByBank | None = None,
+        maturity: ByBank | None = None,
     ) -> None:
         given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
-        known, given = align(
-            given | {"factor": factor, "obligor": obligor, "revenue": revenue}, names
-        )
+        given |= {"factor": factor, "obligor": obligor, "revenue": revenue}
+        known, given = align(given | {"rating": rating, "maturity": maturity}, names)
         count = bank_count(given | {"names": known})
         deals = tuple(f"Deal {n}" for n in range(1, count + 1))
         deals = deals if known is None else bank_names(known, count)
@@ -146,6 +158,8 @@ class Deals(Validated):
                 "factor_names": labels,
                 "obligor": _labels("obligor", given["obligor"], deals),
                 "revenue": revenue,
+                "rating": _labels("rating", given["rating"], deals),
+                "maturity": copy(given["maturity"]),
                 "asset_class": _labels("asset_class", asset_class, deals),
                 "unit": None if unit is None else money_unit(unit),
                 "assumptions": tuple(assumptions),
@@ -168,10 +182,10 @@ class Deals(Validated):
         if "drawn" in columns and "ead" not in columns:
             facility = {key: columns.pop(key) for key in FACILITY if key in columns}
             columns["ead"], notes = _exposure(facility, columns.get("name"))
-        if (unknown := columns.keys() - {*COLUMNS}) or "ead" not in columns:
+        if (unknown := columns.keys() - {*COLUMNS, *TERMS}) or "ead" not in columns:
             problem = f"have {listing(sorted(unknown))}" if unknown else "lack ead"
             raise InputError(
-                f"The deals {problem}; their columns can be {', '.join(COLUMNS)}; or "
+                f"The deals {problem}; their columns can be {', '.join(COLUMNS + TERMS)}; or "
                 f"{', '.join(FACILITY)} instead of ead."
             )
         return cls(names=columns.pop("name", None), **columns, assumptions=notes)
@@ -190,6 +204,7 @@ class Deals(Validated):
             names=system.names if is_named else None,
             asset_class=system.columns.get("asset_class"),
             unit=system.unit,
+            maturity=system.columns.get("maturity"),
         )
         if stands_in(system.assumptions, "factor"):
             return deals
@@ -220,15 +235,30 @@ class Deals(Validated):
             assumptions=(*self.assumptions, note),
         )
 
-    def placed_in(self, system: System) -> Placed:
+    def placed_in(self, system: Portfolio) -> Placed:
         """Find each deal's obligor in the system, and fill in what it leaves to that."""
+        lender = lender_of(system)
+        request = self._request(lender)
+        return Placed(lender.lend(request), request.obligor, request.row)
+
+    def _request(self, lender: Lender[Any]) -> Request:
+        system = lender.plain
         obligors, (obligor, row) = system.by_obligor(), self._matches(system)
         known, notes = obligor >= 0, list(self.assumptions)
         remedy = "Only an exposure of the system can be reduced; give its obligor or its name."
         reject((self.ead < 0) & ~known, "ead", self.ead, self.names, remedy)
         held = np.where(row >= 0, system.ead[row], obligors.ead[obligor])
         refuse_above("The sale", -self.ead, HOLDING, held, self.names)
-        values = dict(self.values)
+        values, grade = dict(self.values), lender.grade_of(self.rating or [""] * len(self))
+        by_grade = np.append(lender.grade_pds, np.nan)[grade]
+        if isinstance(book := lender.book.by_obligor(), RatedSystem):  # whose PDs may be stressed
+            by_grade[known & (grade == book.rating[obligor])] = np.nan
+        differs = (
+            known & ~np.isnan(by_grade) & ~np.isclose(by_grade, obligors.pd[obligor], AGREEMENT, 0)
+        )
+        remedy = "Its obligor has another rating; leave it out."
+        reject(differs, "The PD of the rating", by_grade, self.names, remedy)
+        values["pd"] = np.where(np.isnan(values["pd"]), by_grade, values["pd"])
         for key in OF_OBLIGOR:
             stated, of_obligor = values[key], getattr(obligors, key)[obligor]
             differs = known & ~np.isnan(stated) & ~np.isclose(stated, of_obligor, AGREEMENT, 0)
@@ -236,7 +266,12 @@ class Deals(Validated):
                 differs, key, stated, self.names, f"Its obligor has another {key}; leave it out."
             )
             values[key] = np.where(known, of_obligor, stated)
-        remedy = "That obligor is not in the system, so give its PD."
+        if any(self.rating) and not lender.grades:
+            if np.isnan(values["pd"]).any():
+                raise InputError("The deals have ratings, but the system has none; give their PDs.")
+            notes.append("the deals' ratings play no part, as the system has none")
+        wanted = "PD or its rating" if lender.grades else "PD"
+        remedy = f"That obligor is not in the system, so give its {wanted}."
         reject(np.isnan(values["pd"]), "pd", values["pd"], self.names, remedy)
         inherited = np.where(
             row >= 0, system.lgd[row], np.where(known, obligors.lgd[obligor], np.nan)
@@ -245,7 +280,7 @@ class Deals(Validated):
         values["loading"], by_class = self._class_loadings(system, values)
         notes += by_class
         defaults: dict[str, tuple[Floats | float, str]] = {
-            "lgd": (1.0, "1"),
+            "lgd": lender.usual_lgd,
             "loading": (financial_loading(values["pd"]), "Basel III's"),
         }
         for key, (default, text) in defaults.items():
@@ -256,7 +291,24 @@ class Deals(Validated):
             notes.append(f"{counted(int(known.sum()), 'deal')} with obligors of the system")
         mixes = self._mixes(obligors, obligor)
         added = system.on_its_factors(self.names, np.abs(self.ead), values, mixes)
-        return Placed(added.assuming(*notes), obligor, row)
+        if system.recovery and obligors.recovery and added.recovery:
+            varies = np.where(
+                known, obligors.recovery.sensitivity[obligor], added.recovery.sensitivity
+            )
+            varies = np.where(row >= 0, system.recovery.sensitivity[row], varies)
+            added = added._with(recovery=system.recovery.refitted(added.lgd, varies)[0])
+        maturity, on_terms = self._maturities(lender)
+        return Request(added.assuming(*notes, *on_terms), obligor, row, grade, maturity)
+
+    def _maturities(self, lender: Lender[Any]) -> tuple[Floats, list[str]]:
+        """Return them in years, and notes. A sale has that of what is sold."""
+        blank = np.full(len(self), np.nan)
+        if self.maturity is None:
+            return blank, []
+        if not lender.uses_maturity:
+            return blank, ["the deals' maturity plays no part, as the horizon is one year"]
+        read = checked_maturities(self.maturity, self.names, lender.book.date)
+        return np.where(self.ead < 0, blank, read.years), [f"deals: {x}" for x in read.notes]
 
     def _class_loadings(
         self, system: System, values: dict[str, Floats]
@@ -318,7 +370,7 @@ class Deals(Validated):
         rows = np.arange(len(self))
         return stated.above(inherited).take(np.where(given & (obligor < 0), rows, len(self) + rows))
 
-    def applied_to(self, system: System) -> tuple[System, System]:
+    def applied_to(self, system: Portfolio) -> tuple[Portfolio, Portfolio]:
         """Return the system before and after; both have a further row for each deal that adds."""
         added, obligor, row = self.placed_in(system)
         owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
@@ -334,18 +386,17 @@ class Deals(Validated):
         new = np.flatnonzero(~cut)
         if not len(new):
             before = system.assuming(*added.assumptions)
-            return before, before.with_asset_loss_rate(None).replace(ead=ead)  # at the same LGD
+            return before, resized(before, ead)
         # A deal without a label is an obligor of its own.
         keys = [f"+{self.obligor[i]}" if self.obligor[i] else str(i) for i in new.tolist()]
         fresh = len(held) + Grouping.of_text(keys).index
         labels = {int(x): self.obligor[i] or self.names[i] for x, i in zip(fresh, new, strict=True)}
         index = np.append(owner, np.where(obligor[new] >= 0, obligor[new], fresh))
         everyone = Grouping((*system.by_obligor().names, *labels.values()), index)
-        after = system.followed_by(
-            added.select(new), everyone.take(np.arange(len(index))), NEW_SEGMENT
-        )
+        everyone = everyone.take(np.arange(len(index)))
+        after = with_rows(system, rows_of(added, new), everyone, NEW_SEGMENT)
         amounts = (np.append(system.ead, 0 * added.ead[new]), np.append(ead, added.ead[new]))
-        return after.replace(ead=amounts[0]), after.replace(ead=amounts[1])
+        return resized(after, amounts[0]), resized(after, amounts[1])
 
 
 def _exposure(facility: dict[str, Any], names: Any) -> tuple[Floats, list[str]]:

@@ -30,6 +30,7 @@ from sysrisk.model.arguments.validation import (
 from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade
 from sysrisk.model.parts.curves import SAME_TIME, Curves, overruled, warn_of_overruled
 from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.terms import Terms
 from sysrisk.model.parts.transitions import checked_transitions, match_ratings
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
@@ -78,6 +79,8 @@ class MultiYearSystem(Portfolio):
     ----------
     cumulative_pd, losses : ndarray, rows × periods
         The probability of default by each period's end, and the cost of a default in it.
+    terms : Terms or None
+        The periods, discounting and curves that deals follow.
 
     Examples
     --------
@@ -89,6 +92,7 @@ class MultiYearSystem(Portfolio):
     lgd: Floats
     cumulative_pd: Floats
     losses: Floats
+    terms: Terms | None = None
     _money = ("ead", "losses")
     _by_row = ("ead", "loading", "lgd", "cumulative_pd", "losses")
 
@@ -119,7 +123,7 @@ class MultiYearSystem(Portfolio):
         term, on_term = None, list[str]()
         if maturity is not None or run_off is None:
             term, on_term = maturities_of(system, maturity, "taken not to run off")
-        left = _exposure_left(system.names, ends, term, amortising, run_off)
+        left = exposure_left(system.names, ends, term, amortising, run_off)
         rate = number("discount_rate", discount_rate, DISCOUNT_RATE)
         lgd = np.asarray(system.inputs()["lgd"])
 
@@ -133,6 +137,10 @@ class MultiYearSystem(Portfolio):
         kept = system.assumptions if keeps_pds else not_about(system.assumptions, "pd")
         losses = (system.ead * lgd)[:, None] * left / (1 + rate) ** ends
         self._begin(system.with_assumptions([*kept, *notes]), cumulative, losses)
+        shared = left[0] if (left == left[0]).all() else np.ones(len(ends))
+        straight = bool(per_bank("amortising", amortising, system.names, FRACTION).all())
+        by_grade = _grade_curves(system, ends, pd_curve, transitions, rating)
+        self._store({"terms": Terms(ends, rate, straight, shared, *by_grade)})
 
     def _begin(self, system: Portfolio, cumulative_pd: Floats, losses: Floats) -> None:
         self._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
@@ -141,8 +149,10 @@ class MultiYearSystem(Portfolio):
         self.check_obligors()
 
     @classmethod
-    def of_periods(cls, system: System, cumulative_pd: ByBank, losses: ByBank) -> Self:
-        """Return the system with these two attributes as they are given."""
+    def of_periods(
+        cls, system: System, cumulative_pd: ByBank, losses: ByBank, terms: Terms | None = None
+    ) -> Self:
+        """Return the system with these attributes as they are given."""
         pd = within("cumulative_pd", cumulative_pd, FRACTION)
         cost = within("losses", losses, AMOUNT)
         fits = pd.ndim == 2 and pd.shape == cost.shape and len(pd) == len(system)
@@ -152,7 +162,7 @@ class MultiYearSystem(Portfolio):
             )
         over_years = object.__new__(cls)
         over_years._begin(system, pd, cost)
-        return over_years
+        return over_years._with(terms=terms)
 
     @property
     def pd(self) -> Floats:
@@ -251,12 +261,34 @@ def _yearly_pds(
             np.column_stack([system.pd, 1 - survival[:, 1:]]), system.pd[:, None]
         )
         return cumulative, ["each year has the one-year PD"]
+    notes.append("PDs follow the powers of the transition matrix; downgrades cost nothing")
+    return _by_powers(rows, matrix, years), notes
+
+
+def _by_powers(rows: Floats, matrix: Floats, years: int) -> Floats:
+    """Return rows × years of cumulative PDs, from each row's moves in the first year."""
     # The PD within each number of further years, from each rating and from default.
     chain = np.vstack([matrix, np.eye(matrix.shape[1])[-1]])
     later = np.array([np.linalg.matrix_power(chain, year)[:, -1] for year in range(years)])
-    cumulative = np.minimum(np.maximum.accumulate(np.einsum("rs,ys->ry", rows, later), axis=1), 1)
-    notes.append("PDs follow the powers of the transition matrix; downgrades cost nothing")
-    return cumulative, notes
+    return np.minimum(np.maximum.accumulate(np.einsum("rs,ys->ry", rows, later), axis=1), 1)
+
+
+def _grade_curves(
+    system: System | RatedSystem, ends: Floats, curve: Any, transitions: Any, rating: Any
+) -> tuple[tuple[str, ...], Floats]:
+    """Return the ratings that have PDs, and those as ratings × periods."""
+    if curve is not None and rating is not None:
+        curves, _ = _by_rating(curve, Grouping.of("rating", rating, system.names))
+        return tuple(curves.grades), np.maximum.accumulate(curves.at(ends)[0][:-1], axis=1)
+    if transitions is not None:
+        moves = checked_transitions(transitions, None, False, False)
+        grades, matrix = moves.ratings, moves.matrix
+    elif curve is None and isinstance(system, RatedSystem):
+        grades, matrix = system.ratings, system.transitions
+    else:
+        return (), np.zeros((0, len(ends)))
+    years = round(ends[-1])
+    return grades, _within_years(_by_powers(matrix, matrix, years), len(ends) // years)
 
 
 def _from_curves(
@@ -315,7 +347,7 @@ def _by_rating(curve: Any, ratings: Grouping) -> tuple[Curves, Ints]:
         raise InputError(f"rating has {listing(unknown)}; pd_curve has {listing(grades)}.")
     rows = np.array([place.get(label, len(grades)) for label in labels])[ratings.index]
     with_default = np.vstack([curves.cumulative, np.ones(len(curves.times))])
-    return replace(curves, cumulative=with_default), rows
+    return replace(curves, cumulative=with_default, grades=tuple(grades)), rows
 
 
 def _by_row(field: str, values: Any, names: tuple[str, ...], count: int, what: str) -> Floats:
@@ -344,7 +376,7 @@ def _within_years(yearly: Floats, per_year: int) -> Floats:
     return np.asarray(np.maximum.accumulate(cumulative, axis=1))
 
 
-def _exposure_left(
+def exposure_left(
     names: tuple[str, ...], ends: Floats, maturity: Floats | None, amortising: Any, run_off: Any
 ) -> Floats:
     """Return the share of each row's exposure at the start of each period."""

@@ -13,7 +13,6 @@ from sysrisk.io.tables.table import for_other_files
 from sysrisk.loans.capital import MEASURES, economic_capital, over_horizon
 from sysrisk.loans.incremental import incremental
 from sysrisk.loans.pricing import price_deals
-from sysrisk.model.analyses import plain_system
 from sysrisk.model.deals import Deals
 from sysrisk.model.portfolio import Portfolio
 
@@ -37,11 +36,11 @@ def run(options: Namespace) -> None:
     is_what_if = bool(options.deals or options.add or options.remove)
     if is_what_if:
         common.refuse_idle(options, ["group_by", "measure"], "to deals")
-    system, took_ccf = _book(options, [] if is_what_if else ["revenue"])
+    needs_revenue = not is_what_if or (options.add and options.remove)
+    system, took_ccf = _book(options, ["revenue"] if needs_revenue else [])
     engine = models.engine(options)
     if options.deals:
         common.refuse_idle(options, ["add", "remove"], "with --deals")
-        system = plain_system("price_deals", system)
         deals = _deals(options.deals, system, options, took_ccf)
         output.emit([price_deals(system, deals, options.q, **engine)], options)
     elif is_what_if:
