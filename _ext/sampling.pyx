@@ -1,7 +1,7 @@
 """The block kernel of plain and importance sampling, LANES factor draws at a time."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, log, sqrt
 from libc.stdint cimport INT32_MIN, int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -95,8 +95,10 @@ cdef class Workspace(Arena):
     cdef Mixes mixes  # of the sectors of the banks that are drawn
     cdef Py_ssize_t sector_count, named_count, factor_count
     cdef const float* axes
-    cdef Curves mixing, drift
-    cdef const float* following  # how far each named factor follows that drift
+    cdef const float* means
+    cdef Curves mixing, cut_off
+    cdef Py_ssize_t failed  # the named factor that is a failed bank's asset value
+    cdef const float* following  # how far each named factor follows that one
     cdef double size_per_loss
     cdef Row* z
     cdef Row* named
@@ -117,9 +119,11 @@ cdef class Workspace(Arena):
         self.scale = repeated(1)
         if model.mixing is not None:
             self.mixing = self.curves(model.mixing)
-        if model.drift is not None:
-            self.drift = self.curves(model.drift)
-            following = model.axes @ model.axes[self.named_count - 1]
+        self.means = <const float*>self.borrow(model.means, np.float32)
+        if model.cut_off is not None:
+            self.cut_off = self.curves(model.cut_off)
+            self.failed = self.named_count - (1 if model.mixing is None else 2)
+            following = model.axes @ model.axes[self.failed]
             self.following = <const float*>self.borrow(following, np.float32)
 
         count = self.banks.count = len(drawn.loading)
@@ -141,7 +145,7 @@ cdef class Workspace(Arena):
             self.banks.idiosyncratic = sqrt(1 - model.systematic**2)
             self.banks.lgd = self.curves(drawn.lgd_curves)
             self.recovery = <Recovery*>self.scratch(count * sizeof(Recovery))
-        self.pool.lgd_factors = self.named_count // 2
+        self.pool.lgd_factors = model.lgd_factors
         if pool is not None:
             self.borrow_pool(pool)
 
@@ -195,20 +199,34 @@ cdef class Workspace(Arena):
             for j in range(LANES):
                 self.z[f].lane[j] = <float>points[min(first + j, points.shape[0] - 1), f]
 
+    cdef void follow_failure(self) noexcept nogil:
+        """Cut off the failed bank's asset value, by `Failure.tables`, and move the factors along."""
+        cdef Row asset = self.named[self.failed]
+        cdef Row hazard = look_up(self.cut_off, 0, asset)
+        cdef Row of_bound = look_up(self.cut_off, 1, self.named[self.named_count - 1])
+        cdef Row below
+        cdef Py_ssize_t s
+        cdef int j
+        for j in range(LANES):
+            hazard.lane[j] = <float>(log(hazard.lane[j] + of_bound.lane[j]) / 3 + 4)
+        below = look_up(self.cut_off, 2, hazard)
+        for s in range(self.named_count):
+            for j in range(LANES):
+                self.named[s].lane[j] += self.following[s] * (below.lane[j] - asset.lane[j])
+
     cdef void condition_banks(self, const Keys* keys) noexcept nogil:
         """Find the drawn banks' PDs and LGDs, given the factors."""
-        cdef Row drift
         cdef Py_ssize_t s
         cdef int j
         for s in range(self.named_count):
             self.named[s] = combine(self.axes + s * self.factor_count, self.z, self.factor_count)
+            if self.means[s] != 0:
+                for j in range(LANES):
+                    self.named[s].lane[j] += self.means[s]
         if self.mixing.values != NULL:  # the last named factor drives the mixing variable
             self.scale = look_up(self.mixing, 0, self.named[self.named_count - 1])
-        if self.drift.values != NULL:  # or else it is that of a bank that is known to have failed
-            drift = look_up(self.drift, 0, self.named[self.named_count - 1])
-            for s in range(self.named_count):
-                for j in range(LANES):
-                    self.named[s].lane[j] += self.following[s] * drift.lane[j]
+        if self.cut_off.values != NULL:
+            self.follow_failure()
         for s in range(self.sector_count):
             mix(&self.mixes, s, self.named, &self.sectors[s])
         condition(&self.banks, self.sectors, self.scale, self.given)

@@ -182,7 +182,7 @@ def test_a_panel_has_the_pds_and_the_expected_loss_of_each_date():
         ("risk --failure-rate 0.01", False),
         ("risk --method exact", True),
         ("risk --method analytic", True),
-        ("risk --failed B", True),
+        ("risk --failed B", False),
         ("risk --years 2", True),
         ("drivers", True),
         ("drivers --show crisis", False),

@@ -39,12 +39,12 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "crisis_profile": {},
     "deposit_fund": {},
     "sensitivities": dict.fromkeys(_OTHER_LOSSES, "Use stress."),
-    "conditional_risk": dict.fromkeys(_OTHER_MODELS, "Use stress, with the PDs of the scenario."),
+    "conditional_risk": {},
     "shapley": dict.fromkeys(
         _OTHER_MODELS, "Use tail_risk with method='importance', or shapley_of around it."
     ),
     "covar": dict.fromkeys(_OTHER_MODELS, "Use tail_expectation, whose contributions are the MES."),
-    "probability_of_failures": _ONE_PD,
+    "probability_of_failures": {},
     "price_deals": {},
     "incremental": {},
     "concentration": dict.fromkeys(_STAIRCASES, "Basel's formula is of one year's defaults."),

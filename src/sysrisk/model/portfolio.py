@@ -23,6 +23,7 @@ from sysrisk.model.arguments.validation import FRACTION, Range, number, per_bank
 from sysrisk.model.fields import FIELDS, RANGES, present_name
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
+from sysrisk.model.parts.failure import mixing_scale as mixing_scale
 from sysrisk.model.parts.further import Cells, FurtherColumns
 from sysrisk.model.parts.grouping import (
     Grouping,
@@ -48,13 +49,6 @@ def checked_dof(dof: object) -> float | None:
     """Return valid degrees of freedom, or None for the Gauss copula."""
     value = np.inf if dof is None else number("dof", dof, DOF)
     return None if value > NORMAL_DOF else value
-
-
-def mixing_scale(dof: float, normal: Floats) -> Floats:
-    """Return √(χ² / dof) as a rising function of a standard normal."""
-    tail = ndtr(-np.abs(normal))
-    half = np.where(normal < 0, gammaincinv(dof / 2, tail), gammainccinv(dof / 2, tail))
-    return np.asarray(np.sqrt(2 * half / dof))
 
 
 def money_unit(given: Unit | str) -> Unit:
@@ -377,6 +371,21 @@ class Portfolio(Validated, ABC):
     def failure(self) -> Failure | None:
         """The failure that is taken as given, if there is one."""
         return None
+
+    @property
+    def factor_means(self) -> Floats:
+        """Those of the default factors, then of any LGD factors: 0, unless some are given."""
+        return np.zeros(len((self.recovery or self.factors).root))
+
+    def step_thresholds(self) -> Floats:
+        """Return banks × steps: the asset value below which each step is taken."""
+        return self.threshold(self.staircase()[1])
+
+    def scale_at(self, normal: Floats) -> Floats:
+        """Return what Student's t multiplies the thresholds by, at standard normal quantiles."""
+        if self.dof is None:
+            return np.ones(normal.shape)
+        return mixing_scale(self.dof, self.failure.posterior(normal) if self.failure else normal)
 
     @property
     def herfindahl(self) -> float:

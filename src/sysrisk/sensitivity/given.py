@@ -1,16 +1,18 @@
 """Risk given that factors have a value, or that a bank has failed."""
 
 from collections.abc import Mapping
-from typing import Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
 from sysrisk.engines.results import TailRisk
-from sysrisk.engines.run import RunOptions
+from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, listing
-from sysrisk.model.analyses import plain_system
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, instance, number
-from sysrisk.model.conditions import AfterFailure, with_known_factors
+from sysrisk.model.conditions import Conditioned, with_known_factors
 from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System
 
 
 def conditional_risk(
@@ -27,15 +29,16 @@ def conditional_risk(
 
     Parameters
     ----------
-    system : System
-        With the Gauss copula and a fixed LGD.
+    system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
     q : float
         The confidence level, within the outcomes that are still possible.
     factors : mapping or float, optional
         The value of some factors, by name and in standard deviations; a crisis is below 0. The
         others follow by their correlation. A system with one factor takes a number too.
     failed : str, optional
-        The name of a bank or obligor. Its failure is news about the factors, and causes no loss.
+        The name of a bank or obligor. Its default within the horizon is news about all that banks
+        share, and causes no loss but its own.
     **options
         As for `tail_risk`.
 
@@ -51,24 +54,28 @@ def conditional_risk(
     >>> round(conditional_risk(system, failed="C").expected_loss, 1)
     13.9
     """
-    system = plain_system("conditional_risk", system)
+    check_model("conditional_risk", system)
     if factors is None and failed is None:
         raise InputError("Nothing is given; pass factors, or the bank that has failed.")
-    if factors is not None:
-        names = system.factors.names
-        known = (
-            {names[0]: factors} if isinstance(factors, int | float) and len(names) == 1 else factors
-        )
-        instance("factors", known, Mapping)
-        system = with_known_factors(system, dict(known)) if known else system  # type: ignore[arg-type]
-    if failed is not None:
-        obligors = system.obligors
-        if obligors and str(failed) in obligors.labels:
-            row = int(obligors.first_rows[obligors.labels.index(str(failed))])
-        elif (count := system.names.count(str(failed))) == 1:
-            row = system.names.index(str(failed))
-        else:
-            fault = "repeated" if count else f"not among {listing(system.names)}"
-            raise InputError(f"failed is {failed!r}, which is {fault}; give one bank's name.")
-        system = AfterFailure.of(system, row)
-    return tail_risk(system, number("q", q, LEVEL), **options)
+    q, names = number("q", q, LEVEL), system.factors.names
+    is_number = isinstance(factors, int | float) and len(names) == 1
+    known: Any = {names[0]: factors} if is_number else {} if factors is None else factors
+    instance("factors", known, Mapping)
+    if failed is None and not known:
+        return tail_risk(system, q, **options)
+    if failed is None and isinstance(system, System) and not system.extension:
+        return tail_risk(with_known_factors(system, known), q, **options)
+    Run.checked(**options).sampler_options("conditional_risk, for this model or event,")
+    given = Conditioned.of(system, known, None if failed is None else _row_of(system, str(failed)))
+    return replace(tail_risk(given, q, **options), factor=system.factors.main_factor)
+
+
+def _row_of(system: Portfolio, failed: str) -> int:
+    """Return a row of the obligor or bank with this name."""
+    obligors = system.obligors
+    if obligors and failed in obligors.labels:
+        return int(obligors.first_rows[obligors.labels.index(failed)])
+    if (count := system.names.count(failed)) != 1:
+        fault = "repeated" if count else f"not among {listing(system.names)}"
+        raise InputError(f"failed is {failed!r}, which is {fault}; give one bank's name.")
+    return system.names.index(failed)

@@ -52,7 +52,8 @@ class Book:
         place = system.uncertain_banks
         if not len(place):
             return None
-        heights, chances = (each[place] for each in system.staircase())
+        heights = system.staircase()[0][place]
+        thresholds = system.step_thresholds()[place]
         size = worst = heights.sum(axis=1)
         # A power of two changes no digit, and brings any unit of money into single precision.
         money = 2.0 ** np.frexp(worst.max())[1].item()
@@ -65,7 +66,7 @@ class Book:
         used, sector = np.unique(system.factors.sector[place], return_inverse=True)
         mix, loading = system.factors.mix.take(used), system.loading[place]
         axes = _axes(system, recovery, mix, _exposure(sector, loading, worst / money, expected))
-        losses = heights / money, system.threshold(chances), worst / money, size / money, expected
+        losses = heights / money, thresholds, worst / money, size / money, expected
         return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
 
     def __len__(self) -> int:
@@ -83,6 +84,12 @@ class Book:
         if self.steps == 1:
             return system.expected_losses - system.certain_loss
         return np.asarray(np.multiply(*system.staircase()).ravel())
+
+    @property
+    def means(self) -> Floats:
+        """The mean of each row of `axes`, which is 0 unless factors are given."""
+        means = self.system.factor_means
+        return np.pad(means, (0, len(self.axes) - len(means)))
 
     @property
     def smallest(self) -> float:
@@ -107,6 +114,7 @@ class Book:
             pool = replace(pool, loss_scale=pool.loss_scale / pieces, pieces=pieces)
             pool_worst = float(self.worst[pooled] @ copies)
         heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
+        scale = self.system.scale_at(MIXING_KNOTS)
         return Model(
             score_count=len(self.system) * self.steps,
             by_step=self.steps > 1,
@@ -114,8 +122,10 @@ class Book:
             drawn=self._banks(drawn, np.ones(len(drawn)), is_pool=False),
             pool=pool,
             axes=single(self.axes),
-            mixing=single(mixing_scale(dof, MIXING_KNOTS)) if dof else None,
-            drift=None if failure is None else single(failure.drift(MIXING_KNOTS)),
+            means=single(self.means),
+            lgd_factors=self.mix.width,
+            mixing=single(scale) if dof else None,
+            cut_off=None if failure is None else single(failure.tables(MIXING_KNOTS, scale)),
             systematic=self.recovery.systematic if self.recovery else None,
             worst=self.worst[drawn],
             label=key_array(0, 0, self.place[drawn].max(initial=0) + 1)[self.place[drawn]],
@@ -164,12 +174,15 @@ class Book:
     def chances(self, banks: Ints, points: Floats) -> Floats:
         """Return points × banks × steps: the probability of each step, given these factors."""
         named = self.axes @ points.T
+        scale = self.system.scale_at(named[-1])
         if failure := self.system.failure:
-            named += np.outer(self.axes @ self.axes[-1], failure.drift(named[-1]))
+            asset = -2 if self.system.dof else -1
+            drift = failure.cut_off(named[asset], scale) - named[asset]
+            named += np.outer(self.axes @ self.axes[asset], drift)
+        named += self.means[:, None]
         factor = self.mix.take(self.sector[banks]).times(named[: self.mix.width]).T
-        dof, loading = self.system.dof, self.loading[banks, None]
-        scale = mixing_scale(dof, named[-1])[:, None, None] if dof else 1
-        probit = scale * self.thresholds[banks] - loading * factor[:, :, None]
+        loading = self.loading[banks, None]
+        probit = scale[:, None, None] * self.thresholds[banks] - loading * factor[:, :, None]
         return np.asarray(ndtr(probit * sharpness(loading)))
 
     def economy(self, points: Floats, generator: np.random.Generator) -> Economy:
@@ -192,7 +205,7 @@ class Book:
         exposure = np.bincount(self.sector, np.sqrt(np.minimum(self.worst, level) * self.expected))
         largest = self.mix.take(np.argsort(-exposure, kind="stable")[:MOST_SECTORS]).times(defaults)
         if self.axes.shape[1] == 1:
-            return -np.unique(np.sign(largest), axis=0)
+            return -np.unique(unit_rows(largest), axis=0)
         first, second = np.triu_indices(min(len(largest), MOST_PAIRED), 1)
         apart = np.abs((largest[first] * largest[second]).sum(axis=1)) < UNRELATED
         pairs = (largest[first] + largest[second])[apart]
@@ -217,7 +230,11 @@ def _exposure(sector: Ints, loading: Floats, worst: Floats, expected: Floats) ->
 
 
 def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: Floats) -> Floats:
-    """Return the default factors, the LGD factors and the mixing variable on principal axes."""
+    """Return the named factors on principal axes.
+
+    Those are the default factors and, where the system has them, the LGD factors, a failed bank's
+    asset value and the normal behind the mixing variable.
+    """
     root = system.factors.root
     if recovery:
         root, mix = recovery.root, mix.beside(mix)
@@ -229,4 +246,5 @@ def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: 
         exposure = np.append(exposure, np.linalg.norm(mix.sum(exposure) @ root) or 1)
         root, mix = np.pad(root, (0, 1)), mix.beside(Weights.units(np.zeros(1, np.intp), 1))
         root[-1, -1] = 1
-    return principal_axes(mix, root, exposure)
+    axes = principal_axes(mix, root, exposure)
+    return axes if axes.size else np.zeros((len(root), 1))  # all are given, but the kernel draws one

@@ -74,9 +74,11 @@ class Model:
     money: float
     drawn: Banks
     pool: Banks | None
-    axes: Singles  # the default factors, the LGD factors and the mixing variable × the axes drawn
+    axes: Singles  # named × the axes drawn; `_axes` in book.py names them
+    means: Singles  # of the named factors
+    lgd_factors: int  # where those begin among them
     mixing: Singles | None
-    drift: Singles | None  # of a failed bank's factor, which then takes the mixing variable's row
+    cut_off: Singles | None  # the `tables` of a failure that is given
     systematic: float | None  # of a random LGD
     # By drawn bank:
     worst: Floats  # the loss at the top of the staircase, at the mean LGD
