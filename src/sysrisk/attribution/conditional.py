@@ -7,7 +7,6 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
-from scipy.special import ndtr
 
 from sysrisk._results import Chart, Column, ResultTable, Tabular
 from sysrisk._results.phrases import of_liabilities
@@ -22,7 +21,8 @@ from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, integer, number
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import defaults_of
 
 FEWEST_BEYOND = 10  # effective scenarios past a quantile, for its error to mean anything
 
@@ -47,13 +47,13 @@ class Estimate(NamedTuple):
 
 
 def probability_of_failures(
-    system: System, k: int, **options: Unpack[ThresholdOptions]
+    system: Portfolio, k: int, **options: Unpack[ThresholdOptions]
 ) -> Estimate:
-    """Return the probability that at least `k` banks fail.
+    """Return the probability that at least `k` banks default within the horizon.
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     k : int
         The number of banks, or of obligors.
@@ -70,7 +70,7 @@ def probability_of_failures(
     0.01
     """
     check_model("probability_of_failures", system)
-    k, system = integer("k", k, 0, len(system)), system.by_obligor()
+    k, system = integer("k", k, 0, len(system)), defaults_of(system.by_obligor())
     if k > np.count_nonzero(system.pd):
         return Estimate(0.0, 0.0)
     above = tail_expectation(system.with_mean_lgd().replace(ead=1, lgd=1), k, **options)
@@ -136,7 +136,7 @@ class CoVaR(Tabular):
 
 
 def covar(
-    system: System,
+    system: Portfolio,
     q: float = 0.9,
     *,
     scenarios: int = 262_144,
@@ -147,12 +147,13 @@ def covar(
 ) -> CoVaR:
     """Compute each bank's CoVaR and ΔCoVaR.
 
-    Every scenario serves every bank: the others' loss is weighted by the bank's conditional PD.
-    The rows of one obligor each get its figures.
+    Every scenario serves every bank: it is weighted by the bank's conditional PD, and the bank's
+    own loss is drawn again given its default. A downgraded bank has survived. The rows of one
+    obligor each get its figures.
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     q : float
         The level of the VaR.
@@ -191,9 +192,9 @@ def covar(
     return CoVaR(
         q=q,
         names=rows.names,
-        covar=(failed + system.default_loss)[owner],
+        covar=(failed + system.certain_loss.sum())[owner],
         covar_se=failed_se[owner],
-        delta_covar=(failed + system.default_loss - sound)[owner],
+        delta_covar=(failed - sound)[owner],
         delta_covar_se=np.hypot(failed_se, sound_se)[owner],
         scenarios=len(losses),
         seed=seed,
@@ -206,22 +207,27 @@ def covar(
 def _quantiles(
     sample: SeparableScenarios, q: float, losses: Floats, order: Ints, banks: Ints
 ) -> Floats:
-    """Return banks × (given default, given survival) × (the others' quantile, its error)."""
+    """Return banks × (given default, given survival) × (the quantile, its error).
+
+    `losses` ascend, and `order` has their scenarios.
+    """
     result = np.full((len(banks), 2, 2), np.nan)
     for row, bank in zip(result, banks.tolist(), strict=True):
-        probit, defaulted = sample.bank(bank)
-        others = losses - sample.system.default_loss[bank] * defaulted[order]
-        # Rounding must leave no residue where the bank alone defaulted.
+        drawn = sample.bank(bank)
+        others = losses - drawn.losses()[order]
+        # Rounding must leave no residue where the bank alone lost.
         others = np.where(others > 1e-12 * losses, others, 0)
-        again = np.argsort(others, kind="stable")
-        others, draw = others[again], order[again] // INNER
-        batch = draw // (len(probit) // BATCHES)
-        for side, weights in enumerate(sample.weights * ndtr([probit, -probit])):
+        pd = drawn.chances[sample.system.default_steps][0]
+        for side, (low, high) in enumerate([(np.zeros(len(pd)), pd), (pd, np.ones(len(pd)))]):
+            weights = sample.weights * (high - low)
             if not weights.any():
                 continue
-            weights = weights[draw] / weights.max()
-            value, se = sorted_quantile(others, weights, batch, BATCHES, q)
-            beyond = weights[np.searchsorted(others, value) :]
+            total = others + drawn.losses((low, high))[order]
+            again = np.argsort(total)
+            total, draw = total[again], order[again] // INNER
+            batch, weights = draw // (len(pd) // BATCHES), weights[draw] / weights.max()
+            value, se = sorted_quantile(total, weights, batch, BATCHES, q)
+            beyond = weights[np.searchsorted(total, value) :]
             if beyond.sum() ** 2 >= FEWEST_BEYOND * (beyond * beyond).sum():
                 row[side] = value, se
     return result

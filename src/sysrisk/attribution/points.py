@@ -23,15 +23,23 @@ def broad_proposal(system: System, depth: float) -> tuple[Proposal, Floats]:
     A small subsystem reaches its tail through its own banks' risk, at mild factor values, so the
     draws cover the whole way from the origin, for the system and for each distinct sector.
     """
-    sectors = len(system.factors.mix)
+    factors, exposure = system.factors, sector_exposure(system)
+    axes = factors.mix.times(principal_axes(factors.mix, factors.root, exposure))
+    return mixture(broad_modes(axes, exposure, depth)), axes
+
+
+def sector_exposure(system: System) -> Floats:
+    """Return roughly how much of the loss's deviation each sector causes."""
     risk = system.default_loss / (system.default_loss.max() or 1) * np.sqrt(system.pd)
-    exposure = np.bincount(system.factors.sector, risk * system.loading, sectors).astype(float)
-    axes = system.factors.mix.times(
-        principal_axes(system.factors.mix, system.factors.root, exposure)
-    )
+    sectors = len(system.factors.mix)
+    return np.bincount(system.factors.sector, risk * system.loading, sectors).astype(float)
+
+
+def broad_modes(axes: Floats, exposure: Floats, depth: float) -> Modes:
+    """Return the modes of that proposal, from sectors × axes."""
     largest = axes[np.argsort(-exposure, kind="stable")[:MOST_SECTORS]]
     direction = -unit_rows(np.vstack([exposure @ axes, largest]))
     direction = direction[distinct(direction * depth, SAME_MODE)]
     share = np.append(1.0, np.full(len(direction) - 1, 1 / np.sqrt(len(direction))))
     ones = np.ones(len(direction))
-    return mixture(Modes(direction, 0.8 * depth * ones, 1.1 * ones, share / share.sum())), axes
+    return Modes(direction, 0.8 * depth * ones, 1.1 * ones, share / share.sum())

@@ -1,22 +1,27 @@
 """Scenarios in which any one bank can be taken out, for measures that condition on it."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._types import Flags, Floats, Ints
-from sysrisk.attribution.points import broad_proposal
+from sysrisk._types import Floats, Ints
+from sysrisk.attribution.points import broad_modes, sector_exposure
 from sysrisk.engines.analytic.covariance import normal_density
 from sysrisk.engines.exact import Groups
+from sysrisk.engines.sampling.scenarios.book import named_axes
 from sysrisk.estimation.allocation import averaged
 from sysrisk.estimation.batches import BATCHES, standard_error
-from sysrisk.estimation.mixtures import factor_points
+from sysrisk.estimation.mixtures import Modes, Proposal, factor_points, mixture, unit_rows
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
+from sysrisk.model.economy import Economy
 from sysrisk.model.parts.factors import sharpness
-from sysrisk.model.system import System
+from sysrisk.model.parts.failure import Failure
+from sysrisk.model.parts.recovery import KNOTS
+from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.system import System, defaults_of
 
 INNER = 8  # sets of defaults that share each factor draw, whose cost they spread
 BANKS_PER_BLOCK = 8  # short enough for Ctrl-C and for progress
@@ -25,46 +30,114 @@ POINT_STREAM, DEFAULT_STREAM = 6, 7
 
 
 @dataclass(frozen=True)
-class SeparableScenarios:
-    """Weighted factor draws, each with INNER scenarios; a bank's defaults replay from its key."""
+class DrawnBank:
+    """One bank under the factor draws. Its losses are counted from the certain one."""
 
-    system: System
-    axes: Floats
-    points: Floats
+    heights: Floats  # by step, per unit of the LGD
+    probits: Floats  # steps × draws: Φ⁻¹ of each step's probability
+    lgd: Floats | None  # by draw, if it is random
+    uniform: Floats  # draws × INNER: the bank takes the steps whose probability is above it
+
+    @cached_property
+    def chances(self) -> Floats:
+        """Steps × draws: the probability of each step."""
+        return np.asarray(ndtr(self.probits))
+
+    def losses(self, between: tuple[Floats, Floats] | None = None) -> Floats:
+        """Return the loss in each scenario; or that given a uniform `between` bounds by draw."""
+        chances = self.chances
+        if between:
+            low, high = between
+            chances = np.clip(chances - low, 0, high - low) / np.where(high > low, high - low, 1)
+            chances = np.where(self.chances >= high, 1, chances)
+        losses = np.zeros(self.uniform.shape)
+        for height, chance in zip(self.heights, chances, strict=True):
+            if height and chance.any():
+                losses += height * (self.uniform < chance[:, None])
+        return np.ravel(losses if self.lgd is None else losses * self.lgd[:, None])
+
+
+@dataclass(frozen=True)
+class SeparableScenarios:
+    """Weighted factor draws, each with INNER scenarios; a bank's shocks replay from its key."""
+
+    system: Portfolio
+    heights: Floats  # banks × steps, as the next
+    thresholds: Floats
+    economy: Economy
     weights: Floats
     keys: list[int]
 
     @classmethod
-    def draw(cls, system: System, q: float, draws: int, seed: int) -> "SeparableScenarios":
-        rarest = system.pd[system.pd > 0].min(initial=0.5)
-        depth = np.hypot(ndtri(q), system.loading.max() * ndtri(rarest)) + 0.5
-        proposal, axes = broad_proposal(system, float(depth))
+    def draw(cls, system: Portfolio, q: float, draws: int, seed: int) -> "SeparableScenarios":
+        proposal, axes = _proposal(system, q)
         batches = [
             factor_points(proposal, draws, key) for key in stream_keys(seed, POINT_STREAM, BATCHES)
         ]
         points, weights = map(np.concatenate, zip(*batches, strict=True))
-        return cls(system, axes, points, weights, stream_keys(seed, DEFAULT_STREAM, len(system)))
+        named, width = np.einsum("nf,pf->np", axes, points), system.factors.mix.width
+        economy = Economy(
+            named[:width],
+            named[width : 2 * width] if system.recovery else None,
+            system.scale_at(named[-1]) if system.dof else None,
+        )
+        steps = system.unit_staircase()[0], system.step_thresholds()
+        return cls(system, *steps, economy, weights, stream_keys(seed, DEFAULT_STREAM, len(system)))
 
     @property
     def blocks(self) -> list[Ints]:
         return np.array_split(np.arange(len(self.system)), -(-len(self.system) // BANKS_PER_BLOCK))
 
-    def bank(self, bank: int) -> tuple[Floats, Flags]:
-        """Return Φ⁻¹ of the bank's PD at each factor draw, and its default in each scenario."""
-        system = self.system
-        factor = np.einsum("pf,f->p", self.points, self.axes[system.factors.sector[bank]])
-        loading = system.loading[bank]
-        probit = (ndtri(system.pd[bank]) - loading * factor) * sharpness(loading)
-        uniform = np.random.default_rng(self.keys[bank]).random((len(probit), INNER))
-        return probit, (uniform < ndtr(probit)[:, None]).ravel()
+    def bank(self, bank: int) -> DrawnBank:
+        """Draw one bank, always alike."""
+        system, economy, recovery = self.system, self.economy, self.system.recovery
+        mix, loading = system.factors.mix.take(system.factors.sector[[bank]]), system.loading[bank]
+        factor = np.einsum("f,fp->p", mix.value, economy.factors[mix.column])
+        bound = self.thresholds[bank, :, None] * (1 if economy.scale is None else economy.scale)
+        generator, lgd = np.random.default_rng(self.keys[bank]), None
+        uniform = generator.random((len(economy), INNER))
+        if recovery and economy.lgd_factors is not None:
+            shared = np.einsum("f,fp->p", mix.value, economy.lgd_factors[mix.column])
+            shock = np.sqrt(1 - recovery.systematic**2) * generator.standard_normal(len(economy))
+            curve = recovery.curves[recovery.kind[bank], 0]
+            lgd = np.interp(recovery.systematic * shared + shock, KNOTS, curve)
+        probits = (bound - loading * factor) * sharpness(loading)
+        return DrawnBank(self.heights[bank], probits, lgd, uniform)
 
     def losses(self, runner: Runner) -> Floats:
-        """Return the system's loss in each scenario."""
+        """Return the system's loss beyond the certain one, in each scenario."""
         return np.asarray(sum(runner.map(self._losses_of, self.blocks, "Losses")))
 
     def _losses_of(self, banks: Ints) -> Floats:
-        loss = self.system.default_loss
-        return np.asarray(sum(loss[bank] * self.bank(bank)[1] for bank in banks.tolist()))
+        return np.asarray(sum(self.bank(bank).losses() for bank in banks.tolist()))
+
+
+def _proposal(system: Portfolio, q: float) -> tuple[Proposal, Floats]:
+    """Return a proposal for the crises given each bank's failure, and the named factors' axes."""
+    defaults, factors = defaults_of(system), system.factors
+    exposure = sector_exposure(defaults)
+    axes = named_axes(system, system.recovery, factors.mix, exposure)
+    pds = defaults.pd[(defaults.pd > 0) & (defaults.pd < 1)]
+    rarest = pds.min(initial=0.5)
+    by_sector = factors.mix.times(axes[: factors.mix.width])
+    if not system.dof:
+        depth = np.hypot(ndtri(q), system.loading.max() * ndtri(rarest)) + 0.5
+        return mixture(broad_modes(by_sector, exposure, float(depth))), axes
+
+    # Under Student's t, a failure comes with a low mixing variable and milder factors. That
+    # differs so much between banks that each of several PDs gets its modes, as does survival.
+    centres, shares = [], []
+    for pd in np.unique(np.append(np.geomspace(rarest, pds.max(initial=rarest), 3), 0.5)):
+        threshold = float(system.threshold(pd))
+        mixing = Failure(threshold, 0.0, np.ones(1), system.dof).posterior(np.zeros(1))
+        asset = threshold * system.scale_at(mixing)[0]
+        depth = np.hypot(ndtri(q), system.loading.max() * asset) + 0.5
+        modes = broad_modes(by_sector, exposure, float(depth))
+        centres.append(modes.centres + (mixing - max(ndtri(q), 0) / 2) * axes[-1])
+        shares.append(modes.share)
+    centre, share = np.vstack(centres), np.concatenate(shares)
+    distance, width = np.linalg.norm(centre, axis=1), np.full(len(share), modes.width[0])
+    return mixture(Modes(unit_rows(centre), distance, width, share / share.sum())), axes
 
 
 def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -> Floats:
@@ -75,7 +148,7 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
     """
     system = system.replace(loading=np.minimum(system.loading, 0.999))
     sample = SeparableScenarios.draw(system, q, SLOPE_DRAWS, seed)
-    work = partial(_slopes, sample, sample.losses(runner) - var)
+    work = partial(_slopes, sample, sample.losses(runner) + system.certain_loss.sum() - var)
     batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
     alike = Groups.of(system, np.arange(len(system))).member_of
     batches = averaged(batches, alike)
@@ -85,8 +158,9 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
 def _slopes(sample: SeparableScenarios, gap: Floats, banks: Ints) -> Floats:
     rows, system = [], sample.system
     for bank in banks.tolist():
-        (probit, defaulted), loss = sample.bank(bank), system.default_loss[bank]
-        added = np.clip(gap + loss * ~defaulted, 0, loss).reshape(-1, INNER).mean(axis=1)
-        density = normal_density(probit) * sharpness(system.loading[bank])
+        drawn = sample.bank(bank)
+        loss = drawn.heights[0]
+        added = np.clip(gap + loss - drawn.losses(), 0, loss).reshape(-1, INNER).mean(axis=1)
+        density = normal_density(drawn.probits[0]) * sharpness(system.loading[bank])
         rows.append((sample.weights * density * added).reshape(BATCHES, -1).sum(axis=1))
     return np.array(rows)

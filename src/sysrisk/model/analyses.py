@@ -43,7 +43,7 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "shapley": dict.fromkeys(
         _OTHER_MODELS, "Use tail_risk with method='importance', or shapley_of around it."
     ),
-    "covar": dict.fromkeys(_OTHER_MODELS, "Use tail_expectation, whose contributions are the MES."),
+    "covar": {},
     "probability_of_failures": {},
     "price_deals": {},
     "incremental": {},

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, poch, stdtrit
+from scipy.special import ndtri, poch, stdtrit
 
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl

@@ -38,7 +38,6 @@ def suited(system: Banks, options: Namespace, *analyses: str) -> Banks:
     asked = {
         "The exact engine": flags.get("method") == "exact",
         "The analytic engine": flags.get("method") == "analytic",
-        "conditional_risk": flags.get("given") or flags.get("failed"),
         "A capital rule by Shapley values": flags.get("rule", "equal-pd") != "equal-pd",
     }
     names = [*analyses, *(name for name, is_asked in asked.items() if is_asked)]

@@ -16,7 +16,6 @@ from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.parts.recovery import KNOT_WEIGHTS, Recovery, smoothing
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio, mixing_scale
-from sysrisk.model.system import System
 
 MIXING_KNOTS = np.linspace(-8, 8, 4097)
 ORDERS = 5  # of the pool's cumulants, as in _ext/pool.pxd
@@ -57,15 +56,17 @@ class Book:
         size = worst = heights.sum(axis=1)
         # A power of two changes no digit, and brings any unit of money into single precision.
         money = 2.0 ** np.frexp(worst.max())[1].item()
-        recovery = system.recovery if isinstance(system, System) else None
+        recovery = system.recovery
         if recovery:
-            heights, recovery = system.ead[place, None], recovery.of_banks(place)
+            heights, recovery = system.unit_staircase()[0][place], recovery.of_banks(place)
             second, fourth = (recovery.curves[:, 0] ** k @ KNOT_WEIGHTS for k in (2, 4))
-            size = heights[:, 0] * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
+            size = heights.sum(axis=1) * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
         expected = (system.expected_losses - system.certain_loss)[place] / money
         used, sector = np.unique(system.factors.sector[place], return_inverse=True)
         mix, loading = system.factors.mix.take(used), system.loading[place]
-        axes = _axes(system, recovery, mix, _exposure(sector, loading, worst / money, expected))
+        axes = named_axes(
+            system, recovery, mix, _exposure(sector, loading, worst / money, expected)
+        )
         losses = heights / money, thresholds, worst / money, size / money, expected
         return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
 
@@ -220,7 +221,9 @@ class Book:
 def on_shared_axes(first: Book, second: Book) -> tuple[Book, Book]:
     """Give two books with the same factors and models axes that serve both."""
     exposure = [_exposure(x.sector, x.loading, x.worst, x.expected) for x in (first, second)]
-    axes = _axes(first.system, first.recovery, first.mix.above(second.mix), np.hstack(exposure))
+    axes = named_axes(
+        first.system, first.recovery, first.mix.above(second.mix), np.hstack(exposure)
+    )
     return replace(first, axes=axes), replace(second, axes=axes)
 
 
@@ -229,7 +232,9 @@ def _exposure(sector: Ints, loading: Floats, worst: Floats, expected: Floats) ->
     return np.bincount(sector, loading * np.sqrt(worst * expected)).astype(float)
 
 
-def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: Floats) -> Floats:
+def named_axes(
+    system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: Floats
+) -> Floats:
     """Return the named factors on principal axes.
 
     Those are the default factors and, where the system has them, the LGD factors, a failed bank's
@@ -247,4 +252,4 @@ def _axes(system: Portfolio, recovery: Recovery | None, mix: Weights, exposure: 
         root, mix = np.pad(root, (0, 1)), mix.beside(Weights.units(np.zeros(1, np.intp), 1))
         root[-1, -1] = 1
     axes = principal_axes(mix, root, exposure)
-    return axes if axes.size else np.zeros((len(root), 1))  # all are given, but the kernel draws one
+    return axes if axes.size else np.zeros((len(root), 1))  # the kernel needs an axis

@@ -74,7 +74,7 @@ class Model:
     money: float
     drawn: Banks
     pool: Banks | None
-    axes: Singles  # named × the axes drawn; `_axes` in book.py names them
+    axes: Singles  # named × the axes drawn; `named_axes` in book.py names them
     means: Singles  # of the named factors
     lgd_factors: int  # where those begin among them
     mixing: Singles | None
