@@ -44,6 +44,9 @@ class Field:
         A table with a row for each bank or loan can have it.
     carried : bool
         A system keeps it among its `columns`; it is no input of the model itself.
+    phrases : str
+        What else a header may read as, the surest first, for proposals and warnings alone. They
+        are in the terms of `io.cells.vocabulary`, in any order. Those after a semicolon are hints.
     """
 
     name: str
@@ -58,6 +61,7 @@ class Field:
     part_of: str = ""
     of_banks: bool = True
     carried: bool = True
+    phrases: str = ""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -71,54 +75,71 @@ _MONEY, _RATE, _TIME, _DATE, _LABEL, _GRADE, _ID = FieldKind
 _ROWS = (
     Field("name", _LABEL, "The bank or loan; repeated names stay separate rows", carried=False,
           spellings="bank, bank name, institution, institution name, entity, counterparty, "
-          "company, firm"),
+          "company, firm",
+          phrases="loan id, ead id, loan name; id, customer name"),
     Field("obligor", _ID, "Rows with one obligor default together", carried=False,
-          spellings="obligor id, obligor name", blank="an obligor of its own"),
-    Field("country", _LABEL, "By which `safety-net` sums", blank="unknown"),
+          spellings="obligor id, obligor name", blank="an obligor of its own",
+          phrases="customer id, customer, customer name"),
+    Field("country", _LABEL, "By which `safety-net` sums", blank="unknown",
+          phrases="country, country id, customer country, risk country"),
     Field("date", _DATE, "The day or period of the row; choose one with `--date`", carried=False,
           spellings="dates, month, period, year, as of, as of date, reporting date",
           stand_ins="report date, reference date, repdte, data date, quarter, fiscal year, "
-          "period end, end date, day, time, timestamp, datum", blank="a date of its own"),
+          "period end, end date, day, time, timestamp, datum", blank="a date of its own",
+          phrases="reporting date, reporting period, id date; reporting"),
     Field("ead", _MONEY, "Exposure at default; a bank's liabilities", AMOUNT, carried=False,
           spellings="exposure, exposure at default, liabilities, total liabilities",
-          default="`total_assets` less `capital`"),
+          default="`total_assets` less `capital`",
+          phrases="ead, ead default"),
     Field("drawn", _MONEY, "Instead of `ead`: what is owed today", AMOUNT, carried=False,
           spellings="drawn amount, drawn balance, drawn exposure, amount drawn, outstanding, "
           "outstandings, outstanding amount, outstanding balance, outstanding principal, "
           "amount outstanding, balance outstanding, principal outstanding, balance, "
           "current balance, loan balance, principal balance, unpaid principal balance, upb, "
           "utilised, utilized, utilised amount, utilized amount, funded balance, "
-          "on balance, on balance sheet, on balance exposure, on balance sheet exposure"),
+          "on balance, on balance sheet, on balance exposure, on balance sheet exposure",
+          phrases="outstanding balance, outstanding principal, outstanding principal balance, "
+          "principal balance, outstanding, balance, loan balance, drawn balance; drawn, "
+          "principal, loan amount, original balance, original principal balance, "
+          "approved, amount"),
     Field("undrawn", _MONEY, "What may yet be drawn", AMOUNT, carried=False, part_of="limit",
           spellings="undrawn amount, undrawn balance, undrawn commitment, undrawn commitments, "
           "undrawn exposure, undrawn limit, amount undrawn, unused, unused amount, unused limit, "
           "unused commitment, unused commitments, unfunded, unfunded amount, unfunded commitment, "
           "unfunded commitments, unutilised, unutilized, unutilised amount, unutilized amount, "
           "undisbursed, undisbursed amount, available credit, headroom, off balance, "
-          "off balance sheet, off balance exposure, off balance sheet exposure", blank="0"),
+          "off balance sheet, off balance exposure, off balance sheet exposure", blank="0",
+          phrases="undrawn, undrawn limit, undrawn balance"),
     Field("limit", _MONEY, "Instead of `undrawn`: that and `drawn` together", AMOUNT,
           spellings="credit limit, facility limit, limit amount, approved limit, total limit, "
           "committed limit, commitment, commitment amount, total commitment, committed, "
-          "committed amount, credit line, facility amount", blank="nothing undrawn", carried=False),
+          "committed amount, credit line, facility amount", blank="nothing undrawn", carried=False,
+          phrases="limit, loan limit, approved limit"),
     Field("ccf", _RATE, "The share of `undrawn` that is drawn by default", FRACTION, carried=False,
           spellings="credit conversion factor, conversion factor, leq, loan equivalent factor, "
-          "usage given default, ugd", blank="0.75"),
+          "usage given default, ugd", blank="0.75",
+          phrases="ccf, conversion factor"),
     Field("pd", _RATE, "Probability of default within a year", FRACTION, carried=False,
           spellings="edf, probability of default, default probability, 1y pd, pd 1y",
-          default="derived, as below"),
+          default="derived, as below",
+          phrases="pd, probability default, customer pd, pd rate; default rate"),
     Field("lgd", _RATE, "Loss given default", FRACTION, carried=False,
-          spellings="loss given default", default="1"),
+          spellings="loss given default", default="1",
+          phrases="lgd, loss default, loss lgd, lgd rate; loss rate"),
     Field("loading", _RATE, "Total factor loading", carried=False,
           allowed=Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)"),
           spellings="factor loading", default="Basel III's"),
     Field("asset_class", _LABEL, "Chooses Basel's formula for the loading",
           spellings="exposure class, basel asset class, basel class, basel exposure class, "
-          "irb asset class, irb class, irb exposure class, regulatory asset class"),
+          "irb asset class, irb class, irb exposure class, regulatory asset class",
+          phrases="asset class, ead class"),
     Field("factor", _LABEL, "The row's factor; or give columns `weight_<factor>`", carried=False,
           spellings="risk factor, systematic factor", default="one factor"),
     Field("rating", _GRADE, "An agency's long-term rating, or a grade on your own scale",
           spellings="credit rating, grade, internal rating, internal grade, risk grade, "
-          "risk rating, rating grade, rating class, credit grade, obligor rating, obligor grade"),
+          "risk rating, rating grade, rating class, credit grade, obligor rating, obligor grade",
+          phrases="rating, int rating, risk rating, customer rating, rating class, rating id, "
+          "risk class, pd rating; loan rating"),
     Field("default_flag", _LABEL, "Whether the row has defaulted: 1 or 0, yes or no", carried=False,
           spellings="default, defaulted, is default, is defaulted, in default, default indicator, "
           "default ind, defaulted flag, def flag, flag default, has defaulted",
@@ -162,7 +183,8 @@ _ROWS = (
           spellings="market cap, market capitalisation, market capitalization, mcap, "
           "market value of equity, market equity"),
     Field("revenue", _MONEY, "A year's, for the return on capital", SIGNED_AMOUNT,
-          spellings="revenues"),
+          spellings="revenues",
+          phrases="revenue, interest revenue, interest income, int income"),
     Field("sales", _MONEY, "An SME's in a year, for Basel's formula", AMOUNT, blank="EUR 5 million",
           spellings="turnover, annual sales, annual turnover, total sales, borrower sales, "
           "borrower turnover, group sales, group turnover"),
@@ -173,7 +195,9 @@ _ROWS = (
           "term remaining, remaining tenor, residual tenor, remaining life, time to maturity, "
           "maturity date, date of maturity, final maturity, final maturity date, mat date, "
           "maturity dt, expiry date, effective maturity, loan term, tenor, term",
-          blank="no run-off"),
+          blank="no run-off",
+          phrases="remaining maturity, remaining term, maturity date, maturity, loan maturity "
+          "date; term, loan term, original loan term, original term"),
     Field("spread", _RATE, "A CDS spread, whose unit must be stated", carried=False,
           allowed=Range(0, 5, "a spread of up to 500% a year"),
           spellings="credit spread, cds, cds spread"),
@@ -186,7 +210,8 @@ _ROWS = (
     Field("cert", _ID, "The FDIC's certificate number", blank="matches nothing",
           spellings="fdic certificate number, fdic cert"),
     Field("currency", _LABEL, "Of the row's amounts", of_banks=False,
-          spellings="ccy, curr, currency code, reporting currency"),
+          spellings="ccy, curr, currency code, reporting currency",
+          phrases="currency, currency id, loan currency"),
     Field("unit", _LABEL, "Of the row's amounts", of_banks=False,
           spellings="units, scale, currency unit"),
     Field("item", _LABEL, "In a long table, what the amount is of", of_banks=False,

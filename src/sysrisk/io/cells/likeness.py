@@ -7,7 +7,7 @@ from typing import NamedTuple
 from unicodedata import combining, normalize
 
 from sysrisk.io.cells.headers import QUALIFIERS, Header, squeeze
-from sysrisk.io.cells.vocabulary import NEUTRAL, PHRASES, TERMS
+from sysrisk.io.cells.vocabulary import NEUTRAL, TERMS
 from sysrisk.model.arguments.phrases import CURRENCIES, SCALES, is_year
 from sysrisk.model.fields import FIELDS
 
@@ -58,11 +58,11 @@ def terms_of(text: str) -> set[str]:
 
 @cache
 def _phrases(field: str) -> list[tuple[float, str, set[str]]]:
-    sure, _, hints = PHRASES.get(field, "").partition("; ")
     row = FIELDS[field]
+    sure, _, hints = row.phrases.partition("; ")
     listed = [(PHRASE, x) for x in sure.split(", ")] + [(HINT, x) for x in hints.split(", ")]
     scored = [(score - NEXT_PHRASE * rank, x) for rank, (score, x) in enumerate(listed) if x]
-    taken = [terms_of(x) for text in PHRASES.values() for x in re.split("[,;] ", text)]
+    taken = [terms_of(x) for each in FIELDS.values() for x in re.split("[,;] ", each.phrases)]
     spellings = [x for x in (*row.names, *row.spellings.split(", ")) if x]
     scored += [(LIKELY, x) for x in spellings if terms_of(x) not in taken]
     return [(score, text, terms_of(text)) for score, text in scored]

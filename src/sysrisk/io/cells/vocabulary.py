@@ -1,4 +1,4 @@
-"""The words of other people's headers, and the phrases in which they may name a field.
+"""The words of other people's headers, in which the fields' `phrases` are written.
 
 Nothing here decides how a file is read. It serves proposals and warnings alone.
 """
@@ -58,28 +58,3 @@ NEUTRAL = """of at to as the de del di du la le da en in given off legal lgl fin
 monthly cur curr total tot net
 gross gr 1 12 1yr ttc pit dt down eom lcy unique underlying credit irb airb basel ifrs9 interne
 intern interna interno months days years amount"""
-
-#: The phrases of a field, the surest first, beside its spellings in the table of fields. The order
-#: of a phrase's terms is free. After a semicolon come those that are no more than a hint.
-PHRASES = {
-    "name": "loan id, ead id, loan name; id, customer name",
-    "obligor": "customer id, customer, customer name",
-    "ead": "ead, ead default",
-    "drawn": "outstanding balance, outstanding principal, outstanding principal balance, "
-    "principal balance, outstanding, balance, loan balance, drawn balance; drawn, principal, "
-    "loan amount, original balance, original principal balance, approved, amount",
-    "undrawn": "undrawn, undrawn limit, undrawn balance",
-    "limit": "limit, loan limit, approved limit",
-    "ccf": "ccf, conversion factor",
-    "pd": "pd, probability default, customer pd, pd rate; default rate",
-    "lgd": "lgd, loss default, loss lgd, lgd rate; loss rate",
-    "rating": "rating, int rating, risk rating, customer rating, rating class, rating id, "
-    "risk class, pd rating; loan rating",
-    "maturity": "remaining maturity, remaining term, maturity date, maturity, loan maturity date; "
-    "term, loan term, original loan term, original term",
-    "date": "reporting date, reporting period, id date; reporting",  # "reference date"
-    "revenue": "revenue, interest revenue, interest income, int income",
-    "country": "country, country id, customer country, risk country",
-    "currency": "currency, currency id, loan currency",
-    "asset_class": "asset class, ead class",
-}

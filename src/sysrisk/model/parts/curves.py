@@ -89,7 +89,8 @@ class Curves:
         if ends[-1] > self.times[-1] + SAME_TIME:
             raise InputError(
                 f"pd_curve (--pd-curves) ends after {period_text(self.times[-1])}, before the "
-                f"horizon of {period_text(ends[-1])}. Extend it, or shorten the horizon."
+                f"horizon of {period_text(ends[-1])}. Shorten the horizon, or extend the curve: "
+                f"by year, give {ends[-1]:g} values."
             )
         times = np.append(0, self.times)
         known = np.column_stack([np.zeros(len(self.cumulative)), self.cumulative])
