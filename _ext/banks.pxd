@@ -42,7 +42,9 @@ cdef struct Conditional:
     float pd[LANES]  # the probability of taking this step, and so all before it
     float growth[LANES]  # e**(θ size) - 1
 
+# A bank's LGD under LANES factor draws, repeated for each of its steps.
 cdef struct Recovery:
+    Row latent
     Row mean
     Row drawn
 
@@ -91,18 +93,21 @@ cdef inline void recover(
     const Banks* banks, const Row* sectors, const Keys* keys, Recovery* out
 ) noexcept nogil:
     """Set each bank's LGD and its mean given the factors. A factor draw's scenarios share both."""
-    cdef Row factor, latent
-    cdef Py_ssize_t i
+    cdef Recovery lgd
+    cdef Row shock
+    cdef Py_ssize_t i, step
     cdef int j
     for i in range(banks.count):
-        factor = sectors[banks.sector[i] + banks.lgd_sectors]
-        out[i].mean = out[i].drawn = look_up(banks.lgd, 2 * banks.lgd_class[i] + 1, factor)
+        lgd.latent = sectors[banks.sector[i] + banks.lgd_sectors]
+        lgd.mean = lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[i] + 1, lgd.latent)
         if keys != NULL and banks.idiosyncratic > 0:
-            pseudo_normals(&latent, keys, subkey(banks.label[i], 0))
+            pseudo_normals(&shock, keys, subkey(banks.label[i], 0))
             for j in range(LANES):
-                latent.lane[j] *= banks.idiosyncratic
-                latent.lane[j] += banks.systematic * factor.lane[j]
-            out[i].drawn = look_up(banks.lgd, 2 * banks.lgd_class[i], latent)
+                lgd.latent.lane[j] *= banks.systematic
+                lgd.latent.lane[j] += banks.idiosyncratic * shock.lane[j]
+            lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[i], lgd.latent)
+        for step in range(banks.first_step[i], banks.first_step[i + 1]):
+            out[step] = lgd
 
 
 cdef inline Row size_of(

@@ -154,23 +154,24 @@ cdef inline void score_bank(
 
 
 cdef inline void undo_step(
-    Lattice lattice, float loss, const float* growth, const Outcome* outcomes, Outcome* others,
-    int inner,
+    Lattice lattice, const Sums* amount, const float* growth, const Outcome* outcomes,
+    Outcome* others, int inner,
 ) noexcept nogil:
     """Where the bank took this step, take it out of `others`: its loss, and its part in the weight.
 
     Steps are undone from first to last, so the last one taken sets the weight.
     """
     cdef float untilt[LANES]
+    cdef float loss[LANES]
     cdef bint taken
     cdef int j, m
     for j in range(LANES):
-        untilt[j] = ONE + growth[j]
+        untilt[j], loss[j] = ONE + growth[j], <float>amount.lane[j]
     for m in range(inner):
         for j in range(LANES):
             taken = lattice.point[j] < lattice.limit[j]
             lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
-            others[m].gap[j] -= pick(taken, loss, 0)
+            others[m].gap[j] -= pick(taken, loss[j], 0)
             others[m].weight[j] = pick(
                 taken, outcomes[m].weight[j] * untilt[j], others[m].weight[j]
             )

@@ -2,10 +2,16 @@
 #
 # A bank's k-th cumulant is the mean of its loss times a polynomial of degree k - 1 in that loss.
 # Putting one step's loss in the place of the first factor gives that step's part of the score.
+# With a random LGD C, that factor may be weighted by a function h of the latent variable: the
+# curves `scored` are laid out like the pool's own, and hold E[C**k h] given the factor.
 
+from banks cimport Curves, look_up, repeated
 from factors cimport Row
-from lanes cimport LANES, ZERO, pick
-from pool cimport Cumulants, Economy, Pool, Prices, bank_cumulants, enter, lane_sum, step_chance
+from lanes cimport LANES
+from pool cimport (
+    ORDERS, Cumulants, Economy, Pool, Prices, bank_cumulants, enter, lane_sum, powers_of,
+    step_chance,
+)
 
 
 cdef inline float priced(const Row* terms, const Row* prices) noexcept nogil:
@@ -21,37 +27,51 @@ cdef inline float priced(const Row* terms, const Row* prices) noexcept nogil:
 
 cdef inline void score_steps(
     const Pool* pool, const Row* named, const Row* scale, const Prices* prices, int events,
-    float* scores,
+    Curves scored, bint by_step, float* scores,
 ) noexcept nogil:
-    """Add to scores, (events + 1) × steps, as `score_pool` does for whole banks."""
+    """Add to scores, (events + 1) × steps or banks, as `score_pool` does."""
     cdef Economy economy
     cdef Cumulants bank
     cdef Row terms[4]  # each polynomial's mean over the states from this step up
+    cdef Row lgd[4]
     cdef Row chance, higher
-    cdef float state, gap, variance, height, level
-    cdef Py_ssize_t i, step, first, count = pool.first_step[pool.count]
+    cdef float power[ORDERS]
+    cdef float state, mean, variance, height, level, m0, m1, m2, m3
+    cdef Py_ssize_t i, step, first, place
+    cdef Py_ssize_t count = pool.first_step[pool.count] if by_step else pool.count
     cdef int j, k, event
     economy.sector, economy.scale = -1, scale[0]
     for i in range(pool.count):
         enter(pool, i, named, &economy)
         bank, first = bank_cumulants(pool, i, &economy), pool.first_step[i]
+        for k in range(4):
+            lgd[k] = repeated(1)
+            if pool.lgd_class != NULL:
+                lgd[k] = look_up(scored, ORDERS * pool.lgd_class[i] + k, economy.lgd_factor)
         for j in range(LANES):
             higher.lane[j] = 0
             for k in range(4):
                 terms[k].lane[j] = 0
         for step in range(pool.first_step[i + 1] - 1, first - 1, -1):
             chance, level = step_chance(pool, i, step, &economy), pool.level[step]
+            powers_of(level, 1, power)
             for j in range(LANES):
                 state, higher.lane[j] = chance.lane[j] - higher.lane[j], chance.lane[j]
-                gap, variance = level - bank.order[0].lane[j], bank.order[1].lane[j]
-                gap = pick(gap * gap > <float>1e-10, gap, ZERO)  # its cube must not be subnormal
-                terms[0].lane[j] += state
-                terms[1].lane[j] += state * gap
-                terms[2].lane[j] += state * (gap * gap - variance)
+                mean, variance = bank.order[0].lane[j], bank.order[1].lane[j]
+                m0, m1 = lgd[0].lane[j], power[0] * lgd[1].lane[j]
+                m2, m3 = power[1] * lgd[2].lane[j], power[2] * lgd[3].lane[j]
+                # Three rounds of differences turn those moments into ones about the mean.
+                m1, m2, m3 = m1 - mean * m0, m2 - mean * m1, m3 - mean * m2
+                m2, m3 = m2 - mean * m1, m3 - mean * m2
+                m3 -= mean * m2
+                terms[0].lane[j] += state * m0
+                terms[1].lane[j] += state * m1
+                terms[2].lane[j] += state * (m2 - variance * m0)
                 terms[3].lane[j] += state * (
-                    gap * (gap * gap - <float>3.0 * variance) - bank.order[2].lane[j]
+                    m3 - <float>3.0 * variance * m1 - bank.order[2].lane[j] * m0
                 )
             height = level - pool.level[step - 1] if step > first else level
+            place = step if by_step else i
             for event in range(events):
-                scores[event * count + step] += height * priced(terms, prices[event].order)
-            scores[events * count + step] += height * priced(&terms[1], &prices[events].order[1])
+                scores[event * count + place] += height * priced(terms, prices[event].order)
+            scores[events * count + place] += height * priced(&terms[1], &prices[events].order[1])

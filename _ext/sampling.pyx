@@ -144,7 +144,7 @@ cdef class Workspace(Arena):
             self.banks.systematic = model.systematic
             self.banks.idiosyncratic = sqrt(1 - model.systematic**2)
             self.banks.lgd = self.curves(drawn.lgd_curves)
-            self.recovery = <Recovery*>self.scratch(count * sizeof(Recovery))
+            self.recovery = <Recovery*>self.scratch(len(model.loss) * sizeof(Recovery))
         self.pool.lgd_factors = model.lgd_factors
         if pool is not None:
             self.borrow_pool(pool)
@@ -285,6 +285,8 @@ cdef class Block(Workspace):
     cdef Source factor_source
     cdef Aim aim
     cdef bint by_step  # each step of a staircase has a score of its own
+    cdef int latent_power  # scores are weighted by this power of the latent LGD variable
+    cdef Curves scored_lgd  # the pool's curves with that weight
     cdef int inner
     cdef uint32_t stratum
     cdef Keys keys
@@ -302,6 +304,9 @@ cdef class Block(Workspace):
         self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
         self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
         self.inner, self.by_step = sampler.layout.inner, sampler.model.by_step
+        self.latent_power, self.scored_lgd = sampler.model.latent_power, self.pool.lgd
+        if self.latent_power and self.pool.count:
+            self.scored_lgd = self.curves(sampler.model.scored_lgd)
         self.stratum = stratum_width(self.inner)
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner
@@ -337,16 +342,23 @@ cdef class Block(Workspace):
                 loss.lane[j] *= self.recovery[step].drawn.lane[j]
         return loss
 
+    cdef inline Sums score_weight(self, Py_ssize_t step) noexcept nogil:
+        cdef Sums weight
+        cdef int j, _power
+        memcpy(weight.lane, self.factor_weight, sizeof(Sums))
+        for _power in range(self.latent_power):
+            for j in range(LANES):
+                weight.lane[j] *= self.recovery[step].latent.lane[j]
+        return weight
+
     cdef void draw_defaults(self) noexcept nogil:
         cdef Lattice lattice
         cdef Sums loss
-        cdef Row size
-        cdef double lower
+        cdef Row size, lower
         cdef Py_ssize_t i, step
         cdef int j
         memset(self.losses, 0, 2 * self.inner * sizeof(Sums))
         for i in range(self.banks.count):
-            lower = 0
             for step in range(self.banks.first_step[i], self.banks.first_step[i + 1]):
                 start_lattice(
                     &lattice, &self.given[step], &self.keys, self.banks.label[i], self.stratum
@@ -354,11 +366,13 @@ cdef class Block(Workspace):
                 loss = self.height(step)
                 add_defaults(&lattice, &loss, self.losses, self.inner)
                 if self.recovery != NULL or self.banks.size[step] > 1:
-                    size = size_of(&self.banks, self.recovery, step)
+                    size, lower = size_of(&self.banks, self.recovery, step), repeated(0)
+                    if step > self.banks.first_step[i]:
+                        lower = size_of(&self.banks, self.recovery, step - 1)
                     for j in range(LANES):
-                        loss.lane[j] = loss.lane[j] * self.size_per_loss - (size.lane[j] - lower)
+                        loss.lane[j] *= self.size_per_loss
+                        loss.lane[j] -= <double>size.lane[j] - lower.lane[j]
                     add_defaults(&lattice, &loss, self.untilted, self.inner)
-                lower = min(self.banks.size[step], 1)
 
     cdef void weigh(self, double centre) noexcept nogil:
         """Set each scenario's likelihood ratio given the factors, (A.6)."""
@@ -431,7 +445,7 @@ cdef class Block(Workspace):
         self, Edges edges, bint conditioned, double giant, double* scores
     ) noexcept nogil:
         """Score the banks that are drawn. Those whose loss exceeds `giant` count as sampled."""
-        cdef Sums loss
+        cdef Sums loss, weight
         cdef Py_ssize_t i, step, first, end
         for i in range(self.banks.count):
             first, end = self.banks.first_step[i], self.banks.first_step[i + 1]
@@ -439,10 +453,10 @@ cdef class Block(Workspace):
                 self.score_staircase(i, edges, scores)
                 continue
             for step in range(first, end):
-                loss = self.height(step)
+                loss, weight = self.height(step), self.score_weight(step)
                 score_bank(
                     self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
-                    edges, conditioned and self.banks.loss[step] <= giant, self.factor_weight,
+                    edges, conditioned and self.banks.loss[step] <= giant, weight.lane,
                     scores + (step if self.by_step else i) * EDGES,
                 )
 
@@ -467,8 +481,11 @@ cdef class Block(Workspace):
         for edge in range(count):
             prices[edge] = price_event(&self.law, self.nodes, self.beyond(edges[edge]), self.inner)
         prices[count] = price_bias(&self.law, self.nodes, self.beyond(0), self.inner)
-        if self.by_step:
-            score_steps(&self.pool, self.named, &self.scale, prices, count, scores)
+        if self.by_step or self.latent_power:
+            score_steps(
+                &self.pool, self.named, &self.scale, prices, count, self.scored_lgd, self.by_step,
+                scores,
+            )
         else:
             score_pool(&self.pool, self.named, &self.scale, prices, count, parts, scores)
 
@@ -478,31 +495,34 @@ cdef class Block(Workspace):
         cdef Py_ssize_t end = self.banks.first_step[bank + 1]
         cdef Lattice never = self.lattice(bank, first)
         cdef Conditional state
-        cdef Sums loss
+        cdef Sums loss, height, weight = self.score_weight(first)
+        cdef double level = 0
         cdef Py_ssize_t lower
         cdef double own[EDGES]
         cdef int j, edge
         memcpy(self.others, self.outcomes, self.inner * sizeof(Outcome))
         for step in range(first, end):
+            height = self.height(step)
             undo_step(
-                self.lattice(bank, step), <float>self.banks.loss[step], self.given[step].growth,
+                self.lattice(bank, step), &height, self.given[step].growth,
                 self.outcomes, self.others, self.inner,
             )
         for j in range(LANES):
             never.limit[j], loss.lane[j] = INT32_MIN, 0
         for step in range(first, end):
-            state = self.given[step]
+            state, height = self.given[step], self.height(step)
+            level += self.banks.loss[step]
             for j in range(LANES):
-                loss.lane[j] += self.banks.loss[step]
+                loss.lane[j] += height.lane[j]
                 state.pd[j] -= self.given[step + 1].pd[j] if step + 1 < end else 0
             memset(own, 0, sizeof(own))
             score_bank(
-                never, &state, &loss, self.others, self.inner, edges, True, self.factor_weight, own
+                never, &state, &loss, self.others, self.inner, edges, True, weight.lane, own
             )
             for lower in range(first, step + 1):  # the state's loss is that of the steps up to it
                 for edge in range(EDGES):
                     scores[(lower if self.by_step else bank) * EDGES + edge] += (
-                        own[edge] * self.banks.loss[lower] / loss.lane[0]
+                        own[edge] * self.banks.loss[lower] / level
                     )
 
 

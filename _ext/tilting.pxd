@@ -36,8 +36,8 @@ cdef inline Row growth_of(const float* theta, Row size) noexcept nogil:
 
 
 cdef inline void add_staircase_moments(
-    const Banks* banks, Py_ssize_t bank, const Conditional* given, const float* theta,
-    Moments* moments,
+    const Banks* banks, const Recovery* recovery, Py_ssize_t bank, const Conditional* given,
+    const float* theta, Moments* moments,
 ) noexcept nogil:
     cdef Row sums[3]  # E size**k e**(θ size), for k = 0, 1, 2
     cdef Row below[3]
@@ -48,7 +48,7 @@ cdef inline void add_staircase_moments(
     sums[0] = repeated(1)
     sums[1] = sums[2] = below[0] = below[1] = below[2] = repeated(0)
     for step in range(banks.first_step[bank], banks.first_step[bank + 1]):
-        size = size_of(banks, NULL, step)
+        size = size_of(banks, recovery, step)
         growth = growth_of(theta, size)
         for j in range(LANES):
             p, first = given[step].pd[j], size.lane[j] * (ONE + growth.lane[j])
@@ -85,7 +85,7 @@ cdef inline void untilted_moments(
     for i in range(banks.count):
         step, own = banks.first_step[i], &sums[is_small(banks, i, aim)]
         if banks.first_step[i + 1] > step + 1:
-            add_staircase_moments(banks, i, given, NULL, own)
+            add_staircase_moments(banks, recovery, i, given, NULL, own)
             continue
         size = size_of(banks, recovery, step)
         for j in range(LANES):
@@ -119,7 +119,7 @@ cdef inline Moments tilted_moments(
             continue
         step = banks.first_step[i]
         if banks.first_step[i + 1] > step + 1:
-            add_staircase_moments(banks, i, given, theta, &sums)
+            add_staircase_moments(banks, recovery, i, given, theta, &sums)
             continue
         size = size_of(banks, recovery, step)
         growth = growth_of(theta, size)

@@ -142,9 +142,8 @@ def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
         return exact_tail(base, q, scheme, run.runner).by_row(system.row_shares())
     sampler, book = run.sampler_options("tail_risk"), Book.of(system)
     assert book is not None
-    return solved_by(
-        estimate_tail(book, q, sampler, run.budget, run.seed, run.runner), book, system
-    )
+    estimate = estimate_tail(book, q, sampler, run.budget, run.seed, run.runner)
+    return solved_by(estimate, book, system, run.runner)
 
 
 def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:

@@ -13,6 +13,7 @@ from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.diagnosis import sampling_warnings
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.sampling.planning.planner import Plan, Reader, plan_for
+from sysrisk.engines.sampling.rows import TailRows
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
 from sysrisk.engines.sampling.search import search
@@ -238,7 +239,8 @@ class _Run:
                 )
             )
         certain = self.system.certain_loss
-        tce, premium = tce.by_row(self.book.rows), premium.by_row(self.book.rows)
+        rows = TailRows.of(self.system, self.book, sampler, (edge,), self.runner)
+        tce, premium = rows.split(tce), rows.split(premium, chance=probability)
         if certain.any():
             premium = premium.plus(Allocation.of_batches(np.outer(probabilities, certain)))
         return replace(

@@ -88,7 +88,7 @@ def save_system(system: Portfolio, path: FilePath) -> None:
         },
         "assumptions": list(map(_record, system.assumptions)),
     }
-    if isinstance(system, System) and system.recovery:
+    if system.recovery:
         header["random_lgd"] = plain(
             {key: getattr(system.recovery.model, key) for key in LGD_OPTIONS}
         )
@@ -185,13 +185,13 @@ def _system(
     else:
         pd = of_kind["cumulative_pd"][:, -1] if kind == "MultiYearSystem" else of_kind["pd"]
         system = System(arrays["ead"], pd, of_kind["lgd"], **shared).on_factors(factors)
+        if options := header.get("random_lgd"):
+            options["cross"] = _settled(options, factors)
+            system = system.replace(lgd=RandomLGD(of_kind["lgd"], arrays["sensitivity"], **options))
         if kind == "MultiYearSystem":
             terms = Terms.stored(header["terms"]) if "terms" in header else None
             periods = of_kind["cumulative_pd"], of_kind["losses"]
             system = MultiYearSystem.of_periods(system, *periods, terms)
-        elif options := header.get("random_lgd"):
-            options["cross"] = _settled(options, factors)
-            system = system.replace(lgd=RandomLGD(of_kind["lgd"], arrays["sensitivity"], **options))
     unit = Unit(**header["unit"]) if header.get("unit") else None
     notes = tuple(map(_note, header["assumptions"]))
     stated = [unit_note(unit)] if unit else []

@@ -17,8 +17,9 @@ from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import ApproximationWarning, InputError
 from sysrisk.model.amounts.asset_classes import RETAIL, class_correlations, classes_of
-from sysrisk.model.analyses import plain_system
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, number, per_bank
+from sysrisk.model.horizon import one_year_of
 from sysrisk.model.parts import basel
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import Portfolio
@@ -29,6 +30,11 @@ MATURITY = Range(1, 5, "years from 1 to 5, as Basel bounds them")
 FOUNDATION_MATURITY = 2.5  # years, which Basel sets where a bank does not measure it
 PRECISION = Range(0.01, 100, "a number from 0.01 to 100, such as 0.25")
 MOST_APPROXIMATED = 20_000  # obligors, beyond which Pykhtin's sums take longer than simulating
+
+ONE_YEARS_DEFAULTS = (
+    "Basel's figures count one year's defaults alone, so the sector add-on includes what "
+    "migration or further years add"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -179,8 +185,8 @@ def concentration(
 
     Parameters
     ----------
-    system : System
-        The banks, with their exposures, PDs and factors.
+    system : System, RatedSystem or MultiYearSystem
+        The banks. Basel's figures take only their defaults within a year.
     q : float
         The confidence level; Basel's is 0.999.
     maturity : array_like
@@ -205,20 +211,23 @@ def concentration(
     >>> round(result.irb / 200, 4), round(1 / result.herfindahl["name"])
     (0.0739, 200)
     """
-    system = plain_system("concentration", system)
+    check_model("concentration", system)
+    on_model = [] if isinstance(system, System) else [ONE_YEARS_DEFAULTS]
+    simulated = system.by_obligor()
+    assumptions, system = system.assumptions, one_year_of(system)
     q, book = number("q", q, LEVEL), system.by_obligor()
     constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
     years, on_maturity = _basel_maturities(system, maturity)
     years = system.obligors.means(years, system.default_loss) if system.obligors else years
     rate, kind = _irb_rates(system, q, years, financial=financial)
 
-    risk = tail_risk(book, q, **options)
+    risk = tail_risk(simulated, q, **options)
     sampled = options.copy()
     sampled.pop("method", None)
     labels = {"factor": Grouping.of_text(system.factors.main_factor), **system.segments}
     span = f"{years.min():.3g}" + (f" to {years.max():.3g}" if np.ptp(years) else "")
     note = f"IRB capital has Basel's correlation for {kind}, a maturity of {span}, and no PD floor"
-    granular = granular_risk(book, q, **sampled)
+    granular = granular_risk(simulated, q, **sampled)
     return Concentration(
         risk=risk,
         granular=granular,
@@ -229,10 +238,10 @@ def concentration(
         one_factor=float(
             book.default_loss @ (basel.stressed_pd(book.pd, book.loading, q) - book.pd)
         ),
-        pykhtin=_pykhtin(book, q, options.get("threads")),
+        pykhtin=_pykhtin(simulated, q, options.get("threads")),
         herfindahl={"name": book.herfindahl}
         | {key: herfindahl(each.sums(system.ead)) for key, each in labels.items()},
-        assumptions=(*system.assumptions, *on_maturity, note),
+        assumptions=(*assumptions, *on_maturity, note, *on_model),
         warnings=tuple(dict.fromkeys(risk.warnings + granular.warnings)),
     )
 
@@ -272,7 +281,7 @@ def _irb_rates(system: System, q: float, years: Floats, *, financial: bool) -> t
     return obligors.means(rate, system.ead) if obligors else rate, kind
 
 
-def _pykhtin(book: System, q: float, threads: int | None) -> float:
+def _pykhtin(book: Portfolio, q: float, threads: int | None) -> float:
     """Return his granularity adjustment. The simulated figure beside it shows how good it is."""
     if len(book) > MOST_APPROXIMATED:
         return np.nan

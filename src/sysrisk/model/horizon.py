@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import xlog1py
 
 from sysrisk._notes import not_about, stands_in
 from sysrisk._types import ByBank, Floats, Ints, Matrix
@@ -34,8 +35,8 @@ from sysrisk.model.parts.terms import Terms
 from sysrisk.model.parts.transitions import checked_transitions, match_ratings
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
-from sysrisk.model.system import System
-from sysrisk.model.timing import maturities_of
+from sysrisk.model.system import System, defaults_of
+from sysrisk.model.timing import horizon_of, maturities_of
 
 DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
 MOST_YEARS, MOST_PER_YEAR = 100, 12  # each period is a step of every loan's staircase
@@ -45,7 +46,8 @@ MOST_YEARS, MOST_PER_YEAR = 100, 12  # each period is a step of every loan's sta
 class MultiYearSystem(Portfolio):
     """A system's default losses over several years. It goes to `tail_risk`.
 
-    A default in a period costs the LGD on the exposure at its start, discounted from its end.
+    A default in a period costs the LGD on the exposure at its start, discounted from its end. A
+    random LGD is drawn once for each obligor, whenever that defaults.
 
     Parameters
     ----------
@@ -78,7 +80,8 @@ class MultiYearSystem(Portfolio):
     Attributes
     ----------
     cumulative_pd, losses : ndarray, rows × periods
-        The probability of default by each period's end, and the cost of a default in it.
+        The probability of default by each period's end, and the cost of a default in it, at the
+        mean LGD.
     terms : Terms or None
         The periods, discounting and curves that deals follow.
 
@@ -111,11 +114,6 @@ class MultiYearSystem(Portfolio):
         periods_per_year: int = 1,
     ) -> None:
         instance("system", system, System, RatedSystem)
-        if isinstance(system, System) and system.recovery:
-            raise InputError(
-                "A horizon of several years needs a fixed LGD. "
-                "with_mean_lgd(given_default=True) gives one with the same expected loss."
-            )
         years = integer("years", years, 1, MOST_YEARS)
         per_year = integer("periods_per_year", periods_per_year, 1, MOST_PER_YEAR)
         ends = np.arange(1, years * per_year + 1) / per_year
@@ -170,6 +168,43 @@ class MultiYearSystem(Portfolio):
         return self.cumulative_pd[:, -1]
 
     @property
+    def _log_survival(self) -> Floats:
+        """Rows × years × periods, from each year's start. Undated periods count as years."""
+        years = round(horizon_of(self.assumptions) or self.cumulative_pd.shape[1])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            so_far = np.log1p(-self.cumulative_pd).reshape(len(self), years, -1)
+            before = np.pad(so_far[:, :-1, -1:], ((0, 0), (1, 0), (0, 0)))
+            return np.where(before > -np.inf, so_far - before, -np.inf)
+
+    @property
+    def yearly_pds(self) -> Floats:
+        """Rows × years: the probability of default in each, for a row that begins it alive."""
+        return np.asarray(-np.expm1(self._log_survival[:, :, -1]))
+
+    def first_year(self) -> System:
+        """Return the system's defaults within one year, at their full and undiscounted cost."""
+        pd = self.cumulative_pd[:, self._log_survival.shape[2] - 1]
+        return defaults_of(self)._with(pd=pd, assumptions=self.assumptions)
+
+    def rebased(self, system: System, yearly_pds: Floats) -> Self:
+        """Return the same run-off with the LGDs and loadings of `system`, and new `yearly_pds`."""
+        remedy = "Its run-off is not known; change the one-year system, and extend that."
+        unknown = (self.lgd == 0) & (system.lgd > 0) & (self.ead > 0)
+        reject(unknown, "In place of an lgd of 0, lgd", system.lgd, self.names, remedy)
+        losses = self.losses * (system.lgd / np.where(self.lgd > 0, self.lgd, 1))[:, None]
+        cumulative = self.cumulative_pd
+        if not np.array_equal(yearly_pds, self.yearly_pds):
+            old = self._log_survival
+            even = np.arange(1, old.shape[2] + 1) / old.shape[2]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                part = old / old[:, :, -1:]  # of each year's hazard, by each period's end
+            part = np.where(np.isfinite(part).all(axis=2, keepdims=True), part, even)
+            rises = np.diff(part, prepend=0)
+            hazards = xlog1py(rises, -yearly_pds[:, :, None]).reshape(len(self), -1)
+            cumulative = -np.expm1(np.cumsum(hazards, axis=1))
+        return self.of_periods(system, cumulative, losses)
+
+    @property
     def _chances(self) -> Floats:
         """Rows × periods: the probability of default in each."""
         return np.diff(self.cumulative_pd, axis=1, prepend=0)
@@ -177,14 +212,17 @@ class MultiYearSystem(Portfolio):
     @property
     def certain_loss(self) -> Floats:
         least = np.where(self._chances > 0, self.losses, np.inf).min(axis=1)
-        return np.where(self.pd == 1, least, 0)
+        return np.where((self.pd == 1) & (self.recovery is None), least, 0)
 
     @property
     def largest_loss(self) -> Floats:
-        return np.asarray(np.where(self._chances > 0, self.losses, 0).max(axis=1))
+        largest = np.where(self._chances > 0, self.losses, 0).max(axis=1)
+        return np.asarray(largest * self._highest_lgd)
 
     @property
     def expected_losses(self) -> Floats:
+        if self.recovery:
+            return np.asarray(self.expected_steps.sum(axis=1))
         return np.asarray((self._chances * self.losses).sum(axis=1))
 
     @property
@@ -211,6 +249,11 @@ class MultiYearSystem(Portfolio):
     def _merged(self, obligors: Grouping, first: Self) -> Self:
         lgd = obligors.means(self.lgd, self.ead)
         return first._with(lgd=lgd, losses=obligors.sums(self.losses.T).T)
+
+
+def one_year_of(system: Portfolio) -> System:
+    """Return any system as one in which only a default within a year costs anything."""
+    return system.first_year() if isinstance(system, MultiYearSystem) else defaults_of(system)
 
 
 def _cumulative_pds(

@@ -11,7 +11,7 @@ from scipy.special import ndtri, poch, stdtrit
 
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
-from sysrisk._types import Floats, Ints, When
+from sysrisk._types import Floats, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.amounts.asset_classes import class_correlations
 from sysrisk.model.amounts.wholes import refuse_parts_above
@@ -250,6 +250,7 @@ class Portfolio(Validated, ABC):
         assert obligors is not None
         first = self._with(obligors=None, segments={})._taken(obligors.first_rows, obligors.labels)
         columns = self.columns.merged(obligors, self.ead)
+        first = first._with(recovery=self.recovery and self.recovery.blended(obligors, self.ead))
         if (rate := self.asset_loss_rate) is not None:
             first = first._with(asset_loss_rate=obligors.means(rate, self.assets_or_ead()))
         return self._merged(obligors, first._with(ead=obligors.sums(self.ead), columns=columns))
@@ -260,7 +261,16 @@ class Portfolio(Validated, ABC):
 
     def row_shares(self) -> RowShares | None:
         """Return how the rows share their obligors' losses; None without obligors."""
-        return RowShares.of(self.obligors, self.staircase()[0]) if self.obligors else None
+        if self.obligors is None:
+            return None
+        heights = self._shared_heights()
+        if self.recovery and self.recovery.differs_within(self.obligors):
+            heights = heights * np.maximum(self._chances_by_lgd, SMALLEST_LOSS)
+        return RowShares.of(self.obligors, heights)
+
+    def _shared_heights(self) -> Floats:
+        """Return rows × steps, by which an obligor's rows share each step at their mean LGDs."""
+        return self.staircase()[0]
 
     def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
         names = names or tuple(self.names[i] for i in rows.tolist())
@@ -320,8 +330,35 @@ class Portfolio(Validated, ABC):
         heights, chances = self.staircase()
         if self.recovery is None:
             return heights, chances
-        mean = self._risk()["lgd"][:, None]
+        mean = self.recovery.mean[:, None]
         return heights / np.where(mean > 0, mean, 1), chances
+
+    @property
+    def expected_steps(self) -> Floats:
+        """Banks × steps: the mean loss in each. A random LGD may be higher than usual in it."""
+        heights, chances = self.staircase()
+        return heights * (self._chances_by_lgd if self.recovery else chances)
+
+    @cached_property
+    def _chances_by_lgd(self) -> Floats:
+        """Banks × steps: their probabilities, with each outcome weighted by its random LGD."""
+        assert self.recovery is not None
+        chances, link = self.staircase()[1], self.loading * self.recovery.link(self.factors)
+        if not link.any():
+            return chances
+        normal = np.arange(-8, 8.1, 0.2) if self.dof else np.zeros(1)
+        scales = mixing_scale(self.dof, normal) if self.dof else np.ones(1)
+        thresholds, weights = self.threshold(chances), np.exp(-(normal**2) / 2)
+        given = (self.recovery.chances_by_lgd(scale * thresholds, link) for scale in scales)
+        return np.asarray(sum(map(np.multiply, weights / weights.sum(), given)))
+
+    @property
+    def _highest_lgd(self) -> Floats | float:
+        """The most that each bank's LGD can be, over its mean."""
+        if self.recovery is None:
+            return 1.0
+        mean = self.recovery.mean
+        return self.recovery.highest / np.where(mean > 0, mean, 1)
 
     @property
     def default_steps(self) -> slice:
@@ -342,6 +379,13 @@ class Portfolio(Validated, ABC):
         system = self._with(factors=factors)
         system.check_obligors()
         return system
+
+    def with_correlation(self, correlation: Matrix) -> Self:
+        """Return a copy whose factors have this matrix, in the order of `factors.names`."""
+        kept = not_about(self.assumptions, "correlation", "lgd factors")
+        factors = self.factors.with_correlation(correlation, self.names)
+        recovery, assumed = self.recovery.on_factors(factors) if self.recovery else (None, [])
+        return self._with(factors=factors, recovery=recovery, assumptions=(*kept, *assumed))
 
     def per_unit(self) -> Self:
         """Return the system with an exposure of 1 to each bank."""

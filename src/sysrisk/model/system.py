@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypedDict, Unpack
 
 import numpy as np
-from scipy.special import ndtr
 
 from sysrisk._notes import not_about, stand_in
 from sysrisk._results import shares
@@ -17,21 +16,18 @@ from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import FRACTION, bank_count, bank_names, per_bank
 from sysrisk.model.fields import ranges_of
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
-from sysrisk.model.parts.factors import build_factors, sharpness
+from sysrisk.model.parts.factors import build_factors
 from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.parts.recovery import (
     BASE_NOTE,
-    KNOT_WEIGHTS,
-    KNOTS,
     RandomLGD,
     Recovery,
     base_of,
     restated,
 )
 from sysrisk.model.parts.weights import Weights
-from sysrisk.model.portfolio import Portfolio, checked_dof, mixing_scale
+from sysrisk.model.portfolio import Portfolio, checked_dof
 
 RANGES = ranges_of("ead", "pd", "lgd", "loading")
 FULL_LOSS = stand_in("lgd", "lgd is 1")
@@ -150,7 +146,7 @@ class System(Portfolio):
         checked = {key: per_bank(key, value, banks, RANGES[key]) for key, value in given.items()}
         factors, more = build_factors(factor, correlation, factor_names, banks)
         self._store({"names": banks, **checked, "factors": factors})
-        self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof), "recovery": None})
+        self._store({"assumptions": (*assumed, *more), "dof": checked_dof(dof)})
         self._store_labels(obligor, segments, named=names is not None)
         self._store_input(columns, unit, date)
         if asset_class is not None:
@@ -194,30 +190,11 @@ class System(Portfolio):
 
     @property
     def largest_loss(self) -> Floats:
-        if self.recovery is None:
-            return np.where(self.pd > 0, self.default_loss, 0)
-        highest = self.recovery.curves[:, 0].max(axis=1)[self.recovery.kind]
-        return np.where(self.pd > 0, self.ead * highest, 0)
+        return np.where(self.pd > 0, self.default_loss * self._highest_lgd, 0)
 
     @property
     def expected_losses(self) -> Floats:
-        recovery = self.recovery
-        if recovery and (rows := self.row_shares()):
-            return rows.spread(self.by_obligor().expected_losses)
-        link = None if recovery is None else self.loading * recovery.link(self.factors)
-        if recovery is None or link is None or not link.any():
-            return self.default_loss * self.pd
-        # Given the latent LGD variable and the mixing variable, the default has a probit PD.
-        normal = np.arange(-8, 8.1, 0.2) if self.dof else np.zeros(1)
-        scales = mixing_scale(self.dof, normal) if self.dof else np.ones(1)
-        chances = np.exp(-(normal**2) / 2) / np.exp(-(normal**2) / 2).sum()
-        threshold, sharp, rate = self.threshold(self.pd), sharpness(link), np.zeros(len(self))
-        for banks in np.array_split(np.arange(len(self)), len(self) // 2048 + 1):
-            lgd = recovery.curves[recovery.kind[banks], 0] * KNOT_WEIGHTS
-            for scale, chance in zip(scales, chances, strict=True):
-                probit = scale * threshold[banks, None] - link[banks, None] * KNOTS
-                rate[banks] += chance * (lgd * ndtr(probit * sharp[banks, None])).sum(axis=1)
-        return self.ead * rate
+        return self.expected_steps[:, 0] if self.recovery else self.default_loss * self.pd
 
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}
@@ -226,17 +203,10 @@ class System(Portfolio):
         return {"pd": self.pd, "loading": self.loading}
 
     def _merged(self, obligors: Grouping, first: Self) -> Self:
-        merged = first._with(lgd=obligors.means(self.lgd, self.ead))
-        if self.recovery is None:
-            return merged
-        # An obligor has one recovery. Where its mean is rounded, the exposure makes up for that.
-        sensitivity = obligors.means(self.recovery.sensitivity, self.default_loss)
-        recovery, lgd = self.recovery.refitted(merged.lgd, sensitivity)
-        ead = merged.ead * np.divide(merged.lgd, lgd, out=np.ones(len(lgd)), where=lgd > 0)
-        return merged._with(recovery=recovery, lgd=lgd, ead=ead)
+        return first._with(lgd=obligors.means(self.lgd, self.ead))
 
-    def row_shares(self) -> RowShares | None:
-        return RowShares.of(self.obligors, self.default_loss[:, None]) if self.obligors else None
+    def _shared_heights(self) -> Floats:
+        return self.default_loss[:, None]
 
     def on_its_factors(
         self, names: tuple[str, ...], ead: Floats, values: Mapping[str, Floats], weights: Weights
@@ -323,16 +293,6 @@ class System(Portfolio):
         rate = None if self.asset_loss_rate is None else np.minimum(self.asset_loss_rate * rise, 1)
         return fixed._with(lgd=np.minimum(self.lgd * rise, 1), asset_loss_rate=rate)
 
-    def with_correlation(self, correlation: Matrix) -> "System":
-        """Return a copy whose factors have this matrix, in the order of `factors.names`."""
-        kept = not_about(self.assumptions, "correlation")
-        factors = self.factors.with_correlation(correlation, self.names)
-        system = self._with(factors=factors, assumptions=kept)
-        if self.recovery is None:
-            return system
-        model = replace(self.recovery.model, mean=self.lgd, sensitivity=self.recovery.sensitivity)
-        return system._recovering(model)
-
     def select(self, banks: ByBank) -> "System":
         """Return the subsystem of the banks given by a mask or by indices."""
         chosen = np.array(np.asarray(carrying(banks)).tolist())  # a dict's flags are objects
@@ -353,5 +313,5 @@ def defaults_of(system: Portfolio) -> System:
         return system
     defaults, given = object.__new__(System), system.inputs()
     defaults._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
-    defaults._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1), "recovery": None})
+    defaults._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1)})
     return defaults.assuming("only defaults count, at their full and undiscounted cost")

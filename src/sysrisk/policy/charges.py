@@ -25,7 +25,7 @@ from sysrisk.model.arguments.validation import (
     per_bank,
     reject,
 )
-from sysrisk.model.rated import RatedSystem
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 from sysrisk.policy.buckets import gsib_buckets, rating_buckets
 from sysrisk.policy.surcharges import TOP_SURCHARGE, ExpectedImpact, expected_impact
@@ -97,13 +97,13 @@ def countercyclical_buffer(
     return _add_ons(risk, varying_risk, minimum_capital)[1]
 
 
-def time_varying_level(system: System | RatedSystem) -> float:
+def time_varying_level(system: Portfolio) -> float:
     """Return q(t): one less the exposure-weighted mean PD, (5.2).
 
     Parameters
     ----------
-    system : System or RatedSystem
-        The banks, with their exposures, PDs and factors.
+    system : System, RatedSystem or MultiYearSystem
+        The banks. Over several years, the PDs and so the level are of the whole horizon.
 
     Returns
     -------
@@ -115,7 +115,8 @@ def time_varying_level(system: System | RatedSystem) -> float:
     0.998
     """
     check_model("time_varying_level", system)
-    return number("q(t), one less the mean PD,", 1 - float(shares(system.ead) @ system.pd), LEVEL)
+    mean_pd = float(shares(system.ead) @ system.inputs()["pd"])
+    return number("q(t), one less the mean PD,", 1 - mean_pd, LEVEL)
 
 
 def stabilisation_fees(

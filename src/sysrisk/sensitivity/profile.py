@@ -41,7 +41,7 @@ class CrisisProfile(FromRisk):
     factor_means : ndarray
         In standard deviations, in the order of `factor_names`; a crisis is below 0.
     failures : float
-        The mean number of failures that cost something.
+        The mean number of failures that cost something, within the horizon. A downgrade is none.
     at_least : ndarray
         The probability of at least each number of failures in `counts`.
     banks : ndarray of int
@@ -150,7 +150,7 @@ def crisis_profile(
 
     Parameters
     ----------
-    system : System or RatedSystem
+    system : System, RatedSystem or MultiYearSystem
         With obligors, it is they that are counted and followed.
     banks : int
         How many of the largest contributors to follow in pairs.
@@ -173,14 +173,16 @@ def crisis_profile(
     system = system.by_obligor()
     replay = Replay.of(system, q, run, "crisis_profile", whole=True)
     risk, drawn = replay.risk, replay.sampler.model.drawn
-    # A bank's last step is its default, if it can default. Sure defaults are in no scenario.
-    pd = np.asarray(risk.given["pd"])
-    can_fail = np.flatnonzero(pd[drawn.place] > 0)
-    sure = np.count_nonzero(np.delete((pd == 1) & (system.certain_loss > 0), drawn.place))
+    # Sure defaults are in no scenario. The others' first step in default stands for them.
+    is_sure = (np.asarray(risk.given["pd"]) == 1) & (system.certain_loss > 0)
+    steps = replay.book.heights > 0
+    in_default = steps[:, system.default_steps].sum(axis=1)
+    in_default = in_default[np.searchsorted(replay.book.place, drawn.place)]
+    can_fail, sure = np.flatnonzero((in_default > 0) & ~is_sure[drawn.place]), int(is_sure.sum())
     followed = can_fail[np.argsort(-risk.es_contributions[drawn.place[can_fail]], kind="stable")]
-    followed, last_step = followed[:most], drawn.first_step[1:] - 1
+    followed, default = followed[:most], drawn.first_step[1:] - in_default
     columns = Weights.of_entries(
-        np.append(last_step[followed], last_step[can_fail]),
+        np.append(default[followed], default[can_fail]),
         np.append(np.arange(len(followed)), np.full(len(can_fail), len(followed))),
         np.ones(len(followed) + len(can_fail)),
         (int(drawn.first_step[-1]), len(followed) + 1),

@@ -10,9 +10,9 @@ from sysrisk._notes import stands_in
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import FRACTION, POSITIVE, number, per_bank, reject
+from sysrisk.model.horizon import one_year_of
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem
-from sysrisk.model.system import System
 from sysrisk.sensitivity.stress import Stress
 
 Span = tuple[ByBank, ByBank]
@@ -55,7 +55,7 @@ class InputRange:
 
 def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[InputRange]:
     """Return a range for each input: the one stated under its entry of KEYS, or the default."""
-    ranges, given = [], system.inputs()
+    ranges, given = [], system.inputs() | {"pd": one_year_of(system).pd}
     for field, default in FACTORS.items():
         span, factors = stated[field], stated[f"{field}_factor"]
         if span is not None and factors is not None:
@@ -85,9 +85,9 @@ def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[Inpu
 
 def _correlation_range(system: Portfolio, span: Span | None) -> list[InputRange]:
     stood_in = bool(stands_in(system.assumptions, "correlation"))
-    if not (isinstance(system, System) and len(system.factors.names) > 1):
+    if len(system.factors.names) == 1:
         if span is not None:
-            raise InputError("A range for correlation needs a System with several factors.")
+            raise InputError("A range for correlation needs a system with several factors.")
         return []
     if span is None and not stood_in:
         return []
@@ -115,14 +115,11 @@ def with_inputs(system: Portfolio, values: Mapping[str, Floats]) -> Portfolio:
     """Return the system with these values of some inputs."""
     changes = dict(values)
     if (correlation := changes.pop("correlation", None)) is not None:
-        assert isinstance(system, System)
         count = len(system.factors.names)
         system = system.with_correlation(correlation + (1 - correlation) * np.eye(count))
-    if "lgd" in changes and isinstance(
-        system, RatedSystem
-    ):  # no rating is worth less than a default
+    if "lgd" in changes and isinstance(system, RatedSystem):  # a default is worth the least
         changes["lgd"] = np.clip(changes["lgd"], 1 - system.values[:, -2] + 1e-12, 1)
-    if "lgd" in changes and isinstance(system, System) and system.recovery:
+    if "lgd" in changes and system.recovery:
         changes["lgd"] = changes["lgd"].round(3)  # each distinct mean needs a curve of its own
     return Stress(
         pd=changes.get("pd"), lgd=changes.get("lgd"), loading=changes.get("loading")

@@ -219,8 +219,8 @@ def robustness(
 
     Parameters
     ----------
-    system : System or RatedSystem
-        The banks, with their exposures, PDs and factors.
+    system : System, RatedSystem or MultiYearSystem
+        The banks. Over several years, the ranges of PDs act as a `Stress` does.
     q : float
         The confidence level.
     pd, lgd, loading : (low, high), optional

@@ -1,7 +1,7 @@
 """Named changes to a system's parameters: García-Céspedes and Moreno (2014), section 7."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from sysrisk.errors import InputError
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import over_assets
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
+from sysrisk.model.horizon import MultiYearSystem
 from sysrisk.model.parts.recovery import base_of
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
@@ -25,6 +26,9 @@ BASE = "base"
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stress:
     """A change of parameters. Arrays have one entry per bank.
+
+    Over several years it acts on each year's PD. A new `pd` is the first year's, and the later
+    years' keep their ratio to that.
 
     Parameters
     ----------
@@ -60,12 +64,16 @@ class Stress:
         if isinstance(system, System):
             old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.given_lgd}
             new, notes = self._changed(system, old)
-            before = {"pd": system.pd, "lgd": system.given_lgd, "loading": system.loading}
-            changes = {key: x for key, x in new.items() if not np.array_equal(x, before[key])}
-            base = system.lgd_base if self.lgd is None else base_of(self.lgd)
-            if "lgd" in changes or base != system.lgd_base:
-                changes["lgd"] = over_assets(new["lgd"]) if base == "total_assets" else new["lgd"]
-            stressed: Portfolio = system.replace(**cast(Changes, changes))
+            stressed: Portfolio = self._replaced(system, new)
+        elif isinstance(system, MultiYearSystem):
+            first = system.first_year()
+            yearly = [downgraded_pd(pds, notches) for pds in system.yearly_pds.T]
+            new, notes = self._changed(first, {"pd": yearly[0], "lgd": first.given_lgd})
+            later = [self._of_later_year(system, pds, yearly[0]) for pds in yearly[1:]]
+            yearly_pds = np.column_stack([new["pd"], *later])
+            if np.array_equal(new["pd"], system.yearly_pds[:, 0]):
+                new["pd"] = first.pd  # which differs from it only by rounding
+            stressed = system.rebased(self._replaced(first, new), yearly_pds)
         else:
             assert isinstance(system, RatedSystem)
             rating = np.clip(system.rating + notches, 0, len(system.ratings) - 1)
@@ -84,6 +92,23 @@ class Stress:
                 values=checked_values(values, system.names, values.shape[1]),
             )
         return stressed.assuming(*notes)
+
+    def _replaced(self, system: System, new: dict[str, Floats]) -> System:
+        before = {"pd": system.pd, "lgd": system.given_lgd, "loading": system.loading}
+        changes = {key: x for key, x in new.items() if not np.array_equal(x, before[key])}
+        base = system.lgd_base if self.lgd is None else base_of(self.lgd)
+        if "lgd" in changes or base != system.lgd_base:
+            changes["lgd"] = over_assets(new["lgd"]) if base == "total_assets" else new["lgd"]
+        return system.replace(**cast(Changes, changes))
+
+    def _of_later_year(self, system: Portfolio, pds: Floats, first_pds: Floats) -> Floats:
+        """Return a later year's stressed PDs. With a new `pd` they keep their ratio to it."""
+        stress = self
+        if self.pd is not None:
+            ratio = np.divide(pds, first_pds, out=np.ones(len(pds)), where=first_pds > 0)
+            given = per_bank("pd", self.pd, system.names, FRACTION)
+            stress = replace(self, pd=np.minimum(given * ratio, 1))
+        return stress._changed(system, {"pd": pds})[0]["pd"]
 
     def _changed(
         self, system: Portfolio, old: dict[str, Floats]

@@ -41,7 +41,7 @@ def suited(system: Banks, options: Namespace, *analyses: str) -> Banks:
         "A capital rule by Shapley values": flags.get("rule", "equal-pd") != "equal-pd",
     }
     names = [*analyses, *(name for name, is_asked in asked.items() if is_asked)]
-    is_refused = flags.get("years") or any(Extension.RANDOM_LGD in ANALYSES[x] for x in names)
+    is_refused = any(Extension.RANDOM_LGD in ANALYSES[x] for x in names)
     is_models = MODEL_LGD in system.assumptions and not flags.get("random_lgd")
     if is_refused and is_models and isinstance(system, System) and system.recovery:
         return cast(Banks, at_mean_lgd(system))

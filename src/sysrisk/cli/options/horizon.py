@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from sysrisk.cli.options import common, inputs
+from sysrisk.cli.options import common, inputs, models
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.defaulted import rows_in_default
 from sysrisk.io.banktable.grading import PdScale
@@ -21,8 +21,8 @@ from sysrisk.model.system import System
 
 def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     """Take the PDs from curves or a matrix by rating, or else repeat the one-year PDs."""
-    idle = ["random_lgd", "values", "maturity", "spread_lgd"]
-    common.refuse_idle(options, idle, "to --years, which counts defaults at a fixed LGD")
+    idle = ["values", "maturity", "spread_lgd"]
+    common.refuse_idle(options, idle, "to --years, which counts defaults")
     if options.pd_curves and options.transitions:
         raise InputError("Both --pd-curves and --transitions are given; give one of them.")
     curves, rating = None, None
@@ -30,6 +30,7 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
     if options.transitions:
         common.refuse_idle(options, ["pd_scale"], "to --transitions, which has the PDs")
+        common.refuse_idle(options, ["random_lgd"], "to --transitions; give --pd-curves instead")
         system: Portfolio = _by_matrix(banks, options)
     elif is_saved_system(options.file):
         system = inputs.saved_system(options, banks.also)
@@ -47,6 +48,8 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
             rating = np.where(rows_in_default(banks), "Default", banks.values["curve"]).tolist()
     if not isinstance(system, System | RatedSystem):
         raise InputError("--years cannot apply to a saved system that has its horizon.")
+    if isinstance(system, System):
+        system = models.with_random_lgd(system, options)
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }

@@ -8,11 +8,13 @@ from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.estimator import Estimator, TailEstimate
 from sysrisk.engines.sampling.planning.planner import Plan, plan_for_quantile
+from sysrisk.engines.sampling.rows import TailRows
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.layout import RunLayout, default_scenarios
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SamplingWarning
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.quantiles import TIE
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.arguments.validation import Range, integer, number
 from sysrisk.model.parts.grouping import group_sums
@@ -72,12 +74,16 @@ class Budget:
         )
 
 
-def solved_by(estimate: TailEstimate, book: Book, system: Portfolio) -> Solved:
+def solved_by(
+    estimate: TailEstimate, book: Book, system: Portfolio, runner: Runner | None = None
+) -> Solved:
     """Return what the sampler found, for the rows of the system and with its certain loss."""
-    certain = system.certain_loss
-    var, es, tce = (
-        x.by_row(book.rows).shifted(certain) for x in (estimate.var, estimate.es, estimate.tce)
-    )
+    certain, level = system.certain_loss, estimate.quantile.value
+    window = max(estimate.window, TIE * level)
+    edges = level * (1 - TIE), level - window, level + window
+    rows = TailRows.of(system, book, estimate.sampler, edges, runner or Runner())
+    parts = rows.split(estimate.var, 1, upto=2), rows.split(estimate.es), rows.split(estimate.tce)
+    var, es, tce = (x.shifted(certain) for x in parts)
     curve, scenarios = estimate.curve.shifted(certain.sum()), estimate.sampler.layout.scenarios
     return Solved(var, es, tce, estimate.warnings, curve, scenarios, estimate.var_window)
 

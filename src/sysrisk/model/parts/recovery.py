@@ -23,7 +23,8 @@ from sysrisk.model.arguments.validation import (
     within,
 )
 from sysrisk.model.parts.copula import joint_probability
-from sysrisk.model.parts.factors import ROUNDING, Factors, correlation_root
+from sysrisk.model.parts.factors import ROUNDING, Factors, correlation_root, sharpness
+from sysrisk.model.parts.grouping import Grouping
 
 KNOTS = np.linspace(-8, 8, 513)  # of the latent normal; _ext/banks.pxd has the same reach
 KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
@@ -35,6 +36,10 @@ BASES: tuple[Base, ...] = get_args(Base)
 BASE_NOTE = "lgd base"  # the subject of the notes on a restated rate
 FEW_CLASSES = 300  # beyond these, restated means are rounded, so that a system builds at once
 MOST_CLASSES = 10_000  # of distinct mean and sensitivity; each has its own curves
+MOST_BLENDS = 4_000  # of obligors' curves; beyond these, which take 32 MB, like ones are merged
+EXACT_BLENDS = 1_000  # the largest obligors, which keep their own curves even then
+MARKS = [224, 168]  # the knots at -1 and -2.75, where one obligor's curve is told from another's
+MANY_STEPS = 20_000  # from which means are taken on every eighth knot, good to about 1e-4
 
 # Each family is the LGD at a latent value u, high when u is low, given two parameters; and a
 # first guess of those from the mean m and the deviation s.
@@ -232,6 +237,67 @@ class Recovery(Validated):
         kind, curves = _classes(self.model, mean, sensitivity)
         return self._with(sensitivity=sensitivity, kind=kind, curves=curves), mean
 
+    def on_factors(self, factors: Factors) -> tuple["Recovery", list[str]]:
+        """Return the same under other correlations of the factors, and what was assumed."""
+        root, assumed = _joint_root(self.model, factors)
+        return self._with(root=root), assumed
+
+    def differs_within(self, obligors: Grouping) -> bool:
+        """Tell whether any obligor has rows with different curves."""
+        return bool((self.kind != self.kind[obligors.first_rows][obligors.index]).any())
+
+    def blended(self, obligors: Grouping, ead: Floats) -> "Recovery":
+        """Return that of the obligors, whose curves are their rows' means by exposure."""
+        if not self.differs_within(obligors):
+            return self.of_banks(obligors.first_rows)
+        from scipy.sparse import csr_array
+
+        marks = obligors.means(np.vstack([self.mean, self.curves[:, 0, MARKS][self.kind].T]), ead)
+        kind = _like_curves(marks, obligors.sums(ead * self.mean))
+        weight = np.where(obligors.sums(ead)[obligors.index] > 0, ead, 1)
+        blend = kind[obligors.index]
+        weight = weight / np.bincount(blend, weight)[blend]
+        mixing = csr_array((weight, (blend, self.kind)), (kind.max() + 1, len(self.curves)))
+        curves = np.asarray(mixing @ self.curves.reshape(len(self.curves), -1))
+        return self._with(
+            kind=kind,
+            curves=curves.reshape(-1, *self.curves.shape[1:]),
+            sensitivity=obligors.means(self.sensitivity, ead * self.mean),
+        )
+
+    def at(self, latent: Floats) -> Floats:
+        """Return the LGDs at values of the latent variables, with the banks on the first axis."""
+        place = (np.clip(latent, KNOTS[0], KNOTS[-1]) - KNOTS[0]) / (KNOTS[1] - KNOTS[0])
+        knot = np.minimum(place.astype(np.intp), len(KNOTS) - 2)
+        low, high = (self.curves[self.kind, 0, x.T].T for x in (knot, knot + 1))
+        return np.asarray(low + (place - knot) * (high - low))
+
+    def chances_by_lgd(self, thresholds: Floats, link: Floats) -> Floats:
+        """Return E[LGD, if the asset value is below a threshold] / E[LGD], for banks × steps.
+
+        `link` is the correlation of each bank's asset value, a normal, with its latent variable.
+        """
+        knots = slice(None, None, 8 if thresholds.size > MANY_STEPS else 1)
+        weights = self.curves[:, 0, knots] * KNOT_WEIGHTS[knots]
+        weights[~weights.any(axis=1)] = KNOT_WEIGHTS[knots]
+        weights /= weights.sum(axis=1, keepdims=True)
+        chances, sharp = np.empty(thresholds.shape), sharpness(link)
+        for banks in np.array_split(np.arange(len(link)), thresholds.size // 2048 + 1):
+            probit = thresholds[banks, :, None] - link[banks, None, None] * KNOTS[knots]
+            given = ndtr(probit * sharp[banks, None, None])
+            chances[banks] = np.einsum("bsk,bk->bs", given, weights[self.kind[banks]])
+        return chances
+
+    @property
+    def mean(self) -> Floats:
+        """That of each bank's curve. It is the bank's `lgd`, unless like curves were merged."""
+        return np.asarray((self.curves[:, 0] @ KNOT_WEIGHTS)[self.kind])
+
+    @property
+    def highest(self) -> Floats:
+        """The top of each bank's curve."""
+        return np.asarray(self.curves[:, 0].max(axis=1)[self.kind])
+
     @property
     def variance(self) -> Floats:
         """That of each bank's LGD."""
@@ -248,6 +314,22 @@ class Recovery(Validated):
         return np.asarray(
             self.systematic * factors.mix.quadratic(defaults @ recoveries.T)[factors.sector]
         )
+
+
+def _like_curves(marks: Floats, size: Floats) -> Ints:
+    """Return a class for each obligor, from 3 × obligors: its mean LGD, and that at the MARKS."""
+    mean, mild, severe = np.log(np.maximum(marks, 1e-300))
+    is_large = np.zeros(len(size), bool)
+    is_large[np.argsort(-size, kind="stable")[:EXACT_BLENDS]] = True
+    for width in (1e-12, *(0.005 * 1.3 ** np.arange(60))):
+        # The shape matters more than the mean, which the staircase makes up for.
+        step = np.where(is_large, 1e-12, width)
+        cell = np.round(np.array([mean / 10, mild - mean, (severe - mean) / 2]) / step)
+        plane = np.unique(cell[0] + 1j * cell[1], return_inverse=True)[1]
+        classes, kind = np.unique(plane + 1j * cell[2], return_inverse=True)
+        if len(classes) <= MOST_BLENDS:
+            break
+    return kind
 
 
 def _classes(model: RandomLGD, mean: Floats, sensitivity: Floats) -> tuple[Ints, Floats]:

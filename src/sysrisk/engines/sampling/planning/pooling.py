@@ -75,7 +75,7 @@ def split(book: Book, points: Floats, weight: Floats, level: float) -> Split:
 
     chances = book.chances(banks, crises)
     spread = copies[:, None] * chances * (1 - chances)  # crises × banks × steps
-    heights = book.worst[banks, None] if book.recovery else book.heights[banks]
+    heights = book.heights[banks] * (book.recovery.mean[banks, None] if book.recovery else 1)
     variances = np.cumsum((spread * heights**2).sum(axis=2), axis=1)
     deviation = np.sqrt(np.quantile(variances, CALM_CRISES, axis=0))
     sizes = book.size[banks]

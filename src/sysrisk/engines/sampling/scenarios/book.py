@@ -84,7 +84,7 @@ class Book:
         system = self.system
         if self.steps == 1:
             return system.expected_losses - system.certain_loss
-        return np.asarray(np.multiply(*system.staircase()).ravel())
+        return system.expected_steps.ravel()
 
     @property
     def means(self) -> Floats:

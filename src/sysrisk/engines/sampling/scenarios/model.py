@@ -88,6 +88,8 @@ class Model:
     level: Floats  # the sum of `loss` up to this step
     pool_worst: float  # the most that the pool can lose
     loss_scale: float = 1.0
+    latent_power: int = 0  # scores are weighted by this power of the latent LGD variable
+    scored_lgd: Singles | None = None  # the pool's `lgd_curves` with that weight
 
     @property
     def size(self) -> Singles:
