@@ -30,7 +30,6 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
     if options.transitions:
         common.refuse_idle(options, ["pd_scale"], "to --transitions, which has the PDs")
-        common.refuse_idle(options, ["random_lgd"], "to --transitions; give --pd-curves instead")
         system: Portfolio = _by_matrix(banks, options)
     elif is_saved_system(options.file):
         system = inputs.saved_system(options, banks.also)
@@ -53,7 +52,11 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }
-    return MultiYearSystem(system, options.years, pd_curve=curves, rating=rating, **timing)
+    extended = MultiYearSystem(system, options.years, pd_curve=curves, rating=rating, **timing)
+    if options.random_lgd and isinstance(system, RatedSystem):  # which itself has no random LGD
+        first_year = models.with_random_lgd(extended.first_year(), options)
+        return extended.rebased(first_year, extended.yearly_pds)
+    return extended
 
 
 def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:
