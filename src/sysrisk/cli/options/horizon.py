@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from sysrisk.cli.options import common, inputs, models
+from sysrisk.cli.options import common, inputs
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.defaulted import rows_in_default
 from sysrisk.io.banktable.grading import PdScale
@@ -47,16 +47,10 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
             rating = np.where(rows_in_default(banks), "Default", banks.values["curve"]).tolist()
     if not isinstance(system, System | RatedSystem):
         raise InputError("--years cannot apply to a saved system that has its horizon.")
-    if isinstance(system, System):
-        system = models.with_random_lgd(system, options)
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }
-    extended = MultiYearSystem(system, options.years, pd_curve=curves, rating=rating, **timing)
-    if options.random_lgd and isinstance(system, RatedSystem):  # which itself has no random LGD
-        first_year = models.with_random_lgd(extended.first_year(), options)
-        return extended.rebased(first_year, extended.yearly_pds)
-    return extended
+    return MultiYearSystem(system, options.years, pd_curve=curves, rating=rating, **timing)
 
 
 def _by_matrix(banks: BankTable, options: Namespace) -> RatedSystem:

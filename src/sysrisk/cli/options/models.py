@@ -140,7 +140,12 @@ def portfolio_from(
     if options.years is not None:
         from sysrisk.cli.options.horizon import over_years
 
-        return over_years(inputs.banks_from(options, [*also, "maturity"], needed=needed), options)
+        loans = inputs.banks_from(options, [*also, "maturity"], needed=needed)
+        extended = over_years(loans, options)
+        if options.random_lgd is None:
+            return extended
+        first_year = with_random_lgd(extended.first_year(), options)
+        return extended.rebased(first_year, extended.yearly_pds)
     banks = inputs.banks_from(options, also, needed=needed)
     if not (options.transitions or options.values):
         return with_random_lgd(inputs.system_from(banks, options), options).replace(dof=options.dof)
