@@ -192,7 +192,7 @@ class MultiYearSystem(Portfolio):
         unknown = (self.lgd == 0) & (system.lgd > 0) & (self.ead > 0)
         reject(unknown, "In place of an lgd of 0, lgd", system.lgd, self.names, remedy)
         losses = self.losses * (system.lgd / np.where(self.lgd > 0, self.lgd, 1))[:, None]
-        cumulative = self.cumulative_pd
+        cumulative, terms = self.cumulative_pd, self.terms
         if not np.array_equal(yearly_pds, self.yearly_pds):
             old = self._log_survival
             even = np.arange(1, old.shape[2] + 1) / old.shape[2]
@@ -202,7 +202,9 @@ class MultiYearSystem(Portfolio):
             rises = np.diff(part, prepend=0)
             hazards = xlog1py(rises, -yearly_pds[:, :, None]).reshape(len(self), -1)
             cumulative = -np.expm1(np.cumsum(hazards, axis=1))
-        return self.of_periods(system, cumulative, losses)
+            if terms:  # whose curves by rating no longer hold
+                terms = terms._with(grades=(), curves=terms.curves[:0])
+        return self.of_periods(system, cumulative, losses, terms)
 
     @property
     def _chances(self) -> Floats:
