@@ -200,9 +200,9 @@ class Conditioned(Portfolio):
     @property
     def expected_losses(self) -> Floats:
         if rows := self.row_shares():
-            by_step = self.by_obligor()._step_losses
+            by_step = self.by_obligor().expected_steps
             return self.certain_loss + rows.spread(by_step if rows.steps > 1 else by_step.sum(1))
-        return np.asarray(self.certain_loss + self._step_losses.sum(axis=1))
+        return np.asarray(self.certain_loss + self.expected_steps.sum(axis=1))
 
     def row_shares(self) -> RowShares | None:
         return self.prior.row_shares() if self.recovery else super().row_shares()
@@ -233,7 +233,7 @@ class Conditioned(Portfolio):
         return np.where(self._thresholds == np.inf, 1, chances)
 
     @cached_property
-    def _step_losses(self) -> Floats:
+    def expected_steps(self) -> Floats:
         """Rows × steps: the mean loss on each step."""
         heights, chances = self.unit_staircase()
         if not (self.recovery and self.recovery.systematic):
