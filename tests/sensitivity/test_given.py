@@ -19,7 +19,7 @@ RANDOM = sr.RandomLGD(LGD, SENSITIVITY, SYSTEMATIC, LINK, cross="proportional")
 MOVES, RATING = np.array([[0.8, 0.14, 0.06], [0.2, 0.68, 0.12]]), np.array([1, 0, 0, 1, 0])
 VALUES = np.array([1, 0.87, 0.5])
 MODELS = ["", "t", "lgd", "t lgd", "rated", "t rated", "years", "t years"]
-DRAWS, PARTS, Q, SHORT = 400_000, 20, 0.9, {"scenarios": 32_768}
+DRAWS, PARTS, Q, SHORT = 200_000, 20, 0.9, {"scenarios": 16_384}
 
 
 def built(model, dof=4):

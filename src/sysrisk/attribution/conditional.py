@@ -217,14 +217,20 @@ def _quantiles(
         others = losses - drawn.losses()[order]
         # Rounding must leave no residue where the bank alone lost.
         others = np.where(others > 1e-12 * losses, others, 0)
+        again = np.argsort(others, kind="stable")  # which is quick, as most are in order
+        others, scenario = others[again], order[again]
         pd = drawn.chances[sample.system.default_steps][0]
         for side, (low, high) in enumerate([(np.zeros(len(pd)), pd), (pd, np.ones(len(pd)))]):
             weights = sample.weights * (high - low)
             if not weights.any():
                 continue
-            total = others + drawn.losses((low, high))[order]
-            again = np.argsort(total)
-            total, draw = total[again], order[again] // INNER
+            bank_loss = drawn.losses((low, high))
+            if np.ptp(bank_loss):
+                total = others + bank_loss[scenario]
+                again = np.argsort(total)
+                total, draw = total[again], scenario[again] // INNER
+            else:
+                total, draw = others + bank_loss[0], scenario // INNER
             batch, weights = draw // (len(pd) // BATCHES), weights[draw] / weights.max()
             value, se = sorted_quantile(total, weights, batch, BATCHES, q)
             beyond = weights[np.searchsorted(total, value) :]

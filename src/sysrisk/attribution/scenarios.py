@@ -1,7 +1,7 @@
 """Scenarios in which any one bank can be taken out, for measures that condition on it."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -49,12 +49,16 @@ class DrawnBank:
         if between:
             low, high = between
             chances = np.clip(chances - low, 0, high - low) / np.where(high > low, high - low, 1)
-            chances = np.where(self.chances >= high, 1, chances)
-        losses = np.zeros(self.uniform.shape)
-        for height, chance in zip(self.heights, chances, strict=True):
-            if height and chance.any():
-                losses += height * (self.uniform < chance[:, None])
-        return np.ravel(losses if self.lgd is None else losses * self.lgd[:, None])
+            chances[self.chances >= high] = 1
+        steps = [
+            height if chance.min() == 1 else height * (self.uniform < chance[:, None])
+            for height, chance in zip(self.heights, chances, strict=True)
+            if height and chance.any()
+        ]
+        losses = reduce(np.add, steps) if steps else 0.0
+        if steps and self.lgd is not None:
+            losses = losses * self.lgd[:, None]
+        return np.broadcast_to(losses, self.uniform.shape).reshape(-1)
 
 
 @dataclass(frozen=True)
