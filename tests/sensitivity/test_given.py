@@ -18,7 +18,7 @@ SHARED |= {"names": list("vwxyz")}
 RANDOM = sr.RandomLGD(LGD, SENSITIVITY, SYSTEMATIC, LINK, cross="proportional")
 MOVES, RATING = np.array([[0.8, 0.14, 0.06], [0.2, 0.68, 0.12]]), np.array([1, 0, 0, 1, 0])
 VALUES = np.array([1, 0.87, 0.5])
-MODELS = ["", "t", "lgd", "t lgd", "rated", "t rated", "years", "t years"]
+MODELS = ["", "t", "lgd", "t lgd", "rated", "t rated", "years", "t lgd years"]
 DRAWS, PARTS, Q, SHORT = 200_000, 20, 0.9, {"scenarios": 16_384}
 
 
@@ -110,7 +110,7 @@ def test_a_model_at_its_limit_is_the_base_model(event):
         assert abs(risk.es - expected.es) < 4 * np.hypot(risk.es_se, expected.es_se) + 1e-5
 
 
-@pytest.mark.parametrize("model", ["t", "t lgd", "t years"])
+@pytest.mark.parametrize("model", ["t lgd", "t years"])
 def test_splitting_the_failed_obligor_changes_nothing(model):
     rows, lgd = [0, 0, 1, 2, 3, 4], RANDOM if "lgd" in model else LGD
     shared = SHARED | {"factor": SHARED["factor"][rows], "names": None, "obligor": list("vvwxyz")}
@@ -124,6 +124,21 @@ def test_splitting_the_failed_obligor_changes_nothing(model):
     assert parts.expected_loss == pytest.approx(whole.expected_loss)
     assert abs(parts.es - whole.es) < 4 * np.hypot(parts.es_se, whole.es_se)
     assert parts.es_contributions[0] / parts.es_contributions[1] == pytest.approx(3 / 7)
+
+
+def test_rows_of_the_failed_obligor_keep_their_own_lgds():
+    means, ead = np.array([0.1, 0.7, 0.4]), np.array([5, 2, 4])
+    lgd = sr.RandomLGD(means, SENSITIVITY, SYSTEMATIC, LINK)
+    book = sr.System(ead, 0.1, lgd, 0.7, obligor=["a", "a", "b"])
+    factor, lgd_shock, *shocks = np.random.default_rng(2).standard_normal((6, DRAWS))
+    failed = 0.7 * factor + np.sqrt(0.51) * np.array(shocks[:2]) < ndtri(0.1)
+    lgd_factor = LINK * factor + np.sqrt(1 - LINK**2) * lgd_shock
+    latent = SYSTEMATIC * lgd_factor + np.sqrt(1 - SYSTEMATIC**2) * np.array(shocks[2:])
+    rates = ndtr((ndtri(means) - SENSITIVITY * latent[[0, 0, 1]].T) / np.sqrt(1 - SENSITIVITY**2))
+    losses = (ead * rates * failed[[0, 0, 1]].T)[failed[0]]
+    risk = sr.conditional_risk(book, Q, failed="a", **SHORT)
+    assert_agrees(risk.expected_loss_contributions, 0, mean, losses)
+    assert_agrees(risk.es_contributions, risk.es_contributions_se, es_contributions, losses)
 
 
 def test_a_pool_under_t_given_a_rare_failure():

@@ -17,7 +17,6 @@ from sysrisk.model.parts.copula import joint_probability
 from sysrisk.model.parts.factors import ROUNDING, Factors, sharpness
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.parts.recovery import KNOTS
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
@@ -199,13 +198,7 @@ class Conditioned(Portfolio):
 
     @property
     def expected_losses(self) -> Floats:
-        if rows := self.row_shares():
-            by_step = self.by_obligor().expected_steps
-            return self.certain_loss + rows.spread(by_step if rows.steps > 1 else by_step.sum(1))
         return np.asarray(self.certain_loss + self.expected_steps.sum(axis=1))
-
-    def row_shares(self) -> RowShares | None:
-        return self.prior.row_shares() if self.recovery else super().row_shares()
 
     def inputs(self) -> dict[str, Column]:
         return self.prior.inputs() | self._risk()
@@ -233,13 +226,12 @@ class Conditioned(Portfolio):
         return np.where(self._thresholds == np.inf, 1, chances)
 
     @cached_property
-    def expected_steps(self) -> Floats:
-        """Rows × steps: the mean loss on each step."""
-        heights, chances = self.unit_staircase()
+    def _chances_by_lgd(self) -> Floats:
         if not (self.recovery and self.recovery.systematic):
-            return np.asarray(np.multiply(*self.staircase()))
+            return self._chances
         chance, loss = self._integrals(MIXING_NODES[::COARSER], with_lgd=True)
-        return np.asarray(heights * chances * loss / np.where(chance > 0, chance, 1))
+        at_mean = chance * self.recovery.mean[:, None]
+        return self._chances * np.divide(loss, at_mean, out=np.ones(loss.shape), where=at_mean > 0)
 
     def _integrals(self, nodes: Floats, *, with_lgd: bool = False) -> Floats:
         """Return the probability of each row's steps and, `with_lgd`, the LGD's integral over them.
