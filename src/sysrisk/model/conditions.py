@@ -231,7 +231,8 @@ class Conditioned(Portfolio):
             return self._chances
         chance, loss = self._integrals(MIXING_NODES[::COARSER], with_lgd=True)
         at_mean = chance * self.recovery.mean[:, None]
-        return self._chances * np.divide(loss, at_mean, out=np.ones(loss.shape), where=at_mean > 0)
+        rise = np.divide(loss, at_mean, out=np.ones(loss.shape), where=at_mean > 0)
+        return np.asarray(self._chances * rise)
 
     def _integrals(self, nodes: Floats, *, with_lgd: bool = False) -> Floats:
         """Return the probability of each row's steps and, `with_lgd`, the LGD's integral over them.
