@@ -1,12 +1,16 @@
-"""VaR and ES of every subsystem, from the joint distribution of the whole system's defaults.
+"""VaR and ES of many subsystems, from the outcomes of the whole system.
 
-Outcomes are default counts by group, with group 0 varying fastest. Taking a bank out of a group
-thins that group's count, so no subsystem needs an integral of its own.
+In `subsystem_risks`, outcomes are default counts by group, with group 0 varying fastest. Taking a
+bank out of a group thins that group's count, so no subsystem needs an integral of its own. In
+`scenario_risks`, they are weighted scenarios of each player's loss.
 """
 
+from libc.math cimport log
 from libc.stdint cimport int64_t
 
 import numpy as np
+
+from lanes cimport LANES, ZERO, at_least, pick
 
 cdef struct Outcome:
     double loss
@@ -115,3 +119,85 @@ def subsystem_risks(
     with nogil:
         walk.visit(<const Outcome*>&outcomes[0, 0], groups - 1, 1, outcomes.shape[0])
     return walk.risks.base
+
+
+cdef struct Above:
+    double mass
+    double excess
+
+
+cdef Above above(const float* loss, const float* weight, Py_ssize_t count, float at) noexcept nogil:
+    """Return P(L > at) and E[max(L - at, 0)]."""
+    cdef float mass[LANES]
+    cdef float excess[LANES]
+    cdef float chance
+    cdef Above total = Above(0, 0)
+    cdef Py_ssize_t block, j
+    for j in range(LANES):
+        mass[j] = excess[j] = 0
+    for block in range(count // LANES):
+        for j in range(LANES):
+            chance = weight[j]
+            chance = pick(loss[j] > at, chance, ZERO)
+            mass[j] += chance
+            excess[j] += chance * (loss[j] - at)
+        loss, weight = loss + LANES, weight + LANES
+    for j in range(LANES):
+        total = Above(total.mass + mass[j], total.excess + excess[j])
+    return total
+
+
+cdef Risk measure_from(
+    const float* loss, const float* weight, Py_ssize_t count, double tail, float low, Outcome* spare
+) noexcept nogil:
+    """Measure scenarios whose VaR is at least `low`: bracket it, and select within the bracket."""
+    cdef Above beyond = above(loss, weight, count, low)
+    cdef float high = low, step
+    cdef Py_ssize_t i, kept = 0
+    cdef Risk risk
+    if beyond.mass <= tail:
+        return Risk(low, low + beyond.excess / tail)
+    while beyond.mass > tail:
+        # The mean excess times a little more than the log of mass / tail, which is how far the
+        # VaR lies in an exponential tail; and at least a step that single precision can take.
+        step = beyond.excess / beyond.mass * (0.02 + 1.25 * log(beyond.mass / tail))
+        low, high = high, high + at_least(step, <float>1e-6 * high)
+        beyond = above(loss, weight, count, high)
+    for i in range(count):
+        spare[kept] = Outcome(loss[i], weight[i])
+        kept += (loss[i] > low) & (loss[i] <= high)
+    cdef double left = max(tail - beyond.mass, 1e-12 * tail)  # of the tail, within the bracket
+    risk = measure(spare, kept, left, 0, spare)
+    beyond.excess += beyond.mass * (high - risk.var) + left * (risk.es - risk.var)
+    return Risk(risk.var, risk.var + beyond.excess / tail)
+
+
+def scenario_risks(
+    const float[:, ::1] losses, const float[::1] weights, double tail, const Py_ssize_t[:, ::1] moves
+):
+    """Return (VaR, ES) × moves.
+
+    `losses` is players × scenarios, a multiple of LANES, and none is negative. A move is (player,
+    source, target): the player joins the subsystem in the source's slot, and the result goes into
+    the target's. Slot 0 holds the empty subsystem.
+    """
+    cdef Py_ssize_t count = len(weights), slots = np.max(moves[:, 2]) + 1, move, i
+    cdef float[:, ::1] sums = np.zeros((slots, count), np.float32)
+    cdef float[::1] var = np.zeros(slots, np.float32)
+    cdef double[:, ::1] spare = np.empty((count, 2)), out = np.empty((2, len(moves)))
+    cdef const float* added
+    cdef const float* source
+    cdef float* target
+    cdef Risk risk
+    with nogil:
+        for move in range(moves.shape[0]):
+            added = &losses[moves[move, 0], 0]
+            source, target = &sums[moves[move, 1], 0], &sums[moves[move, 2], 0]
+            for i in range(count):
+                target[i] = source[i] + added[i]
+            risk = measure_from(
+                target, &weights[0], count, tail, var[moves[move, 1]], <Outcome*>&spare[0, 0]
+            )
+            var[moves[move, 2]] = risk.var
+            out[0, move], out[1, move] = risk.var, risk.es
+    return out.base

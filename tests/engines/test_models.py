@@ -148,9 +148,6 @@ def test_other_engines_name_one_that_can(name):
     for method in ("exact", "analytic"):
         with pytest.raises(sr.InputError, match=r"cannot handle.*method='importance'"):
             sr.tail_risk(system, method=method)
-    for function in (sr.shapley, sr.covar):
-        with pytest.raises(sr.InputError, match=r"cannot handle.*Use tail_"):
-            function(system)
     risk = sr.tail_risk(system, 0.99)
     above = sr.tail_expectation(system, risk.var)
     assert_within(above.tce, risk.tce, np.hypot(above.tce_se, risk.tce_se))

@@ -190,7 +190,7 @@ def test_a_panel_has_the_pds_and_the_expected_loss_of_each_date():
         ("capital", False),
         ("concentration", False),
         ("stress --stress pd_factor=2", False),
-        ("shapley", True),
+        ("shapley", False),
         ("fund", False),
         ("policy", False),
         ("history", True),

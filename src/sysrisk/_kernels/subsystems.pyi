@@ -1,5 +1,6 @@
-from sysrisk._types import Floats, Steps
+from sysrisk._types import Floats, Ints, Singles, Steps
 
 def subsystem_risks(
     outcomes: Floats, count: Steps, fewest: Steps, most: Steps, tail: float, slack: float
 ) -> Floats: ...
+def scenario_risks(losses: Singles, weights: Singles, tail: float, moves: Ints) -> Floats: ...

@@ -76,6 +76,7 @@ def mix_shapley(models: Sequence[ShapleyValues], weights: ArrayLike) -> ShapleyV
         value_allocation=allocation,
         given={},
         orderings=max(model.orderings for model in models),
+        scenarios=max(model.scenarios for model in models),
         assumptions=tuple(dict.fromkeys(text for model in models for text in model.assumptions)),
         warnings=tuple(dict.fromkeys(text for model in models for text in model.warnings)),
         # The errors of these add in full, since models on one seed err together.

@@ -12,12 +12,12 @@ from sysrisk.estimation.mixtures import (
     principal_axes,
     unit_rows,
 )
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio
 
 MOST_SECTORS = 64  # the largest; they tell where the crises lie
 
 
-def broad_proposal(system: System, depth: float) -> tuple[Proposal, Floats]:
+def broad_proposal(system: Portfolio, depth: float) -> tuple[Proposal, Floats]:
     """Return a proposal for crises up to about this depth, and each sector's weights on its axes.
 
     A small subsystem reaches its tail through its own banks' risk, at mild factor values, so the
@@ -28,9 +28,10 @@ def broad_proposal(system: System, depth: float) -> tuple[Proposal, Floats]:
     return mixture(broad_modes(axes, exposure, depth)), axes
 
 
-def sector_exposure(system: System) -> Floats:
+def sector_exposure(system: Portfolio) -> Floats:
     """Return roughly how much of the loss's deviation each sector causes."""
-    risk = system.default_loss / (system.default_loss.max() or 1) * np.sqrt(system.pd)
+    heights, chances = system.staircase()
+    risk = (heights / (heights.max() or 1) * np.sqrt(chances * (1 - chances))).sum(axis=1)
     sectors = len(system.factors.mix)
     return np.bincount(system.factors.sector, risk * system.loading, sectors).astype(float)
 

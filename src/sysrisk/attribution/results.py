@@ -22,6 +22,7 @@ class _Heading(TypedDict):
     q: float | None
     names: tuple[str, ...]
     orderings: int
+    scenarios: NotRequired[int]
     seed: int
     given: NotRequired[Mapping[str, Column]]
     assumptions: NotRequired[tuple[str, ...]]
@@ -35,17 +36,19 @@ class ShapleyValues(Tabular):
     Attributes
     ----------
     values, se : ndarray
-        The values, which add up to `total`, and their errors. Errors include those of the loss
-        grid and of the integral over the factors.
+        The values, which add up to `total`, and their errors. Errors include those of the
+        orderings, and of measuring each subsystem.
     total, total_se : float
     standalone, standalone_se : ndarray
         The player's risk alone.
     leave_one_out, leave_one_out_se : ndarray
         By how much the total falls without the player. NaN if too few orderings end with it.
     orderings : int
-        0 if the values are exact.
+        0 if all subsystems were gone through.
+    scenarios : int
+        In each set that subsystems were measured on; 0 in the base model, which needs none.
     measure, q, seed
-        What was split, at which level, and the seed of any orderings.
+        What was split, at which level, and the seed of any orderings and scenarios.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class ShapleyValues(Tabular):
     leave_one_out: Floats
     leave_one_out_se: Floats
     orderings: int = 0
+    scenarios: int = 0
     seed: int = 0
     given: Mapping[str, Column] = field(default_factory=dict)
 
@@ -82,12 +86,13 @@ class ShapleyValues(Tabular):
 
     @property
     def method(self) -> str:
-        """Either "exact" or "sampled"."""
-        return "sampled" if self.orderings else "exact"
+        """One of "exact", "sampled", or "enumerated" for all subsystems on common scenarios."""
+        return "sampled" if self.orderings else "enumerated" if self.scenarios else "exact"
 
     def title(self) -> str:
         level = f" at q = {self.q:.12g}" if self.q else ""
-        how = f"{self.orderings:,} orderings, seed {self.seed}" if self.orderings else "exact"
+        subsystems = f"{self.orderings:,} orderings" if self.orderings else "all subsystems"
+        how = "exact" if self.method == "exact" else f"{subsystems}, seed {self.seed}"
         return f"Shapley values of {LABELS.get(self.measure, self.measure)}{level} ({how})"
 
     def key_figures(self) -> list[Quantity]:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Literal, Unpack, get_args
+from typing import Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
-from sysrisk.attribution.orderings import Game, default_orderings
+from sysrisk.attribution.orderings import ConvolutionGame, Game, default_orderings, risks_alone
 from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.attribution.staircases import MOST_ENUMERATED, EnumeratedGame, ScenarioGame
 from sysrisk.engines.analytic.engine import approximate_tail
-from sysrisk.engines.exact import Groups
 from sysrisk.engines.run import Execution, execution_in
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
@@ -20,10 +20,12 @@ from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.analyses import check_model, plain_system
+from sysrisk.model.analyses import check_model, takes
 from sysrisk.model.arguments.validation import LEVEL, choice, integer, number
 from sysrisk.model.parts.basel import GORDY_XI, granularity_adjustments, stressed_pd
 from sysrisk.model.parts.grouping import Grouping, group_sums
+from sysrisk.model.parts.obligors import RowShares
+from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
 ShapleyMeasure = Literal["var", "es"]
@@ -46,7 +48,7 @@ class ShapleyOptions(Execution, total=False):
 
 
 def shapley(
-    system: System,
+    system: Portfolio,
     q: float = 0.999,
     *,
     measure: ShapleyMeasure = "es",
@@ -64,8 +66,8 @@ def shapley(
 
     Parameters
     ----------
-    system : System
-        The banks, with their exposures, PDs and factors.
+    system : System, RatedSystem or MultiYearSystem
+        The banks, under any model.
     q : float
         The confidence level.
     measure : {"es", "var"}
@@ -76,7 +78,8 @@ def shapley(
         figures by their losses.
     method : {"auto", "exact", "sampled"}
         "auto" is exact for groups of identical banks and for up to 16 different banks, on one
-        or two factors; otherwise it samples orderings.
+        or two factors of the base model. Under other models it measures all subsystems of up to
+        10 players on common scenarios. Otherwise it samples orderings.
     orderings : int, optional
         How many to sample; by default, as many as take some seconds.
     seed, threads, executor, progress
@@ -106,40 +109,73 @@ def shapley(
     if orderings is not None:
         orderings = -(-integer("orderings", orderings, 1, MOST_ORDERINGS) // BATCHES) * BATCHES
 
-    warnings: list[SysriskWarning] = []
+    base = _base_model(system)
     budget = {"auto": CHEAP_WORK, "exact": MOST_WORK, "sampled": 0.5}[method]
     if not len(system.uncertain_banks):
-        solution, orderings = Solution.exact(*np.zeros((3, len(names)))), 0
-    elif enumeration := Enumeration.within(budget, system, q, player):
-        solution, orderings = enumeration.solve(index, player, len(names), runner), 0
+        solved = _Solved(Solution.exact(*np.zeros((3, len(names)))))
+    elif base and (enumeration := Enumeration.within(budget, base, q, player)):
+        solved = _Solved(enumeration.solve(index, player, len(names), runner))
     elif method == "exact":
         raise InputError(
-            "Exact Shapley values need at most two factors and 19 different banks, or a few "
-            "groups of identical ones. Use method='sampled'."
+            "Exact Shapley values need the base model, at most two factors and 19 different banks, "
+            "or a few groups of identical ones. Use method='sampled'."
         )
     else:
-        solution, orderings, warnings = _sample(system, q, index, player, orderings, seed, runner)
-    warn(warnings)
+        enumerable = method == "auto" and orderings is None
+        solved = _sample(system, q, index, player, orderings, enumerable, seed, runner)
+    warn(solved.warnings)
 
-    certain = system.certain_loss if player is None else group_sums(system.certain_loss, player)
-    solution = solution.plus(certain)
-    if players is None and (shares := rows.row_shares()):
+    solution = solved.solution
+    if players is None and (shares := _row_shares(rows, q)):
         ends = (np.array(list(map(shares.spread, x))) for x in (solution.first, solution.last))
         solution, names = Solution(solution.values.by_row(shares), *ends), rows.names
+    certain = rows.certain_loss
+    solution = solution.plus(certain if players is None else group_sums(certain, players.index))
     return ShapleyValues.of(
         solution,
         measure=measure,
         q=q,
         names=names,
-        orderings=orderings,
+        orderings=solved.orderings,
+        scenarios=solved.scenarios,
         seed=seed,
         given=rows.inputs() if players is None else grouped_inputs(rows.inputs(), players.index),
         assumptions=system.assumptions,
-        warnings=tuple(map(str, warnings)),
+        warnings=tuple(map(str, solved.warnings)),
     )
 
 
-def _players(system: System, groups: Iterable[object]) -> Grouping:
+class _Solved(NamedTuple):
+    """The values beyond the certain losses, and how they were found."""
+
+    solution: Solution
+    orderings: int = 0
+    scenarios: int = 0
+    warnings: tuple[SysriskWarning, ...] = ()
+
+
+def _base_model(system: Portfolio) -> System | None:
+    """Return the system if its defaults can be integrated exactly."""
+    return system if isinstance(system, System) and takes("The exact engine", system) else None
+
+
+def _row_shares(rows: Portfolio, q: float) -> RowShares | None:
+    """Return the rows' shares of their obligors' ES alone, beyond the certain loss."""
+    if rows.obligors is None:
+        return None
+    return RowShares.of(rows.obligors, risks_alone(*rows.staircase(), 1 - q)[1][:, None])
+
+
+def _kinds(system: Portfolio, banks: Ints) -> Ints:
+    """Number these banks so that identical ones have the same number."""
+    sector = np.where((system.loading > 0) | bool(system.recovery), system.factors.sector, -1)
+    traits = [*system.staircase(), system.loading, sector]
+    if system.recovery:
+        traits.append(system.recovery.kind)
+    return np.unique(np.column_stack(traits)[banks], axis=0, return_inverse=True)[1].reshape(-1)
+
+
+def _players(system: Portfolio, groups: Iterable[object]) -> Grouping:
     players, obligors = system.grouped(groups), system.obligors
     if obligors and len(obligors.crossed(players).labels) > len(obligors.labels):
         raise InputError(
@@ -149,14 +185,15 @@ def _players(system: System, groups: Iterable[object]) -> Grouping:
 
 
 def _sample(
-    system: System,
+    system: Portfolio,
     q: float,
     measure: int,
     player: Ints | None,
     orderings: int | None,
+    enumerable: bool,
     seed: int,
     runner: Runner,
-) -> tuple[Solution, int, list[SysriskWarning]]:
+) -> _Solved:
     banks = system.uncertain_banks
     if len(banks) > MOST_BANKS:
         raise InputError(
@@ -165,12 +202,19 @@ def _sample(
         )
     active, owner = np.unique(banks if player is None else player[banks], return_inverse=True)
     orderings = orderings or default_orderings(len(banks), len(active))
-    uncertain = system.select(banks)
-    risk = tail_risk(uncertain, q, seed=seed, **vars(runner))
+    risk, certain = tail_risk(system, q, seed=seed, **vars(runner)), system.certain_loss.sum()
     whole = (risk.var_allocation, risk.es_allocation)[measure]
-    solution = Game.of(uncertain, q, owner, risk.var).solve(measure, orderings, seed, runner)
+    total = max(whole.total - certain, 0)
+    game: Game
+    if base := _base_model(system):
+        game = ConvolutionGame.of(base.select(banks), q, owner, risk.var - certain)
+    elif enumerable and len(active) <= MOST_ENUMERATED:
+        game, orderings = EnumeratedGame.of(system, q, owner), 0
+    else:
+        game = ScenarioGame.of(system, q, owner)
+    solution = game.solve(measure, orderings, seed, runner)
 
-    alike = Groups.of(system, banks).member_of if player is None else np.arange(len(active))
+    alike = _kinds(system, banks) if player is None else np.arange(len(active))
     count = len(system) if player is None else int(player.max()) + 1
 
     def spread(values: Floats) -> Floats:
@@ -183,21 +227,23 @@ def _sample(
     values, errors = solution.values.contributions, solution.values.errors
     if values.sum() > 0:
         share = values / values.sum()
-        errors = (errors - np.outer(errors.sum(axis=1), share)) * whole.total / values.sum()
-        values, errors = share * whole.total, np.vstack([errors, share * whole.total_se])
+        errors = (errors - np.outer(errors.sum(axis=1), share)) * total / values.sum()
+        values, errors = share * total, np.vstack([errors, share * whole.total_se])
     warnings: list[SysriskWarning] = []
-    if orderings < TURNS_PER_PLACE * len(active) / np.bincount(alike).min():
+    if 0 < orderings < TURNS_PER_PLACE * len(active) / np.bincount(alike).min():
         message = (
             f"{orderings:,} orderings seldom put each of {len(active):,} players first, where it "
             "adds most, so errors are understated. Use more orderings, or groups as players."
         )
         warnings.append(SamplingWarning(message))
     allocation = Allocation.of(spread(values), spread(errors))
-    return Solution(allocation, spread(solution.first), spread(solution.last)), orderings, warnings
+    solution = Solution(allocation, spread(solution.first), spread(solution.last))
+    scenarios = game.scenarios if isinstance(game, ScenarioGame) else 0
+    return _Solved(solution, orderings, scenarios, tuple(warnings))
 
 
 def compare_procedures(
-    system: System,
+    system: Portfolio,
     q: float = 0.999,
     *,
     granularity: Literal["pykhtin", "gordy-luetkebohmert"] = "pykhtin",
@@ -207,8 +253,8 @@ def compare_procedures(
 
     Parameters
     ----------
-    system : System
-        The banks, with their exposures, PDs and factors.
+    system : System, RatedSystem or MultiYearSystem
+        The banks, under any model.
     q : float
         The confidence level.
     granularity : {"pykhtin", "gordy-luetkebohmert"}
@@ -230,11 +276,12 @@ def compare_procedures(
     is_pykhtins = choice("granularity", granularity, ADJUSTMENTS) == "pykhtin"
     if not is_pykhtins and options.get("measure") != "var":
         raise InputError("Gordy and Lütkebohmert's adjustment is of the VaR; pass measure='var'.")
+    check_model("shapley", system)
     groups, players = options.get("groups"), None
     if groups is not None:
-        options["groups"] = players = _players(plain_system("shapley", system), groups)
+        options["groups"] = players = _players(system, groups)
     values, risk = shapley(system, q, **options), tail_risk(system, q, **execution_in(options))
-    book, shares = system.by_obligor(), system.row_shares()
+    book, shares = system.by_obligor(), _row_shares(system, q)
     third, notes = _by_pykhtin(book, q, values.measure) if is_pykhtins else _by_gordy(book, q)
     third = shares.spread(third) if shares else third
     second = risk.var_allocation if values.measure == "var" else risk.es_allocation
@@ -250,7 +297,7 @@ def compare_procedures(
     )
 
 
-def _by_pykhtin(system: System, q: float, measure: str) -> tuple[Floats, list[str]]:
+def _by_pykhtin(system: Portfolio, q: float, measure: str) -> tuple[Floats, list[str]]:
     try:
         approximation = approximate_tail(system, q, Runner())
     except InputError as error:
@@ -260,8 +307,10 @@ def _by_pykhtin(system: System, q: float, measure: str) -> tuple[Floats, list[st
     )
 
 
-def _by_gordy(system: System, q: float) -> tuple[Floats, list[str]]:
+def _by_gordy(portfolio: Portfolio, q: float) -> tuple[Floats, list[str]]:
     """Return the ASRF model's VaR plus the adjustment for a fixed LGD, at the usual ξ."""
+    if (system := _base_model(portfolio)) is None:
+        return np.full(len(portfolio), np.nan), ["This adjustment is for the base model."]
     rate = system.lgd * stressed_pd(system.pd, system.loading, q)
     capital = rate - system.lgd * system.pd
     added = granularity_adjustments(system.ead, system.pd, system.lgd, capital, q, 0, GORDY_XI)

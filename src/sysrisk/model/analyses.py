@@ -40,9 +40,7 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "deposit_fund": {},
     "sensitivities": dict.fromkeys(_OTHER_LOSSES, "Use stress."),
     "conditional_risk": {},
-    "shapley": dict.fromkeys(
-        _OTHER_MODELS, "Use tail_risk with method='importance', or shapley_of around it."
-    ),
+    "shapley": {Extension.FAILURE: "A subsystem may lack that bank; use the system before."},
     "covar": {},
     "probability_of_failures": {},
     "price_deals": {},
@@ -55,7 +53,9 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "expected_impact": _ONE_PD | {Extension.FAILURE: "Use the system before that failure."},
     "An intervention": _ONE_PD | _WHOLE_BANKS,
     "calibrate_capital": _ONE_PD | _WHOLE_BANKS,
-    "A capital rule by Shapley values": dict.fromkeys(_OTHER_MODELS, "Use rule='equal-pd'."),
+    "A capital rule by Shapley values": _ONE_PD
+    | {Extension.FAILURE: "Use rule='equal-pd'."}
+    | _WHOLE_BANKS,
     "SYMBOL": dict.fromkeys(_OTHER_MODELS, "Use a system with the Gauss copula and a fixed LGD.")
     | _WHOLE_BANKS,
 }

@@ -4,10 +4,8 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from sysrisk.attribution.shapley import ADJUSTMENTS, MEASURES, METHODS, compare_procedures, shapley
-from sysrisk.cli.options import calibration, common, inputs, output
+from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
-from sysrisk.io.opening import is_saved_system
-from sysrisk.model.analyses import plain_system
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_group_by(parser, "make this column's labels the players")
     add("--granularity", "whose adjustment procedure 3 uses", "pykhtin", choices=ADJUSTMENTS)
     add("--compare", "show procedures 1, 2 and 3 side by side")
+    models.add_models(parser)
     common.add_execution(parser)
     output.add_arguments(parser)
 
@@ -34,11 +33,7 @@ def run(options: Namespace) -> None:
         common.refuse_idle(options, ["orderings"], "to --method exact, which samples none")
     if not options.compare:
         common.refuse_idle(options, ["granularity"], "without --compare")
-    if is_saved_system(options.file):
-        banks = inputs.saved_system(options)
-    else:
-        banks = inputs.system_from(inputs.banks_from(options), options)
-    system = plain_system("shapley", calibration.suited(banks, options, "shapley"))
+    system = models.portfolio_from(options)
     solve = (
         partial(compare_procedures, granularity=options.granularity) if options.compare else shapley
     )
