@@ -6,6 +6,7 @@ averaged over a skewed normal with those. What the skew changes stands for the b
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -22,8 +23,8 @@ from sysrisk.model.portfolio import Portfolio
 
 POWERS = 4  # of the latent variable, from 0; each takes a pass that is as many times shorter
 GROUPS = 8  # of batches, for the jackknife
-NODES, NODE_WEIGHTS = hermegauss(5)
-MOST_SKEW = 1.5  # beyond which the skewed normal would fold back between the nodes
+NODES, JACKKNIFE_NODES = 16, 3  # a steep curve needs many; the noise alone, few
+MOST_SKEW = 1.5  # beyond which the skewed normal would fold back within two deviations
 
 
 @dataclass(frozen=True)
@@ -68,21 +69,27 @@ class TailRows:
         whole, heights = groups.sum(axis=1), self.system.unit_staircase()[0]
         heights = heights if rows.steps > 1 else heights.sum(axis=1, keepdims=True)
 
-        def shares(moments: Floats, most_skew: float = MOST_SKEW) -> RowShares:
-            return self._shares(rows, heights, moments, most_skew)
-
-        by_row = scores.by_row(shares(whole))
+        shares = partial(self._shares, rows, heights)
+        by_row = scores.by_row(shares(whole, NODES))
         left_out = np.array(
-            [shares(whole - x).spread(scores.contributions) for x in groups.swapaxes(0, 1)]
+            [
+                shares(whole - x, JACKKNIFE_NODES).spread(scores.contributions)
+                for x in groups.swapaxes(0, 1)
+            ]
         )
         noise = (left_out - left_out.mean(axis=0)) * np.sqrt(1 - 1 / GROUPS)
-        bias = by_row.contributions - shares(whole, 0).spread(scores.contributions)
+        bias = by_row.contributions - shares(whole, NODES, 0).spread(scores.contributions)
         errors = np.vstack([noise, bias]).astype(by_row.errors.dtype)
         capped = self._capped(by_row.contributions, chance * self.system.largest_loss)
         return replace(by_row.with_errors(errors), contributions=capped)
 
     def _shares(
-        self, rows: RowShares, heights: Floats, moments: Floats, most_skew: float
+        self,
+        rows: RowShares,
+        heights: Floats,
+        moments: Floats,
+        count: int,
+        most_skew: float = MOST_SKEW,
     ) -> RowShares:
         """Average each row's part. Where the tail tells nothing, it keeps that in `rows`."""
         recovery, obligors = self.system.recovery, self.system.obligors
@@ -96,7 +103,8 @@ class TailRows:
         scale = np.sqrt(variance / (1 + 2 * bend**2))
         is_seen = is_seen.reshape(-1, rows.steps)[rows.owner]
         shares = np.zeros(heights.shape)
-        for node, weight in zip(NODES, NODE_WEIGHTS / NODE_WEIGHTS.sum(), strict=True):
+        nodes, weights = hermegauss(count)
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             latent = mean + scale * (node + bend * (node**2 - 1))
             losses = heights * recovery.at(latent.reshape(-1, rows.steps)[rows.owner])
             total = obligors.sums(losses.T).T[rows.owner]
