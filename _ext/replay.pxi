@@ -1,12 +1,15 @@
 # Passes of sampling.pyx that look at a run's scenarios for more than its contributions.
 
-from banks cimport Conditional
-from defaults cimport Lattice, Sums, add_defaults, start_lattice
+from banks cimport repeated
+from defaults cimport Lattice, Sums, add_defaults, start_lattice, undo_step
 from factors cimport Keys, Row, key_lanes
-from lanes cimport LANES, normal_cdfs
+from lanes cimport LANES
 from pool cimport Economy, Prices, enter, price_event
 from sectors cimport Mixes
-from slopes cimport Density, add_slopes, drawn_excess, find_density, pooled_excess
+from slopes cimport (
+    Facilities, Level, Staircase, Step, Totals, add_facilities, add_step, add_to_gradient, dot,
+    drawn_excess, drawn_in_tail, find_steps, pooled_bank, slope_at,
+)
 
 
 cdef void add_columns(
@@ -71,95 +74,188 @@ def scenarios(
     return factors.base, losses.base, weights.base, totals.base
 
 
-cdef void drawn_slopes(
-    Block block, const double[::1] levels, double* sums, Row* gradient
-) noexcept nogil:
-    cdef Density normal
-    cdef Row excess, pd
-    cdef Py_ssize_t i, k, count = levels.shape[0]
-    for i in range(block.banks.count):
-        find_density(
-            block.banks.threshold[i], block.banks.loading[i], block.banks.sharpness[i],
-            &block.sectors[block.banks.sector[i]], &block.scale, &normal, pd.lane,
-        )
-        normal_cdfs(pd.lane, LANES)
-        for k in range(count):
-            drawn_excess(
-                block.lattice(i, i), <const Conditional*>&block.given[i], pd.lane,
-                <float>block.banks.loss[i], <float>(levels[k] - levels[0]), <float>levels[k],
-                block.outcomes, block.inner, block.factor_weight, &excess,
-            )
-            add_slopes(
-                &normal, &excess, &block.scale, block.banks.loading[i] * block.banks.sharpness[i],
-                &block.mixes, block.banks.sector[i], sums + 2 * (i * count + k),
-                gradient + k * block.named_count,
-            )
+cdef class SlopesBlock(Block):
+    """A block that adds up the sums of slopes.pxd. Its arrays have the levels first."""
 
+    cdef const Level* levels
+    cdef Py_ssize_t level_count
+    cdef Facilities facilities
+    cdef double[:, :, ::1] step_sums
+    cdef double[:, ::1] bank_sums, facility_sums
+    cdef Step* steps
+    cdef Prices* prices
+    cdef Row* gradient
 
-cdef void pooled_slopes(
-    Block block, const double[::1] levels, Prices* prices, double* sums, Row* gradient
-) noexcept nogil:
-    cdef Economy economy
-    cdef Density normal
-    cdef Row excess, pd
-    cdef Py_ssize_t i, k, count = levels.shape[0]
-    cdef const float* chances = &pd.lane[0]
-    cdef int j, order
-    for k in range(count):
-        prices[k] = price_event(
-            &block.law, block.nodes, block.beyond(<float>(levels[k] - levels[0])), block.inner
+    def __init__(self, sampler, uint64_t key, levels, facilities):
+        Block.__init__(self, sampler, key)
+        model, rows = sampler.model, 0
+        counts = np.concatenate([np.diff(x.first_step) for x in (model.drawn, model.pool) if x])
+        self.levels = <const Level*>self.borrow(levels, np.float32)
+        self.level_count = len(levels)
+        self.steps = <Step*>self.scratch((counts.max() + 1) * sizeof(Step))
+        self.prices = <Prices*>self.scratch(self.level_count * sizeof(Prices))
+        self.gradient = <Row*>self.scratch(self.level_count * self.named_count * sizeof(Row))
+        if facilities is not None:
+            rows = len(facilities.row)
+            self.facilities.first = <const Py_ssize_t*>self.borrow(facilities.first, np.intp)
+            self.facilities.first_step = <const Py_ssize_t*>self.borrow(
+                facilities.first_step, np.intp
+            )
+            self.facilities.height = <const float*>self.borrow(facilities.height, np.float32)
+            self.facilities.threshold = <const float*>self.borrow(facilities.threshold, np.float32)
+            self.facilities.after = <const int32_t*>self.borrow(facilities.after, np.int32)
+            if facilities.kind is not None:
+                self.facilities.kind = <const int32_t*>self.borrow(facilities.kind, np.int32)
+                self.facilities.slopes = self.curves(facilities.slopes)
+        self.step_sums = np.zeros((self.level_count, counts.sum(), 2))
+        self.bank_sums = np.zeros((self.level_count, len(counts)))
+        self.facility_sums = np.zeros((self.level_count, rows + 1))  # never empty
+        if self.pool.is_plain:
+            self.keep_pool()
+
+    cdef inline Totals totals(self, Py_ssize_t k, Py_ssize_t bank, Py_ssize_t step) noexcept nogil:
+        return Totals(
+            &self.step_sums[k, step, 0], &self.bank_sums[k, bank], &self.facility_sums[k, 0],
+            repeated(0), repeated(0),
         )
-        for order in range(3):
+
+    cdef inline void hand_on(
+        self, Py_ssize_t k, const Totals* totals, const Mixes* mixes, const Economy* economy,
+        bint is_random,
+    ) noexcept nogil:
+        """Add a bank's slopes in its own factors to the gradient."""
+        cdef Row* gradient = self.gradient + k * self.named_count
+        add_to_gradient(mixes, economy.sector, &totals.by_factor, gradient)
+        if is_random:
+            gradient += self.pool.lgd_factors
+            add_to_gradient(mixes, economy.sector, &totals.by_lgd_factor, gradient)
+            totals.lgd_factor[0] += dot(&totals.by_lgd_factor, &economy.lgd_factor)
+
+    cdef void leave_out(self, Py_ssize_t i) noexcept nogil:
+        """Set `others`: the scenarios without this bank's loss, and its likelihood ratio."""
+        cdef Py_ssize_t step, first = self.banks.first_step[i], end = self.banks.first_step[i + 1]
+        cdef Row weight = repeated(1), lower = repeated(0)
+        cdef Sums height
+        cdef int j, m
+        memcpy(self.others, self.outcomes, self.inner * sizeof(Outcome))
+        for step in range(first, end):
+            height = self.height(step)
+            undo_step(
+                self.lattice(i, step), &height, self.given[step].growth, self.outcomes, self.others,
+                self.inner,
+            )
             for j in range(LANES):
-                prices[k].order[order].lane[j] *= <float>block.pool.loss_scale
-    economy.sector = -1
-    for i in range(block.pool.count):
-        enter(&block.pool, i, block.named, &economy)
-        find_density(
-            block.pool.threshold[i], block.pool.loading[i], block.pool.sharpness[i],
-            &economy.factor, &block.scale, &normal, pd.lane,
+                weight.lane[j] += self.steps[step - first].chance.lane[j] * (
+                    self.given[step].growth[j] - lower.lane[j]
+                )
+                lower.lane[j] = self.given[step].growth[j]
+        for j in range(LANES):
+            weight.lane[j] = <float>self.factor_weight[j] / weight.lane[j]
+        for m in range(self.inner):
+            for j in range(LANES):
+                self.others[m].weight[j] *= weight.lane[j]
+
+    cdef void drawn_bank(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t s, k, first = self.banks.first_step[i]
+        cdef bint is_random = self.recovery != NULL
+        cdef Economy economy
+        cdef Staircase bank = Staircase(
+            self.banks.first_step[i + 1] - first, self.banks.threshold + first,
+            self.banks.loading[i], self.banks.sharpness[i], &economy, self.steps,
         )
-        if block.pool.kept == NULL:
-            normal_cdfs(pd.lane, LANES)
-        else:
-            chances = block.pool.kept + i * LANES
-        for k in range(count):
-            pooled_excess(&prices[k], chances, block.pool.level[i], &excess)
-            add_slopes(
-                &normal, &excess, &block.scale, block.pool.loading[i] * block.pool.sharpness[i],
-                &block.pool.mixes, economy.sector, sums + 2 * (i * count + k),
-                gradient + k * block.named_count,
+        cdef Row excess, lgd = repeated(1), latent = repeated(0), lgd_slope = repeated(0)
+        cdef Totals totals
+        cdef double top
+        cdef float state
+        cdef int j
+        economy.sector, economy.scale = self.banks.sector[i], self.scale
+        economy.factor = self.sectors[economy.sector]
+        if is_random:
+            lgd, latent = self.recovery[first].drawn, self.recovery[first].latent
+            economy.lgd_factor = self.sectors[economy.sector + self.sector_count]
+            lgd_slope = slope_at(self.banks.lgd, 2 * self.banks.lgd_class[i], latent)
+        find_steps(&bank, NULL)
+        self.leave_out(i)
+        self.steps[bank.count].chance = repeated(0)
+        for k in range(self.level_count):
+            totals, top = self.totals(k, i, first), 0
+            for s in range(bank.count):
+                top += self.banks.loss[first + s]
+                excess = drawn_excess(
+                    self.others, self.inner, &lgd, <float>self.banks.loss[first + s], <float>top,
+                    self.levels[k], not is_random,
+                )
+                add_step(&bank, s, &excess, &totals)
+            if self.facilities.first != NULL:
+                top = 0
+                for s in range(bank.count + 1):
+                    top += self.banks.loss[first + s - 1] if s else 0
+                    self.steps[s].in_tail = drawn_in_tail(
+                        self.others, self.inner, &lgd, <float>top, self.levels[k]
+                    )
+                    for j in range(LANES if s else 0):
+                        state = self.steps[s - 1].chance.lane[j] - self.steps[s].chance.lane[j]
+                        state *= <float>top * self.banks.systematic * lgd_slope.lane[j]
+                        totals.by_lgd_factor.lane[j] += state * self.steps[s].in_tail.lane[j]
+                add_facilities(&bank, &self.facilities, i, 0, &latent, &totals)
+            self.hand_on(k, &totals, &self.mixes, &economy, is_random)
+
+    cdef void pooled_banks(self) noexcept nogil:
+        cdef Py_ssize_t i, k, first, drawn_steps = self.banks.first_step[self.banks.count]
+        cdef Economy economy
+        cdef Staircase bank
+        cdef Totals totals
+        for k in range(self.level_count):
+            self.prices[k] = price_event(
+                &self.law, self.nodes, self.beyond(self.levels[k].gap), self.inner
             )
+        economy.sector, economy.scale = -1, self.scale
+        for i in range(self.pool.count):
+            enter(&self.pool, i, self.named, &economy)
+            first = self.pool.first_step[i]
+            bank = Staircase(
+                self.pool.first_step[i + 1] - first, self.pool.threshold + first,
+                self.pool.loading[i], self.pool.sharpness[i], &economy, self.steps,
+            )
+            find_steps(&bank, NULL if self.pool.kept == NULL else self.pool.kept + i * LANES)
+            for k in range(self.level_count):
+                totals = self.totals(k, self.banks.count + i, drawn_steps + first)
+                pooled_bank(
+                    &self.pool, i, &bank, &self.prices[k], &self.facilities, self.banks.count + i,
+                    &totals,
+                )
+                self.hand_on(k, &totals, &self.pool.mixes, &economy, self.pool.lgd_class != NULL)
 
 
-def slopes(sampler, const double[::1] levels, uint64_t key, Py_ssize_t first, Py_ssize_t last):
-    """Return the sums of slopes.pxd at each level, for banks that each lose one fixed amount.
+def slopes(
+    sampler, double centre, levels, facilities, uint64_t key, Py_ssize_t first, Py_ssize_t last
+):
+    """Return the sums of slopes.pxd; `levels` has a row with the fields of `Level` for each.
 
-    The arrays are (drawn, then pooled banks) × levels × (threshold, loading); the gradient in the
-    named factors as levels × named factors × draws; and the axes × draws.
+    The first four arrays begin with the levels, and have the drawn banks before the pooled ones.
+    They are steps × (threshold, loading); banks, for their LGD factors; facilities; and the
+    gradient, as named factors × draws. The last is the axes × draws.
     """
-    cdef Block block = Block(sampler, key)
-    cdef Py_ssize_t count = levels.shape[0], named = block.named_count, done = 0, f
+    cdef SlopesBlock block = SlopesBlock(sampler, key, levels, facilities)
+    cdef Py_ssize_t count = len(levels), named = block.named_count, done = 0, f, i
     cdef Py_ssize_t draws = (last - first + LANES - 1) // LANES * LANES
-    cdef double[:, :, ::1] sums = np.zeros((block.banks.count + block.pool.count, count, 2))
     cdef float[:, ::1] gradients = np.empty((count * named, draws), np.float32)
     cdef float[:, ::1] axes = np.empty((block.factor_count, draws), np.float32)
-    cdef Row* gradient = <Row*>block.scratch(count * named * sizeof(Row))
-    cdef Prices* prices = <Prices*>block.scratch(count * sizeof(Prices))
-    block.keep_pool()
     with nogil:
         while done < draws:
-            block.advance(first + done, levels[0])
-            memset(gradient, 0, count * named * sizeof(Row))
-            drawn_slopes(block, levels, &sums[0, 0, 0], gradient)
+            block.advance(first + done, centre)
+            memset(block.gradient, 0, count * named * sizeof(Row))
+            for i in range(block.banks.count):
+                block.drawn_bank(i)
             if block.pool.count:
-                pooled_slopes(block, levels, prices, &sums[block.banks.count, 0, 0], gradient)
+                block.pooled_banks()
             for f in range(count * named):
-                memcpy(&gradients[f, done], &gradient[f], sizeof(Row))
+                memcpy(&gradients[f, done], &block.gradient[f], sizeof(Row))
             for f in range(block.factor_count):
                 memcpy(&axes[f, done], &block.z[f], sizeof(Row))
             done += LANES
-    return sums.base, gradients.base.reshape(count, named, draws), axes.base
+    sums = block.step_sums.base, block.bank_sums.base, np.delete(block.facility_sums.base, -1, 1)
+    return *sums, gradients.base.reshape(count, named, draws), axes.base
 
 
 def defaults_at(model, const double[:, ::1] points, uint64_t key):

@@ -1,99 +1,283 @@
 # The derivatives of E[max(L - level, 0)], which at the VaR are those of the ES times 1 - q.
 #
-# Given the factors, that mean is linear in each bank's conditional PD Φ(probit). Its slope there is
-# the `excess` that the bank's default adds. docs/drivers.md has the chain rule from there on.
+# Given the factors, that mean is linear in the probability Φ(probit) of each step of a bank. Its
+# slope there is the `excess` that the step adds. Its slope in a loss is the probability of that
+# loss in the tail. docs/drivers.md has the chain rule from there on.
 
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t
 
-from banks cimport Conditional
-from defaults cimport Lattice, Outcome
+from banks cimport Curves, look_up, repeated
+from defaults cimport Outcome
 from factors cimport Row
-from lanes cimport HALF, LANES, ONE, add_if, at_least, at_most, clip, exp32, pick
-from pool cimport Prices, lane_sum
+from lanes cimport HALF, LANES, ONE, at_most, clip, exp32, normal_cdfs, pick
+from pool cimport ORDERS, Economy, Pool, Prices, lane_sum
 from sectors cimport Mixes
 
-# One bank under LANES factor draws.
-cdef struct Density:
+# One step under LANES factor draws. A bank with n steps has n + 1 of these; the last is the top.
+cdef struct Step:
+    Row chance  # Φ(probit)
     Row density  # φ(probit)
     Row lever  # the probit's derivative in the loading, over sharpness³
+    Row in_tail  # the tail's weight if the bank stops just short of this step
+    Row beyond  # what this step and the later ones add to that, on average
+
+# One bank, whether it is drawn or pooled.
+cdef struct Staircase:
+    Py_ssize_t count
+    const float* threshold
+    float loading
+    float sharpness
+    const Economy* economy
+    Step* steps
+
+# The rows behind the banks, each as the staircase of its loss per unit of its mean LGD.
+cdef struct Facilities:
+    const Py_ssize_t* first  # by bank, drawn and then pooled
+    const Py_ssize_t* first_step
+    const float* height
+    const float* threshold
+    const int32_t* after  # how many of the bank's own steps come before this one
+    # With a random LGD, curve 4c is the derivative of a row's LGD in its mean, at the latent value.
+    # Curve 4c + 1 + k is the mean of that times the bank's LGD**k, at the factor's value.
+    const int32_t* kind
+    Curves slopes
+
+# A loss to differentiate at. Outcomes within `tie` of it are in the tail with this `share`.
+cdef struct Level:
+    float loss
+    float gap  # from the centre of the outcomes
+    float tie
+    float share
+
+# Where one bank's results go, at one level.
+cdef struct Totals:
+    double* steps  # its steps × (threshold, loading)
+    double* lgd_factor  # the slope in its LGD factor, times that factor
+    double* facilities  # all of them
+    Row by_factor  # for each draw, the slope in its factor
+    Row by_lgd_factor
 
 
-cdef inline void find_density(
-    float threshold, float loading, float sharpness, const Row* factor, const Row* scale,
-    Density* out, float* probits,
-) noexcept nogil:
-    cdef float probit, square
+cdef inline void find_steps(const Staircase* bank, const float* kept) noexcept nogil:
+    """Set each step's `chance`, `density` and `lever`. The first may have been `kept`."""
+    cdef const Economy* economy = bank.economy
+    cdef float threshold, probit, square, loading = bank.loading, sharpness = bank.sharpness
+    cdef Step* step
+    cdef Py_ssize_t s
     cdef int j
-    for j in range(LANES):
-        probit = (threshold * scale.lane[j] - loading * factor.lane[j]) * sharpness
-        square = at_most(probit * probit, 81)
-        out.density.lane[j] = pick(square < <float>81.0, exp32(-HALF * square), 0)
-        out.density.lane[j] *= <float>0.3989422804
-        out.lever.lane[j] = loading * threshold * scale.lane[j] - factor.lane[j]
-        probits[j] = probit
-
-
-cdef inline void drawn_excess(
-    Lattice lattice, const Conditional* given, const float* pd, float loss, float gap, float level,
-    const Outcome* outcomes, int inner, const double* factor_weight, Row* out,
-) noexcept nogil:
-    """Set the weighted excess of a bank that is drawn, over a `level` at `gap` from the centre.
-
-    What its loss alone exceeds the level by is certain, and left to the caller. The weights are
-    without the bank's own likelihood ratio, as in `score_bank`.
-    """
-    cdef float certain = at_least(loss - level, 0), added
-    cdef float survivor[LANES]
-    cdef float total[LANES]
-    cdef bint survived
-    cdef int j, m
-    for j in range(LANES):
-        survivor[j], total[j] = ONE / (ONE + given.growth[j]), 0
-    for m in range(inner):
+    for s in range(bank.count):
+        step, threshold = &bank.steps[s], at_most(bank.threshold[s], 1e15)  # a PD may be 1
         for j in range(LANES):
-            survived = lattice.point[j] >= lattice.limit[j]
-            added = clip(add_if(survived, outcomes[m].gap[j], loss) - gap, certain, loss) - certain
-            total[j] += added * outcomes[m].weight[j] * pick(survived, survivor[j], 1)
-            lattice.point[j] = <int32_t>(<uint32_t>lattice.point[j] + lattice.step[j])
-    for j in range(LANES):
-        out.lane[j] = total[j] * (ONE + given.growth[j]) / (ONE + pd[j] * given.growth[j])
-        out.lane[j] *= <float>factor_weight[j]
+            probit = threshold * economy.scale.lane[j] - loading * economy.factor.lane[j]
+            probit *= sharpness
+            square = at_most(probit * probit, 81)
+            step.density.lane[j] = pick(square < <float>81.0, exp32(-HALF * square), 0)
+            step.density.lane[j] *= <float>0.3989422804
+            step.lever.lane[j] = loading * threshold * economy.scale.lane[j] - economy.factor.lane[j]
+            step.chance.lane[j] = probit
+        if kept == NULL:
+            normal_cdfs(step.chance.lane, LANES)
+        else:
+            step.chance = (<const Row*>kept)[s]
 
 
-cdef inline void pooled_excess(
-    const Prices* prices, const float* pd, float loss, Row* out
+cdef inline void add_step(
+    const Staircase* bank, Py_ssize_t s, const Row* excess, Totals* totals
 ) noexcept nogil:
-    """The same for a pooled bank, from the derivatives of its cumulants in its PD."""
-    cdef float second, third
-    cdef int j
-    for j in range(LANES):
-        second = (HALF - pd[j]) * prices.order[1].lane[j]
-        third = (<float>(1.0 / 3) - <float>2.0 * pd[j] * (ONE - pd[j])) * prices.order[2].lane[j]
-        out.lane[j] = loss * (prices.order[0].lane[j] + loss * (second + loss * third))
-
-
-cdef inline void add_slopes(
-    const Density* normal, const Row* excess, const Row* scale, float steepness, const Mixes* mixes,
-    Py_ssize_t sector, double* own, Row* gradient,
-) noexcept nogil:
-    """Add to a bank's `own` two sums, and to the `gradient` in the named factors.
-
-    `steepness` is how fast its probit falls as its factor rises.
-    """
-    cdef float slope[LANES]
     cdef float by_threshold[LANES]
     cdef float by_loading[LANES]
+    cdef float slope, steepness = bank.loading * bank.sharpness
+    cdef const Step* step = &bank.steps[s]
+    cdef int j
+    for j in range(LANES):
+        slope = step.density.lane[j] * excess.lane[j]
+        by_threshold[j] = slope * bank.economy.scale.lane[j]
+        by_loading[j] = slope * step.lever.lane[j]
+        totals.by_factor.lane[j] -= steepness * slope
+    totals.steps[2 * s] += lane_sum(by_threshold)
+    totals.steps[2 * s + 1] += lane_sum(by_loading)
+
+
+cdef inline float dot(const Row* left, const Row* right) noexcept nogil:
+    cdef float terms[LANES]
+    cdef int j
+    for j in range(LANES):
+        terms[j] = left.lane[j] * right.lane[j]
+    return lane_sum(terms)
+
+
+cdef inline Row slope_at(Curves curves, Py_ssize_t curve, Row normal) noexcept nogil:
+    cdef Row low, high
+    cdef float reach = 1.0 / 64  # half the distance between knots
+    cdef int j
+    for j in range(LANES):
+        low.lane[j], high.lane[j] = normal.lane[j] - reach, normal.lane[j] + reach
+    low, high = look_up(curves, curve, low), look_up(curves, curve, high)
+    for j in range(LANES):
+        high.lane[j] = (high.lane[j] - low.lane[j]) * (HALF / reach)
+    return high
+
+
+cdef inline void add_facilities(
+    const Staircase* bank, const Facilities* rows, Py_ssize_t index, int curve, const Row* normal,
+    Totals* totals,
+) noexcept nogil:
+    """Add the mean of each row's loss times `in_tail`, and times its `curve` at `normal`."""
+    cdef Step* steps = bank.steps
+    cdef Row total, chance, slope = repeated(1)
+    cdef Py_ssize_t row, entry, s
+    cdef int j
+    steps[bank.count].beyond = repeated(0)
+    for s in range(bank.count - 1, -1, -1):
+        for j in range(LANES):
+            steps[s].beyond.lane[j] = steps[s + 1].beyond.lane[j] + steps[s].chance.lane[j] * (
+                steps[s + 1].in_tail.lane[j] - steps[s].in_tail.lane[j]
+            )
+    for row in range(rows.first[index], rows.first[index + 1]):
+        total = repeated(0)
+        for entry in range(rows.first_step[row], rows.first_step[row + 1]):
+            s = rows.after[entry]
+            if s < bank.count and rows.threshold[entry] == bank.threshold[s]:
+                chance = steps[s].chance
+            else:  # a step that costs nothing at today's LGD
+                for j in range(LANES):
+                    chance.lane[j] = bank.sharpness * (
+                        rows.threshold[entry] * bank.economy.scale.lane[j]
+                        - bank.loading * bank.economy.factor.lane[j]
+                    )
+                normal_cdfs(chance.lane, LANES)
+            for j in range(LANES):
+                total.lane[j] += rows.height[entry] * (
+                    chance.lane[j] * steps[s].in_tail.lane[j] + steps[s].beyond.lane[j]
+                )
+        if rows.kind != NULL:
+            slope = look_up(rows.slopes, 4 * rows.kind[row] + curve, normal[0])
+        totals.facilities[row] += dot(&total, &slope)
+
+
+cdef inline Row drawn_excess(
+    const Outcome* others, int inner, const Row* lgd, float height, float top, Level level,
+    bint is_fixed,
+) noexcept nogil:
+    """The weighted excess of the step of a drawn bank that ends at the loss `top`.
+
+    What a fixed loss exceeds the level by on its own is certain, and left to the caller.
+    """
+    cdef float certain = clip(top - level.loss, 0, height) if is_fixed else 0
+    cdef float rise[LANES]
+    cdef float shift[LANES]
+    cdef Row total
+    cdef int j, m
+    for j in range(LANES):
+        rise[j], shift[j], total.lane[j] = height * lgd.lane[j], top * lgd.lane[j] - level.gap, 0
+    for m in range(inner):
+        for j in range(LANES):
+            total.lane[j] += others[m].weight[j] * (
+                clip(others[m].gap[j] + shift[j], certain, rise[j]) - certain
+            )
+    return total
+
+
+cdef inline Row drawn_in_tail(
+    const Outcome* others, int inner, const Row* lgd, float top, Level level
+) noexcept nogil:
+    """The tail's weight if a drawn bank loses `top` times its LGD."""
+    cdef float edge[LANES]
+    cdef float gap
+    cdef Row total
+    cdef int j, m
+    for j in range(LANES):
+        edge[j], total.lane[j] = level.gap - top * lgd.lane[j], 0
+    for m in range(inner):
+        for j in range(LANES):
+            gap = others[m].gap[j] - edge[j]
+            total.lane[j] += others[m].weight[j] * pick(
+                gap > level.tie, 1, pick(gap >= -level.tie, level.share, 0)
+            )
+    return total
+
+
+cdef inline void pooled_bank(
+    const Pool* pool, Py_ssize_t i, const Staircase* bank, const Prices* prices,
+    const Facilities* rows, Py_ssize_t index, Totals* totals,
+) noexcept nogil:
+    """Add up a pooled bank's slopes, each the three prices times functions of its own economy.
+
+    If the bank loses x, with the mean μ and the variance σ², the tail's weight is the prices times
+    1, x - μ and (x - μ)² - σ². A step's excess is the integral of that over the step.
+    """
+    cdef const float* level = pool.level + pool.first_step[i]
+    cdef const Row* factor = &bank.economy.lgd_factor
+    cdef bint is_random = pool.lgd_class != NULL
+    cdef Row terms[3]  # of the tail's weight, as a polynomial in x
+    cdef Row moments[3]  # of the staircase, from the first
+    cdef Row lgd[3]  # its moments
+    cdef Row excess
+    cdef float rise[3]
+    cdef float low, top, mean, square, scale = <float>pool.loss_scale
+    cdef Py_ssize_t s
+    cdef int j, k
+    for k in range(3):
+        moments[k] = repeated(0)
+        lgd[k] = (
+            look_up(pool.lgd, ORDERS * pool.lgd_class[i] + k, factor[0]) if is_random
+            else repeated(1)
+        )
+    for s in range(bank.count):
+        rises(level, s, rise)
+        for k in range(3):
+            for j in range(LANES):
+                moments[k].lane[j] += rise[k] * bank.steps[s].chance.lane[j]
+    for j in range(LANES):
+        mean = moments[0].lane[j] * lgd[0].lane[j]
+        mean = pick(mean > <float>1e-9, mean, 0)  # its square must not be subnormal
+        square = <float>2.0 * (mean * mean - moments[1].lane[j] * lgd[1].lane[j])
+        terms[2].lane[j] = prices.order[2].lane[j]
+        terms[1].lane[j] = prices.order[1].lane[j] - <float>2.0 * mean * terms[2].lane[j]
+        terms[0].lane[j] = (
+            prices.order[0].lane[j] - mean * prices.order[1].lane[j] + square * terms[2].lane[j]
+        )
+    for s in range(bank.count):
+        rises(level, s, rise)
+        for j in range(LANES):
+            excess.lane[j] = scale * (
+                rise[0] * lgd[0].lane[j] * terms[0].lane[j]
+                + rise[1] * lgd[1].lane[j] * terms[1].lane[j]
+                + rise[2] * lgd[2].lane[j] * terms[2].lane[j]
+            )
+        add_step(bank, s, &excess, totals)
+    for k in range(3 if is_random else 0):
+        excess = slope_at(pool.lgd, ORDERS * pool.lgd_class[i] + k, factor[0])
+        for j in range(LANES):
+            totals.by_lgd_factor.lane[j] += (
+                scale * excess.lane[j] * moments[k].lane[j] * terms[k].lane[j]
+            )
+    for k in range(3 if rows.first != NULL else 0):
+        for s in range(bank.count + 1):
+            low = level[s - 1] if s else 0
+            top = ONE if k == 0 else low if k == 1 else low * low
+            for j in range(LANES):
+                bank.steps[s].in_tail.lane[j] = top * terms[k].lane[j]
+        add_facilities(bank, rows, index, 1 + k, factor, totals)
+
+
+cdef inline void rises(const float* level, Py_ssize_t s, float* out) noexcept nogil:
+    """Set the integrals of 1, x and x² over a step; 0 if they would be subnormal in a product."""
+    cdef float top = level[s], low = level[s - 1] if s else 0
+    out[0] = top - low
+    out[1] = pick(top > <float>1e-6, out[0] * (top + low) * HALF, 0)
+    out[2] = pick(top > <float>1e-4, out[0] * (top * (top + low) + low * low) / <float>3.0, 0)
+
+
+cdef inline void add_to_gradient(
+    const Mixes* mixes, Py_ssize_t sector, const Row* slope, Row* gradient
+) noexcept nogil:
+    """Hand the slope in a sector's factor on to the named factors."""
     cdef float weight
     cdef Row* target
     cdef Py_ssize_t entry
     cdef int j
-    for j in range(LANES):
-        slope[j] = normal.density.lane[j] * excess.lane[j]
-        by_threshold[j] = slope[j] * scale.lane[j]
-        by_loading[j] = slope[j] * normal.lever.lane[j]
-    own[0] += lane_sum(by_threshold)
-    own[1] += lane_sum(by_loading)
     for entry in range(mixes.start[sector], mixes.start[sector + 1]):
-        target, weight = &gradient[mixes.factor[entry]], steepness * mixes.weight[entry]
+        target, weight = &gradient[mixes.factor[entry]], mixes.weight[entry]
         for j in range(LANES):
-            target.lane[j] -= weight * slope[j]
+            target.lane[j] += weight * slope.lane[j]

@@ -123,8 +123,6 @@ def test_inputs_without_a_derivative_and_an_lgd_of_zero():
     # With no loss of its own, it still breaks the ties at the VaR, which only raises the ES.
     assert 0.03 < found.lgd[4] <= slope
     assert found.lgd[3] == pytest.approx(2)
-    with pytest.raises(sr.InputError, match="random LGD"):
-        sr.sensitivities(system.replace(lgd=sr.RandomLGD(0.4, 0.3)))
     with pytest.raises(sr.InputError, match="needs scenarios"):
         sr.sensitivities(system, method="exact")
 

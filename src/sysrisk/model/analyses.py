@@ -38,7 +38,7 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "marginal_risk": {},
     "crisis_profile": {},
     "deposit_fund": {},
-    "sensitivities": dict.fromkeys(_OTHER_LOSSES, "Use stress."),
+    "sensitivities": {},
     "conditional_risk": {},
     "shapley": {Extension.FAILURE: "A subsystem may lack that bank; use the system before."},
     "covar": {},

@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
 from sysrisk._results import NOISE, Chart, ResultTable
 from sysrisk._results.phrases import leaders, money, rounded
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Ints
 from sysrisk.engines.replay import Replay
 from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.sampling.slopes import es_slopes
 from sysrisk.errors import listing
 from sysrisk.estimation.allocation import Allocation
-from sysrisk.model.analyses import plain_system
+from sysrisk.model.analyses import check_model
+from sysrisk.model.economy import MeanLosses
+from sysrisk.model.horizon import MultiYearSystem, one_year_of
+from sysrisk.sensitivity.stress import Stress
 from sysrisk.model.arguments.validation import LEVEL, number
 from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
@@ -25,7 +28,12 @@ from sysrisk.model.system import System
 from sysrisk.sensitivity.marginal import TailFactors, tail_pds
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
+PD_NUDGE = 1e-4  # the share of a PD by which a stress shows how each step's probability follows it
 PD_STEP, POINT = 0.1, 0.01  # the changes that the tables show: a tenth of a PD; one point
+NO_DERIVATIVE = {
+    "pd": "A PD of 0 or 1 has no derivative",
+    "lgd": "An LGD of 0 hides the run-off that its derivative needs",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +44,10 @@ class Sensitivities(FromRisk):
     ----------
     pd, lgd, loading : ndarray
         In each bank's input, as money per unit of it: a PD that rises by 0.0001 adds 0.0001 × `pd`.
-        An obligor's rows share the derivatives in its PD and its loading by their losses.
+        The PD is that of one year, and moves as in a `Stress`; a random LGD moves in its mean.
+        An obligor's rows share the derivatives in its PD and its loading by their expected losses.
+    one_year_pd : ndarray
+        The PDs that `pd` is the derivative in.
     correlation : ndarray, factors × factors
         In each pair's correlation, with both of its entries moving. The diagonal is 0.
     factor_names : tuple of str
@@ -55,6 +66,7 @@ class Sensitivities(FromRisk):
     """
 
     factor_names: tuple[str, ...]
+    one_year_pd: Floats
     pd: Floats
     pd_se: Floats
     lgd: Floats
@@ -70,10 +82,10 @@ class Sensitivities(FromRisk):
 
     def changes(self) -> dict[str, tuple[Floats, Floats]]:
         """Return the change in ES, with its error, from a like step in each input of one bank."""
-        pd = PD_STEP * np.asarray(self.risk.given["pd"])
+        pd = PD_STEP * self.one_year_pd
         return {
             "PD + a tenth": (np.nan_to_num(pd * self.pd), np.nan_to_num(pd * self.pd_se)),
-            "LGD + 0.01": (POINT * self.lgd, POINT * self.lgd_se),
+            "LGD + 0.01": (POINT * np.nan_to_num(self.lgd), POINT * np.nan_to_num(self.lgd_se)),
             "Loading + 0.01": (POINT * self.loading, POINT * self.loading_se),
         }
 
@@ -119,8 +131,8 @@ def sensitivities(
 
     Parameters
     ----------
-    system : System
-        With a fixed LGD, under either copula.
+    system : System, RatedSystem or MultiYearSystem
+        The banks, with their exposures, PDs and factors.
     q, **options
         As for `tail_risk` at one level; the method must draw scenarios.
 
@@ -134,39 +146,56 @@ def sensitivities(
     >>> result.pd.round(-1).tolist(), result.lgd.round().tolist()
     ([100000.0, 10000.0], [20.0, 1.0])
     """
-    system = plain_system("sensitivities", system)
+    check_model("sensitivities", system)
     q, run = number("q", q, LEVEL), Run.checked(**options)
     if (system.loading > STEEPEST_LOADING).any():
-        capped = system.replace(loading=np.minimum(system.loading, STEEPEST_LOADING))
+        capped = Stress(loading=np.minimum(system.loading, STEEPEST_LOADING)).apply(system)
         system = capped.assuming(f"loadings above {STEEPEST_LOADING} are taken at that value")
     replay = Replay.of(system, q, run, "sensitivities")
-    risk, place = replay.risk, replay.book.place
-    slopes = es_slopes(replay.book, replay.estimate, run.runner)
+    risk, book, estimate = replay.risk, replay.book, replay.estimate
+    one_year_pd, staircase = one_year_of(system).pd, _lgd_staircase(system)
+    is_plain = isinstance(system, System) and system.recovery is None
+    by_pd = _chances_by_pd(system, one_year_pd)
+    by_pd = by_pd[system.obligors.first_rows] if system.obligors else by_pd
+    rows = None if is_plain else (system, staircase)
+    slopes = es_slopes(book, estimate, run.runner, by_pd[book.place], rows)
     # What the pool's expansion leaves out of a bank's contribution, it leaves out of these too.
-    es, rows, obligors = replay.estimate.es.contributions, replay.book.rows, system.by_obligor()
-    bias = (replay.estimate.es_bias / np.where(es, es, 1))[place]
+    es, bias = (
+        x.reshape(len(book.system), -1).sum(axis=1)
+        for x in (estimate.es.contributions, estimate.es_bias)
+    )
+    bias, at_stake = bias / np.where(es, es, 1), system.expected_losses - system.certain_loss
+    shares = system.obligors and RowShares.of(system.obligors, at_stake[:, None])
     pd, loading = (
-        slope.with_errors((bias * slope.contributions)[None])
-        .placed(place, len(obligors))
-        .by_row(rows)
+        _biased(slope.placed(book.place, len(book.system)), bias).by_row(shares)
         for slope in (slopes.pd, slopes.loading)
     )
-    lgd, count = _by_lgd(system, replay), len(system.factors.names)
-    correlation = slopes.correlation.with_errors(
-        replay.estimate.es_bias.sum() / risk.es * slopes.correlation.contributions[None]
-    )
+    owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
+    if slopes.lgd is None:  # the exposure, times the PD in the tail that the contribution implies
+        pds = tail_pds(cast(System, system), risk, partial(TailFactors.of, replay))
+        lgd = pds.by_row(RowShares(owner, system.ead[:, None]))
+    else:
+        idle = np.flatnonzero(~np.isin(owner, book.place))
+        lgd = _biased(slopes.lgd, bias[owner]).plus(_of_idle_rows(system, staircase, idle, replay))
+    count = len(system.factors.names)
+    correlation = _biased(slopes.correlation, estimate.es_bias.sum() / (risk.es or np.inf))
 
     warnings, fields = list(risk.warnings), {}
-    at_end = ((system.pd == 0) | (system.pd == 1)) & (system.default_loss > 0)
-    if at_end.any():
-        named = listing([system.names[i] for i in np.flatnonzero(at_end)])
-        warnings.append(f"A PD of 0 or 1 has no derivative, so it is NaN for {named}.")
+    lgds = np.asarray(system.inputs()["lgd"])
+    unknown = {
+        "pd": ((one_year_pd == 0) | (one_year_pd == 1)) & (system.ead * lgds > 0),
+        "lgd": isinstance(system, MultiYearSystem) & (lgds == 0) & (system.ead > 0),
+    }
+    for key, reason in NO_DERIVATIVE.items():
+        if unknown[key].any():
+            named = listing([system.names[i] for i in np.flatnonzero(unknown[key])])
+            warnings.append(f"{reason}, so it is NaN for {named}.")
     is_singular = np.linalg.eigvalsh(system.correlation)[0] < ROUNDING
     if is_singular:
         warnings.append("The correlation matrix is singular, so its derivatives are NaN.")
         correlation = correlation.scaled(np.nan)
     steps: dict[str, Floats | float] = {
-        "pd": PD_STEP * system.pd,
+        "pd": PD_STEP * one_year_pd,
         "lgd": POINT,
         "loading": POINT,
         "correlation": POINT / 2,
@@ -174,13 +203,14 @@ def sensitivities(
     by_input = {"pd": pd, "lgd": lgd, "loading": loading, "correlation": correlation}
     for key, slope in by_input.items():
         shape = (count, count) if key == "correlation" else (len(system),)
-        gaps = np.where(at_end, np.nan, 0) if key == "pd" else 0
+        gaps = np.where(unknown.get(key, False), np.nan, 0)
         fields[key] = slope.contributions.reshape(shape) + gaps
         fields[f"{key}_se"] = slope.se.reshape(shape) + gaps
     together = {key: by_input[key].scaled(step) for key, step in steps.items()}
     return Sensitivities(
         risk=risk,
         factor_names=system.factors.names,
+        one_year_pd=one_year_pd,
         together={key: (slope.total, slope.total_se) for key, slope in together.items()},
         assumptions=risk.assumptions,
         warnings=tuple(warnings),
@@ -188,8 +218,35 @@ def sensitivities(
     )
 
 
-def _by_lgd(system: System, replay: Replay) -> Allocation:
-    """The ES is linear in a row's LGD at the margin: its exposure, times its PD in the tail."""
-    owner = np.arange(len(system)) if system.obligors is None else system.obligors.index
-    pds = tail_pds(system, replay.risk, partial(TailFactors.of, replay))
-    return pds.by_row(RowShares(owner, system.ead[:, None]))
+def _biased(slope: Allocation, share: Floats | float) -> Allocation:
+    return slope.with_errors((share * slope.contributions)[None])
+
+
+def _chances_by_pd(system: Portfolio, pd: Floats) -> Floats:
+    """Return rows × steps: the derivative of each step's probability in the one-year PD."""
+    chances = system.staircase()[1]
+    if chances.shape[1] == 1:
+        return np.ones(chances.shape)
+    lower = Stress(pd_factor=np.where(pd < 1, 1 - PD_NUDGE, 1)).apply(system).staircase()[1]
+    return np.asarray((chances - lower) / np.where(pd > 0, PD_NUDGE * pd, np.inf)[:, None])
+
+
+def _lgd_staircase(system: Portfolio) -> tuple[Floats, Floats]:
+    """Return rows × steps: what a unit of LGD costs in each, and its probability."""
+    if not isinstance(system, MultiYearSystem):
+        return system.ead[:, None], np.asarray(system.inputs()["pd"])[:, None]
+    exposure = system.losses / np.where(system.lgd > 0, system.lgd, 1)[:, None]
+    return np.diff(exposure[:, ::-1], prepend=0), system.cumulative_pd[:, ::-1]
+
+
+def _of_idle_rows(
+    system: Portfolio, staircase: tuple[Floats, Floats], idle: Ints, replay: Replay
+) -> Allocation:
+    """Differentiate in the LGDs of rows whose obligor's loss is certain, and so moves no tail."""
+    idle = idle[np.multiply(*staircase)[idle].any(axis=1)]
+    if not len(idle):
+        return Allocation.exact(np.zeros(len(system)))
+    factors, mix = TailFactors.of(replay), system.factors.mix.take(system.factors.sector[idle])
+    heights, thresholds = staircase[0][idle], system.threshold(staircase[1][idle])
+    losses = MeanLosses(factors.economy, heights, thresholds, system.loading[idle], mix, None)
+    return factors.means(losses)[0].placed(idle, len(system))

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
+from scipy.special import ndtri
 
 from sysrisk._results import Chart, ResultTable
 from sysrisk._results.phrases import percent
@@ -19,13 +20,17 @@ from sysrisk.engines.replay import Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.estimation.allocation import Allocation, views
+from sysrisk.estimation.quantiles import REACHES
 from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.arguments.validation import LEVEL, instance, number
-from sysrisk.model.economy import Economy
+from sysrisk.model.economy import Economy, MeanLosses
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
 UNUSED_AXES_STREAM = 9
+# A lumpy VaR's rivals are sought at these equally likely errors of the tail's probability.
+RIVAL_STEPS = ndtri((np.arange(24) + 0.5) / 24)
+LIKELY = 0.1  # a rival with this probability lies within the 95% interval, however far it is
 BLOCK_CELLS = 2**19  # factor draws × exposures priced in one go, which fit a processor's cache
 
 
@@ -34,24 +39,35 @@ class TailFactors(Record):
     """The factor draws of a run that reach its tail.
 
     `weights` is (beyond the VaR, at it) × draws. The draws are in the order of their batches,
-    which begin at `starts`.
+    which begin at `starts`. `rivals` is losses that the VaR could also be × draws: how each draw's
+    share of the outcomes at the VaR would then differ. `chances` are their probabilities. `bias`
+    is that of the pool, as a share of the ES.
     """
 
     tail: Tail
     economy: Economy
     weights: Floats
     starts: Ints
+    rivals: Floats
+    chances: Floats
+    bias: float
 
     @classmethod
     def of(cls, replay: Replay) -> "TailFactors":
         """Collect them in one pass."""
-        parts = sorted(replay.map(partial(_in_tail, replay.tail)), key=lambda part: part[0])
+        losses, chances = _rivals(replay)
+        parts = sorted(replay.map(partial(_in_tail, replay.tail, losses)), key=lambda part: part[0])
         counts = np.bincount([part[0] for part in parts], [len(part[1]) for part in parts])
         points = np.vstack([part[1] for part in parts])
         key = stream_keys(replay.risk.seed, UNUSED_AXES_STREAM, 1)[0]
         economy = replay.book.economy(points, np.random.default_rng(key))
         starts = np.append(0, np.cumsum(counts)[:-1]).astype(np.intp)
-        return cls(replay.tail, economy, np.hstack([part[2] for part in parts]), starts)
+        weights = np.hstack([part[2] for part in parts])
+        mass = weights[1:].sum(axis=1)
+        at_loss, reached = weights[1:] / np.where(mass > 0, mass, 1)[:, None], mass[1:] > 0
+        rivals = (at_loss[1:] - at_loss[0])[reached]
+        bias = float(replay.estimate.es_bias.sum() / (replay.estimate.es.total or np.inf))
+        return cls(replay.tail, economy, weights[:2], starts, rivals, chances[reached], bias)
 
     def _sums(self, values: Singles) -> Floats:
         """Turn figures × draws into (beyond the VaR, at it) × batches × figures."""
@@ -62,13 +78,22 @@ class TailFactors(Record):
 
     def mean_losses(self, exposures: Portfolio) -> tuple[Allocation, Allocation]:
         """Return the mean loss in the tail and at the VaR, of small exposures on these factors."""
-        length = max(BLOCK_CELLS // len(self.economy), 1)
-        blocks = np.array_split(np.arange(len(exposures)), -(-len(exposures) // length))
-        parts = map(self.economy.losses_of(exposures), blocks)
-        sums = np.concatenate([scale * self._sums(losses) for scale, losses in parts], axis=2)
-        mass = self._sums(np.ones((1, len(self.economy)), np.float32))[:, :, 0]
-        in_tail, at_var = self.tail.means(mass, sums)
+        in_tail, at_var = self.means(self.economy.losses_of(exposures))
         return in_tail.shifted(exposures.certain_loss), at_var.shifted(exposures.certain_loss)
+
+    def means(self, losses_of: MeanLosses) -> tuple[Allocation, Allocation]:
+        """The same for any staircases, beyond their certain loss."""
+        count, length = len(losses_of.heights), max(BLOCK_CELLS // len(self.economy), 1)
+        rivals, sums, moves = self.rivals.astype(np.float32), [], []
+        for scale, losses in map(losses_of, np.array_split(np.arange(count), -(-count // length))):
+            sums.append(scale * self._sums(losses))
+            moves.append(scale * np.einsum("rd,fd->rf", rivals, losses))
+        mass = self._sums(np.ones((1, len(self.economy)), np.float32))[:, :, 0]
+        in_tail, at_var = self.tail.means(mass, np.concatenate(sums, axis=2))
+        return (
+            in_tail.with_errors(self.bias * in_tail.contributions[None]),
+            at_var.with_errors(_of_rivals(np.hstack(moves), self.chances)),
+        )
 
 
 def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors]) -> Allocation:
@@ -86,8 +111,34 @@ def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors])
     return pds.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
 
 
-def _in_tail(tail: Tail, scenarios: ScenarioBlock) -> tuple[int, Floats, Floats]:
-    weights = tail.weights(scenarios).sum(axis=2)
+def _rivals(replay: Replay) -> tuple[Floats, Floats]:
+    """Return rivals × (from, to): losses that the VaR could be; and their probabilities."""
+    quantile, tail = replay.estimate.quantile, replay.tail
+    if not quantile.is_atom:  # the VaR's error, which includes the pool's bias, says it all
+        losses = tail.var + replay.estimate.var.total_se * np.array([-1, 1])
+        return np.column_stack([losses, losses]), np.full(2, 0.5)
+    histogram, tails = quantile.histogram, quantile.tail + RIVAL_STEPS * quantile.tail_se
+    bins, counts = np.unique([histogram.quantile_bin(x) for x in tails], return_counts=True)
+    differs = ~np.isin(bins, quantile.bins)
+    ends = np.column_stack([histogram.lowest[bins], histogram.highest[bins]])
+    return ends[differs], counts[differs] / len(tails)
+
+
+def _of_rivals(moves: Floats, chances: Floats) -> Floats:
+    """Return rows of errors from rivals × figures: the root mean square of the moves, or more."""
+    rows = moves * np.sqrt(chances)[:, None]
+    length = np.linalg.norm(rows, axis=0)
+    least = np.abs(moves[chances >= LIKELY]).max(axis=0, initial=0) / REACHES[0]
+    return np.asarray(rows * np.maximum(least / np.where(length > 0, length, 1), 1))
+
+
+def _in_tail(tail: Tail, rivals: Floats, scenarios: ScenarioBlock) -> tuple[int, Floats, Floats]:
+    loss, reach = scenarios.loss, tail.reach
+    at_rivals = [
+        (scenarios.weight * ((low - reach <= loss) & (loss <= high + reach))).sum(axis=1)
+        for low, high in rivals
+    ]
+    weights = np.vstack([tail.weights(scenarios).sum(axis=2), *at_rivals])
     reached = weights.any(axis=0)
     return scenarios.batch, scenarios.points[reached], weights[:, reached]
 

@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sysrisk.engines.sampling.facilities import Facilities
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
 from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
@@ -21,8 +22,14 @@ def scenarios(
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
 def defaults_at(model: Model, points: Floats, key: int) -> tuple[Ints, Ints, Floats]: ...
 def slopes(
-    sampler: Sampler, levels: Floats, key: int, first: int, last: int
-) -> tuple[Floats, Singles, Singles]: ...
+    sampler: Sampler,
+    centre: float,
+    levels: Floats,
+    facilities: Facilities | None,
+    key: int,
+    first: int,
+    last: int,
+) -> tuple[Floats, Floats, Floats, Singles, Singles]: ...
 def simulate(
     sampler: Sampler, focus: Focus, key: int, first: int, last: int
 ) -> tuple[Floats, Floats, Floats, Singles]: ...

@@ -40,8 +40,6 @@ def run(options: Namespace) -> None:
     elif len(shown) == 1:
         common.refuse_idle(options, ["q"], "to --show levels, which takes --levels")
     system, engine = models.portfolio_from(options), models.engine(options)
-    if "sensitivities" in shown:
-        system = calibration.suited(system, options, "sensitivities")
     results: list[Tabular] = [
         across_levels(system, options.levels, **engine)
         if name == "levels"

@@ -80,8 +80,7 @@ def _what_drives(system: Portfolio, q: float, options: Namespace) -> list[Tabula
     # From ten times the tail's probability to a tenth of it.
     span = max(1 - 10 * (1 - q), q / 2), min(1 - (1 - q) / 10, LEVEL.high)
     sections.append(across_levels(system, span, **where))
-    if takes("sensitivities", fixed := calibration.suited(system, options, "sensitivities")):
-        sections.append(sensitivities(fixed, q, **where))
+    sections.append(sensitivities(system, q, **where))
     if len(system) <= MOST_PROFILED:
         sections.append(crisis_profile(system, q, **where))
     return sections
