@@ -51,7 +51,11 @@ def normals():
     spread = np.array([1.4, 1.4, 1.2, 1.2, 1.2, 1, 1, 1])
     points = ndtri(qmc.Sobol(8, seed=0).random(2**14))
     weight = np.exp((points**2 * (1 - spread**2)).sum(axis=1) / 2)
-    return points * spread, weight / weight.sum(), np.sqrt(chi2.ppf(ndtr(1.2 * points[:, 4]), 5) / 5)
+    return (
+        points * spread,
+        weight / weight.sum(),
+        np.sqrt(chi2.ppf(ndtr(1.2 * points[:, 4]), 5) / 5),
+    )
 
 
 def outcomes(model, pd, lgd, loading, rho):
@@ -113,7 +117,7 @@ def test_derivatives_match_differences(model):
         if key == "rho":
             value, se = result.correlation[0, 1], result.correlation_se[0, 1]
         else:
-            rows = place if key == "lgd" else OWNER == place
+            rows = place if key == "lgd" else place == OWNER
             value, se = (getattr(result, x)[rows].sum() for x in (key, f"{key}_se"))
         # The integration itself is good to about a third of a percent.
         assert abs(value - truth) < 4 * np.hypot(se, 0.003 * truth), key
@@ -187,10 +191,11 @@ def test_a_pool_of_equal_loans_is_differentiated_at_a_loss_that_it_can_have(pd):
     assert_within(result.pd[0], (up - down) / 2e-5 / 50, result.pd_se[0])
 
 
+@pytest.mark.slow
 def test_the_errors_of_var_rates_cover_a_var_that_jumps():
     rng = np.random.default_rng(1)
     system = sr.System(rng.lognormal(2, 1, 12), rng.uniform(0.002, 0.02, 12), 0.5, 0.5)
-    runs = [sr.marginal_risk(system, seed=seed, scenarios=2**14) for seed in range(16)]
+    runs = [sr.marginal_risk(system, seed=seed, scenarios=2**16) for seed in range(30)]
     spread = np.std([run.var_rate for run in runs], axis=0, ddof=1)
     ratio = np.median(spread / np.median([run.var_rate_se for run in runs], axis=0))
     assert 0.5 < ratio < 1.5

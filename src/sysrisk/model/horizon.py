@@ -96,6 +96,7 @@ class MultiYearSystem(Portfolio):
     cumulative_pd: Floats
     losses: Floats
     terms: Terms | None = None
+    _run_off: Floats | None = None  # discounted; kept only if some row's `losses` hide it
     _money = ("ead", "losses")
     _by_row = ("ead", "loading", "lgd", "cumulative_pd", "losses")
 
@@ -139,6 +140,8 @@ class MultiYearSystem(Portfolio):
         straight = bool(per_bank("amortising", amortising, system.names, FRACTION).all())
         by_grade = _grade_curves(system, ends, pd_curve, transitions, rating)
         self._store({"terms": Terms(ends, rate, straight, shared, *by_grade)})
+        if not (system.ead * lgd).all():
+            self._store({"_run_off": np.broadcast_to(left / (1 + rate) ** ends, losses.shape)})
 
     def _begin(self, system: Portfolio, cumulative_pd: Floats, losses: Floats) -> None:
         self._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
@@ -189,9 +192,11 @@ class MultiYearSystem(Portfolio):
     def rebased(self, system: System, yearly_pds: Floats) -> Self:
         """Return the same run-off with the LGDs and loadings of `system`, and new `yearly_pds`."""
         remedy = "Its run-off is not known; change the one-year system, and extend that."
-        unknown = (self.lgd == 0) & (system.lgd > 0) & (self.ead > 0)
+        unknown = np.isnan(self.unit_losses[:, 0]) & (system.lgd > 0) & (self.ead > 0)
         reject(unknown, "In place of an lgd of 0, lgd", system.lgd, self.names, remedy)
         losses = self.losses * (system.lgd / np.where(self.lgd > 0, self.lgd, 1))[:, None]
+        costs = (self.ead * system.lgd)[:, None] * np.nan_to_num(self.unit_losses)
+        losses = np.where(self.lgd[:, None] > 0, losses, costs)
         cumulative, terms = self.cumulative_pd, self.terms
         if not np.array_equal(yearly_pds, self.yearly_pds):
             old = self._log_survival
@@ -204,7 +209,18 @@ class MultiYearSystem(Portfolio):
             cumulative = -np.expm1(np.cumsum(hazards, axis=1))
             if terms:  # whose curves by rating no longer hold
                 terms = terms._with(grades=(), curves=terms.curves[:0])
-        return self.of_periods(system, cumulative, losses, terms)
+        return self.of_periods(system, cumulative, losses, terms)._with(_run_off=self._run_off)
+
+    @property
+    def unit_losses(self) -> Floats:
+        """`losses` per unit of EAD × LGD. NaN where that is 0, in a system that was saved."""
+        size = (self.ead * self.lgd)[:, None]
+        hidden = np.nan if self._run_off is None else self._run_off
+        return np.where(size > 0, self.losses / np.where(size > 0, size, 1), hidden)
+
+    def _taken(self, rows: Ints, names: tuple[str, ...] | None = None) -> Self:
+        run_off = None if self._run_off is None else self._run_off[rows]
+        return super()._taken(rows, names)._with(_run_off=run_off)
 
     @property
     def _chances(self) -> Floats:
@@ -239,8 +255,8 @@ class MultiYearSystem(Portfolio):
         return heights, self.cumulative_pd[:, ::-1]
 
     def per_unit(self) -> Self:
-        unit = np.where(self.ead > 0, self.ead, 1)[:, None]
-        return super().per_unit()._with(losses=self.losses / unit)
+        losses = self.lgd[:, None] * np.nan_to_num(self.unit_losses, nan=1)
+        return super().per_unit()._with(losses=losses)
 
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}

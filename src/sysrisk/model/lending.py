@@ -177,6 +177,8 @@ def with_rows(book: Portfolio, added: Portfolio, obligors: Grouping, segment: st
 def _like(book: Kind, plain: System, **by_row: Any) -> Kind:
     """Return the rows of `plain` under a book's model, with the arrays that this has beside."""
     shared = {field.name: getattr(plain, field.name) for field in fields(Portfolio)}
+    if isinstance(book, MultiYearSystem):
+        shared["_run_off"] = None  # which is that of other rows
     return book._with(**(shared | by_row))
 
 

@@ -17,22 +17,22 @@ from sysrisk.engines.sampling.slopes import es_slopes
 from sysrisk.errors import listing
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.model.analyses import check_model
+from sysrisk.model.arguments.validation import LEVEL, number
 from sysrisk.model.economy import MeanLosses
 from sysrisk.model.horizon import MultiYearSystem, one_year_of
-from sysrisk.sensitivity.stress import Stress
-from sysrisk.model.arguments.validation import LEVEL, number
 from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.sensitivity.marginal import TailFactors, tail_pds
+from sysrisk.sensitivity.marginal import TailFactors, tail_pds, without_run_off
+from sysrisk.sensitivity.stress import Stress
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
 PD_NUDGE = 1e-4  # the share of a PD by which a stress shows how each step's probability follows it
 PD_STEP, POINT = 0.1, 0.01  # the changes that the tables show: a tenth of a PD; one point
 NO_DERIVATIVE = {
     "pd": "A PD of 0 or 1 has no derivative",
-    "lgd": "An LGD of 0 hides the run-off that its derivative needs",
+    "lgd": "A saved LGD of 0 hides the run-off that its derivative needs",
 }
 
 
@@ -165,7 +165,7 @@ def sensitivities(
         for x in (estimate.es.contributions, estimate.es_bias)
     )
     bias, at_stake = bias / np.where(es, es, 1), system.expected_losses - system.certain_loss
-    shares = system.obligors and RowShares.of(system.obligors, at_stake[:, None])
+    shares = RowShares.of(system.obligors, at_stake[:, None]) if system.obligors else None
     pd, loading = (
         _biased(slope.placed(book.place, len(book.system)), bias).by_row(shares)
         for slope in (slopes.pd, slopes.loading)
@@ -184,7 +184,7 @@ def sensitivities(
     lgds = np.asarray(system.inputs()["lgd"])
     unknown = {
         "pd": ((one_year_pd == 0) | (one_year_pd == 1)) & (system.ead * lgds > 0),
-        "lgd": isinstance(system, MultiYearSystem) & (lgds == 0) & (system.ead > 0),
+        "lgd": without_run_off(system) & (system.ead > 0),
     }
     for key, reason in NO_DERIVATIVE.items():
         if unknown[key].any():
@@ -235,7 +235,7 @@ def _lgd_staircase(system: Portfolio) -> tuple[Floats, Floats]:
     """Return rows × steps: what a unit of LGD costs in each, and its probability."""
     if not isinstance(system, MultiYearSystem):
         return system.ead[:, None], np.asarray(system.inputs()["pd"])[:, None]
-    exposure = system.losses / np.where(system.lgd > 0, system.lgd, 1)[:, None]
+    exposure = system.ead[:, None] * np.nan_to_num(system.unit_losses)
     return np.diff(exposure[:, ::-1], prepend=0), system.cumulative_pd[:, ::-1]
 
 

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sysrisk._results import Chart, ResultTable
@@ -19,11 +20,13 @@ from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.engines.replay import Replay, ScenarioBlock, Tail
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import Run, RunOptions
+from sysrisk.errors import listing
 from sysrisk.estimation.allocation import Allocation, views
 from sysrisk.estimation.quantiles import REACHES
 from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.economy import Economy, MeanLosses
+from sysrisk.model.horizon import MultiYearSystem
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
@@ -109,6 +112,13 @@ def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors])
         return pds
     unseen = obligors.select(idle).with_mean_lgd().replace(ead=1, lgd=1)  # they cost nothing
     return pds.plus(factors().mean_losses(unseen)[0].placed(idle, len(obligors)))
+
+
+def without_run_off(system: Portfolio) -> NDArray[np.bool_]:
+    """Mark the rows whose run-off over several years is not known, as they lose nothing."""
+    if isinstance(system, MultiYearSystem):
+        return np.asarray(np.isnan(system.unit_losses[:, 0]))
+    return np.zeros(len(system), bool)
 
 
 def _rivals(replay: Replay) -> tuple[Floats, Floats]:
@@ -242,11 +252,14 @@ def marginal_risk(
     instance("system", system, Portfolio)
     run = Run.checked(**options)
     replay = Replay.of(system, number("q", q, LEVEL), run, "marginal_risk")
-    risk = replay.risk
+    risk, notes = replay.risk, []
+    if len(rows := np.flatnonzero(without_run_off(system) & (system.ead == 0))):
+        named = listing([system.names[row] for row in rows.tolist()])
+        notes.append(f"with no exposure saved, twins neither run off nor are discounted: {named}")
     return MarginalRisk(
         risk=risk,
         system=system,
         factors=TailFactors.of(replay),
-        assumptions=risk.assumptions,
+        assumptions=(*risk.assumptions, *notes),
         warnings=risk.warnings,
     )

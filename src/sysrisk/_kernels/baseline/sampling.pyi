@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sysrisk.engines.sampling.facilities import Facilities
 from sysrisk._types import Floats, Ints, Singles
+from sysrisk.engines.sampling.facilities import Facilities
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
 from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
 from sysrisk.estimation.mixtures import Proposal

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from sysrisk._results import Tabular
-from sysrisk.cli.options import calibration, common, inputs, models, output
+from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.sensitivity.derivatives import sensitivities
 from sysrisk.sensitivity.levels import across_levels
