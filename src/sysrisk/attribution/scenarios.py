@@ -154,17 +154,26 @@ def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -
     sample = SeparableScenarios.draw(system, q, SLOPE_DRAWS, seed)
     work = partial(_slopes, sample, sample.losses(runner) + system.certain_loss.sum() - var)
     batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
-    alike = Groups.of(system, np.arange(len(system))).member_of
+    lgd_kind = system.recovery.kind if system.recovery else None
+    alike = Groups.of(system, np.arange(len(system)), lgd_kind).member_of
     batches = averaged(batches, alike)
     return np.array([batches.mean(axis=0), standard_error(batches)])
 
 
 def _slopes(sample: SeparableScenarios, gap: Floats, banks: Ints) -> Floats:
     rows, system = [], sample.system
+    assert isinstance(system, System)
     for bank in banks.tolist():
         drawn = sample.bank(bank)
-        loss = drawn.heights[0]
-        added = np.clip(gap + loss - drawn.losses(), 0, loss).reshape(-1, INNER).mean(axis=1)
+        loss = drawn.heights[0] * (1 if drawn.lgd is None else drawn.lgd[:, None])
+        without = (gap - drawn.losses()).reshape(-1, INNER)
+        added = np.clip(without + loss, 0, loss).mean(axis=1)
         density = normal_density(drawn.probits[0]) * sharpness(system.loading[bank])
+        if sample.economy.scale is not None and 0 < system.pd[bank] < 1:
+            # Student's threshold moves by another amount than Φ⁻¹(PD), and is then scaled.
+            move = normal_density(ndtri(system.pd[bank])) / system.density(
+                sample.thresholds[bank, 0]
+            )
+            density = density * sample.economy.scale * move
         rows.append((sample.weights * density * added).reshape(BATCHES, -1).sum(axis=1))
     return np.array(rows)
