@@ -13,7 +13,7 @@ SUITES: tuple[str, ...] = (
     "contagion",
     "models",
 )
-SUITES += ("history", "reading", "drivers", "loans", "safety", "failures")
+SUITES += ("history", "reading", "drivers", "loans", "safety", "failures", "common", "coverage")
 
 
 def main() -> int:

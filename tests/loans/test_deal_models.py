@@ -123,3 +123,12 @@ def test_the_command_over_several_years(run, write):
     change = json.loads(run("capital", book, "--add", deals, *flags).out)
     assert change["expected_loss_change"] == pytest.approx(5 * 0.19)
     assert "0.95" in run("capital", book, "--deals", deals, *flags[:-2]).out
+
+
+def test_a_deal_has_its_own_mean_lgd_on_its_obligors_recovery():
+    book = sr.System([90, 5, 5], 0.02, sr.RandomLGD(0.1, 0.8, 0.5), 0.4, names=list("abc"))
+    deals = sr.Deals([1, 1, 1], lgd=[1, 0.9, 0], obligor=["a"] * 3)
+    whole, most, none = sr.price_deals(book, deals, **RUN).marginal_es
+    assert whole == pytest.approx(1, abs=0.01)  # the tail is a's default
+    assert 0.97 < most < 1.01
+    assert none == 0

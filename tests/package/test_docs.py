@@ -77,4 +77,5 @@ def test_the_validation_page_has_todays_figures(capsys):
     runpy.run_path(str(cases.EXAMPLES / "validation.py"), run_name="__main__")
     rows = [row for row in capsys.readouterr().out.splitlines() if row]
     page = (cases.ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    page = re.sub(r"## Coverage of.*?(?=\n## )", "", page, flags=re.DOTALL)  # from a benchmark
     assert rows == [line for line in page.splitlines() if line.startswith("|")]

@@ -72,9 +72,8 @@ class RatedLender(Lender[RatedSystem]):
     def __init__(self, book: RatedSystem) -> None:
         super().__init__(book)
         self.grades, self.grade_pds = book.ratings, book.transitions[:, -1]
-        performing = book.pd < 1 if (book.pd < 1).any() else np.ones(len(book), bool)
-        weights = book.ead[performing] if book.ead[performing].any() else None
-        self.values = np.average(book.values[performing], axis=0, weights=weights)
+        weights = book.ead * (book.largest_loss > book.certain_loss)  # of the rows at risk
+        self.values = np.average(book.values, axis=0, weights=weights if weights.any() else None)
         self.usual_lgd = max(1 - float(self.values[-1]), 0), "the book's mean"
 
     def lend(self, request: Request) -> RatedSystem:

@@ -1,0 +1,68 @@
+"""Run the common checks on every cell that the table of analyses admits."""
+
+import checks
+import coverage
+import pytest
+from entries import ENTRIES
+from specs import MODELS
+
+from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
+
+RICHEST = dict(checks.cells())  # each analysis' last model
+
+
+def is_quick(check, analysis, name):
+    """Checks that need further runs take the richer models here; benchmarks/common.py has all."""
+    if check is checks.check_disguise and "+" in name:
+        return True
+    return check not in (checks.check_disguise, checks.check_bits) or name == RICHEST[analysis]
+
+
+def marks(check, analysis, name):
+    is_known = check is checks.check_plain_simulation and name == "obligors+t+lgd+years"
+    reason = "an obligor's rows that differ in both mean LGD and maturity share its loss wrongly"
+    fails = is_known and analysis in ("economic_capital", "stress")
+    return pytest.mark.xfail(fails, reason=reason, raises=AssertionError, strict=True)
+
+
+CASES = [
+    pytest.param(
+        check,
+        analysis,
+        models[name],
+        id=f"{check.__name__[6:]}-{analysis}-{name}",
+        marks=marks(check, analysis, name),
+    )
+    for check, models in checks.CHECKS.items()
+    for analysis, name in checks.cells(models)
+    if analysis in ENTRIES and is_quick(check, analysis, name)
+]
+
+
+def test_every_analysis_has_an_entry_and_a_model():
+    assert ENTRIES.keys() == ANALYSES.keys() == RICHEST.keys()
+
+
+def test_every_model_is_there_alone():
+    alone = [extensions_of(checks.built(spec)) for spec in MODELS.values()]
+    assert all([model] in alone for model in Extension if model is not Extension.FAILURE)
+
+
+def test_a_wrong_model_is_noticed():
+    figure = checks.figures_of("tail_risk", MODELS["t"], 1)["es"]
+    gauss = checks.figures_of("tail_risk", MODELS["base"], 1)["es"].plain
+    with pytest.raises(AssertionError, match="against"):
+        checks.assert_agree(
+            "es", (figure.value, figure.se), checks.estimate(gauss, checks.PLAIN_SCENARIOS)
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("check", "analysis", "spec"), CASES)
+def test_cell(check, analysis, spec):
+    check(analysis, spec)
+
+
+def test_the_benchmark_of_coverage_finds_the_errors(capsys):
+    coverage.main(["tail_risk", "--seeds", "2", "--scenarios", "8192"])
+    assert "| `tail_risk` | `es_contributions_se` |" in capsys.readouterr().out
