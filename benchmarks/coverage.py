@@ -37,7 +37,7 @@ class Setting:
 def settings() -> dict[str, Setting]:
     rng = np.random.default_rng(1)
     lumpy = sr.System(rng.lognormal(2, 1, 12).round(1), rng.uniform(0.002, 0.02, 12), 0.5, 0.5)
-    pooled = sr.System(np.tile([1.0, 2.0], 1000), np.repeat([0.005, 0.02], 1000), 0.5, 0.3)
+    pooled = sr.System(1.0, np.repeat([0.005, 0.02], 2500), 0.5, 0.3)
 
     def sheets(assets: Array) -> sr.BalanceSheets:
         capital = assets * rng.uniform(0.04, 0.06, len(assets))

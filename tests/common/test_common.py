@@ -9,11 +9,15 @@ from specs import MODELS
 from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
 
 RICHEST = dict(checks.cells())  # each analysis' last model
+#: These run a system dozens of times, so here they take the base model and one more at most.
+SEARCHES = {"calibrate_capital": "t", "A capital rule by Shapley values": "base"}
 
 
 def is_quick(check, analysis, name):
     """Checks that need further runs take the richer models here; benchmarks/common.py has all."""
-    if check is checks.check_disguise and "+" in name:
+    if analysis in SEARCHES:
+        return check is checks.check_plain_simulation and name in ("base", SEARCHES[analysis])
+    if check is checks.check_disguise and "+" in name and analysis != "shapley":
         return True
     return check not in (checks.check_disguise, checks.check_bits) or name == RICHEST[analysis]
 
