@@ -12,6 +12,7 @@ from factors cimport Row
 from lanes cimport (
     LANES, ONE, ZERO, at_least, at_most, clip, fabsf, normal_cdf32, normal_cdfs, pick, sqrtf,
 )
+from pool_tables cimport PRICED, WIDTH, Node, layers_for
 from sectors cimport Mixes, mix
 
 cdef enum:
@@ -22,6 +23,8 @@ cdef enum:
 # Banks in the order of their sectors. The fields are those of `Banks` in banks.pxd.
 cdef struct Pool:
     Py_ssize_t count
+    Py_ssize_t direct  # the first so many are computed in each draw, and the rest are in tables
+    const Node* tabulated  # by lane: the summed cumulants of the rest, or NULL
     const Py_ssize_t* first_step
     const float* loading
     const float* sharpness
@@ -117,6 +120,23 @@ cdef inline void plain_chances(
     normal_cdfs(chances, (end - first) * LANES)
 
 
+cdef inline void default_cumulants(const float* chance, float level, Cumulants* out) noexcept nogil:
+    """The cumulants of one fixed loss, given its PDs."""
+    cdef float power[ORDERS]
+    cdef float p, variance, skew
+    cdef int j
+    powers_of(level, 1, power)
+    for j in range(LANES):
+        p = chance[j]
+        variance = p * (ONE - p)
+        skew = variance * (ONE - <float>2.0 * p)
+        out.order[0].lane[j] = power[0] * p
+        out.order[1].lane[j] = power[1] * variance
+        out.order[2].lane[j] = power[2] * skew
+        out.order[3].lane[j] = power[3] * (variance * (ONE - <float>6.0 * variance))
+        out.order[4].lane[j] = power[4] * (skew * (ONE - <float>12.0 * variance))
+
+
 cdef inline Cumulants bank_cumulants(
     const Pool* pool, Py_ssize_t bank, const Economy* economy
 ) noexcept nogil:
@@ -208,9 +228,13 @@ cdef inline void find_law(
     for k in range(ORDERS):
         for j in range(LANES):
             totals[k][j] = 0
-    while first < pool.count:
-        add_banks(pool, first, min(first + TILE, pool.count), named, &economy, totals)
+    while first < pool.direct:
+        add_banks(pool, first, min(first + TILE, pool.direct), named, &economy, totals)
         first += TILE
+    if pool.tabulated != NULL:
+        for k in range(ORDERS):
+            for j in range(LANES):
+                totals[k][j] += pool.tabulated[j].entry[k]
     for j in range(LANES):
         variance = max(totals[1][j], 1e-8)
         deviation = sqrt(variance)
@@ -332,22 +356,13 @@ cdef inline void score_tile(
     cdef Cumulants own
     cdef float tile[TILE * LANES]
     cdef float* chances = &tile[0] if pool.kept == NULL else pool.kept + first * LANES
-    cdef float power[ORDERS]
-    cdef float p, variance
     cdef Py_ssize_t i
-    cdef int j, event
+    cdef int event
     if pool.is_plain and pool.kept == NULL:
         plain_chances(pool, first, end, named, economy, chances)
     for i in range(end - first):
         if pool.is_plain:
-            powers_of(pool.level[first + i], 1, power)
-            for j in range(LANES):
-                p = chances[i * LANES + j]
-                variance = p * (ONE - p)
-                own.order[0].lane[j] = power[0] * p
-                own.order[1].lane[j] = power[1] * variance
-                own.order[2].lane[j] = power[2] * (variance * (ONE - <float>2.0 * p))
-                own.order[3].lane[j] = power[3] * (variance * (ONE - <float>6.0 * variance))
+            default_cumulants(chances + i * LANES, pool.level[first + i], &own)
         else:
             enter(pool, first + i, named, economy)
             own = bank_cumulants(pool, first + i, economy)
@@ -366,13 +381,26 @@ cdef inline void score_pool(
     cdef const float* own
     cdef int event
     economy.sector, economy.scale = -1, scale[0]
-    while first < pool.count:
-        end = min(first + TILE, pool.count)
+    while first < pool.direct:
+        end = min(first + TILE, pool.direct)
         score_tile(pool, first, end, named, &economy, prices, events, parts)
         for event in range(events + 1):
             for i in range(end - first):  # a whole tile at a time, as only that is vectorised
                 own = parts + (event * TILE + i) * PARTS
-                scores[event * pool.count + first + i] += (
+                scores[event * pool.direct + first + i] += (
                     (own[0] + own[1]) + (own[2] + own[3]) + ((own[4] + own[5]) + (own[6] + own[7]))
                 )
         first = end
+
+
+cdef inline void line_up(
+    const Prices* prices, int events, bint ends_with_bias, Node* lanes
+) noexcept nogil:
+    """Put the events' prices side by side, as LANES × layers. Those of the bias begin later."""
+    cdef float* out = <float*>lanes
+    cdef int event, j, k, later, width = layers_for(events) * WIDTH
+    for event in range(events):
+        later = ends_with_bias and event == events - 1
+        for k in range(PRICED):
+            for j in range(LANES):
+                out[j * width + PRICED * event + k] = prices[event].order[k + later].lane[j]

@@ -5,6 +5,9 @@ from defaults cimport Lattice, Sums, add_defaults, start_lattice, undo_step
 from factors cimport Keys, Row, key_lanes
 from lanes cimport LANES
 from pool cimport Economy, Prices, enter, price_event
+from pool_tables cimport (
+    PRICED, Node, Spline, differentiate, locate_table, read_table, stand_still,
+)
 from sectors cimport Mixes
 from slopes cimport (
     Facilities, Level, Staircase, Step, Totals, add_facilities, add_step, add_to_gradient, dot,
@@ -43,7 +46,7 @@ def scenarios(
     (draws × inner × columns). `columns` has a row of weights for each step of the drawn banks. The
     first `loss_columns` add up shares of the steps' losses, and the others the weights themselves.
     """
-    cdef Block block = Block(sampler, key)
+    cdef Block block = Block(sampler, key, last)
     cdef Py_ssize_t draws = last - first, width = 0 if columns is None else columns.width
     cdef double[:, ::1] factors = np.empty((draws, block.factor_count))
     cdef double[:, ::1] losses = np.empty((draws, block.inner))
@@ -86,8 +89,8 @@ cdef class SlopesBlock(Block):
     cdef Prices* prices
     cdef Row* gradient
 
-    def __init__(self, sampler, uint64_t key, levels, facilities):
-        Block.__init__(self, sampler, key)
+    def __init__(self, sampler, uint64_t key, Py_ssize_t end, levels, facilities):
+        Block.__init__(self, sampler, key, end)
         model, rows = sampler.model, 0
         counts = np.concatenate([np.diff(x.first_step) for x in (model.drawn, model.pool) if x])
         self.levels = <const Level*>self.borrow(levels, np.float32)
@@ -200,8 +203,25 @@ cdef class SlopesBlock(Block):
                 add_facilities(&bank, &self.facilities, i, 0, &latent, &totals)
             self.hand_on(k, &totals, &self.mixes, &economy, is_random)
 
+    cdef inline Staircase staircase(self, Py_ssize_t i, const Economy* economy) noexcept nogil:
+        cdef Py_ssize_t first = self.pool.first_step[i]
+        return Staircase(
+            self.pool.first_step[i + 1] - first, self.pool.threshold + first, self.pool.loading[i],
+            self.pool.sharpness[i], economy, self.steps,
+        )
+
+    cdef inline Totals priced_bank(
+        self, Py_ssize_t i, Py_ssize_t k, const Staircase* bank, const Prices* prices
+    ) noexcept nogil:
+        cdef Py_ssize_t drawn = self.banks.count
+        cdef Totals totals = self.totals(
+            k, drawn + i, self.banks.first_step[drawn] + self.pool.first_step[i]
+        )
+        pooled_bank(&self.pool, i, bank, prices, &self.facilities, drawn + i, &totals)
+        return totals
+
     cdef void pooled_banks(self) noexcept nogil:
-        cdef Py_ssize_t i, k, first, drawn_steps = self.banks.first_step[self.banks.count]
+        cdef Py_ssize_t i, k
         cdef Economy economy
         cdef Staircase bank
         cdef Totals totals
@@ -210,21 +230,70 @@ cdef class SlopesBlock(Block):
                 &self.law, self.nodes, self.beyond(self.levels[k].gap), self.inner
             )
         economy.sector, economy.scale = -1, self.scale
-        for i in range(self.pool.count):
+        for i in range(self.pool.direct):
             enter(&self.pool, i, self.named, &economy)
-            first = self.pool.first_step[i]
-            bank = Staircase(
-                self.pool.first_step[i + 1] - first, self.pool.threshold + first,
-                self.pool.loading[i], self.pool.sharpness[i], &economy, self.steps,
-            )
+            bank = self.staircase(i, &economy)
             find_steps(&bank, NULL if self.pool.kept == NULL else self.pool.kept + i * LANES)
             for k in range(self.level_count):
-                totals = self.totals(k, self.banks.count + i, drawn_steps + first)
-                pooled_bank(
-                    &self.pool, i, &bank, &self.prices[k], &self.facilities, self.banks.count + i,
-                    &totals,
-                )
+                totals = self.priced_bank(i, k, &bank, &self.prices[k])
                 self.hand_on(k, &totals, &self.pool.mixes, &economy, self.pool.lgd_class != NULL)
+
+    cdef void table_gradient(self, Py_ssize_t row, bint of_lgd) noexcept nogil:
+        """Add the tables' slopes in their default factors, or their LGD factors, to the gradient.
+
+        The mean excess has the slope price / k in the k-th cumulant.
+        """
+        cdef Spline lgd_factor, factor
+        cdef Node slopes[LANES]
+        cdef Row total
+        cdef Py_ssize_t table, k, offset = self.pool.lgd_factors if of_lgd else 0
+        cdef float scale
+        cdef int j, order
+        stand_still(&lgd_factor)
+        for table in range(self.tables.count):
+            locate_table(&self.tables, table, self.named, &lgd_factor, &factor)
+            if of_lgd:
+                differentiate(self.tables.lgd_factor, &lgd_factor)
+            else:
+                differentiate(self.tables.factor, &factor)
+            memset(slopes, 0, sizeof(slopes))
+            read_table(&self.tables, table, &self.stretch.mixing[row], &lgd_factor, &factor, slopes)
+            for k in range(self.level_count):
+                total = repeated(0)
+                for order in range(PRICED):
+                    scale = <float>self.pool.loss_scale / (order + 1)
+                    for j in range(LANES):
+                        total.lane[j] += (
+                            scale * self.prices[k].order[order].lane[j] * slopes[j].entry[order]
+                        )
+                add_to_gradient(
+                    &self.tables.mixes, table, &total, self.gradient + k * self.named_count + offset
+                )
+
+    cdef void tabulated_banks(
+        self, Tabulation layout, Py_ssize_t groups, const float[:, :, :, ::1] priced
+    ) noexcept nogil:
+        """Add up those banks' slopes, with the nodes for draws."""
+        cdef Economy economy
+        cdef Staircase bank
+        cdef Prices prices
+        cdef Totals totals
+        cdef Py_ssize_t group, table, row, i, k
+        for group in range(groups):
+            table = layout.first_table[group]
+            for row in range(layout.rows):
+                self.answer_interrupt()
+                economy = layout.economy_at(row)
+                for i in range(layout.first_bank[group], layout.first_bank[group + 1]):
+                    bank = self.staircase(i, &economy)
+                    find_steps(&bank, NULL)
+                    for k in range(self.level_count):
+                        layout.blend(
+                            i, layout.first_table[group + 1] - table,
+                            <const Row*>&priced[k, table, 0, row * LANES], prices.order,
+                        )
+                        totals = self.priced_bank(i, k, &bank, &prices)
+                        totals.lgd_factor[0] += dot(&totals.by_lgd_factor, &economy.lgd_factor)
 
 
 def slopes(
@@ -236,11 +305,15 @@ def slopes(
     They are steps × (threshold, loading); banks, for their LGD factors; facilities; and the
     gradient, as named factors × draws. The last is the axes × draws.
     """
-    cdef SlopesBlock block = SlopesBlock(sampler, key, levels, facilities)
+    cdef SlopesBlock block = SlopesBlock(sampler, key, last, levels, facilities)
     cdef Py_ssize_t count = len(levels), named = block.named_count, done = 0, f, i
     cdef Py_ssize_t draws = (last - first + LANES - 1) // LANES * LANES
     cdef float[:, ::1] gradients = np.empty((count * named, draws), np.float32)
     cdef float[:, ::1] axes = np.empty((block.factor_count, draws), np.float32)
+    cdef const float[:, :, :, ::1] node_prices
+    cdef Tabulation tabulation
+    cdef Py_ssize_t groups
+    priced = block.room_for_prices(count)
     with nogil:
         while done < draws:
             block.advance(first + done, centre)
@@ -249,11 +322,22 @@ def slopes(
                 block.drawn_bank(i)
             if block.pool.count:
                 block.pooled_banks()
+            if block.tables.count:
+                block.table_gradient(block.turn_to(first + done), False)
+                if block.tables.lgd_factor.count > 1:
+                    block.table_gradient(block.turn_to(first + done), True)
+                block.price_nodes(first + done, block.prices, False)
             for f in range(count * named):
                 memcpy(&gradients[f, done], &block.gradient[f], sizeof(Row))
             for f in range(block.factor_count):
                 memcpy(&axes[f, done], &block.z[f], sizeof(Row))
             done += LANES
+    if block.tables.count:
+        layout = sampler.model.tables.layout
+        tabulation, groups = Tabulation(sampler.model, layout), len(layout.first_bank) - 1
+        node_prices = layout.unsmoothed(priced, transposed=True)
+        with nogil:
+            block.tabulated_banks(tabulation, groups, node_prices)
     sums = block.step_sums.base, block.bank_sums.base, np.delete(block.facility_sums.base, -1, 1)
     return *sums, gradients.base.reshape(count, named, draws), axes.base
 
@@ -276,6 +360,7 @@ def defaults_at(model, const double[:, ::1] points, uint64_t key):
             found = 0
             key_lanes(&keys, key, first)
             work.place_at(points, first)
+            work.name_factors()
             work.condition_banks(&keys)
             for i in range(work.banks.count):
                 start_lattice(&lattice, &work.given[i], &keys, work.banks.label[i], 0)

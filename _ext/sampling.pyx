@@ -18,10 +18,14 @@ from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
 from lanes cimport HALF, LANES, clip, exp32, normal_from_bits, pick
 from pool cimport (
-    PARTS, TILE, Law, Pool, Prices, find_law, left_out, price_bias, price_event, score_pool,
-    standardised,
+    PARTS, TILE, Law, Pool, Prices, find_law, left_out, line_up, price_bias, price_event,
+    score_pool, standardised,
 )
 from pool_steps cimport score_steps
+from pool_tables cimport (
+    MOST_ROWS, PRICED, WIDTH, Axis, Node, Spline, Stretch, Tables, layers_for, price_tables,
+    read_tables,
+)
 from sectors cimport Mixes, mix
 from streams cimport random_bits
 from tilting cimport Aim, Moments, Tilt, apply_tilt, solve_tilt
@@ -87,11 +91,18 @@ def factor_draws(proposal, sobol, Py_ssize_t draws, uint64_t key):
     return points.base, weights.base[:draws]
 
 
+cdef Axis axis_of(nodes):
+    count = len(nodes)
+    return Axis(nodes[0], 1 / (nodes[1] - nodes[0]) if count > 1 else 0, count)
+
+
 cdef class Workspace(Arena):
     """A model's arrays as C pointers, and scratch memory for one thread."""
 
     cdef Banks banks
     cdef Pool pool
+    cdef Tables tables
+    cdef Stretch stretch
     cdef Mixes mixes  # of the sectors of the banks that are drawn
     cdef Py_ssize_t sector_count, named_count, factor_count
     cdef const float* axes
@@ -148,9 +159,12 @@ cdef class Workspace(Arena):
         self.pool.lgd_factors = model.lgd_factors
         if pool is not None:
             self.borrow_pool(pool)
+        if model.tables is not None:
+            self.borrow_tables(model.tables)
 
     cdef int borrow_pool(self, pool) except -1:
         self.pool.count, self.pool.loss_scale = len(pool.loading), pool.loss_scale
+        self.pool.direct = self.pool.count
         self.pool.first_step = <const Py_ssize_t*>self.borrow(pool.first_step, np.intp)
         self.pool.loading = <const float*>self.borrow(pool.loading, np.float32)
         self.pool.sharpness = <const float*>self.borrow(pool.sharpness, np.float32)
@@ -165,10 +179,26 @@ cdef class Workspace(Arena):
             self.pool.lgd = self.curves(pool.lgd_curves)
         return 0
 
+    cdef int borrow_tables(self, tables) except -1:
+        layout, mix = tables.layout, tables.layout.mix
+        self.pool.direct = layout.first_bank[0]
+        self.tables.count, self.tables.nodes = tables.splines.shape[:2]
+        self.tables.mixes = self.compressed(mix.start, mix.column, mix.value)
+        self.tables.mixing = axis_of(layout.axes[0])
+        self.tables.lgd_factor = axis_of(layout.axes[1])
+        self.tables.factor = axis_of(layout.axes[2])
+        self.tables.lgd_factors = self.pool.lgd_factors
+        self.tables.named = self.named_count
+        self.stretch.named = <Row*>self.scratch(MOST_ROWS * self.named_count * sizeof(Row))
+        self.stretch.mixing = <Spline*>self.scratch(MOST_ROWS * sizeof(Spline))
+        self.stretch.cumulants = <Node*>self.scratch(MOST_ROWS * LANES * sizeof(Node))
+        self.tables.sums = <const float*>self.borrow(tables.splines, np.float32)
+        return 0
+
     cdef int keep_pool(self) except -1:
         """Make room for the pool's PDs, for a pass that needs them twice."""
-        if self.pool.count <= MOST_KEPT:
-            self.pool.kept = <float*>self.scratch(self.pool.count * sizeof(Row))
+        if self.pool.direct <= MOST_KEPT:
+            self.pool.kept = <float*>self.scratch(self.pool.direct * sizeof(Row))
         return 0
 
     cdef Mixes mixes_of(self, banks):
@@ -214,8 +244,8 @@ cdef class Workspace(Arena):
             for j in range(LANES):
                 self.named[s].lane[j] += self.following[s] * (below.lane[j] - asset.lane[j])
 
-    cdef void condition_banks(self, const Keys* keys) noexcept nogil:
-        """Find the drawn banks' PDs and LGDs, given the factors."""
+    cdef void name_factors(self) noexcept nogil:
+        """Turn the axes into the named factors."""
         cdef Py_ssize_t s
         cdef int j
         for s in range(self.named_count):
@@ -223,10 +253,14 @@ cdef class Workspace(Arena):
             if self.means[s] != 0:
                 for j in range(LANES):
                     self.named[s].lane[j] += self.means[s]
-        if self.mixing.values != NULL:  # the last named factor drives the mixing variable
-            self.scale = look_up(self.mixing, 0, self.named[self.named_count - 1])
         if self.cut_off.values != NULL:
             self.follow_failure()
+
+    cdef void condition_banks(self, const Keys* keys) noexcept nogil:
+        """Find the drawn banks' PDs and LGDs, given the named factors."""
+        cdef Py_ssize_t s
+        if self.mixing.values != NULL:  # the last named factor drives the mixing variable
+            self.scale = look_up(self.mixing, 0, self.named[self.named_count - 1])
         for s in range(self.sector_count):
             mix(&self.mixes, s, self.named, &self.sectors[s])
         condition(&self.banks, self.sectors, self.scale, self.given)
@@ -269,6 +303,11 @@ def tilt_at(model, const double[:, ::1] points, aim):
         while first < count:
             work.place_at(points, first)
             work.answer_interrupt()
+            work.name_factors()
+            if work.tables.count:
+                memcpy(work.stretch.named, work.named, work.named_count * sizeof(Row))
+                work.stretch.rows, work.pool.tabulated = 1, work.stretch.cumulants
+                read_tables(&work.tables, &work.stretch)
             work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):
                 out[0, first + j] = work.tilt.theta[j]
@@ -277,6 +316,11 @@ def tilt_at(model, const double[:, ::1] points, aim):
                 out[3, first + j] = sqrt(work.tilt.variance[j])
             first += LANES
     return result
+
+
+cdef struct Drawn:
+    Keys keys
+    double weight[LANES]
 
 
 cdef class Block(Workspace):
@@ -297,9 +341,20 @@ cdef class Block(Workspace):
     cdef Outcome* others
     cdef Row* nodes  # the normal behind the pool's loss in each inner scenario
     cdef Row* in_event
+    cdef Py_ssize_t end  # of the draws
+    cdef Drawn* ahead  # by row of the stretch
+    cdef Row* axes_ahead
+    cdef int priced_events
+    cdef Node* lane_prices  # by row of the stretch
+    cdef Node* table_room
+    cdef float* node_prices
 
-    def __init__(self, sampler, uint64_t key):
+    def __init__(self, sampler, uint64_t key, Py_ssize_t end):
         Workspace.__init__(self, sampler.model)
+        self.end = end
+        if self.tables.count:
+            self.ahead = <Drawn*>self.scratch(MOST_ROWS * sizeof(Drawn))
+            self.axes_ahead = <Row*>self.scratch(MOST_ROWS * self.factor_count * sizeof(Row))
         aim = sampler.aim
         self.aim = Aim(aim.level, aim.lowest, aim.highest, aim.slack, aim.steps)
         self.factor_source = self.source(sampler.proposal, sampler.sobol, sampler.layout.draws, key)
@@ -317,9 +372,61 @@ cdef class Block(Workspace):
         self.nodes = <Row*>self.scratch(2 * self.inner * sizeof(Row))
         self.in_event = self.nodes + self.inner
 
+    cdef Py_ssize_t turn_to(self, Py_ssize_t first) noexcept nogil:
+        """Point the factors at the stretch's row that begins with this draw, and return that."""
+        cdef Py_ssize_t row = (first - self.stretch.first) // LANES
+        self.z = self.axes_ahead + row * self.factor_count
+        self.named = self.stretch.named + row * self.named_count
+        return row
+
+    cdef void read_ahead(self, Py_ssize_t first) noexcept nogil:
+        """Draw the factors of a stretch, and look them up in the tables."""
+        cdef Drawn* drawn
+        self.stretch.first = first
+        self.stretch.rows = min(<Py_ssize_t>MOST_ROWS, (self.end - first + LANES - 1) // LANES)
+        while first < self.stretch.first + self.stretch.rows * LANES:
+            drawn = &self.ahead[self.turn_to(first)]
+            draw_factors(&self.factor_source, first, &drawn.keys, self.z, drawn.weight)
+            self.name_factors()
+            first += LANES
+        read_tables(&self.tables, &self.stretch)
+
+    cdef room_for_prices(self, int events):
+        """Return where `price_nodes` adds up, events × tables × PRICED × nodes."""
+        cdef Py_ssize_t layers = layers_for(events)
+        priced = np.zeros((events, self.tables.count, PRICED, self.tables.nodes), np.float32)
+        self.priced_events, self.node_prices = events, <float*>self.borrow(priced, np.float32)
+        self.table_room = <Node*>self.scratch(2 * layers * self.tables.nodes * sizeof(Node))
+        lanes = np.zeros(MOST_ROWS * layers * LANES * WIDTH, np.float32)
+        self.lane_prices = <Node*>self.borrow(lanes, np.float32)
+        return priced
+
+    cdef void price_nodes(
+        self, Py_ssize_t first, const Prices* prices, bint ends_with_bias
+    ) noexcept nogil:
+        """Keep the prices of the draws from `first` on. A whole stretch's go to the nodes."""
+        cdef Py_ssize_t row = self.turn_to(first)
+        cdef int events = self.priced_events
+        line_up(prices, events, ends_with_bias, self.lane_prices + row * layers_for(events) * LANES)
+        if row + 1 == self.stretch.rows:
+            price_tables(
+                &self.tables, &self.stretch, self.lane_prices, events, self.table_room,
+                self.node_prices,
+            )
+
     cdef void advance(self, Py_ssize_t first, double centre) noexcept nogil:
         """Simulate the LANES factor draws from `first` on."""
-        draw_factors(&self.factor_source, first, &self.keys, self.z, self.factor_weight)
+        cdef Py_ssize_t row
+        if self.tables.count:
+            if not 0 <= first - self.stretch.first < self.stretch.rows * LANES:
+                self.read_ahead(first)
+            row = self.turn_to(first)
+            self.keys = self.ahead[row].keys
+            self.pool.tabulated = self.stretch.cumulants + row * LANES
+            memcpy(self.factor_weight, self.ahead[row].weight, sizeof(self.factor_weight))
+        else:
+            draw_factors(&self.factor_source, first, &self.keys, self.z, self.factor_weight)
+            self.name_factors()
         self.condition_and_tilt(self.aim, &self.keys)
         self.draw_defaults()
         self.weigh(centre)
@@ -532,9 +639,10 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     If the focus has a scale, return the histogram as bins × the fields of `Bin`, and the sum and
     the sum of squares of each draw's weight from one scale below the centre upwards. Then return
     the weighted losses beyond its edges: edges × drawn banks, and (edges + bias) × pooled banks,
-    the latter in the pool's loss_scale.
+    the latter in the pool's loss_scale and for those that are in no table. Last come the tables'
+    prices, as (edges + bias) × tables × PRICED × nodes.
     """
-    cdef Block block = Block(sampler, key)
+    cdef Block block = Block(sampler, key, last)
     cdef double centre = focus.centre, giant = focus.giant
     cdef float scale = focus.scale
     cdef bint conditioned = sampler.conditioned
@@ -550,7 +658,8 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
     model = sampler.model
     cdef Py_ssize_t scored = len(model.drawn.scored)
     drawn = np.zeros((sweeps, scored, EDGES))
-    pool_scored = len(model.pool.scored) if model.pool else 0
+    pool_scored = block.pool.direct if model.tables else len(model.pool.scored) if model.pool else 0
+    priced = block.room_for_prices(count and count + 1)
     pooled = np.zeros((count and count + 1, pool_scored), np.float32)
     cdef Bin* histogram = <Bin*>block.borrow(bins, np.float64)
     cdef double* sums = <double*>block.borrow(squares, np.float64)
@@ -567,9 +676,12 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
                 block.score(edges[b], conditioned, giant, scores + b * scored * EDGES)
             if count and block.pool.count:
                 block.score_pooled(<const float*>edges, count, prices, parts, pool_scores)
+            if count and block.tables.count:
+                block.price_nodes(first, prices, True)
             first += LANES
     by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, scored)
-    return bins, squares, by_edge[:count], pooled
+    return bins, squares, by_edge[:count], pooled, priced
 
 
+include "tabulate.pxi"
 include "replay.pxi"

@@ -15,7 +15,8 @@ from sysrisk.engines.run import Run
 from sysrisk.engines.sampling.engine import estimate_tail, solved_by
 from sysrisk.engines.sampling.estimator import TailEstimate
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.sampler import LANES, Sampler, Span
+from sysrisk.engines.sampling.scenarios.layout import LANES
+from sysrisk.engines.sampling.scenarios.sampler import Sampler, Span
 from sysrisk.engines.tail import tail_result
 from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation

@@ -1,7 +1,8 @@
 """A total split among banks, with errors that survive sums and differences."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -34,6 +35,46 @@ def averaged(values: Floats, group: Ints) -> Floats:
     return np.asarray((group_sums(values, group) / np.bincount(group))[..., group])
 
 
+@dataclass(frozen=True)
+class Deferred:
+    """Errors, sources × banks, that are worked out when they are first asked for.
+
+    Those of a million banks take longer than the run, and most are never read.
+    """
+
+    work: Callable[[], Floats]
+
+
+def _worked_out(errors: Floats | Deferred) -> Floats:
+    return errors.work() if isinstance(errors, Deferred) else errors
+
+
+def _after(step: Callable[[Floats], Floats], errors: Floats | Deferred) -> Floats | Deferred:
+    """Apply a step to errors, or put it off with them."""
+    return Deferred(partial(_then, errors, step)) if isinstance(errors, Deferred) else step(errors)
+
+
+def _then(errors: Deferred, step: Callable[[Floats], Floats]) -> Floats:
+    return step(errors.work())
+
+
+def _above(rows: Floats, errors: Floats) -> Floats:
+    return np.concatenate([errors, rows], dtype=errors.dtype, casting="same_kind")
+
+
+class _Errors:
+    """The attribute that takes errors which may be deferred, and gives an array."""
+
+    def __get__(self, allocation: "Allocation | None", kind: object = None) -> Floats:
+        if allocation is None:
+            raise AttributeError("errors has no default")
+        errors = vars(allocation)["errors"] = _worked_out(vars(allocation)["errors"])
+        return errors
+
+    def __set__(self, allocation: "Allocation", errors: Floats | Deferred) -> None:
+        vars(allocation)["errors"] = errors
+
+
 @dataclass(frozen=True, eq=False)
 class Allocation(Record):
     """A total and the contributions that add up to it.
@@ -47,8 +88,13 @@ class Allocation(Record):
     total: float
     total_se: float
     contributions: Floats
-    errors: Floats
+    errors: _Errors = _Errors()
     bounded: bool = False
+
+    @property
+    def _sources(self) -> Floats | Deferred:
+        """The errors, without working them out."""
+        return vars(self)["errors"]  # type: ignore[no-any-return]
 
     @classmethod
     def exact(cls, contributions: Floats) -> "Allocation":
@@ -80,10 +126,13 @@ class Allocation(Record):
         errors[: len(other.errors)] += weight * other.errors
         return Allocation.of(contributions, errors)
 
-    @property
+    @cached_property
     def se(self) -> Floats:
         """The standard error of each contribution."""
-        return np.sqrt(np.einsum("rb,rb->b", self.errors, self.errors), dtype=float)  # type: ignore[no-any-return]
+        errors = _worked_out(self._sources)
+        se = np.sqrt(np.einsum("rb,rb->b", errors, errors), dtype=float)
+        se.flags.writeable = False
+        return se  # type: ignore[no-any-return]
 
     @property
     def shares_se(self) -> Floats:
@@ -94,16 +143,18 @@ class Allocation(Record):
     def with_errors(self, rows: Floats) -> "Allocation":
         """Add independent sources of error, as sources × banks."""
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
-        return replace(self, total_se=total_se, errors=np.vstack([self.errors, rows]))
+        return replace(self, total_se=total_se, errors=_after(partial(_above, rows), self._sources))
 
     def with_total_se(self, total_se: float) -> "Allocation":
         """Return the allocation with another error of its total, which its rows do not hold."""
-        return replace(self, total_se=total_se)
+        return replace(self, total_se=total_se, errors=self._sources)
 
     def shifted(self, amounts: Floats) -> "Allocation":
         """Add amounts that are certain."""
         total = self.total + float(amounts.sum())
-        return replace(self, total=total, contributions=self.contributions + amounts)
+        return replace(
+            self, total=total, contributions=self.contributions + amounts, errors=self._sources
+        )
 
     def scaled(self, factors: Floats | float) -> "Allocation":
         """Multiply each contribution by a number."""
@@ -119,7 +170,7 @@ class Allocation(Record):
         """Share the obligors' contributions among their rows, if there are any."""
         if rows is None:
             return self
-        errors = rows.spread_errors(self.errors)
+        errors = _after(rows.spread_errors, self._sources)
         return replace(self, contributions=rows.spread(self.contributions), errors=errors)
 
     def grouped(self, group: Ints) -> "Allocation":
@@ -131,43 +182,49 @@ class Allocation(Record):
         )
 
 
+def _take_away(batches: Floats, by_batch: Floats, by_bank: Floats) -> None:
+    """Subtract their outer product, row by row and in the batches' precision, to save memory."""
+    by_bank = by_bank.astype(batches.dtype)
+    for row, number in zip(batches, by_batch.tolist(), strict=True):
+        row -= number * by_bank
+
+
 def apportion(total: float, batches: Floats) -> Allocation:
     """Split a fixed total in proportion to the mean of the batches."""
     sums = batches.sum(axis=1, dtype=float)
     if not sums.mean() > 0:
         return Allocation(total, 0.0, np.zeros(batches.shape[1]), np.zeros(batches.shape))
-    share, errors = batches.mean(axis=0, dtype=float) / sums.mean(), batches.astype(float)
-    for row, batch_total in zip(errors, sums, strict=True):  # row by row, to save memory
-        row -= batch_total * share
-    errors *= total / sums.mean() / np.sqrt(len(sums) * (len(sums) - 1))
+    share, errors = batches.mean(axis=0, dtype=float) / sums.mean(), batches.copy()
+    _take_away(errors, sums, share)
+    errors *= float(total / sums.mean() / np.sqrt(len(sums) * (len(sums) - 1)))
     return Allocation(total, 0.0, total * share, errors)
 
 
-def reconcile(totals: Floats, batches: Floats) -> Allocation:
+def reconcile(totals: Floats, batches: Floats, *, is_signed: bool = False) -> Allocation:
     """Make the banks' batches, which this overwrites, add up to the totals.
 
     The two estimate the same, so their gap is a control variate with a mean of 0. Each figure gives
     up the part of the gap that its own noise explains.
     """
-    count, means, total = len(totals), batches.mean(axis=0), float(totals.mean())
+    count, means, total = len(totals), batches.mean(axis=0, dtype=float), float(totals.mean())
     exact = (batches == batches[0]).all(axis=0)
     means[exact], gap = batches[0, exact], float(means.sum()) - total
-    batches -= means
+    batches -= means.astype(batches.dtype)
     deviations = totals - total
-    gaps = batches.sum(axis=1) - deviations
+    gaps = batches.sum(axis=1, dtype=float) - deviations
     if not means[~exact].sum() > 0:
         return Allocation.of(means, batches / np.sqrt(count * (count - 1)))
     spread = float(gaps @ gaps)
     # Where the gap is only rounding, its noise explains nothing, and all give up alike.
     if spread > 1e-6 * (deviations @ deviations) and (gap * count) ** 2 < LARGEST_GAP**2 * spread:
         # One degree of freedom goes to fitting the slopes, and one more stands for their error.
-        slopes, freedom = gaps @ batches / spread, count - 3
+        slopes, freedom = (gaps / spread).astype(batches.dtype) @ batches, count - 3
     else:
         slopes, freedom = np.where(exact, 0, means) / means[~exact].sum(), count - 1
-    for row, batch_gap in zip(batches, gaps, strict=True):
-        row -= batch_gap * slopes
-    batches /= np.sqrt(count * freedom)
-    return Allocation.of(np.maximum(means - gap * slopes, 0), batches)  # noise makes no gain
+    _take_away(batches, gaps, slopes)
+    batches /= (count * freedom) ** 0.5
+    means -= gap * slopes
+    return Allocation.of(means if is_signed else np.maximum(means, 0), batches)  # noise is no gain
 
 
 def views(measure: str) -> tuple[Alias[float], Alias[float], Alias[Floats], Alias[Floats]]:

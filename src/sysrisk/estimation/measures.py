@@ -3,7 +3,7 @@
 docs/errors.md derives each step.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,6 +49,8 @@ class Scores:
     window : float
         The half-width of that window; 0 if there is none.
     giants : Giants
+    is_signed : bool
+        The columns are parts of banks' scores, which may be below 0.
     """
 
     bounds: Ints
@@ -56,6 +58,7 @@ class Scores:
     at_var: Floats
     window: float
     giants: Giants
+    is_signed: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocatio
     """Return the ES. A batch with too much tail gives outcomes back, like those `at_edge`."""
     histogram, tail, var = quantile.histogram, quantile.tail, quantile.value
     upper = min(int(np.searchsorted(scores.bounds, quantile.bins.stop)), len(scores.bounds) - 1)
-    batches = scores.beyond[upper].astype(float)
+    batches = scores.beyond[upper].copy()
     probability = histogram.at_least[:, scores.bounds[upper]]
     totals = histogram.excess(var) - scores.giants.surplus(batches, var)
     if upper and scores.bounds[upper - 1] == quantile.bins.start:  # part of the cell is in the tail
@@ -108,11 +111,12 @@ def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocatio
         part = (tail - probability.mean()) / mass.mean()
         batches += part * (scores.beyond[upper - 1] - scores.beyond[upper])
         probability = probability + part * mass
-    for batch, surplus in zip(batches, probability - tail, strict=True):
+    at_edge = at_edge.astype(batches.dtype)
+    for batch, surplus in zip(batches, (probability - tail).tolist(), strict=True):
         batch -= surplus * at_edge
     scores.giants.exact(batches)
     batches /= tail
-    return reconcile(var + totals / tail, batches)
+    return reconcile(var + totals / tail, batches, is_signed=scores.is_signed)
 
 
 def _padded(jump: Floats, se: Floats) -> Floats:
@@ -129,7 +133,7 @@ def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Alloc
         # A window's noise is counted already.
         moves.append(_padded(jump, cell.split.se) if quantile.is_atom else jump)
     rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
-    return replace(var, total_se=quantile.se, errors=np.vstack([var.errors, rows]))
+    return var.with_errors(rows).with_total_se(quantile.se)
 
 
 def _with_bends(

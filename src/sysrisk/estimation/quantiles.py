@@ -31,6 +31,8 @@ def error_rows(moves: Floats, reaches: Floats) -> Floats:
     one another, so the rows are scaled to the length of each bank's largest entry.
     """
     rows = moves / np.abs(reaches)[:, None]
+    if len(rows) == 1:
+        return np.asarray(rows)
     length = np.sqrt((rows * rows).sum(axis=0))
     return np.asarray(
         rows * (np.abs(rows).max(axis=0, initial=0) / np.where(length > 0, length, 1))

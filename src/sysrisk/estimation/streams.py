@@ -10,6 +10,8 @@ from sysrisk.model.arguments.validation import integer
 
 SOBOL_BITS = 16  # as in _ext/factors.pxd
 
+LABELS_IN_PAGE = 2**14  # keys that are made in a millisecond
+
 
 def checked_seed(seed: object) -> int:
     """Return a valid seed."""
@@ -20,6 +22,16 @@ def key_array(seed: int, stream: int, count: int) -> NDArray[np.uint64]:
     """Return the 64-bit keys of `count` independent blocks in one of a seed's streams."""
     sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
     return np.asarray(sequence.generate_state(count, np.uint64), dtype=np.uint64)
+
+
+def labels_of(places: NDArray[np.intp]) -> NDArray[np.uint64]:
+    """Return a key for the bank at each of these places, without making one for every place."""
+    page, place = np.divmod(places, LABELS_IN_PAGE)
+    keys = key_array(0, 0, place.max(initial=0) + 1)[place]
+    for number in np.unique(page[page > 0]).tolist():
+        rows = page == number
+        keys[rows] *= key_array(0, number, 1) | np.uint64(1)
+    return keys
 
 
 def stream_keys(seed: int, stream: int, count: int) -> list[int]:

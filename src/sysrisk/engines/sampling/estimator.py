@@ -11,6 +11,7 @@ from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.diagnosis import sampling_warnings, tail_curve
 from sysrisk.engines.sampling.planning.planner import TWO_SIDED_STREAM, Plan
 from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.cells import Cells
 from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import MANY_BANKS, Focus, Sampler, Tally
 from sysrisk.engines.sampling.search import search
@@ -69,8 +70,14 @@ class Estimator:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             at_var = self._score(other, quantile)[0].at_var
             scores = replace(scores, at_var=at_var) if at_var.any() else scores
+        cells = Cells.of(sampler.model) if self._is_smooth else None
+        if cells:
+            scores = replace(scores, giants=cells.giants(scores.giants), is_signed=True)
         var, es, tce = measures(quantile, scores, lumpy=not pooled)
         del scores
+        if cells:
+            var, es = cells.allocations(var, es)
+            tce = es  # a pool leaves no atom at the VaR
         if quantile.value == 0 and not sampler.model.is_fixed:  # every loss is in the tail
             expected = self.book.expected_scores
             es, tce = Allocation.exact(expected / tail), Allocation.exact(expected)
@@ -104,21 +111,29 @@ class Estimator:
             var, es, tce, curve, sampler, quantile, *window, self.plan.grain, es_bias, warnings
         )
 
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether the banks' parts in a loss change slowly with it. Many banks are taken so."""
+        model = self.plan.model
+        return bool(model.pool) and (not self.plan.is_lumpy or model.score_count > MANY_BANKS)
+
     def _window(self, var: float) -> float:
         return self.options.var_window * abs(var + float(self.book.system.certain_loss.sum()))
 
     def _focus(self, guess: float) -> Focus:
         """With a pool, which leaves no lumps, the pass that seeks the VaR scores the banks too."""
         focus, window, model = Focus.about(guess), self._window(guess), self.plan.model
-        if not (model.pool and window):
+        if not (self._is_smooth and window):
             return focus
         # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
         has_large = model.worst.max(initial=0) * model.money > 2 * window
-        side = 2 if has_large and model.score_count <= MOST_WITH_FIVE_EDGES else 1
+        width = len(Cells.of(model) or range(model.score_count))
+        side = 2 if has_large and width <= MOST_WITH_FIVE_EDGES else 1
         # So many small banks change slowly with the loss, and a second pass over them is dear.
-        spacing = window * (2 if model.score_count > MANY_BANKS and not has_large else 1)
+        spacing = window * (2 if width > MANY_BANKS and not has_large else 1)
         edges = tuple(focus.centre + spacing * step for step in range(-side, side + 1))
-        return replace(focus, edges=edges, giant=edges[-1] if model.is_fixed else np.inf)
+        giant = edges[-1] if model.is_fixed else np.inf
+        return replace(focus, edges=edges, giant=giant, by_cell=True)
 
     def _scored_already(self, tally: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
         """Return the scores of that pass, if it was near enough to span the VaR's window."""
@@ -140,7 +155,9 @@ class Estimator:
     def _bounds(self, quantile: Quantile, window: float) -> Ints:
         """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
         model = self.plan.model
-        if model.pool and (quantile.se <= window or model.score_count > MANY_BANKS):
+        if self._is_smooth and (
+            quantile.se <= window or model.score_count > MANY_BANKS or model.tables
+        ):
             return np.array([quantile.bins.stop])
         histogram, reach = quantile.histogram, quantile.reach
         ends = histogram.lowest[reach.start], histogram.highest[reach.stop - 1]
@@ -158,7 +175,11 @@ class Estimator:
         if window:
             edges += [var - window, var + window]
         giant = max(edges) if sampler.model.is_fixed else np.inf
-        tally = sampler.run(Focus(var, 0, tuple(edges), giant), self.runner, "Contributions")
+        tally = sampler.run(
+            Focus(var, 0, tuple(edges), giant, by_cell=self._is_smooth),
+            self.runner,
+            "Contributions",
+        )
         var_edge = len(bounds) if window else int(np.searchsorted(bounds, quantile.bins.start))
         at_var = tally.scores[var_edge] - tally.scores[var_edge + 1]
         giants = book.giants(sampler.model, giant)

@@ -9,6 +9,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.engine import Budget, estimate_tail
 from sysrisk.engines.sampling.estimator import TailEstimate
 from sysrisk.engines.sampling.planning.planner import NEAR_ENOUGH, Plan, plan_for_quantile
+from sysrisk.engines.sampling.planning.tabulating import pooled_model
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.estimation.runner import Runner
@@ -39,7 +40,7 @@ def _following(leader: Plan, follower: Plan, book: Book, places: Ints | None) ->
     """Return a book's plan with the leader's modes and aim, and the banks at these places drawn."""
     is_drawn = np.ones(len(book), bool) if places is None else np.isin(book.place, places)
     pooled = None if is_drawn.all() else np.flatnonzero(~is_drawn)
-    model = book.model(np.flatnonzero(is_drawn), pooled)
+    model = pooled_model(book, np.flatnonzero(is_drawn), pooled, leader.depth, 1)
     level = leader.model.loss_scale * leader.model.money / book.money
     return replace(follower, model=model.aimed_at(level), modes=leader.modes)
 

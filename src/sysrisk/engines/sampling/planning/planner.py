@@ -12,6 +12,7 @@ from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.planning.modes import find_modes
 from sysrisk.engines.sampling.planning.pooling import FEWEST_POOLED, Split, sketch, split
 from sysrisk.engines.sampling.planning.shifts import propose
+from sysrisk.engines.sampling.planning.tabulating import pooled_model
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.model import FINEST_PIECES, Aim, Model
@@ -26,6 +27,10 @@ PILOT_DRAWS_PER_MODE, MOST_PILOT_DRAWS = 64, 4096  # so that each mode's weight 
 MOST_PILOTS = 12  # ends a search that does not settle
 NEAR_ENOUGH = 1.12  # a tilt this far off its aim loses little
 AT_THE_LEVEL = 1.05  # the losses up to this times the VaR show what crises at the VaR are like
+# A bank's default may decide this share of the tail, and the bank still be pooled: the pool gets
+# most of that right. The pilot's tail is rough, so this must hold at all these multiples of it.
+SMOOTH_SHARE, NEAR_TAILS = 0.1, np.linspace(0.8, 1.2, 21)
+SPAN_SLACK = 2  # by which two pilots' spans may differ by chance
 REPLANNED = 20_000  # banks, up to which the modes can be sought on all of them
 MAIN_STREAM, TWO_SIDED_STREAM, PILOT_STREAM, SCOUT_STREAM = 1, 2, 3, 4
 
@@ -43,6 +48,12 @@ class Plan:
     modes: Modes
     guess: float
     grain: float = 0.0
+    is_lumpy: bool = False  # though it has a pool
+
+    @property
+    def depth(self) -> float:
+        """That of the deepest kind of crisis, in deviations of the factors."""
+        return float(np.abs(self.modes.distance).max())
 
     def sampler(
         self, options: Importance, layout: RunLayout, seed: int, stream: int = MAIN_STREAM
@@ -87,6 +98,17 @@ class _Pilot:
         ratio = self.losses / self.plan.guess
         near = (self.weights * ((ratio > 1 / AT_THE_LEVEL) & (ratio < AT_THE_LEVEL))).sum(axis=1)
         return np.asarray(near if near.any() else self.weights.sum(axis=1))
+
+    def smooth_span(self) -> float:
+        """Return the least span of losses, near the one sought, with `SMOOTH_SHARE` of its tail."""
+        order = np.argsort(-self.losses, axis=None)
+        losses, beyond = self.losses.ravel()[order], np.cumsum(self.weights.ravel()[order])
+        tail = self.weights[self.losses >= self.plan.guess].sum()
+        ends = (
+            losses[np.minimum(np.searchsorted(beyond, tail * (NEAR_TAILS + side)), len(order) - 1)]
+            for side in (-SMOOTH_SHARE / 2, SMOOTH_SHARE / 2)
+        )
+        return float(np.subtract(*ends).min() / self.plan.model.money)
 
     def refitted(self) -> Plan:
         # The tail's probability decides the VaR and its excess the ES; give each half the draws.
@@ -141,7 +163,7 @@ def _home_in(
     A large book gets that far on a sketch, and then on the model that will run. Pilots have their
     own stream, so tuning cannot bias the main run.
     """
-    smallest, keys = book.smallest, iter(stream_keys(seed, PILOT_STREAM, 2 * MOST_PILOTS))
+    smallest, keys = book.smallest, iter(stream_keys(seed, PILOT_STREAM, 4 * MOST_PILOTS))
 
     def aimed(model: Model, level: float, modes: Modes | None) -> _Pilot:
         for _ in range(MOST_PILOTS):
@@ -156,13 +178,21 @@ def _home_in(
     pilot = aimed(model, min(max(level, smallest), float(book.worst.sum())), None)
     if model.pool is None:
         return pilot.refitted()
-    banks = Split.none(book)
-    if book.is_granular:
-        banks = Split(banks.drawn[:0], banks.drawn)
-    elif options.conditioned and not options.unbiased:
-        banks = split(book, pilot.points, pilot.at_the_level(), pilot.level)
-    # Where the sketch's pool is no fair picture of the banks, nor are its modes.
-    modes = None if banks.pooled is None and len(book) < REPLANNED else pilot.plan.modes
-    pieces = FINEST_PIECES if book.is_granular else 1
-    pilot = aimed(book.model(banks.drawn, banks.pooled, pieces=pieces), pilot.level, modes)
-    return replace(pilot.refitted(), grain=banks.grain * book.money)
+    rough, smooth = pilot, pilot.smooth_span()
+    for is_last in (False, False, True):
+        banks = Split.none(book)
+        if book.is_granular:
+            banks = Split(banks.drawn[:0], banks.drawn)
+        elif options.conditioned and not options.unbiased:
+            banks = split(
+                book, rough.points, rough.at_the_level(), rough.level, 0 if is_last else smooth
+            )
+        # Where the sketch's pool is no fair picture of the banks, nor are its modes.
+        modes = None if banks.pooled is None and len(book) < REPLANNED else rough.plan.modes
+        pieces = FINEST_PIECES if book.is_granular else 1
+        model = pooled_model(book, banks.drawn, banks.pooled, rough.plan.depth, pieces)
+        pilot = aimed(model, pilot.level, modes)
+        # The sketch's pool is larger, and may have smoothed over a lump that this model shows.
+        if banks.needs_span <= (smooth := pilot.smooth_span()) * SPAN_SLACK:
+            break
+    return replace(pilot.refitted(), grain=banks.grain * book.money, is_lumpy=banks.is_lumpy)

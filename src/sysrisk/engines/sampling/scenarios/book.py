@@ -1,6 +1,7 @@
 """The banks whose loss is uncertain, before it is decided which of them to draw."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,7 +10,7 @@ from sysrisk._types import Floats, Ints
 from sysrisk.engines.sampling.scenarios.model import Banks, Model, single
 from sysrisk.estimation.measures import Giants
 from sysrisk.estimation.mixtures import principal_axes, unit_rows
-from sysrisk.estimation.streams import key_array
+from sysrisk.estimation.streams import labels_of
 from sysrisk.model.economy import Economy
 from sysrisk.model.parts.factors import ROUNDING, sharpness
 from sysrisk.model.parts.obligors import RowShares
@@ -19,6 +20,7 @@ from sysrisk.model.portfolio import Portfolio, mixing_scale
 
 MIXING_KNOTS = np.linspace(-8, 8, 4097)
 ORDERS = 5  # of the pool's cumulants, as in _ext/pool.pxd
+MOST_SORTED = 16_384  # banks; the planner tells only the largest apart
 MOST_SECTORS = 256  # whose own crises the planner tries
 MOST_PAIRED = 12  # sectors whose joint crises it tries
 UNRELATED = 0.3  # a correlation below which two sectors' joint crisis is a mode of its own
@@ -62,7 +64,7 @@ class Book:
             second, fourth = (recovery.curves[:, 0] ** k @ KNOT_WEIGHTS for k in (2, 4))
             size = heights.sum(axis=1) * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
         expected = (system.expected_losses - system.certain_loss)[place] / money
-        used, sector = np.unique(system.factors.sector[place], return_inverse=True)
+        used, sector = renumbered(system.factors.sector[place])
         mix, loading = system.factors.mix.take(used), system.loading[place]
         axes = named_axes(
             system, recovery, mix, _exposure(sector, loading, worst / money, expected)
@@ -72,6 +74,21 @@ class Book:
 
     def __len__(self) -> int:
         return len(self.place)
+
+    @cached_property
+    def by_size(self) -> Ints:
+        """The banks from the largest down; beyond the `MOST_SORTED`, in the book's order."""
+        if len(self) <= MOST_SORTED:
+            return np.argsort(-self.size, kind="stable")
+        is_large = self.size > np.partition(self.size, -MOST_SORTED)[-MOST_SORTED]
+        large = np.flatnonzero(is_large)
+        large = large[np.argsort(-self.size[large], kind="stable")]
+        return np.append(large, np.flatnonzero(~is_large))
+
+    @cached_property
+    def main_factor(self) -> Ints:
+        """That of each sector."""
+        return self.mix.main_column()
 
     @property
     def steps(self) -> int:
@@ -104,12 +121,21 @@ class Book:
         return same_names and self.system.dof == other.system.dof and np.array_equal(left, right)
 
     def model(
-        self, drawn: Ints, pooled: Ints | None = None, copies: Floats | None = None, pieces: int = 1
+        self,
+        drawn: Ints,
+        pooled: Ints | None = None,
+        copies: Floats | None = None,
+        pieces: int = 1,
+        *,
+        is_ordered: bool = False,
     ) -> Model:
-        """Return the model that draws these banks, and pools those, each as so many `copies`."""
+        """Return the model that draws these banks, and pools those, each as so many `copies`.
+
+        The pool is put in the order of its sectors, unless it `is_ordered`.
+        """
         pool, pool_worst = None, 0.0
         if pooled is not None:
-            order = np.argsort(self.sector[pooled], kind="stable")
+            order = slice(None) if is_ordered else stable_order(self.sector[pooled])
             copies = np.ones(len(pooled)) if copies is None else copies
             pool = self._banks(pooled[order], copies[order] * pieces, is_pool=True)
             pool = replace(pool, loss_scale=pool.loss_scale / pieces, pieces=pieces)
@@ -129,32 +155,34 @@ class Book:
             cut_off=None if failure is None else single(failure.tables(MIXING_KNOTS, scale)),
             systematic=self.recovery.systematic if self.recovery else None,
             worst=self.worst[drawn],
-            label=key_array(0, 0, self.place[drawn].max(initial=0) + 1)[self.place[drawn]],
+            label=labels_of(self.place[drawn]),
             loss=heights[heights > 0],
             level=np.cumsum(heights, axis=1)[heights > 0],
             pool_worst=pool_worst,
         )
 
     def _banks(self, banks: Ints, copies: Floats, *, is_pool: bool) -> Banks:
-        steps, loss_scale = self.heights[banks] > 0, float(self.size[banks].max(initial=0)) or 1.0
-        used, sector = np.unique(self.sector[banks], return_inverse=True)
+        heights, place, loading = self.heights[banks], self.place[banks], self.loading[banks]
+        steps, loss_scale = heights > 0, float(self.size[banks].max(initial=0)) or 1.0
+        used, sector = renumbered(self.sector[banks])
         mix, kind, curves = self.mix.take(used), None, None
         if self.recovery:
-            classes, kind = np.unique(self.recovery.kind[banks], return_inverse=True)
+            classes, kind = renumbered(self.recovery.kind[banks])
             curves = self.recovery.curves[classes]
             if is_pool:  # the moments of the LGD, given its factor
                 powers = curves[:, :1] ** np.arange(1, ORDERS + 1)[:, None]
                 curves = powers @ smoothing(self.recovery.systematic)
-        scored = self.place[banks, None] * self.steps + np.arange(self.steps)
+        if self.steps > 1:
+            scored = (place[:, None] * self.steps + np.arange(self.steps))[steps]
         return Banks(
-            place=self.place[banks],
-            scored=scored[steps] if self.steps > 1 else self.place[banks],
+            place=place,
+            scored=scored if self.steps > 1 else place,
             first_step=np.append(0, np.cumsum(steps.sum(axis=1))),
-            loading=single(self.loading[banks]),
-            sharpness=single(sharpness(self.loading[banks])),
+            loading=single(loading),
+            sharpness=single(sharpness(loading)),
             sector=sector.astype(np.int32),
             copies=single(copies),
-            level=single(np.cumsum(self.heights[banks], axis=1)[steps] / loss_scale),
+            level=single(np.cumsum(heights, axis=1)[steps] / loss_scale),
             threshold=single(self.thresholds[banks][steps]),
             loss_scale=loss_scale,
             mix_start=mix.start,
@@ -216,6 +244,18 @@ class Book:
         if self.system.dof:  # a low mixing variable deepens any of them
             crises = np.vstack([crises, unit_rows(crises + self.axes[-1]), self.axes[-1]])
         return -crises
+
+
+def renumbered(labels: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct labels, which count from 0, and each one's place among them."""
+    is_used = np.zeros(labels.max(initial=-1) + 1, bool)
+    is_used[labels] = True
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]
+
+
+def stable_order(labels: Ints) -> Ints:
+    """Return the order of labels that count from 0. NumPy sorts small integers in linear time."""
+    return np.argsort(labels.astype(np.min_scalar_type(labels.max(initial=0))), kind="stable")
 
 
 def on_shared_axes(first: Book, second: Book) -> tuple[Book, Book]:

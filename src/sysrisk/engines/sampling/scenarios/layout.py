@@ -8,12 +8,15 @@ from sysrisk.engines.sampling.scenarios.model import Model
 from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.streams import SOBOL_BITS
 
+LANES = 32  # factor draws that the kernel handles at once, as in _ext/lanes.pxd
+
 # The constants were tuned on the workloads of benchmarks/.
 INNER, INNER_WITH_POOL = 32, 16  # default scenarios for each factor draw
 INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need more of those
 NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
 DRAWS_PER_MODE = 48  # in each batch, so that every batch sees every kind of crisis
+READING_WORK = 5.0  # of one line of a table, and its prices; as in `work_per_draw`
 FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws will do
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the
@@ -88,6 +91,9 @@ def work_per_draw(model: Model, inner: int) -> float:
     pooled = 0.0
     if pool:
         pooled = len(pool.level) * (1 if pool.lgd_class is None else 3) + len(pool.mix_weight) / 4
+    if pool and (tables := model.tables):
+        lines = len(tables.splines) * 4 ** sum(len(axis) > 1 for axis in tables.layout.axes[:2])
+        pooled = pooled * tables.direct / len(pool.place) + READING_WORK * lines
     return pooled + (len(model.loss) + 16) * (inner + 16) / 4 + model.axes.size / 30
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sysrisk._types import Floats, Ints, Singles
+from sysrisk.engines.sampling.scenarios.tables import Tables
 from sysrisk.model.parts.factors import sharpness
 
 STEEPEST_TILT = 30.0  # e**30 times a PD stays well inside single precision
@@ -55,6 +56,19 @@ class Banks:
     lgd_curves: Singles | None
     pieces: int = 1  # independent parts that each bank is cut into, each with this `level`
 
+    def take(self, banks: Ints) -> "Banks":
+        """Return some consecutive banks of a pool whose scores are by bank."""
+        steps = slice(self.first_step[banks[0]], self.first_step[banks[-1] + 1])
+        by_bank = ("place", "scored", "loading", "sharpness", "sector", "copies")
+        return replace(
+            self,
+            **{key: getattr(self, key)[banks] for key in by_bank},
+            first_step=self.first_step[banks[0] : banks[-1] + 2] - steps.start,
+            level=self.level[steps],
+            threshold=self.threshold[steps],
+            lgd_class=None if self.lgd_class is None else self.lgd_class[banks],
+        )
+
     def softened(self) -> "Banks":
         """Return the banks with no loading near 1."""
         loading = np.minimum(self.loading, SOFTEST_LOADING, dtype=float)
@@ -90,6 +104,7 @@ class Model:
     loss_scale: float = 1.0
     latent_power: int = 0  # scores are weighted by this power of the latent LGD variable
     scored_lgd: Singles | None = None  # the pool's `lgd_curves` with that weight
+    tables: Tables | None = None  # of all but the first banks of the pool
 
     @property
     def size(self) -> Singles:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats, Singles
-from sysrisk.engines.sampling.scenarios.layout import RunLayout, work_per_draw
+from sysrisk.engines.sampling.scenarios.cells import Cells
+from sysrisk.engines.sampling.scenarios.layout import LANES, RunLayout, work_per_draw
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
 from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.mixtures import Proposal
@@ -16,9 +17,9 @@ from sysrisk.estimation.quantiles import TIE
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
 
-LANES = 32  # factor draws that the kernel handles at once, as in _ext/lanes.pxd
 BLOCK_WORK = 2**23  # in the unit of `work_per_draw`: some hundredths of a second
 FEWEST_POOL_DRAWS = 4 * LANES  # in a block, so that its sums by bank cost little beside them
+FEWEST_TABLE_DRAWS = 32 * LANES
 MANY_BANKS = 50_000  # beyond which memory counts: scores by batch are few, and single precision
 
 Span = tuple[int, int, int, int]  # batch, key, first draw, end
@@ -36,6 +37,7 @@ class Focus:
     scale: float = 0.0
     edges: tuple[float, ...] = ()
     giant: float = np.inf
+    by_cell: bool = False  # the scores of a model with tables stay by their columns
 
     @classmethod
     def about(cls, loss: float) -> "Focus":
@@ -91,37 +93,55 @@ class Sampler:
         layout = self.layout
         length = int(BLOCK_WORK / work_per_draw(self.model, layout.inner)) // LANES * LANES
         length = max(length, FEWEST_POOL_DRAWS if self.model.pool else LANES)
+        if self.model.tables:  # each block returns the prices of all their nodes
+            length = max(length, FEWEST_TABLE_DRAWS)
         spans = [
             (replicate % layout.batches, key, first, min(first + length, layout.draws))
             for replicate, key in enumerate(stream_keys(self.seed, self.stream, layout.replicates))
             for first in range(0, layout.draws, length)
         ]
-        together = min(max(length // layout.draws, 1), 4)
+        together = 1 if self.model.tables else min(max(length // layout.draws, 1), 4)
         return [spans[start : start + together] for start in range(0, len(spans), together)]
 
     def run(self, focus: Focus, runner: Runner, label: str = "") -> Tally:
         """Simulate every scenario once."""
         model, batches = self.model, self.layout.batches
         per_point = batches / self.layout.points
-        compact = model.score_count > MANY_BANKS and 1e-15 < model.money < 1e15
-        scores: Floats = np.zeros(
-            (len(focus.edges), batches, model.score_count), "f4" if compact else float
-        )
+        cells = Cells.of(model) if focus.edges else None
+        width, drawn_columns = model.score_count, model.drawn.scored
+        pooled_columns = model.pool.scored if model.pool else drawn_columns[:0]
+        if cells:
+            width, columns = len(cells), np.arange(len(cells.places))
+            drawn_columns, pooled_columns = np.split(columns, [len(drawn_columns)])
+        compact = width > MANY_BANKS and 1e-9 < model.money < 1e15
+        scores: Floats = np.zeros((len(focus.edges), batches, width), "f4" if compact else float)
+        bias_prices = np.zeros(cells.tables.cells.shape if cells else 0, np.float32)
         by_batch: dict[int, Floats] = {}
-        squares, bias = np.zeros(2), np.zeros(model.score_count * bool(focus.edges))
+        squares, bias = np.zeros(2), np.zeros(width if focus.edges else 0)
         work = partial(_simulate, self, focus.in_units(model.money))
         for results in runner.map(work, self.blocks(), label):
-            for batch, bins, block_squares, drawn, pooled in results:
+            for batch, bins, block_squares, drawn, pooled, priced in results:
                 by_batch[batch] = _merged(by_batch[batch], bins) if batch in by_batch else bins
                 squares += block_squares
-                scores[:, batch, model.drawn.scored] += drawn * (per_point * model.money)
+                scores[:, batch, drawn_columns] += drawn * (per_point * model.money)
                 if model.pool and focus.edges:
                     scale = np.float64(
                         per_point * model.money * model.pool.loss_scale * model.pool.pieces
                     )
                     for edge, pool_scores in zip(scores[:, batch], pooled, strict=False):
-                        edge[model.pool.scored] += pool_scores.astype(float) * scale
-                    bias[model.pool.scored] += pooled[-1].astype(float) * (scale / batches)
+                        edge[pooled_columns] += pool_scores.astype(float) * scale
+                    bias[pooled_columns] += pooled[-1].astype(float) * (scale / batches)
+                    if cells:
+                        cells.add(scores[:, batch], priced[:-1], scale / model.pool.pieces)
+                        per_run = np.float32(scale / model.pool.pieces / batches / model.money)
+                        bias_prices += priced[-1] * per_run
+        if cells:
+            centre = np.abs(np.subtract(focus.edges, focus.centre)).argmin()
+            mean = scores[centre].mean(axis=0, dtype=float)
+            bias = cells.bias(bias / model.money, bias_prices, mean / model.money) * model.money
+            if not focus.by_cell:
+                scores = np.array([cells.by_bank(x / model.money) for x in scores], scores.dtype)
+                scores *= model.money
         mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
         lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money
         used = np.flatnonzero(lowest <= highest)
@@ -155,5 +175,5 @@ def _merged(first: Floats, second: Floats) -> Floats:
 
 def _simulate(
     sampler: Sampler, focus: Focus, spans: list[Span]
-) -> list[tuple[int, Floats, Floats, Floats, Singles]]:
+) -> list[tuple[int, Floats, Floats, Floats, Singles, Singles]]:
     return [(batch, *sampling.simulate(sampler, focus, *span)) for batch, *span in spans]

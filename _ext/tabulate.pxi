@@ -1,0 +1,159 @@
+# The passes of sampling.pyx over the tabulated banks: one fills the tables, and one hands the
+# nodes' prices back. A row of LANES nodes takes the place of LANES draws.
+from lanes cimport LANES, normal_cdfs
+from pool cimport (
+    ORDERS, TILE, Cumulants, Economy, Pool, bank_cumulants, default_cumulants, lane_sum,
+)
+
+
+
+cdef class Tabulation(Workspace):
+    """The groups of tabulated banks, and the cumulants of a tile of them on a row of nodes."""
+
+    cdef const Py_ssize_t* first_bank  # by group
+    cdef const Py_ssize_t* first_table
+    cdef const float* weight  # tabulated banks × mixes
+    cdef const Row* nodes  # (default factor, LGD factor, scale) × rows
+    cdef Py_ssize_t rows, most_mixes
+    cdef Cumulants* tile
+
+    def __init__(self, model, layout):
+        Workspace.__init__(self, model)
+        self.first_bank = <const Py_ssize_t*>self.borrow(layout.first_bank, np.intp)
+        self.first_table = <const Py_ssize_t*>self.borrow(layout.first_table, np.intp)
+        self.weight = <const float*>self.borrow(layout.weight, np.float32)
+        self.nodes = <const Row*>self.borrow(layout.nodes, np.float32)
+        self.rows, self.most_mixes = layout.nodes.shape[1] // LANES, layout.weight.shape[1]
+        self.tile = <Cumulants*>self.scratch(TILE * sizeof(Cumulants))
+
+    cdef inline Economy economy_at(self, Py_ssize_t row) noexcept nogil:
+        return Economy(
+            -1, self.nodes[row], self.nodes[self.rows + row], self.nodes[2 * self.rows + row]
+        )
+
+    cdef void blend(
+        self, Py_ssize_t bank, Py_ssize_t mixes, const Row* prices, Row* out
+    ) noexcept nogil:
+        """Set a bank's prices on a row of nodes from its tables', mixes × PRICED × rows."""
+        cdef const float* weights = self.weight + (bank - self.first_bank[0]) * self.most_mixes
+        cdef Py_ssize_t mix
+        cdef int j, k
+        memset(out, 0, PRICED * sizeof(Row))
+        for mix in range(mixes):
+            for k in range(PRICED):
+                for j in range(LANES):
+                    out[k].lane[j] += weights[mix] * prices[(mix * PRICED + k) * self.rows].lane[j]
+
+    cdef void evaluate(self, Py_ssize_t first, Py_ssize_t end, Py_ssize_t row) noexcept nogil:
+        cdef const Pool* pool = &self.pool
+        cdef Economy economy = self.economy_at(row)
+        cdef float chances[TILE * LANES]
+        cdef float threshold, slope
+        cdef Py_ssize_t i
+        cdef int j
+        if not pool.is_plain:
+            for i in range(first, end):
+                self.tile[i - first] = bank_cumulants(pool, i, &economy)
+            return
+        for i in range(first, end):
+            threshold = pool.threshold[i] * pool.sharpness[i]
+            slope = pool.loading[i] * pool.sharpness[i]
+            for j in range(LANES):
+                chances[(i - first) * LANES + j] = (
+                    threshold * economy.scale.lane[j] - slope * economy.factor.lane[j]
+                )
+        normal_cdfs(chances, (end - first) * LANES)
+        for i in range(end - first):
+            default_cumulants(chances + i * LANES, pool.level[first + i], &self.tile[i])
+
+    cdef void add_tile(
+        self, Py_ssize_t first, Py_ssize_t end, Py_ssize_t mix, double* sums
+    ) noexcept nogil:
+        """Add the tile's part in one of its tables to sums, ORDERS × nodes."""
+        cdef const float* weights = self.weight + (first - self.first_bank[0]) * self.most_mixes
+        cdef float total[LANES]
+        cdef float weight
+        cdef Py_ssize_t i
+        cdef int j, k
+        for k in range(ORDERS):
+            for j in range(LANES):
+                total[j] = 0
+            for i in range(end - first):
+                weight = weights[i * self.most_mixes + mix] * self.pool.copies[first + i]
+                for j in range(LANES):
+                    total[j] += weight * self.tile[i].order[k].lane[j]
+            for j in range(LANES):
+                sums[k * self.rows * LANES + j] += total[j]
+
+    cdef float worth(
+        self, Py_ssize_t bank, Py_ssize_t slot, Py_ssize_t mixes, int orders, const Row* prices
+    ) noexcept nogil:
+        """Price the bank in this slot of the tile; prices are mixes × orders × rows."""
+        cdef const float* weights = self.weight + (bank - self.first_bank[0]) * self.most_mixes
+        cdef const Row* price
+        cdef const Row* cumulant
+        cdef float total[LANES]
+        cdef float weight
+        cdef Py_ssize_t mix
+        cdef int j, k
+        for j in range(LANES):
+            total[j] = 0
+        for mix in range(mixes):
+            weight = weights[mix]
+            for k in range(orders):
+                price, cumulant = prices + (mix * orders + k) * self.rows, &self.tile[slot].order[k]
+                for j in range(LANES):
+                    total[j] += weight * price.lane[j] * cumulant.lane[j]
+        return lane_sum(total)
+
+
+def tabulate(model, layout):
+    """Return the banks' cumulants, summed as tables × ORDERS × nodes."""
+    cdef Tabulation work = Tabulation(model, layout)
+    cdef Py_ssize_t groups = len(layout.first_bank) - 1, group, first, end, row, table
+    cdef double[:, :, ::1] sums = np.zeros((work.first_table[groups], ORDERS, work.rows * LANES))
+    with nogil:
+        for group in range(groups):
+            first = work.first_bank[group]
+            while first < work.first_bank[group + 1]:
+                work.answer_interrupt()
+                end = min(first + TILE, work.first_bank[group + 1])
+                for row in range(work.rows):
+                    work.evaluate(first, end, row)
+                    for table in range(work.first_table[group], work.first_table[group + 1]):
+                        work.add_tile(
+                            first, end, table - work.first_table[group],
+                            &sums[table, 0, row * LANES],
+                        )
+                first = end
+    return sums.base
+
+
+def hand_back(model, layout, const float[:, :, :, ::1] prices, float[:, ::1] out):
+    """Set the tabulated banks' columns of out from prices, figures × tables × orders × nodes."""
+    cdef Tabulation work = Tabulation(model, layout)
+    cdef const Py_ssize_t[::1] place = model.pool.place
+    cdef Py_ssize_t groups = len(layout.first_bank) - 1, figures = prices.shape[0]
+    cdef Py_ssize_t group, first, end, row, table, mixes, figure, i
+    cdef float[:, ::1] totals = np.empty((figures, TILE), np.float32)
+    cdef int orders = <int>prices.shape[2]
+    with nogil:
+        for group in range(groups):
+            first, table = work.first_bank[group], work.first_table[group]
+            mixes = work.first_table[group + 1] - table
+            while first < work.first_bank[group + 1]:
+                work.answer_interrupt()
+                end = min(first + TILE, work.first_bank[group + 1])
+                memset(&totals[0, 0], 0, figures * TILE * sizeof(float))
+                for row in range(work.rows):
+                    work.evaluate(first, end, row)
+                    for figure in range(figures):
+                        for i in range(first, end):
+                            totals[figure, i - first] += work.worth(
+                                i, i - first, mixes, orders,
+                                <const Row*>&prices[figure, table, 0, row * LANES],
+                            )
+                for figure in range(figures):
+                    for i in range(first, end):
+                        out[figure, place[i]] = totals[figure, i - first]
+                first = end

@@ -1,0 +1,104 @@
+"""Scores of a model with tables: by column while they are summed, and by bank at the end.
+
+The columns are the drawn banks, the pooled ones that are in no table, and the tables' cells. Every
+step from scores to contributions and their errors is linear, so it can work on the columns, of
+which a large book has far fewer than it has banks.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sysrisk._types import Floats, Ints, Singles
+from sysrisk.engines.sampling.scenarios.model import Model
+from sysrisk.engines.sampling.scenarios.tables import PRICED, Tables, hand_back
+from sysrisk.estimation.allocation import Allocation, Deferred
+from sysrisk.estimation.measures import Giants
+
+SIGNS, STRIDE = 89, 55  # Fibonacci numbers, which spread the signs evenly over any run of banks
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The columns of a model. Those before the cells are the system's banks at `places`."""
+
+    model: Model
+    tables: Tables
+    places: Ints
+
+    @classmethod
+    def of(cls, model: Model) -> "Cells | None":
+        """Return them, if the model has tables."""
+        if model.tables is None or model.pool is None:
+            return None
+        places = np.append(model.drawn.place, model.pool.place[: model.tables.direct])
+        return cls(model, model.tables, places)
+
+    def __len__(self) -> int:
+        return len(self.places) + self.tables.cells.size
+
+    def add(self, scores: Floats, priced: Singles, scale: float) -> None:
+        """Add prices, events × tables × cumulants × nodes, to scores, events × columns."""
+        priced *= self.tables.cells * np.float32(scale / self.model.money)
+        for row, cells in zip(scores, priced, strict=True):
+            row[len(self.places) :] += cells.ravel() * row.dtype.type(self.model.money)
+
+    def _prices(self, rows: Floats) -> Singles:
+        cells = self.tables.cells
+        return np.asarray(rows[:, len(self.places) :].reshape(-1, *cells.shape) / cells, np.float32)
+
+    def by_bank(self, rows: Floats) -> Singles:
+        """Turn figures × columns into figures × the system's banks."""
+        banks = hand_back(self.model, self.tables.layout, self._prices(rows))
+        banks[:, self.places] = rows[:, : len(self.places)]
+        return banks
+
+    def bias(self, direct: Floats, priced: Singles, mean: Floats) -> Floats:
+        """Return each bank's bias: that of the pool's expansion, and the tables' measured error.
+
+        `direct` has the first by column, and `priced` its prices of the second cumulant and on.
+        `mean` has the columns' scores in the same event.
+        """
+        prices = np.zeros((2, len(priced), PRICED + 1, priced.shape[2]), np.float32)
+        prices[0, :, 1:], prices[1, :, :-1] = priced, self._prices(mean[None])[0]
+        banks = hand_back(self.model, self.tables.layout, prices)
+        # The tables' error in the pool's loss reaches the banks that are in none, too.
+        banks[:, self.places] = direct[: len(self.places)], mean[: len(self.places)]
+        pooled = mean[len(self.model.drawn.place) :]
+        shared, size = self.tables.relative_error(prices[1, :, :-1], pooled)
+        # Each bank gets an error of that size, and so many get each sign that their mean is right.
+        is_up = np.arange(SIGNS) * STRIDE % SIGNS < SIGNS * (1 + shared / (size or 1)) / 2
+        relative = np.resize(np.where(is_up, size, -size).astype(np.float32), banks.shape[1])
+        relative[self.model.drawn.place] = shared
+        banks[1] *= relative
+        return np.asarray(np.add(*banks, dtype=float))
+
+    def giants(self, giants: Giants) -> Giants:
+        """Return the same banks by their columns."""
+        return replace(giants, place=np.searchsorted(self.model.drawn.place, giants.place))
+
+    def allocations(self, *by_column: Allocation) -> list[Allocation]:
+        """Hand contributions back to the banks. Their errors follow when they are asked for."""
+        money = self.model.money  # in which the figures fit single precision
+        totals = np.array([each.contributions for each in by_column])
+        by_bank = np.maximum(self.by_bank(totals / money), 0).astype(float) * money
+        by_bank[:, self.places] = np.maximum(totals[:, : len(self.places)], 0)
+        return [
+            replace(
+                each,
+                # Single precision leaves the sum a few millionths off.
+                contributions=values * (each.total / (values.sum() or np.inf)),
+                errors=Deferred(partial(_errors, self, each.errors)),
+            )
+            for each, values in zip(by_column, by_bank, strict=True)
+        ]
+
+
+def _errors(cells: Cells, rows: Floats) -> Floats:
+    money = cells.model.money
+    errors = cells.by_bank(rows / money)
+    if not 1e-9 < money < 1e15:  # squares would not fit single precision
+        return errors.astype(float) * money
+    errors *= np.float32(money)
+    return errors  # type: ignore[return-value]
