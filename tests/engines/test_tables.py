@@ -13,13 +13,13 @@ from scipy.special import ndtr, ndtri
 
 import cases
 import sysrisk as sr
-from sysrisk.engines.sampling.scenarios.tables import Tables
 from sysrisk import _kernels
 from sysrisk.engines.sampling.engine import Budget, estimate_tail
 from sysrisk.engines.sampling.planning.planner import plan_for_quantile
 from sysrisk.engines.sampling.planning.tabulating import pooled_model
 from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.model import Aim
+from sysrisk.engines.sampling.scenarios.tables import Tables
 from sysrisk.estimation.runner import Runner
 
 COUNT, RNG = 4000, np.random.default_rng(0)
@@ -93,7 +93,8 @@ def test_nor_do_they_change_the_derivatives(name, monkeypatch):
     for key in ("pd", "lgd", "loading", "correlation"):
         gap, se = np.abs(getattr(ours, key) - getattr(theirs, key)), getattr(theirs, f"{key}_se")
         assert gap.any()
-        assert (gap <= 0.3 * se).mean() > 0.98, key
+        assert np.median(gap[se > 0] / np.abs(getattr(theirs, key)[se > 0])) < 1e-3, key
+        assert (gap <= 1.96 * getattr(ours, f"{key}_se")).mean() > 0.98, key
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.sampling.scenarios.cells import Cells
 from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import MANY_BANKS, Focus, Sampler, Tally
+from sysrisk.engines.sampling.scenarios.tables import TableError
 from sysrisk.engines.sampling.search import search
 from sysrisk.errors import SamplingWarning
 from sysrisk.estimation.allocation import Allocation
@@ -43,6 +44,7 @@ class TailEstimate:
     grain: float  # of the pool's loss
     es_bias: Floats  # by bank; it is part of the errors
     warnings: list[SamplingWarning]
+    table_error: TableError
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,10 @@ class Estimator:
         tally = search(sampler, guess, lambda x: x.quantile_bin(tail), self.runner, self._focus)
         quantile, pooled = Quantile.of(tally.histogram, tail), sampler.model.pool is not None
         quantile = replace(quantile, is_atom=quantile.is_atom and not pooled)
-        scores, bias = self._scored_already(tally, quantile) or self._score(sampler, quantile)
+        scores, scoring = self._scored_already(tally, quantile) or self._score(sampler, quantile)
+        bias, table_error = scoring.bias, scoring.table_error
         tally = replace(tally, scores=np.empty(0))
+        del scoring
         if self.options.two_sided:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             at_var = self._score(other, quantile)[0].at_var
@@ -108,7 +112,17 @@ class Estimator:
             else (self.options.var_window, self._window(quantile.value))
         )
         return TailEstimate(
-            var, es, tce, curve, sampler, quantile, *window, self.plan.grain, es_bias, warnings
+            var,
+            es,
+            tce,
+            curve,
+            sampler,
+            quantile,
+            *window,
+            self.plan.grain,
+            es_bias,
+            warnings,
+            table_error,
         )
 
     @property
@@ -135,7 +149,7 @@ class Estimator:
         giant = edges[-1] if model.is_fixed else np.inf
         return replace(focus, edges=edges, giant=giant, by_cell=True)
 
-    def _scored_already(self, tally: Tally, quantile: Quantile) -> tuple[Scores, Floats] | None:
+    def _scored_already(self, tally: Tally, quantile: Quantile) -> tuple[Scores, Tally] | None:
         """Return the scores of that pass, if it was near enough to span the VaR's window."""
         focus, var, window = tally.focus, quantile.value, self._window(quantile.value)
         side = len(focus.edges) // 2
@@ -150,7 +164,7 @@ class Estimator:
         at_var = np.tensordot(-np.diff(ends)[:, 0].astype(tally.scores.dtype), tally.scores, 1)
         bound = np.searchsorted(tally.histogram.lowest, [focus.centre])
         giants = self.book.giants(self.plan.model, focus.giant)
-        return Scores(bound, tally.scores[[side]], at_var, window, giants), tally.bias
+        return Scores(bound, tally.scores[[side]], at_var, window, giants), tally
 
     def _bounds(self, quantile: Quantile, window: float) -> Ints:
         """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
@@ -165,7 +179,7 @@ class Estimator:
         is_near = farthest <= Importance().var_window * quantile.value
         return quantile.bounds((EDGES if is_near else 2 * EDGES) - (2 if window else 0))
 
-    def _score(self, sampler: Sampler, quantile: Quantile) -> tuple[Scores, Floats]:
+    def _score(self, sampler: Sampler, quantile: Quantile) -> tuple[Scores, Tally]:
         book, var, histogram = self.book, quantile.value, quantile.histogram
         window = 0 if quantile.is_atom else self._window(var)
         bounds, tie = self._bounds(quantile, window), TIE * (abs(var) or book.smallest * book.money)
@@ -183,4 +197,4 @@ class Estimator:
         var_edge = len(bounds) if window else int(np.searchsorted(bounds, quantile.bins.start))
         at_var = tally.scores[var_edge] - tally.scores[var_edge + 1]
         giants = book.giants(sampler.model, giant)
-        return Scores(bounds, tally.scores[: len(bounds)], at_var, window, giants), tally.bias
+        return Scores(bounds, tally.scores[: len(bounds)], at_var, window, giants), tally

@@ -174,13 +174,23 @@ class _Levels:
         """Average the batches, each moved to the VaR that its own probability `beyond` implies."""
         values = np.array([batch[0] for batch in batches])
         if not self.moved_batches:
-            return Allocation.of_batches(values)
+            return self._with_tables_error(Allocation.of_batches(values))
         middle, lower, upper = np.mean(batches[: self.moved_batches], axis=0)
         slope = (lower - upper) / (self.tails[1] - self.tails[2])
         average = Allocation.of_batches(values - np.outer(beyond - beyond.mean(), slope))
         # Where the VaR could jump to one side only, that slope covers half of the jump.
         bend = (lower + upper - 2 * middle) / (2 * REACHES[0])
-        return average if self.is_smooth else average.with_errors(bend[None])
+        return self._with_tables_error(
+            average if self.is_smooth else average.with_errors(bend[None])
+        )
+
+    def _with_tables_error(self, slopes: Allocation) -> Allocation:
+        error, values = self.estimate.table_error, slopes.contributions
+        return (
+            slopes.with_errors((values * error.by_bank(len(values)))[None])
+            if error.size
+            else slopes
+        )
 
 
 def _is_lattice(book: Book, grain: float) -> bool:

@@ -12,11 +12,9 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.model import Model
-from sysrisk.engines.sampling.scenarios.tables import PRICED, Tables, hand_back
+from sysrisk.engines.sampling.scenarios.tables import PRICED, TableError, Tables, hand_back
 from sysrisk.estimation.allocation import Allocation, Deferred
 from sysrisk.estimation.measures import Giants
-
-SIGNS, STRIDE = 89, 55  # Fibonacci numbers, which spread the signs evenly over any run of banks
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Cells:
         banks[:, self.places] = rows[:, : len(self.places)]
         return banks
 
-    def bias(self, direct: Floats, priced: Singles, mean: Floats) -> Floats:
+    def bias(self, direct: Floats, priced: Singles, mean: Floats) -> tuple[Floats, TableError]:
         """Return each bank's bias: that of the pool's expansion, and the tables' measured error.
 
         `direct` has the first by column, and `priced` its prices of the second cumulant and on.
@@ -66,13 +64,11 @@ class Cells:
         # The tables' error in the pool's loss reaches the banks that are in none, too.
         banks[:, self.places] = direct[: len(self.places)], mean[: len(self.places)]
         pooled = mean[len(self.model.drawn.place) :]
-        shared, size = self.tables.relative_error(prices[1, :, :-1], pooled)
-        # Each bank gets an error of that size, and so many get each sign that their mean is right.
-        is_up = np.arange(SIGNS) * STRIDE % SIGNS < SIGNS * (1 + shared / (size or 1)) / 2
-        relative = np.resize(np.where(is_up, size, -size).astype(np.float32), banks.shape[1])
-        relative[self.model.drawn.place] = shared
+        error = self.tables.relative_error(prices[1, :, :-1], pooled)
+        relative = error.by_bank(banks.shape[1])
+        relative[self.model.drawn.place] = error.shared
         banks[1] *= relative
-        return np.asarray(np.add(*banks, dtype=float))
+        return np.add(*banks, dtype=float), error
 
     def giants(self, giants: Giants) -> Giants:
         """Return the same banks by their columns."""

@@ -11,6 +11,7 @@ from sysrisk._types import Floats, Singles
 from sysrisk.engines.sampling.scenarios.cells import Cells
 from sysrisk.engines.sampling.scenarios.layout import LANES, RunLayout, work_per_draw
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
+from sysrisk.engines.sampling.scenarios.tables import TableError
 from sysrisk.estimation.histogram import Histogram
 from sysrisk.estimation.mixtures import Proposal
 from sysrisk.estimation.quantiles import TIE
@@ -64,7 +65,8 @@ class Tally:
     scores : ndarray, edges × batches × the system's banks
         E[Lᵢ; L > edge].
     bias : ndarray
-        What the pool's expansion leaves out of E[Lᵢ; L > centre].
+        What the pool's expansion leaves out of E[Lᵢ; L > centre], with the tables' error.
+    table_error : TableError
     """
 
     focus: Focus
@@ -73,6 +75,7 @@ class Tally:
     effective_draws: float
     scores: Floats
     bias: Floats
+    table_error: TableError
 
 
 @dataclass(frozen=True)
@@ -135,10 +138,12 @@ class Sampler:
                         cells.add(scores[:, batch], priced[:-1], scale / model.pool.pieces)
                         per_run = np.float32(scale / model.pool.pieces / batches / model.money)
                         bias_prices += priced[-1] * per_run
+        table_error = TableError()
         if cells:
             centre = np.abs(np.subtract(focus.edges, focus.centre)).argmin()
             mean = scores[centre].mean(axis=0, dtype=float)
-            bias = cells.bias(bias / model.money, bias_prices, mean / model.money) * model.money
+            bias, table_error = cells.bias(bias / model.money, bias_prices, mean / model.money)
+            bias *= model.money
             if not focus.by_cell:
                 scores = np.array([cells.by_bank(x / model.money) for x in scores], scores.dtype)
                 scores *= model.money
@@ -151,7 +156,7 @@ class Sampler:
         )
         effective = squares[0] ** 2 / squares[1] if squares[1] else 0.0
         missed = missed[:, used].mean(axis=0) * in_money
-        return Tally(focus, histogram, missed, effective, scores, bias)
+        return Tally(focus, histogram, missed, effective, scores, bias, table_error)
 
     def shortened(self, times: int, stream: int) -> "Sampler":
         """Return a sampler of other scenarios, so many times fewer."""

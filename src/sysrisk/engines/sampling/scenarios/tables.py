@@ -23,6 +23,7 @@ PRICED = 3  # cumulants that have a price in an event
 # A cubic B-spline smooths what it is given. This series in second differences undoes that on
 # average, to the eighth order in the step.
 UNSMOOTHING = (1, -1 / 6, 7 / 240, -41 / 7560)
+SIGNS, STRIDE = 89, 55  # Fibonacci numbers, which spread the signs evenly over any run of banks
 SMALLEST_CELL = 1e-12  # of its table's largest; a smaller weight would leave subnormal scores
 
 
@@ -83,6 +84,20 @@ def _unsmoothing(count: int) -> Singles:
 
 
 @dataclass(frozen=True)
+class TableError:
+    """The tables' relative error: in many banks' summed score, and its RMS in one bank's."""
+
+    shared: float = 0.0
+    size: float = 0.0
+
+    def by_bank(self, count: int) -> Singles:
+        """Give each bank an error of that size, and so many each sign that their mean is right."""
+        upward = SIGNS * (1 + self.shared / (self.size or 1)) / 2
+        signs = np.where(np.arange(SIGNS) * STRIDE % SIGNS < upward, 1, -1)
+        return np.resize((signs * self.size).astype(np.float32), count)
+
+
+@dataclass(frozen=True)
 class Probes:
     """A few banks that are computed in each draw, though they would fit the tables.
 
@@ -127,8 +142,8 @@ class Tables:
         least = np.maximum(SMALLEST_CELL * np.abs(sizes).max(axis=2, keepdims=True), 1e-25)
         return np.ascontiguousarray(np.where(np.abs(sizes) < least, least, sizes), np.float32)
 
-    def relative_error(self, prices: Singles, direct: Floats) -> tuple[float, float]:
-        """Return the tables' relative error in the probes' summed score, and its RMS in each.
+    def relative_error(self, prices: Singles, direct: Floats) -> TableError:
+        """Measure the error on the probes.
 
         `prices` are those of one event, and `direct` the scores in it of the banks in no table.
         """
@@ -137,6 +152,6 @@ class Tables:
         by_bank = hand_back(probes.model, probes.layout, prices[None])
         tabulated, true = by_bank[0, probes.model.pool.place], direct[probes.places]
         if not (seen := true > 0).any():
-            return 0.0, 0.0
+            return TableError()
         errors = tabulated[seen] / true[seen] - 1
-        return float(np.average(errors, weights=true[seen])), float(np.sqrt(np.mean(errors**2)))
+        return TableError(np.average(errors, weights=true[seen]), np.sqrt(np.mean(errors**2)))
