@@ -149,12 +149,12 @@ cdef inline void scatter(
     cdef Node* near
     cdef Node price
     cdef float w0, w1, w2, w3
-    cdef Py_ssize_t layer
+    cdef Py_ssize_t _layer
     cdef int j, k
     for j in range(LANES):
         near = nodes + (j & 1) * copy + at.first[j] * layers
         w0, w1, w2, w3 = at.weight[0][j], at.weight[1][j], at.weight[2][j], at.weight[3][j]
-        for layer in range(layers):
+        for _layer in range(layers):
             for k in range(WIDTH):
                 price.entry[k] = lanes.entry[k]
             add_times(near, w0, &price)

@@ -180,10 +180,10 @@ cdef class Workspace(Arena):
         return 0
 
     cdef int borrow_tables(self, tables) except -1:
-        layout, mix = tables.layout, tables.layout.mix
+        layout, weights = tables.layout, tables.layout.mix
         self.pool.direct = layout.first_bank[0]
         self.tables.count, self.tables.nodes = tables.splines.shape[:2]
-        self.tables.mixes = self.compressed(mix.start, mix.column, mix.value)
+        self.tables.mixes = self.compressed(weights.start, weights.column, weights.value)
         self.tables.mixing = axis_of(layout.axes[0])
         self.tables.lgd_factor = axis_of(layout.axes[1])
         self.tables.factor = axis_of(layout.axes[2])
@@ -230,7 +230,7 @@ cdef class Workspace(Arena):
                 self.z[f].lane[j] = <float>points[min(first + j, points.shape[0] - 1), f]
 
     cdef void follow_failure(self) noexcept nogil:
-        """Cut off the failed bank's asset value, by `Failure.tables`, and move the factors along."""
+        """Cut off the failed bank's asset value, by `Failure.tables`; the factors follow."""
         cdef Row asset = self.named[self.failed]
         cdef Row hazard = look_up(self.cut_off, 0, asset)
         cdef Row of_bound = look_up(self.cut_off, 1, self.named[self.named_count - 1])

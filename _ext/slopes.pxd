@@ -73,7 +73,9 @@ cdef inline void find_steps(const Staircase* bank, const float* kept) noexcept n
             square = at_most(probit * probit, 81)
             step.density.lane[j] = pick(square < <float>81.0, exp32(-HALF * square), 0)
             step.density.lane[j] *= <float>0.3989422804
-            step.lever.lane[j] = loading * threshold * economy.scale.lane[j] - economy.factor.lane[j]
+            step.lever.lane[j] = (
+                loading * threshold * economy.scale.lane[j] - economy.factor.lane[j]
+            )
             step.chance.lane[j] = probit
         if kept == NULL:
             normal_cdfs(step.chance.lane, LANES)

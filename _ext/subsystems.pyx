@@ -132,10 +132,10 @@ cdef Above above(const float* loss, const float* weight, Py_ssize_t count, float
     cdef float excess[LANES]
     cdef float chance
     cdef Above total = Above(0, 0)
-    cdef Py_ssize_t block, j
+    cdef Py_ssize_t _block, j
     for j in range(LANES):
         mass[j] = excess[j] = 0
-    for block in range(count // LANES):
+    for _block in range(count // LANES):
         for j in range(LANES):
             chance = weight[j]
             chance = pick(loss[j] > at, chance, ZERO)
@@ -173,7 +173,8 @@ cdef Risk measure_from(
 
 
 def scenario_risks(
-    const float[:, ::1] losses, const float[::1] weights, double tail, const Py_ssize_t[:, ::1] moves
+    const float[:, ::1] losses, const float[::1] weights, double tail,
+    const Py_ssize_t[:, ::1] moves,
 ):
     """Return (VaR, ES) × moves.
 

@@ -1,10 +1,11 @@
 # The passes of sampling.pyx over the tabulated banks: one fills the tables, and one hands the
 # nodes' prices back. A row of LANES nodes takes the place of LANES draws.
+from libc.string cimport memset
+
 from lanes cimport LANES, normal_cdfs
 from pool cimport (
     ORDERS, TILE, Cumulants, Economy, Pool, bank_cumulants, default_cumulants, lane_sum,
 )
-
 
 
 cdef class Tabulation(Workspace):

@@ -95,6 +95,6 @@ def _errors(cells: Cells, rows: Floats) -> Floats:
     money = cells.model.money
     errors = cells.by_bank(rows / money)
     if not 1e-9 < money < 1e15:  # squares would not fit single precision
-        return errors.astype(float) * money
+        return np.asarray(errors.astype(float) * money)
     errors *= np.float32(money)
     return errors  # type: ignore[return-value]
