@@ -14,6 +14,7 @@ import sysrisk as sr
 from harness import DATA, EXAMPLES, Figure, ratio, seconds
 
 COUNTRIES, INDUSTRIES = 30, 40
+MIGRATION = [[0.9, 0.08, 0.018, 0.002], [0.06, 0.85, 0.08, 0.01], [0, 0.15, 0.79, 0.06]]
 # Glasserman and Li's (2005) variance of plain simulation over their sampler's, by loss.
 THEIR_RATIOS = {10_000: 33, 22_000: 125, 40_000: 977}
 
@@ -59,14 +60,32 @@ def loan_book(loans: int) -> sr.System:
     return sr.System(ead, pd, lgd, loading, factor=weights, correlation=correlation)
 
 
+def ffiec2022() -> sr.System:
+    """US banks on one factor, with PDs from their balance sheets. A few giants set the VaR."""
+    return sr.read_system(DATA / "ffiec_call_2022q4.zip", missing="drop", out_of_range="drop")
+
+
+def sector_book(loans: int, seed: int = 3) -> sr.System:
+    """Synthetic loans, each in one of twenty sectors."""
+    rng = np.random.default_rng(seed)
+    ead, pd = rng.lognormal(0, 1.6, loans), rng.lognormal(-5, 1.2, loans).clip(max=0.3)
+    lgd, loading = rng.uniform(0.2, 0.6, loans), rng.uniform(0.3, 0.6, loans)
+    sector, correlation = rng.integers(20, size=loans), 0.5 + 0.5 * np.eye(20)
+    return sr.System(ead, pd, lgd, loading, factor=sector, correlation=correlation)
+
+
 # Each system, its target cost, and the most that a call may take; both in B.
-WORKLOADS: dict[str, tuple[Callable[[], sr.System], float, float | None]] = {
-    "global86": (harness.global86, 0.001, None),
-    "eba51": (eba51, 0.005, None),
-    "glasserman-li": (glasserman_li, 0.04, None),
-    "fdic2007": (fdic2007, 0.06, None),
-    "book-10k": (partial(loan_book, 10_000), 0.02, 0.3),
-    "book-100k": (partial(loan_book, 100_000), 0.2, 3),
+WORKLOADS: dict[str, tuple[Callable[[], sr.System], float, float]] = {
+    "global86": (harness.global86, 0.0012, 0.1),
+    "eba51": (eba51, 0.003, 0.03),
+    "glasserman-li": (glasserman_li, 0.015, 0.15),
+    "fdic2007": (fdic2007, 0.02, 0.2),
+    "ffiec2022": (ffiec2022, 0.05, 0.3),
+    "book-10k": (partial(loan_book, 10_000), 0.007, 0.15),
+    "book-100k": (partial(loan_book, 100_000), 0.02, 0.4),
+    "book-1m": (partial(loan_book, 10**6), 0.2, 2),
+    "sectors-100k": (partial(sector_book, 100_000), 0.005, 0.15),
+    "sectors-1m": (partial(sector_book, 10**6), 0.05, 1),
 }
 
 
@@ -77,7 +96,7 @@ def default_call(name: str) -> Iterator[Figure]:
     def run() -> None:
         runs.append(sr.tail_risk(system, seed=len(runs), threads=1))
 
-    seeds = 6 if len(system) > 50_000 else 60
+    seeds = 4 if len(system) > 50_000 else 20
     time = np.median([seconds(run, 1) for _ in range(seeds)]) / harness.unit_of_time()
     parts = np.array([each.es_contributions for each in runs])
     reported = np.array([each.es_contributions_se for each in runs])
@@ -109,11 +128,41 @@ def large_books() -> Iterator[Figure]:
     more, fewer = (partial(run, scenarios=count) for count in (10 * 2**17, 2**17))
     what = "book-10k: time for ten times the scenarios"
     yield Figure(what, ratio(more, fewer, rounds=3, repeats=10), "×", at_most=12)
-    million = seconds(partial(sr.tail_risk, loan_book(10**6), threads=1), 1) / unit
-    yield Figure("A million loans: one call", million, "B", at_most=30)
+    million = partial(sr.tail_risk, loan_book(10**6))
+    threads = ratio(partial(million, threads=1), partial(million, threads=2), rounds=2)
+    yield Figure("book-1m: two threads over one", threads, "×", at_least=1.7)
+    errors = seconds(lambda risk=million(): risk.es_contributions_se, 1) / unit  # noqa: B008
+    yield Figure("book-1m: reading the errors of its ES contributions", errors, "B")
     yield Figure(
         "A million loans: peak memory", harness.peak_megabytes(run_million), "MB", at_most=2000
     )
+
+
+def other_models() -> Iterator[Figure]:
+    lgd = partial(sr.RandomLGD, sensitivity=0.4, systematic=0.6, factor_correlation=0.2)
+    for name, book, most in (
+        ("book-10k", loan_book(10_000), 0.3),
+        ("sectors-100k", sector_book(100_000), 1),
+    ):
+        systems = {
+            "a random LGD": book.replace(lgd=lgd(book.lgd.round(2), cross="proportional")),
+            "five years": sr.MultiYearSystem(book, 5, discount_rate=0.03),
+        }
+        if name == "sectors-100k":
+            systems["Student's t"] = book.replace(dof=5)
+            rating = np.searchsorted([0.003, 0.03], book.pd)
+            systems["migration"] = sr.RatedSystem(
+                book.ead,
+                rating,
+                MIGRATION,
+                [0.99, 0.96, 0.85, 0.55],
+                book.loading,
+                factor=book.factors.sector,
+                correlation=book.correlation,
+            )
+        for model, system in systems.items():
+            time = seconds(partial(sr.tail_risk, system, threads=1), 1) / harness.unit_of_time()
+            yield Figure(f"{name} under {model}: one call", time, "B", at_most=most)
 
 
 def start_up() -> Iterator[Figure]:
@@ -129,9 +178,9 @@ def start_up() -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     for name, (build, *_) in WORKLOADS.items():
-        if build in (eba51, fdic2007) and not DATA.is_dir():
+        if build in (eba51, fdic2007, ffiec2022) and not DATA.is_dir():
             print(f"{name} is skipped: {DATA} does not exist.", file=sys.stderr)
         else:
             yield from default_call(name)
-    for part in (literature, large_books, start_up):
+    for part in (literature, large_books, other_models, start_up):
         yield from part()

@@ -129,7 +129,7 @@ def test_histogram_and_scores_against_the_traced_scenarios(kernel):
     losses, weights, unit = losses.ravel(), weights.ravel(), 1 / sampler.model.money
     focus = Focus(128 * unit, 2 * unit, tuple(unit * np.array([128.5, 127.5, 117.5])))
     halves = [kernel.simulate(sampler, focus, 3, *span) for span in ((0, 32), (32, 70))]
-    bins, _, scores, _ = (sum(parts) for parts in zip(*halves, strict=True))
+    bins, _, scores, *_ = (sum(parts) for parts in zip(*halves, strict=True))
     defaulted = (losses / unit).astype(int)[:, None] >> np.arange(8) & 1
     gap = losses / unit - 128
     events = np.array([gap > 0, gap >= 0, gap >= -10])

@@ -14,6 +14,7 @@ from sysrisk.model.parts.weights import Weights
 
 SAME_MODE = 2.0  # a normal about one point covers another this near
 DEFENSIVE_WIDTH = 1.5  # wider than the factors' own law, which bounds the weights
+MOST_TURNED = 50_000  # sectors; any turn of the axes is unbiased, so a rough one will do
 PRIOR_DRAWS = 4.0  # the weight of a mode's old place, so that a few draws cannot move it far
 
 
@@ -176,7 +177,15 @@ def principal_axes(mix: Weights, root: Floats, exposure: Floats) -> Floats:
     the result, factors × independent factors.
     """
     weight = exposure / (exposure.max() or 1) + 1e-3
-    strength, axes = np.linalg.eigh(root.T @ mix.gram(np.ones(len(mix))) @ root)
+    if len(mix) > MOST_TURNED:  # keep every factor that is used, and turn by a sample
+        used = np.diag(np.bincount(mix.column, minlength=mix.width) > 0).astype(float)
+        every = len(mix) // MOST_TURNED + 1
+        sample = np.append(np.arange(0, len(mix) - 1, every), len(mix) - 1)
+        mix, weight = mix.take(sample), weight[sample]
+        weight[-1] /= every**0.5  # the last may be the mixing variable, which stands for no others
+    else:
+        used = mix.gram(np.ones(len(mix)))
+    strength, axes = np.linalg.eigh(root.T @ used @ root)
     root = root @ axes[:, strength > 1e-14 * len(strength) * strength[-1]]
     turned = root @ np.linalg.eigh(root.T @ mix.gram(weight**2) @ root)[1][:, ::-1]
     # LAPACK's signs are arbitrary; fixing them keeps similar systems on similar draws.

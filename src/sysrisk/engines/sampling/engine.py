@@ -58,7 +58,7 @@ class Budget:
 
     def layout(self, plan: Plan, inner: int | None = None) -> RunLayout:
         """Lay out the scenarios of the first round."""
-        default = default_scenarios(plan.model, is_alone=self.share == 1)
+        default = default_scenarios(plan.model, is_alone=self.share == 1, is_lumpy=plan.is_lumpy)
         scenarios = self.scenarios or int(self.share * default)
         return RunLayout.of(plan.model, scenarios, inner, plan.modes.effective_count)
 

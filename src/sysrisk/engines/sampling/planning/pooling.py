@@ -57,7 +57,7 @@ def _sample(book: Book, banks: Ints, count: int, power: int) -> tuple[Ints, Floa
         np.ones(len(banks[:MOST_SORTED])), np.full(len(banks[MOST_SORTED::every]), every)
     )
     banks = np.append(banks[:MOST_SORTED], banks[MOST_SORTED::every])
-    order = stable_order(book.main_factor[book.sector[banks]])
+    order = stable_order(book.mix.take(book.sector[banks]).main_column())
     banks, stands_for = banks[order], stands_for[order]
     weight = (book.size[banks] / book.size[banks].max()) ** power
     weight *= np.sqrt(book.expected[banks] / book.worst[banks]) + 1e-9

@@ -25,7 +25,7 @@ RAREST, HIGHEST, HIGHEST_FOR_LGD = 14.0, 3.0, 4.0
 # The error of m mixes over the half-angle α is about 2 (κ α / 2)**m / m!, with κ this many times
 # the steepness of a typical bank; measured on books with one country and one industry each.
 BEND, MIX_ERROR, MOST_MIXES = 1.2, 1e-3, 8
-ROW_WORK = 1.0  # of keeping the scores of LANES nodes, for each draw; as in `work_per_draw`
+ROW_WORK = 0.3  # of keeping the scores of LANES nodes, for each draw; as in `work_per_draw`
 MOST_GRID = 250_000  # nodes of all tables, whose scores by batch then take up to 500 MB
 LEAST_GAIN = 1.5  # in the pool's work for each draw
 PROBES = 48  # enough to tell the error within a fifth, and little work beside the tables'

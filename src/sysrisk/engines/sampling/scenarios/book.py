@@ -65,7 +65,7 @@ class Book:
             size = heights.sum(axis=1) * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
         expected = (system.expected_losses - system.certain_loss)[place] / money
         used, sector = renumbered(system.factors.sector[place])
-        mix, loading = system.factors.mix.take(used), system.loading[place]
+        mix, loading = _rows_of(system.factors.mix, used), system.loading[place]
         axes = named_axes(
             system, recovery, mix, _exposure(sector, loading, worst / money, expected)
         )
@@ -78,17 +78,8 @@ class Book:
     @cached_property
     def by_size(self) -> Ints:
         """The banks from the largest down; beyond the `MOST_SORTED`, in the book's order."""
-        if len(self) <= MOST_SORTED:
-            return np.argsort(-self.size, kind="stable")
-        is_large = self.size > np.partition(self.size, -MOST_SORTED)[-MOST_SORTED]
-        large = np.flatnonzero(is_large)
-        large = large[np.argsort(-self.size[large], kind="stable")]
-        return np.append(large, np.flatnonzero(~is_large))
-
-    @cached_property
-    def main_factor(self) -> Ints:
-        """That of each sector."""
-        return self.mix.main_column()
+        large = largest_of(self.size, MOST_SORTED)
+        return np.append(large, np.delete(np.arange(len(self)), large))
 
     @property
     def steps(self) -> int:
@@ -165,7 +156,7 @@ class Book:
         heights, place, loading = self.heights[banks], self.place[banks], self.loading[banks]
         steps, loss_scale = heights > 0, float(self.size[banks].max(initial=0)) or 1.0
         used, sector = renumbered(self.sector[banks])
-        mix, kind, curves = self.mix.take(used), None, None
+        mix, kind, curves = _rows_of(self.mix, used), None, None
         if self.recovery:
             classes, kind = renumbered(self.recovery.kind[banks])
             curves = self.recovery.curves[classes]
@@ -232,7 +223,7 @@ class Book:
         """
         defaults = self.axes[: self.mix.width]
         exposure = np.bincount(self.sector, np.sqrt(np.minimum(self.worst, level) * self.expected))
-        largest = self.mix.take(np.argsort(-exposure, kind="stable")[:MOST_SECTORS]).times(defaults)
+        largest = self.mix.take(largest_of(exposure.astype(float), MOST_SECTORS)).times(defaults)
         if self.axes.shape[1] == 1:
             return -np.unique(unit_rows(largest), axis=0)
         first, second = np.triu_indices(min(len(largest), MOST_PAIRED), 1)
@@ -251,6 +242,17 @@ def renumbered(labels: Ints) -> tuple[Ints, Ints]:
     is_used = np.zeros(labels.max(initial=-1) + 1, bool)
     is_used[labels] = True
     return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]
+
+
+def _rows_of(mix: Weights, used: Ints) -> Weights:
+    return mix if len(used) == len(mix) else mix.take(used)
+
+
+def largest_of(values: Floats, count: int) -> Ints:
+    """Return the places of the `count` largest values, from the largest down."""
+    least = np.partition(values, -count)[-count] if len(values) > count else -np.inf
+    places = np.flatnonzero(values >= least)
+    return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
 def stable_order(labels: Ints) -> Ints:

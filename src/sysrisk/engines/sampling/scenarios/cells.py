@@ -38,9 +38,9 @@ class Cells:
 
     def add(self, scores: Floats, priced: Singles, scale: float) -> None:
         """Add prices, events × tables × cumulants × nodes, to scores, events × columns."""
-        priced *= self.tables.cells * np.float32(scale / self.model.money)
-        for row, cells in zip(scores, priced, strict=True):
-            row[len(self.places) :] += cells.ravel() * row.dtype.type(self.model.money)
+        cells = priced.reshape(len(scores), -1).astype(scores.dtype, copy=False)
+        cells *= self.tables.cells.ravel() * scores.dtype.type(scale)
+        scores[:, len(self.places) :] += cells
 
     def _prices(self, rows: Floats) -> Singles:
         cells = self.tables.cells

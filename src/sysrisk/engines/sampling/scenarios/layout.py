@@ -16,14 +16,14 @@ INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need mor
 NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
 DRAWS_PER_MODE = 48  # in each batch, so that every batch sees every kind of crisis
-READING_WORK = 5.0  # of one line of a table, and its prices; as in `work_per_draw`
+READING_WORK = 4.0  # of one line of a table, and its prices; as in `work_per_draw`
 FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws will do
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the
 # unit of `work_per_draw`. Sobol points gain more than the square root of their number, so cheap
 # draws are worth many. The fewest hold the contributions of a granular book to 0.5%; beyond the
 # most work, they are halved.
-DEFAULT_WORK = 1.7e8
+DEFAULT_WORK, LUMPY_WORK = 1.7e8, 3
 FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS, MOST_DEFAULT_WORK = 8192, 131_072, 4e9
 # Where every bank is drawn, a default run has this many scenarios, and fewer beyond so many steps.
 DEFAULT_SCENARIOS, MOST_STEPS = 2**18, 16_384
@@ -97,8 +97,11 @@ def work_per_draw(model: Model, inner: int) -> float:
     return pooled + (len(model.loss) + 16) * (inner + 16) / 4 + model.axes.size / 30
 
 
-def default_scenarios(model: Model, *, is_alone: bool) -> int:
-    """Return a number of scenarios that fits the model; more if the run is not one of many."""
+def default_scenarios(model: Model, *, is_alone: bool, is_lumpy: bool = False) -> int:
+    """Return a number of scenarios that fits the model; more if the run is not one of many.
+
+    A pooled loss that `is_lumpy` takes a second pass, which scores more losses.
+    """
     inner = _most_inner(model)
     is_cheap = model.pool is None and len(model.loss) <= FEW_STEPS and model.axes.shape[1] > 1
     if is_cheap and is_alone:
@@ -106,8 +109,10 @@ def default_scenarios(model: Model, *, is_alone: bool) -> int:
     if model.pool is None:
         halvings = np.ceil(np.log2(max(len(model.loss) / MOST_STEPS, 1)))
         return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 8)
-    work = work_per_draw(model, max(inner, NODES))
+    work = work_per_draw(model, max(inner, NODES)) * (LUMPY_WORK if is_lumpy else 1)
     fewest = FEWEST_DEFAULT_DRAWS // (1 + (work * FEWEST_DEFAULT_DRAWS > MOST_DEFAULT_WORK))
+    if model.tables:  # handing their scores back takes as long however few the draws are
+        fewest *= 2
     draws = 2 ** round(np.log2(DEFAULT_WORK / work))
     most = MOST_DEFAULT_DRAWS // (1 if model.axes.shape[1] > FEW_AXES else 4)
     return int(np.clip(draws, fewest, most)) * inner
