@@ -21,13 +21,15 @@ def grouped_inputs(given: Mapping[str, Column], group: Ints) -> dict[str, Column
     if "ead" not in given:
         return {}
     ead = np.asarray(given["ead"])
-    weight = np.where(group_sums(ead, group)[group] > 0, ead, 1)
+    exposure = group_sums(ead, group)
+    weight = ead if exposure.all() else np.where(exposure[group] > 0, ead, 1)
+    whole = group_sums(weight, group)
     means: dict[str, Column] = {
-        key: group_sums(weight * given[key], group) / group_sums(weight, group)
+        key: group_sums(weight * given[key], group) / whole
         for key in ("pd", "lgd", "loading")
         if key in given
     }
-    return {"ead": group_sums(ead, group)} | means
+    return {"ead": exposure} | means
 
 
 def averaged(values: Floats, group: Ints) -> Floats:
@@ -43,6 +45,24 @@ class Deferred:
     """
 
     work: Callable[[], Floats]
+
+
+@dataclass(frozen=True)
+class _ByRow(Deferred):
+    """The deferred errors of `rows` that share those of their `obligors`."""
+
+    obligors: "Allocation"
+    rows: RowShares
+
+    def grouped(self, group: Ints) -> Floats:
+        """Return the sums by group, without ever holding sources × rows."""
+        from scipy.sparse import coo_array  # which would slow down every start
+
+        errors, steps = self.obligors.errors, self.rows.steps
+        parts = (self.rows.owner[:, None] * steps + np.arange(steps)).ravel()
+        shape = (int(group.max()) + 1, errors.shape[1])
+        held = coo_array((self.rows.shares.ravel(), (np.repeat(group, steps), parts)), shape)
+        return np.ascontiguousarray((held @ errors.T).T, float)
 
 
 def _worked_out(errors: Floats | Deferred) -> Floats:
@@ -171,15 +191,17 @@ class Allocation(Record):
         if rows is None:
             return self
         errors = _after(rows.spread_errors, self._sources)
+        if isinstance(errors, Deferred):
+            errors = _ByRow(errors.work, self, rows)
         return replace(self, contributions=rows.spread(self.contributions), errors=errors)
 
     def grouped(self, group: Ints) -> "Allocation":
         """Return the sums by group."""
-        return replace(
-            self,
-            contributions=group_sums(self.contributions, group),
-            errors=group_sums(self.errors, group),
-        )
+        if isinstance(self._sources, _ByRow):
+            errors = self._sources.grouped(group)
+        else:
+            errors = group_sums(self.errors, group)
+        return replace(self, contributions=group_sums(self.contributions, group), errors=errors)
 
 
 def _take_away(batches: Floats, by_batch: Floats, by_bank: Floats) -> None:

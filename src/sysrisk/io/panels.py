@@ -287,7 +287,8 @@ def _factors(fields: Fields, names: list[str], correlation: Matrix | None) -> Fa
                     row, fields.need("name"), "the bank has another factor in an earlier row"
                 )
         firsts = [bank_rows[0] for bank_rows in rows.values()]
-        by_bank = [factor[row] for row in firsts] if isinstance(factor, list) else factor[firsts]
+        is_table = isinstance(factor, np.ndarray)
+        by_bank = np.asarray(factor)[firsts] if is_table else [str(factor[row]) for row in firsts]
         columns_read = replace(columns_read, factor=by_bank)
     fields.finish()
     return columns_read

@@ -1,7 +1,7 @@
 """The factors of a table's banks: a column of labels, or a column of weights for each."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import match_labels, unified
+from sysrisk.model.arguments.packed import PackedLabels
 
 WEIGHT = re.compile(r"weight[ _:]+(.+)", re.IGNORECASE)
 
@@ -20,7 +21,7 @@ class FactorColumns:
     """What a table says of the factors, as the arguments of a `System`."""
 
     correlation: Matrix | None
-    factor: list[str] | Floats | None = None  # a label for each bank, or banks × factors
+    factor: Sequence[str] | Floats | None = None  # a label for each bank, or banks × factors
     names: list[str] | None = None  # of the columns of weights
     loading: Floats | None = None
 
@@ -54,11 +55,12 @@ def factor_columns(fields: Fields, correlation: Matrix | None) -> FactorColumns:
     if column is None:
         return FactorColumns(correlation)
     faults = len(fields.faults)
-    labels = fields.text(column, "factor")
-    labels = match_labels(labels, known) if known else unified(labels)
-    if known and (strange := set(labels) - set(known)):
+    written = PackedLabels.of(fields.labels(column, "factor"))
+    spelt = match_labels(written.labels, known) if known else unified(list(written.labels))
+    factor = PackedLabels.of_codes(spelt, written.places)
+    if known and (strange := set(spelt) - set(known)):
         reported = {fault.row for fault in fields.faults[faults:]}
-        for row, label in enumerate(labels):
+        for row, label in enumerate(factor):
             if label in strange and row not in reported:
                 fields.fault(row, column, f"{label!r} is none of the factors {listing(known)}")
-    return FactorColumns(correlation, labels)
+    return FactorColumns(correlation, factor)

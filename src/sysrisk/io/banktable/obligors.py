@@ -17,7 +17,7 @@ from sysrisk.model.parts.obligors import AGREEMENT
 OF_OBLIGOR = ("pd", "loading", "factor", "rating", "spread", "asset_class")
 
 
-def names_from(obligors: list[str] | None, rows: Sequence[int | str]) -> Sequence[str]:
+def names_from(obligors: Sequence[str] | None, rows: Sequence[int | str]) -> Sequence[str]:
     """Name the rows of a table without names: by their obligor, or else by their number."""
     if obligors is None:
         return bank_names(None, len(rows))

@@ -30,6 +30,7 @@ from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.amounts.wholes import exceeding, impossible_parts
 from sysrisk.model.arguments.dates import checked_span, span
 from sysrisk.model.arguments.labelled import unified
+from sysrisk.model.arguments.packed import PackedLabels, cells_at
 from sysrisk.model.fields import BANK_FIELDS, CARRIED, MONEY, RANGES
 from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import RESERVED, Grouping
@@ -111,7 +112,7 @@ class BankTable(Fields):
     def take_labels(self) -> None:
         """Read the obligors, and the segments that the options name by header or by field."""
         if (column := self.find("obligor")) is not None:
-            self.values["obligor"] = self.text(column, "obligor", gaps=True)
+            self.values["obligor"] = self.labels(column, "obligor", gaps=True)
         else:
             self.warnings += offers(self)
         for header in self.reading.segments:
@@ -123,9 +124,9 @@ class BankTable(Fields):
                     column = self.by_header(key) if column is None else column
                     self.values[SEGMENT + key] = self._labels_in(column, "group")
 
-    def _labels_in(self, column: int, field: str) -> list[str]:
+    def _labels_in(self, column: int, field: str) -> Sequence[str]:
         """Codes may differ in case alone, so such labels stay apart, with a warning."""
-        labels = self.text(column, field, gaps=True)
+        labels = PackedLabels.of(self.labels(column, field, gaps=True))
         distinct = list(
             Grouping.of_text(labels).tidied().with_blanks_as("", categories=True).labels
         )
@@ -280,4 +281,4 @@ class BankTable(Fields):
 def _rows_of(values: Any, rows: Ints) -> Any:
     if values is None or isinstance(values, np.ndarray):
         return values if values is None else values[rows]
-    return [values[row] for row in rows.tolist()]
+    return cells_at(values, rows)

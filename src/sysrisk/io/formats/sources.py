@@ -11,12 +11,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sysrisk._extras import require
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
 from sysrisk.model.arguments.dates import EPOCH, parse
 from sysrisk.model.arguments.labels import align
+from sysrisk.model.arguments.packed import PackedLabels, PackedNumbers
 
 Row = tuple[int, Sequence[Any]]  # its number in the source, and its cells
 
@@ -40,7 +42,7 @@ class Grid:
     epoch: date = EPOCH
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    columns: list[list[Any]] | None = None
+    columns: Sequence[Sequence[Any]] | None = None
 
 
 class Percentage(float):
@@ -130,18 +132,43 @@ def _in_one_order(columns: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
     return cells if labels is None or names is not None else [("", labels), *cells]
 
 
-def _arrow_cells(arrow: Any, about: Any, column: Any) -> list[Any]:
+def _is_text(arrow: Any, kind: Any) -> bool:
+    return bool(arrow.types.is_string(kind) or arrow.types.is_large_string(kind))
+
+
+def _arrow_numbers(array: Any) -> NDArray[Any]:
+    """Copy numbers without gaps. Arrow's `to_numpy` would take half a second to import pandas."""
+    end = array.offset + len(array)
+    numbers = np.frombuffer(array.buffers()[1], array.type.to_pandas_dtype(), end)
+    return np.array(numbers[array.offset :])
+
+
+def _arrow_text(array: Any) -> list[str]:
+    return list(map(str.strip, (array.fill_null("") if array.null_count else array).to_pylist()))
+
+
+def _arrow_labels(coded: Any) -> PackedLabels:
+    """Return text that is stored as a dictionary, with a look at each distinct label only."""
+    labels, codes = _arrow_text(coded.dictionary), coded.indices
+    if codes.null_count:
+        labels, codes = [*labels, ""], codes.cast("int64").fill_null(len(labels))
+    return PackedLabels.of_codes(labels, _arrow_numbers(codes))
+
+
+def _arrow_cells(arrow: Any, about: Any, column: Any) -> Sequence[Any]:
     """Return a column's cells, without a look at each where its type vouches for them."""
     kind, types = about.type, arrow.types
-    if types.is_string(kind) or types.is_large_string(kind):
-        coded = column.fill_null("").combine_chunks().dictionary_encode()
-        labels = np.array([label.strip() for label in coded.dictionary.to_pylist()], object)
-        return list(labels[coded.indices.to_numpy()].tolist())
+    if not len(column):
+        return []
+    if _is_text(arrow, kind):
+        return _arrow_text(column)
+    if types.is_dictionary(kind) and _is_text(arrow, kind.value_type):
+        return _arrow_labels(column.combine_chunks())
     is_plain = not (about.metadata or column.null_count)
     if is_plain and (types.is_integer(kind) or types.is_floating(kind)):
-        numbers = column.to_numpy()
+        numbers = _arrow_numbers(column.combine_chunks())
         if not np.isnan(numbers).any():
-            return list(numbers.tolist())
+            return PackedNumbers(numbers)
     return list(map(as_cell, _arrow_values(about, column)))
 
 
@@ -174,18 +201,23 @@ def is_empty_piece(data: bytes) -> bool:
 
 def parquet_grid(data: bytes, source: str) -> Grid:
     """Return the header and rows of a Parquet file."""
-    arrow = require("pyarrow", "Reading Parquet")
+    arrow, parquet = (require(x, "Reading Parquet") for x in ("pyarrow", "pyarrow.parquet"))
     try:
-        file = require("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
+        file = parquet.ParquetFile(arrow.BufferReader(data))
         about = file.metadata
         check_size(source, rows=about.num_rows, columns=about.num_columns)
         unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         check_size(f"{source}, unpacked,", bytes=unpacked)
-        table = file.read()
+        text = [x.name for x in file.schema_arrow if _is_text(arrow, x.type)]
+        repeating = [head for head in text if field_of(head) != "name"]
+        table = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=repeating).read()
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"{source} is no readable Parquet file: {error}") from None
     # pandas stores an index without a name under this one.
     heads = ["" if head.startswith("__index_level_") else head for head in table.column_names]
     cells = [_arrow_cells(arrow, about, table.column(i)) for i, about in enumerate(table.schema)]
+    del table
+    arrow.default_memory_pool().release_unused()
     rows = chain([(-1, heads)], enumerate(zip(*cells, strict=True)))
-    return Grid(rows, header_rows=1, columns=cells if any("" not in x for x in cells) else None)
+    is_filled = any(isinstance(x, PackedNumbers) or "" not in x for x in cells)
+    return Grid(rows, header_rows=1, columns=cells if is_filled else None)

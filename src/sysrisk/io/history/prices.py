@@ -113,11 +113,11 @@ class Returns:
         return np.where((values.count(axis=0) >= FEWEST_RETURNS) & (yearly > 0), yearly, np.nan)
 
 
-def factor_labels(factor: list[str] | Floats | None) -> list[str] | None:
+def factor_labels(factor: Sequence[str] | Floats | None) -> list[str] | None:
     """Return the banks' factors for a fit, which cannot take weights."""
     if isinstance(factor, np.ndarray):
         raise InputError("prices can be fitted to one factor for each bank, but not to weights.")
-    return factor
+    return None if factor is None else list(factor)
 
 
 def with_fallback(

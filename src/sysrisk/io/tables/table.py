@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import chain, compress, islice, zip_longest
+from itertools import chain, islice, zip_longest
 from os import PathLike
 from typing import Any, Literal
+
+import numpy as np
 
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
@@ -23,6 +25,7 @@ from sysrisk.io.tables.layout import (
     title_unit,
 )
 from sysrisk.model.arguments.dates import EPOCH
+from sysrisk.model.arguments.packed import cells_at
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import choice, instance
@@ -93,7 +96,7 @@ class Table:
 
     source: str
     headers: list[Header]
-    columns: list[list[Any]]
+    columns: Sequence[Sequence[Any]]
     rows: Sequence[int | str]
     options: FileOptions = field(default_factory=FileOptions)
     notes: list[str] = field(default_factory=list)
@@ -151,9 +154,9 @@ class Table:
 
     def where(self, kept: Iterable[object]) -> "Table":
         """Return the rows that a mask marks."""
-        mask = list(kept)
-        columns = [list(compress(cells, mask)) for cells in self.columns]
-        return replace(self, columns=columns, rows=list(compress(self.rows, mask)))
+        rows = np.flatnonzero(np.fromiter(map(bool, kept), bool))
+        columns = [cells_at(cells, rows) for cells in self.columns]
+        return replace(self, columns=columns, rows=cells_at(self.rows, rows))
 
     def noting(self, *notes: str) -> "Table":
         """Return the table with further notes."""
@@ -214,6 +217,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     title, below = cells[: layout.header], cells[layout.header + 1 : layout.data]
     names = list(cells[layout.header])
     names += [""] * (max(map(len, below), default=0) - len(names))
+    columns: Sequence[Sequence[Any]]
     numbers: Sequence[int]
     if grid.columns is None:
         columns, numbers = _by_column(chain(top[layout.data :], grid.rows), len(names), source)

@@ -1,7 +1,7 @@
 """Turn a table's columns into checked values, collecting every bad cell on the way."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
@@ -20,6 +20,7 @@ from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.dates import Days
 from sysrisk.model.arguments.identifiers import cell_label, is_placeholder
 from sysrisk.model.arguments.labels import ERROR_VALUE, may_hold_errors
+from sysrisk.model.arguments.packed import Packed, PackedLabels, PackedNumbers, spellings
 from sysrisk.model.arguments.periods import PER_YEAR
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.units import TimeUnit, Unit
@@ -150,10 +151,19 @@ class Fields(ColumnFinder):
 
     def text(self, column: int, field: str = "", *, gaps: bool = False) -> list[str]:
         """Return a column of labels. None may be an error value, or blank unless with `gaps`."""
+        labels = self.labels(column, field, gaps=gaps)
+        return labels if isinstance(labels, list) else list(labels)
+
+    def labels(self, column: int, field: str = "", *, gaps: bool = False) -> Sequence[str]:
+        """Do the same, but leave a packed column packed."""
         self.used.setdefault(column, field)
-        cells = self.table.columns[column]
-        labels = list(cells) if self._kinds(column) == {str} else list(map(cell_label, cells))
-        if (not gaps and "" in labels) or may_hold_errors(labels):
+        labels = self.table.columns[column]
+        if isinstance(labels, PackedNumbers) and labels.values.dtype.kind in "iu":
+            codes, places = np.unique(labels.values, return_inverse=True)
+            labels = PackedLabels.of_codes(list(map(str, codes.tolist())), places)
+        elif not isinstance(labels, PackedLabels):
+            labels = list(labels if self._kinds(column) == {str} else map(cell_label, labels))
+        if (not gaps and "" in labels) or may_hold_errors(spellings(labels)):
             for row, label in enumerate(labels):
                 if not (label or gaps):
                     self.fault(row, column, "the cell is blank", Cause.BLANK)
@@ -281,9 +291,11 @@ class Fields(ColumnFinder):
     def _plain(self, column: int, unit: Unit, gaps: bool, *, has_text: bool) -> Floats:
         """Read a column of Python's numbers and empty cells at once; else raise ValueError."""
         cells = self.table.columns[column]
+        scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once
+        if isinstance(cells, PackedNumbers) and not scaled:
+            return cells.values.astype(float)
         empty = [row for row, x in enumerate(cells) if x == ""] if has_text and "" in cells else []
         filled = [x for x in cells if x != ""] if empty else cells
-        scaled = unit.is_rate and unit.exponent  # in the text, so as to round only once
         values = np.array([f"{x}e{unit.exponent}" for x in filled] if scaled else filled, float)
         if np.isnan(values).any():
             raise ValueError
@@ -292,7 +304,8 @@ class Fields(ColumnFinder):
         return np.insert(values, np.array(empty, int) - np.arange(len(empty)), np.nan)
 
     def _kinds(self, column: int) -> set[type]:
-        return set(map(type, self.table.columns[column]))
+        cells = self.table.columns[column]
+        return set(map(type, cells[:1] if isinstance(cells, Packed) else cells))
 
     def _written(self, column: int) -> str:
         """Return the cells that are text, one to a line."""

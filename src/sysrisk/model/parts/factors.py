@@ -13,6 +13,7 @@ from sysrisk._types import Floats, Ints
 from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.model.arguments.labelled import Axis, Kind, axis_of, carrying, match_labels, same_codes
 from sysrisk.model.arguments.labels import no_error_values, square
+from sysrisk.model.arguments.packed import PackedLabels
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import floats, reject
 from sysrisk.model.parts.weights import Weights
@@ -59,7 +60,8 @@ class Factors(Validated):
     @cached_property
     def main_factor(self) -> tuple[str, ...]:
         """The factor with the largest weight, for each bank."""
-        return tuple(np.array(self.names, dtype=object)[self.mix.main_column()[self.sector]])
+        by_sector = np.array(self.names, dtype=object)[self.mix.main_column()]
+        return tuple(by_sector[self.sector].tolist())
 
     def check(self, banks: Sequence[str]) -> None:
         """Refuse parts that do not fit together, as in a damaged file."""
@@ -130,7 +132,8 @@ def build_factors(
             assumed.append(f"the correlation's rows are in the order {listing(names)}")
             warn([AssumptionWarning(f"Assumed that {assumed[-1]}; pass factor_names to say so.")])
         labels = names
-        used, sector = np.unique(index, return_inverse=True)
+        is_used = np.bincount(index) > 0
+        used, sector = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[index]
         weights = Weights.units(used, known or int(used[-1]) + 1)
 
     count = weights.width
@@ -251,6 +254,8 @@ def _distinct(field: str, labels: Any) -> tuple[str, ...]:
 
 
 def _is_table(factor: Any) -> bool:
+    if isinstance(factor, PackedLabels):
+        return False
     try:
         return hasattr(factor, "tocsr") or np.ndim(factor) >= 2
     except ValueError:
@@ -291,20 +296,36 @@ def _weights(
     return rows._with(value=rows.value / largest[rows.row]), labels
 
 
+def _distinct_entries(factor: Any, count: int) -> tuple[list[Any], Ints]:
+    """Return the distinct entries as they first appear, and each bank's place among them."""
+    if isinstance(factor, PackedLabels):
+        return list(factor.labels), factor.places
+    given = np.asarray(factor, dtype=None if hasattr(factor, "dtype") else object)
+    entries = np.broadcast_to(given, count)
+    if given.ndim == 0:
+        return [given.item()], np.zeros(count, np.intp)
+    if given.dtype.kind in "iu" and 0 <= given.min() <= given.max() < MOST_FACTORS:
+        packed = PackedLabels.of_codes(list(map(str, range(int(given.max()) + 1))), entries)
+        return list(map(int, packed.labels)), packed.places
+    by_bank = entries.tolist()
+    place = {entry: index for index, entry in enumerate(dict.fromkeys(by_bank))}
+    return list(place), np.fromiter(map(place.__getitem__, by_bank), np.intp, count)
+
+
 def _indices(
     factor: Any, labels: tuple[str, ...], known: int | None, banks: Sequence[str]
 ) -> tuple[Ints, tuple[str, ...]]:
     """Return each bank's factor as an index. Numbers are indices unless they are all labels."""
-    given = np.asarray(factor, dtype=None if hasattr(factor, "dtype") else object)
-    entries = np.broadcast_to(given, len(banks)).tolist()
-    distinct = dict.fromkeys(entries)
+    distinct, places = _distinct_entries(factor, len(banks))
     numeric = all(isinstance(entry, Real) for entry in distinct)
     if numeric and not set(match_labels(map(str, distinct), labels)) <= set(labels):
-        index = np.array(entries, dtype=float)
+        index = np.array(distinct, dtype=float)
         limit = known or MOST_FACTORS
         bad = ~((index >= 0) & (index < limit) & (index == np.round(index)))
-        reject(bad, "factor", index, banks, f"Give a label, or an index from 0 to {limit - 1}.")
-        return index.astype(np.intp), labels
+        if bad.any():
+            remedy = f"Give a label, or an index from 0 to {limit - 1}."
+            reject(bad[places], "factor", index[places], banks, remedy)
+        return index.astype(np.intp)[places], labels
 
     present = [x for x in distinct if isinstance(x, str | Real) and x != "" and x == x]
     text = same_codes(present)
@@ -316,7 +337,7 @@ def _indices(
     if len(position) < len(distinct):
         unknown = [
             f"{entry!r} for {banks[i]!r} (index {i})"
-            for i, entry in enumerate(entries)
+            for i, entry in enumerate(map(distinct.__getitem__, places.tolist()))
             if entry not in position
         ]
         raise InputError(f"factor is {listing(unknown)}. The factors are {listing(labels)}.")
@@ -325,4 +346,4 @@ def _indices(
             f"The banks name {len(labels):,} factors ({listing(labels)}), but "
             + (f"correlation has {known}. Pass factor_names." if known else "5,000 is the most.")
         )
-    return np.array([position[entry] for entry in entries], dtype=np.intp), labels
+    return np.array([position[entry] for entry in distinct], dtype=np.intp)[places], labels

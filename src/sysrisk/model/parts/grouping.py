@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.identifiers import placeholders_in
 from sysrisk.model.arguments.labelled import same_codes, tidied
 from sysrisk.model.arguments.labels import aligned, may_hold_errors
+from sysrisk.model.arguments.packed import PackedLabels
 from sysrisk.model.arguments.validation import bank_names, instance
 
 #: What blank cells turn into, in lists, arrays and data frames.
@@ -38,7 +39,11 @@ class Grouping(Record):
             return values
         values = aligned(field, values, names)
         is_single = isinstance(values, str) or not isinstance(values, Iterable)
-        text = [str(values)] if is_single else list(map(str, values))
+        text: Sequence[str]
+        if isinstance(values, PackedLabels):
+            text = values
+        else:
+            text = [str(values)] if is_single else list(map(str, values))
         grouping = cls.of_text(text)
         if len(text) != len(names) or may_hold_errors(grouping.labels):
             blanks = set(placeholders_in(grouping.labels))  # of which #N/A is one
@@ -48,8 +53,8 @@ class Grouping(Record):
     @classmethod
     def of_text(cls, text: Sequence[str]) -> "Grouping":
         """Group the rows by trusted labels."""
-        place = {label: index for index, label in enumerate(dict.fromkeys(text))}
-        return cls(tuple(place), np.fromiter(map(place.__getitem__, text), np.intp, len(text)))
+        packed = PackedLabels.of(text)
+        return cls(packed.labels, packed.places)
 
     def tidied(self) -> "Grouping":
         """Merge the labels that differ only in spacing, or as the codes 1 and 1.0 do."""
@@ -84,7 +89,7 @@ class Grouping(Record):
     def __getitem__(self, row: int) -> str:
         return self.labels[int(self.index[row])]
 
-    @property
+    @cached_property
     def first_rows(self) -> Ints:
         """The first row of each label."""
         return np.flatnonzero(np.diff(np.maximum.accumulate(self.index), prepend=-1))
