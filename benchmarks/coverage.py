@@ -16,7 +16,7 @@ import sysrisk as sr
 from baselines import Array
 from harness import Figure
 
-SEEDS, SCENARIOS, LONGER = 30, 16_384, 12  # the long run has LONGER times the scenarios
+SEEDS, SCENARIOS, LONGER = 40, 16_384, 12  # the long run has LONGER times the scenarios
 Q, NOMINAL, TARGET = 0.995, 1.96, 90
 PLAIN_SE = ("values", "value")  # what a field named `se` can be the error of
 ROUNDING = 1e-6  # of single precision: a figure this near the truth needs no error
@@ -56,6 +56,7 @@ def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[],
     short: dict[str, Any] = {"seed": seed, "threads": 1}
     drawn, crises = short | {"scenarios": scenarios}, max(scenarios // 8, 2048)
     run = drawn | {"method": "importance"}
+    whole = run if setting.is_small else run | {"scenarios": crises}  # if every loan is drawn
     deals = sr.Deals([2, 1], [0.01, np.nan], 0.5, obligor=["new", system.names[0]], revenue=0.05)
     panel = sr.Panel([2020], system.ead, system.pd[None], 0.5, system.loading)
     capital, level = system.ead / 10, 4 * system.expected_loss
@@ -83,7 +84,7 @@ def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[],
         "price_deals": lambda: sr.price_deals(system, deals, Q, **run),
         "incremental": lambda: sr.incremental(system, deals, Q, **run),
         "sensitivities": lambda: sr.sensitivities(system, Q, **run),
-        "crisis_profile": lambda: sr.crisis_profile(system, Q, **run),
+        "crisis_profile": lambda: sr.crisis_profile(system, Q, **whole),
         "concentration": lambda: sr.concentration(system, Q, **run),
         "deposit_fund": fund,
         "fund_paths": lambda: scheme().over_years(3, paths=crises, **short),

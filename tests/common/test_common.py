@@ -1,5 +1,7 @@
 """Run the common checks on every cell that the table of analyses admits."""
 
+from dataclasses import replace
+
 import checks
 import coverage
 import pytest
@@ -22,21 +24,8 @@ def is_quick(check, analysis, name):
     return check not in (checks.check_disguise, checks.check_bits) or name == RICHEST[analysis]
 
 
-def marks(check, analysis, name):
-    is_known = check is checks.check_plain_simulation and name == "obligors+t+lgd+years"
-    reason = "an obligor's rows that differ in both mean LGD and maturity share its loss wrongly"
-    fails = is_known and analysis in ("economic_capital", "stress")
-    return pytest.mark.xfail(fails, reason=reason, raises=AssertionError, strict=True)
-
-
 CASES = [
-    pytest.param(
-        check,
-        analysis,
-        models[name],
-        id=f"{check.__name__[6:]}-{analysis}-{name}",
-        marks=marks(check, analysis, name),
-    )
+    pytest.param(check, analysis, models[name], id=f"{check.__name__[6:]}-{analysis}-{name}")
     for check, models in checks.CHECKS.items()
     for analysis, name in checks.cells(models)
     if analysis in ENTRIES and is_quick(check, analysis, name)
@@ -59,6 +48,15 @@ def test_a_wrong_model_is_noticed():
         checks.assert_agree(
             "es", (figure.value, figure.se), checks.estimate(gauss, checks.PLAIN_SCENARIOS)
         )
+
+
+@pytest.mark.parametrize("analysis", ["tail_risk", "sensitivities", "marginal_risk"])
+def test_errors_hold_the_bias_of_one_lgd_curve_in_all_periods(analysis):
+    """A large, short, secured loan shapes the curve by which a long, unsecured one defaults."""
+    spec = MODELS["obligors+t+lgd+years"]
+    a, b, *others, f, g = spec.rows
+    short, long = replace(b, ead=200, lgd=0.05, maturity=1), replace(f, lgd=0.9, maturity=50)
+    checks.check_plain_simulation(analysis, replace(spec, rows=(a, short, *others, long, g)), 2)
 
 
 @pytest.mark.slow

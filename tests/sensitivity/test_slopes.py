@@ -15,7 +15,7 @@ from sysrisk.engines.sampling.planning.planner import plan_for_quantile
 from sysrisk.engines.sampling.scenarios.book import Book
 
 Q, SHORT = 0.99, {"scenarios": 2**17}
-EAD, MATURITY = np.array([10, 7.3, 4.1, 3.2]), np.array([2, 1, 2, 2])
+EAD, MATURITY = np.array([10, 7.3, 4.1, 3.2]), np.array([2, 1, 1, 2])
 OWNER = np.array([0, 1, 2, 2])  # the last two rows are one obligor
 WEIGHTS = np.array([[1, 0], [0, 1], [0.6, 0.5]])
 ALPHA, SYSTEMATIC, LINK, DISCOUNT = 0.5, 0.8, 0.5, 0.23

@@ -24,7 +24,7 @@ from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.sensitivity.marginal import TailFactors, tail_pds, without_run_off
+from sysrisk.sensitivity.marginal import TailFactors, blend_bias, tail_pds, without_run_off
 from sysrisk.sensitivity.stress import Stress
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
@@ -164,7 +164,9 @@ def sensitivities(
         x.reshape(len(book.system), -1).sum(axis=1)
         for x in (estimate.es.contributions, estimate.es_bias)
     )
-    bias, at_stake = bias / np.where(es, es, 1), system.expected_losses - system.certain_loss
+    of_blend, of_all_blends = blend_bias(replay)
+    bias = np.array([bias / np.where(es, es, 1), of_blend])
+    at_stake = system.expected_losses - system.certain_loss
     shares = RowShares.of(system.obligors, at_stake[:, None]) if system.obligors else None
     pd, loading = (
         _biased(slope.placed(book.place, len(book.system)), bias).by_row(shares)
@@ -176,9 +178,11 @@ def sensitivities(
         lgd = pds.by_row(RowShares(owner, system.ead[:, None]))
     else:
         idle = np.flatnonzero(~np.isin(owner, book.place))
-        lgd = _biased(slopes.lgd, bias[owner]).plus(_of_idle_rows(system, staircase, idle, replay))
+        lgd = _biased(slopes.lgd, bias[:, owner])
+        lgd = lgd.plus(_of_idle_rows(system, staircase, idle, replay))
     count = len(system.factors.names)
-    correlation = _biased(slopes.correlation, estimate.es_bias.sum() / (risk.es or np.inf))
+    of_pool = estimate.es_bias.sum() / (risk.es or np.inf)
+    correlation = _biased(slopes.correlation, np.array([[of_pool], [of_all_blends]]))
 
     warnings, fields = list(risk.warnings), {}
     lgds = np.asarray(system.inputs()["lgd"])
@@ -218,8 +222,9 @@ def sensitivities(
     )
 
 
-def _biased(slope: Allocation, share: Floats | float) -> Allocation:
-    return slope.with_errors((share * slope.contributions)[None])
+def _biased(slope: Allocation, shares: Floats) -> Allocation:
+    """Add errors that are shares of the derivatives, as sources × derivatives."""
+    return slope.with_errors(shares * slope.contributions)
 
 
 def _chances_by_pd(system: Portfolio, pd: Floats) -> Floats:

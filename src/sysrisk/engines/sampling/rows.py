@@ -3,6 +3,9 @@
 The rows' LGDs are functions of one latent variable, and so is each row's part of the loss. Short
 passes find that variable's first three moments in the tail, weighted by the loss. The parts are
 averaged over a skewed normal with those. What the skew changes stands for the bias.
+
+The sampler has one curve for an obligor, in all periods. Where rows run off at different rates that
+is an approximation. What the rows' own curves would add to the obligor's loss is then a bias too.
 """
 
 from dataclasses import dataclass, replace
@@ -66,35 +69,45 @@ class TailRows:
         if self.moments is None or rows is None:
             return scores.by_row(rows)
         groups = self.moments[edge].astype(float) - (0 if upto is None else self.moments[upto])
-        whole, heights = groups.sum(axis=1), self.system.unit_staircase()[0]
-        heights = heights if rows.steps > 1 else heights.sum(axis=1, keepdims=True)
-
-        shares = partial(self._shares, rows, heights)
-        by_row = scores.by_row(shares(whole, NODES))
-        left_out = np.array(
-            [
-                shares(whole - x, JACKKNIFE_NODES).spread(scores.contributions)
-                for x in groups.swapaxes(0, 1)
-            ]
+        whole = groups.sum(axis=1)
+        heights, blended = (
+            x if rows.steps > 1 else x.sum(axis=1, keepdims=True)
+            for x in (self.system.unit_staircase()[0], self.book.system.unit_staircase()[0])
         )
+        parts = partial(self._parts, rows, heights, blended)
+
+        def shares(moments: Floats, count: int, most_skew: float = MOST_SKEW) -> Floats:
+            scaled = _adding_up(parts(moments, count, most_skew), rows, scores)
+            return scaled.spread(scores.contributions)
+
+        unscaled = parts(whole, NODES)
+        by_row = scores.by_row(_adding_up(unscaled, rows, scores))
+        left_out = np.array([shares(whole - x, JACKKNIFE_NODES) for x in groups.swapaxes(0, 1)])
         noise = (left_out - left_out.mean(axis=0)) * np.sqrt(1 - 1 / GROUPS)
-        bias = by_row.contributions - shares(whole, NODES, 0).spread(scores.contributions)
-        errors = np.vstack([noise, bias]).astype(by_row.errors.dtype)
+        of_skew = by_row.contributions - shares(whole, NODES, 0)
+        of_blend = by_row.contributions - unscaled.spread(scores.contributions)
+        # An obligor whose loss is overstated also takes places in the tail from all the others.
+        of_places = of_blend - by_row.contributions * of_blend.sum() / (scores.total or np.inf)
+        errors = np.vstack([noise, of_skew, of_blend, of_places]).astype(by_row.errors.dtype)
         capped = self._capped(by_row.contributions, chance * self.system.largest_loss)
         return replace(by_row.with_errors(errors), contributions=capped)
 
-    def _shares(
+    def _parts(
         self,
         rows: RowShares,
         heights: Floats,
+        blended: Floats,
         moments: Floats,
         count: int,
         most_skew: float = MOST_SKEW,
     ) -> RowShares:
-        """Average each row's part. Where the tail tells nothing, it keeps that in `rows`."""
-        recovery, obligors = self.system.recovery, self.system.obligors
+        """Average each row's loss over that of its obligor, whose heights are `blended`.
+
+        Where the tail tells nothing, the row keeps its part in `rows`.
+        """
+        recovery, blend = self.system.recovery, self.book.system.recovery
         assert recovery is not None
-        assert obligors is not None
+        assert blend is not None
         is_seen = moments[0] > 0
         mean, second, third = moments[1:] / np.where(is_seen, moments[0], 1)
         variance = np.maximum(second - mean**2, 1e-6)
@@ -105,9 +118,9 @@ class TailRows:
         shares = np.zeros(heights.shape)
         nodes, weights = hermegauss(count)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            latent = mean + scale * (node + bend * (node**2 - 1))
-            losses = heights * recovery.at(latent.reshape(-1, rows.steps)[rows.owner])
-            total = obligors.sums(losses.T).T[rows.owner]
+            latent = (mean + scale * (node + bend * (node**2 - 1))).reshape(-1, rows.steps)
+            losses = heights * recovery.at(latent[rows.owner])
+            total = (blended * blend.at(latent))[rows.owner]
             is_known = is_seen & (total > 0)
             shares += weight * np.divide(losses, total, out=rows.shares.copy(), where=is_known)
         return RowShares(rows.owner, shares)
@@ -121,6 +134,18 @@ class TailRows:
         larger = np.maximum(given, taken)
         moved = (room * given - excess * taken) / np.where(larger > 0, larger, 1)
         return np.asarray(contributions + moved)
+
+
+def _adding_up(parts: RowShares, rows: RowShares, scores: Allocation) -> RowShares:
+    """Scale the parts of each obligor's rows, so that they have as much together as by `rows`."""
+    wanted, given = (
+        np.bincount(rows.owner, x.spread(scores.contributions))[rows.owner, None]
+        for x in (rows, parts)
+    )
+    shares = np.divide(
+        parts.shares * wanted, given, out=rows.shares.copy(), where=given * wanted > 0
+    )
+    return RowShares(rows.owner, shares)
 
 
 def _weighted(sampler: Sampler, book: Book, power: int) -> Sampler:
