@@ -9,7 +9,7 @@ is an approximation. What the rows' own curves would add to the obligor's loss i
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -28,6 +28,8 @@ POWERS = 4  # of the latent variable, from 0; each takes a pass that is as many 
 GROUPS = 8  # of batches, for the jackknife
 NODES, JACKKNIFE_NODES = 16, 3  # a steep curve needs many; the noise alone, few
 MOST_SKEW = 1.5  # beyond which the skewed normal would fold back within two deviations
+
+_hermite_rule = cache(hermegauss)
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class TailRows:
         scale = np.sqrt(variance / (1 + 2 * bend**2))
         is_seen = is_seen.reshape(-1, rows.steps)[rows.owner]
         shares = np.zeros(heights.shape)
-        nodes, weights = hermegauss(count)
+        nodes, weights = _hermite_rule(count)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             latent = (mean + scale * (node + bend * (node**2 - 1))).reshape(-1, rows.steps)
             losses = heights * recovery.at(latent[rows.owner])
