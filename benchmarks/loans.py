@@ -1,4 +1,4 @@
-"""A book of a million facilities from its file, and the price of candidate deals."""
+"""A million facilities from their file, ten million loans, and the price of candidate deals."""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from workloads import loan_book
+from workloads import loan_book, sector_book
 
 import harness
 import sysrisk as sr
@@ -46,14 +46,25 @@ def by_segments(path: Path) -> None:
         risk.by_group(key)
 
 
+def build_and_run(loans: int, *, read_errors: bool = False) -> object:
+    risk = sr.tail_risk(sector_book(loans), threads=1)
+    return risk.es_contributions_se if read_errors else risk
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         write_book(path := Path(folder, "book.parquet"))
         call = partial(by_segments, path)
         time, peak = harness.seconds(call, 1), harness.peak_megabytes(call)
     what = "A million facilities of 200,000 obligors, from Parquet to three segmentations"
-    yield Figure(what, time / harness.unit_of_time(), "B", at_most=10)
-    yield Figure("Its peak memory", peak, "MB", at_most=2000)
+    yield Figure(what, time / harness.unit_of_time(), "B", at_most=2.5)
+    yield Figure("Its peak memory", peak, "MB", at_most=800)
+
+    large, small = (partial(build_and_run, loans) for loans in (10**7, 10**6))
+    growth = harness.ratio(large, small, rounds=1, repeats=3)
+    yield Figure("Ten million loans in sectors, over one million", growth, "×", at_most=12)
+    peak = harness.peak_megabytes(partial(build_and_run, 10**7, read_errors=True))
+    yield Figure("Their peak memory, with each loan's error", peak, "MB", at_most=5000)
 
     book, deals = loan_book(10_000), loan_book(1_000)
     deals = sr.Deals(deals.ead, deals.pd, deals.lgd, deals.loading, factor=deals.factors.weights)

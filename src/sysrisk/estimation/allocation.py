@@ -46,39 +46,66 @@ class Deferred:
 
     work: Callable[[], Floats]
 
+    @cached_property
+    def kept(self) -> Floats:
+        """The errors, held from now on."""
+        return self.work()
+
+    def once(self) -> Floats:
+        """Return the errors for one look, without holding on to them."""
+        return self.kept if "kept" in vars(self) else self.work()
+
+    def variances(self) -> Floats:
+        """Return each bank's sum of squares."""
+        errors = self.once()
+        return _plus_squares(np.zeros(errors.shape[1], errors.dtype), errors)
+
+
+@dataclass(frozen=True)
+class _Extended(Deferred):
+    """Deferred `first` errors, and `further` sources below them."""
+
+    first: Deferred
+    further: Floats
+
+    def variances(self) -> Floats:
+        if "kept" in vars(self):
+            return super().variances()
+        # Stacking would copy the errors, which for ten million loans are over a gigabyte.
+        return _plus_squares(self.first.variances(), self.further)
+
+
+def _plus_squares(sums: Floats, errors: Floats) -> Floats:
+    """Add source by source, so that the bits do not depend on how the sources are stacked."""
+    for source in errors:
+        sums += np.square(source.astype(sums.dtype, copy=False))
+    return sums
+
 
 @dataclass(frozen=True)
 class _ByRow(Deferred):
     """The deferred errors of `rows` that share those of their `obligors`."""
 
-    obligors: "Allocation"
+    obligors: Deferred
     rows: RowShares
 
     def grouped(self, group: Ints) -> Floats:
         """Return the sums by group, without ever holding sources × rows."""
         from scipy.sparse import coo_array  # which would slow down every start
 
-        errors, steps = self.obligors.errors, self.rows.steps
+        errors, steps = self.obligors.kept, self.rows.steps
         parts = (self.rows.owner[:, None] * steps + np.arange(steps)).ravel()
         shape = (int(group.max()) + 1, errors.shape[1])
         held = coo_array((self.rows.shares.ravel(), (np.repeat(group, steps), parts)), shape)
         return np.ascontiguousarray((held @ errors.T).T, float)
 
 
-def _worked_out(errors: Floats | Deferred) -> Floats:
-    return errors.work() if isinstance(errors, Deferred) else errors
+def _spread(errors: Deferred, rows: RowShares) -> Floats:
+    return rows.spread_errors(errors.once())
 
 
-def _after(step: Callable[[Floats], Floats], errors: Floats | Deferred) -> Floats | Deferred:
-    """Apply a step to errors, or put it off with them."""
-    return Deferred(partial(_then, errors, step)) if isinstance(errors, Deferred) else step(errors)
-
-
-def _then(errors: Deferred, step: Callable[[Floats], Floats]) -> Floats:
-    return step(errors.work())
-
-
-def _above(rows: Floats, errors: Floats) -> Floats:
+def _above(errors: Floats | Deferred, rows: Floats) -> Floats:
+    errors = errors.once() if isinstance(errors, Deferred) else errors
     return np.concatenate([errors, rows], dtype=errors.dtype, casting="same_kind")
 
 
@@ -88,8 +115,8 @@ class _Errors:
     def __get__(self, allocation: "Allocation | None", kind: object = None) -> Floats:
         if allocation is None:
             raise AttributeError("errors has no default")
-        errors = vars(allocation)["errors"] = _worked_out(vars(allocation)["errors"])
-        return errors
+        errors = allocation._sources
+        return errors.kept if isinstance(errors, Deferred) else errors
 
     def __set__(self, allocation: "Allocation", errors: Floats | Deferred) -> None:
         vars(allocation)["errors"] = errors
@@ -149,10 +176,12 @@ class Allocation(Record):
     @cached_property
     def se(self) -> Floats:
         """The standard error of each contribution."""
-        errors = _worked_out(self._sources)
-        se = np.sqrt(np.einsum("rb,rb->b", errors, errors), dtype=float)
+        if isinstance(errors := self._sources, Deferred):
+            se = np.sqrt(errors.variances(), dtype=float)
+        else:
+            se = np.sqrt(np.einsum("rb,rb->b", errors, errors), dtype=float)
         se.flags.writeable = False
-        return se  # type: ignore[no-any-return]
+        return se
 
     @property
     def shares_se(self) -> Floats:
@@ -163,7 +192,12 @@ class Allocation(Record):
     def with_errors(self, rows: Floats) -> "Allocation":
         """Add independent sources of error, as sources × banks."""
         total_se = float(np.hypot(self.total_se, np.linalg.norm(rows.sum(axis=1))))
-        return replace(self, total_se=total_se, errors=_after(partial(_above, rows), self._sources))
+        errors = self._sources
+        if isinstance(errors, Deferred):
+            errors = _Extended(partial(_above, errors, rows), errors, rows)
+        else:
+            errors = _above(errors, rows)
+        return replace(self, total_se=total_se, errors=errors)
 
     def with_total_se(self, total_se: float) -> "Allocation":
         """Return the allocation with another error of its total, which its rows do not hold."""
@@ -190,9 +224,11 @@ class Allocation(Record):
         """Share the obligors' contributions among their rows, if there are any."""
         if rows is None:
             return self
-        errors = _after(rows.spread_errors, self._sources)
+        errors = self._sources
         if isinstance(errors, Deferred):
-            errors = _ByRow(errors.work, self, rows)
+            errors = _ByRow(partial(_spread, errors, rows), errors, rows)
+        else:
+            errors = rows.spread_errors(errors)
         return replace(self, contributions=rows.spread(self.contributions), errors=errors)
 
     def grouped(self, group: Ints) -> "Allocation":

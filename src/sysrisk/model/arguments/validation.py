@@ -86,7 +86,7 @@ def bank_count(fields: Mapping[str, Any]) -> int:
 def bank_names(names: Iterable[object] | None, count: int, field: str = "names") -> tuple[str, ...]:
     """Return the names as text; without names, number the banks from 1."""
     if names is None:
-        return tuple(f"Bank {number}" for number in range(1, count + 1))
+        return tuple([f"Bank {number}" for number in range(1, count + 1)])
     single = isinstance(names, str) or not isinstance(names, Iterable)
     result = (str(names),) if single else tuple(map(str, names))
     no_error_values(field, result)
