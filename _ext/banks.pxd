@@ -57,15 +57,32 @@ cdef inline Row repeated(float value) noexcept nogil:
     return row
 
 
+cdef inline float value_at(const float* values, float last, float normal) noexcept nogil:
+    """Interpolate a curve whose knots, numbered 0 to `last`, span ±REACH."""
+    cdef float place = clip(normal * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
+    cdef int knot = <int>place
+    return values[knot] + (place - knot) * (values[knot + 1] - values[knot])
+
+
 cdef inline Row look_up(Curves curves, Py_ssize_t curve, Row normal) noexcept nogil:
     cdef const float* values = curves.values + curve * curves.knots
-    cdef float last = curves.knots - 1, place
-    cdef int j, knot
+    cdef float last = curves.knots - 1
+    cdef int j
     for j in range(LANES):
-        place = clip(normal.lane[j] * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
-        knot = <int>place
-        normal.lane[j] = values[knot] + (place - knot) * (values[knot + 1] - values[knot])
+        normal.lane[j] = value_at(values, last, normal.lane[j])
     return normal
+
+
+cdef inline Row look_up_alike(Curves curves, Py_ssize_t curve, float normal) noexcept nogil:
+    """Look up lanes that all hold one value, which takes no gathers."""
+    return repeated(value_at(curves.values + curve * curves.knots, curves.knots - 1, normal))
+
+
+cdef inline bint are_alike(const Row* row) noexcept nogil:
+    cdef int j, unlike = 0
+    for j in range(LANES):
+        unlike += row.lane[j] != row.lane[0]
+    return unlike == 0
 
 
 cdef inline void condition(

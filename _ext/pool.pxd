@@ -7,7 +7,7 @@
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
-from banks cimport Curves, look_up
+from banks cimport Curves, are_alike, look_up, look_up_alike
 from factors cimport Row
 from lanes cimport (
     LANES, ONE, ZERO, at_least, at_most, clip, fabsf, normal_cdf32, normal_cdfs, pick, sqrtf,
@@ -146,7 +146,8 @@ cdef inline Cumulants bank_cumulants(
     cdef float power[ORDERS]
     cdef float below[ORDERS]
     cdef float m1, m2, m3, m4, k2, k3, k4, rise
-    cdef Py_ssize_t step
+    cdef Py_ssize_t step, curve
+    cdef bint is_one_value
     cdef int j, k
     for k in range(ORDERS):
         below[k] = 0
@@ -160,8 +161,13 @@ cdef inline Cumulants bank_cumulants(
             for j in range(LANES):
                 own.order[k].lane[j] += rise * chance.lane[j]
     if pool.lgd_class != NULL:
+        is_one_value = are_alike(&economy.lgd_factor)  # as on a row of a table's nodes
         for k in range(ORDERS):
-            lgd = look_up(pool.lgd, ORDERS * pool.lgd_class[bank] + k, economy.lgd_factor)
+            curve = ORDERS * pool.lgd_class[bank] + k
+            if is_one_value:
+                lgd = look_up_alike(pool.lgd, curve, economy.lgd_factor.lane[0])
+            else:
+                lgd = look_up(pool.lgd, curve, economy.lgd_factor)
             for j in range(LANES):
                 own.order[k].lane[j] *= lgd.lane[j]
     for j in range(LANES):
