@@ -1,6 +1,7 @@
 """SYMBOL's crises, and the cascade for given losses: Zedda, Pagano and Cannas (2012), section 3."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from lanes cimport bits_of, madd, normal_cdf32, normal_from_bits
 from streams cimport mix, subkey
 
 cdef enum:
-    TILE = 128
+    GROUP = 8  # banks whose marks fill one word
+    FEW_SUSPECTS = 16  # banks to a suspect; with fewer, a second cascade is too likely
 
 
 cdef class Cascade:
@@ -72,110 +74,165 @@ def cascades(network, const double[:, ::1] own):
 
 
 cdef class Shocks:
-    """The banks' credit losses. Arrays are padded to whole vectors with banks that never fail."""
+    """The banks' credit losses. Arrays are padded to whole vectors with banks that never fail.
+
+    Few banks come near default in a scenario. A cheap screen finds these suspects, and the others'
+    shocks are worked out only if contagion may topple one of them.
+    """
 
     cdef const float[::1] loading, residual, fatal, offset, slope
-    cdef const double[::1] scale, cushion
+    cdef const double[::1] scale, cushion, cleared
     cdef const int32_t[::1] sector
     cdef const uint32_t[::1] label
-    cdef float[::1] shock, rate
+    cdef float margin
+    cdef float[::1] factor, shock, rate  # by bank
     cdef uint32_t[::1] uniform
-    cdef unsigned char[::1] finished
-    cdef Py_ssize_t padded
+    cdef unsigned char[::1] is_suspect
+    cdef int32_t[::1] suspect
+    cdef float[::1] suspect_shock  # by suspect
+    cdef uint32_t[::1] suspect_uniform
+    cdef Py_ssize_t padded, suspects
 
     def __init__(self, banks):
         self.loading, self.residual, self.fatal = banks.loading, banks.residual, banks.fatal
         self.offset, self.slope, self.scale = banks.offset, banks.slope, banks.scale
         self.cushion, self.sector, self.label = banks.cushion, banks.sector, banks.label
-        self.padded = len(banks.fatal)
-        self.shock, self.rate = np.empty((2, self.padded), np.float32)
-        self.uniform = np.empty(self.padded, np.uint32)
-        self.finished = np.empty(self.padded // TILE + 1, np.uint8)
+        self.cleared, self.margin, self.padded = banks.cleared, banks.margin, len(banks.fatal)
+        self.factor, self.shock, self.rate, self.suspect_shock = np.empty((4, self.padded), "f4")
+        self.uniform, self.suspect_uniform = np.zeros((2, self.padded), np.uint32)
+        self.is_suspect = np.empty(self.padded, np.uint8)
+        self.suspect = np.empty(self.padded + 1, np.int32)
 
     cdef int draw(
         self, const float[:, ::1] factors, Py_ssize_t row, uint64_t key, Py_ssize_t chosen,
         float chosen_shock,
     ) noexcept nogil:
         """Draw a scenario far enough to count its primary defaults."""
-        cdef float* shock = &self.shock[0]
+        cdef float* factor = &self.factor[0]
+        cdef float* shock = &self.suspect_shock[0]
+        cdef uint32_t* uniform = &self.suspect_uniform[0]
         cdef float only = factors[row, 0]
-        cdef Py_ssize_t i, tile, count = self.padded
+        cdef Py_ssize_t i, k, count = self.padded
         cdef int defaults = 0
         if factors.shape[1] == 1:
             for i in range(count):
-                shock[i] = only
+                factor[i] = only
         else:
             for i in range(count):
-                shock[i] = factors[row, self.sector[i]]
-        for tile in range((count + TILE - 1) // TILE):
-            self.finished[tile] = self.screen(tile, key) or (chosen >= 0 and chosen // TILE == tile)
-            if self.finished[tile]:
-                defaults += self.finish(tile)
+                factor[i] = factors[row, self.sector[i]]
+        self.screen(key)
         if chosen >= 0:
-            defaults += shock[chosen] <= self.fatal[chosen]
-            shock[chosen] = chosen_shock
+            self.is_suspect[chosen] = True
+        count = self.list_suspects()
+        for k in range(count):
+            uniform[k] = self.uniform[self.suspect[k]]
+        for k in range((count + GROUP - 1) // GROUP * GROUP):
+            shock[k] = normal_from_bits(uniform[k])
+        for k in range(count):
+            i = self.suspect[k]
+            shock[k] = self.loading[i] * factor[i] + self.residual[i] * shock[k]
+            if i == chosen:
+                shock[k] = chosen_shock
+            defaults += shock[k] > self.fatal[i]
         return defaults
 
-    cdef bint screen(self, Py_ssize_t tile, uint64_t key) noexcept nogil:
-        """Draw a tile's uniforms, and tell cheaply whether any of its banks could default.
+    cdef void screen(self, uint64_t key) noexcept nogil:
+        """Draw the uniforms, and mark the banks whose shock could be within the margin of fatal.
 
-        Most candidates are no crisis. Φ(-x) ≤ e**(-x²/2) / 2 bounds a bank's own shock by the log
-        of its uniform, and the bits of a float bound that log.
+        Φ(-x) ≤ e**(-x²/2) / 2 bounds a bank's own shock by the log of its uniform, and the bits of
+        a float bound that log.
         """
-        cdef Py_ssize_t first = tile * TILE, i, count = min(<Py_ssize_t>TILE, self.padded - first)
-        cdef const float* loading = &self.loading[first]
-        cdef const float* residual = &self.residual[first]
-        cdef const float* fatal = &self.fatal[first]
-        cdef const float* factor = &self.shock[first]
-        cdef const uint32_t* label = &self.label[first]
-        cdef uint32_t* uniform = &self.uniform[first]
-        cdef uint32_t low = <uint32_t>key, high = <uint32_t>(key >> 32), bits
-        cdef float needed, square
-        cdef int possible = 0
+        cdef const float* loading = &self.loading[0]
+        cdef const float* residual = &self.residual[0]
+        cdef const float* fatal = &self.fatal[0]
+        cdef const float* factor = &self.factor[0]
+        cdef const uint32_t* label = &self.label[0]
+        cdef uint32_t* uniform = &self.uniform[0]
+        cdef unsigned char* is_suspect = &self.is_suspect[0]
+        cdef uint32_t low = <uint32_t>key, high = <uint32_t>(key >> 32)
+        cdef float needed, square, margin = self.margin + <float>1e-3  # which covers rounding
+        cdef Py_ssize_t i, count = self.padded
         for i in range(count):
-            bits = mix(mix(low + label[i]) ^ high)
-            square = <float><int32_t>bits_of(<float><int32_t>(~bits >> 1))
+            uniform[i] = mix(mix(low + label[i]) ^ high)
+        for i in range(count):
+            square = <float><int32_t>bits_of(<float><int32_t>(~uniform[i] >> 1))
             square = madd(square, -1.3862944 / 8388608, 1.3862944 * 157 + 0.01)
-            needed = fatal[i] - madd(loading[i], factor[i], 1e-3)
-            possible += (needed <= <float>0.0) | (
+            needed = fatal[i] - madd(loading[i], factor[i], margin)
+            is_suspect[i] = (needed <= <float>0.0) | (
                 needed * needed <= residual[i] * residual[i] * square
             )
-            uniform[i] = bits
-        return possible > 0
 
-    cdef int finish(self, Py_ssize_t tile) noexcept nogil:
-        """Turn a tile's factors into its banks' shocks, and count their defaults."""
-        cdef Py_ssize_t first = tile * TILE, i, count = min(<Py_ssize_t>TILE, self.padded - first)
-        cdef const float* loading = &self.loading[first]
-        cdef const float* residual = &self.residual[first]
-        cdef const float* fatal = &self.fatal[first]
-        cdef const uint32_t* uniform = &self.uniform[first]
-        cdef float* shock = &self.shock[first]
-        cdef int defaults = 0
-        for i in range(count):
-            shock[i] = loading[i] * shock[i] + residual[i] * normal_from_bits(uniform[i])
-            defaults += shock[i] > fatal[i]
-        return defaults
+    cdef Py_ssize_t list_suspects(self) noexcept nogil:
+        """List the marked banks, and return their number."""
+        cdef const unsigned char* is_suspect = &self.is_suspect[0]
+        cdef int32_t* suspect = &self.suspect[0]
+        cdef Py_ssize_t group, i, count = 0
+        cdef uint64_t marks = 0
+        for group in range(self.padded // GROUP):
+            memcpy(&marks, is_suspect + group * GROUP, GROUP)
+            if marks:
+                for i in range(group * GROUP, (group + 1) * GROUP):
+                    suspect[count] = <int32_t>i
+                    count += is_suspect[i]
+        self.suspects = count
+        return count
 
-    cdef void shortfalls(self, double* out, const double* slack, Py_ssize_t count) noexcept nogil:
-        """Set own loss less capital. The shock decides the sign, where rounding would differ."""
-        cdef const float* shock = &self.shock[0]
-        cdef const float* fatal = &self.fatal[0]
+    cdef void draw_others(self, double* out, Py_ssize_t count) noexcept nogil:
+        """Set own loss less capital, as it is for the banks that are no suspects."""
+        cdef const float* loading = &self.loading[0]
+        cdef const float* residual = &self.residual[0]
+        cdef const float* factor = &self.factor[0]
+        cdef const uint32_t* uniform = &self.uniform[0]
         cdef const float* offset = &self.offset[0]
         cdef const float* slope = &self.slope[0]
         cdef const double* scale = &self.scale[0]
         cdef const double* cushion = &self.cushion[0]
+        cdef float* shock = &self.shock[0]
         cdef float* rate = &self.rate[0]
-        cdef double shortfall, least
         cdef Py_ssize_t i, padded = self.padded
-        for i in range((padded + TILE - 1) // TILE):
-            if not self.finished[i]:
-                self.finish(i)
+        for i in range(padded):
+            shock[i] = loading[i] * factor[i] + residual[i] * normal_from_bits(uniform[i])
         for i in range(padded):
             rate[i] = normal_cdf32(offset[i] + slope[i] * shock[i])
         for i in range(count):
-            shortfall, least = scale[i] * rate[i] - cushion[i], 2 * slack[i]
-            out[i] = max(shortfall, least) if shock[i] > fatal[i] else min(shortfall, 0.0)
+            out[i] = min(scale[i] * rate[i] - cushion[i], 0.0)
+
+    cdef void set_suspects(self, double* out, const double* slack) noexcept nogil:
+        """Set their own loss less capital. The shock decides the sign, where rounding would not."""
+        cdef const float* shock = &self.suspect_shock[0]
+        cdef float* rate = &self.rate[0]
+        cdef double shortfall
+        cdef Py_ssize_t i, k, count = self.suspects
+        for k in range(count):
+            rate[k] = self.offset[self.suspect[k]] + self.slope[self.suspect[k]] * shock[k]
+        for k in range(count):
+            rate[k] = normal_cdf32(rate[k])
+        for k in range(count):
+            i = self.suspect[k]
+            shortfall = self.scale[i] * rate[k] - self.cushion[i]
+            out[i] = max(shortfall, 2 * slack[i]) if shock[k] > self.fatal[i] else min(shortfall, 0)
+
+    cdef void spread(self, Cascade cascade, double* own) noexcept nogil:
+        """Run the scenario's cascade.
+
+        A bank that stands passes nothing on, except under DebtRank. So if only suspects fail with
+        all other banks at their worst, the others' true losses change nothing.
+        """
+        cdef const Network* network = &cascade.network
+        cdef State* state = &cascade.state
+        cdef Py_ssize_t d, suspects = 0
+        state.own = own
+        if network.rule != Rule.DEBTRANK and self.suspects * FEW_SUSPECTS < network.count:
+            memcpy(own, &self.cleared[0], network.count * sizeof(double))
+            self.set_suspects(own, network.slack)
+            run_cascade(network, state)
+            for d in range(state.defaults):
+                suspects += self.is_suspect[state.fallen[d]]
+            if suspects == state.defaults:
+                return
+        self.draw_others(own, network.count)
+        self.set_suspects(own, network.slack)
+        run_cascade(network, state)
 
 
 def crises(
@@ -211,9 +268,7 @@ def crises(
             chances, used = chances + chance, used + 1
             if (subkey(own_key, 0) >> 11) >= chance * 9007199254740992.0:
                 continue
-            shocks.shortfalls(&own[0], cascade.network.slack, count)
-            state.own = &own[0]
-            run_cascade(&cascade.network, state)
+            shocks.spread(cascade, &own[0])
             for d in range(state.defaults):
                 i = bank[filled] = state.fallen[d]
                 excess[filled, 0] = max(own[i], 0.0)

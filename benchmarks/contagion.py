@@ -35,3 +35,7 @@ def figures() -> Iterator[Figure]:
     yield Figure(
         "Contagion: their peak memory", harness.peak_megabytes(run_fdic), "MB", at_most=1000
     )
+
+    ffiec = sr.read_balance_sheets(DATA / "ffiec_call_2022q4.zip", missing="drop")
+    time = seconds(lambda: sr.contagion(ffiec, out_of_range="clip", threads=1), 1)
+    yield Figure("Contagion: 100,000 FFIEC crises", time / harness.unit_of_time(), "B", at_most=1.5)

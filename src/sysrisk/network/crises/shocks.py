@@ -18,13 +18,17 @@ from sysrisk.model.parts.basel import corporate_correlation
 from sysrisk.model.parts.symbol import Symbol
 
 VECTOR = 16  # singles in the widest register, to which the arrays are padded
+# A shock this far below the fatal one leaves a bank some percent of its capital, which is more than
+# most crises take from it by contagion.
+MARGIN = 1 / 16
 
 
 @dataclass(frozen=True)
 class Shocks:
     """What the kernel needs of each bank. At the shock z it is short of
 
-    ``scale * Φ(offset + slope * z) - cushion``, which is positive from `fatal` upwards.
+    ``scale * Φ(offset + slope * z) - cushion``, which is positive from `fatal` upwards. It is at
+    most `cleared` if the shock stays the `margin` below that.
     """
 
     pd: Floats
@@ -38,6 +42,8 @@ class Shocks:
     cushion: Floats
     sector: NDArray[np.int32]
     label: NDArray[np.uint32]
+    cleared: Floats
+    margin: float = MARGIN
 
     @classmethod
     def of(
@@ -52,6 +58,8 @@ class Shocks:
         loading, sector, directions = factors
         fatal = symbol.fatal_shock(obligor_pd, capital / assets)
         correlation, scale = corporate_correlation(obligor_pd), assets * symbol.severity(obligor_pd)
+        offset = ndtri(obligor_pd) / np.sqrt(1 - correlation)
+        slope, cushion = np.sqrt(correlation / (1 - correlation)), capital + scale * obligor_pd
 
         def padded(
             values: NDArray[Any], dtype: DTypeLike = np.float32, fill: float = 0
@@ -64,12 +72,13 @@ class Shocks:
             loading=padded(loading),
             residual=padded(np.sqrt(1 - loading**2)),
             fatal=padded(fatal, fill=np.inf),
-            offset=padded(ndtri(obligor_pd) / np.sqrt(1 - correlation)),
-            slope=padded(np.sqrt(correlation / (1 - correlation))),
+            offset=padded(offset),
+            slope=padded(slope),
             scale=scale,
-            cushion=capital + scale * obligor_pd,
+            cushion=cushion,
             sector=padded(sector, np.int32),
             label=padded(key_array(0, 0, len(assets)), np.uint32),
+            cleared=np.minimum(scale * ndtr(offset + slope * (fatal - MARGIN)) - cushion, 0),
         )
 
     @property
