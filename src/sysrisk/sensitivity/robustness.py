@@ -13,6 +13,7 @@ from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, T
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import FromRisk
 from sysrisk.engines.run import Run, RunOptions
+from sysrisk.engines.sampling.variants import Variants
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.streams import stream_keys
@@ -265,7 +266,10 @@ def robustness(
     common = ndtri((strata + generator.uniform(1e-9, 1, strata.shape)) / draws).T
     points: list[_Draw | _End] = list(map(_Draw, common, stream_keys(run.seed, OWN_STREAM, draws)))
     points += [_End(index, place) for index in range(len(ranges)) for place in (0, 1)]
-    work = partial(_risk_at, system, q, ranges, together, run.shortened(SHARE_OF_DEFAULT).serial())
+    short, variants = run.shortened(SHARE_OF_DEFAULT).serial(), None
+    if risk.method == "importance":
+        variants = Variants.of(system, q, run.sampler_options("robustness"), short.budget, run.seed)
+    work = partial(_risk_at, system, q, ranges, together, short, variants)
     contributions, said = zip(*run.runner.map(work, points, "Draws"), strict=True)
 
     ends = np.sum(contributions[draws:], axis=1).reshape(-1, 2).tolist()
@@ -309,6 +313,7 @@ def _risk_at(
     ranges: list[InputRange],
     together: float,
     run: Run,
+    variants: Variants | None,
     point: _Draw | _End,
 ) -> tuple[Floats, tuple[str, ...]]:
     """Return the ES contributions at a draw, or at one end of one range; and any warnings."""
@@ -323,5 +328,8 @@ def _risk_at(
             values[each.field] = each.at(
                 ndtr(together**0.5 * common + (1 - together) ** 0.5 * shocks)
             )
-    risk = run_engine(with_inputs(system, values), q, run)[0]
+    variant = with_inputs(system, values)
+    if variants and (contributions := variants.contributions(variant)) is not None:
+        return contributions, ()
+    risk = run_engine(variant, q, run)[0]
     return risk.es_contributions, risk.warnings
