@@ -34,6 +34,9 @@ def test_risk_imports_no_other_part():
     heavy = {"scipy.stats", "scipy.optimize", "scipy.sparse", "pandas", "matplotlib"}
     heavy -= loaded_by("import scipy.special")  # older versions import more by themselves
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
+    on_use = ["calibration.backtesting", "calibration.failures", "engines.threshold", "io.history"]
+    on_use += ["io.formats.workbooks.xlsx", "io.formats.workbooks.ods", "sensitivity"]
+    assert not loaded & {f"sysrisk.{name}" for name in on_use}
 
 
 def test_the_lazy_import_reads_the_stub_as_python_does():

@@ -28,7 +28,6 @@ from sysrisk.io.banktable.grading import (
 )
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
-from sysrisk.io.history.prices import TRAILING, Returns, factor_labels, with_fallback
 from sysrisk.io.mapping.applying import with_grades
 from sysrisk.io.opening import is_saved_system, open_banks
 from sysrisk.io.tables.matrices import as_correlation
@@ -40,6 +39,9 @@ from sysrisk.model.parts.recovery import RandomLGD
 from sysrisk.model.parts.symbol import NO_PD, Symbol
 from sysrisk.model.sheets import Missing
 from sysrisk.model.system import System
+
+if TYPE_CHECKING:
+    from sysrisk.io.history.prices import Returns
 
 if TYPE_CHECKING:
     from sysrisk.calibration.failures.model import FailureModel
@@ -229,6 +231,8 @@ def system_of(
         banks.out_of_range_by((derivation.symbol or Symbol()).has_no_pd(weight), NO_PD)
     returns, until = None, banks.last_day
     if derivation.prices is not None:
+        from sysrisk.io.history.prices import Returns
+
         returns = Returns.read(derivation, banks.values["name"], banks.reading)
         banks.notes += returns.notes
     if calibrated:
@@ -251,6 +255,8 @@ def system_of(
     elif derivation.usd_rate is not None:
         raise InputError("usd_rate (--usd-rate) cannot apply, since the loadings are given.")
     if returns is not None:
+        from sysrisk.io.history.prices import factor_labels, with_fallback
+
         rows = returns.rows(None, until, derivation.window)
         when = f" up to {until}" if until else ""
         fit = returns.fit(rows, factor_labels(values["factor"]), np.ones(len(pd), bool), when)
@@ -342,7 +348,7 @@ def _pd_source(banks: BankTable, derivation: Derivation) -> PdSource:
 
 
 def _pds(
-    banks: BankTable, origin: PdSource, derivation: Derivation, returns: Returns | None
+    banks: BankTable, origin: PdSource, derivation: Derivation, returns: "Returns | None"
 ) -> tuple[Floats, list[str]]:
     """Return the PDs, and what they rest on."""
     values, names = banks.values, banks.values["name"]
@@ -362,6 +368,8 @@ def _pds(
             volatility = returns.volatility(banks.last_day)
             remedy = "Give a year of prices of each bank, or a column volatility."
             reject(np.isnan(volatility), "The volatility", volatility, names, remedy)
+            from sysrisk.io.history.prices import TRAILING
+
             banks.notes.append(TRAILING)
         pd, note = derivation.from_equity(
             values["market_value"], np.asarray(volatility), values["ead"]

@@ -8,7 +8,6 @@ from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation, TailRisk
 from sysrisk.engines.tail import granular_risk, tail_risk
-from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
 from sysrisk.errors import InputError
 from sysrisk.model.portfolio import Portfolio
 
@@ -58,6 +57,8 @@ def _at_levels(system: Portfolio, options: Namespace) -> Sequence[TailRisk]:
 
 
 def _above_losses(system: Portfolio, options: Namespace) -> Sequence[TailExpectation]:
+    from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
+
     if options.tolerance or options.method not in ("auto", "importance"):
         raise InputError("--above and --tce go with neither --tolerance nor --method.")
     idle = ["contribution_tolerance", "granular", "given", "failed"]

@@ -6,7 +6,6 @@ from dataclasses import fields, replace
 
 from sysrisk._notes import stands_in
 from sysrisk._types import Floats
-from sysrisk.calibration.backtesting import scale_pds, scaled_note
 from sysrisk.cli.options import calibration
 from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
 from sysrisk.cli.options.flags import FlagGroup
@@ -248,6 +247,8 @@ def system_from(banks: BankTable, options: Namespace) -> System:
     warn(map(DataWarning, banks.implausible()))
     if options.failure_rate is None:
         return calibration.suited(system, options)
+    from sysrisk.calibration.backtesting import scale_pds, scaled_note
+
     scaled = system.replace(pd=scale_pds(system.pd, options.failure_rate))
     origin = stands_in(system.assumptions, "pd")
     scaled = scaled.assuming(*filter(None, [origin]), scaled_note(options.failure_rate))

@@ -13,7 +13,6 @@ from sysrisk._notes import counted
 from sysrisk.errors import InputError, listing
 from sysrisk.io.formats.archives import ZIP
 from sysrisk.io.formats.sources import HEADER_SEARCH, Grid, Row
-from sysrisk.io.formats.workbooks import ods, xls, xlsx
 from sysrisk.io.formats.workbooks.pages import Page
 
 COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # xls, or any workbook with a password
@@ -38,6 +37,8 @@ def visible_sheets(data: bytes, source: str) -> list[str]:
 
 
 def _pages(data: bytes, source: str) -> list[Page]:
+    from sysrisk.io.formats.workbooks import ods, xls, xlsx
+
     kind = xls if data.startswith(COMPOUND_FILE) else ods if ods.is_ods(data) else xlsx
     try:
         return list(kind.pages(data, source))
