@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.run import Execution
@@ -21,7 +22,7 @@ from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation, reconcile
 from sysrisk.estimation.batches import errors_of_mean, standard_error
 from sysrisk.estimation.histogram import Histogram
-from sysrisk.estimation.quantiles import STEPS, TIE, quantile_se
+from sysrisk.estimation.quantiles import STEPS, TIE, error_rows, quantile_se
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.arguments.validation import SIGNED_AMOUNT, choice, instance, number
@@ -142,7 +143,8 @@ def loss_level(
     index = pick(histogram)
     miss = histogram.moment_at_least[:, index] - target * histogram.at_least[:, index]
     tce_se, level = float(standard_error(miss)) / histogram.tail[index], read(histogram)
-    se = quantile_se(level, np.array([read(histogram, target + step * tce_se) for step in STEPS]))
+    moved = [pick(histogram, target + step * tce_se) for step in STEPS]
+    se = quantile_se(level, histogram.lowest[moved])
     # Within a bin of many losses, the TCE reaches the amount somewhere between its ends.
     width = (
         level - histogram.lowest[index - 1]
@@ -153,7 +155,8 @@ def loss_level(
         level + float(system.certain_loss.sum()),
         np.hypot(se, max(width, plan.grain) / np.sqrt(3)),
     )
-    return run.above(plan, level, loss=loss, loss_se=float(se))
+    rivals = np.array([histogram.lowest[moved], histogram.tail[moved] / histogram.tail[index]])
+    return run.above(plan, level, loss=loss, loss_se=float(se), rivals=rivals)
 
 
 @dataclass(frozen=True)
@@ -207,12 +210,23 @@ class _Run:
             scenarios=0,
         )
 
-    def above(self, plan: Plan, level: float, loss: float, loss_se: float = 0.0) -> TailExpectation:
-        """Score the banks in one pass, whose histogram has a bound just below the level."""
+    def above(
+        self,
+        plan: Plan,
+        level: float,
+        loss: float,
+        loss_se: float = 0.0,
+        rivals: Floats | None = None,
+    ) -> TailExpectation:
+        """Score the banks in one pass, whose histogram has a bound just below the level.
+
+        An estimated level has `rivals`: (the level, its probability over this one's) × STEPS.
+        """
         assert self.book is not None
         sampler, edge = self.sampler(plan), level * (1 - TIE)
-        giant = level * (1 + TIE) if plan.model.is_fixed else np.inf
-        focus = replace(Focus.about(level), centre=edge, edges=(edge,), giant=giant)
+        levels = np.append(level, [] if rivals is None else rivals[0])
+        giant = levels.max() * (1 + TIE) if plan.model.is_fixed else np.inf
+        focus = replace(Focus.about(level), centre=edge, edges=(*levels * (1 - TIE),), giant=giant)
         tally = sampler.run(focus, self.runner, "Contributions")
         histogram, first = tally.histogram, np.searchsorted(tally.histogram.lowest, edge)
         probabilities, probability = histogram.at_least[:, first], float(histogram.tail[first])
@@ -238,6 +252,12 @@ class _Run:
                     [tally.bias, bias.of_probability * level * probability * mean / mean.sum()]
                 )
             )
+        if rivals is not None:
+            scores = np.array([known.exact(x.astype(float)).mean(axis=0) for x in tally.scores])
+            means = scores[1 : len(levels)] / rivals[1][:, None]
+            premium = premium.with_errors(error_rows(scores[1 : len(levels)] - scores[0], STEPS))
+            tce = tce.with_errors(error_rows((means - scores[0]) / probability, STEPS))
+            se = np.hypot(se, probability * quantile_se(1, rivals[1]))
         certain = self.system.certain_loss
         rows = TailRows.of(self.system, self.book, sampler, (edge,), self.runner)
         tce, premium = rows.split(tce), rows.split(premium, chance=probability)

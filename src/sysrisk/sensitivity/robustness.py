@@ -97,7 +97,12 @@ class Robustness(FromRisk):
         levels = self._levels
         step = np.sqrt(levels * (1 - levels) / len(self.es_draws))
         low, high = np.quantile(self.es_draws, np.clip([levels - step, levels + step], 0, 1))
-        return np.asarray((high - low) / 2)
+        # Few draws do not reach beyond an end of the band, so a normal's error is the least there.
+        of_normal = (
+            self.es_draws.std(ddof=1) * step * np.sqrt(2 * np.pi) * np.exp(ndtri(levels) ** 2 / 2)
+        )
+        is_beyond = 2 * step > np.minimum(levels, 1 - levels)
+        return np.asarray(np.maximum((high - low) / 2, np.where(is_beyond, of_normal, 0)))
 
     @property
     def share_band(self) -> Floats:
