@@ -91,13 +91,7 @@ class _ByRow(Deferred):
 
     def grouped(self, group: Ints) -> Floats:
         """Return the sums by group, without ever holding sources × rows."""
-        from scipy.sparse import coo_array  # which would slow down every start
-
-        errors, steps = self.obligors.kept, self.rows.steps
-        parts = (self.rows.owner[:, None] * steps + np.arange(steps)).ravel()
-        shape = (int(group.max()) + 1, errors.shape[1])
-        held = coo_array((self.rows.shares.ravel(), (np.repeat(group, steps), parts)), shape)
-        return np.ascontiguousarray((held @ errors.T).T, float)
+        return self.rows.spread_to_groups(self.obligors.kept, group)
 
 
 def _spread(errors: Deferred, rows: RowShares) -> Floats:

@@ -70,7 +70,8 @@ class PackedLabels(Packed):
         first = np.full(len(labels), len(codes))
         np.minimum.at(first, codes, np.arange(len(codes)))
         used = np.argsort(first, kind="stable")[: np.count_nonzero(first < len(codes))]
-        merged, place = cls.of([labels[code] for code in used.tolist()]), np.zeros_like(first)
+        text, place = tuple(labels[code] for code in used.tolist()), np.zeros_like(first)
+        merged = cls(text, np.arange(len(text))) if len(set(text)) == len(text) else cls.of(text)
         place[used] = merged.places
         return cls(merged.labels, place[codes])
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -144,6 +145,25 @@ class RowShares(Record):
         if self.steps == 1:
             return np.asarray(values[self.owner] * self.shares[:, 0])
         return np.asarray((values.reshape(-1, self.steps)[self.owner] * self.shares).sum(axis=1))
+
+    @cached_property
+    def _by_part(self) -> tuple[Floats, Ints, Ints]:
+        """The shares in order of obligor and step, their rows, and where each such part starts."""
+        parts = (self.owner[:, None] * self.steps + np.arange(self.steps)).ravel()
+        order = np.argsort(parts, kind="stable")
+        return (
+            self.shares.ravel()[order],
+            order // self.steps,
+            np.append(0, np.bincount(parts).cumsum()),
+        )
+
+    def spread_to_groups(self, errors: Floats, group: Ints) -> Floats:
+        """Turn sources × obligors into sources × groups of rows."""
+        from scipy.sparse import csc_array  # which would slow down every start
+
+        shares, rows, starts = self._by_part
+        held = csc_array((shares, group[rows], starts))
+        return np.ascontiguousarray((held @ errors.T[: len(starts) - 1]).T, float)
 
     def spread_errors(self, errors: Floats) -> Floats:
         """The same for each source of error."""
