@@ -1,6 +1,7 @@
 """The default call on systems from 51 banks to a million loans, on one thread."""
 
 import csv
+import runpy
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ import harness
 import sysrisk as sr
 from harness import DATA, EXAMPLES, Figure, ratio, seconds
 
+TRIAL = DATA.parent / "trials" / "tabulated_pool.py"
 COUNTRIES, INDUSTRIES = 30, 40
 MIGRATION = [[0.9, 0.08, 0.018, 0.002], [0.06, 0.85, 0.08, 0.01], [0, 0.15, 0.79, 0.06]]
 # Glasserman and Li's (2005) variance of plain simulation over their sampler's, by loss.
@@ -108,6 +110,22 @@ def default_call(name: str) -> Iterator[Figure]:
     yield Figure(f"{name}: cost", time * error**2, "B", at_most=target)
 
 
+def numpy_trial(name: str) -> Iterator[Figure]:
+    """Tables in plain NumPy, which take the loss as normal, draw no name and give no errors."""
+    contributions = runpy.run_path(str(TRIAL))["contributions"]
+    system, runs = WORKLOADS[name][0](), []
+    book = {field: getattr(system, field) for field in ("ead", "pd", "lgd", "loading")}
+    book |= {"factor": system.factors.sector, "correlation": system.factors.correlation}
+
+    def run() -> None:
+        runs.append(contributions(book, 0.999, len(runs)))
+
+    time = np.median([seconds(run, 1) for _ in range(4)]) / harness.unit_of_time()
+    variance = np.mean(np.var(runs, axis=0, ddof=1) / np.mean(runs, axis=0) ** 2)
+    yield Figure(f"{name}: one call of the NumPy trial", time, "B")
+    yield Figure(f"{name}: cost of the NumPy trial", time * 100**2 * variance, "B")
+
+
 def literature() -> Iterator[Figure]:
     for loss, theirs in THEIR_RATIOS.items():
         runs = [sr.tail_expectation(glasserman_li(), loss, seed=seed) for seed in range(10)]
@@ -182,5 +200,7 @@ def figures() -> Iterator[Figure]:
             print(f"{name} is skipped: {DATA} does not exist.", file=sys.stderr)
         else:
             yield from default_call(name)
+        if name.startswith("sectors") and TRIAL.exists():
+            yield from numpy_trial(name)
     for part in (literature, large_books, other_models, start_up):
         yield from part()
