@@ -257,7 +257,7 @@ class _Run:
             means = scores[1 : len(levels)] / rivals[1][:, None]
             premium = premium.with_errors(error_rows(scores[1 : len(levels)] - scores[0], STEPS))
             tce = tce.with_errors(error_rows((means - scores[0]) / probability, STEPS))
-            se = np.hypot(se, probability * quantile_se(1, rivals[1]))
+            se = float(np.hypot(se, probability * quantile_se(1, rivals[1])))
         certain = self.system.certain_loss
         rows = TailRows.of(self.system, self.book, sampler, (edge,), self.runner)
         tce, premium = rows.split(tce), rows.split(premium, chance=probability)
