@@ -7,12 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import comb
+from unittest.mock import patch
 
 import numpy as np
 from simulation import cumulative_pds, es, tail_mean, var
 from specs import LOANS, Row
 
 import sysrisk as sr
+from sysrisk.attribution import staircases
 
 Q = 0.95  # low, so that a plain simulation has a tail to speak of
 DEALS = (
@@ -210,7 +212,8 @@ def conditional_risk(spec, system, run):
 
 @entry("shapley")
 def shapley(spec, system, run):
-    result = sr.shapley(system, Q, **without_length(run))
+    with patch.object(staircases, "MOST_SCENARIOS", run["scenarios"] // 8):  # for each batch
+        result = sr.shapley(system, Q, **without_length(run))
     owner_of = dict(zip(spec["name"], spec["owner"], strict=True))
     players, place = np.unique([owner_of[x] for x in result.names], return_inverse=True)
 
@@ -307,7 +310,7 @@ def stress(spec, system, run):
 @entry("robustness")
 def robustness(spec, system, run):
     ranges = {"pd_factor": (1, 1), "lgd_factor": (1, 1), "loading_factor": (1.2, 1.2)}
-    result = sr.robustness(system, Q, **ranges, draws=4, method="importance", **run)
+    result = sr.robustness(system, Q, **ranges, draws=2, method="importance", **run)
     closer = spec.changed(loading=1.2 * spec["loading"])
     draw = Figure(result.es_draws[0], result.risk.es_se, lambda x: es(total_of(x, closer), Q))
     return of_risk(result.risk, spec) | {"a draw": draw}

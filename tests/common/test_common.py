@@ -13,15 +13,20 @@ from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
 RICHEST = dict(checks.cells())  # each analysis' last model
 #: These run a system dozens of times, so here they take the base model and one more at most.
 SEARCHES = {"calibrate_capital": "t", "A capital rule by Shapley values": "base"}
+#: These run it several times, and show their bits on a model that is quicker than the richest.
+SEVERAL_RUNS = {"robustness", "shapley", "incremental", "price_deals", "stress", "conditional_risk"}
+QUICKER = "obligors+t+migration"
 
 
 def is_quick(check, analysis, name):
     """Checks that need further runs take the richer models here; benchmarks/common.py has all."""
     if analysis in SEARCHES:
         return check is checks.check_plain_simulation and name in ("base", SEARCHES[analysis])
-    if check is checks.check_disguise and "+" in name and analysis != "shapley":
-        return True
-    return check not in (checks.check_disguise, checks.check_bits) or name == RICHEST[analysis]
+    if check is checks.check_bits:
+        return name == (QUICKER if analysis in SEVERAL_RUNS else RICHEST[analysis])
+    if check is checks.check_disguise:
+        return name == RICHEST[analysis] or (name == QUICKER and analysis not in SEVERAL_RUNS)
+    return True
 
 
 CASES = [
@@ -68,3 +73,10 @@ def test_cell(check, analysis, spec):
 def test_the_benchmark_of_coverage_finds_the_errors(capsys):
     coverage.main(["tail_risk", "--seeds", "2", "--scenarios", "8192"])
     assert "| `tail_risk` | `es_contributions_se` |" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_errors_of_a_loss_level_hold_its_jumps():
+    shares = coverage.measure(coverage.settings()["lumpy"], 20, 16_384, 12, ["loss_level"])
+    assert len(shares) == 6
+    assert min(shares.values()) >= coverage.TARGET
