@@ -45,6 +45,7 @@ from sysrisk.io.ratings import read_transitions as read_transitions
 from sysrisk.io.saved import load_system as load_system
 from sysrisk.io.saved import save_system as save_system
 from sysrisk.io.sheets import read_balance_sheets as read_balance_sheets
+from sysrisk.io.stresses import read_stresses as read_stresses
 from sysrisk.io.tables.matrices import read_correlation as read_correlation
 from sysrisk.io.tables.table import FileOptions as FileOptions
 from sysrisk.loans.capital import EconomicCapital as EconomicCapital

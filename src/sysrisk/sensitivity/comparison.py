@@ -1,8 +1,8 @@
 """Several systems of the same banks, side by side."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Unpack
+from dataclasses import dataclass, field
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class Comparison(Tabular):
     ----------
     results : dict of TailRisk
         Under their names.
+    reached : dict
+        For each stress on a part of the book: which rows it `acts_on`, in words, and the number
+        of `stressed_rows`.
 
     Examples
     --------
@@ -35,6 +38,7 @@ class Comparison(Tabular):
     """
 
     results: dict[str, TailRisk]
+    reached: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def of(cls, results: Mapping[str, TailRisk]) -> "Comparison":
@@ -63,6 +67,9 @@ class Comparison(Tabular):
             return Allocation.exact(np.zeros(len(other.names)))
         return other.es_allocation.plus(self.base.es_allocation, -1)
 
+    def _described(self, name: str) -> str:
+        return f"{name} ({self.reached[name]['acts_on']})" if name in self.reached else name
+
     def title(self) -> str:
         return f"Comparison at q = {self.base.q:.12g} (seed {self.base.seed})"
 
@@ -76,11 +83,12 @@ class Comparison(Tabular):
             systems[name] = risk.totals() | {
                 "es_change": change.total,
                 "es_change_se": change.total_se,
+                **self.reached.get(name, {}),
             }
             text = f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
             if risk is not self.base:
                 text += f", change {with_error(change.total, change.total_se)}"
-            lines.append(Text("", name, text))
+            lines.append(Text("", self._described(name), text))
         return [Detail("q", "", self.base.q), Detail("systems", "", systems), *lines]
 
     def table(self) -> ResultTable:
@@ -96,7 +104,7 @@ class Comparison(Tabular):
 
     def findings(self) -> list[str]:
         (name, base), *others = self.results.items()
-        each = [f"{rounded(risk.es)} under {key}" for key, risk in others]
+        each = [f"{rounded(risk.es)} under {self._described(key)}" for key, risk in others]
         sentences = [f"The ES under {name} is {of_liabilities(base.es, self)}."]
         if each:
             sentences.append(f"It is {joined(each)}.")

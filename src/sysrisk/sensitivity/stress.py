@@ -1,7 +1,7 @@
 """Named changes to a system's parameters: García-Céspedes and Moreno (2014), section 7."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Unpack, cast
 
 import numpy as np
@@ -14,11 +14,12 @@ from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import over_assets
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
 from sysrisk.model.horizon import MultiYearSystem
-from sysrisk.model.parts.recovery import base_of
+from sysrisk.model.parts.recovery import base_of, restated
 from sysrisk.model.portfolio import LOADING, Portfolio
 from sysrisk.model.rated import RatedSystem, checked_values
 from sysrisk.model.system import Changes, System
 from sysrisk.sensitivity.comparison import Comparison, compare_models
+from sysrisk.sensitivity.reach import Reach, Where, checked_where
 
 BASE = "base"
 
@@ -41,11 +42,19 @@ class Stress:
         Then raise each PD to the upper end of its confidence interval at this level.
     pd_factor, lgd_factor, loading_factor : array_like
         Then multiply. A result above 1 is set to 1, which the assumptions record.
+    where : mapping, optional
+        Act only on the rows that have this label, or one of this list, in each of these segments.
+        "name", "obligor", "factor" and columns of labels, such as "rating", serve as segments too.
+        An obligor has one PD, rating and loading, so these move in all its rows if any of them
+        matches. The LGD moves only in those that match.
 
     Examples
     --------
     >>> Stress(pd_factor=2, lgd=0.5).apply(System([60, 40], 0.01)).expected_loss
     1.0
+    >>> book = System([60, 40], 0.01, segments={"sector": ["cre", "retail"]})
+    >>> Stress(pd_factor=3, where={"sector": "cre"}).apply(book).pd.tolist()
+    [0.03, 0.01]
     """
 
     notches: int = 0
@@ -56,65 +65,112 @@ class Stress:
     pd_factor: ByBank = 1.0
     lgd_factor: ByBank = 1.0
     loading_factor: ByBank = 1.0
+    where: Where | None = None
+
+    def __post_init__(self) -> None:
+        if self.where is not None:
+            object.__setattr__(self, "where", checked_where(self.where))
 
     def apply(self, system: Portfolio) -> Portfolio:
         """Return the stressed system."""
         check_model("stress", system)
+        return self._applied(system, self._reach(system))
+
+    def _reach(self, system: Portfolio) -> Reach:
+        if not self.where:
+            return Reach.of(system, None, moves_obligors=False)
+        is_set = any(x is not None for x in (self.pd, self.loading, self.pd_confidence))
+        is_scaled = any(
+            (per_bank(key, getattr(self, key), system.names, AMOUNT) != 1).any()
+            for key in ("pd_factor", "loading_factor")
+        )
+        return Reach.of(system, self.where, moves_obligors=is_set or is_scaled or self.notches != 0)
+
+    def _applied(self, system: Portfolio, reach: Reach) -> Portfolio:
         notches = integer("notches", self.notches, -100, 100)
+
+        def downgraded(pds: Floats) -> Floats:
+            return np.where(reach.tied_rows, downgraded_pd(pds, notches), pds)
+
         if isinstance(system, System):
-            old = {"pd": downgraded_pd(system.pd, notches), "lgd": system.given_lgd}
-            new, notes = self._changed(system, old)
-            stressed: Portfolio = self._replaced(system, new)
+            old = {"pd": downgraded(system.pd), "lgd": system.given_lgd}
+            new, notes = self._changed(system, old, reach)
+            stressed: Portfolio = self._replaced(system, new, reach)
         elif isinstance(system, MultiYearSystem):
             first = system.first_year()
-            yearly = [downgraded_pd(pds, notches) for pds in system.yearly_pds.T]
-            new, notes = self._changed(first, {"pd": yearly[0], "lgd": first.given_lgd})
-            later = [self._of_later_year(system, pds, yearly[0]) for pds in yearly[1:]]
+            yearly = [downgraded(pds) for pds in system.yearly_pds.T]
+            new, notes = self._changed(first, {"pd": yearly[0], "lgd": first.given_lgd}, reach)
+            later = [self._of_later_year(system, pds, yearly[0], reach) for pds in yearly[1:]]
             yearly_pds = np.column_stack([new["pd"], *later])
             if np.array_equal(new["pd"], system.yearly_pds[:, 0]):
                 new["pd"] = first.pd  # which differs from it only by rounding
-            stressed = system.rebased(self._replaced(first, new), yearly_pds)
+            stressed = system.rebased(self._replaced(first, new, reach), yearly_pds)
         else:
             assert isinstance(system, RatedSystem)
-            rating = np.clip(system.rating + notches, 0, len(system.ratings) - 1)
-            rows = system.transitions[rating] if notches else system.migration
-            rows = np.where(system.pd[:, None] == 1, system.migration, rows)  # none leaves default
-            new, notes = self._changed(system, {"pd": rows[:, -1], "lgd": 1 - system.values[:, -1]})
-            survival = rows[:, :-1].sum(axis=1)
-            remedy = "Such a bank has no rating to survive in."
-            reject((survival == 0) & (new["pd"] < 1), "pd", new["pd"], system.names, remedy)
-            others = rows[:, :-1] * ((1 - new["pd"]) / np.where(survival > 0, survival, 1))[:, None]
-            values = np.column_stack([system.values[:, :-1], 1 - new["lgd"]])
-            stressed = system.migrating(
-                np.minimum(np.column_stack([others, new["pd"]]), 1),
-                rating=rating,
-                loading=new["loading"],
-                values=checked_values(values, system.names, values.shape[1]),
-            )
-        return stressed.assuming(*notes)
+            stressed, notes = self._migrating(system, notches, reach)
+        return stressed.assuming(*reach.notes(), *notes)
 
-    def _replaced(self, system: System, new: dict[str, Floats]) -> System:
+    def _migrating(
+        self, system: RatedSystem, notches: int, reach: Reach
+    ) -> tuple[RatedSystem, list[str]]:
+        steps = notches * reach.tied_rows
+        rating = np.clip(system.rating + steps, 0, len(system.ratings) - 1)
+        moves = (steps != 0) & (system.pd < 1)  # none leaves default
+        rows = np.where(moves[:, None], system.transitions[rating], system.migration)
+        # A PD that an earlier stress has moved keeps its ratio to that of its rating.
+        usual = system.transitions[system.rating, -1]
+        ratio = np.divide(system.pd, usual, out=np.ones(len(usual)), where=moves & (usual > 0))
+        pd = np.clip(rows[:, -1] * ratio, np.where(usual > 0, 0, system.pd), 1)
+        new, notes = self._changed(system, {"pd": pd, "lgd": 1 - system.values[:, -1]}, reach)
+        survival = rows[:, :-1].sum(axis=1)
+        remedy = "Such a bank has no rating to survive in."
+        reject((survival == 0) & (new["pd"] < 1), "pd", new["pd"], system.names, remedy)
+        others = rows[:, :-1] * ((1 - new["pd"]) / np.where(survival > 0, survival, 1))[:, None]
+        migration = np.minimum(np.column_stack([others, new["pd"]]), 1)
+        values = np.column_stack([system.values[:, :-1], 1 - new["lgd"]])
+        values = np.where(reach.rows[:, None], values, system.values)
+        stressed = system.migrating(
+            np.where(reach.tied_rows[:, None], migration, system.migration),
+            rating=rating,
+            loading=new["loading"],
+            values=checked_values(values, system.names, values.shape[1]),
+        )
+        return stressed, notes
+
+    def _replaced(self, system: System, new: dict[str, Floats], reach: Reach) -> System:
         before = {"pd": system.pd, "lgd": system.given_lgd, "loading": system.loading}
         changes = {key: x for key, x in new.items() if not np.array_equal(x, before[key])}
         base = system.lgd_base if self.lgd is None else base_of(self.lgd)
-        if "lgd" in changes or base != system.lgd_base:
+        notes: list[str] = []
+        if base != system.lgd_base and not reach.rows.all():
+            # A system has one base, so the new LGDs and the old ones meet over the exposure.
+            lgd = np.where(reach.rows, new["lgd"], 0)
+            if base == "total_assets":
+                assets = system.columns.get("total_assets", np.full(len(system), np.nan))
+                is_random = system.recovery is not None
+                lgd, notes = restated(lgd, assets, system.ead, system.names, is_random=is_random)
+            changes["lgd"] = np.where(reach.rows, lgd, system.lgd)
+        elif "lgd" in changes or base != system.lgd_base:
             changes["lgd"] = over_assets(new["lgd"]) if base == "total_assets" else new["lgd"]
-        return system.replace(**cast(Changes, changes))
+        return system.replace(**cast(Changes, changes)).assuming(*notes)
 
-    def _of_later_year(self, system: Portfolio, pds: Floats, first_pds: Floats) -> Floats:
+    def _of_later_year(
+        self, system: Portfolio, pds: Floats, first_pds: Floats, reach: Reach
+    ) -> Floats:
         """Return a later year's stressed PDs. With a new `pd` they keep their ratio to it."""
         stress = self
         if self.pd is not None:
             ratio = np.divide(pds, first_pds, out=np.ones(len(pds)), where=first_pds > 0)
             given = per_bank("pd", self.pd, system.names, FRACTION)
             stress = replace(self, pd=np.minimum(given * ratio, 1))
-        return stress._changed(system, {"pd": pds})[0]["pd"]
+        return stress._changed(system, {"pd": pds}, reach)[0]["pd"]
 
     def _changed(
-        self, system: Portfolio, old: dict[str, Floats]
+        self, system: Portfolio, old: dict[str, Floats], reach: Reach
     ) -> tuple[dict[str, Floats], list[str]]:
         new, notes = {}, []
-        for key, values in (old | {"loading": system.loading}).items():
+        for key, before in (old | {"loading": system.loading}).items():
+            values = before
             if (given := getattr(self, key)) is not None:
                 values = per_bank(
                     key, given, system.names, LOADING if key == "loading" else FRACTION
@@ -122,26 +178,41 @@ class Stress:
             if key == "pd" and self.pd_confidence is not None:
                 values = pd_upper_bound(values, self.pd_confidence)
             factor = per_bank(f"{key}_factor", getattr(self, f"{key}_factor"), system.names, AMOUNT)
-            if capped := np.count_nonzero(values * factor > 1):
+            values = np.where(reach.of_field(key), values * factor, before)
+            if capped := np.count_nonzero(values > 1):
                 notes.append(f"the stressed {key} is capped at 1 for {capped:,} of the banks")
-            new[key] = np.minimum(values * factor, 1)
+            new[key] = np.minimum(values, 1)
         return new, notes
+
+
+#: The arguments of a `Stress` that change something.
+CHANGES = tuple(field.name for field in fields(Stress) if field.name != "where")
+
+
+def _scenario(system: Portfolio, stresses: Sequence[Stress]) -> tuple[Portfolio, list[Reach]]:
+    """Apply stresses in turn. Each chooses its rows by their labels before any downgrade."""
+    if not stresses:
+        raise InputError("It is an empty list; give at least one Stress.")
+    reaches = [each._reach(system) for each in stresses]
+    for each, reach in zip(stresses, reaches, strict=True):
+        system = each._applied(system, reach)
+    return system, reaches
 
 
 def stress(
     system: Portfolio,
-    stresses: Mapping[str, Stress],
+    stresses: Mapping[str, Stress | Sequence[Stress]],
     q: float = 0.999,
     **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Compare a system, as "base", with each named `Stress`.
+    """Compare a system, as "base", with each named scenario.
 
     Parameters
     ----------
     system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     stresses : mapping
-        A `Stress` under each name.
+        Under each name a `Stress`, or a list of them to apply in turn. See also `read_stresses`.
     q, **options
         As for `tail_risk` at one level.
 
@@ -159,7 +230,18 @@ def stress(
     instance("stresses", stresses, Mapping)
     if BASE in stresses:
         raise InputError(f"{BASE!r} names the unstressed system; call the stress something else.")
-    for name, each in stresses.items():
-        instance(f"The stress {name!r}", each, Stress)
-    stressed = {name: each.apply(system) for name, each in stresses.items()}
-    return compare_models({BASE: system} | stressed, q, **options)
+    check_model("stress", system)
+    systems, reached = {BASE: system}, {}
+    for name, given in stresses.items():
+        parts = given if isinstance(given, list | tuple) else [given]
+        for part in parts:
+            instance(f"The stress {name!r}", part, Stress)
+        try:
+            systems[name], reaches = _scenario(system, parts)
+        except InputError as error:
+            raise InputError(f"The stress {name!r}: {error}") from None
+        if any(reach.condition for reach in reaches):
+            rows = np.any([reach.tied_rows for reach in reaches], axis=0)
+            text = "; ".join(dict.fromkeys(map(str, reaches)))
+            reached[str(name)] = {"acts_on": text, "stressed_rows": int(rows.sum())}
+    return replace(compare_models(systems, q, **options), reached=reached)
