@@ -233,7 +233,7 @@ def stress(
     check_model("stress", system)
     systems, reached = {BASE: system}, {}
     for name, given in stresses.items():
-        parts = given if isinstance(given, list | tuple) else [given]
+        parts = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
         for part in parts:
             instance(f"The stress {name!r}", part, Stress)
         try:
