@@ -122,6 +122,7 @@ def pairs(result: object, path: str = "") -> Iterator[tuple[str, Array, Array]]:
         # A TailRisk within another result is measured once, by itself. A curve has
         # other losses in each run.
         is_run = isinstance(part, sr.TailRisk | sr.System | sr.BalanceSheets | sr.Contagion)
+        is_run &= not isinstance(result, sr.SafetyNet)  # whose own estimator makes its TailRisks
         is_record = is_dataclass(part) or hasattr(part, "_fields")
         if is_record and not (
             is_run or name.startswith("_") or name.endswith(("allocation", "curve"))
