@@ -244,7 +244,7 @@ def test_the_command(run, table, write, tmp_path):
         ("--stress pd=0.1,where.zone=1 --segment zone=2", "keep one"),
         ("--stress pd=0.1,where=cre", "where.sector=cre"),
         ("--stress pd=0.1 --segment zome=1", "Did you mean 'zone'"),
-        ("--stress-file none.toml", "Cannot read the scenarios"),
+        ("--stress-file none.toml", "Cannot read the file of scenarios"),
     ],
 )
 def test_the_command_refuses(flags, message, run, table):

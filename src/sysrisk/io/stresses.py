@@ -8,7 +8,7 @@ from typing import Any
 
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
-from sysrisk.io.formats.delimited import decode
+from sysrisk.io.formats.settings import read_toml
 from sysrisk.io.mapping.stored import nearest
 from sysrisk.model.arguments.validation import instance
 from sysrisk.sensitivity.stress import CHANGES, Stress
@@ -42,22 +42,16 @@ def read_stresses(path: FilePath) -> dict[str, list[Stress]]:
     >>> read_stresses("stresses.toml")["bust"][0].where
     {'sector': ('cre',)}
     """
-    import tomllib  # on use, for a quick start
-
     instance("path", path, str, PathLike)
     file = Path(path)
+    content = read_toml(
+        file,
+        "file of scenarios",
+        if_invalid="Labels, and names with spaces, go in straight quotation marks, and numbers "
+        "have a point. A scenario of several stresses has [[scenarios.NAME]] above each.",
+    )
     try:
-        text = decode(file.read_bytes(), file.name, None)[0].removeprefix("\ufeff")
-    except OSError as error:
-        raise InputError(f"Cannot read the scenarios {path}: {error.strerror}.") from None
-    try:  # editors leave other line ends, and pasting leaves no-break spaces
-        return _scenarios(tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines())))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{file.name} is not valid TOML: {error}. Labels, and names with spaces, go in "
-            "straight quotation marks, and numbers have a point. A scenario of several stresses "
-            "has [[scenarios.NAME]] above each."
-        ) from None
+        return _scenarios(content)
     except InputError as error:
         raise InputError(f"In {file.name}, {error}") from None
 

@@ -12,7 +12,7 @@ from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.cells import numbers
 from sysrisk.io.cells.headers import squeeze
-from sysrisk.io.formats.delimited import decode
+from sysrisk.io.formats.settings import read_toml
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.fields import FIELDS, present_name
 
@@ -68,23 +68,14 @@ def load_mapping(source: FilePath | Mapping[str, Any] | TapeMapping | None) -> T
         return _checked({"version": MAPPING_VERSION, **source}, "the mapping")
     if not isinstance(source, str | PathLike):
         raise InputError(f"mapping is a {type(source).__name__}; give a path or a dict.")
-    import tomllib  # on use, for a quick start
-
     path = Path(source)
-    try:
-        text = decode(path.read_bytes(), path.name, None)[0]  # as editors on Windows save it, too
-        lines = text.removeprefix("\ufeff").replace("\xa0", " ").split("\r\n")
-        content = tomllib.loads("\n".join(lines).replace("\r", "\n"))
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the mapping {source}: {error.strerror}. `sysrisk check FILE "
-            f"--write-mapping {source}` writes one."
-        ) from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"The mapping {path.name} is not valid TOML: {error}. Each key stands once, text goes "
-            'in straight quotation marks, and numbers have a point: ead = "Balance", lgd = 0.45.'
-        ) from None
+    content = read_toml(
+        path,
+        "mapping",
+        if_invalid="Each key stands once, text goes in straight quotation marks, and numbers have "
+        'a point: ead = "Balance", lgd = 0.45.',
+        if_missing=f"`sysrisk check FILE --write-mapping {source}` writes one.",
+    )
     return _checked(content, f"the mapping {path.name}")
 
 

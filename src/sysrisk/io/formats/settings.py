@@ -1,0 +1,25 @@
+"""Files of settings in TOML, as editors save them."""
+
+from pathlib import Path
+from typing import Any
+
+from sysrisk.errors import InputError
+from sysrisk.io.formats.delimited import decode
+
+
+def read_toml(path: Path, what: str, *, if_invalid: str, if_missing: str = "") -> dict[str, Any]:
+    """Return the file's content. `what` names it in a message, which ends with a remedy."""
+    import tomllib  # on use, for a quick start
+
+    try:
+        text = decode(path.read_bytes(), path.name, None)[0].removeprefix("\ufeff")
+    except OSError as error:
+        message = f"Cannot read the {what} {path}: {error.strerror}. {if_missing}"
+        raise InputError(message.rstrip()) from None
+    # Editors leave other line ends, and pasting leaves no-break spaces.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        message = f"The {what} {path.name} is not valid TOML: {error}. {if_invalid}"
+        raise InputError(message) from None
