@@ -57,6 +57,7 @@ def test_its_example_runs_on_the_public_names(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore:The failure model extrapolates")  # as its page says
 def test_code_blocks_and_links(page, tmp_path, monkeypatch):
     """Blocks of one page share their variables. Installing and testing are left to .ci/run."""
     shutil.copytree(cases.EXAMPLES, tmp_path / "examples")

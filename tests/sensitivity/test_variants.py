@@ -39,6 +39,30 @@ def test_a_variant_agrees_with_a_long_run(giants, factor):
     assert np.sqrt(np.mean((runs / long.es_contributions - 1) ** 2)) < 0.02
 
 
+def rated(system):
+    matrix = [[0.9, 0.095, 0.005], [0.1, 0.88, 0.02]]
+    rating, sector = np.arange(BANKS) % 3 // 2, system.factors.sector
+    shared = {"factor": sector, "correlation": system.correlation}
+    return sr.RatedSystem(system.ead, rating, matrix, [1, 0.97, 0.6], 0.5, **shared)
+
+
+MODELS = {
+    "t": lambda system: system.replace(dof=5),
+    "random LGD": lambda system: system.replace(lgd=sr.RandomLGD(0.4, 0.4, 0.7, 0.3)),
+    "migration": rated,
+    "years": lambda system: sr.MultiYearSystem(system, 3, discount_rate=0.03),
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_plan_is_lent_under_every_model(model):
+    system = MODELS[model](book(0))
+    variant = sr.Stress(pd_factor=2).apply(system)
+    short, long = variants_of(system).contributions(variant), sr.tail_risk(variant, Q, threads=1)
+    se = 4 * long.es_contributions_se  # of a run with its own plan and a sixteenth of the scenarios
+    assert np.sqrt(np.mean(((short - long.es_contributions) / se) ** 2)) < 4
+
+
 def test_the_bands_are_those_of_runs_that_plan_afresh():
     borrowed, fresh = (
         sr.robustness(book(0), draws=4, threads=1, **run) for run in ({}, {"tolerance": 0.002})

@@ -99,7 +99,8 @@ def _layout(plan: Plan, budget: Budget, inner: int | None) -> RunLayout:
     """Lay out the budget's scenarios in few batches, and on no more factor draws than needed."""
     layout = budget.layout(plan, inner)
     fewest, batches = LUMPY_RUN if plan.is_lumpy else SMOOTH_RUN
-    if inner is None and not layout.integrates:
+    has_fixed_lgds = plan.model.systematic is None  # random ones vary only between factor draws
+    if inner is None and has_fixed_lgds and not layout.integrates:
         spare = layout.replicates * layout.draws / (fewest * round(plan.modes.effective_count))
         times = 2 ** int(np.log2(max(min(spare, INNER / layout.inner), 1)))
         layout = replace(layout, draws=-(-layout.draws // times), inner=layout.inner * times)
