@@ -107,3 +107,5 @@ from sysrisk.sensitivity.robustness import Robustness as Robustness
 from sysrisk.sensitivity.robustness import robustness as robustness
 from sysrisk.sensitivity.stress import Stress as Stress
 from sysrisk.sensitivity.stress import stress as stress
+from sysrisk.changes.explain import explain as explain
+from sysrisk.changes.results import Explanation as Explanation

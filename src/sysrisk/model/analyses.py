@@ -47,6 +47,7 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "incremental": {},
     "concentration": {},
     "stress": {},
+    "explain": {Extension.FAILURE: "A mix may lack that bank; use the systems before."},
     "robustness": {},
     "time_varying_level": {},
     "stabilisation_fees": _ONE_PD,
