@@ -14,6 +14,7 @@ SUITES: tuple[str, ...] = (
     "models",
 )
 SUITES += ("history", "reading", "drivers", "loans", "safety", "failures", "common", "coverage")
+SUITES += ("changes",)
 
 
 def main() -> int:

@@ -14,6 +14,8 @@ from sysrisk.attribution.results import Procedures as Procedures
 from sysrisk.attribution.results import ShapleyValues as ShapleyValues
 from sysrisk.attribution.shapley import compare_procedures as compare_procedures
 from sysrisk.attribution.shapley import shapley as shapley
+from sysrisk.changes.explain import explain as explain
+from sysrisk.changes.results import Explanation as Explanation
 from sysrisk.engines.options import Analytic as Analytic
 from sysrisk.engines.options import Exact as Exact
 from sysrisk.engines.options import Importance as Importance
@@ -107,5 +109,3 @@ from sysrisk.sensitivity.robustness import Robustness as Robustness
 from sysrisk.sensitivity.robustness import robustness as robustness
 from sysrisk.sensitivity.stress import Stress as Stress
 from sysrisk.sensitivity.stress import stress as stress
-from sysrisk.changes.explain import explain as explain
-from sysrisk.changes.results import Explanation as Explanation

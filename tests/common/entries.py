@@ -5,7 +5,7 @@ An entry takes a spec, its system and the run's options, and returns `Figure`s b
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, compress
 from math import comb
 from unittest.mock import patch
 
@@ -305,6 +305,26 @@ def stress(spec, system, run):
     return of_risk(
         both["worse"], spec.changed(lgd=1.2 * spec["lgd"], loading=1.2 * spec["loading"])
     )
+
+
+@entry("explain")
+def explain(spec, system, run):
+    """An obligor leaves, and the others' LGDs rise."""
+    stays = spec["owner"] != "b"
+    dearer = spec.changed(lgd=spec["lgd"] * np.where(stays, 1.2, 1))
+    fewer, both = (replace(x, rows=tuple(compress(x.rows, stays))) for x in (spec, dearer))
+    why = sr.explain(system, both.build(), Q, **run)
+
+    def plain(sample):
+        start, left, rose, end = (es(total_of(sample, x), Q) for x in (spec, fewer, dearer, both))
+        return np.array([left - start + end - rose, rose - start + end - left]) / 2
+
+    drivers = (np.array([x["exits"], x["lgd"]]) for x in (why.by_driver, why.by_driver_se))
+    rows = why.by_row["change"], why.by_row_se["change"]
+    return {
+        "drivers": Figure(*drivers, plain),
+        "rows": Figure(*rows, None, why.names, total=why.change),
+    }
 
 
 @entry("robustness")

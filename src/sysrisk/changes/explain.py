@@ -18,8 +18,6 @@ from sysrisk.model.mixing import DRIVERS, Mixer, check_alike, on_both_dates
 from sysrisk.model.parts.grouping import BLANK_SEGMENT, Grouping
 from sysrisk.model.portfolio import Portfolio
 
-SHARE_OF_DEFAULT = 0.5  # of the scenarios of `tail_risk`, since a driver is a mean over many runs
-
 
 def explain(
     before: Portfolio,
@@ -47,7 +45,7 @@ def explain(
     order : sequence of str, optional
         Change the drivers one after another in this order instead. It names all that changed.
     **options
-        As for `tail_risk`, for each mixed system, with a shorter default run.
+        As for `tail_risk`, for each mixed system. The default run is shorter if there are many.
 
     Returns
     -------
@@ -63,7 +61,7 @@ def explain(
     for system in (before, after):
         check_model("explain", system)
     check_alike(before, after)
-    q, run = number("q", q, LEVEL), Run.checked(**options).shortened(SHARE_OF_DEFAULT)
+    q, run = number("q", q, LEVEL), Run.checked(**options)
     choice("measure", measure, MEASURES)
     before = before.in_unit(after.unit)
     matching = Matching(before, after)
@@ -87,7 +85,9 @@ def explain(
         q=q,
         order=order,
         seed=run.seed,
-        dates=(str(dates[0]), str(dates[1])) if len({*dates} - {None}) == 2 else ("Before", "After"),
+        dates=(str(dates[0]), str(dates[1]))
+        if len({*dates} - {None}) == 2
+        else ("Before", "After"),
         matched=int((rows >= 0).all(axis=0).sum()),
         left=int(mixer.moved["exits"].sum()),
         entered=int(mixer.moved["entries"].sum()),

@@ -45,11 +45,18 @@ class Matching:
 
     def _pair_names(self) -> int:
         before, after = self.systems
-        names = match_ids(before.names, after.names), after.names
-        count = self._pair(*names)
+        count = self._pair(before.names, after.names)
+        # Other spellings are sought among the rows left alone, which spares a large book seconds.
+        left, new = (x.tolist() for x in self._unpaired())
+        spelt = match_ids([before.names[i] for i in left], [after.names[i] for i in new])
+        respelt = dict(zip(left, spelt, strict=True))
+        names = [respelt.get(*row) for row in enumerate(before.names)], after.names
+        count += self._pair(*names)
         if before.obligors and after.obligors:
-            obligors = match_ids(before.obligors, after.obligors.labels), after.obligors
-            count += self._pair(*(list(zip(*x, strict=True)) for x in zip(names, obligors, strict=True)))
+            obligors = match_ids(before.obligors, after.obligors.labels), list(after.obligors)
+            count += self._pair(
+                *(list(zip(*x, strict=True)) for x in zip(names, obligors, strict=True))
+            )
         if repeated := self._pair(*names, by_size=True):
             rows = counted(repeated, "row")
             self.notes.append(f"{rows} with repeated names are matched in order of size")
@@ -97,10 +104,13 @@ class Matching:
         if matched >= FEW_MATCHED * min(map(len, self.systems)):
             return []
         before, after = self.systems
-        left, new = ([x.names[i] for i in rows] for x, rows in zip(self.systems, self._unpaired(), strict=True))
+        left, new = (
+            [x.names[i] for i in rows]
+            for x, rows in zip(self.systems, self._unpaired(), strict=True)
+        )
         alike = listing([f"{a!r} and {b!r}" for a, b in near_names(left, new) if a != b])
         text = (
-            f"Only {matched:,} of {len(before):,} rows before and {len(after):,} after are matched, "
-            "so most of the change counts as exits and entries. Give both the same ids or names."
+            f"Only {matched:,} of {len(before):,} rows before and {len(after):,} after match, so "
+            "most of the change counts as exits and entries. Give both the same ids or names."
         )
         return [DataWarning(text + (f" These are alike: {alike}." if alike else ""))]

@@ -54,6 +54,8 @@ class Explanation(Segmented):
         As they were given.
     dates : tuple of str
         Those of the two systems, or "Before" and "After".
+    sums, parts, errors
+        The totals under the keys of `by_row`; keys × rows; and keys × sources of error × rows.
 
     Examples
     --------
@@ -135,7 +137,7 @@ class Explanation(Segmented):
             Text("", "Rows", rows),
             *Money.of(self, ends),
             *(Money("", f"  {y}", self.sums[x], self.sums_se[x]) for x, y in self.steps().items()),
-            *Detail.of(self, "by_driver"),
+            Detail("by_driver", "", self.by_driver, self.by_driver_se),
             *self._labels(),
         ]
 
@@ -144,7 +146,9 @@ class Explanation(Segmented):
         labels = {"before": "Before", "after": "After", "change": "Change"}
         labels |= {x: label if parts[x].any() else "" for x, label in self.steps().items()}
         columns = (
-            Money(f"from_{x}" if x in DRIVERS else x, label, parts[x], se.get(x), like=parts["change"])
+            Money(
+                f"from_{x}" if x in DRIVERS else x, label, parts[x], se.get(x), like=parts["change"]
+            )
             for x, label in labels.items()
         )
         return ResultTable(
@@ -160,7 +164,7 @@ class Explanation(Segmented):
     def findings(self) -> list[str]:
         movers = list(self.largest_movers(LEADERS).items())
         carriers = joined([f"{name} ({'+' if x > 0 else ''}{rounded(x)})" for name, x in movers])
-        carriers_sentence = [f"The contributions that moved most are of {carriers}."]
+        carriers_sentence = [f"The largest movers are {carriers}."]
         if self.grouped_by:
             return carriers_sentence if movers else []
         if self._is_clear("change"):

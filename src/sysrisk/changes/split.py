@@ -20,6 +20,9 @@ Measure = Literal["es", "var", "expected_loss", "economic_capital"]
 #: The sums that are taken: one for each driver, and then these.
 SUMS = (*DRIVERS, "change", "before", "after")
 MOST_WITH_ERRORS = 20_000  # rows, beyond which their errors take longer than a run
+# A driver is a mean over the mixes, so they share the scenarios of so many default runs; half as
+# many in a large book, whose loss is smooth.
+DEFAULT_RUNS = 16
 
 
 def mixes_and_weights(changed: Sequence[str], order: Sequence[str] | None) -> tuple[Ints, Floats]:
@@ -37,7 +40,10 @@ def mixes_and_weights(changed: Sequence[str], order: Sequence[str] | None) -> tu
         # The share of the orders in which a driver follows a given set of so many others.
         share = np.array([1 / (count * comb(count - 1, size)) for size in range(count)])
         steps = (2 * states.T - 1) * share[states.sum(axis=1) - states.T]
-    dates, weights = np.zeros((len(states), len(DRIVERS)), np.intp), np.zeros((len(SUMS), len(states)))
+    dates, weights = (
+        np.zeros((len(states), len(DRIVERS)), np.intp),
+        np.zeros((len(SUMS), len(states))),
+    )
     dates[:, moving], weights[moving] = states, steps
     weights[-2, 0] = weights[-1, -1] = 1
     weights[-3] = weights[-1] - weights[-2]
@@ -79,9 +85,11 @@ def split(mixer: Mixer, measure: Measure, q: float, order: Sequence[str] | None,
     parts, errors = np.zeros((len(SUMS), rows)), np.zeros((len(SUMS), 0, rows))
     totals, unpaired = np.zeros(len(dates)), np.zeros(len(dates))
     by_class: dict[type[SysriskWarning], list[SysriskWarning]] = {}
-    work = partial(_measured, mixer, measure, q, run.serial())
+    has_errors = rows <= MOST_WITH_ERRORS
+    share = DEFAULT_RUNS / len(dates) / (1 if has_errors else 2)
+    work = partial(_measured, mixer, measure, q, run.shortened(min(share, 1)).serial())
     for mix, (allocation, raised) in enumerate(run.runner.map(work, dates.tolist(), "Mixes")):
-        paired = allocation.errors if rows <= MOST_WITH_ERRORS else np.zeros((0, rows))
+        paired = allocation.errors if has_errors else np.zeros((0, rows))
         if (more := len(paired) - errors.shape[1]) > 0:
             errors = np.pad(errors, ((0, 0), (0, more), (0, 0)))
         for index in np.flatnonzero(weights[:, mix]):
@@ -99,7 +107,7 @@ def split(mixer: Mixer, measure: Measure, q: float, order: Sequence[str] | None,
         totals=np.array([fsum(row) for row in weights * totals]),
         se=np.hypot(np.linalg.norm(errors.sum(axis=2), axis=1), bound),
         parts=parts[:, mixer.place],
-        errors=errors[..., mixer.place] if rows <= MOST_WITH_ERRORS else None,
+        errors=errors[..., mixer.place] if has_errors else None,
         runs=0 if measure == "expected_loss" else len(dates),
         warnings=[
             kind(f"{each[0]} ({len(each)} of {len(dates)} mixed systems warn)")

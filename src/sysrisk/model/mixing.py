@@ -60,7 +60,7 @@ def check_alike(before: Portfolio, after: Portfolio) -> None:
 
 def on_both_dates(values: Sequence[Cells], rows: Ints) -> Cells:
     """Return dates × rows, in which a row of one date alone has its value there on both."""
-    places = np.where(rows >= 0, rows + [[0], [len(values[0])]], -1)
+    places = np.where(rows >= 0, rows + np.array([[0], [len(values[0])]]), -1)
     return np.concatenate(values)[np.where(places >= 0, places, places[::-1])]
 
 
@@ -95,7 +95,7 @@ def _completed(matrix: Floats, other: Floats) -> Floats:
 def _joint_factors(
     dates: Sequence[Factors],
 ) -> tuple[tuple[str, ...], list[Floats], Weights, list[Ints]]:
-    """Return both dates' factors, their matrices, all distinct mixes, and each row's among those."""
+    """Return both dates' factors, their matrices, the distinct mixes, and each row's of those."""
     spelt = match_labels(dates[0].names, dates[1].names), dates[1].names
     names = tuple(sorted({*spelt[0], *spelt[1]}))
     matrices, mixes = [], []
@@ -115,7 +115,7 @@ def _obligor_codes(systems: Sequence[Portfolio], rows: Ints) -> Ints:
     """Return dates × rows of numbers for the obligors. Without any, a row is one of its name."""
     labels = [list(x.obligors or x.names) for x in systems]
     labels[0] = match_labels(labels[0], labels[1])
-    codes = Grouping.of_text([*labels[0], *labels[1]]).index
+    codes = Grouping.of_text([*labels[0], *labels[1]]).index.copy()
     by_date = np.split(codes, [len(labels[0])])
     for system, numbers in zip(systems, by_date, strict=True):
         if not system.obligors:  # so rows of one name default apart
@@ -152,7 +152,9 @@ class Mixer:
         arrays = {key: on_both_dates([x[key] for x in given], rows) for key in given[0]}
         arrays["sector"] = on_both_dates(sectors, rows)
         if "run_off" in arrays:  # which a saved row without a loss does not know
-            known = np.where(np.isnan(arrays["run_off"]), arrays["run_off"][::-1], arrays["run_off"])
+            known = np.where(
+                np.isnan(arrays["run_off"]), arrays["run_off"][::-1], arrays["run_off"]
+            )
             arrays["run_off"] = np.nan_to_num(known, nan=1)
         if before.obligors or after.obligors:
             arrays["obligor"] = _obligor_codes(systems, rows)
@@ -179,7 +181,10 @@ class Mixer:
             if DRIVER_OF[key] not in self.changed:
                 dates[:] = dates.min(axis=0)  # whichever date comes first
         self._names = tuple(names[0, order].tolist())
-        self._templates = [self._template(x, factor_names, mixes, y) for x, y in zip(systems, matrices, strict=True)]
+        self._templates = [
+            self._template(x, factor_names, mixes, y)
+            for x, y in zip(systems, matrices, strict=True)
+        ]
         self._recoveries = {
             (date, other): self._recovery(system.recovery, date, self._templates[other].factors)
             for date, system in enumerate(systems)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,11 @@ from sysrisk._results.quantities import (
     Share,
     Text,
 )
-from sysrisk._types import Floats
-from sysrisk.engines.run import Method, Run
+from sysrisk._types import Floats, When
+from sysrisk.changes.explain import explain
+from sysrisk.changes.results import Explanation
+from sysrisk.changes.split import Measure
+from sysrisk.engines.run import Method, Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.model.arguments.validation import LEVEL, choice, instance, integer, number
@@ -113,6 +116,20 @@ class History(Tabular):
     def exposure(self) -> Floats:
         """The liabilities of all banks at each date."""
         return np.asarray(np.nansum(self.panel.ead, axis=1))
+
+    def explain(
+        self,
+        before: When,
+        after: When,
+        *,
+        measure: Measure = "es",
+        order: Sequence[str] | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Explanation:
+        """Split the step between two dates as `sysrisk.explain` does, at this level and seed."""
+        options.setdefault("seed", self.seed)
+        systems = self.panel.at(before), self.panel.at(after)
+        return explain(*systems, self.q, measure=measure, order=order, **options)
 
     def top_frequency(self, n: int = 30) -> Floats:
         """Return the share of its dates at which each bank is one of the top `n` contributors."""

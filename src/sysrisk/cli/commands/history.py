@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from sysrisk.changes.explain import explain
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, warn
@@ -35,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=("date", "bank", "both"),
     )
     add("--in-top N", "count how often a bank is among the N largest contributors", 30)
+    add("--explain FROM TO", "instead, split the step between two dates by driver", nargs=2)
     models.add_engine(parser)
     common.add_execution(parser)
     output.add_arguments(parser)
@@ -54,6 +56,11 @@ def run(options: Namespace) -> None:
         options.minimum_ratio,
     )
     warn(map(DataWarning, implausible_in_panel(panel)))
+    if options.explain:
+        common.refuse_idle(options, ["by", "minimum_ratio"], "to --explain")
+        before, after = map(panel.at, options.explain)
+        output.emit([explain(before, after, options.q, **models.engine(options))], options)
+        return
     series = history(panel, options.q, **models.engine(options))
     if options.by == "date":
         output.emit([series], options)

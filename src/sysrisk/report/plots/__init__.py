@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sysrisk._results import Chart, Tabular
+from sysrisk.report.plots.changes import change
 from sysrisk.report.plots.drawing import values_by_bank
 from sysrisk.report.plots.drivers import (
     backtest,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "backtest",
     "bank_history",
+    "change",
     "comparison",
     "contributions",
     "failures",
