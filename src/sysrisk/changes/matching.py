@@ -40,8 +40,9 @@ class Matching:
         self.notes.insert(0, f"rows are matched ({ways})" if ways else "no rows are matched")
 
     def _unpaired(self) -> tuple[Ints, Ints]:
-        later = np.setdiff1d(np.arange(len(self.systems[1])), self.partner)
-        return np.flatnonzero(self.partner < 0), later
+        is_new = np.ones(len(self.systems[1]), bool)
+        is_new[self.partner[self.partner >= 0]] = False
+        return np.flatnonzero(self.partner < 0), np.flatnonzero(is_new)
 
     def _pair_names(self) -> int:
         before, after = self.systems

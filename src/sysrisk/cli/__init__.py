@@ -39,7 +39,7 @@ EXAMPLES = {
     "capital": "examples/loans.csv --correlation examples/loan_factors.csv --group-by country",
     "concentration": "examples/loans.csv --correlation examples/loan_factors.csv",
     "stress": "examples/ten_banks.csv --stress recession:pd_factor=3,lgd_factor=1.5",
-    "explain": "examples/panel.csv --from 2007-06 --to 2009-03 --scenarios 8192",
+    "explain": "examples/panel.csv --from 2006-12 --to 2008-12 --scenarios 8192",
     "shapley": "examples/ten_banks.csv --compare",
     "contagion": "examples/ten_banks.csv --exposures sparse --loss-rate 0.6",
     "safety-net": "examples/ten_banks.csv --resolution-fund 4000 --by-country",

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=("date", "bank", "both"),
     )
     add("--in-top N", "count how often a bank is among the N largest contributors", 30)
-    add("--explain FROM TO", "instead, split the step between two dates by driver", nargs=2)
+    add("--explain FROM TO", "show only why the ES moved between two dates", nargs=2)
     models.add_engine(parser)
     common.add_execution(parser)
     output.add_arguments(parser)
