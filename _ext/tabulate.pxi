@@ -28,9 +28,11 @@ cdef class Tabulation(Workspace):
         self.tile = <Cumulants*>self.scratch(TILE * sizeof(Cumulants))
 
     cdef inline Economy economy_at(self, Py_ssize_t row) noexcept nogil:
-        return Economy(
-            -1, self.nodes[row], self.nodes[self.rows + row], self.nodes[2 * self.rows + row]
-        )
+        cdef Economy economy
+        economy.sector, economy.factor = -1, self.nodes[row]
+        economy.lgd_factor = self.nodes[self.rows + row]
+        economy.scale = self.nodes[2 * self.rows + row]
+        return economy
 
     cdef void blend(
         self, Py_ssize_t bank, Py_ssize_t mixes, const Row* prices, Row* out
