@@ -40,10 +40,10 @@ from sysrisk.io.check import Check as Check
 from sysrisk.io.check import check as check
 from sysrisk.io.deals import read_deals as read_deals
 from sysrisk.io.exposures import read_exposures as read_exposures
-from sysrisk.io.failures import read_failures as read_failures
 from sysrisk.io.panels import read_panel as read_panel
 from sysrisk.io.ratings import read_rated_system as read_rated_system
 from sysrisk.io.ratings import read_transitions as read_transitions
+from sysrisk.io.record.failures import read_failures as read_failures
 from sysrisk.io.saved import load_system as load_system
 from sysrisk.io.saved import save_system as save_system
 from sysrisk.io.sheets import read_balance_sheets as read_balance_sheets

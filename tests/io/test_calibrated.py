@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 import cases
 import sysrisk as sr
-from sysrisk.io.banktable.accounts import take_accounts
+from sysrisk.io.banktable.pds.accounts import take_accounts
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.opening import open_banks
 

@@ -21,5 +21,5 @@ from sysrisk.calibration.ratings import basel_loading as basel_loading
 from sysrisk.calibration.ratings import fit_rating_pds as fit_rating_pds
 from sysrisk.calibration.ratings import pd_from_rating as pd_from_rating
 from sysrisk.calibration.ratings import pd_upper_bound as pd_upper_bound
-from sysrisk.io.failure_models import fit_failures as fit_failures
-from sysrisk.io.failure_models import rolling_backtest as rolling_backtest
+from sysrisk.io.record.failure_models import fit_failures as fit_failures
+from sysrisk.io.record.failure_models import rolling_backtest as rolling_backtest

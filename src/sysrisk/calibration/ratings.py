@@ -22,9 +22,16 @@ from sysrisk.model.arguments.validation import (
     per_bank,
     within,
 )
-from sysrisk.model.parts.agencies import DEFAULT, GRADES, SCALE, UNRATED, grade, own_scale_warning
 from sysrisk.model.parts.basel import financial_loading
-from sysrisk.model.parts.transitions import match_ratings
+from sysrisk.model.parts.grades.agencies import (
+    DEFAULT,
+    GRADES,
+    SCALE,
+    UNRATED,
+    grade,
+    own_scale_warning,
+)
+from sysrisk.model.parts.grades.transitions import match_ratings
 
 SMALLEST_BANK = 1e7  # dollars; assets that are all below this are likely in another unit
 _IN_DEFAULT = len(SCALE)  # the notch below the scale

@@ -8,17 +8,29 @@ import numpy as np
 from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.banktable.calibrating import MODEL_LGD, MODEL_LOADING, Calibration, cushion, unit_in
-from sysrisk.io.banktable.defaulted import (
+from sysrisk.io.banktable.factors import FactorColumns, factor_columns
+from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
+from sysrisk.io.banktable.pds.calibrating import (
+    MODEL_LGD,
+    MODEL_LOADING,
+    Calibration,
+    cushion,
+    unit_in,
+)
+from sysrisk.io.banktable.pds.defaulted import (
     InDefault,
     mark_defaults,
     rows_in_default,
     settle_defaults,
 )
-from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, RECOVERY, Derivation, PdSource
-from sysrisk.io.banktable.factors import FactorColumns, factor_columns
-from sysrisk.io.banktable.gcpm import gcpm_columns, sector_columns
-from sysrisk.io.banktable.grading import (
+from sysrisk.io.banktable.pds.derivation import (
+    LIABILITIES,
+    PD_SOURCES,
+    RECOVERY,
+    Derivation,
+    PdSource,
+)
+from sysrisk.io.banktable.pds.grading import (
     PdScale,
     ask_whose_scale,
     graded_pds,
@@ -30,8 +42,8 @@ from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.mapping.applying import with_grades
 from sysrisk.io.opening import is_saved_system, open_banks
+from sysrisk.io.tables.kinds.spreads import need_unit
 from sysrisk.io.tables.matrices import as_correlation
-from sysrisk.io.tables.spreads import need_unit
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.validation import reject
 from sysrisk.model.parts.basel import financial_loading

@@ -15,7 +15,7 @@ from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
 from sysrisk._types import FilePath, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
-from sysrisk.io.banktable.derivation import Derivation
+from sysrisk.io.banktable.pds.derivation import Derivation
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
@@ -30,9 +30,9 @@ from sysrisk.io.panels import panel_of
 from sysrisk.io.saved import load_system
 from sysrisk.io.sheets import sheets_of
 from sysrisk.io.tables.columns import PROPOSE
-from sysrisk.io.tables.dates import date_columns
-from sysrisk.io.tables.maturities import read_maturity, reporting_date
-from sysrisk.io.tables.money import read_amount
+from sysrisk.io.tables.kinds.dates import date_columns
+from sysrisk.io.tables.kinds.maturities import read_maturity, reporting_date
+from sysrisk.io.tables.kinds.money import read_amount
 from sysrisk.io.tables.periods import one_year_pds
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields

@@ -8,7 +8,7 @@ from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.periods import time_unit_in
 from sysrisk.model.arguments.validation import FRACTION
-from sysrisk.model.parts.curves import Curves, time_of
+from sysrisk.model.parts.grades.curves import Curves, time_of
 
 
 def read_pd_curves(source: Source, options: FileOptions | None = None) -> Curves:

@@ -8,9 +8,9 @@ from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
 from sysrisk.io.mapping.applying import read_mapped
-from sysrisk.io.tables.facilities import Facilities
-from sysrisk.io.tables.maturities import read_maturity
-from sysrisk.io.tables.money import in_one_unit, read_amounts
+from sysrisk.io.tables.kinds.facilities import Facilities
+from sysrisk.io.tables.kinds.maturities import read_maturity
+from sysrisk.io.tables.kinds.money import in_one_unit, read_amounts
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.validation import FRACTION, SIGNED_AMOUNT, number

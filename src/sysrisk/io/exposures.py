@@ -12,8 +12,8 @@ from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
 from sysrisk.io.mapping.applying import read_mapped
+from sysrisk.io.tables.kinds.money import Amount, in_one_unit, read_amount, read_amounts
 from sysrisk.io.tables.matrices import labelled_columns
-from sysrisk.io.tables.money import Amount, in_one_unit, read_amount, read_amounts
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import Axis, match_labels

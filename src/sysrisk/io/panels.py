@@ -10,9 +10,9 @@ from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.choosing import chosen_rows, excluded
-from sysrisk.io.banktable.derivation import RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
-from sysrisk.io.banktable.grading import PdScale, with_scaled_pds
+from sysrisk.io.banktable.pds.derivation import RECOVERY, Derivation, PdSource
+from sysrisk.io.banktable.pds.grading import PdScale, with_scaled_pds
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.history.calendar import Calendar, Period
 from sysrisk.io.history.gathering import gather

@@ -9,14 +9,14 @@ import numpy as np
 
 from sysrisk._types import ByBank, Floats, Matrix, Source, When
 from sysrisk.errors import AssumptionWarning, InputError, listing, warn
-from sysrisk.io.banktable.defaulted import (
+from sysrisk.io.banktable.factors import factor_columns
+from sysrisk.io.banktable.pds.defaulted import (
     InDefault,
     mark_defaults,
     rows_in_default,
     settle_defaults,
 )
-from sysrisk.io.banktable.factors import factor_columns
-from sysrisk.io.banktable.grading import PdScale, compare_with_own_pds
+from sysrisk.io.banktable.pds.grading import PdScale, compare_with_own_pds
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import open_banks
@@ -24,8 +24,8 @@ from sysrisk.io.tables.matrices import as_correlation, caption, labelled_rates
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.validation import Range
-from sysrisk.model.parts.agencies import DEFAULT, grade
-from sysrisk.model.parts.transitions import (
+from sysrisk.model.parts.grades.agencies import DEFAULT, grade
+from sysrisk.model.parts.grades.transitions import (
     PROBABILITY,
     Transitions,
     as_captioned,

@@ -28,11 +28,11 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
-from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade
-from sysrisk.model.parts.curves import SAME_TIME, Curves, overruled, warn_of_overruled
+from sysrisk.model.parts.grades.agencies import BY_AGENCY, DEFAULT, grade
+from sysrisk.model.parts.grades.curves import SAME_TIME, Curves, overruled, warn_of_overruled
+from sysrisk.model.parts.grades.transitions import checked_transitions, match_ratings
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.terms import Terms
-from sysrisk.model.parts.transitions import checked_transitions, match_ratings
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
 from sysrisk.model.system import System, defaults_of

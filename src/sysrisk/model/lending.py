@@ -13,8 +13,8 @@ import numpy as np
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import InputError, listing
 from sysrisk.model.horizon import MultiYearSystem, exposure_left
+from sysrisk.model.parts.grades.transitions import match_ratings
 from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.transitions import match_ratings
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.system import System, defaults_of

@@ -24,16 +24,16 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
-from sysrisk.model.parts.agencies import DEFAULT, grade
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.parts.factors import build_factors
-from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.transitions import (
+from sysrisk.model.parts.grades.agencies import DEFAULT, grade
+from sysrisk.model.parts.grades.transitions import (
     Transitions,
     by_state,
     checked_transitions,
     match_ratings,
 )
+from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
 
 SPREAD = Range(0, 1, "a fraction per year (0.012 for 120 bp)")

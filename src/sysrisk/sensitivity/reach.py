@@ -11,7 +11,7 @@ from sysrisk._notes import counted
 from sysrisk._types import Flags
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.labelled import match_labels
-from sysrisk.model.parts.agencies import DEFAULT
+from sysrisk.model.parts.grades.agencies import DEFAULT
 from sysrisk.model.parts.grouping import BLANK_SEGMENT, Grouping
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem

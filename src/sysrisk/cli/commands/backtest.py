@@ -14,9 +14,9 @@ from sysrisk.calibration.backtesting import backtest
 from sysrisk.cli.options import common, fitting, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
-from sysrisk.io.banktable.derivation import SYMBOL_PD, Derivation
-from sysrisk.io.failure_models import rolling_backtest
-from sysrisk.io.outcomes import Outcomes, Window
+from sysrisk.io.banktable.pds.derivation import SYMBOL_PD, Derivation
+from sysrisk.io.record.failure_models import rolling_backtest
+from sysrisk.io.record.outcomes import Outcomes, Window
 from sysrisk.model.arguments.dates import checked_span
 
 DAYS_IN_YEAR = 365.25

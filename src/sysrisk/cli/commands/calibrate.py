@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sysrisk.cli.options import fitting, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
-from sysrisk.io.failure_models import fit_failures
+from sysrisk.io.record.failure_models import fit_failures
 
 
 def add_arguments(parser: ArgumentParser) -> None:

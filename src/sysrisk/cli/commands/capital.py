@@ -8,7 +8,7 @@ from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.engines.tail import tail_risk
 from sysrisk.io.deals import read_deals
 from sysrisk.io.opening import is_saved_system
-from sysrisk.io.tables.facilities import NothingUndrawnError
+from sysrisk.io.tables.kinds.facilities import NothingUndrawnError
 from sysrisk.io.tables.table import for_other_files
 from sysrisk.loans.capital import MEASURES, economic_capital, over_horizon
 from sysrisk.loans.incremental import incremental

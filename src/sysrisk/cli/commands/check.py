@@ -8,7 +8,7 @@ from pathlib import Path
 from sysrisk.cli.options import calibration, inputs, output
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
-from sysrisk.io.banktable.derivation import Derivation
+from sysrisk.io.banktable.pds.derivation import Derivation
 from sysrisk.io.check import check_source
 
 

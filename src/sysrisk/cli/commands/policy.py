@@ -130,7 +130,7 @@ def _reference(text: str | None, system: System) -> str | float | None:
 
 def _slope_from(folder: str) -> tuple[float, list[str]]:
     """Return the slope and the notes on it. Only a year's end has a whole year's income."""
-    from sysrisk.io.reports import read_reports  # slow to import
+    from sysrisk.io.record.reports import read_reports  # slow to import
 
     reports, notes, *_ = read_reports(
         folder, ("total_assets", "net_income"), Reading(missing="drop")

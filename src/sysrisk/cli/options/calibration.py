@@ -6,8 +6,8 @@ from typing import TypeVar, cast
 from sysrisk._notes import not_about
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import AssumptionWarning, warn
-from sysrisk.io.banktable.calibrating import MODEL_LGD, at_mean_lgd
-from sysrisk.io.banktable.derivation import SYMBOL_PD
+from sysrisk.io.banktable.pds.calibrating import MODEL_LGD, at_mean_lgd
+from sysrisk.io.banktable.pds.derivation import SYMBOL_PD
 from sysrisk.model.analyses import ANALYSES, Extension
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System

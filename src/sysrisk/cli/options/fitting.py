@@ -7,7 +7,7 @@ from sysrisk.calibration.failures.fitting import TRIM
 from sysrisk.calibration.failures.sample import PREDICTORS
 from sysrisk.cli.options import common, inputs
 from sysrisk.cli.options.flags import FlagGroup
-from sysrisk.io.failure_models import ReportOptions
+from sysrisk.io.record.failure_models import ReportOptions
 
 REPORTS = "a folder of the FDIC's or the FFIEC's year-ends or quarters, or a row per bank and date"
 KEYS = ("predictors", "trim")

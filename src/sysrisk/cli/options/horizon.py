@@ -6,8 +6,8 @@ import numpy as np
 
 from sysrisk.cli.options import common, inputs
 from sysrisk.errors import InputError
-from sysrisk.io.banktable.defaulted import rows_in_default
-from sysrisk.io.banktable.grading import PdScale
+from sysrisk.io.banktable.pds.defaulted import rows_in_default
+from sysrisk.io.banktable.pds.grading import PdScale
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.curves import read_pd_curves
 from sysrisk.io.opening import is_saved_system

@@ -11,8 +11,8 @@ from sysrisk.cli.options.common import once_each, pair, refuse_idle, repeated
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import DataWarning, InputError, warn
 from sysrisk.io.banks import system_of
-from sysrisk.io.banktable.defaulted import IN_DEFAULT
-from sysrisk.io.banktable.derivation import PD_SOURCES, RECOVERY, Derivation
+from sysrisk.io.banktable.pds.defaulted import IN_DEFAULT
+from sysrisk.io.banktable.pds.derivation import PD_SOURCES, RECOVERY, Derivation
 from sysrisk.io.banktable.reading import SCENARIOS, Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import is_saved_system, open_banks

@@ -12,8 +12,8 @@ import numpy as np
 from sysrisk._types import Ints
 from sysrisk.errors import InputError
 from sysrisk.io.tables.columns import ColumnFinder
-from sysrisk.io.tables.maturities import read_field
-from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
+from sysrisk.io.tables.kinds.maturities import read_field
+from sysrisk.io.tables.kinds.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.fields import CARRIED, MONEY, RANGES
 from sysrisk.model.parts.further import Cells, FurtherColumn, blanks

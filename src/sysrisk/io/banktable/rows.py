@@ -21,10 +21,10 @@ from sysrisk.io.banktable.imputing import (
 from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
-from sysrisk.io.tables.dates import date_columns, rows_of_date
-from sysrisk.io.tables.facilities import Facilities
-from sysrisk.io.tables.maturities import read_field, reporting_date
-from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
+from sysrisk.io.tables.kinds.dates import date_columns, rows_of_date
+from sysrisk.io.tables.kinds.facilities import Facilities
+from sysrisk.io.tables.kinds.maturities import read_field, reporting_date
+from sysrisk.io.tables.kinds.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.amounts.wholes import exceeding, impossible_parts

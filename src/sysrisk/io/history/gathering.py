@@ -6,13 +6,13 @@ from dataclasses import replace
 from sysrisk._notes import Note
 from sysrisk._types import Source
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.banktable.accounts import account_columns
-from sysrisk.io.banktable.derivation import PD_SOURCES, Derivation, PdSource
+from sysrisk.io.banktable.pds.accounts import account_columns
+from sysrisk.io.banktable.pds.derivation import PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.series import Series, long_series, note_outside
 from sysrisk.io.history.wide import Wide, open_wide, renamed
-from sysrisk.io.tables.facilities import Facilities
+from sysrisk.io.tables.kinds.facilities import Facilities
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields, checked_units
 from sysrisk.model.arguments.labelled import match_labels, unified

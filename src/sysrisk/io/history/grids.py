@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.history.series import Series
-from sysrisk.io.tables.money import in_one_unit
+from sysrisk.io.tables.kinds.money import in_one_unit
 from sysrisk.model.arguments.dates import Days
 from sysrisk.model.arguments.labelled import match_labels, unified
 from sysrisk.model.fields import MONEY

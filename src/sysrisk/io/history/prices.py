@@ -10,7 +10,7 @@ from sysrisk._types import Flags, Floats
 from sysrisk.calibration.correlations import fit_factors
 from sysrisk.calibration.returns import without_stale_runs
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.banktable.derivation import FEWEST_RETURNS, Derivation
+from sysrisk.io.banktable.pds.derivation import FEWEST_RETURNS, Derivation
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.wide import open_wide, renamed

@@ -7,10 +7,10 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import listing
-from sysrisk.io.tables.dates import date_columns, read_dates
-from sysrisk.io.tables.income import yearly_factor
-from sysrisk.io.tables.money import Amount, read_amounts
-from sysrisk.io.tables.spreads import need_unit
+from sysrisk.io.tables.kinds.dates import date_columns, read_dates
+from sysrisk.io.tables.kinds.income import yearly_factor
+from sysrisk.io.tables.kinds.money import Amount, read_amounts
+from sysrisk.io.tables.kinds.spreads import need_unit
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days
 from sysrisk.model.arguments.labelled import unified

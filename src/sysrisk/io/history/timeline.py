@@ -7,7 +7,9 @@ import numpy as np
 from sysrisk._notes import of_banks
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
-from sysrisk.io.banktable.calibrating import (
+from sysrisk.io.banktable.choosing import largest
+from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
+from sysrisk.io.banktable.pds.calibrating import (
     MEAN_LGD,
     MODEL_LGD,
     MODEL_LOADING,
@@ -16,9 +18,7 @@ from sysrisk.io.banktable.calibrating import (
     cushion,
     unit_in,
 )
-from sysrisk.io.banktable.choosing import largest
-from sysrisk.io.banktable.derivation import LIABILITIES, PD_SOURCES, Derivation, PdSource
-from sysrisk.io.banktable.imputing import IMPUTED, with_imputed_rwa
+from sysrisk.io.banktable.pds.derivation import LIABILITIES, PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.history.calendar import Calendar
 from sysrisk.io.history.grids import Grids

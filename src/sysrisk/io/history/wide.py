@@ -14,9 +14,9 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.archives import File
 from sysrisk.io.history.series import RANGES, Series, note_outside, once, rates_over_time
-from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.kinds.dates import read_dates
+from sysrisk.io.tables.kinds.money import read_amount
 from sysrisk.io.tables.layout import QUOTES
-from sysrisk.io.tables.money import read_amount
 from sysrisk.io.tables.table import FileOptions, Table, for_other_files, unpack
 from sysrisk.io.tables.values import TOTAL, Fields
 from sysrisk.model.arguments.labelled import match_labels

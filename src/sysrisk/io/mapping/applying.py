@@ -10,7 +10,7 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError, listing
-from sysrisk.io.banktable.derivation import Derivation
+from sysrisk.io.banktable.pds.derivation import Derivation
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.mapping.stored import TapeMapping, load_mapping, nearest

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sysrisk.errors import InputError, listing
-from sysrisk.io.banktable.derivation import PD_SOURCES
+from sysrisk.io.banktable.pds.derivation import PD_SOURCES
 from sysrisk.io.cells.likeness import LIKELY, POSSIBLE, Likeness, likeness, terms_of
 from sysrisk.io.mapping.sampling import FEW_LABELS, ColumnSample
 from sysrisk.io.mapping.stored import TapeMapping
@@ -14,7 +14,7 @@ from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.labelled import code
 from sysrisk.model.arguments.phrases import CURRENCIES
 from sysrisk.model.fields import BANK_FIELDS, MONEY
-from sysrisk.model.parts.agencies import grade
+from sysrisk.model.parts.grades.agencies import grade
 
 PROPOSED = (*BANK_FIELDS, "currency")
 UNDRAWN = {"undrawn", "limit"}

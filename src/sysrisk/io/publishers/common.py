@@ -10,7 +10,7 @@ import numpy as np
 from sysrisk._notes import Note
 from sysrisk._types import Floats
 from sysrisk.io.cells.headers import Header
-from sysrisk.io.tables.income import so_far_note, years_over_so_far
+from sysrisk.io.tables.kinds.income import so_far_note, years_over_so_far
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.units import Unit
 

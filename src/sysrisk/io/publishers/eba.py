@@ -15,7 +15,7 @@ from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.publishers.common import EUR_MILLIONS, distinct_names, published
 from sysrisk.io.publishers.long import pivot
 from sysrisk.io.tables.columns import ColumnFinder
-from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.kinds.dates import read_dates
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code

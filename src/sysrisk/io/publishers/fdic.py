@@ -17,7 +17,7 @@ from sysrisk.io.publishers.common import (
     published,
     yearly_income,
 )
-from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.kinds.dates import read_dates
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code

@@ -9,7 +9,7 @@ from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.sources import check_size
 from sysrisk.io.tables.columns import ColumnFinder
-from sysrisk.io.tables.dates import date_columns
+from sysrisk.io.tables.kinds.dates import date_columns
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import match_labels

@@ -10,11 +10,11 @@ from sysrisk._types import Flags, Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.headers import squeeze
-from sysrisk.io.tables.flags import flag_of
+from sysrisk.io.tables.kinds.flags import flag_of
 from sysrisk.io.tables.values import Cause
 from sysrisk.model.arguments.labelled import code, match_labels
 from sysrisk.model.arguments.validation import choice
-from sysrisk.model.parts.agencies import DEFAULT, grade
+from sysrisk.model.parts.grades.agencies import DEFAULT, grade
 
 InDefault = Literal["keep", "drop", "ignore"]
 IN_DEFAULT: tuple[InDefault, ...] = get_args(InDefault)

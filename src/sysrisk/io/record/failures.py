@@ -15,10 +15,10 @@ from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import Header, squeeze
 from sysrisk.io.mapping.applying import read_mapped
 from sysrisk.io.publishers.common import USD_THOUSANDS
-from sysrisk.io.reports import ReportsRead
-from sysrisk.io.tables.dates import read_dates
-from sysrisk.io.tables.flags import read_flags
-from sysrisk.io.tables.money import amounts_by_field
+from sysrisk.io.record.reports import ReportsRead
+from sysrisk.io.tables.kinds.dates import read_dates
+from sysrisk.io.tables.kinds.flags import read_flags
+from sysrisk.io.tables.kinds.money import amounts_by_field
 from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.identifiers import as_ids, match_ids

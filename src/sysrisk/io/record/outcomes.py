@@ -11,9 +11,9 @@ from sysrisk._notes import counted, of_banks
 from sysrisk._types import FilePath, Flags, Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.rows import BankTable
-from sysrisk.io.failures import advising_on_failures, as_events, is_failure, open_failures
-from sysrisk.io.tables.dates import read_dates, row_days
-from sysrisk.io.tables.flags import read_flags
+from sysrisk.io.record.failures import advising_on_failures, as_events, is_failure, open_failures
+from sysrisk.io.tables.kinds.dates import read_dates, row_days
+from sysrisk.io.tables.kinds.flags import read_flags
 from sysrisk.io.tables.table import for_other_files
 from sysrisk.io.tables.values import Cause
 from sysrisk.model.arguments.dates import Days

@@ -12,7 +12,7 @@ from sysrisk._notes import stand_in
 from sysrisk._types import Floats
 from sysrisk.calibration.ratings import agency_pds
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.banktable.defaulted import rows_in_default
+from sysrisk.io.banktable.pds.defaulted import rows_in_default
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.headers import Header
@@ -21,9 +21,9 @@ from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.labelled import unified
 from sysrisk.model.arguments.validation import FRACTION
 from sysrisk.model.fields import BANK_FIELDS
-from sysrisk.model.parts.agencies import BY_AGENCY, DEFAULT, grade, own_scale_warning
-from sysrisk.model.parts.curves import warn_of_overruled
-from sysrisk.model.parts.transitions import match_ratings
+from sysrisk.model.parts.grades.agencies import BY_AGENCY, DEFAULT, grade, own_scale_warning
+from sysrisk.model.parts.grades.curves import warn_of_overruled
+from sysrisk.model.parts.grades.transitions import match_ratings
 
 GIVE_SCALE = "--pd-scale FILE (pd_scale= in Python), with the columns grade and pd"
 

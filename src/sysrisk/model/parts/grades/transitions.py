@@ -12,7 +12,7 @@ from sysrisk.model.arguments.labelled import Kind, axis_of, carrying, match_labe
 from sysrisk.model.arguments.labels import aligned
 from sysrisk.model.arguments.periods import horizons_in, period_text
 from sysrisk.model.arguments.validation import Range, floats, within
-from sysrisk.model.parts.agencies import DEFAULT, GRADES, UNRATED, grade
+from sysrisk.model.parts.grades.agencies import DEFAULT, GRADES, UNRATED, grade
 
 ROW_ERROR, ROUNDED_ROW_ERROR = 1e-8, 0.05  # of a row's sum: as computed, and as printed
 MOST_RATINGS = 100  # no agency has a third as many; more shows a misread file

@@ -10,12 +10,12 @@ from sysrisk._notes import counted, facts_of
 from sysrisk._types import Source
 from sysrisk.calibration.failures.sample import Reports
 from sysrisk.errors import InputError, listing
-from sysrisk.io.banktable.accounts import take_accounts
 from sysrisk.io.banktable.carrying import unread_columns
+from sysrisk.io.banktable.pds.accounts import take_accounts
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.opening import open_table
-from sysrisk.io.tables.dates import read_dates
+from sysrisk.io.tables.kinds.dates import read_dates
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.identifiers import as_ids

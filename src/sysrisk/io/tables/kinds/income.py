@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.io.tables.dates import row_days
+from sysrisk.io.tables.kinds.dates import row_days
 from sysrisk.io.tables.periods import period_of
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days

@@ -9,8 +9,8 @@ from sysrisk._notes import unit_note
 from sysrisk._types import Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.cells.headers import field_of
-from sysrisk.io.tables.income import yearly_revenue
-from sysrisk.io.tables.shown import currency_shown, formats_in, rescaled
+from sysrisk.io.tables.kinds.income import yearly_revenue
+from sysrisk.io.tables.kinds.shown import currency_shown, formats_in, rescaled
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.arguments.phrases import combined, is_year, pure_unit, tokens
 from sysrisk.model.arguments.units import Unit, shifted

@@ -11,9 +11,9 @@ from sysrisk._notes import Note, facts_of, stand_in
 from sysrisk._types import FilePath, Floats, Source
 from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
-from sysrisk.io.banktable.calibrating import Calibration
-from sysrisk.io.banktable.defaulted import InDefault
-from sysrisk.io.banktable.grading import PdScale
+from sysrisk.io.banktable.pds.calibrating import Calibration
+from sysrisk.io.banktable.pds.defaulted import InDefault
+from sysrisk.io.banktable.pds.grading import PdScale
 from sysrisk.model.arguments.validation import POSITIVE, choice, integer, number
 from sysrisk.model.parts.basel import FOR_LARGE_BANKS, financial_loading
 from sysrisk.model.parts.recovery import RandomLGD

@@ -10,7 +10,7 @@ import numpy as np
 from sysrisk._notes import Note, counted, facts_of, of_banks
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import DataWarning, InputError, listing, warn
-from sysrisk.io.banktable.accounts import take_accounts
+from sysrisk.io.banktable.pds.accounts import take_accounts
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.cells.headers import squeeze
 from sysrisk.io.tables.columns import ColumnFinder

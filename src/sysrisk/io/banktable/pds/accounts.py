@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.tables.columns import ColumnFinder
-from sysrisk.io.tables.income import yearly_factor
+from sysrisk.io.tables.kinds.income import yearly_factor
 from sysrisk.model.fields import BANK_FIELDS, MONEY, present_name
 
 

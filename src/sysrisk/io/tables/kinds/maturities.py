@@ -9,7 +9,7 @@ from sysrisk._types import Floats
 from sysrisk.errors import InputError
 from sysrisk.io.cells import numbers
 from sysrisk.io.cells.timing import maturity_unit
-from sysrisk.io.tables.dates import date_columns, row_days
+from sysrisk.io.tables.kinds.dates import date_columns, row_days
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.dates import Days, parse, span
 from sysrisk.model.arguments.maturities import read_maturities

@@ -14,8 +14,14 @@ from sysrisk.calibration.failures.sample import PREDICTORS, Sample, amounts_for,
 from sysrisk.errors import DataWarning, InputError, SamplingWarning, warn
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.io.banktable.reading import Choices, Reading, as_labels
-from sysrisk.io.failures import advising_on_failures, failure_list, flagged, ids_in, open_failures
-from sysrisk.io.reports import read_reports
+from sysrisk.io.record.failures import (
+    advising_on_failures,
+    failure_list,
+    flagged,
+    ids_in,
+    open_failures,
+)
+from sysrisk.io.record.reports import read_reports
 from sysrisk.io.tables.table import FileOptions, for_other_files
 from sysrisk.model.arguments.dates import checked_span
 from sysrisk.model.arguments.validation import Range, number

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._types import Floats
 from sysrisk.errors import InputError
-from sysrisk.io.tables.money import Amount, in_one_unit, read_amounts
+from sysrisk.io.tables.kinds.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.values import Cause, Fields
 from sysrisk.model.amounts.facilities import COMMITMENTS, exposure
 from sysrisk.model.amounts.wholes import exceeding, parts_above

@@ -1,0 +1,1 @@
+"""Grades, and their chances over time: the agencies' scales, curves of PDs, and transitions."""
