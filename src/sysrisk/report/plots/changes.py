@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
     from sysrisk.changes.results import Explanation
 
+WIDTH = 10  # inches, so that eight long figures fit side by side
+
 
 @plot_of("explain")
 def change(result: Explanation, ax: Axes | None = None) -> Figure:
@@ -34,7 +36,7 @@ def change(result: Explanation, ax: Axes | None = None) -> Figure:
     >>> before = System([60, 30, 10], 0.01)
     >>> plots.change(explain(before, before.replace(pd=0.02, lgd=0.8))).savefig("change.png")
     """
-    ax, steps = new_axes(ax), result.steps()
+    is_new, ax, steps = ax is None, new_axes(ax), result.steps()
     keys = ["before", *steps, "after"]
     heights, se = (np.array([x[key] for key in keys]) for x in (result.sums, result.sums_se))
     ends = np.append(np.cumsum(heights[:-1]), result.after)
@@ -57,4 +59,7 @@ def change(result: Explanation, ax: Axes | None = None) -> Figure:
     ax.set_ylim(top=1.1 * max(ends.max(), 0) or None)  # with room for the figures
     as_amounts(ax.yaxis)
     unit = result.about_input().get("unit", "Amount")
-    return finish(ax, f"Why the {result.measure_name} moved", "", unit, legend="outside")
+    figure = finish(ax, f"Why the {result.measure_name} moved", "", unit, legend="outside")
+    if is_new:
+        figure.set_figwidth(WIDTH)
+    return figure
