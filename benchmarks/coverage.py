@@ -59,6 +59,7 @@ def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[],
     whole = run if setting.is_small else run | {"scenarios": crises}  # if every loan is drawn
     deals = sr.Deals([2, 1], [0.01, np.nan], 0.5, obligor=["new", system.names[0]], revenue=0.05)
     panel = sr.Panel([2020], system.ead, system.pd[None], 0.5, system.loading)
+    later = system.replace(pd=1.5 * system.pd, ead=system.ead * (1 + np.arange(count) % 2 / 4))
     capital, level = system.ead / 10, 4 * system.expected_loss
 
     def fund() -> sr.DepositFund:
@@ -91,6 +92,7 @@ def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[],
         "national_funds": lambda: scheme().by_country(np.arange(count) % 2, **run),
         "intervene": lambda: sr.policy.intervene(system, capital, capital / 10, q=Q, **run),
         "history": lambda: sr.policy.history(panel, Q, **run),
+        "explain": lambda: sr.explain(system, later, Q, **run),
         "contagion": lambda: sr.contagion(sheets, crises, **short),
         "safety_net": net,
     }
