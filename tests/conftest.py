@@ -1,3 +1,8 @@
+import gc
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its idle threads spin beside other workers
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -41,6 +46,10 @@ def write(tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--core", action="store_true", help="leave out the tests that need an extra")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all modules and tests again
 
 
 def pytest_ignore_collect(collection_path, config):

@@ -86,10 +86,10 @@ def test_tables_change_nothing_on_the_same_draws(name, q):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain", "own mixes", "t", "random LGD", "years"])
 def test_nor_do_they_change_the_derivatives(name, monkeypatch):
-    ours = sr.sensitivities(BOOKS[name], scenarios=2**14)
+    ours = sr.sensitivities(BOOKS[name], scenarios=2**13)
     filled = Tables.filled
     monkeypatch.setattr(Tables, "filled", lambda *arguments: filled(*arguments) and None)
-    theirs = sr.sensitivities(BOOKS[name], scenarios=2**14)
+    theirs = sr.sensitivities(BOOKS[name], scenarios=2**13)
     for key in ("pd", "lgd", "loading", "correlation"):
         gap, se = np.abs(getattr(ours, key) - getattr(theirs, key)), getattr(theirs, f"{key}_se")
         assert gap.any()

@@ -30,7 +30,8 @@ def command(*arguments, **environment):
 @pytest.mark.parametrize("method", ["importance", "monte-carlo"])
 def test_threads_do_not_change_a_bit(method):
     def run(**where):
-        return sr.tail_risk(cases.global86(), 0.99, method=method, **where).to_dict()
+        risk = sr.tail_risk(cases.global86(), 0.99, method=method, scenarios=2**17, **where)
+        return risk.to_dict()
 
     alone = run(threads=1)
     with ThreadPoolExecutor(3) as executor:

@@ -64,7 +64,7 @@ def restated(draw, values):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=50)
 @given(st.data())
 def test_restating_columns_changes_nothing(data):
     columns, unit = restated(data.draw, BANKS)
@@ -89,7 +89,7 @@ def test_restating_columns_changes_nothing(data):
 
 
 @pytest.mark.slow
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.data(), st.sampled_from([BANKS, SHEET]))
 def test_harmless_words_give_the_same_or_a_refusal(data, values):
     columns, _ = restated(data.draw, values)

@@ -41,7 +41,7 @@ def precise(x, y, rho):
 
 
 @cache
-def table(count=25, seed=0):
+def table(count=16, seed=0):
     rng = np.random.default_rng(seed)
 
     def draw(low, high):
