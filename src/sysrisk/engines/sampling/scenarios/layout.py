@@ -111,10 +111,8 @@ def default_scenarios(model: Model, *, is_alone: bool, is_lumpy: bool = False) -
         return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 8)
     work = work_per_draw(model, max(inner, NODES)) * (LUMPY_WORK if is_lumpy else 1)
     fewest = FEWEST_DEFAULT_DRAWS // (1 + (work * FEWEST_DEFAULT_DRAWS > MOST_DEFAULT_WORK))
+    if model.tables:  # handing their scores back takes as long however few the draws are
+        fewest *= 2
     draws = 2 ** round(np.log2(DEFAULT_WORK / work))
-    draws = min(draws, MOST_DEFAULT_DRAWS // (1 if model.axes.shape[1] > FEW_AXES else 4))
-    if model.tables:
-        # Half the work holds contributions to a few tenths of a percent. Handing the scores back
-        # takes as long however few the draws are, so the fewest are never halved.
-        draws, fewest = draws // 2, FEWEST_DEFAULT_DRAWS
-    return max(draws, fewest) * inner
+    most = MOST_DEFAULT_DRAWS // (1 if model.axes.shape[1] > FEW_AXES else 4)
+    return int(np.clip(draws, fewest, most)) * inner
