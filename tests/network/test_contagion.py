@@ -106,7 +106,7 @@ def test_eba_banks():
 
 @pytest.mark.slow
 def test_errors_match_the_spread_across_seeds():
-    runs = [sr.contagion(sheets(links=0.05), 4_000, seed=seed, threads=1) for seed in range(120)]
+    runs = [sr.contagion(sheets(links=0.05), 8_000, seed=seed, threads=1) for seed in range(120)]
     pairs = [(runs, key) for key in [*runs[0].system, *runs[0].measures]]
     pairs += [([run.after for run in runs], key) for key in ("var", "es", "es_contributions")]
     for results, key in pairs:
