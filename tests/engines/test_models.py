@@ -197,7 +197,7 @@ def test_invariants(system, sensitivity, systematic, dof):
     assert risk.es_contributions.sum() == pytest.approx(risk.es)
     assert risk.es_contributions.min() >= 0
     assert risk.var <= system.ead.sum() * (1 + 1e-6)
-    assert_within(risk.es, max(risk.es, risk.var), risk.es_se)
+    assert risk.es >= risk.var * (1 - 1e-6) - 4 * risk.es_se
 
 
 @pytest.mark.slow

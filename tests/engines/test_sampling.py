@@ -276,7 +276,7 @@ def test_invariants(system, q, plain):
         assert contributions.sum() == pytest.approx(getattr(risk, measure), rel=1e-12, abs=1e-12)
         assert (contributions >= 0).all()
         assert np.isfinite(getattr(risk, f"{measure}_contributions_se")).all()
-    assert_within(min(risk.es, risk.var), risk.var, risk.es_se)
+    assert risk.es >= risk.var * (1 - 1e-6) - 4 * risk.es_se
     scaled = sample(system.replace(ead=system.ead * 2.0**70), q, method, scenarios=16_384)
     assert scaled.es == pytest.approx(risk.es * 2.0**70, rel=1e-12)
 
