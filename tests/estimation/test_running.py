@@ -7,7 +7,7 @@ import pickle
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
 
@@ -37,6 +37,29 @@ def test_threads_do_not_change_a_bit(method):
     with ThreadPoolExecutor(3) as executor:
         assert alone == run(threads=2) == run(executor=executor)
     assert alone["es"] != run(seed=1)["es"]
+
+
+class Forgetful:
+    """An executor that loses the result of its second task, as Dask can with a worker."""
+
+    submitted = 0
+
+    def submit(self, task):
+        self.submitted += 1
+        future = Future()
+        try:
+            if self.submitted == 2:
+                raise ValueError("not enough values to unpack")
+            future.set_result(task())
+        except (ValueError, ZeroDivisionError) as error:
+            future.set_exception(error)
+        return future
+
+
+def test_a_lost_task_runs_again_and_a_faulty_one_raises():
+    assert list(Runner(executor=Forgetful()).map(abs, [-1, -2, -3])) == [1, 2, 3]
+    with pytest.raises(ZeroDivisionError):
+        list(Runner(executor=Forgetful()).map((1).__truediv__, [1, 0]))
 
 
 @pytest.mark.parametrize("variant", _kernels.available())

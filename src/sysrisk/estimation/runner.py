@@ -58,23 +58,35 @@ class Runner:
         if self.executor is None and min(self.threads, len(blocks)) <= 1:
             yield from map(work, blocks)
             return
-        pending: deque[Future[list[Summary]]] = deque()
+        pending: deque[tuple[Sequence[Block], Future[list[Summary]]]] = deque()
         length = _blocks_per_task(self.executor, work, len(blocks))
         with ExitStack() as stack:
             executor = self.executor or stack.enter_context(ThreadPoolExecutor(self.threads))
             queue = EXECUTOR_QUEUE if self.executor else 3 * self.threads
+
+            def submit(share: Sequence[Block]) -> Future[list[Summary]]:
+                # One callable, since Dask would look inside an argument for its own keys. It
+                # is unique, or Dask would take two like runs for one, and cancel both.
+                return executor.submit(partial(_task, work, share, os.urandom(16)))
+
+            def oldest() -> list[Summary]:
+                share, future = pending.popleft()
+                # Dask fails a finished task whose worker dies while its result is fetched. Blocks
+                # have no side effects, so they can run again; a fault of their own then recurs.
+                if self.executor and future.exception():
+                    future = submit(share)
+                return future.result()
+
             try:
                 for first in range(0, len(blocks), length):
-                    # One callable, since Dask would look inside an argument for its own keys. It
-                    # is unique, or Dask would take two like runs for one, and cancel both.
-                    task = partial(_task, work, blocks[first : first + length], os.urandom(16))
-                    pending.append(executor.submit(task))
+                    share = blocks[first : first + length]
+                    pending.append((share, submit(share)))
                     if len(pending) >= queue:
-                        yield from pending.popleft().result()
+                        yield from oldest()
                 while pending:
-                    yield from pending.popleft().result()
+                    yield from oldest()
             finally:
-                for future in pending:
+                for _, future in pending:
                     future.cancel()
 
 
