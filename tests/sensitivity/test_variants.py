@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sysrisk as sr
+from sysrisk.engines.sampling import engine
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.sampling.variants import Variants
 from sysrisk.sensitivity.ranges import with_inputs
@@ -21,7 +22,7 @@ def book(giants):
 
 
 def variants_of(system, seed=0, **budget):
-    return Variants.of(system, Q, sr.Importance(), Budget(share=1 / 16, **budget), seed)
+    return Variants.of(system, Q, sr.Importance(), Budget(**budget), seed)
 
 
 @pytest.mark.parametrize("giants", [0, 5])
@@ -31,7 +32,7 @@ def test_a_variant_agrees_with_a_long_run(giants, factor):
     values = {"pd": system.pd * factor, "lgd": rng.uniform(0.2, 0.6, BANKS)}
     variant = with_inputs(system, values | {"loading": system.loading * factor**0.15})
     runs = np.array([variants_of(system, seed).contributions(variant) for seed in range(6)])
-    long = sr.tail_risk(variant, Q, seed=9, threads=1)
+    long = sr.tail_risk(variant, Q, scenarios=2**19, seed=9, threads=1)
     totals = runs.sum(axis=1)
     assert abs(totals.mean() - long.es) < 4 * np.hypot(totals.std(ddof=1) / 6**0.5, long.es_se)
     se = np.hypot(runs.std(axis=0, ddof=1) / 6**0.5, long.es_contributions_se)
@@ -65,11 +66,28 @@ def test_a_plan_is_lent_under_every_model(model):
 
 def test_the_bands_are_those_of_runs_that_plan_afresh():
     borrowed, fresh = (
-        sr.robustness(book(0), draws=4, threads=1, **run) for run in ({}, {"tolerance": 0.002})
+        sr.robustness(book(0), draws=4, threads=1, **run)
+        for run in ({}, {"contribution_tolerance": 0.006})
     )
     assert not np.array_equal(borrowed.es_draws, fresh.es_draws)
     np.testing.assert_allclose(borrowed.es_band, fresh.es_band, rtol=4 * 0.002)
     assert np.sqrt(np.mean((borrowed.share_band / fresh.share_band - 1) ** 2)) < 0.02
+
+
+def test_a_variant_keeps_its_length_when_the_default_falls(monkeypatch):
+    before = variants_of(book(0))
+    layout, share = before.layout, before.share_of_default
+    default = engine.default_scenarios
+    monkeypatch.setattr(engine, "default_scenarios", lambda *x, **y: default(*x, **y) // 2)
+    after = variants_of(book(0))
+    assert after.layout == layout
+    assert after.share_of_default >= 2 * share
+
+
+@pytest.mark.parametrize("scenarios", [100, 5000, 2**22])
+def test_given_scenarios_are_kept(scenarios):
+    layout = variants_of(book(5), scenarios=scenarios).layout
+    assert scenarios <= layout.scenarios < scenarios + layout.batches * layout.inner
 
 
 def test_a_plan_is_not_lent_where_it_does_not_fit():

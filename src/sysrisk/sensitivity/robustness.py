@@ -22,7 +22,8 @@ from sysrisk.model.arguments.validation import FRACTION, LEVEL, integer, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of, with_inputs
 
-# Of the scenarios of `tail_risk`, for each draw. Its noise is then about 1% of a share.
+# Of the scenarios of `tail_risk`, for each draw. Its noise is then about 1% of a share. Where the
+# default is short, as it is with a pool, `Variants` asks for more.
 SHARE_OF_DEFAULT = 1 / 16
 FIRM_LEAD = 0.8  # of the draws, in which a bank must rank first for its lead to be called firm
 COMMON_STREAM, OWN_STREAM = 10, 11
@@ -271,9 +272,11 @@ def robustness(
     common = ndtri((strata + generator.uniform(1e-9, 1, strata.shape)) / draws).T
     points: list[_Draw | _End] = list(map(_Draw, common, stream_keys(run.seed, OWN_STREAM, draws)))
     points += [_End(index, place) for index in range(len(ranges)) for place in (0, 1)]
-    short, variants = run.shortened(SHARE_OF_DEFAULT).serial(), None
+    variants = None
     if risk.method == "importance":
-        variants = Variants.of(system, q, run.sampler_options("robustness"), short.budget, run.seed)
+        variants = Variants.of(system, q, run.sampler_options("robustness"), run.budget, run.seed)
+    share = max(SHARE_OF_DEFAULT, variants.share_of_default if variants else 0)
+    short = run.shortened(min(share, 1)).serial()
     work = partial(_risk_at, system, q, ranges, together, short, variants)
     contributions, said = zip(*run.runner.map(work, points, "Draws"), strict=True)
 

@@ -21,16 +21,25 @@ from sysrisk.engines.sampling.planning.planner import (
 )
 from sysrisk.engines.sampling.planning.tabulating import pooled_model
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.layout import INNER, RunLayout
+from sysrisk.engines.sampling.scenarios.layout import (
+    INNER_WITH_POOL,
+    NODES,
+    RunLayout,
+    work_per_draw,
+)
 from sysrisk.engines.sampling.scenarios.sampler import Focus
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import SOBOL_BITS
 from sysrisk.model.portfolio import Portfolio
 
 AIMING_DRAWS = 128  # for each mode; they place the VaR within a few percent
-# Factor draws for each mode, which hold a small bank's contribution to about 1%; and batches, which
-# show whose noise is that of the total. Beside giants, half as many of either are too few.
+# The fewest factor draws for each mode, which hold a small bank's contribution to 1% or 2%; and
+# batches, which show whose noise is that of the total. Beside giants, half of either is too few.
 SMOOTH_RUN, LUMPY_RUN = (1024, 4), (2048, 16)
+# Cheap draws get this much work, as in `work_per_draw`: about what it takes to set a variant up.
+SPARE_WORK, MOST_SPARE_DRAWS = 2e6, 4096
+MORE_WITH_RANDOM_LGDS = 4  # times the draws, since LGDs vary only between those
+MORE_TO_INTEGRATE = 2  # times the draws where no bank is drawn, and each is a single scenario
 MOST_BIAS = 0.005  # of the ES, summed over the banks: half of a short run's noise
 
 
@@ -56,7 +65,13 @@ class Variants:
         plan = plan_for_quantile(book, q, seed, options)
         if plan.model.pool is None:
             return None
-        return cls(book, plan, q, options, _layout(plan, budget, options.inner), seed)
+        return cls(book, plan, q, options, _layout(plan, budget.scenarios, options.inner), seed)
+
+    @property
+    def share_of_default(self) -> float:
+        """The share of the book's default run that has the factor draws which a variant needs."""
+        default = Budget().layout(self.plan)
+        return _needed_draws(self.plan) / (default.replicates * default.draws)
 
     def contributions(self, system: Portfolio) -> Floats | None:
         """Return a variant's ES contributions by row; None if it needs a plan of its own."""
@@ -95,17 +110,24 @@ class Variants:
         return None
 
 
-def _layout(plan: Plan, budget: Budget, inner: int | None) -> RunLayout:
-    """Lay out the budget's scenarios in few batches, and on no more factor draws than needed."""
-    layout = budget.layout(plan, inner)
-    fewest, batches = LUMPY_RUN if plan.is_lumpy else SMOOTH_RUN
-    has_fixed_lgds = plan.model.systematic is None  # random ones vary only between factor draws
-    if inner is None and has_fixed_lgds and not layout.integrates:
-        spare = layout.replicates * layout.draws / (fewest * round(plan.modes.effective_count))
-        times = 2 ** int(np.log2(max(min(spare, INNER / layout.inner), 1)))
-        layout = replace(layout, draws=-(-layout.draws // times), inner=layout.inner * times)
-    joined = layout.batches // batches
-    if layout.draws * joined > 2**SOBOL_BITS:
-        return layout
-    replicates, draws = layout.replicates // joined, layout.draws * joined
-    return replace(layout, batches=batches, replicates=replicates, draws=draws)
+def _needed_draws(plan: Plan) -> int:
+    """Return the factor draws of a variant, whatever the length of the sampler's default run."""
+    fewest = (LUMPY_RUN if plan.is_lumpy else SMOOTH_RUN)[0] * round(plan.modes.effective_count)
+    if plan.model.systematic is not None:
+        fewest *= MORE_WITH_RANDOM_LGDS
+    spare = 2 ** round(np.log2(SPARE_WORK / work_per_draw(plan.model, INNER_WITH_POOL)))
+    return int(max(fewest, min(spare, MOST_SPARE_DRAWS)))
+
+
+def _layout(plan: Plan, scenarios: int | None, inner: int | None) -> RunLayout:
+    """Lay out the scenarios, by default as many as are needed, in few batches."""
+    _, batches = LUMPY_RUN if plan.is_lumpy else SMOOTH_RUN
+    draws, integrates = _needed_draws(plan), inner is None and not len(plan.model.loss)
+    usual_inner = INNER_WITH_POOL // (1 if plan.model.systematic is None else MORE_WITH_RANDOM_LGDS)
+    if scenarios is None:
+        scenarios = draws * (MORE_TO_INTEGRATE if integrates else usual_inner)
+    inner = 1 if integrates else inner or int(np.clip(scenarios // draws, 1, usual_inner))
+    per_batch = -(-scenarios // (batches * inner))
+    joined = -(-per_batch // 2**SOBOL_BITS)
+    inner = NODES if integrates else inner
+    return RunLayout(batches, batches * joined, -(-per_batch // joined), inner, integrates)
