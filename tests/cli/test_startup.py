@@ -36,6 +36,7 @@ def test_risk_imports_no_other_part():
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
     on_use = ["calibration.backtesting", "calibration.failures", "engines.threshold", "io.history"]
     on_use += ["io.formats.workbooks.xlsx", "io.formats.workbooks.ods", "sensitivity"]
+    on_use += ["calibration.market", "engines.analytic.engine", "report.export", "report.page"]
     assert not loaded & {f"sysrisk.{name}" for name in on_use}
 
 

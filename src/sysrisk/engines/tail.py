@@ -8,7 +8,7 @@ from typing import Unpack, cast, overload
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.engines.analytic.engine import approximate_tail
+from sysrisk.engines import analytic
 from sysrisk.engines.exact.engine import exact_tail
 from sysrisk.engines.exact.scheme import Scheme, is_cheap
 from sysrisk.engines.options import Analytic, Exact, Importance
@@ -135,7 +135,8 @@ def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
         sure = Allocation.exact(system.certain_loss)
         return Solved(sure, sure, sure)
     if isinstance(options, Analytic):
-        return approximate_tail(system.by_obligor(), q, run.runner).by_row(system.row_shares())
+        approximate = analytic.approximate_tail(system.by_obligor(), q, run.runner)
+        return approximate.by_row(system.row_shares())
     if isinstance(options, Exact):
         base = plain_system("The exact engine", system).by_obligor()
         scheme = Scheme.choose(base, q, options, run.seed)

@@ -8,10 +8,9 @@ from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.formats.atomic import write_file
 from sysrisk.model.arguments.validation import choice, instance
+from sysrisk.report import FORMATS
 from sysrisk.report.export import to_csv, to_json, to_xlsx
 from sysrisk.report.page import provenance, to_html
-
-FORMATS = ("json", "csv", "xlsx", "html")
 
 
 def render(results: Sequence[Tabular], form: str, record: Mapping[str, str]) -> str | bytes:

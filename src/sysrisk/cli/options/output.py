@@ -8,15 +8,14 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+import sysrisk.report
 from sysrisk._results import Tabular
 from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.io.formats.archives import locate
 from sysrisk.io.formats.atomic import write_file
-from sysrisk.report import save
-from sysrisk.report.page import provenance
 
-FORMATS = ("table", *save.FORMATS)
+FORMATS = ("table", *sysrisk.report.FORMATS)
 INPUT_FILES: tuple[str, ...] = (
     "file",
     "mapping",
@@ -95,10 +94,9 @@ def _tables(results: Sequence[Tabular], options: Namespace) -> str:
     """Return results as text. A terminal gets a few plain sentences first, and fewer banks."""
     if options.output is not None or not sys.stdout.isatty():
         return "\n\n".join(result.summary(options.top) for result in results) + "\n"
-    from sysrisk.report.story import opening  # on use, for a quick start
 
     width = min(shutil.get_terminal_size().columns, 100)
-    parts = [textwrap.fill(" ".join(opening(results[0])), width)]
+    parts = [textwrap.fill(" ".join(sysrisk.report.opening(results[0])), width)]
     for result in results:
         is_cut = options.top is None and "name" in result.columns()
         parts.append(result.summary(TERMINAL_ROWS if is_cut else options.top))
@@ -121,7 +119,8 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
             if key not in UNRECORDED and value is not None and value != [] and value is not False
         ]
         record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
-        content = save.render(results, form, provenance(_inputs(options), record))
+        record = sysrisk.report.provenance(_inputs(options), record)
+        content = sysrisk.report.render(results, form, record)
     if form == "csv":  # it has no place for them
         for assumption in results[0].assumptions:
             print(f"sysrisk: assumed: {assumption}", file=sys.stderr)

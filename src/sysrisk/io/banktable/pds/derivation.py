@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+import sysrisk.calibration
 from sysrisk._notes import Note, facts_of, stand_in
 from sysrisk._types import FilePath, Floats, Source
-from sysrisk.calibration.market import pd_from_cds, pd_from_equity
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.pds.calibrating import Calibration
 from sysrisk.io.banktable.pds.defaulted import InDefault
@@ -90,9 +90,7 @@ class Derivation:
         """The failure model that `calibration` names."""
         if self.calibration is None:
             return None
-        from sysrisk.calibration.failures.stored import load_failure_model  # for a quick start
-
-        return Calibration(load_failure_model(self.calibration))
+        return Calibration(sysrisk.calibration.load_failure_model(self.calibration))
 
     @property
     def from_file(self) -> list[str]:
@@ -110,7 +108,7 @@ class Derivation:
     def from_spreads(self, spreads: Floats) -> tuple[Floats, str]:
         """Return the PDs of checked spreads, and the assumption that says what they are."""
         quoted = np.where(spreads == 0, np.nan, spreads)  # the readers have warned of zeros
-        implied = pd_from_cds(quoted, unit="fraction", recovery=self.recovery)
+        implied = sysrisk.calibration.pd_from_cds(quoted, unit="fraction", recovery=self.recovery)
         return np.where(spreads == 0, 0, implied.pd), implied.assumption
 
     def from_sheets(
@@ -123,7 +121,9 @@ class Derivation:
 
     def from_equity(self, equity: Floats, volatility: Floats, debt: Floats) -> tuple[Floats, str]:
         """Return Merton's PDs, and their assumption."""
-        implied = pd_from_equity(equity, volatility, np.maximum(debt, POSITIVE.low))
+        implied = sysrisk.calibration.pd_from_equity(
+            equity, volatility, np.maximum(debt, POSITIVE.low)
+        )
         text = f"{implied.assumption}, with the ead as debt and no interest"
         return implied.pd, stand_in("pd", text)
 
