@@ -171,3 +171,19 @@ def test_the_command_gives_the_functions_figures(run, write):
 def test_bad_arguments(options, cause):
     with pytest.raises(sr.InputError, match=cause):
         sr.safety_net(PAPER, **options)
+
+
+def test_a_bank_whose_need_was_never_seen_has_an_error_unless_it_cannot_have_one():
+    sheets = sr.BalanceSheets([100] * 12, capital=5, rwa=50)
+    regime = {"covered_deposits": 30, "liquidated": [True] + [False] * 11, "q": 0.9}
+    regime |= {"resolution_fund": 6}
+    truth = sr.safety_net(sheets, 100_000, **regime).public.expected_loss_contributions
+    covered, unseen = [], 0
+    for seed in range(1, 9):
+        public = sr.safety_net(sheets, 2048, seed=seed, **regime).public
+        value, se = public.expected_loss_contributions, public.expected_loss_contributions_se
+        assert value[0] == se[0] == 0
+        covered.append(np.abs(value - truth[1:].mean())[1:] <= 1.96 * se[1:])
+        unseen += np.count_nonzero(value[1:] == 0)
+    assert unseen > 8
+    assert np.mean(covered) >= 0.9

@@ -9,7 +9,7 @@ import numpy as np
 from sysrisk._results import Column, shares
 from sysrisk._results.base import Alias
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.estimation.batches import errors_of_mean
+from sysrisk.estimation.batches import UNSEEN_EVENTS, errors_of_mean
 from sysrisk.model.parts.grouping import group_sums
 from sysrisk.model.parts.obligors import RowShares
 
@@ -192,6 +192,21 @@ class Allocation(Record):
         else:
             errors = _above(errors, rows)
         return replace(self, total_se=total_se, errors=errors)
+
+    def with_unseen(self, sizes: Floats) -> "Allocation":
+        """Add to sums of sampled losses the error of those that are too rare to have been seen.
+
+        A bank's losses are taken to be in proportion to its entry of `sizes`. In a sum of rare
+        losses, the variance over the mean is the size of one.
+        """
+        per_size = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        if not (mean := self.contributions @ per_size) > 0:
+            return self
+        one_loss = sizes * np.sum((self.se * per_size) ** 2) / mean
+        # Signs alternate by size, as a sum over many banks rests on the events of them all.
+        one_loss[np.argsort(sizes, kind="stable")[::2]] *= -1
+        widened = self.with_errors(np.sqrt(UNSEEN_EVENTS) * one_loss[None])
+        return widened.with_total_se(self.total_se)
 
     def with_total_se(self, total_se: float) -> "Allocation":
         """Return the allocation with another error of its total, which its rows do not hold."""

@@ -6,6 +6,9 @@ from sysrisk._types import Floats
 
 # Enough for an error that is itself good to an eighth. More would shorten the Sobol sequences.
 BATCHES = 32
+# Batches cannot show the error of events that they hardly saw, so it counts this many more of
+# them. Agresti and Coull (1998) add as many for a 95% interval of a proportion.
+UNSEEN_EVENTS = 2
 
 
 def errors_of_mean(batches: Floats) -> Floats:

@@ -181,8 +181,10 @@ def _under_each(
     classes = [_Classes(index, each.kinds) for index, each in numbered.items()]
     second_pass = SecondPass(simulation, [*tails.values(), *classes])
     template = setting.template(q, crises, run.seed)
+    can_lose = {kind_of(i, kind): x.applies(kind) for i, x in numbered.items() for kind in x.kinds}
     risks = {
-        kind: reader.risk(totals, second_pass[reader], template) for kind, reader in tails.items()
+        kind: reader.risk(totals, second_pass[reader], template, can_lose[kind])
+        for kind, reader in tails.items()
     }
     warnings = tuple(dict.fromkeys(text for risk in risks.values() for text in risk.warnings))
     warn(map(SamplingWarning, warnings))

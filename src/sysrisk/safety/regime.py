@@ -156,6 +156,19 @@ class Terms:
         """Those of KINDS that can be above 0."""
         return KINDS if self.liquidated.any() else KINDS[: -len(OF_LIQUIDATION)]
 
+    def applies(self, kind: str) -> Flags:
+        """Tell for which banks one of KINDS can be above 0."""
+        resolved, insured = ~self.liquidated, self.liquidated & (self.covered > 0)
+        return {
+            "need": resolved | self.liquidated,
+            "bail_in": resolved & (self.bail_inable > 0),
+            "resolution_fund": resolved & (self.fund_limit > 0),
+            "public": resolved,
+            "creditors": self.liquidated,
+            "deposit_insurer": insured,
+            "payout": insured,
+        }[kind]
+
 
 def _marked(banks: ByBank, sheets: BalanceSheets) -> Flags:
     """Return flags, from flags or from names."""

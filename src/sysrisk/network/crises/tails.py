@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Flags, Floats, Ints
 from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.estimation.allocation import Allocation, apportion
 from sysrisk.estimation.order_statistics import MOVES, lower_edge
@@ -48,9 +48,17 @@ class TailReader:
         return self.band.read(crises)
 
     def risk(
-        self, totals: Totals, blocks: Sequence[tuple[int, BandPart]], template: TailRisk
+        self,
+        totals: Totals,
+        blocks: Sequence[tuple[int, BandPart]],
+        template: TailRisk,
+        can_lose: Flags | bool = True,
     ) -> TailRisk:
-        """Put the figures into a `template` that has the banks' names and the like."""
+        """Put the figures into a `template` that has the banks' names and the like.
+
+        Only banks that `can_lose` in this way have an error where no such loss was seen.
+        """
+        sizes = template.ead * can_lose
         frequency, tail = totals.frequency, 1 - self.q
         collected = Collected(self.band, blocks, len(template.names))
         var, *moved = collected.at(_var_ranks(totals, self.q)).tolist()
@@ -73,6 +81,7 @@ class TailReader:
             tce = apportion(float(sums.sum() / count.sum()), sums)
         var_se = float(quantile_se(var, np.array(moved)))
         drift = split.contributions * (var_se / var if var else 0)
+        split, es, tce, expected = (x.with_unseen(sizes) for x in (split, es, tce, expected))
         measures = split.with_errors(drift[None]).with_total_se(var_se), es, tce
 
         warnings: tuple[str, ...] = ()
