@@ -11,6 +11,7 @@ from sysrisk._types import Floats, Ints
 from sysrisk.estimation.allocation import Allocation, apportion, reconcile
 from sysrisk.estimation.batches import errors_of_mean
 from sysrisk.estimation.quantiles import REACHES, STEPS, Quantile, error_rows
+from sysrisk.estimation.windows import Trend
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Scores:
     giants : Giants
     is_signed : bool
         The columns are parts of banks' scores, which may be below 0.
+    trend : Trend or None
+        Of the banks' parts across the window, if it was measured.
     """
 
     bounds: Ints
@@ -59,6 +62,12 @@ class Scores:
     window: float
     giants: Giants
     is_signed: bool = False
+    trend: Trend | None = None
+
+    def move(self, var: Allocation, distance: float) -> Floats:
+        """Return how the banks' parts in the VaR change, if it is this much higher."""
+        alike = var.contributions * (distance / var.total if var.total else 0)
+        return alike + self.trend.drift(distance) if self.trend else alike
 
 
 @dataclass(frozen=True)
@@ -78,9 +87,9 @@ def measures(quantile: Quantile, scores: Scores, *, lumpy: bool) -> tuple[Alloca
     """Return the VaR, the ES and the TCE. Unless `lumpy`, no loss has a probability of its own."""
     var = apportion(quantile.value, scores.at_var)
     cells = _cells(quantile, scores, var, lumpy)
-    es = _shortfall(quantile, scores, var.contributions)
+    es = _shortfall(quantile, scores, var)
     tce = _tail_mean(quantile, es, var, cells, lumpy)
-    return _with_jumps(quantile, var, cells), _with_bends(quantile, es, var, cells), tce
+    return _with_jumps(quantile, scores, var, cells), _with_bends(quantile, es, var, cells), tce
 
 
 def _cells(quantile: Quantile, scores: Scores, var: Allocation, lumpy: bool) -> list[Cell]:
@@ -99,8 +108,8 @@ def _cells(quantile: Quantile, scores: Scores, var: Allocation, lumpy: bool) -> 
     return cells
 
 
-def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocation:
-    """Return the ES. A batch with too much tail gives outcomes back, like those `at_edge`."""
+def _shortfall(quantile: Quantile, scores: Scores, at_var: Allocation) -> Allocation:
+    """Return the ES. A batch with too much tail gives outcomes back, like those `at_var`."""
     histogram, tail, var = quantile.histogram, quantile.tail, quantile.value
     upper = min(int(np.searchsorted(scores.bounds, quantile.bins.stop)), len(scores.bounds) - 1)
     batches = scores.beyond[upper].copy()
@@ -111,7 +120,10 @@ def _shortfall(quantile: Quantile, scores: Scores, at_edge: Floats) -> Allocatio
         part = (tail - probability.mean()) / mass.mean()
         batches += part * (scores.beyond[upper - 1] - scores.beyond[upper])
         probability = probability + part * mass
-    at_edge = at_edge.astype(batches.dtype)
+    if scores.trend:  # what all batches give back lies between the VaR and the edge scored
+        halfway = scores.move(at_var, (scores.trend.edges[1] - var) / 2)
+        batches -= ((probability.mean() - tail) * halfway).astype(batches.dtype)
+    at_edge = at_var.contributions.astype(batches.dtype)
     for batch, surplus in zip(batches, (probability - tail).tolist(), strict=True):
         batch -= surplus * at_edge
     scores.giants.exact(batches)
@@ -124,15 +136,19 @@ def _padded(jump: Floats, se: Floats) -> Floats:
     return np.asarray(jump + np.copysign(REACHES[0] * se, jump))
 
 
-def _with_jumps(quantile: Quantile, var: Allocation, cells: list[Cell]) -> Allocation:
+def _with_jumps(
+    quantile: Quantile, scores: Scores, var: Allocation, cells: list[Cell]
+) -> Allocation:
     """Add to the VaR's contributions the uncertainty of which loss the VaR is."""
     rivals = [cell for cell in cells if cell.is_distinct]
-    moves = [var.contributions * (quantile.se / quantile.value if quantile.value else 0)]
+    moves = [scores.move(var, quantile.se)]
     for cell in rivals:
         jump = cell.split.contributions - var.contributions
         # A window's noise is counted already.
         moves.append(_padded(jump, cell.split.se) if quantile.is_atom else jump)
     rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
+    if scores.trend:
+        rows = np.vstack([scores.trend.missed, rows])
     return var.with_errors(rows).with_total_se(quantile.se)
 
 

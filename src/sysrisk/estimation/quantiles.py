@@ -108,6 +108,11 @@ class Quantile:
         se = float(quantile_se(value, moved))
         return cls(histogram, tail, value, se, range(first, end), reach, tail_se, is_atom, nearer)
 
+    @property
+    def mean_excess(self) -> float:
+        """The tail's mean distance from the quantile: the ES less the VaR."""
+        return float(self.histogram.excess(self.value).mean() / self.tail)
+
     def bounds(self, most: int) -> Ints:
         """Cut the bins within reach into cells, of which `bins` is one. Return up to `most` bounds.
 

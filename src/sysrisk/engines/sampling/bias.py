@@ -4,6 +4,7 @@ There are two causes: the terms that the expansion of the pool's loss leaves out
 grain, which it smooths over. docs/errors.md has the formulas.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sysrisk._types import Floats
 from sysrisk.engines.results import TailCurve
 from sysrisk.engines.sampling.scenarios.sampler import Tally
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.quantiles import Quantile
 
 NEAR = 0.01  # of the loss: the range over which its density and its shift are averaged
 
@@ -49,20 +51,23 @@ class Bias:
         """Count it as an error of the ES."""
         return es.with_errors(self.shortfall(es)[None])
 
-    def of_quantile(self, var: Allocation, es: Allocation) -> Allocation:
-        """Count it as an error of the VaR, whose nearest possible loss is anywhere in a grain.
+    def of_quantile(self, quantile: Quantile) -> Quantile:
+        """Count it as an error of the VaR.
 
-        Each bank's share of the VaR is taken to be as far off as its share of the ES.
+        The nearest possible loss may be half a grain away, and is then so with every seed.
         """
-        split, error = shares(var.contributions), np.hypot(self.shift, self.grain / np.sqrt(12))
+        return replace(quantile, se=math.hypot(quantile.se, self.shift, self.grain / 2))
+
+    def of_split(self, var: Allocation, es: Allocation) -> Allocation:
+        """Take each bank's share of the VaR to be as far off as its share of the ES."""
         parts = np.where(es.contributions > 0, es.contributions, np.inf)
         shifted = var.contributions * self.by_bank / self.tail / parts
-        return var.with_errors(np.array([error * split, shifted - shifted.sum() * split]))
+        return var.with_errors((shifted - shifted.sum() * shares(var.contributions))[None])
 
     @property
     def overshoot(self) -> float:
-        """The root mean square of the part of an atom that is beyond the tail, over the tail."""
-        return float(self.hazard * self.grain / np.sqrt(3))
+        """The most of an atom that can be beyond the tail, over the tail."""
+        return self.hazard * self.grain
 
     def of_mean(self, tce: Allocation, at_level: Floats) -> Allocation:
         """Count it as an error of the TCE, which outcomes at the level itself dilute."""
@@ -72,7 +77,7 @@ class Bias:
     @property
     def of_probability(self) -> float:
         """Return the relative error of the probability beyond the loss."""
-        return float(np.hypot(self.hazard * self.shift, self.overshoot))
+        return float(np.hypot(self.hazard * self.shift, self.overshoot / 2))
 
     def of_curve(self, curve: TailCurve) -> TailCurve:
         """Count it as an error of the tail's probabilities, as it is at this loss."""

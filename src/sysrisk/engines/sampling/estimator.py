@@ -21,11 +21,14 @@ from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.measures import Scores, measures
 from sysrisk.estimation.quantiles import TIE, Quantile
 from sysrisk.estimation.runner import Runner
+from sysrisk.estimation.windows import interpolated
 
 EDGES = 6  # that the kernel scores in one go, as in _ext/defaults.pxd
 # Scores taken this many of the VaR's errors away from it will do for the ES, whose parts are off
 # only in the second order.
 NEAR_ERRORS = 16
+# Of the mean excess over the VaR. A pool's short tail must reach well beyond the window's end.
+WIDEST_WINDOW = 0.5
 MOST_WITH_FIVE_EDGES = 400_000  # banks, whose scores then take 256 MB
 
 
@@ -67,7 +70,7 @@ class Estimator:
         quantile, pooled = Quantile.of(tally.histogram, tail), sampler.model.pool is not None
         quantile = replace(quantile, is_atom=quantile.is_atom and not pooled)
         scores, scoring = self._scored_already(tally, quantile) or self._score(sampler, quantile)
-        bias, table_error = scoring.bias, scoring.table_error
+        bias, table_error, window = scoring.bias, scoring.table_error, scores.window
         tally = replace(tally, scores=np.empty(0))
         del scoring
         if self.options.two_sided:
@@ -77,7 +80,11 @@ class Estimator:
         cells = Cells.of(sampler.model) if self._is_smooth else None
         if cells:
             scores = replace(scores, giants=cells.giants(scores.giants), is_signed=True)
-        var, es, tce = measures(quantile, scores, lumpy=not pooled)
+        if pooled:
+            missed = Bias.of(tally, quantile.value, tail, self.plan.grain, bias)
+        var, es, tce = measures(
+            missed.of_quantile(quantile) if pooled else quantile, scores, lumpy=not pooled
+        )
         del scores
         if cells:
             var, es = cells.allocations(var, es)
@@ -86,9 +93,8 @@ class Estimator:
             expected = self.book.expected_scores
             es, tce = Allocation.exact(expected / tail), Allocation.exact(expected)
         if pooled:
-            missed = Bias.of(tally, quantile.value, tail, self.plan.grain, bias)
             var, es, tce = (
-                missed.of_quantile(var, es),
+                missed.of_split(var, es),
                 missed.of_shortfall(es),
                 missed.of_mean(tce, var.contributions),
             )
@@ -106,11 +112,9 @@ class Estimator:
         curve = tail_curve(tally.histogram, tail, weighted=weighted)
         curve = missed.of_curve(curve) if pooled else curve
         es_bias = missed.shortfall(es) if pooled else np.zeros(len(es.contributions))
-        window = (
-            (0.0, 0.0)
-            if quantile.is_atom
-            else (self.options.var_window, self._window(quantile.value))
-        )
+        var_window = 0.0 if quantile.is_atom else self.options.var_window
+        if window:
+            var_window *= window / self._window(quantile.value)
         return TailEstimate(
             var,
             es,
@@ -118,7 +122,8 @@ class Estimator:
             curve,
             sampler,
             quantile,
-            *window,
+            var_window,
+            window,
             self.plan.grain,
             es_bias,
             warnings,
@@ -156,15 +161,18 @@ class Estimator:
         if not side:
             return None
         near = min(NEAR_ERRORS * quantile.se, focus.edges[-1] - focus.centre - window / 2)
-        if abs(focus.centre - var) > near or quantile.se > window:
+        if abs(focus.centre - var) > near or not quantile.se <= window <= quantile.mean_excess:
             return None
-        ends = [
-            np.interp([var - window, var + window], focus.edges, x) for x in np.eye(2 * side + 1)
-        ]
-        at_var = np.tensordot(-np.diff(ends)[:, 0].astype(tally.scores.dtype), tally.scores, 1)
+        edges = np.array(focus.edges)
+        first = int(np.abs(edges[1:-1] - var).argmin())
+        around = slice(first, first + 4)
+        fit = interpolated(tally.histogram, var, edges[around], list(tally.scores[around]))
+        if fit is None:
+            return None
+        at_var, trend = fit
         bound = np.searchsorted(tally.histogram.lowest, [focus.centre])
         giants = self.book.giants(self.plan.model, focus.giant)
-        return Scores(bound, tally.scores[[side]], at_var, window, giants), tally
+        return Scores(bound, tally.scores[[side]], at_var, window, giants, trend=trend), tally
 
     def _bounds(self, quantile: Quantile, window: float) -> Ints:
         """Return the bins to score the banks beyond, in one go unless the VaR could be far off."""
@@ -182,6 +190,8 @@ class Estimator:
     def _score(self, sampler: Sampler, quantile: Quantile) -> tuple[Scores, Tally]:
         book, var, histogram = self.book, quantile.value, quantile.histogram
         window = 0 if quantile.is_atom else self._window(var)
+        if sampler.model.pool and quantile.mean_excess > 0:
+            window = min(window, WIDEST_WINDOW * quantile.mean_excess)
         bounds, tie = self._bounds(quantile, window), TIE * (abs(var) or book.smallest * book.money)
         edges = [
             histogram.edge(bound, tie, hug_upper=bound <= quantile.bins.start) for bound in bounds
@@ -196,5 +206,12 @@ class Estimator:
         )
         var_edge = len(bounds) if window else int(np.searchsorted(bounds, quantile.bins.start))
         at_var = tally.scores[var_edge] - tally.scores[var_edge + 1]
+        trend = None
+        if window and sampler.model.pool:  # without one, noise hides the trend
+            three = [var_edge, int(np.searchsorted(bounds, quantile.bins.stop)), var_edge + 1]
+            beyond = [tally.scores[edge] for edge in three]
+            fit = interpolated(histogram, var, np.array(edges)[three], beyond)
+            at_var, trend = fit or (at_var, None)
         giants = book.giants(sampler.model, giant)
-        return Scores(bounds, tally.scores[: len(bounds)], at_var, window, giants), tally
+        beyond_bounds = tally.scores[: len(bounds)]
+        return Scores(bounds, beyond_bounds, at_var, window, giants, trend=trend), tally

@@ -1,0 +1,54 @@
+"""The errors of pooled books hold their biases, against the exact engine."""
+
+import numpy as np
+import pytest
+
+import sysrisk as sr
+from cases import assert_within
+from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.windows import interpolated
+
+COUNT = 4200  # enough to be pooled though their loss moves in steps
+
+
+def both(system, q):
+    exact = sr.tail_risk(system, q, method="exact")
+    return sr.tail_risk(system, q, method="importance", scenarios=16_384), exact
+
+
+def assert_parts_agree(pooled, exact):
+    assert_within(pooled.var_contributions, exact.var_contributions, pooled.var_contributions_se)
+    assert_within(pooled.es_contributions, exact.es_contributions, pooled.es_contributions_se)
+
+
+def test_var_contributions_where_shares_drift_across_the_window():
+    pooled, exact = both(sr.System(1, np.resize([1e-6, 0.01, 0.5], COUNT), 1, 0.5), 0.9999)
+    assert_parts_agree(pooled, exact)
+    assert (pooled.var_contributions_se < 0.01 * exact.var_contributions).all()
+
+
+def test_the_window_narrows_where_the_tail_is_shorter_than_it():
+    pooled, exact = both(sr.System(1, np.resize([0.002, 0.02], COUNT), 1, 0.95), 0.9999)
+    assert_parts_agree(pooled, exact)
+    assert pooled.var_window * pooled.var == pytest.approx((exact.es - exact.var) / 2, rel=0.05)
+
+
+def test_a_var_half_a_grain_from_the_smooth_one():
+    system = sr.System(1.0, np.repeat([0.005, 0.02], 2500), 0.5, 0.3)
+    pooled, exact = both(system, 0.995)
+    assert 0.2 < pooled.var - exact.var < 1.2 * pooled.var_se
+    miss = np.abs(pooled.var_contributions - exact.var_contributions)
+    assert (miss < 1.2 * pooled.var_contributions_se).all()
+
+
+def test_the_trend_of_shares_that_are_a_parabola():
+    loss = np.linspace(90, 160, 70_001)
+    mass = np.exp(-loss / 5)
+    share = 0.3 + 0.01 * (loss - 100) + 1e-4 * (loss - 100) ** 2
+    parts = mass * loss * np.array([share, 1 - share])
+    edges = np.array([98.2005, 100.2005, 102.2005])
+    beyond = [parts[:, loss > edge].sum(axis=1)[None] for edge in edges]
+    histogram = Histogram(mass[None], (mass * loss)[None], loss, loss)
+    at_var, trend = interpolated(histogram, 100, edges, beyond)
+    assert 100 * at_var[0] / at_var.sum() + trend.missed == pytest.approx([30, 70], abs=1e-8)
+    assert trend.drift(1) == pytest.approx([1, -1], rel=0.01)
