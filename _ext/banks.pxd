@@ -2,7 +2,7 @@
 #
 # A bank's loss is a staircase: it takes its first step when its asset value falls below one
 # threshold, a second below a lower one, and so on. A default model has one step, and a rating
-# model one for each worse rating.
+# model one for each worse rating. A bank is in the *state* of the last step that it has taken.
 
 from libc.stdint cimport int32_t, uint64_t
 
@@ -29,8 +29,8 @@ cdef struct Banks:
     const double* loss  # the height of this step alone
     const float* size  # the loss up to it, as the tilt takes it; see `size_of`
     const float* threshold
-    # With a random LGD, `loss` and `size` are per unit of it. Curve 2c gives the LGD of class c
-    # from its latent variable, and curve 2c + 1 its mean from its factor alone.
+    # With a random LGD, a state costs its level times the LGD of its class. Curve 2c gives that of
+    # class c from the bank's latent variable, and curve 2c + 1 its mean from the factor alone.
     const int32_t* lgd_class
     int lgd_sectors  # how far a sector's LGD factor lies behind its default factor
     float systematic
@@ -42,11 +42,12 @@ cdef struct Conditional:
     float pd[LANES]  # the probability of taking this step, and so all before it
     float growth[LANES]  # e**(θ size) - 1
 
-# A bank's LGD under LANES factor draws, repeated for each of its steps.
+# A bank's LGD in one state, under LANES factor draws.
 cdef struct Recovery:
     Row latent
     Row mean
     Row drawn
+    Row of_step  # what the step to this state costs, per unit of its `loss`
 
 
 cdef inline Row repeated(float value) noexcept nogil:
@@ -111,19 +112,31 @@ cdef inline void recover(
 ) noexcept nogil:
     """Set each bank's LGD and its mean given the factors. A factor draw's scenarios share both."""
     cdef Recovery lgd
-    cdef Row shock
-    cdef Py_ssize_t i, step
+    cdef Row factor, shock, lower
+    cdef Py_ssize_t i, step, first
+    cdef double level
+    cdef float below
+    cdef bint has_shock = keys != NULL and banks.idiosyncratic > 0
     cdef int j
     for i in range(banks.count):
-        lgd.latent = sectors[banks.sector[i] + banks.lgd_sectors]
-        lgd.mean = lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[i] + 1, lgd.latent)
-        if keys != NULL and banks.idiosyncratic > 0:
+        factor = lgd.latent = sectors[banks.sector[i] + banks.lgd_sectors]
+        if has_shock:
             pseudo_normals(&shock, keys, subkey(banks.label[i], 0))
             for j in range(LANES):
                 lgd.latent.lane[j] *= banks.systematic
                 lgd.latent.lane[j] += banks.idiosyncratic * shock.lane[j]
-            lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[i], lgd.latent)
-        for step in range(banks.first_step[i], banks.first_step[i + 1]):
+        first, level = banks.first_step[i], 0
+        for step in range(first, banks.first_step[i + 1]):
+            if step == first or banks.lgd_class[step] != banks.lgd_class[step - 1]:
+                lgd.mean = lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[step] + 1, factor)
+                if has_shock:
+                    lgd.drawn = look_up(banks.lgd, 2 * banks.lgd_class[step], lgd.latent)
+            lgd.of_step = lgd.drawn
+            if step > first:
+                lower, below = out[step - 1].drawn, <float>(level / banks.loss[step])
+                for j in range(LANES):
+                    lgd.of_step.lane[j] += below * (lgd.drawn.lane[j] - lower.lane[j])
+            level += banks.loss[step]
             out[step] = lgd
 
 

@@ -34,7 +34,7 @@ cdef struct Pool:
     const float* threshold
     Mixes mixes
     # With a random LGD, curve ORDERS c + k - 1 gives E[LGD**k] of class c from its factor.
-    const int32_t* lgd_class
+    const int32_t* lgd_class  # by step: that of the state that it leads to
     Py_ssize_t lgd_factors  # how far a factor's LGD factor lies behind it
     Curves lgd
     double loss_scale
@@ -137,39 +137,69 @@ cdef inline void default_cumulants(const float* chance, float level, Cumulants* 
         out.order[4].lane[j] = power[4] * (skew * (ONE - <float>12.0 * variance))
 
 
-cdef inline Cumulants bank_cumulants(
-    const Pool* pool, Py_ssize_t bank, const Economy* economy
+cdef inline void level_moments(
+    const Pool* pool, Py_ssize_t bank, Py_ssize_t first, Py_ssize_t end, const Economy* economy,
+    Cumulants* out,
 ) noexcept nogil:
-    """The cumulants of a staircase or a random LGD, from its moments."""
-    cdef Cumulants own
-    cdef Row chance, lgd
+    """Set the moments of a bank's level, counting only its states from `first` to before `end`."""
+    cdef Row chance
     cdef float power[ORDERS]
     cdef float below[ORDERS]
-    cdef float m1, m2, m3, m4, k2, k3, k4, rise
-    cdef Py_ssize_t step, curve
-    cdef bint is_one_value
+    cdef float rise
+    cdef Py_ssize_t step
     cdef int j, k
     for k in range(ORDERS):
         below[k] = 0
         for j in range(LANES):
-            own.order[k].lane[j] = 0
-    for step in range(pool.first_step[bank], pool.first_step[bank + 1]):
+            out.order[k].lane[j] = 0
+    for step in range(first, min(end + 1, pool.first_step[bank + 1])):
         chance = step_chance(pool, bank, step, economy)
-        powers_of(pool.level[step], 1, power)
+        powers_of(pool.level[step] if step < end else 0, 1, power)
         for k in range(ORDERS):
             rise, below[k] = power[k] - below[k], power[k]
             for j in range(LANES):
-                own.order[k].lane[j] += rise * chance.lane[j]
-    if pool.lgd_class != NULL:
-        is_one_value = are_alike(&economy.lgd_factor)  # as on a row of a table's nodes
+                out.order[k].lane[j] += rise * chance.lane[j]
+
+
+cdef inline void loss_moments(
+    const Pool* pool, Py_ssize_t bank, const Economy* economy, Cumulants* out
+) noexcept nogil:
+    """Set the moments of a bank's loss at a random LGD. Adjacent states of a class go as one."""
+    cdef Cumulants levels
+    cdef Row lgd
+    cdef Py_ssize_t curve, end, first = pool.first_step[bank], top = pool.first_step[bank + 1]
+    cdef bint is_one_value = are_alike(&economy.lgd_factor)  # as on a row of a table's nodes
+    cdef int j, k
+    for k in range(ORDERS):
+        for j in range(LANES):
+            out.order[k].lane[j] = 0
+    while first < top:
+        end = first + 1
+        while end < top and pool.lgd_class[end] == pool.lgd_class[first]:
+            end += 1
+        level_moments(pool, bank, first, end, economy, &levels)
         for k in range(ORDERS):
-            curve = ORDERS * pool.lgd_class[bank] + k
+            curve = ORDERS * pool.lgd_class[first] + k
             if is_one_value:
                 lgd = look_up_alike(pool.lgd, curve, economy.lgd_factor.lane[0])
             else:
                 lgd = look_up(pool.lgd, curve, economy.lgd_factor)
             for j in range(LANES):
-                own.order[k].lane[j] *= lgd.lane[j]
+                out.order[k].lane[j] += levels.order[k].lane[j] * lgd.lane[j]
+        first = end
+
+
+cdef inline Cumulants bank_cumulants(
+    const Pool* pool, Py_ssize_t bank, const Economy* economy
+) noexcept nogil:
+    """The cumulants of a staircase or a random LGD, from its moments."""
+    cdef Cumulants own
+    cdef float m1, m2, m3, m4, k2, k3, k4
+    cdef int j
+    if pool.lgd_class == NULL:
+        level_moments(pool, bank, pool.first_step[bank], pool.first_step[bank + 1], economy, &own)
+    else:
+        loss_moments(pool, bank, economy, &own)
     for j in range(LANES):
         m1, m2 = own.order[0].lane[j], own.order[1].lane[j]
         m3, m4 = own.order[2].lane[j], own.order[3].lane[j]

@@ -1,7 +1,7 @@
-# The pool's scores step by step, for obligors whose rows weigh differently in their steps.
+# The pool's scores state by state, for obligors whose rows weigh differently in their states.
 #
 # A bank's k-th cumulant is the mean of its loss times a polynomial of degree k - 1 in that loss.
-# Putting one step's loss in the place of the first factor gives that step's part of the score.
+# Taking that mean over one state alone gives that state's part of the score.
 # With a random LGD C, that factor may be weighted by a function h of the latent variable: the
 # curves `scored` are laid out like the pool's own, and hold E[C**k h] given the factor.
 
@@ -32,27 +32,27 @@ cdef inline void score_steps(
     """Add to scores, (events + 1) × steps or banks, as `score_pool` does."""
     cdef Economy economy
     cdef Cumulants bank
-    cdef Row terms[4]  # each polynomial's mean over the states from this step up
+    cdef Row terms[4]  # each polynomial's mean in one state, over that state's level
     cdef Row lgd[4]
     cdef Row chance, higher
     cdef float power[ORDERS]
-    cdef float state, mean, variance, height, level, m0, m1, m2, m3
-    cdef Py_ssize_t i, step, first, place
+    cdef float state, mean, variance, level, m0, m1, m2, m3
+    cdef Py_ssize_t i, step, first, last, place
     cdef Py_ssize_t count = pool.first_step[pool.count] if by_step else pool.count
     cdef int j, k, event
     economy.sector, economy.scale = -1, scale[0]
     for i in range(pool.count):
         enter(pool, i, named, &economy)
         bank, first = bank_cumulants(pool, i, &economy), pool.first_step[i]
+        last, higher = pool.first_step[i + 1] - 1, repeated(0)
         for k in range(4):
             lgd[k] = repeated(1)
-            if pool.lgd_class != NULL:
-                lgd[k] = look_up(scored, ORDERS * pool.lgd_class[i] + k, economy.lgd_factor)
-        for j in range(LANES):
-            higher.lane[j] = 0
-            for k in range(4):
-                terms[k].lane[j] = 0
-        for step in range(pool.first_step[i + 1] - 1, first - 1, -1):
+        for step in range(last, first - 1, -1):
+            if pool.lgd_class != NULL and (
+                step == last or pool.lgd_class[step] != pool.lgd_class[step + 1]
+            ):
+                for k in range(4):
+                    lgd[k] = look_up(scored, ORDERS * pool.lgd_class[step] + k, economy.lgd_factor)
             chance, level = step_chance(pool, i, step, &economy), pool.level[step]
             powers_of(level, 1, power)
             for j in range(LANES):
@@ -64,14 +64,13 @@ cdef inline void score_steps(
                 m1, m2, m3 = m1 - mean * m0, m2 - mean * m1, m3 - mean * m2
                 m2, m3 = m2 - mean * m1, m3 - mean * m2
                 m3 -= mean * m2
-                terms[0].lane[j] += state * m0
-                terms[1].lane[j] += state * m1
-                terms[2].lane[j] += state * (m2 - variance * m0)
-                terms[3].lane[j] += state * (
+                terms[0].lane[j] = state * m0
+                terms[1].lane[j] = state * m1
+                terms[2].lane[j] = state * (m2 - variance * m0)
+                terms[3].lane[j] = state * (
                     m3 - <float>3.0 * variance * m1 - bank.order[2].lane[j] * m0
                 )
-            height = level - pool.level[step - 1] if step > first else level
             place = step if by_step else i
             for event in range(events):
-                scores[event * count + place] += height * priced(terms, prices[event].order)
-            scores[events * count + place] += height * priced(&terms[1], &prices[events].order[1])
+                scores[event * count + place] += level * priced(terms, prices[event].order)
+            scores[events * count + place] += level * priced(&terms[1], &prices[events].order[1])

@@ -160,46 +160,57 @@ cdef class SlopesBlock(Block):
 
     cdef void drawn_bank(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t s, k, first = self.banks.first_step[i]
-        cdef bint is_random = self.recovery != NULL
+        cdef bint is_random = self.recovery != NULL, has_rows = self.facilities.first != NULL
+        cdef const int32_t* kind = self.banks.lgd_class
         cdef Economy economy
         cdef Staircase bank = Staircase(
             self.banks.first_step[i + 1] - first, self.banks.threshold + first,
             self.banks.loading[i], self.banks.sharpness[i], &economy, self.steps,
         )
-        cdef Row excess, lgd = repeated(1), latent = repeated(0), lgd_slope = repeated(0)
+        cdef Row excess, height, top, lgd_slope, latent = repeated(0)
+        cdef Sums exact
         cdef Totals totals
-        cdef double top
-        cdef float state
+        cdef double level
+        cdef float state, certain
         cdef int j
         economy.sector, economy.scale = self.banks.sector[i], self.scale
         economy.factor = self.sectors[economy.sector]
         if is_random:
-            lgd, latent = self.recovery[first].drawn, self.recovery[first].latent
+            latent = self.recovery[first].latent
             economy.lgd_factor = self.sectors[economy.sector + self.sector_count]
-            lgd_slope = slope_at(self.banks.lgd, 2 * self.banks.lgd_class[i], latent)
         find_steps(&bank, NULL)
         self.leave_out(i)
         self.steps[bank.count].chance = repeated(0)
         for k in range(self.level_count):
-            totals, top = self.totals(k, i, first), 0
+            totals, level, top = self.totals(k, i, first), 0, repeated(0)
+            if has_rows:
+                self.steps[0].in_tail = drawn_in_tail(self.others, self.inner, &top, self.levels[k])
             for s in range(bank.count):
-                top += self.banks.loss[first + s]
+                level += self.banks.loss[first + s]
+                exact, top = self.height(first + s), repeated(<float>level)
+                for j in range(LANES):
+                    height.lane[j] = <float>exact.lane[j]
+                for j in range(LANES if is_random else 0):
+                    top.lane[j] *= self.recovery[first + s].drawn.lane[j]
+                certain = 0 if is_random else clip(
+                    top.lane[0] - self.levels[k].loss, 0, height.lane[0]
+                )
                 excess = drawn_excess(
-                    self.others, self.inner, &lgd, <float>self.banks.loss[first + s], <float>top,
-                    self.levels[k], not is_random,
+                    self.others, self.inner, &height, &top, self.levels[k], certain
                 )
                 add_step(&bank, s, &excess, &totals)
-            if self.facilities.first != NULL:
-                top = 0
-                for s in range(bank.count + 1):
-                    top += self.banks.loss[first + s - 1] if s else 0
-                    self.steps[s].in_tail = drawn_in_tail(
-                        self.others, self.inner, &lgd, <float>top, self.levels[k]
+                if has_rows:
+                    self.steps[s + 1].in_tail = drawn_in_tail(
+                        self.others, self.inner, &top, self.levels[k]
                     )
-                    for j in range(LANES if s else 0):
-                        state = self.steps[s - 1].chance.lane[j] - self.steps[s].chance.lane[j]
-                        state *= <float>top * self.banks.systematic * lgd_slope.lane[j]
-                        totals.by_lgd_factor.lane[j] += state * self.steps[s].in_tail.lane[j]
+                if has_rows and is_random:
+                    if s == 0 or kind[first + s] != kind[first + s - 1]:
+                        lgd_slope = slope_at(self.banks.lgd, 2 * kind[first + s], latent)
+                    for j in range(LANES):
+                        state = self.steps[s].chance.lane[j] - self.steps[s + 1].chance.lane[j]
+                        state *= <float>level * self.banks.systematic * lgd_slope.lane[j]
+                        totals.by_lgd_factor.lane[j] += state * self.steps[s + 1].in_tail.lane[j]
+            if has_rows:
                 add_facilities(&bank, &self.facilities, i, 0, &latent, &totals)
             self.hand_on(k, &totals, &self.mixes, &economy, is_random)
 

@@ -328,7 +328,7 @@ cdef class Block(Workspace):
 
     cdef Source factor_source
     cdef Aim aim
-    cdef bint by_step  # each step of a staircase has a score of its own
+    cdef bint by_step  # each state of a staircase has a score of its own
     cdef int latent_power  # scores are weighted by this power of the latent LGD variable
     cdef Curves scored_lgd  # the pool's curves with that weight
     cdef int inner
@@ -446,7 +446,7 @@ cdef class Block(Workspace):
             loss.lane[j] = self.banks.loss[step]
         if self.recovery != NULL:
             for j in range(LANES):
-                loss.lane[j] *= self.recovery[step].drawn.lane[j]
+                loss.lane[j] *= self.recovery[step].of_step.lane[j]
         return loss
 
     cdef inline Sums score_weight(self, Py_ssize_t step) noexcept nogil:
@@ -552,15 +552,25 @@ cdef class Block(Workspace):
         self, Edges edges, bint conditioned, double giant, double* scores
     ) noexcept nogil:
         """Score the banks that are drawn. Those whose loss exceeds `giant` count as sampled."""
-        cdef Sums loss, weight
+        cdef Sums loss, height, weight
         cdef Py_ssize_t i, step, first, end
+        cdef int j
         for i in range(self.banks.count):
             first, end = self.banks.first_step[i], self.banks.first_step[i + 1]
             if conditioned and end > first + 1:
                 self.score_staircase(i, edges, scores)
                 continue
             for step in range(first, end):
-                loss, weight = self.height(step), self.score_weight(step)
+                height = self.height(step)
+                if self.by_step and step > first:  # who takes this step leaves the state before
+                    for j in range(LANES):
+                        weight.lane[j] = -weight.lane[j]
+                        height.lane[j] += loss.lane[j]
+                    score_bank(
+                        self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
+                        edges, False, weight.lane, scores + (step - 1) * EDGES,
+                    )
+                loss, weight = height, self.score_weight(step)
                 score_bank(
                     self.lattice(i, step), &self.given[step], &loss, self.outcomes, self.inner,
                     edges, conditioned and self.banks.loss[step] <= giant, weight.lane,
@@ -603,10 +613,7 @@ cdef class Block(Workspace):
         cdef Lattice never = self.lattice(bank, first)
         cdef Conditional state
         cdef Sums loss, height, weight = self.score_weight(first)
-        cdef double level = 0
-        cdef Py_ssize_t lower
-        cdef double own[EDGES]
-        cdef int j, edge
+        cdef int j
         memcpy(self.others, self.outcomes, self.inner * sizeof(Outcome))
         for step in range(first, end):
             height = self.height(step)
@@ -618,19 +625,13 @@ cdef class Block(Workspace):
             never.limit[j], loss.lane[j] = INT32_MIN, 0
         for step in range(first, end):
             state, height = self.given[step], self.height(step)
-            level += self.banks.loss[step]
             for j in range(LANES):
                 loss.lane[j] += height.lane[j]
                 state.pd[j] -= self.given[step + 1].pd[j] if step + 1 < end else 0
-            memset(own, 0, sizeof(own))
             score_bank(
-                never, &state, &loss, self.others, self.inner, edges, True, weight.lane, own
+                never, &state, &loss, self.others, self.inner, edges, True, weight.lane,
+                scores + (step if self.by_step else bank) * EDGES,
             )
-            for lower in range(first, step + 1):  # the state's loss is that of the steps up to it
-                for edge in range(EDGES):
-                    scores[(lower if self.by_step else bank) * EDGES + edge] += (
-                        own[edge] * self.banks.loss[lower] / level
-                    )
 
 
 def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):

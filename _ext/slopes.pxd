@@ -19,6 +19,7 @@ cdef struct Step:
     Row density  # φ(probit)
     Row lever  # the probit's derivative in the loading, over sharpness³
     Row in_tail  # the tail's weight if the bank stops just short of this step
+    Row integrals[3]  # of 1, x and x² over a pooled bank's step, on average over its LGD
     Row beyond  # what this step and the later ones add to that, on average
 
 # One bank, whether it is drawn or pooled.
@@ -158,20 +159,18 @@ cdef inline void add_facilities(
 
 
 cdef inline Row drawn_excess(
-    const Outcome* others, int inner, const Row* lgd, float height, float top, Level level,
-    bint is_fixed,
+    const Outcome* others, int inner, const Row* height, const Row* top, Level level, float certain
 ) noexcept nogil:
     """The weighted excess of the step of a drawn bank that ends at the loss `top`.
 
-    What a fixed loss exceeds the level by on its own is certain, and left to the caller.
+    What a fixed loss exceeds the level by on its own is `certain`, and left to the caller.
     """
-    cdef float certain = clip(top - level.loss, 0, height) if is_fixed else 0
     cdef float rise[LANES]
     cdef float shift[LANES]
     cdef Row total
     cdef int j, m
     for j in range(LANES):
-        rise[j], shift[j], total.lane[j] = height * lgd.lane[j], top * lgd.lane[j] - level.gap, 0
+        rise[j], shift[j], total.lane[j] = height.lane[j], top.lane[j] - level.gap, 0
     for m in range(inner):
         for j in range(LANES):
             total.lane[j] += others[m].weight[j] * (
@@ -181,15 +180,15 @@ cdef inline Row drawn_excess(
 
 
 cdef inline Row drawn_in_tail(
-    const Outcome* others, int inner, const Row* lgd, float top, Level level
+    const Outcome* others, int inner, const Row* top, Level level
 ) noexcept nogil:
-    """The tail's weight if a drawn bank loses `top` times its LGD."""
+    """The tail's weight if a drawn bank loses `top`."""
     cdef float edge[LANES]
     cdef float gap
     cdef Row total
     cdef int j, m
     for j in range(LANES):
-        edge[j], total.lane[j] = level.gap - top * lgd.lane[j], 0
+        edge[j], total.lane[j] = level.gap - top.lane[j], 0
     for m in range(inner):
         for j in range(LANES):
             gap = others[m].gap[j] - edge[j]
@@ -211,55 +210,71 @@ cdef inline void pooled_bank(
     cdef const float* level = pool.level + pool.first_step[i]
     cdef const Row* factor = &bank.economy.lgd_factor
     cdef bint is_random = pool.lgd_class != NULL
+    cdef const int32_t* kind = pool.lgd_class + pool.first_step[i] if is_random else NULL
     cdef Row terms[3]  # of the tail's weight, as a polynomial in x
-    cdef Row moments[3]  # of the staircase, from the first
-    cdef Row lgd[3]  # its moments
-    cdef Row excess
+    cdef Row moments[2]  # of the loss, each over its order
+    cdef Row lgd[3]  # its moments in one state
+    cdef Row excess, lower
+    cdef Step* steps = bank.steps
     cdef float rise[3]
+    cdef float below[3]
     cdef float low, top, mean, square, scale = <float>pool.loss_scale
     cdef Py_ssize_t s
     cdef int j, k
+    moments[0] = moments[1] = repeated(0)
     for k in range(3):
-        moments[k] = repeated(0)
-        lgd[k] = (
-            look_up(pool.lgd, ORDERS * pool.lgd_class[i] + k, factor[0]) if is_random
-            else repeated(1)
-        )
+        lgd[k], below[k] = repeated(1), 0
     for s in range(bank.count):
         rises(level, s, rise)
         for k in range(3):
+            lower = lgd[k]
+            if is_random and (s == 0 or kind[s] != kind[s - 1]):
+                lgd[k] = look_up(pool.lgd, ORDERS * kind[s] + k, factor[0])
             for j in range(LANES):
-                moments[k].lane[j] += rise[k] * bank.steps[s].chance.lane[j]
+                steps[s].integrals[k].lane[j] = (
+                    rise[k] * lgd[k].lane[j] + below[k] * (lgd[k].lane[j] - lower.lane[j])
+                )
+            below[k] += rise[k]
+        for k in range(2):
+            for j in range(LANES):
+                moments[k].lane[j] += steps[s].integrals[k].lane[j] * steps[s].chance.lane[j]
     for j in range(LANES):
-        mean = moments[0].lane[j] * lgd[0].lane[j]
+        mean = moments[0].lane[j]
         mean = pick(mean > <float>1e-9, mean, 0)  # its square must not be subnormal
-        square = <float>2.0 * (mean * mean - moments[1].lane[j] * lgd[1].lane[j])
+        square = <float>2.0 * (mean * mean - moments[1].lane[j])
         terms[2].lane[j] = prices.order[2].lane[j]
         terms[1].lane[j] = prices.order[1].lane[j] - <float>2.0 * mean * terms[2].lane[j]
         terms[0].lane[j] = (
             prices.order[0].lane[j] - mean * prices.order[1].lane[j] + square * terms[2].lane[j]
         )
     for s in range(bank.count):
-        rises(level, s, rise)
         for j in range(LANES):
             excess.lane[j] = scale * (
-                rise[0] * lgd[0].lane[j] * terms[0].lane[j]
-                + rise[1] * lgd[1].lane[j] * terms[1].lane[j]
-                + rise[2] * lgd[2].lane[j] * terms[2].lane[j]
+                steps[s].integrals[0].lane[j] * terms[0].lane[j]
+                + steps[s].integrals[1].lane[j] * terms[1].lane[j]
+                + steps[s].integrals[2].lane[j] * terms[2].lane[j]
             )
         add_step(bank, s, &excess, totals)
-    for k in range(3 if is_random else 0):
-        excess = slope_at(pool.lgd, ORDERS * pool.lgd_class[i] + k, factor[0])
-        for j in range(LANES):
-            totals.by_lgd_factor.lane[j] += (
-                scale * excess.lane[j] * moments[k].lane[j] * terms[k].lane[j]
-            )
+    for k in range(3):  # from here on, `lgd` has the slopes of its moments in their factor
+        lgd[k], below[k] = repeated(0), 0
+    for s in range(bank.count if is_random else 0):
+        rises(level, s, rise)
+        for k in range(3):
+            lower = lgd[k]
+            if s == 0 or kind[s] != kind[s - 1]:
+                lgd[k] = slope_at(pool.lgd, ORDERS * kind[s] + k, factor[0])
+            for j in range(LANES):
+                totals.by_lgd_factor.lane[j] += (
+                    scale * steps[s].chance.lane[j] * terms[k].lane[j]
+                    * (rise[k] * lgd[k].lane[j] + below[k] * (lgd[k].lane[j] - lower.lane[j]))
+                )
+            below[k] += rise[k]
     for k in range(3 if rows.first != NULL else 0):
         for s in range(bank.count + 1):
             low = level[s - 1] if s else 0
             top = ONE if k == 0 else low if k == 1 else low * low
             for j in range(LANES):
-                bank.steps[s].in_tail.lane[j] = top * terms[k].lane[j]
+                steps[s].in_tail.lane[j] = top * terms[k].lane[j]
         add_facilities(bank, rows, index, 1 + k, factor, totals)
 
 

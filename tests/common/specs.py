@@ -113,6 +113,15 @@ MODELS = {
     "obligors+migration+years": Spec(FACILITIES, migrates=True, years=3),
     "obligors+t+lgd+years": Spec(FACILITIES, dof=5, sensitivity=0.5, years=3),
 }
+#: A large, short, secured loan and a long, unsecured one have the same obligor.
+UNLIKE = replace(
+    MODELS["obligors+t+lgd+years"],
+    rows=(
+        *(row for row in FACILITIES if row.owner != "b"),
+        replace(FACILITIES[1], ead=200, lgd=0.05, maturity=1),
+        replace(FACILITIES[5], lgd=0.9, maturity=12),
+    ),
+)
 #: Each of these is the base model in all but name.
 LIMITS = {
     "a huge dof": Spec(LOANS, dof=1e6),

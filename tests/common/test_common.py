@@ -1,13 +1,17 @@
 """Run the common checks on every cell that the table of analyses admits."""
 
 from dataclasses import replace
+from functools import cache
 
 import checks
 import coverage
+import numpy as np
 import pytest
 from entries import ENTRIES
-from specs import MODELS
+from simulation import tail_mean
+from specs import MODELS, UNLIKE
 
+import sysrisk as sr
 from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
 
 RICHEST = dict(checks.cells())  # each analysis' last model
@@ -56,13 +60,38 @@ def test_a_wrong_model_is_noticed():
         )
 
 
-@pytest.mark.parametrize("analysis", ["tail_risk", "sensitivities", "marginal_risk"])
-def test_errors_hold_the_bias_of_one_lgd_curve_in_all_periods(analysis):
-    """A large, short, secured loan shapes the curve by which a long, unsecured one defaults."""
-    spec = MODELS["obligors+t+lgd+years"]
-    a, b, *others, f, g = spec.rows
-    short, long = replace(b, ead=200, lgd=0.05, maturity=1), replace(f, lgd=0.9, maturity=50)
-    checks.check_plain_simulation(analysis, replace(spec, rows=(a, short, *others, long, g)), 2)
+@pytest.mark.parametrize(
+    "analysis", ["tail_risk", "sensitivities", "marginal_risk", "shapley", "covar"]
+)
+def test_each_facility_keeps_its_lgd_in_every_period(analysis):
+    checks.check_plain_simulation(analysis, UNLIKE, 2)
+
+
+@cache
+def plain_contributions(spec, count):
+    return checks.estimate(lambda draw: tail_mean(x := draw(spec).losses, x.sum(0), 0.99), count)
+
+
+@pytest.mark.parametrize("conditioned", [True, False])
+def test_unlike_facilities_need_no_allowance_in_the_errors(conditioned):
+    risk = sr.tail_risk(checks.built(UNLIKE), 0.99, method=sr.Importance(conditioned=conditioned))
+    rows = risk.es_contributions, risk.es_contributions_se
+    checks.assert_agree("rows", rows, plain_contributions(UNLIKE, 2**19))
+    assert risk.es_se < 0.002 * risk.es
+
+
+def test_unlike_facilities_in_the_pool_lose_what_they_do_when_drawn():
+    rows = [row for row in UNLIKE.rows if row.owner == "b"]
+    many = [replace(x, name=f"{x.name}{i}", obligor=f"b{i}") for i in range(300) for x in rows]
+    system, results = replace(UNLIKE, rows=tuple(many)).build(), []
+    for unbiased in (False, True):
+        method = sr.Importance(unbiased=unbiased)
+        slopes = sr.sensitivities(system, 0.99, method=method, scenarios=4096)
+        by_kind = slopes.risk.es_allocation.grouped(np.arange(len(many)) % 2)
+        results.append([(by_kind.contributions, by_kind.se), (slopes.pd[:2], slopes.pd_se[:2])])
+        results[-1] += [(slopes.lgd[:2], slopes.lgd_se[:2])]
+    for name, pooled, drawn in zip(("es", "pd", "lgd"), *results, strict=True):
+        checks.assert_agree(name, pooled, drawn)
 
 
 @pytest.mark.slow

@@ -19,7 +19,6 @@ from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.economy import Economy
 from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.parts.failure import Failure
-from sysrisk.model.parts.recovery import KNOTS
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System, defaults_of
 
@@ -33,9 +32,8 @@ POINT_STREAM, DEFAULT_STREAM = 6, 7
 class DrawnBank:
     """One bank under the factor draws. Its losses are counted from the certain one."""
 
-    heights: Floats  # by step, per unit of the LGD
+    heights: Floats  # steps × (draws, or 1 at a fixed LGD)
     probits: Floats  # steps × draws: Φ⁻¹ of each step's probability
-    lgd: Floats | None  # by draw, if it is random
     uniform: Floats  # draws × INNER: the bank takes the steps whose probability is above it
 
     @cached_property
@@ -52,12 +50,10 @@ class DrawnBank:
             chances[self.chances >= high] = 1
         steps = [
             height if chance.min() == 1 else height * (self.uniform < chance[:, None])
-            for height, chance in zip(self.heights, chances, strict=True)
-            if height and chance.any()
+            for height, chance in zip(self.heights[:, :, None], chances, strict=True)
+            if height.any() and chance.any()
         ]
         losses = reduce(np.add, steps) if steps else 0.0
-        if steps and self.lgd is not None:
-            losses = losses * self.lgd[:, None]
         return np.broadcast_to(losses, self.uniform.shape).reshape(-1)
 
 
@@ -98,15 +94,15 @@ class SeparableScenarios:
         mix, loading = system.factors.mix.take(system.factors.sector[[bank]]), system.loading[bank]
         factor = np.einsum("f,fp->p", mix.value, economy.factors[mix.column])
         bound = self.thresholds[bank, :, None] * (1 if economy.scale is None else economy.scale)
-        generator, lgd = np.random.default_rng(self.keys[bank]), None
+        generator, heights = np.random.default_rng(self.keys[bank]), self.heights[bank, :, None]
         uniform = generator.random((len(economy), INNER))
         if recovery and economy.lgd_factors is not None:
             shared = np.einsum("f,fp->p", mix.value, economy.lgd_factors[mix.column])
             shock = np.sqrt(1 - recovery.systematic**2) * generator.standard_normal(len(economy))
-            curve = recovery.curves[recovery.kind[bank], 0]
-            lgd = np.interp(recovery.systematic * shared + shock, KNOTS, curve)
+            latent = recovery.systematic * shared + shock
+            heights = recovery.step_losses(bank, self.heights[bank], latent)
         probits = (bound - loading * factor) * sharpness(loading)
-        return DrawnBank(self.heights[bank], probits, lgd, uniform)
+        return DrawnBank(heights, probits, uniform)
 
     def losses(self, runner: Runner) -> Floats:
         """Return the system's loss beyond the certain one, in each scenario."""
@@ -165,7 +161,7 @@ def _slopes(sample: SeparableScenarios, gap: Floats, banks: Ints) -> Floats:
     assert isinstance(system, System)
     for bank in banks.tolist():
         drawn = sample.bank(bank)
-        loss = drawn.heights[0] * (1 if drawn.lgd is None else drawn.lgd[:, None])
+        loss = drawn.heights[0, :, None]
         without = (gap - drawn.losses()).reshape(-1, INNER)
         added = np.clip(without + loss, 0, loss).mean(axis=1)
         density = normal_density(drawn.probits[0]) * sharpness(system.loading[bank])

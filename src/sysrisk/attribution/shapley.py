@@ -171,7 +171,7 @@ def _kinds(system: Portfolio, banks: Ints) -> Ints:
     sector = np.where((system.loading > 0) | bool(system.recovery), system.factors.sector, -1)
     traits = [*system.staircase(), system.loading, sector]
     if system.recovery:
-        traits.append(system.recovery.kind)
+        traits.append(system.recovery.kinds)
     return np.unique(np.column_stack(traits)[banks], axis=0, return_inverse=True)[1].reshape(-1)
 
 

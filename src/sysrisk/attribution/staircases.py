@@ -22,7 +22,6 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.mixtures import Proposal, factor_points
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
-from sysrisk.model.parts.recovery import KNOTS
 from sysrisk.model.portfolio import Portfolio
 
 MOST_SCENARIOS, FEWEST_SCENARIOS = 2**15, 2**11  # in a set; the most still fit a core's cache
@@ -170,7 +169,8 @@ class Crises:
                 if recovery := system.recovery:
                     lost = np.flatnonzero(taken)
                     latent = _mixed(lgd_factor[lost], recovery.systematic, generator)
-                    loss[lost] *= np.interp(latent, KNOTS, recovery.curves[recovery.kind[bank], 0])
+                    kind = recovery.kinds[bank].take(taken[lost] - 1, mode="clip")
+                    loss[lost] *= recovery.at(kind, latent.astype(float))
                 losses[player[place]] += loss
         weights = 2 / count / density
         weights[weights < 1e-30] = 0  # no slow subnormal numbers

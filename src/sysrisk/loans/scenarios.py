@@ -82,7 +82,11 @@ def scenarios(
     certain = [system.certain_loss.sum(keepdims=True)]
     certain += [each.sums(system.certain_loss) for each in groupings.values()]
     work = partial(_chunk, _Table(book, ("loss", *heads), np.concatenate(certain), run.seed))
-    columns = ColumnWeights(_shares(book, list(groupings.values())), len(heads)) if heads else None
+    columns = (
+        ColumnWeights(_shares(system, book, list(groupings.values())), len(heads))
+        if heads
+        else None
+    )
     return replayed(sampler, work, run.runner, columns)
 
 
@@ -105,9 +109,9 @@ def _sampler(book: Book, q: float, count: int, seed: int, *, is_plain: bool) -> 
     return replace(sampler, proposal=both)
 
 
-def _shares(book: Book, groupings: list[Grouping]) -> Weights:
+def _shares(system: Portfolio, book: Book, groupings: list[Grouping]) -> Weights:
     """Return the book's steps × the labels of all groupings: each label's share of a step."""
-    rows, taken = book.rows, book.heights > 0
+    rows, taken = system.step_shares(), book.heights > 0
     step = np.full((len(book.system), taken.shape[1]), -1)  # each obligor's steps in the kernel
     step[book.place] = np.where(taken, np.cumsum(taken).reshape(taken.shape) - 1, -1)
     step = step[rows.owner] if rows else step

@@ -17,9 +17,9 @@ from sysrisk.model.parts.copula import joint_probability
 from sysrisk.model.parts.factors import ROUNDING, Factors, sharpness
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.grouping import Grouping
-from sysrisk.model.parts.recovery import KNOTS
+from sysrisk.model.parts.recovery import Recovery, weighted_chances
 from sysrisk.model.parts.weights import Weights
-from sysrisk.model.portfolio import Portfolio
+from sysrisk.model.portfolio import COARSER, Portfolio
 from sysrisk.model.system import System
 
 DEVIATIONS = Range(-12, 12, "standard deviations from -12 to 12; a crisis is below 0")
@@ -27,7 +27,6 @@ RAREST_FAILURE = 1e-80  # the bivariate normal keeps its relative accuracy down 
 LEAST_SHOCK = 1e-6  # of the failed bank's own, so that given factors never fix its asset value
 # Nodes of the trapezoid rule, for the normal behind the mixing variable and a latent LGD.
 MIXING_NODES, LGD_NODES = np.linspace(-8, 8, 65), np.linspace(-7, 7, 85)
-COARSER = 3  # an LGD's mean in a step is a ratio, for which every third mixing node will do
 ROWS_AT_ONCE = 1024  # keeps rows × steps × nodes small
 
 
@@ -209,13 +208,13 @@ class Conditioned(Portfolio):
     def _of_obligor(self) -> dict[str, Floats]:
         return self.prior._of_obligor()
 
+    def _blended_recovery(self, obligors: Grouping) -> Recovery | None:
+        blended = self.prior.by_obligor().recovery
+        return blended and blended._with(root=self._root)
+
     def _merged(self, obligors: Grouping, first: Self) -> Self:
-        prior = self.prior.by_obligor()
-        return first._with(
-            prior=prior,
-            recovery=prior.recovery and prior.recovery._with(root=self._root),
-            failed_rows=np.unique(obligors.index[self.failed_rows]),
-        )
+        failed_rows = np.unique(obligors.index[self.failed_rows])
+        return first._with(prior=self.prior.by_obligor(), failed_rows=failed_rows)
 
     @cached_property
     def _chances(self) -> Floats:
@@ -247,23 +246,25 @@ class Conditioned(Portfolio):
         result = np.zeros((2, *self._thresholds.shape))
         for first in range(0, len(self), ROWS_AT_ONCE):
             rows = np.arange(first, min(first + ROWS_AT_ONCE, len(self)))
-            mean, deviation, with_failure, lgd, link, failure_link = self._laws(rows, latent)
+            lgd, mean, deviation, with_failure, link, failure_link = self._laws(rows, latent)
             sharp, failure_sharp = sharpness(link), sharpness(failure_link)
             partial = np.clip((with_failure - link * failure_link) * sharp * failure_sharp, -1, 1)
-            values = np.stack(np.broadcast_arrays(1, lgd)) * softmax(-(latent**2) / 2)
+            chances = np.zeros((*self._thresholds[rows].shape, len(latent)))
             for scale, bound, weight in zip(scales, bounds, weights, strict=True):
                 step = (scale * self._thresholds[rows, :, None] - mean) / deviation
                 step = (step - link * latent) * sharp
                 failed = (bound - failure_link * latent) * failure_sharp
                 joint = joint_probability(step, failed, partial) if self.failure else ndtr(step)
-                result[:, rows] += weight * (values * joint).sum(axis=-1)
+                chances += weight * joint
+            chances *= softmax(-(latent**2) / 2)
+            result[:, rows] = chances.sum(axis=2), weighted_chances(chances, lgd)
         return result
 
     def _laws(self, rows: Ints, latent: Floats) -> list[Floats]:
-        """Return rows × 1 × (1, or the `latent` nodes) of what `_integrals` needs.
+        """Return what `_integrals` needs, as rows × 1 × 1, or rows × states × `latent` nodes.
 
-        That is the mean and deviation of the asset value, and its correlation with the failed
-        bank's; the LGD at the nodes; and the latent LGD's correlation with both asset values.
+        That is the LGD at the nodes; the mean and deviation of the asset value, and its correlation
+        with the failed bank's; and the latent LGD's correlation with both asset values.
         """
         mix, loading = self.factors.mix.take(self.factors.sector[rows]), self.loading[rows]
         width, root = mix.width, self._root
@@ -272,14 +273,13 @@ class Conditioned(Portfolio):
         deviation = np.sqrt(np.maximum((asset**2).sum(axis=1) + (1 - loading**2), 1e-30))
         asset /= deviation[:, None]
         mean = loading * mix.times(self.means[:width, None])[:, 0]
-        lgd, link, failure_link = np.ones(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
+        lgd, (link, failure_link) = np.ones((len(rows), 1, 1)), np.zeros((2, len(rows)))
         if self.recovery and len(latent) > 1:
             systematic, recovery = self.recovery.systematic, self.recovery
             shared = systematic * mix.times(root[width:])
             spread = np.sqrt(np.maximum((shared**2).sum(axis=1) + (1 - systematic**2), 1e-30))
             places = systematic * mix.times(self.means[width:, None]) + spread[:, None] * latent
-            curves = zip(places, recovery.curves[recovery.kind[rows], 0], strict=True)
-            lgd = np.array([np.interp(place, KNOTS, curve) for place, curve in curves])
+            lgd = recovery.at(recovery.kinds[rows, :, None], places[:, None])
             link, failure_link = (asset * shared).sum(axis=1) / spread, shared @ direction / spread
-        laws = mean, deviation, asset @ direction, lgd, link, failure_link
-        return [x.reshape(len(rows), 1, -1) for x in laws]
+        laws = mean, deviation, asset @ direction, link, failure_link
+        return [lgd, *(x[:, None, None] for x in laws)]

@@ -7,7 +7,7 @@ import numpy as np
 from sysrisk._kernels import copula
 from sysrisk._types import Floats, Ints, Record, Singles
 from sysrisk.model.parts.factors import sharpness
-from sysrisk.model.parts.recovery import KNOTS, Recovery
+from sysrisk.model.parts.recovery import Recovery
 from sysrisk.model.parts.weights import Weights
 from sysrisk.model.portfolio import Portfolio
 
@@ -65,13 +65,24 @@ class MeanLosses:
             np.float32
         )
         losses: Singles = np.zeros(shift.shape, np.float32)
-        for height, threshold in zip(heights, self.thresholds[rows].T * sharp, strict=True):
+        recovery, lgd_factors = self.recovery, economy.lgd_factors
+        by_state = recovery is not None and recovery.state_kind is not None
+        factors = None if lgd_factors is None else mix.times(lgd_factors)
+
+        def lgd(state: int) -> Floats:
+            assert recovery is not None
+            assert factors is not None
+            return recovery.at(recovery.kinds[rows, state, None], factors, of_factor=True)
+
+        below = np.zeros(1)
+        for step, threshold in enumerate(self.thresholds[rows].T * sharp):
             chance = shift + threshold[:, None].astype(np.float32) * scale
             copula.to_normal_cdf(chance.reshape(-1))
-            losses += np.multiply(chance, height[:, None], out=chance)
-        if self.recovery and economy.lgd_factors is not None:
-            curves = self.recovery.curves[self.recovery.kind[rows], 1]
-            factors = mix.times(economy.lgd_factors)
-            for path_losses, factor, curve in zip(losses, factors, curves, strict=True):
-                path_losses *= np.interp(factor, KNOTS, curve)
+            height = heights[step, :, None]
+            if by_state:
+                level = heights[: step + 1].sum(axis=0)[:, None] * lgd(step)
+                height, below = level - below, level
+            losses += np.multiply(chance, height, out=chance)
+        if recovery and factors is not None and not by_state:
+            losses *= lgd(0)
         return loss_scale, losses

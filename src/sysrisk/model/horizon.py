@@ -32,6 +32,8 @@ from sysrisk.model.parts.grades.agencies import BY_AGENCY, DEFAULT, grade
 from sysrisk.model.parts.grades.curves import SAME_TIME, Curves, overruled, warn_of_overruled
 from sysrisk.model.parts.grades.transitions import checked_transitions, match_ratings
 from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.obligors import RowShares
+from sysrisk.model.parts.recovery import Recovery
 from sysrisk.model.parts.terms import Terms
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem, rating_indices
@@ -187,7 +189,10 @@ class MultiYearSystem(Portfolio):
     def first_year(self) -> System:
         """Return the system's defaults within one year, at their full and undiscounted cost."""
         pd = self.cumulative_pd[:, self._log_survival.shape[2] - 1]
-        return defaults_of(self)._with(pd=pd, assumptions=self.assumptions)
+        recovery = self.recovery
+        if recovery and recovery.state_kind is not None:  # whose curves are no LGDs of their own
+            recovery = recovery.refitted(self.lgd, recovery.sensitivity)[0]
+        return defaults_of(self)._with(pd=pd, assumptions=self.assumptions, recovery=recovery)
 
     def rebased(self, system: System, yearly_pds: Floats) -> Self:
         """Return the same run-off with the LGDs and loadings of `system`, and new `yearly_pds`."""
@@ -263,6 +268,14 @@ class MultiYearSystem(Portfolio):
 
     def _of_obligor(self) -> dict[str, Floats]:
         return {"PD curve": self.cumulative_pd, "loading": self.loading}
+
+    def _blended_recovery(self, obligors: Grouping) -> Recovery | None:
+        if not (self.recovery and self.recovery.differs_within(obligors)):
+            return super()._blended_recovery(obligors)
+        levels = np.cumsum(self.staircase()[0], axis=1)
+        with_today = np.column_stack([levels, self.ead * self.lgd])
+        run_off_alike = RowShares.of(obligors, with_today).steps == 1
+        return self.recovery.blended(obligors, self.ead, None if run_off_alike else levels)
 
     def _merged(self, obligors: Grouping, first: Self) -> Self:
         lgd = obligors.means(self.lgd, self.ead)

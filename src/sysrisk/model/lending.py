@@ -44,7 +44,7 @@ class Lender(Generic[Kind]):
 
     def __init__(self, book: Kind) -> None:
         self.book = book
-        self.plain = defaults_of(book)._with(assumptions=book.assumptions, recovery=book.recovery)
+        self.plain = defaults_of(book)._with(assumptions=book.assumptions)
 
     def grade_of(self, ratings: Sequence[str]) -> Ints:
         """Return the place of each rating among the `grades`; -1 for a blank, or without any."""

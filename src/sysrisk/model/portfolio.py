@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtri, poch, stdtrit
+from scipy.special import ndtr, ndtri, poch, stdtrit
 
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
@@ -42,6 +42,9 @@ from sysrisk.model.parts.recovery import Base, Recovery
 LOADING = RANGES["loading"]
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
 WIDEST_RANGE, SMALLEST_LOSS = 1e24, 1e-100  # what single precision, and squares, can hold
+MIXING_NODES = np.arange(-8, 8.1, 0.2)  # of the normal behind the mixing variable
+COARSER = 3  # an LGD's mean in a step is a ratio, for which every third mixing node will do
+MANY_STEPS = 20_000  # times those nodes; from here on, that mean is taken coarsely
 NORMAL_DOF = 1e9  # beyond this, Student's t is normal to single precision
 
 
@@ -250,23 +253,34 @@ class Portfolio(Validated, ABC):
         assert obligors is not None
         first = self._with(obligors=None, segments={})._taken(obligors.first_rows, obligors.labels)
         columns = self.columns.merged(obligors, self.ead)
-        first = first._with(recovery=self.recovery and self.recovery.blended(obligors, self.ead))
+        first = first._with(recovery=self._blended_recovery(obligors))
         if (rate := self.asset_loss_rate) is not None:
             first = first._with(asset_loss_rate=obligors.means(rate, self.assets_or_ead()))
         return self._merged(obligors, first._with(ead=obligors.sums(self.ead), columns=columns))
+
+    def _blended_recovery(self, obligors: Grouping) -> Recovery | None:
+        """Return the obligors' random LGD, under which each loses what its rows do."""
+        return self.recovery and self.recovery.blended(obligors, self.ead)
 
     @abstractmethod
     def _merged(self, obligors: Grouping, first: Self) -> Self:
         """Put the rest of the obligors' sums and means into the system of their `first` rows."""
 
     def row_shares(self) -> RowShares | None:
-        """Return how the rows share their obligors' losses; None without obligors."""
+        """Return how the rows share their obligors' losses in each state; None without obligors."""
         if self.obligors is None:
             return None
-        heights = self._shared_heights()
+        levels = np.cumsum(self._shared_heights(), axis=1)
         if self.recovery and self.recovery.differs_within(self.obligors):
-            heights = heights * np.maximum(self._chances_by_lgd, SMALLEST_LOSS)
-        return RowShares.of(self.obligors, heights)
+            levels = levels * np.maximum(self._state_chances, SMALLEST_LOSS)
+        return RowShares.of(self.obligors, levels)
+
+    def step_shares(self) -> RowShares | None:
+        """Return the same for what each step adds to the loss, on average."""
+        if self.obligors is None:
+            return None
+        weights = np.maximum(self._chances_by_lgd, SMALLEST_LOSS) if self.recovery else 1
+        return RowShares.of(self.obligors, self._shared_heights() * weights)
 
     def _shared_heights(self) -> Floats:
         """Return rows × steps, by which an obligor's rows share each step at their mean LGDs."""
@@ -325,7 +339,7 @@ class Portfolio(Validated, ABC):
         """Return the staircase per unit of a random LGD; without one, as it is.
 
         So in every model a bank loses `certain_loss`, plus the heights of the steps that it takes,
-        times its draw from `recovery` if there is one.
+        times the draw from `recovery` for the last of them, if there is one.
         """
         heights, chances = self.staircase()
         if self.recovery is None:
@@ -335,9 +349,14 @@ class Portfolio(Validated, ABC):
 
     @property
     def expected_steps(self) -> Floats:
-        """Banks × steps: the mean loss in each. A random LGD may be higher than usual in it."""
-        heights, chances = self.staircase()
-        return heights * (self._chances_by_lgd if self.recovery else chances)
+        """Banks × steps: the mean loss from each one's state. A random LGD may be high in it."""
+        return np.asarray(np.cumsum(self.staircase()[0], axis=1) * self._state_chances)
+
+    @property
+    def _state_chances(self) -> Floats:
+        """Banks × steps: the probability that each is the last taken, weighted by a random LGD."""
+        chances = self._chances_by_lgd if self.recovery else self.staircase()[1]
+        return -np.diff(chances, axis=1, append=0)
 
     @cached_property
     def _chances_by_lgd(self) -> Floats:
@@ -346,11 +365,16 @@ class Portfolio(Validated, ABC):
         chances, link = self.staircase()[1], self.loading * self.recovery.link(self.factors)
         if not link.any():
             return chances
-        normal = np.arange(-8, 8.1, 0.2) if self.dof else np.zeros(1)
-        scales = mixing_scale(self.dof, normal) if self.dof else np.ones(1)
-        thresholds, weights = self.threshold(chances), np.exp(-(normal**2) / 2)
-        given = (self.recovery.chances_by_lgd(scale * thresholds, link) for scale in scales)
-        return np.asarray(sum(map(np.multiply, weights / weights.sum(), given)))
+        normal = MIXING_NODES if self.dof else np.zeros(1)
+        is_coarse = chances.size * len(normal) > MANY_STEPS
+        if is_coarse and self.dof:  # with few degrees of freedom, the scale moves fast
+            normal = normal[:: min(int(np.ceil(self.dof / 3)), COARSER)]
+        thresholds, weighted, plain = self.threshold(chances), *np.zeros((2, *chances.shape))
+        for scale, weight in zip(self.scale_at(normal), np.exp(-(normal**2) / 2), strict=True):
+            bounds = scale * thresholds
+            weighted += weight * self.recovery.chances_by_lgd(bounds, link, is_coarse=is_coarse)
+            plain += weight * ndtr(bounds)
+        return np.asarray(chances * np.divide(weighted, plain, out=plain + 1, where=plain > 0))
 
     @property
     def _highest_lgd(self) -> Floats | float:

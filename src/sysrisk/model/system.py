@@ -314,4 +314,5 @@ def defaults_of(system: Portfolio) -> System:
     defaults, given = object.__new__(System), system.inputs()
     defaults._store({field.name: getattr(system, field.name) for field in fields(Portfolio)})
     defaults._store({"pd": given["pd"], "lgd": np.clip(given["lgd"], 0, 1)})
+    defaults._store({"recovery": system.recovery and system.recovery._with(state_kind=None)})
     return defaults.assuming("only defaults count, at their full and undiscounted cost")

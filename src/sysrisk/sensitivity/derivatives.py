@@ -24,7 +24,7 @@ from sysrisk.model.parts.factors import ROUNDING
 from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
-from sysrisk.sensitivity.marginal import TailFactors, blend_bias, tail_pds, without_run_off
+from sysrisk.sensitivity.marginal import TailFactors, tail_pds, without_run_off
 from sysrisk.sensitivity.stress import Stress
 
 STEEPEST_LOADING = 0.999  # at 1 a conditional PD is a step, which has no derivative
@@ -164,8 +164,7 @@ def sensitivities(
         x.reshape(len(book.system), -1).sum(axis=1)
         for x in (estimate.es.contributions, estimate.es_bias)
     )
-    of_blend, of_all_blends = blend_bias(replay)
-    bias = np.array([bias / np.where(es, es, 1), of_blend])
+    bias = (bias / np.where(es, es, 1))[None]
     at_stake = system.expected_losses - system.certain_loss
     shares = RowShares.of(system.obligors, at_stake[:, None]) if system.obligors else None
     pd, loading = (
@@ -182,7 +181,7 @@ def sensitivities(
         lgd = lgd.plus(_of_idle_rows(system, staircase, idle, replay))
     count = len(system.factors.names)
     of_pool = estimate.es_bias.sum() / (risk.es or np.inf)
-    correlation = _biased(slopes.correlation, np.array([[of_pool], [of_all_blends]]))
+    correlation = _biased(slopes.correlation, np.array([[of_pool]]))
 
     warnings, fields = list(risk.warnings), {}
     lgds = np.asarray(system.inputs()["lgd"])

@@ -45,7 +45,7 @@ class TailFactors(Record):
     `weights` is (beyond the VaR, at it) × draws. The draws are in the order of their batches,
     which begin at `starts`. `rivals` is losses that the VaR could also be × draws: how each draw's
     share of the outcomes at the VaR would then differ. `chances` are their probabilities. `bias`
-    is that of the pool and of the obligors' blended LGDs, as a share of the ES.
+    is that of the pool, as a share of the ES.
     """
 
     tail: Tail
@@ -70,8 +70,7 @@ class TailFactors(Record):
         mass = weights[1:].sum(axis=1)
         at_loss, reached = weights[1:] / np.where(mass > 0, mass, 1)[:, None], mass[1:] > 0
         rivals = (at_loss[1:] - at_loss[0])[reached]
-        of_pool = replay.estimate.es_bias.sum() / (replay.estimate.es.total or np.inf)
-        bias = float(np.hypot(of_pool, blend_bias(replay)[1]))
+        bias = float(abs(replay.estimate.es_bias.sum() / (replay.estimate.es.total or np.inf)))
         return cls(replay.tail, economy, weights[:2], starts, rivals, chances[reached], bias)
 
     def _sums(self, values: Singles) -> Floats:
@@ -99,23 +98,6 @@ class TailFactors(Record):
             in_tail.with_errors(self.bias * in_tail.contributions[None]),
             at_var.with_errors(_of_rivals(np.hstack(moves), self.chances)),
         )
-
-
-def blend_bias(replay: Replay) -> tuple[Floats, float]:
-    """Return the error from one LGD curve for an obligor in all periods, as a share of the ES.
-
-    The first is that of each obligor's contribution, and the second that of the total. It is what
-    sharing among rows has added to their errors; see engines/sampling/rows.py.
-    """
-    book, by_row = replay.book, replay.risk.es_allocation
-    if not (book.rows and book.recovery and book.steps > 1):
-        return np.zeros(len(book.system)), 0.0
-    before = replay.estimate.es.grouped(np.arange(len(book.system)).repeat(book.steps))
-    added = np.append(by_row.grouped(book.rows.owner).se, by_row.total_se) ** 2
-    added -= np.append(before.se, before.total_se) ** 2
-    size = np.append(before.contributions, before.total)
-    shares = np.sqrt(np.maximum(added, 0)) / np.where(size > 0, size, np.inf)
-    return shares[:-1], float(shares[-1])
 
 
 def tail_pds(system: System, risk: TailRisk, factors: Callable[[], TailFactors]) -> Allocation:

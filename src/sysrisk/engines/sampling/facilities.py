@@ -72,13 +72,14 @@ def _curves(
     slope = np.divide(rise, 2 * step, out=np.ones_like(rise), where=step > 0)
 
     # The bank's curve enters only through its own small effect on the pool's loss. So where the
-    # pairs are too many, banks with nearly the same mean share one.
-    by_mean = np.argsort(banks.curves[:, 0] @ KNOT_WEIGHTS, kind="stable")
-    rank, width = np.argsort(by_mean)[banks.kind[owner]], 1
+    # pairs are too many, banks with nearly the same mean square share one. Of a curve for each
+    # state, the last serves.
+    by_size = np.argsort(banks.curves[:, 0] ** 2 @ KNOT_WEIGHTS, kind="stable")
+    rank, width = np.argsort(by_size)[banks.kind[owner]], 1
     while len(np.unique(row_class + 1j * (rank // width))) > MOST_CLASSES:
         width *= 2
-    middle = np.minimum(rank // width * width + width // 2, len(by_mean) - 1)
-    pairs, kind = np.unique(row_class + 1j * by_mean[middle], return_inverse=True)
+    middle = np.minimum(rank // width * width + width // 2, len(by_size) - 1)
+    pairs, kind = np.unique(row_class + 1j * by_size[middle], return_inverse=True)
     slope, curve = slope[pairs.real.astype(int), None], banks.curves[pairs.imag.astype(int), :1]
     given_factor = slope * curve ** np.arange(3)[:, None] @ smoothing(rows.systematic)
     return kind.astype(np.int32), single(np.concatenate([slope, given_factor], axis=1))

@@ -3,9 +3,6 @@
 The rows' LGDs are functions of one latent variable, and so is each row's part of the loss. Short
 passes find that variable's first three moments in the tail, weighted by the loss. The parts are
 averaged over a skewed normal with those. What the skew changes stands for the bias.
-
-The sampler has one curve for an obligor, in all periods. Where rows run off at different rates that
-is an approximation. What the rows' own curves would add to the obligor's loss is then a bias too.
 """
 
 from dataclasses import dataclass, replace
@@ -72,11 +69,11 @@ class TailRows:
             return scores.by_row(rows)
         groups = self.moments[edge].astype(float) - (0 if upto is None else self.moments[upto])
         whole = groups.sum(axis=1)
-        heights, blended = (
-            x if rows.steps > 1 else x.sum(axis=1, keepdims=True)
-            for x in (self.system.unit_staircase()[0], self.book.system.unit_staircase()[0])
+        levels, blended = (
+            np.cumsum(x.unit_staircase()[0], axis=1)[:, -rows.steps :]
+            for x in (self.system, self.book.system)
         )
-        parts = partial(self._parts, rows, heights, blended)
+        parts = partial(self._parts, rows, levels, blended)
 
         def shares(moments: Floats, count: int, most_skew: float = MOST_SKEW) -> Floats:
             scaled = _adding_up(parts(moments, count, most_skew), rows, scores)
@@ -87,23 +84,22 @@ class TailRows:
         left_out = np.array([shares(whole - x, JACKKNIFE_NODES) for x in groups.swapaxes(0, 1)])
         noise = (left_out - left_out.mean(axis=0)) * np.sqrt(1 - 1 / GROUPS)
         of_skew = by_row.contributions - shares(whole, NODES, 0)
-        of_blend = by_row.contributions - unscaled.spread(scores.contributions)
-        # An obligor whose loss is overstated also takes places in the tail from all the others.
-        of_places = of_blend - by_row.contributions * of_blend.sum() / (scores.total or np.inf)
-        errors = np.vstack([noise, of_skew, of_blend, of_places]).astype(by_row.errors.dtype)
+        # The parts add up to the obligor's loss, unless its curve was merged with like ones.
+        of_merging = by_row.contributions - unscaled.spread(scores.contributions)
+        errors = np.vstack([noise, of_skew, of_merging]).astype(by_row.errors.dtype)
         capped = self._capped(by_row.contributions, chance * self.system.largest_loss)
         return replace(by_row.with_errors(errors), contributions=capped)
 
     def _parts(
         self,
         rows: RowShares,
-        heights: Floats,
+        levels: Floats,
         blended: Floats,
         moments: Floats,
         count: int,
         most_skew: float = MOST_SKEW,
     ) -> RowShares:
-        """Average each row's loss over that of its obligor, whose heights are `blended`.
+        """Average each row's loss over that of its obligor, whose levels are `blended`.
 
         Where the tail tells nothing, the row keeps its part in `rows`.
         """
@@ -117,12 +113,12 @@ class TailRows:
         bend = np.clip(skew, -most_skew, most_skew) / 6
         scale = np.sqrt(variance / (1 + 2 * bend**2))
         is_seen = is_seen.reshape(-1, rows.steps)[rows.owner]
-        shares = np.zeros(heights.shape)
+        shares = np.zeros(levels.shape)
         nodes, weights = _hermite_rule(count)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             latent = (mean + scale * (node + bend * (node**2 - 1))).reshape(-1, rows.steps)
-            losses = heights * recovery.at(latent[rows.owner])
-            total = (blended * blend.at(latent))[rows.owner]
+            losses = levels * recovery.at(recovery.kinds, latent[rows.owner])
+            total = (blended * blend.at(blend.kinds[:, -rows.steps :], latent))[rows.owner]
             is_known = is_seen & (total > 0)
             shares += weight * np.divide(losses, total, out=rows.shares.copy(), where=is_known)
         return RowShares(rows.owner, shares)
@@ -154,7 +150,8 @@ def _weighted(sampler: Sampler, book: Book, power: int) -> Sampler:
     """Return the sampler with its scores weighted by this power of the latent variable."""
     model, recovery = replace(sampler.model, latent_power=power), book.system.recovery
     if power and model.pool and recovery:
-        lgd = recovery.curves[np.unique(recovery.kind[model.pool.place]), :1]
+        classes, _ = book.lgd_classes(np.searchsorted(book.place, model.pool.place))
+        lgd = recovery.curves[classes, :1]
         weighted = lgd ** np.arange(1, ORDERS + 1)[:, None] * KNOTS**power
         curves = weighted.reshape(-1, len(KNOTS)) @ smoothing(recovery.systematic)
         model = replace(model, scored_lgd=single(curves))

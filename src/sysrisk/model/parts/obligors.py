@@ -119,22 +119,22 @@ def note_on_repeats(names: Sequence[str]) -> list[str]:
 class RowShares(Record):
     """Each row's `owner` among the obligors, and its `shares` of that one's loss.
 
-    `shares` is rows × 1. If rows weigh differently in the steps of their obligor's staircase, it
-    is rows × steps, and the engine must then give each step's part apart.
+    `shares` is rows × 1. If rows weigh differently in the states of their obligor's staircase, it
+    is rows × steps, and the engine must then give each state's part apart.
     """
 
     owner: Ints
     shares: Floats
 
     @classmethod
-    def of(cls, obligors: Grouping, heights: Floats) -> "RowShares":
-        """Share by the rows' staircases, rows × steps."""
-        whole = obligors.sums(heights.T).T[obligors.index]
+    def of(cls, obligors: Grouping, levels: Floats) -> "RowShares":
+        """Share by the rows' losses in each state, rows × steps."""
+        whole = obligors.sums(levels.T).T[obligors.index]
         total = whole.sum(axis=1, keepdims=True)
-        overall = heights.sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
-        if np.allclose(overall * whole, heights, AGREEMENT, 0):
+        overall = levels.sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
+        if np.allclose(overall * whole, levels, AGREEMENT, 0):
             return cls(obligors.index, overall)
-        return cls(obligors.index, heights / np.where(whole > 0, whole, 1))
+        return cls(obligors.index, levels / np.where(whole > 0, whole, 1))
 
     @property
     def steps(self) -> int:

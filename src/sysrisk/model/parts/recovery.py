@@ -39,7 +39,8 @@ MOST_CLASSES = 10_000  # of distinct mean and sensitivity; each has its own curv
 MOST_BLENDS = 4_000  # of obligors' curves; beyond these, which take 32 MB, like ones are merged
 EXACT_BLENDS = 1_000  # the largest obligors, which keep their own curves even then
 MARKS = [224, 168]  # the knots at -1 and -2.75, where one obligor's curve is told from another's
-MANY_STEPS = 20_000  # from which means are taken on every eighth knot, good to about 1e-4
+NO_WEIGHT = 1e-200  # of rows whose obligor has nothing at stake, and yet needs a curve
+
 
 # Each family is the LGD at a latent value u, high when u is low, given two parameters; and a
 # first guess of those from the mean m and the deviation s.
@@ -206,6 +207,10 @@ class Recovery(Validated):
     `curves` is classes × (the LGD at its latent value, its mean at its factor's) × KNOTS, and
     `kind` each bank's class. `root` has the default factors, then the LGD factors, on independent
     normals.
+
+    An obligor whose rows differ in both curve and run-off has another curve in each state of its
+    staircase. Then `state_kind` has the classes, as banks × steps, and `kind` the last of them.
+    Those curves have a mean of 1, and so multiply the loss at the mean LGDs.
     """
 
     model: RandomLGD
@@ -213,10 +218,19 @@ class Recovery(Validated):
     kind: Ints
     curves: Floats
     root: Floats
+    state_kind: Ints | None = None
 
     def of_banks(self, banks: Ints) -> "Recovery":
         """Return the same for some of the banks."""
-        return self._with(kind=self.kind[banks], sensitivity=self.sensitivity[banks])
+        by_state = None if self.state_kind is None else self.state_kind[banks]
+        return self._with(
+            kind=self.kind[banks], sensitivity=self.sensitivity[banks], state_kind=by_state
+        )
+
+    @property
+    def kinds(self) -> Ints:
+        """Banks × (steps, or 1 if all are alike): the class of each state."""
+        return self.kind[:, None] if self.state_kind is None else self.state_kind
 
     @classmethod
     def of(
@@ -235,7 +249,7 @@ class Recovery(Validated):
             mean = _rounded(mean)
             sensitivity = sensitivity.round(1 if np.ptp(sensitivity) else 12)
         kind, curves = _classes(self.model, mean, sensitivity)
-        return self._with(sensitivity=sensitivity, kind=kind, curves=curves), mean
+        return self._with(sensitivity=sensitivity, kind=kind, curves=curves, state_kind=None), mean
 
     def on_factors(self, factors: Factors) -> tuple["Recovery", list[str]]:
         """Return the same under other correlations of the factors, and what was assumed."""
@@ -246,38 +260,46 @@ class Recovery(Validated):
         """Tell whether any obligor has rows with different curves."""
         return bool((self.kind != self.kind[obligors.first_rows][obligors.index]).any())
 
-    def blended(self, obligors: Grouping, ead: Floats) -> "Recovery":
-        """Return that of the obligors, whose curves are their rows' means by exposure."""
+    def blended(self, obligors: Grouping, ead: Floats, levels: Floats | None = None) -> "Recovery":
+        """Return that of the obligors, whose curves are their rows' means by exposure.
+
+        Or by `levels`, rows × steps: the loss in each state at the mean LGD.
+        """
         if not self.differs_within(obligors):
             return self.of_banks(obligors.first_rows)
-        from scipy.sparse import csr_array
+        merged = self._with(sensitivity=obligors.means(self.sensitivity, ead * self.mean))
+        if levels is None:
+            kind, curves = _blends(self.curves, self.kind, obligors.index, ead)
+            return merged._with(kind=kind, curves=curves)
+        steps, mean = levels.shape[1], (self.curves[:, 0] @ KNOT_WEIGHTS)[:, None, None]
+        relative = np.divide(self.curves, mean, out=np.ones(self.curves.shape), where=mean > 0)
+        state = (obligors.index[:, None] * steps + np.arange(steps)).ravel()
+        kind, curves = _blends(relative, self.kind.repeat(steps), state, levels.ravel())
+        by_state = kind.reshape(-1, steps)
+        return merged._with(kind=by_state[:, -1], curves=curves, state_kind=by_state)
 
-        marks = obligors.means(np.vstack([self.mean, self.curves[:, 0, MARKS][self.kind].T]), ead)
-        kind = _like_curves(marks, obligors.sums(ead * self.mean))
-        weight = np.where(obligors.sums(ead)[obligors.index] > 0, ead, 1)
-        blend = kind[obligors.index]
-        weight = weight / np.bincount(blend, weight)[blend]
-        mixing = csr_array((weight, (blend, self.kind)), (kind.max() + 1, len(self.curves)))
-        curves = np.asarray(mixing @ self.curves.reshape(len(self.curves), -1))
-        return self._with(
-            kind=kind,
-            curves=curves.reshape(-1, *self.curves.shape[1:]),
-            sensitivity=obligors.means(self.sensitivity, ead * self.mean),
-        )
-
-    def at(self, latent: Floats) -> Floats:
-        """Return the LGDs at values of the latent variables, with the banks on the first axis."""
-        place = (np.clip(latent, KNOTS[0], KNOTS[-1]) - KNOTS[0]) / (KNOTS[1] - KNOTS[0])
+    def at(self, kind: Ints, normal: Floats, *, of_factor: bool = False) -> Floats:
+        """Return these classes' LGDs at latent values, or their means at those `of_factor`."""
+        place = (np.clip(normal, KNOTS[0], KNOTS[-1]) - KNOTS[0]) / (KNOTS[1] - KNOTS[0])
         knot = np.minimum(place.astype(np.intp), len(KNOTS) - 2)
-        low, high = (self.curves[self.kind, 0, x.T].T for x in (knot, knot + 1))
+        entry = (2 * kind + of_factor) * len(KNOTS) + knot
+        low, high = self.curves.take(entry), self.curves.take(entry + 1)
         return np.asarray(low + (place - knot) * (high - low))
 
-    def chances_by_lgd(self, thresholds: Floats, link: Floats) -> Floats:
+    def step_losses(self, bank: int, heights: Floats, latent: Floats) -> Floats:
+        """Return steps × draws: what a bank's steps cost, from their heights per unit of LGD."""
+        lgd = self.at(self.kinds[bank, :, None], latent)
+        if len(lgd) == 1:
+            return heights[:, None] * lgd
+        return np.diff(np.cumsum(heights)[:, None] * lgd, axis=0, prepend=0)
+
+    def chances_by_lgd(self, thresholds: Floats, link: Floats, *, is_coarse: bool) -> Floats:
         """Return E[LGD, if the asset value is below a threshold] / E[LGD], for banks × steps.
 
         `link` is the correlation of each bank's asset value, a normal, with its latent variable.
+        A coarse mean takes every eighth knot, and is good to about 1e-4.
         """
-        knots = slice(None, None, 8 if thresholds.size > MANY_STEPS else 1)
+        knots = slice(None, None, 8 if is_coarse else 1)
         weights = self.curves[:, 0, knots] * KNOT_WEIGHTS[knots]
         weights[~weights.any(axis=1)] = KNOT_WEIGHTS[knots]
         weights /= weights.sum(axis=1, keepdims=True)
@@ -285,7 +307,7 @@ class Recovery(Validated):
         for banks in np.array_split(np.arange(len(link)), thresholds.size // 2048 + 1):
             probit = thresholds[banks, :, None] - link[banks, None, None] * KNOTS[knots]
             given = ndtr(probit * sharp[banks, None, None])
-            chances[banks] = np.einsum("bsk,bk->bs", given, weights[self.kind[banks]])
+            chances[banks] = weighted_chances(given, weights[self.kinds[banks]])
         return chances
 
     @property
@@ -314,6 +336,29 @@ class Recovery(Validated):
         return np.asarray(
             self.systematic * factors.mix.quadratic(defaults @ recoveries.T)[factors.sector]
         )
+
+
+def weighted_chances(chances: Floats, weights: Floats) -> Floats:
+    """Sum the steps' `chances`, banks × steps × nodes, over the nodes with each state's weights."""
+    if weights.shape[1] == 1:
+        return np.asarray(np.einsum("bsk,bk->bs", chances, weights[:, 0]))
+    states = np.einsum("bsk,bsk->bs", -np.diff(chances, axis=1, append=0), weights)
+    return np.asarray(np.cumsum(states[:, ::-1], axis=1)[:, ::-1])
+
+
+def _blends(curves: Floats, kind: Ints, group: Ints, weight: Floats) -> tuple[Ints, Floats]:
+    """Return each group's class, and the classes' curves: weighted means of their members'."""
+    from scipy.sparse import csr_array
+
+    weight = np.where(np.bincount(group, weight)[group] > 0, weight, NO_WEIGHT)
+    mean, total = curves[:, 0] @ KNOT_WEIGHTS, np.bincount(group, weight)
+    sums = np.array([np.bincount(group, weight * x[kind]) for x in (mean, *curves[:, 0, MARKS].T)])
+    classes = _like_curves(sums / total, sums[0])
+    blend = classes[group]
+    weight = weight / np.bincount(blend, weight)[blend]
+    mixing = csr_array((weight, (blend, kind)), (classes.max() + 1, len(curves)))
+    blends = np.asarray(mixing @ curves.reshape(len(curves), -1))
+    return classes, blends.reshape(-1, *curves.shape[1:])
 
 
 def _like_curves(marks: Floats, size: Floats) -> Ints:

@@ -83,7 +83,7 @@ class Book:
 
     @property
     def steps(self) -> int:
-        """The scores of each bank: one, or one for each step if its rows share those unequally."""
+        """The scores of each bank: one, or one for each state if its rows share those unequally."""
         return self.rows.steps if self.rows else 1
 
     @property
@@ -158,7 +158,7 @@ class Book:
         used, sector = renumbered(self.sector[banks])
         mix, kind, curves = _rows_of(self.mix, used), None, None
         if self.recovery:
-            classes, kind = renumbered(self.recovery.kind[banks])
+            classes, kind = self.lgd_classes(banks)
             curves = self.recovery.curves[classes]
             if is_pool:  # the moments of the LGD, given its factor
                 powers = curves[:, :1] ** np.arange(1, ORDERS + 1)[:, None]
@@ -182,6 +182,12 @@ class Book:
             lgd_class=None if kind is None else kind.astype(np.int32),
             lgd_curves=None if curves is None else single(curves),
         )
+
+    def lgd_classes(self, banks: Ints) -> tuple[Ints, Ints]:
+        """Return the classes of a random LGD that these banks use, and each step's among them."""
+        assert self.recovery is not None
+        steps = self.heights[banks] > 0
+        return renumbered(np.broadcast_to(self.recovery.kinds[banks], steps.shape)[steps])
 
     def giants(self, model: Model, beyond: float) -> Giants:
         """Return the drawn banks whose loss exceeds this amount of money."""

@@ -52,7 +52,7 @@ class Banks:
     mix_factor: NDArray[np.int32]
     mix_weight: Singles
     # With a random LGD:
-    lgd_class: NDArray[np.int32] | None
+    lgd_class: NDArray[np.int32] | None  # by step
     lgd_curves: Singles | None
     pieces: int = 1  # independent parts that each bank is cut into, each with this `level`
 
@@ -66,7 +66,7 @@ class Banks:
             first_step=self.first_step[banks[0] : banks[-1] + 2] - steps.start,
             level=self.level[steps],
             threshold=self.threshold[steps],
-            lgd_class=None if self.lgd_class is None else self.lgd_class[banks],
+            lgd_class=None if self.lgd_class is None else self.lgd_class[steps],
         )
 
     def softened(self) -> "Banks":
@@ -84,7 +84,7 @@ class Model:
     """
 
     score_count: int  # for the whole system
-    by_step: bool  # each step of a staircase has a score of its own
+    by_step: bool  # each state of a staircase has a score of its own
     money: float
     drawn: Banks
     pool: Banks | None
@@ -128,7 +128,9 @@ class Model:
         if self.pool and self.pool.pieces == FINEST_PIECES:
             return Aim()  # the factors fix the loss, so there is nothing to tilt
         pooled = self.pool.loss_scale / self.loss_scale if self.pool else 0.0
-        largest = min(max(float(self.size.max(initial=0)), pooled), 1)
+        curves = self.drawn.lgd_curves  # which exceed 1 where they are relative to their mean
+        highest_lgd = 1.0 if curves is None else float(curves.max(initial=1))
+        largest = min(max(float(self.size.max(initial=0)) * highest_lgd, pooled), 1)
         sizes = np.minimum(self.worst / self.loss_scale, 1)
         smallest = min(sizes.min(initial=1), pooled or 1)
         reachable = float(sizes.sum() + self.pool_worst / self.loss_scale - smallest / 2)
