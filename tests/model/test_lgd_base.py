@@ -107,3 +107,14 @@ def test_the_mean_given_default_keeps_the_expected_loss():
     assert (fixed.lgd > system.lgd).all()
     assert_allclose(fixed.expected_losses, system.expected_losses)
     assert_allclose(fixed.asset_loss_rate * ASSETS, fixed.default_loss)
+
+
+@pytest.mark.parametrize("spread_lgd", [None, 0.6])
+def test_rating_values_keep_the_base(spread_lgd):
+    rate = sr.System([1, 1], 0.01, sr.RandomLGD([0.01, 0.2], 0, base="total_assets")).given_lgd
+    terms = {"spreads": [0.002, 0.01], "spread_lgd": spread_lgd}
+    moves, assets = [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]], {"total_assets": [200, 150]}
+    values = pickle.loads(pickle.dumps(sr.rating_values(rate, **terms)))[:2].copy()
+    system = sr.RatedSystem([20, 100], [0, 1], moves, values, columns=assets)
+    np.testing.assert_allclose(system.values, sr.rating_values([0.1, 0.3], **terms))
+    assert "lgd is a rate over total assets, restated over ead" in system.assumptions

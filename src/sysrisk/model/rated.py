@@ -9,7 +9,15 @@ import numpy as np
 
 from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
-from sysrisk.model.arguments.labelled import Axis, axis_of, carrying, code, labelled
+from sysrisk.model.arguments.labelled import (
+    Axis,
+    OverAssets,
+    axis_of,
+    carrying,
+    code,
+    labelled,
+    over_assets,
+)
 from sysrisk.model.arguments.labels import align
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import (
@@ -26,6 +34,7 @@ from sysrisk.model.arguments.validation import (
 )
 from sysrisk.model.parts.basel import FOR_ALL_BANKS, financial_loading
 from sysrisk.model.parts.factors import build_factors
+from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grades.agencies import DEFAULT, grade
 from sysrisk.model.parts.grades.transitions import (
     Transitions,
@@ -34,9 +43,30 @@ from sysrisk.model.parts.grades.transitions import (
     match_ratings,
 )
 from sysrisk.model.parts.grouping import Grouping
+from sysrisk.model.parts.recovery import base_of, restated
 from sysrisk.model.portfolio import LOADING, Portfolio, checked_dof
 
 SPREAD = Range(0, 1, "a fraction per year (0.012 for 120 bp)")
+
+
+class _ScaledSpreads(OverAssets):
+    """Values for a loss rate over total assets, whose spreads are in proportion to that rate."""
+
+    def __getitem__(self, key: Any) -> Any:
+        chosen = super().__getitem__(key)
+        return _with_scaled_spreads(chosen) if chosen.ndim else chosen
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _with_scaled_spreads, super().__reduce__()[1]
+
+    def copy(self, order: Any = "C") -> Any:
+        return _with_scaled_spreads(super().copy(order))
+
+
+def _with_scaled_spreads(values: Floats) -> Floats:
+    marked = np.asarray(values).view(_ScaledSpreads)
+    marked.axes = getattr(values, "axes", marked.axes)
+    return marked
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -108,6 +138,7 @@ class RatedSystem(Portfolio):
         date: When | None = None,
     ) -> None:
         moves = checked_transitions(transitions, ratings, rescale, spread_unrated)
+        base, has_scaled_spreads = base_of(values), isinstance(values, _ScaledSpreads)
         values = by_state("values", values, moves)
         given: dict[str, Any] = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
         names, given = align(given | {"values": values, "obligor": obligor}, names)
@@ -117,6 +148,17 @@ class RatedSystem(Portfolio):
         matrix, labels, assumed = moves.matrix, moves.ratings, list(moves.notes)
         index = rating_indices(rating, moves, banks)
         migration, in_default = moves.chain[index], index == len(labels)
+        ead = per_bank("ead", ead, banks, AMOUNT)
+        if base == "total_assets":
+            columns = FurtherColumns.checked({} if columns is None else columns, banks)
+            assets = columns.get("total_assets", np.full(len(banks), np.nan))
+            values = _values_by_bank(values, banks, matrix.shape[1])
+            rate = 1 - values[:, -1]
+            lgd, notes = restated(rate, assets, ead, banks, is_random=False)
+            if has_scaled_spreads:
+                values **= np.divide(lgd, rate, out=np.ones(len(banks)), where=rate > 0)[:, None]
+            values[:, -1] = 1 - lgd
+            assumed += notes
         values = checked_values(values, banks, matrix.shape[1])
         if in_default.any():  # as in the other models, such a loan costs its LGD
             values[in_default, :-1] = np.maximum(values[in_default, -1:], 1)
@@ -127,7 +169,7 @@ class RatedSystem(Portfolio):
         self._store(
             {
                 "names": banks,
-                "ead": per_bank("ead", ead, banks, AMOUNT),
+                "ead": ead,
                 "loading": per_bank("loading", loading, banks, LOADING),
                 "factors": factors,
                 "dof": checked_dof(dof),
@@ -214,7 +256,8 @@ def rating_values(
     Parameters
     ----------
     lgd : array_like
-        One for all banks, or one each, which gives banks × columns.
+        One for all banks, or one each, which gives banks × columns. Rates over total assets, as
+        from `calibration.lgd_by_size`, stay so, and a `RatedSystem` restates them over its `ead`.
     discount_factors : array_like, optional
         The value per unit of exposure at each rating.
     spreads : array_like, optional
@@ -248,15 +291,26 @@ def rating_values(
         rated = np.exp(-rated * scale * number("maturity", maturity, POSITIVE))
     states = axis_of(carrying(discount_factors if spreads is None else spreads))
     axes = [axis_of(carrying(lgd)), states and Axis((*states.labels, DEFAULT), states.kind)]
-    return labelled(np.concatenate([rated + 0 * loss, 1 - loss], axis=-1), *axes[-loss.ndim :])
+    values = labelled(np.concatenate([rated + 0 * loss, 1 - loss], axis=-1), *axes[-loss.ndim :])
+    if base_of(lgd) == "exposure":
+        return values
+    return (
+        over_assets(values)
+        if spreads is None or spread_lgd is None
+        else _with_scaled_spreads(values)
+    )
+
+
+def _values_by_bank(values: ByBank, banks: Sequence[str], columns: int) -> Floats:
+    array = within("values", values, Range(0, 10, "a value per unit of exposure, such as 0.97"))
+    if array.shape not in ((columns,), (len(banks), columns)):
+        raise InputError(f"values has shape {array.shape}; give {columns}, the last for default.")
+    return np.array(np.broadcast_to(array, (len(banks), columns)))
 
 
 def checked_values(values: ByBank, banks: Sequence[str], columns: int) -> Floats:
     """Return banks × columns values that never rise as the rating falls."""
-    array = within("values", values, Range(0, 10, "a value per unit of exposure, such as 0.97"))
-    if array.shape not in ((columns,), (len(banks), columns)):
-        raise InputError(f"values has shape {array.shape}; give {columns}, the last for default.")
-    array = np.array(np.broadcast_to(array, (len(banks), columns)))
+    array = _values_by_bank(values, banks, columns)
     rise = np.diff(array, axis=1).max(axis=1)
     reject(rise > 0, "The largest rise in values", rise, banks, "Order them from best to default.")
     return array
