@@ -17,9 +17,9 @@ from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
 RICHEST = dict(checks.cells())  # each analysis' last model
 #: These run a system dozens of times, so here they take the base model and one more at most.
 SEARCHES = {"calibrate_capital": "t", "A capital rule by Shapley values": "base"}
-SEARCHES |= {"explain": "obligors+migration+years"}
 #: These run it several times, and show their bits on a model that is quicker than the richest.
 SEVERAL_RUNS = {"robustness", "shapley", "incremental", "price_deals", "stress", "conditional_risk"}
+SEVERAL_RUNS |= {"explain"}
 QUICKER = "obligors+t+migration"
 
 
