@@ -22,6 +22,7 @@ from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.analyses import check_model, takes
 from sysrisk.model.arguments.validation import LEVEL, choice, integer, number
+from sysrisk.model.conditions import Conditioned, row_of
 from sysrisk.model.parts.basel import GORDY_XI, granularity_adjustments, stressed_pd
 from sysrisk.model.parts.grouping import Grouping, group_sums
 from sysrisk.model.parts.obligors import RowShares
@@ -45,6 +46,7 @@ class ShapleyOptions(Execution, total=False):
     groups: Iterable[object] | None
     method: ShapleyMethod
     orderings: int | None
+    failed: str | None
 
 
 def shapley(
@@ -55,6 +57,7 @@ def shapley(
     groups: Iterable[object] | None = None,
     method: ShapleyMethod = "auto",
     orderings: int | None = None,
+    failed: str | None = None,
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -82,6 +85,9 @@ def shapley(
         10 players on common scenarios. Otherwise it samples orderings.
     orderings : int, optional
         How many to sample; by default, as many as take some seconds.
+    failed : str, optional
+        A bank or obligor whose failure is given, as for `conditional_risk`. That is news for every
+        subsystem, and a loss to those that hold it.
     seed, threads, executor, progress
         As for `tail_risk`.
 
@@ -101,8 +107,9 @@ def shapley(
     index = MEASURES.index(choice("measure", measure, MEASURES))
     choice("method", method, METHODS)
     runner = Runner.checked(threads, executor, progress)
-    rows, system = system, system.by_obligor()
-    players = None if groups is None else _players(rows, groups)
+    players = None if groups is None else _players(system, groups)
+    rows = _given(system, failed)
+    system = rows.by_obligor()
     names, player = (system.names, None) if players is None else (players.labels, players.index)
     if players and rows.obligors:
         player = players.index[rows.obligors.first_rows]
@@ -118,7 +125,7 @@ def shapley(
     elif method == "exact":
         raise InputError(
             "Exact Shapley values need the base model, at most two factors and 19 different banks, "
-            "or a few groups of identical ones. Use method='sampled'."
+            "or a few groups of identical ones; and no given failure. Use method='sampled'."
         )
     else:
         enumerable = method == "auto" and orderings is None
@@ -152,6 +159,10 @@ class _Solved(NamedTuple):
     orderings: int = 0
     scenarios: int = 0
     warnings: tuple[SysriskWarning, ...] = ()
+
+
+def _given(system: Portfolio, failed: str | None) -> Portfolio:
+    return system if failed is None else Conditioned.of(system, {}, row_of(system, failed))
 
 
 def _base_model(system: Portfolio) -> System | None:
@@ -280,7 +291,8 @@ def compare_procedures(
     groups, players = options.get("groups"), None
     if groups is not None:
         options["groups"] = players = _players(system, groups)
-    values, risk = shapley(system, q, **options), tail_risk(system, q, **execution_in(options))
+    values, system = shapley(system, q, **options), _given(system, options.get("failed"))
+    risk = tail_risk(system, q, **execution_in(options))
     book, shares = system.by_obligor(), _row_shares(system, q)
     third, notes = _by_pykhtin(book, q, values.measure) if is_pykhtins else _by_gordy(book, q)
     third = shares.spread(third) if shares else third

@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from sysrisk._kernels import subsystems
 from sysrisk._types import Floats, Ints, Singles
+from sysrisk.attribution.after_failure import CrisesAfterFailure
 from sysrisk.attribution.games import Solution, gain_sums, solve_table
 from sysrisk.attribution.orderings import CHECK_EVERY, POINT_STREAM, Game, risks_alone
 from sysrisk.attribution.points import broad_proposal
@@ -194,13 +195,15 @@ class ScenarioGame(Game):
     A tail measured on a sample has a bias, which at least doubles on a quarter of the sample.
     """
 
-    crises: Crises
+    crises: Crises | CrisesAfterFailure
     player: Ints
 
     @classmethod
     def of(cls, system: Portfolio, q: float, player: Ints) -> "ScenarioGame":
         """`player` is that of each uncertain bank."""
-        crises = Crises.of(system, q)
+        crises = (
+            CrisesAfterFailure.of(system, q, QUARTERS) if system.failure else Crises.of(system, q)
+        )
         heights, chances = (each[crises.banks] for each in system.staircase())
         alone = risks_alone(heights, chances, 1 - q) * (np.nan if system.recovery else 1)
         return cls(

@@ -1,6 +1,6 @@
 """`explain`: match two systems' rows, and split the change between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -14,6 +14,7 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.errors import InputError, warn
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, choice, number
+from sysrisk.model.conditions import Conditioned, failure_note, row_of
 from sysrisk.model.mixing import DRIVERS, Mixer, check_alike, on_both_dates
 from sysrisk.model.parts.grouping import BLANK_SEGMENT, Grouping
 from sysrisk.model.portfolio import Portfolio
@@ -26,6 +27,7 @@ def explain(
     *,
     measure: Measure = "es",
     order: Sequence[str] | None = None,
+    failed: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Explanation:
     """Split the change in a figure among exits, entries, EAD, PD, LGD and dependence.
@@ -44,6 +46,9 @@ def explain(
         The last is the ES less the expected loss.
     order : sequence of str, optional
         Change the drivers one after another in this order instead. It names all that changed.
+    failed : str, optional
+        A bank or obligor of both dates, by its later name. Its failure is given in every mix, as
+        for `conditional_risk`.
     **options
         As for `tail_risk`, for each mixed system. The default run is shorter if there are many.
 
@@ -66,7 +71,11 @@ def explain(
     before = before.in_unit(after.unit)
     matching = Matching(before, after)
     rows = matching.rows()
-    mixer = Mixer(before, after, rows)
+    mixer = (
+        Mixer(before, after, rows)
+        if failed is None
+        else _MixerAfterFailure(before, after, rows, failed)
+    )
     order = None if order is None else _checked_order(order, mixer.changed)
     warn(unmatched := matching.warnings())
     sums = split(mixer, measure, q, order, run)
@@ -76,6 +85,7 @@ def explain(
         return tuple(on_both_dates([np.array(x, object) for x in (earlier, later)], rows)[1])
 
     unmoved = ~np.array([mixer.moved[driver] for driver in DRIVERS])
+    given = [] if failed is None else [failure_note(str(failed))]
     dates = (before.date, after.date)
     return Explanation(
         names=latest(before.names, after.names),
@@ -97,9 +107,29 @@ def explain(
         parts=sums.parts,
         errors=sums.errors,
         from_others=(sums.parts[: len(DRIVERS)] * unmoved).sum(axis=0),
-        assumptions=(*matching.notes, *_assumptions(before, after)),
+        assumptions=(*matching.notes, *_assumptions(before, after), *given),
         warnings=tuple(map(str, [*unmatched, *sums.warnings])),
     )
+
+
+class _MixerAfterFailure(Mixer):
+    """The mixes of two systems, each given the failure of a bank that both hold."""
+
+    def __init__(self, before: Portfolio, after: Portfolio, rows: Ints, failed: str) -> None:
+        super().__init__(before, after, rows)
+        owner = np.arange(len(after)) if after.obligors is None else after.obligors.index
+        is_failed = owner[rows[1]] == owner[row_of(after, failed)]
+        if not len(held := np.flatnonzero(is_failed & (rows >= 0).all(axis=0))):
+            raise InputError(
+                f"{failed!r} has no row in the system before, so its failure cannot be given on "
+                "both dates. Name a bank that both hold."
+            )
+        for system, row in zip((before, after), rows[:, held[0]].tolist(), strict=True):
+            Conditioned.of(system, {}, row)  # which refuses by name a bank that cannot fail
+        self._failed = int(self.place[held].min())
+
+    def mixed(self, dates: Mapping[str, int]) -> Portfolio:
+        return Conditioned.of(super().mixed(dates), {}, self._failed)
 
 
 def _checked_order(order: Sequence[str], changed: Sequence[str]) -> tuple[str, ...]:

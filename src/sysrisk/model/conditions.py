@@ -78,6 +78,22 @@ def with_known_factors(system: System, values: Mapping[object, float]) -> System
     ).assuming(note)
 
 
+def failure_note(name: str) -> str:
+    """Return the assumption that this bank has failed."""
+    return f"{name} has failed, and its own loss is counted"
+
+
+def row_of(system: Portfolio, failed: object) -> int:
+    """Return a row of the obligor or bank with this name."""
+    obligors, name = system.obligors, str(failed)
+    if obligors and name in obligors.labels:
+        return int(obligors.first_rows[obligors.labels.index(name)])
+    if (count := system.names.count(name)) != 1:
+        fault = "repeated" if count else f"not among {listing(system.names)}"
+        raise InputError(f"failed is {name!r}, which is {fault}; give one bank's name.")
+    return system.names.index(name)
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Conditioned(Portfolio):
     """Any system given some factors, or a bank's failure, or both. Only the sampler can take it.
@@ -148,7 +164,7 @@ class Conditioned(Portfolio):
         return (
             self._on(factors, law[:, :-1], law[:, -1])
             ._with(loading=loadings, known_failure=failure, failed_rows=np.array(rows))
-            .assuming(f"{name} has failed, and its own loss is counted")
+            .assuming(failure_note(name))
         )
 
     @property

@@ -7,10 +7,10 @@ from typing import Any, Unpack
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import tail_risk
-from sysrisk.errors import InputError, listing
+from sysrisk.errors import InputError
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, instance, number
-from sysrisk.model.conditions import Conditioned, with_known_factors
+from sysrisk.model.conditions import Conditioned, row_of, with_known_factors
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
 
@@ -66,16 +66,5 @@ def conditional_risk(
     if failed is None and isinstance(system, System) and not system.extension:
         return tail_risk(with_known_factors(system, known), q, **options)
     Run.checked(**options).sampler_options("conditional_risk, for this model or event,")
-    given = Conditioned.of(system, known, None if failed is None else _row_of(system, str(failed)))
+    given = Conditioned.of(system, known, None if failed is None else row_of(system, failed))
     return replace(tail_risk(given, q, **options), factor=system.factors.main_factor)
-
-
-def _row_of(system: Portfolio, failed: str) -> int:
-    """Return a row of the obligor or bank with this name."""
-    obligors = system.obligors
-    if obligors and failed in obligors.labels:
-        return int(obligors.first_rows[obligors.labels.index(failed)])
-    if (count := system.names.count(failed)) != 1:
-        fault = "repeated" if count else f"not among {listing(system.names)}"
-        raise InputError(f"failed is {failed!r}, which is {fault}; give one bank's name.")
-    return system.names.index(failed)

@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--correlation-after FILE", "the factors' later correlations, if they changed")
     add("--measure", "the figure to explain", "es", choices=tuple(MEASURES))
     add("--order DRIVER,...", "change the drivers one after another, as ead,pd,lgd")
+    add("--failed NAME", "take it as given, on both dates, that this bank has failed")
     inputs.add_group_by(parser)
     common.add_level(parser)
     models.add_run(parser)
@@ -38,7 +39,6 @@ def run(options: Namespace) -> None:
         models.portfolio_from(Namespace(**vars(options) | x)) for x in (earlier, later)
     )
     order = options.order and [driver.strip() for driver in options.order.split(",")]
-    result = explain(
-        before, after, options.q, measure=options.measure, order=order, **models.engine(options)
-    )
+    asked = {"measure": options.measure, "order": order, "failed": options.failed}
+    result = explain(before, after, options.q, **asked, **models.engine(options))
     output.emit([result, *(result.by_group(*x) for x in inputs.groups(options, after))], options)

@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=METHODS,
     )
     add("--orderings N", "how many orderings of the banks to sample", type=common.count)
+    add("--failed NAME", "take it as given that this bank has failed")
     inputs.add_group_by(parser, "make this column's labels the players")
     add("--granularity", "whose adjustment procedure 3 uses", "pykhtin", choices=ADJUSTMENTS)
     add("--compare", "show procedures 1, 2 and 3 side by side")
@@ -44,6 +45,7 @@ def run(options: Namespace) -> None:
         groups=[key for each in inputs.groups(options, system) for key in each] or None,
         method=options.method,
         orderings=options.orderings,
+        failed=options.failed,
         **common.execution(options),
     )
     output.emit([result], options)
