@@ -108,26 +108,42 @@ cdef class Subsystem:
             moment[j] += <float>steps * pd[j] * mass[j]
 
         cdef int shift = <int>min(whole, self.size)
-        for s in range(max(self.size - shift - 1, 0), self.used):
-            self.spill(s, far, s + whole + 1)
-            if s + shift >= self.size:
-                self.spill(s, near, s + whole)
+        cdef int last_inside = self.size - shift - 1  # the last row that `near` keeps on the grid
+        if 0 <= last_inside < self.used:
+            self.spill(last_inside, last_inside + 1, self.row(-1), far, whole)
+        if last_inside + 1 < self.used:
+            self.spill(last_inside + 1, self.used, near, far, whole)
         if shift < self.size:
             self.used = min(self.used + shift + 1, self.size)
-        for s in range(self.used - 1, -1, -1):
+        for s in range(self.used - 1, shift - 1, -1):
             lower = s - shift
             blend(self.row(s), stay, self.row(lower), near, self.row(lower - 1), far, points)
+        for s in range(min(shift, self.used)):
+            scale(self.row(s), stay, points)
 
-    cdef void spill(self, int s, const float* chance, float position) noexcept nogil:
-        cdef const float* source = self.row(s)
+    cdef void spill(
+        self, int first, int end, const float* near, const float* far, float steps
+    ) noexcept nogil:
+        """Move these rows beyond the grid: by `steps` with the chance `near`, or by one more."""
         cdef float* mass = self.row(self.size + BEYOND_MASS)
         cdef float* moment = self.row(self.size + BEYOND_MOMENT)
-        cdef float moved
-        cdef int j
-        for j in range(self.points):
-            moved = source[j] * chance[j]
-            mass[j] += moved
-            moment[j] += moved * position
+        cdef const float* source
+        cdef float total[LANES]
+        cdef float placed[LANES]
+        cdef int block, s, j, point
+        for block in range(self.points // LANES):
+            for j in range(LANES):
+                total[j] = placed[j] = 0
+            source = self.row(first) + block * LANES
+            for s in range(first, end):
+                for j in range(LANES):
+                    total[j] += source[j]
+                    placed[j] += source[j] * (<float>s + steps)
+                source += self.points
+            for j in range(LANES):
+                point = block * LANES + j
+                mass[point] += total[j] * (near[point] + far[point])
+                moment[point] += placed[j] * (near[point] + far[point]) + total[j] * far[point]
 
     cdef double mean(self, int s) noexcept nogil:
         return weighted_sum(self.row(s), &self.weight[0], self.points)
@@ -155,6 +171,12 @@ cdef inline void blend(
     cdef int j
     for j in range(count):
         out[j] = flushed(out[j] * a[j] + x[j] * b[j] + y[j] * c[j], 1e-20)
+
+
+cdef inline void scale(float* out, const float* by, int count) noexcept nogil:
+    cdef int j
+    for j in range(count):
+        out[j] = flushed(out[j] * by[j], 1e-20)
 
 
 def growing_risks(
