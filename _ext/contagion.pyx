@@ -6,12 +6,25 @@ from libc.string cimport memcpy
 import numpy as np
 
 from cascade cimport Network, Rule, State, run_cascade
-from lanes cimport bits_of, madd, normal_cdf32, normal_from_bits
-from streams cimport mix, subkey
+from lanes cimport LANES, ZERO, bits_of, madd, normal_cdf32, normal_from_bits
+from streams cimport fold, stir, subkey
 
 cdef enum:
-    GROUP = 8  # banks whose marks fill one word
+    GROUP = 8  # singles in a vector, to which the suspects are padded
     FEW_SUSPECTS = 16  # banks to a suspect; with fewer, a second cascade is too likely
+
+# Read as an integer, a float's bits are nearly linear in its logarithm.
+cdef extern from *:
+    const double BITS_PER_E "(8388608 / 0.69314718056)"
+    const double BITS_OF_HALF "(157.0 * 8388608)"  # of 2**30, which is half of a uniform's range
+
+cdef uint32_t BIT[LANES]
+BIT[:] = [1 << place for place in range(LANES)]
+
+
+cdef inline uint32_t uniform_of(uint32_t label, uint64_t key) noexcept nogil:
+    """Two rounds of `mix`, each with half of the key. The folds between them cancel."""
+    return fold(stir(stir(fold(<uint32_t>key + label)) ^ fold(<uint32_t>(key >> 32))))
 
 
 cdef class Cascade:
@@ -51,6 +64,51 @@ cdef class Cascade:
         )
 
 
+cdef class Excerpt(Cascade):
+    """Some banks of a network of proportional loans, without the others."""
+
+    cdef double[:, ::1] copies
+    cdef double[::1] excess
+    cdef Network whole
+
+    def __init__(self, network):
+        super().__init__(network)
+        self.whole, self.copies = self.network, np.empty((8, self.network.count))
+        self.network.lent, self.network.borrowed = &self.copies[0, 0], &self.copies[1, 0]
+        self.network.claims, self.network.liabilities = &self.copies[2, 0], &self.copies[3, 0]
+        self.network.capital, self.network.reserve = &self.copies[4, 0], &self.copies[5, 0]
+        self.network.slack, self.state.own = &self.copies[6, 0], &self.copies[7, 0]
+        self.excess = np.empty(self.network.count)
+        self.state.excess = &self.excess[0]
+
+    cdef double run(self, const int32_t* banks, Py_ssize_t count, const double* own) noexcept nogil:
+        """Run the cascade among these banks, and return a creditor's loss for each unit `lent`."""
+        cdef const Network* whole = &self.whole
+        cdef double pool = 0
+        cdef Py_ssize_t i, k, d
+        for k in range(count):
+            i = banks[k]
+            self.copies[0, k], self.copies[1, k] = whole.lent[i], whole.borrowed[i]
+            self.copies[2, k], self.copies[3, k] = whole.claims[i], whole.liabilities[i]
+            self.copies[4, k], self.copies[5, k] = whole.capital[i], whole.reserve[i]
+            self.copies[6, k], self.copies[7, k] = whole.slack[i], own[i]
+        self.network.count = count
+        run_cascade(&self.network, &self.state)
+        for d in range(self.state.defaults):
+            k = self.state.fallen[d]
+            pool += self.state.passed[k] * self.network.borrowed[k]
+        return pool
+
+    cdef void report(self, const int32_t* banks, State* whole) noexcept nogil:
+        """Enter the defaults, and their losses, into the state of the whole network."""
+        cdef const State* state = &self.state
+        cdef Py_ssize_t d
+        for d in range(state.defaults):
+            whole.fallen[d] = banks[state.fallen[d]]
+            whole.excess[whole.fallen[d]] = state.excess[state.fallen[d]]
+        whole.defaults, whole.rounds, whole.settled = state.defaults, state.rounds, state.settled
+
+
 def cascades(network, const double[:, ::1] own):
     """Run a cascade for each row of own losses less capital.
 
@@ -84,96 +142,120 @@ cdef class Shocks:
     cdef const double[::1] scale, cushion, cleared
     cdef const int32_t[::1] sector
     cdef const uint32_t[::1] label
-    cdef float margin
+    cdef const float[::1] distance, pull
+    cdef uint64_t key  # of the scenario
+    cdef const float* factors  # of the scenario, by sector
     cdef float[::1] factor, shock, rate  # by bank
-    cdef uint32_t[::1] uniform
-    cdef unsigned char[::1] is_suspect
+    cdef uint32_t[::1] marks  # of the suspects: a bit for each bank, and LANES to a word
+    cdef uint32_t[::1] unlisted, unlisted_word  # marks that are not yet in the list, and where
     cdef int32_t[::1] suspect
     cdef float[::1] suspect_shock  # by suspect
-    cdef uint32_t[::1] suspect_uniform
+    cdef uint32_t[::1] suspect_label
     cdef Py_ssize_t padded, suspects
+    cdef Excerpt excerpt  # if the loans are proportional
+    cdef double safe_pool  # the loss for each unit lent that any bank but a suspect survives
 
-    def __init__(self, banks):
+    def __init__(self, banks, network):
         self.loading, self.residual, self.fatal = banks.loading, banks.residual, banks.fatal
         self.offset, self.slope, self.scale = banks.offset, banks.slope, banks.scale
         self.cushion, self.sector, self.label = banks.cushion, banks.sector, banks.label
-        self.cleared, self.margin, self.padded = banks.cleared, banks.margin, len(banks.fatal)
+        self.cleared, self.padded = banks.cleared, len(banks.fatal)
+        self.distance, self.pull = banks.distance, banks.pull
         self.factor, self.shock, self.rate, self.suspect_shock = np.empty((4, self.padded), "f4")
-        self.uniform, self.suspect_uniform = np.zeros((2, self.padded), np.uint32)
-        self.is_suspect = np.empty(self.padded, np.uint8)
-        self.suspect = np.empty(self.padded + 1, np.int32)
+        self.suspect_label = np.zeros(self.padded, np.uint32)
+        self.marks, self.unlisted, self.unlisted_word = np.empty((3, self.padded // LANES), "u4")
+        self.suspect = np.empty(self.padded, np.int32)
+        if network.columns is None:
+            lent, room = network.loans[0], network.slack - banks.cleared
+            self.excerpt = Excerpt(network)
+            self.safe_pool = (1 - 1e-9) * np.min(room[lent > 0] / lent[lent > 0], initial=np.inf)
 
     cdef int draw(
         self, const float[:, ::1] factors, Py_ssize_t row, uint64_t key, Py_ssize_t chosen,
         float chosen_shock,
     ) noexcept nogil:
         """Draw a scenario far enough to count its primary defaults."""
-        cdef float* factor = &self.factor[0]
         cdef float* shock = &self.suspect_shock[0]
-        cdef uint32_t* uniform = &self.suspect_uniform[0]
-        cdef float only = factors[row, 0]
-        cdef Py_ssize_t i, k, count = self.padded
+        cdef uint32_t* label = &self.suspect_label[0]
+        cdef Py_ssize_t i, k, count, stride = LANES if factors.shape[1] > 1 else 0
         cdef int defaults = 0
-        if factors.shape[1] == 1:
-            for i in range(count):
-                factor[i] = only
-        else:
-            for i in range(count):
-                factor[i] = factors[row, self.sector[i]]
-        self.screen(key)
+        self.key, self.factors = key, &factors[row, 0]
+        self.hand_out_factors(self.padded if stride else LANES)
+        self.screen(stride)
         if chosen >= 0:
-            self.is_suspect[chosen] = True
+            self.marks[chosen // LANES] |= 1U << (chosen % LANES)
         count = self.list_suspects()
         for k in range(count):
-            uniform[k] = self.uniform[self.suspect[k]]
+            label[k] = self.label[self.suspect[k]]
         for k in range((count + GROUP - 1) // GROUP * GROUP):
-            shock[k] = normal_from_bits(uniform[k])
+            shock[k] = normal_from_bits(uniform_of(label[k], key))
         for k in range(count):
             i = self.suspect[k]
-            shock[k] = self.loading[i] * factor[i] + self.residual[i] * shock[k]
+            shock[k] = self.loading[i] * self.factors[self.sector[i]] + self.residual[i] * shock[k]
             if i == chosen:
                 shock[k] = chosen_shock
             defaults += shock[k] > self.fatal[i]
         return defaults
 
-    cdef void screen(self, uint64_t key) noexcept nogil:
-        """Draw the uniforms, and mark the banks whose shock could be within the margin of fatal.
+    cdef void hand_out_factors(self, Py_ssize_t count) noexcept nogil:
+        cdef float* factor = &self.factor[0]
+        cdef const float* factors = self.factors
+        cdef const int32_t* sector = &self.sector[0]
+        cdef Py_ssize_t i
+        for i in range(count):
+            factor[i] = factors[sector[i]]
 
-        Φ(-x) ≤ e**(-x²/2) / 2 bounds a bank's own shock by the log of its uniform, and the bits of
-        a float bound that log.
+    cdef void screen(self, Py_ssize_t stride) noexcept nogil:
+        """Mark the banks whose shock could be within the margin of fatal.
+
+        -log(2 Φ(-x)) ≥ 0.72 x + 0.4 x² bounds a bank's own shock by the log of its uniform, and
+        the bits of a float bound that log. With a `stride` of 0, all have the first banks' factor.
         """
-        cdef const float* loading = &self.loading[0]
-        cdef const float* residual = &self.residual[0]
-        cdef const float* fatal = &self.fatal[0]
-        cdef const float* factor = &self.factor[0]
+        cdef const float* distance = &self.distance[0]
+        cdef const float* pull = &self.pull[0]
         cdef const uint32_t* label = &self.label[0]
-        cdef uint32_t* uniform = &self.uniform[0]
-        cdef unsigned char* is_suspect = &self.is_suspect[0]
-        cdef uint32_t low = <uint32_t>key, high = <uint32_t>(key >> 32)
-        cdef float needed, square, margin = self.margin + <float>1e-3  # which covers rounding
-        cdef Py_ssize_t i, count = self.padded
-        for i in range(count):
-            uniform[i] = mix(mix(low + label[i]) ^ high)
-        for i in range(count):
-            square = <float><int32_t>bits_of(<float><int32_t>(~uniform[i] >> 1))
-            square = madd(square, -1.3862944 / 8388608, 1.3862944 * 157 + 0.01)
-            needed = fatal[i] - madd(loading[i], factor[i], margin)
-            is_suspect[i] = (needed <= <float>0.0) | (
-                needed * needed <= residual[i] * residual[i] * square
-            )
+        cdef const float* factor
+        cdef uint64_t key = self.key
+        cdef uint32_t marks
+        cdef float needed, bits, most_bits
+        cdef Py_ssize_t i, j, word
+        for word in range(self.padded // LANES):
+            marks, factor = 0, &self.factor[word * stride]
+            for j in range(LANES):
+                i = word * LANES + j
+                bits = <float><int32_t>bits_of(<float><int32_t>(~uniform_of(label[i], key) >> 1))
+                needed = distance[i] - pull[i] * factor[j]
+                most_bits = madd(needed, -0.4 * BITS_PER_E, -0.72 * BITS_PER_E)
+                most_bits = madd(needed, most_bits, BITS_OF_HALF + 0.005 * BITS_PER_E)
+                marks |= BIT[j] & (0U - ((needed <= ZERO) | (bits <= most_bits)))
+            self.marks[word] = marks
+
+    cdef bint is_suspect(self, Py_ssize_t bank) noexcept nogil:
+        return self.marks[bank // LANES] >> (bank % LANES) & 1
 
     cdef Py_ssize_t list_suspects(self) noexcept nogil:
-        """List the marked banks, and return their number."""
-        cdef const unsigned char* is_suspect = &self.is_suspect[0]
+        """List the marked banks, and return their number.
+
+        A sweep takes one from each word that has any left, so no branch depends on the marks.
+        """
         cdef int32_t* suspect = &self.suspect[0]
-        cdef Py_ssize_t group, i, count = 0
-        cdef uint64_t marks = 0
-        for group in range(self.padded // GROUP):
-            memcpy(&marks, is_suspect + group * GROUP, GROUP)
-            if marks:
-                for i in range(group * GROUP, (group + 1) * GROUP):
-                    suspect[count] = <int32_t>i
-                    count += is_suspect[i]
+        cdef uint32_t* unlisted = &self.unlisted[0]
+        cdef uint32_t* word = &self.unlisted_word[0]
+        cdef Py_ssize_t k, words, left = 0, count = 0
+        cdef uint32_t marks, lowest
+        for k in range(self.padded // LANES):
+            marks = self.marks[k]
+            unlisted[left], word[left] = marks, <uint32_t>k
+            left += marks != 0
+        while left:
+            words, left = left, 0
+            for k in range(words):
+                marks = unlisted[k]
+                lowest = marks & (0U - marks)  # whose exponent, as a float, is its place
+                suspect[count + k] = word[k] * LANES + (bits_of(<float>lowest) >> 23) - 127
+                unlisted[left], word[left] = marks ^ lowest, word[k]
+                left += marks != lowest
+            count += words
         self.suspects = count
         return count
 
@@ -182,7 +264,7 @@ cdef class Shocks:
         cdef const float* loading = &self.loading[0]
         cdef const float* residual = &self.residual[0]
         cdef const float* factor = &self.factor[0]
-        cdef const uint32_t* uniform = &self.uniform[0]
+        cdef const uint32_t* label = &self.label[0]
         cdef const float* offset = &self.offset[0]
         cdef const float* slope = &self.slope[0]
         cdef const double* scale = &self.scale[0]
@@ -190,8 +272,11 @@ cdef class Shocks:
         cdef float* shock = &self.shock[0]
         cdef float* rate = &self.rate[0]
         cdef Py_ssize_t i, padded = self.padded
+        cdef uint64_t key = self.key
+        self.hand_out_factors(padded)
         for i in range(padded):
-            shock[i] = loading[i] * factor[i] + residual[i] * normal_from_bits(uniform[i])
+            shock[i] = normal_from_bits(uniform_of(label[i], key))
+            shock[i] = loading[i] * factor[i] + residual[i] * shock[i]
         for i in range(padded):
             rate[i] = normal_cdf32(offset[i] + slope[i] * shock[i])
         for i in range(count):
@@ -222,12 +307,17 @@ cdef class Shocks:
         cdef State* state = &cascade.state
         cdef Py_ssize_t d, suspects = 0
         state.own = own
-        if network.rule != Rule.DEBTRANK and self.suspects * FEW_SUSPECTS < network.count:
+        if network.rule != Rule.DEBTRANK and self.excerpt is not None:
+            self.set_suspects(own, network.slack)
+            if self.excerpt.run(&self.suspect[0], self.suspects, own) <= self.safe_pool:
+                self.excerpt.report(&self.suspect[0], state)
+                return
+        elif network.rule != Rule.DEBTRANK and self.suspects * FEW_SUSPECTS < network.count:
             memcpy(own, &self.cleared[0], network.count * sizeof(double))
             self.set_suspects(own, network.slack)
             run_cascade(network, state)
             for d in range(state.defaults):
-                suspects += self.is_suspect[state.fallen[d]]
+                suspects += self.is_suspect(state.fallen[d])
             if suspects == state.defaults:
                 return
         self.draw_others(own, network.count)
@@ -248,7 +338,7 @@ def crises(
     defaults, its rounds, and whether it settled; and for each default the bank, and the excess
     loss before and after contagion.
     """
-    cdef Shocks shocks = Shocks(banks)
+    cdef Shocks shocks = Shocks(banks, network)
     cdef Cascade cascade = Cascade(network)
     cdef State* state = &cascade.state
     cdef Py_ssize_t count = cascade.network.count, room = 4 * (wanted + count) + 65536

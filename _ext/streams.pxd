@@ -12,11 +12,19 @@ cdef inline uint64_t subkey(uint64_t key, uint64_t number) noexcept nogil:
     return x ^ (x >> 31)
 
 
+cdef inline uint32_t fold(uint32_t x) noexcept nogil:
+    """Its own inverse, which keeps the upper half and distributes over exclusive or."""
+    return x ^ (x >> 16)
+
+
+cdef inline uint32_t stir(uint32_t x) noexcept nogil:
+    x = x * 0x7FEB352DU
+    return (x ^ (x >> 15)) * 0x846CA68BU
+
+
 cdef inline uint32_t mix(uint32_t x) noexcept nogil:
     """A bijection in which each input bit flips each output bit half the time."""
-    x = (x ^ (x >> 16)) * 0x7FEB352DU
-    x = (x ^ (x >> 15)) * 0x846CA68BU
-    return x ^ (x >> 16)
+    return fold(stir(fold(x)))
 
 
 cdef inline uint32_t random_bits(uint32_t low, uint32_t high, uint64_t label) noexcept nogil:

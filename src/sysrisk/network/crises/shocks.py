@@ -17,10 +17,12 @@ from sysrisk.estimation.streams import key_array
 from sysrisk.model.parts.basel import corporate_correlation
 from sysrisk.model.parts.symbol import Symbol
 
-VECTOR = 16  # singles in the widest register, to which the arrays are padded
+LANES = 32  # as in _ext/lanes.pxd; the arrays are padded to a multiple
 # A shock this far below the fatal one leaves a bank some percent of its capital, which is more than
 # most crises take from it by contagion.
 MARGIN = 1 / 16
+ROUNDING = 1e-3  # added to that margin in the screen, which works in single precision
+LEAST_RESIDUAL = 1e-4  # keeps the screen finite at a loading of 1, and only adds suspects
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Shocks:
     """What the kernel needs of each bank. At the shock z it is short of
 
     ``scale * Φ(offset + slope * z) - cushion``, which is positive from `fatal` upwards. It is at
-    most `cleared` if the shock stays the `margin` below that.
+    most `cleared` if the shock stays MARGIN below that, as it does if the bank's own
+    normal is below ``distance - pull * factor``.
     """
 
     pd: Floats
@@ -43,7 +46,8 @@ class Shocks:
     sector: NDArray[np.int32]
     label: NDArray[np.uint32]
     cleared: Floats
-    margin: float = MARGIN
+    distance: Singles
+    pull: Singles
 
     @classmethod
     def of(
@@ -60,17 +64,19 @@ class Shocks:
         correlation, scale = corporate_correlation(obligor_pd), assets * symbol.severity(obligor_pd)
         offset = ndtri(obligor_pd) / np.sqrt(1 - correlation)
         slope, cushion = np.sqrt(correlation / (1 - correlation)), capital + scale * obligor_pd
+        residual = np.sqrt(1 - loading**2)
+        screened = np.maximum(residual, LEAST_RESIDUAL)
 
         def padded(
             values: NDArray[Any], dtype: DTypeLike = np.float32, fill: float = 0
         ) -> NDArray[Any]:
-            return np.pad(values.astype(dtype), (0, -len(assets) % VECTOR), constant_values=fill)
+            return np.pad(values.astype(dtype), (0, -len(assets) % LANES), constant_values=fill)
 
         return cls(
             pd=ndtr(-fatal),
             directions=directions,
             loading=padded(loading),
-            residual=padded(np.sqrt(1 - loading**2)),
+            residual=padded(residual),
             fatal=padded(fatal, fill=np.inf),
             offset=padded(offset),
             slope=padded(slope),
@@ -79,6 +85,8 @@ class Shocks:
             sector=padded(sector, np.int32),
             label=padded(key_array(0, 0, len(assets)), np.uint32),
             cleared=np.minimum(scale * ndtr(offset + slope * (fatal - MARGIN)) - cushion, 0),
+            distance=padded((fatal - MARGIN - ROUNDING) / screened, fill=np.inf),
+            pull=padded(loading / screened),
         )
 
     @property
