@@ -1,8 +1,9 @@
-"""Shapley values, on all cores."""
+"""Shapley values, on all cores unless a row says otherwise."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from workloads import eba51
 
 import harness
 import sysrisk as sr
@@ -29,3 +30,7 @@ def figures() -> Iterator[Figure]:
     yield Figure(
         "Shapley: its peak memory", harness.peak_megabytes(run_global86), "MB", at_most=1000
     )
+    if harness.DATA.is_dir():
+        banks = eba51()
+        time = seconds(lambda: sr.shapley(banks, threads=1), repeats=1)
+        yield Figure("Shapley: eba51, one thread", time / unit, "B", at_most=4)

@@ -1,9 +1,11 @@
 """The default call on systems from 51 banks to a million loans, on one thread."""
 
 import csv
+import os
 import runpy
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -184,13 +186,20 @@ def other_models() -> Iterator[Figure]:
 
 
 def start_up() -> Iterator[Figure]:
-    def python(*arguments: object) -> Callable[[], object]:
-        return partial(subprocess.check_output, [sys.executable, *map(str, arguments)])
-
+    """Both sides run from bytecode, as after an installation, even if this shell forbids it."""
     files = EXAMPLES / "global86.csv", "--correlation", EXAMPLES / "global86_factors.csv"
-    risk = ratio(python("-m", "sysrisk", "risk", *files), python("-c", "import scipy.special"), 15)
+    with tempfile.TemporaryDirectory() as cache:
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+
+        def python(*arguments: object) -> Callable[[], object]:
+            command = [sys.executable, *map(str, arguments)]
+            subprocess.check_output(command, env=settings)  # which writes the bytecode
+            return partial(subprocess.check_output, command, env=settings)
+
+        special = python("-c", "import scipy.special")
+        risk = ratio(python("-m", "sysrisk", "risk", *files), special, 15)
+        usage = ratio(python("-m", "sysrisk", "--help"), python("-c", "import numpy"), 15)
     yield Figure("`sysrisk risk` over importing scipy.special", risk, "×", at_most=1.5)
-    usage = ratio(python("-m", "sysrisk", "--help"), python("-c", "import numpy"), 15)
     yield Figure("`sysrisk --help` over importing NumPy", usage, "×", at_most=1)
 
 
