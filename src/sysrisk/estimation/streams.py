@@ -27,11 +27,16 @@ def key_array(seed: int, stream: int, count: int) -> NDArray[np.uint64]:
 def labels_of(places: NDArray[np.intp]) -> NDArray[np.uint64]:
     """Return a key for the bank at each of these places, without making one for every place."""
     page, place = np.divmod(places, LABELS_IN_PAGE)
-    keys = key_array(0, 0, place.max(initial=0) + 1)[place]
+    keys = _first_labels(1 << int(place.max(initial=0)).bit_length())[place]
     for number in np.unique(page[page > 0]).tolist():
         rows = page == number
         keys[rows] *= key_array(0, number, 1) | np.uint64(1)
     return keys
+
+
+@cache
+def _first_labels(count: int) -> NDArray[np.uint64]:
+    return key_array(0, 0, count)
 
 
 def stream_keys(seed: int, stream: int, count: int) -> list[int]:

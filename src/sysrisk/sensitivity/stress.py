@@ -90,7 +90,7 @@ class Stress:
         notches = integer("notches", self.notches, -100, 100)
 
         def downgraded(pds: Floats) -> Floats:
-            return np.where(reach.tied_rows, downgraded_pd(pds, notches), pds)
+            return np.where(reach.tied_rows, downgraded_pd(pds, notches), pds) if notches else pds
 
         if isinstance(system, System):
             old = {"pd": downgraded(system.pd), "lgd": system.given_lgd}
