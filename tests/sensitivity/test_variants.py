@@ -1,5 +1,7 @@
 """Short runs on a borrowed plan agree with long runs that plan for themselves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -82,6 +84,15 @@ def test_a_variant_keeps_its_length_when_the_default_falls(monkeypatch):
     after = variants_of(book(0))
     assert after.layout == layout
     assert after.share_of_default >= 2 * share
+
+
+def test_a_short_run_takes_tables_only_where_they_pay():
+    system = book(0)
+    variants = variants_of(system)
+    assert variants.tabulates
+    assert not variants_of(system, scenarios=16).tabulates
+    direct = replace(variants, tabulates=False).contributions(system)
+    np.testing.assert_allclose(direct, variants.contributions(system), rtol=0.003)
 
 
 @pytest.mark.parametrize("scenarios", [100, 5000, 2**22])

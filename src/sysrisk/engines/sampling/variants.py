@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysrisk._types import Floats
+from sysrisk._types import Floats, Ints
 from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.engines.sampling.estimator import Estimator
@@ -20,7 +20,7 @@ from sysrisk.engines.sampling.planning.planner import (
     plan_for_quantile,
 )
 from sysrisk.engines.sampling.planning.tabulating import pooled_model
-from sysrisk.engines.sampling.scenarios.book import Book
+from sysrisk.engines.sampling.scenarios.book import Book, largest_of
 from sysrisk.engines.sampling.scenarios.layout import (
     INNER_WITH_POOL,
     NODES,
@@ -40,6 +40,9 @@ SMOOTH_RUN, LUMPY_RUN = (1024, 4), (2048, 16)
 SPARE_WORK, MOST_SPARE_DRAWS = 2e6, 4096
 MORE_WITH_RANDOM_LGDS = 4  # times the draws, since LGDs vary only between those
 MORE_TO_INTEGRATE = 2  # times the draws where no bank is drawn, and each is a single scenario
+# Of filling a cell of the tables and carrying its scores to the banks, as in `work_per_draw`;
+# measured on book-10k, whose tables have four times as many cells as it has banks.
+CELL_WORK = 300
 MOST_BIAS = 0.005  # of the ES, summed over the banks: half of a short run's noise
 
 
@@ -53,6 +56,7 @@ class Variants:
     options: Importance
     layout: RunLayout
     seed: int
+    tabulates: bool
 
     @classmethod
     def of(
@@ -65,7 +69,8 @@ class Variants:
         plan = plan_for_quantile(book, q, seed, options)
         if plan.model.pool is None:
             return None
-        return cls(book, plan, q, options, _layout(plan, budget.scenarios, options.inner), seed)
+        layout = _layout(plan, budget.scenarios, options.inner)
+        return cls(book, plan, q, options, layout, seed, _tables_pay(book, plan, layout))
 
     @property
     def share_of_default(self) -> float:
@@ -75,10 +80,9 @@ class Variants:
 
     def contributions(self, system: Portfolio) -> Floats | None:
         """Return a variant's ES contributions by row; None if it needs a plan of its own."""
-        book = Book.of(system)
+        book = Book.of(system, self.book.axes)
         if book is None or len(book) != len(self.book) or not book.has_the_factors_of(self.book):
             return None
-        book = replace(book, axes=self.book.axes)
         if (plan := self._plan_for(book)) is None:
             return None
         plan = replace(plan, is_lumpy=False)  # lumps need care only in the VaR's split
@@ -91,8 +95,11 @@ class Variants:
     def _plan_for(self, book: Book) -> Plan | None:
         """Return the plan with as many of the variant's largest banks drawn, aimed at its VaR."""
         leader = self.plan
-        drawn, pooled = map(np.sort, np.split(book.by_size, [len(leader.model.worst)]))
-        model = pooled_model(book, drawn, pooled, leader.depth, 1)
+        drawn, pooled = _split_like(leader, book)
+        if self.tabulates:
+            model = pooled_model(book, drawn, pooled, leader.depth, 1)
+        else:
+            model = book.model(drawn, pooled)
         growth = book.worst.sum() * book.money / (self.book.worst.sum() * self.book.money)
         plan = replace(leader, guess=leader.guess * growth, grain=leader.grain * growth)
         draws = AIMING_DRAWS * int(np.ceil(leader.modes.effective_count))
@@ -108,6 +115,24 @@ class Variants:
             if 1 / NEAR_ENOUGH**2 < guess / aim < NEAR_ENOUGH**2:
                 return plan
         return None
+
+
+def _split_like(plan: Plan, book: Book) -> tuple[Ints, Ints]:
+    """Return as many of the book's largest banks as the plan draws, and the others."""
+    is_drawn = np.zeros(len(book), bool)
+    if count := len(plan.model.worst):
+        is_drawn[largest_of(book.size, count)] = True
+    return np.flatnonzero(is_drawn), np.flatnonzero(~is_drawn)
+
+
+def _tables_pay(book: Book, plan: Plan, layout: RunLayout) -> bool:
+    """Tell whether so short a run saves more by the plan's tables than it takes to make them."""
+    if plan.model.tables is None:
+        return False
+    direct = book.model(*_split_like(plan, book))
+    saving = work_per_draw(direct, layout.inner) - work_per_draw(plan.model, layout.inner)
+    draws = layout.replicates * layout.draws
+    return bool(saving * draws > CELL_WORK * plan.model.tables.cells.size)
 
 
 def _needed_draws(plan: Plan) -> int:

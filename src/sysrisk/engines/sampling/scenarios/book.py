@@ -47,8 +47,8 @@ class Book:
     is_granular: bool = False  # each bank stands for infinitely many small ones
 
     @classmethod
-    def of(cls, system: Portfolio) -> "Book | None":
-        """Return the book, or None if the system's loss is certain."""
+    def of(cls, system: Portfolio, axes: Floats | None = None) -> "Book | None":
+        """Return the book, on `axes` of its own by default; None if the loss is certain."""
         rows, system = system.row_shares(), system.by_obligor()
         place = system.uncertain_banks
         if not len(place):
@@ -66,9 +66,9 @@ class Book:
         expected = (system.expected_losses - system.certain_loss)[place] / money
         used, sector = renumbered(system.factors.sector[place])
         mix, loading = _rows_of(system.factors.mix, used), system.loading[place]
-        axes = named_axes(
-            system, recovery, mix, _exposure(sector, loading, worst / money, expected)
-        )
+        if axes is None:
+            exposure = _exposure(sector, loading, worst / money, expected)
+            axes = named_axes(system, recovery, mix, exposure)
         losses = heights / money, thresholds, worst / money, size / money, expected
         return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
 
