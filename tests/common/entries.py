@@ -364,19 +364,31 @@ def expected_impact(spec, system, run):
         held = np.equal.outer(spec["owner"], spec["owner"]) @ outcomes.losses
         return (held * outcomes.defaults).sum(axis=1) / outcomes.defaults.sum(axis=1)
 
-    return {"own loss": Figure(result.own_loss, 0, plain, result.names, is_additive=False)}
+    def others(sample):
+        outcomes = sample(replace(spec, sensitivity=None))
+        rest = np.not_equal.outer(spec["owner"], spec["owner"]) @ outcomes.losses
+        return (rest * outcomes.defaults).sum(axis=1) / outcomes.defaults.sum(axis=1) - rest.mean(1)
+
+    return {
+        "own loss": Figure(result.own_loss, 0, plain, result.names, is_additive=False),
+        "others' loss": Figure(result.others_loss, 0, others, result.names, is_additive=False),
+    }
+
+
+def with_pds_of(system, spec):
+    return spec.changed(own_pd=system.yearly_pds[:, 0] if spec.years else system.pd)
 
 
 @entry("An intervention", counts_rows=True)
 def intervention(spec, system, run):
     result = sr.policy.intervene(system, spec.ead / 10, spec.ead / 100, q=Q, **run)
-    return of_risk(result.after, spec.changed(own_pd=result.system.pd))
+    return of_risk(result.after, with_pds_of(result.system, spec).changed(ead=0.99 * spec["ead"]))
 
 
 def calibrated(spec, system, run, rule):
     target = 8 * spec.money
     result = sr.policy.calibrate_capital(system, target, Q, rule, **without_length(run))
-    after = spec.changed(own_pd=result.system.pd)
+    after = with_pds_of(result.system, spec)
     return {"target": Figure(target, result.risk.es_se, lambda x: es(total_of(x, after), Q))}
 
 

@@ -37,7 +37,9 @@ def cumulative_pds(spec):
     if not spec.migrates:
         return 1 - (1 - spec["pd"][:, None]) ** years
     chain = np.vstack([MATRIX, [0, 0, 0, 1]])
-    return np.array([np.linalg.matrix_power(chain, n)[spec["grade"], -1] for n in years]).T
+    alive = [1 - np.linalg.matrix_power(chain, n)[spec["grade"], -1] for n in (0, *years)]
+    yearly = 1 - np.divide(alive[1:], alive[:-1])  # a row's own PD scales each of these
+    return 1 - np.cumprod(1 - np.minimum(yearly * spec["pd"] / yearly[0], 1), axis=0).T
 
 
 @lru_cache(8)
@@ -71,7 +73,8 @@ def simulate(spec, count, north=None):
             left = np.maximum(1 - year[failed] / row.maturity, 0)
             loss[failed] *= left / (1 + spec.discount_rate) ** (year[failed] + 1)
         elif spec.migrates:
-            from_default_up = threshold(np.cumsum(MATRIX[row.grade, :0:-1]))
+            rated = MATRIX[row.grade, :-1] / MATRIX[row.grade, :-1].sum() * (1 - row.pd)
+            from_default_up = threshold(np.cumsum([row.pd, *rated[:0:-1]]))
             loss = values[row.grade] - values[::-1][np.searchsorted(from_default_up, assets)]
         losses.append(ead * loss)
         defaults.append(failed)

@@ -16,7 +16,7 @@ from sysrisk.model.analyses import ANALYSES, Extension, extensions_of
 
 RICHEST = dict(checks.cells())  # each analysis' last model
 #: These run a system dozens of times, so here they take the base model and one more at most.
-SEARCHES = {"calibrate_capital": "t", "A capital rule by Shapley values": "base"}
+SEARCHES = {"calibrate_capital": "obligors+t+migration", "A capital rule by Shapley values": "base"}
 #: These run it several times, and show their bits on a model that is quicker than the richest.
 SEVERAL_RUNS = {"robustness", "shapley", "incremental", "price_deals", "stress", "conditional_risk"}
 SEVERAL_RUNS |= {"explain"}

@@ -20,16 +20,6 @@ SHEETS = sr.BalanceSheets([100, 80, 60], [5, 4, 3], [50, 40, 30])
 CALLS = {
     "The exact engine": lambda x: sr.tail_risk(x, method="exact"),
     "The analytic engine": lambda x: sr.tail_risk(x, method="analytic"),
-    "probability_of_failures": lambda x: sr.probability_of_failures(x, 1),
-    "price_deals": lambda x: sr.price_deals(x, sr.Deals([1], 0.01, 0.5)),
-    "incremental": lambda x: sr.incremental(x, remove="1"),
-    "stress": lambda x: sr.stress(x, {"worse": sr.Stress(pd_factor=2)}),
-    "time_varying_level": sr.policy.time_varying_level,
-    "stabilisation_fees": lambda x: sr.policy.stabilisation_fees(x, 1),
-    "expected_impact": sr.policy.expected_impact,
-    "An intervention": lambda x: sr.policy.intervene(x, 1, 1),
-    "calibrate_capital": lambda x: sr.policy.calibrate_capital(x, 1),
-    "A capital rule by Shapley values": lambda x: sr.policy.calibrate_capital(x, 1, rule="minimum"),
     "SYMBOL": lambda x: sr.contagion(SHEETS, 100, correlation=x),
 }
 REFUSED = [(key, model) for key, row in ANALYSES.items() for model in SYSTEMS if model in row]
@@ -46,7 +36,7 @@ def test_each_system_is_known_by_its_model():
 def test_a_refusal_names_the_model(analysis, model):
     assert not takes(analysis, SYSTEMS[model])
     with pytest.raises(sr.InputError, match=f"cannot handle {model}"):
-        (CALLS.get(analysis) or getattr(sr, analysis))(SYSTEMS[model])
+        CALLS[analysis](SYSTEMS[model])
 
 
 def manual_table():

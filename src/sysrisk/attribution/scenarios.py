@@ -9,7 +9,6 @@ from scipy.special import ndtr, ndtri
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.points import broad_modes, sector_exposure
 from sysrisk.engines.analytic.covariance import normal_density
-from sysrisk.engines.exact import Groups
 from sysrisk.engines.sampling.scenarios.book import named_axes
 from sysrisk.estimation.allocation import averaged
 from sysrisk.estimation.batches import BATCHES, standard_error
@@ -17,14 +16,16 @@ from sysrisk.estimation.mixtures import Modes, Proposal, factor_points, mixture,
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import stream_keys
 from sysrisk.model.economy import Economy
+from sysrisk.model.horizon import AnySystem, one_year_of, replaced
 from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import System, defaults_of
+from sysrisk.model.system import defaults_of
 
 INNER = 8  # sets of defaults that share each factor draw, whose cost they spread
 BANKS_PER_BLOCK = 8  # short enough for Ctrl-C and for progress
 SLOPE_DRAWS = 512  # few, since the slopes only steer a search
+SCORE_STEP = 1e-3  # in Φ⁻¹(PD); the thresholds are all but linear over it
 POINT_STREAM, DEFAULT_STREAM = 6, 7
 
 
@@ -140,36 +141,45 @@ def _proposal(system: Portfolio, q: float) -> tuple[Proposal, Floats]:
     return mixture(Modes(unit_rows(centre), distance, width, share / share.sum())), axes
 
 
-def es_slopes(system: System, q: float, var: float, seed: int, runner: Runner) -> Floats:
-    """Return the derivative of the ES in each bank's Φ⁻¹(PD), and below it the standard error.
+def kinds_of(system: Portfolio, banks: Ints) -> Ints:
+    """Number these banks so that identical ones have the same number."""
+    sector = np.where((system.loading > 0) | bool(system.recovery), system.factors.sector, -1)
+    traits = [*system.staircase(), system.loading, sector]
+    if system.recovery:
+        traits.append(system.recovery.kinds)
+    return np.unique(np.column_stack(traits)[banks], axis=0, return_inverse=True)[1].reshape(-1)
 
-    It is the density of the bank at its threshold, times the excess over the VaR that its default
-    adds. At a loading of 1 that density is a point, so loadings are capped just below.
+
+def es_slopes(rows: AnySystem, q: float, var: float, seed: int, runner: Runner) -> Floats:
+    """Return the derivative of the ES in each obligor's one-year Φ⁻¹(PD), and below it the error.
+
+    Each step gives the density at its threshold, times how far that moves, times the excess over
+    the VaR that the step adds. At a loading of 1 the density is a point, so loadings are capped.
     """
-    system = system.replace(loading=np.minimum(system.loading, 0.999))
+    rows = replaced(rows, loading=np.minimum(rows.loading, 0.999))
+    system, score = rows.by_obligor(), ndtri(one_year_of(rows).pd)
+    low, high = (
+        replaced(rows, pd=ndtr(score + step)).by_obligor().step_thresholds()
+        for step in (-SCORE_STEP, SCORE_STEP)
+    )
+    is_finite = np.isfinite(low) & np.isfinite(high)
+    moves = np.subtract(high, low, out=np.zeros(low.shape), where=is_finite) / (2 * SCORE_STEP)
     sample = SeparableScenarios.draw(system, q, SLOPE_DRAWS, seed)
-    work = partial(_slopes, sample, sample.losses(runner) + system.certain_loss.sum() - var)
+    work = partial(_slopes, sample, moves, sample.losses(runner) + system.certain_loss.sum() - var)
     batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
-    lgd_kind = system.recovery.kind if system.recovery else None
-    alike = Groups.of(system, np.arange(len(system)), lgd_kind).member_of
-    batches = averaged(batches, alike)
+    batches = averaged(batches, kinds_of(system, np.arange(len(system))))
     return np.array([batches.mean(axis=0), standard_error(batches)])
 
 
-def _slopes(sample: SeparableScenarios, gap: Floats, banks: Ints) -> Floats:
-    rows, system = [], sample.system
-    assert isinstance(system, System)
+def _slopes(sample: SeparableScenarios, moves: Floats, gap: Floats, banks: Ints) -> Floats:
+    """Return banks × batches. `moves` is banks × steps, of the thresholds."""
+    rows, scale = [], 1 if sample.economy.scale is None else sample.economy.scale
     for bank in banks.tolist():
         drawn = sample.bank(bank)
-        loss = drawn.heights[0, :, None]
         without = (gap - drawn.losses()).reshape(-1, INNER)
-        added = np.clip(without + loss, 0, loss).mean(axis=1)
-        density = normal_density(drawn.probits[0]) * sharpness(system.loading[bank])
-        if sample.economy.scale is not None and 0 < system.pd[bank] < 1:
-            # Student's threshold moves by another amount than Φ⁻¹(PD), and is then scaled.
-            move = normal_density(ndtri(system.pd[bank])) / system.density(
-                sample.thresholds[bank, 0]
-            )
-            density = density * sample.economy.scale * move
-        rows.append((sample.weights * density * added).reshape(BATCHES, -1).sum(axis=1))
+        levels = np.cumsum(np.pad(drawn.heights, ((1, 0), (0, 0))), axis=0)
+        added = np.diff([np.maximum(without + x[:, None], 0).mean(axis=1) for x in levels], axis=0)
+        density = normal_density(drawn.probits) * sharpness(sample.system.loading[bank]) * scale
+        slope = (moves[bank, :, None] * density * added).sum(axis=0)
+        rows.append((sample.weights * slope).reshape(BATCHES, -1).sum(axis=1))
     return np.array(rows)

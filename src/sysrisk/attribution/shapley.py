@@ -11,6 +11,7 @@ from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
 from sysrisk.attribution.orderings import ConvolutionGame, Game, default_orderings, risks_alone
 from sysrisk.attribution.results import Procedures, ShapleyValues
+from sysrisk.attribution.scenarios import kinds_of
 from sysrisk.attribution.staircases import MOST_ENUMERATED, EnumeratedGame, ScenarioGame
 from sysrisk.engines.analytic.engine import approximate_tail
 from sysrisk.engines.run import Execution, execution_in
@@ -177,15 +178,6 @@ def _row_shares(rows: Portfolio, q: float) -> RowShares | None:
     return RowShares.of(rows.obligors, risks_alone(*rows.staircase(), 1 - q)[1][:, None])
 
 
-def _kinds(system: Portfolio, banks: Ints) -> Ints:
-    """Number these banks so that identical ones have the same number."""
-    sector = np.where((system.loading > 0) | bool(system.recovery), system.factors.sector, -1)
-    traits = [*system.staircase(), system.loading, sector]
-    if system.recovery:
-        traits.append(system.recovery.kinds)
-    return np.unique(np.column_stack(traits)[banks], axis=0, return_inverse=True)[1].reshape(-1)
-
-
 def _players(system: Portfolio, groups: Iterable[object]) -> Grouping:
     players, obligors = system.grouped(groups), system.obligors
     if obligors and len(obligors.crossed(players).labels) > len(obligors.labels):
@@ -225,7 +217,7 @@ def _sample(
         game = ScenarioGame.of(system, q, owner)
     solution = game.solve(measure, orderings, seed, runner)
 
-    alike = _kinds(system, banks) if player is None else np.arange(len(active))
+    alike = kinds_of(system, banks) if player is None else np.arange(len(active))
     count = len(system) if player is None else int(player.max()) + 1
 
     def spread(values: Floats) -> Floats:

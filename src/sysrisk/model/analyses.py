@@ -24,16 +24,21 @@ class Extension(StrEnum):
 _STAIRCASES = (Extension.MIGRATION, Extension.YEARS)
 _OTHER_LOSSES = (*_STAIRCASES, Extension.RANDOM_LGD)
 _OTHER_MODELS = (*_OTHER_LOSSES, Extension.STUDENT, Extension.FAILURE)
-_WHOLE_BANKS = {Extension.OBLIGORS: "It needs one row for each bank; pass system.by_obligor()."}
-_ONE_PD = dict.fromkeys(_STAIRCASES, "It needs a System, with a one-year PD for each bank.")
-_SAMPLE = dict.fromkeys(_OTHER_MODELS, "Use method='importance'.")
+_BEFORE_FAILURE = {Extension.FAILURE: "Use the system before that failure."}
+_SAMPLE = dict.fromkeys(
+    _OTHER_MODELS, "It is a method for fixed losses on normal factors; use method='importance'."
+)
+_OWN_MODEL = (
+    "It has its own model of a bank's loss, and takes only the factors; use a system with the "
+    "Gauss copula and a fixed LGD."
+)
 
 #: For each analysis, the models that it refuses, each with the reason or the remedy.
 ANALYSES: dict[str, Mapping[Extension, str]] = {
     "tail_risk": {},
     "The exact engine": _SAMPLE,
     "The analytic engine": _SAMPLE
-    | {Extension.RANDOM_LGD: "Make that independent (systematic=0), or use method='importance'."},
+    | {Extension.RANDOM_LGD: "A random LGD will do if it is independent (systematic=0)."},
     "economic_capital": {},
     "marginal_risk": {},
     "crisis_profile": {},
@@ -50,15 +55,13 @@ ANALYSES: dict[str, Mapping[Extension, str]] = {
     "explain": {},
     "robustness": {},
     "time_varying_level": {},
-    "stabilisation_fees": _ONE_PD,
-    "expected_impact": _ONE_PD | {Extension.FAILURE: "Use the system before that failure."},
-    "An intervention": _ONE_PD | _WHOLE_BANKS,
-    "calibrate_capital": _ONE_PD | _WHOLE_BANKS,
-    "A capital rule by Shapley values": _ONE_PD
-    | {Extension.FAILURE: "Use rule='equal-pd'."}
-    | _WHOLE_BANKS,
-    "SYMBOL": dict.fromkeys(_OTHER_MODELS, "Use a system with the Gauss copula and a fixed LGD.")
-    | _WHOLE_BANKS,
+    "stabilisation_fees": _BEFORE_FAILURE,
+    "expected_impact": _BEFORE_FAILURE,
+    "An intervention": _BEFORE_FAILURE,
+    "calibrate_capital": _BEFORE_FAILURE,
+    "A capital rule by Shapley values": _BEFORE_FAILURE,
+    "SYMBOL": dict.fromkeys(_OTHER_MODELS, _OWN_MODEL)
+    | {Extension.OBLIGORS: "A balance sheet is a whole bank's; pass system.by_obligor()."},
 }
 
 

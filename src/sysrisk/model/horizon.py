@@ -7,7 +7,7 @@ is a staircase with a step for each period.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy.special import xlog1py
@@ -36,8 +36,8 @@ from sysrisk.model.parts.obligors import RowShares
 from sysrisk.model.parts.recovery import Recovery
 from sysrisk.model.parts.terms import Terms
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.rated import RatedSystem, rating_indices
-from sysrisk.model.system import System, defaults_of
+from sysrisk.model.rated import RatedSystem, rating_indices, with_pd
+from sysrisk.model.system import Changes, System, defaults_of
 from sysrisk.model.timing import horizon_of, maturities_of
 
 DISCOUNT_RATE = Range(0, 1, "a fraction per year from 0 up (0.03 for 3%)")
@@ -259,9 +259,10 @@ class MultiYearSystem(Portfolio):
         heights = np.diff(np.maximum.accumulate(reached, axis=1), axis=1, prepend=certain)
         return heights, self.cumulative_pd[:, ::-1]
 
-    def per_unit(self) -> Self:
-        losses = self.lgd[:, None] * np.nan_to_num(self.unit_losses, nan=1)
-        return super().per_unit()._with(losses=losses)
+    def with_exposures(self, ead: ByBank) -> Self:
+        system, run_off = super().with_exposures(ead), self.unit_losses
+        losses = (system.ead * self.lgd)[:, None] * np.nan_to_num(run_off, nan=1)
+        return system._with(losses=losses, _run_off=None if losses[:, 0].all() else run_off)
 
     def _risk(self) -> dict[str, Floats]:
         return {"pd": self.pd, "lgd": self.lgd}
@@ -282,9 +283,32 @@ class MultiYearSystem(Portfolio):
         return first._with(lgd=lgd, losses=obligors.sums(self.losses.T).T)
 
 
+AnySystem = System | RatedSystem | MultiYearSystem
+
+
 def one_year_of(system: Portfolio) -> System:
     """Return any system as one in which only a default within a year costs anything."""
     return system.first_year() if isinstance(system, MultiYearSystem) else defaults_of(system)
+
+
+def in_ratio(later: Floats, first: Floats, new_first: Floats) -> Floats:
+    """Return later years' PDs that keep their ratio to the first year's as that changes."""
+    ratio = np.divide(later, first, out=np.ones(later.shape), where=first > 0)
+    return np.asarray(np.minimum(new_first * ratio, 1))
+
+
+def replaced(system: AnySystem, **new: Floats) -> AnySystem:
+    """Return any system with a new `ead`, `loading` or one-year `pd`, which acts as a stress's."""
+    if isinstance(system, System):
+        return system.replace(**cast(Changes, new))
+    first = one_year_of(system).replace(**cast(Changes, new))
+    if isinstance(system, RatedSystem):
+        migration = with_pd(system.migration, first.pd, system.names)
+        return system.migrating(migration, ead=first.ead, loading=first.loading)
+    yearly = system.yearly_pds
+    if "pd" in new:
+        yearly = in_ratio(yearly, yearly[:, :1], first.pd[:, None])
+    return system.with_exposures(first.ead).rebased(first, yearly)
 
 
 def _cumulative_pds(

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, poch, stdtrit
 
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
-from sysrisk._types import Floats, Ints, Matrix, When
+from sysrisk._types import ByBank, Floats, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.amounts.asset_classes import class_correlations
 from sysrisk.model.amounts.wholes import refuse_parts_above
@@ -19,7 +19,7 @@ from sysrisk.model.arguments.dates import checked_span
 from sysrisk.model.arguments.phrases import pure_unit
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.units import Unit, shifted
-from sysrisk.model.arguments.validation import FRACTION, Range, number, per_bank, reject
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, Range, number, per_bank, reject
 from sysrisk.model.fields import FIELDS, RANGES, present_name
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
@@ -413,7 +413,11 @@ class Portfolio(Validated, ABC):
 
     def per_unit(self) -> Self:
         """Return the system with an exposure of 1 to each bank."""
-        return self._with(ead=np.ones(len(self)), asset_loss_rate=None)
+        return self.with_exposures(1)
+
+    def with_exposures(self, ead: ByBank) -> Self:
+        """Return the system with these exposures, each unit of which loses as it did."""
+        return self._with(ead=per_bank("ead", ead, self.names, AMOUNT), asset_loss_rate=None)
 
     def inputs(self) -> dict[str, Column]:
         """Return what describes each bank, for the exports."""

@@ -301,6 +301,14 @@ def rating_values(
     )
 
 
+def with_pd(migration: Floats, pd: Floats, names: Sequence[str]) -> Floats:
+    """Return each bank's transitions with these PDs; a survivor's ratings keep their odds."""
+    survival = migration[:, :-1].sum(axis=1)
+    reject((survival == 0) & (pd < 1), "pd", pd, names, "Such a bank has no rating to survive in.")
+    others = migration[:, :-1] * ((1 - pd) / np.where(survival > 0, survival, 1))[:, None]
+    return np.asarray(np.minimum(np.column_stack([others, pd]), 1))
+
+
 def _values_by_bank(values: ByBank, banks: Sequence[str], columns: int) -> Floats:
     array = within("values", values, Range(0, 10, "a value per unit of exposure, such as 0.97"))
     if array.shape not in ((columns,), (len(banks), columns)):

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from sysrisk._results import Chart, ResultTable, shares
 from sysrisk._results.phrases import leaders, money, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Probability, Quantity, Share, Text
-from sysrisk._types import ByBank, Floats
+from sysrisk._types import ByBank, Floats, Ints
 from sysrisk.attribution.scenarios import es_slopes
 from sysrisk.attribution.shapley import shapley
 from sysrisk.engines.results import FromRisk, TailRisk
@@ -20,7 +20,8 @@ from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import LEVEL, POSITIVE, choice, number, per_bank, reject
-from sysrisk.model.system import System
+from sysrisk.model.horizon import AnySystem, one_year_of, replaced
+from sysrisk.model.parts.obligors import check_agreement
 from sysrisk.policy.damping import Damping
 
 CapitalRule = Literal["equal-pd", "equal-shapley", "minimum"]
@@ -37,10 +38,10 @@ class CapitalCalibration(FromRisk):
     Attributes
     ----------
     capital_ratio : ndarray
-        Each bank's capital over its size (its `ead`).
+        Each bank's capital over its size (its `ead`). Rows of one obligor all have the obligor's.
     aggregate_ratio : float
         All capital over the size of all banks.
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The system with the PDs that follow; `risk` is its tail risk.
     converged : bool
         Whether the rule holds, within any sampling noise. The target is met either way.
@@ -59,7 +60,7 @@ class CapitalCalibration(FromRisk):
     rule: str
     target: float
     capital_ratio: Floats
-    system: System
+    system: AnySystem
     converged: bool
 
     @property
@@ -106,7 +107,7 @@ class CapitalCalibration(FromRisk):
 
 
 def calibrate_capital(
-    system: System,
+    system: AnySystem,
     target: float,
     q: float = 0.998,
     rule: CapitalRule = "equal-pd",
@@ -122,8 +123,9 @@ def calibrate_capital(
 
     Parameters
     ----------
-    system : System
-        Its exposures and loadings stay as they are.
+    system : System, RatedSystem or MultiYearSystem
+        Its exposures and loadings stay as they are. Capital sets the one-year PD, which acts as
+        the `pd` of a `Stress` does.
     target : float
         An ES in money.
     q : float
@@ -153,22 +155,28 @@ def calibrate_capital(
         check_model("A capital rule by Shapley values", system)
     sigma, assumed = per_bank("volatility", volatility, system.names, POSITIVE), system.assumptions
     if psi is None:
-        psi = (1 + sigma * ndtri(system.pd)) / (1 - PRESENT_RATIO)
+        pd = one_year_of(system).pd
+        psi = (1 + sigma * ndtri(pd)) / (1 - PRESENT_RATIO)
         remedy = "No capital of 4% gives that PD at this volatility; pass psi."
-        reject(POSITIVE.excludes(psi), "pd", system.pd, system.names, remedy)
+        reject(POSITIVE.excludes(psi), "pd", pd, system.names, remedy)
         assumed += ("4% capital gives each bank its present PD",)
     scale = per_bank("psi", psi, system.names, POSITIVE)
+    owner = np.arange(len(system))
+    if obligors := system.obligors:
+        check_agreement(obligors, system.names, {"volatility": sigma, "psi": scale}, system.factors)
+        owner, sigma, scale = obligors.index, sigma[obligors.first_rows], scale[obligors.first_rows]
     lowest, highest = np.maximum(-1 / sigma, SAFEST), (scale - 1) / sigma
     search = _Search(
         system,
+        owner,
         number("target", target, POSITIVE),
         number("q", q, LEVEL),
-        np.full(len(system), lowest.max()) if rule == "equal-pd" else np.minimum(lowest, highest),
-        np.full(len(system), highest.min()) if rule == "equal-pd" else highest,
+        np.full(len(sigma), lowest.max()) if rule == "equal-pd" else np.minimum(lowest, highest),
+        np.full(len(sigma), highest.min()) if rule == "equal-pd" else highest,
         checked_seed(seed),
         Runner.checked(threads, executor, False),
     )
-    point, converged = search.on_target(np.zeros(len(system))), True
+    point, converged = search.on_target(np.zeros(len(sigma))), True
     if rule != "equal-pd":
         point, converged = search.balanced(point, rule, sigma / scale, orderings)
         point = search.on_target(point)
@@ -179,7 +187,7 @@ def calibrate_capital(
     return CapitalCalibration(
         rule=rule,
         target=search.target,
-        capital_ratio=np.clip(1 - (1 + sigma * point) / scale, 0, 1),
+        capital_ratio=np.clip(1 - (1 + sigma * point) / scale, 0, 1)[owner],
         system=search.at(point),
         risk=risk,
         converged=converged,
@@ -190,9 +198,10 @@ def calibrate_capital(
 
 @dataclass(frozen=True)
 class _Search:
-    """A search over each bank's Φ⁻¹(PD), between full capital (`low`) and none (`high`)."""
+    """A search over each obligor's Φ⁻¹(PD), between full capital (`low`) and none (`high`)."""
 
-    system: System
+    system: AnySystem
+    owner: Ints  # each row's obligor
     target: float
     q: float
     low: Floats
@@ -200,8 +209,8 @@ class _Search:
     seed: int
     runner: Runner
 
-    def at(self, point: Floats) -> System:
-        return self.system.replace(pd=ndtr(point))
+    def at(self, point: Floats) -> AnySystem:
+        return replaced(self.system, pd=ndtr(point)[self.owner])
 
     def risk(self, point: Floats) -> TailRisk:
         return tail_risk(self.at(point), self.q, seed=self.seed, **vars(self.runner))
@@ -232,8 +241,8 @@ class _Search:
         self, point: Floats, rule: str, capital_per_step: Floats, orderings: int | None
     ) -> tuple[Floats, bool]:
         """Equalise Shapley values per unit of size, or the ES removed per unit of capital."""
-        size = self.system.ead
-        matters = self.system.default_loss > 0
+        banks = one_year_of(self.system).by_obligor()
+        size, matters = banks.ead, banks.default_loss > 0
         point = np.where(matters, point, self.high)
         damped = Damping(most=2)
         growth = max(np.log(self.risk(point + 0.1).es / self.target) / 0.1, 0.3)  # of log ES
@@ -244,7 +253,11 @@ class _Search:
                 es, cost = risk.es, size * capital_per_step
             else:
                 attribution = shapley(
-                    self.at(point), self.q, orderings=orderings, seed=self.seed, **vars(self.runner)
+                    self.at(point).by_obligor(),
+                    self.q,
+                    orderings=orderings,
+                    seed=self.seed,
+                    **vars(self.runner),
                 )
                 value, se, es, cost = attribution.values, attribution.se, attribution.total, size
             value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]

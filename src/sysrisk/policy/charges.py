@@ -14,7 +14,7 @@ from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError
-from sysrisk.model.analyses import check_model, takes
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     LEVEL,
@@ -25,8 +25,8 @@ from sysrisk.model.arguments.validation import (
     per_bank,
     reject,
 )
+from sysrisk.model.horizon import AnySystem
 from sysrisk.model.portfolio import Portfolio
-from sysrisk.model.system import System
 from sysrisk.policy.buckets import gsib_buckets, rating_buckets
 from sysrisk.policy.surcharges import TOP_SURCHARGE, ExpectedImpact, expected_impact
 
@@ -120,7 +120,7 @@ def time_varying_level(system: Portfolio) -> float:
 
 
 def stabilisation_fees(
-    system: System,
+    system: AnySystem,
     total: float,
     insured_deposits: ByBank = 0.0,
     q: float = 0.999,
@@ -130,7 +130,7 @@ def stabilisation_fees(
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     total : float
         The sum of the fees.
@@ -154,7 +154,7 @@ def stabilisation_fees(
     total = number("total", total, AMOUNT)
     insured = per_bank("insured_deposits", insured_deposits, system.names, AMOUNT)
     reject(insured > system.ead, "insured_deposits", insured, system.names, "That exceeds its ead.")
-    uninsured = system.with_asset_loss_rate(None).replace(ead=system.ead - insured)
+    uninsured = system.with_exposures(system.ead - insured)
     risk = tail_risk(uninsured, number("q", q, LEVEL), **options)
     if not risk.es > 0:
         raise InputError("Beyond insured deposits the system has no risk to split the fees by.")
@@ -179,7 +179,7 @@ class Assessment(FromRisk):
     bucket : tuple of str
         "A" for the most important by k-means, then "B" and so on.
     impact : ExpectedImpact or None
-        The surcharges by equal expected impact, if the system's model has them.
+        The surcharges by equal expected impact.
     charge_of_rwa, buffer_of_rwa : ndarray or None
         Fractions of RWA, if that is known; NaN where it is 0.
 
@@ -327,7 +327,7 @@ class Assessment(FromRisk):
 
 
 def assess(
-    system: System,
+    system: AnySystem,
     minimum_capital: ByBank,
     *,
     capital: ByBank | None = None,
@@ -344,7 +344,7 @@ def assess(
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     minimum_capital : array_like
         What each bank must hold in any case, such as 8% of its RWA.
@@ -373,17 +373,15 @@ def assess(
     levels, buckets = [q, time_varying_level(system)], integer("buckets", buckets, 1, 26)
     minimum = per_bank("minimum_capital", minimum_capital, system.names, AMOUNT)
     held = None if capital is None else per_bank("capital", capital, system.names, SIGNED_AMOUNT)
-    impact = None
-    if takes("expected_impact", system) or any(x is not None for x in (rwa, reference, slope)):
-        impact = expected_impact(
-            system,
-            reference,
-            slope,
-            rwa=rwa,
-            capital=held,
-            minimum_capital=minimum,
-            threads=options.get("threads"),
-        )
+    impact = expected_impact(
+        system,
+        reference,
+        slope,
+        rwa=rwa,
+        capital=held,
+        minimum_capital=minimum,
+        threads=options.get("threads"),
+    )
     risk, varying = tail_risk(system, levels, **options)
     charge, buffer = _add_ons(risk, varying, minimum)
     return Assessment(
@@ -398,6 +396,6 @@ def assess(
         if fund is None
         else stabilisation_fees(system, fund, insured_deposits, q, **options),
         impact=impact,
-        assumptions=(impact or system).assumptions,
+        assumptions=impact.assumptions,
         warnings=risk.warnings + varying.warnings,
     )

@@ -12,8 +12,8 @@ from sysrisk.estimation.runner import Runner
 from sysrisk.model.parts.copula import joint_probability
 from sysrisk.model.parts.factors import sharpness
 from sysrisk.model.parts.recovery import KNOTS, Recovery, smoothing
-from sysrisk.model.portfolio import mixing_scale
-from sysrisk.model.system import System
+from sysrisk.model.portfolio import Portfolio, mixing_scale
+from sysrisk.model.system import System, defaults_of
 
 LEAST_PD = 1e-30  # lower ones count as this, as in the quantiles of Student's t
 SERIES_PD = 1e-16  # the error of Mehler's series grows like 1 / √PD, and is 1e-8 here
@@ -29,53 +29,62 @@ class FailureCosts(NamedTuple):
     assumptions: list[str]
 
 
-def failure_costs(system: System, runner: Runner) -> FailureCosts:
+def failure_costs(system: Portfolio, runner: Runner) -> FailureCosts:
     """Return the expected losses given each failure, for a system with a row for each obligor."""
-    own_loss, others_loss, assumed = system.default_loss, np.zeros(len(system)), []
-    if never := int((system.pd == 0).sum()):
+    defaults, (heights, chances) = defaults_of(system), system.staircase()
+    own_loss, others_loss, assumed = defaults.default_loss, np.zeros(len(system)), []
+    if never := int((defaults.pd == 0).sum()):
         assumed.append(f"at a PD of 0 ({counted(never)}), a failure costs the bank's loss alone")
     if never == len(system):
         return FailureCosts(own_loss, others_loss, assumed)
-    can_fail = np.flatnonzero(system.pd > 0)
-    banks = system.select(can_fail)
+    can_fail = np.flatnonzero(defaults.pd > 0)
+    banks = defaults.select(can_fail)
     recovery, sector = banks.recovery, banks.factors.sector
     is_linked = recovery is not None and recovery.link(banks.factors).any()
-    if recovery and is_linked and (sector == sector[0]).all():
+    if recovery and is_linked and system is defaults and (sector == sector[0]).all():
         own_loss[can_fail], others_loss[can_fail] = _with_linked_lgd(banks, recovery)
         return FailureCosts(own_loss, others_loss, assumed)
     if is_linked:
-        assumed.append("with several factors, costs of failure take each LGD at its mean")
-    others_loss[can_fail] = _with_fixed_lgd(banks, runner)
+        several = "factors" if system is defaults else "years"
+        assumed.append(f"with several {several}, costs of failure take each LGD at its mean")
+    given_default = np.minimum(chances[can_fail] / banks.pd[:, None], 1)
+    own_loss[can_fail] = system.certain_loss[can_fail] + (heights[can_fail] * given_default).sum(1)
+    others_loss[can_fail] = _with_fixed_lgd(system, runner)[can_fail]
     return FailureCosts(own_loss, others_loss, assumed)
 
 
-def _thresholds(banks: System) -> tuple[Floats, Floats]:
-    """Return the Gauss copulas that the system's is a mixture of: chances, and nodes × banks."""
-    threshold = banks.threshold(np.maximum(banks.pd, LEAST_PD))
+def _thresholds(banks: Portfolio, pd: Floats) -> tuple[Floats, Floats]:
+    """Return the Gauss copulas that the system's is a mixture of: chances, and nodes × `pd`."""
+    threshold = banks.threshold(np.maximum(pd, LEAST_PD))
     if banks.dof is None:
         return np.ones(1), threshold[None]
     return softmax(-(MIXING**2) / 2), mixing_scale(banks.dof, MIXING)[:, None] * threshold
 
 
-def _with_fixed_lgd(banks: System, runner: Runner) -> Floats:
-    """Return Σ over j ≠ i of cⱼ cov(i fails, j fails) / PDᵢ."""
-    chances, thresholds = _thresholds(banks)
+def _with_fixed_lgd(banks: Portfolio, runner: Runner) -> Floats:
+    """Return Σ over the others' steps k of heightₖ cov(i fails, k is taken) / PDᵢ."""
+    heights, step_chances = banks.staircase()
+    count, steps = heights.shape
+    # Each step counts as a bank of its own. These are the ones at which the real banks fail.
+    default = np.arange(count) * steps + banks.default_steps.start
+    owner, loss = np.repeat(np.arange(count), steps), heights.ravel()
+    chances, thresholds = _thresholds(banks, step_chances.ravel())
     thresholds = np.clip(thresholds, -30, 30)  # as good as infinite, which the series cannot take
-    loss, loading, factors = banks.default_loss, banks.loading, banks.factors
+    loading, sector = banks.loading[owner], banks.factors.sector[owner]
     pds = ndtr(thresholds)
     pd = chances @ pds
-    remote = np.flatnonzero(pd < SERIES_PD)
-    covariance = np.zeros(len(banks))
+    remote = default[(pd[default] < SERIES_PD) & (step_chances.flat[default] > 0)]
+    covariance = np.zeros(count)
     for chance, threshold, given in zip(chances, thresholds, pds, strict=True):
-        drift = np.zeros(len(banks))
-        at_node = Conditional(loss, threshold, drift, loading, factors.sector, factors.directions)
+        at_node = Conditional(loss, threshold, 0 * loss, loading, sector, banks.factors.directions)
         sums = covariance_sums(at_node, runner)[0]
         if banks.dof is None:  # under t, the nodes that count have no remote thresholds
             sums[remote] = _pair_by_pair(at_node, remote)
-        sums -= loss * (joint_probability(threshold, threshold, loading**2) - given**2)
-        shift = loss * (given - pd)  # of each expected loss, by the mixing variable
-        covariance += chance * (sums + (given - pd) * (shift.sum() - shift))
-    return np.asarray(covariance / pd)
+        joint = joint_probability(threshold[default][owner], threshold, loading**2)
+        own = np.bincount(owner, loss * (joint - given[default][owner] * given))
+        shift = np.bincount(owner, loss * (given - pd))  # of each mean, by the mixing variable
+        covariance += chance * (sums[default] - own + (given - pd)[default] * (shift.sum() - shift))
+    return np.asarray(covariance / pd[default])
 
 
 def _pair_by_pair(banks: Conditional, rows: Ints) -> Floats:
@@ -97,7 +106,7 @@ def _with_linked_lgd(banks: System, recovery: Recovery) -> tuple[Floats, Floats]
     exposed = banks.ead[:, None] * lgd[recovery.kind]  # banks × FACTOR
     density, sharp = softmax(-(FACTOR**2) / 2), sharpness(banks.loading)[:, None]
     pd, expected, with_all, with_itself = np.zeros((4, len(banks)))
-    for chance, threshold in zip(*_thresholds(banks), strict=True):
+    for chance, threshold in zip(*_thresholds(banks, banks.pd), strict=True):
         fails = ndtr((threshold[:, None] - banks.loading[:, None] * FACTOR) * sharp)
         loss, weight = exposed * fails, chance * density
         pd += fails @ weight

@@ -22,7 +22,7 @@ from sysrisk.model.arguments.validation import (
     number,
     per_bank,
 )
-from sysrisk.model.system import System
+from sysrisk.model.horizon import AnySystem
 from sysrisk.policy.damping import Damping
 from sysrisk.policy.leverage import DistanceFrom, Leverage
 
@@ -37,7 +37,7 @@ class Intervention(Tabular):
     ----------
     before, after : TailRisk
         Without the new capital, and with it.
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The system afterwards.
     surcharge, capital : ndarray
         The debt replaced, and the capital afterwards.
@@ -53,7 +53,7 @@ class Intervention(Tabular):
 
     before: TailRisk
     after: TailRisk
-    system: System
+    system: AnySystem
     surcharge: Floats
     capital: Floats
     pd_before: Floats
@@ -160,7 +160,7 @@ def _effect(banks: Leverage, surcharge: Floats, before: TailRisk, after: TailRis
 
 
 def intervene(
-    system: System,
+    system: AnySystem,
     capital: ByBank,
     surcharge: ByBank,
     *,
@@ -175,12 +175,13 @@ def intervene(
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     capital : array_like
-        Today's; a bank's assets are its `ead` plus this.
+        Today's; a bank's assets are its `ead` plus this. An obligor has the sum over its rows.
     surcharge : array_like
-        The debt to replace. It comes off the default point and the `ead`.
+        The debt to replace. It comes off the default point and the `ead`. The one-year PD that
+        follows acts as the `pd` of a `Stress` does.
     default_point : array_like, optional
         By default the `ead`.
     volatility : array_like, optional
@@ -210,7 +211,7 @@ def intervene(
 
 
 def fixed_point(
-    system: System,
+    system: AnySystem,
     capital: ByBank,
     *,
     reallocate: bool = True,
@@ -227,7 +228,7 @@ def fixed_point(
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     capital, default_point, volatility, pd_table, distance_from
         As for `intervene`.

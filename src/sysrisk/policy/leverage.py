@@ -17,7 +17,8 @@ from sysrisk.model.arguments.validation import (
     reject,
     within,
 )
-from sysrisk.model.system import System
+from sysrisk.model.horizon import AnySystem, one_year_of, replaced
+from sysrisk.model.parts.obligors import check_agreement
 
 MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
 #: Where the distance to default before a surcharge can come from, and what to say of each.
@@ -35,14 +36,20 @@ def _line(x: Floats, known: Floats, values: Floats) -> Floats:
     return np.asarray(values[left] + (x - known[left]) * (np.diff(values) / np.diff(known))[left])
 
 
+def _of_whole_bank(system: AnySystem, amounts: Floats) -> Floats:
+    """Return for each row the sum over its obligor."""
+    return system.obligors.sums(amounts)[system.obligors.index] if system.obligors else amounts
+
+
 @dataclass(frozen=True)
 class Leverage:
     """Banks that swap debt for capital at fixed assets, which lowers their default points.
 
-    `mapping` has rising distances to default, and -Φ⁻¹ of the PD at each.
+    `mapping` has rising distances to default, and -Φ⁻¹ of the PD at each. Amounts are by
+    row, and the distance is that of the row's whole obligor.
     """
 
-    system: System
+    system: AnySystem
     capital: Floats
     default_point: Floats
     volatility: Floats
@@ -53,7 +60,7 @@ class Leverage:
     @classmethod
     def of(
         cls,
-        system: System,
+        system: AnySystem,
         capital: ByBank,
         default_point: ByBank | None,
         volatility: ByBank | None,
@@ -69,23 +76,25 @@ class Leverage:
         if default_point is None:
             assumed.append("the default point is the ead")
         mapping = MERTON if pd_table is None else _checked_table(pd_table)
-        distance = _line(-ndtri(system.pd), mapping[1], mapping[0])
+        distance = _line(-ndtri(one_year_of(system).pd), mapping[1], mapping[0])
+        assets, debt = (_of_whole_bank(system, x) for x in (system.ead + held, point))
         if volatility is not None:  # without one, the two sources agree
             assumed.append(DISTANCES[choice("distance_from", distance_from, DISTANCES)])
         elif choice("distance_from", distance_from, DISTANCES) != "pd":
             raise InputError("distance_from='balance-sheet' needs a volatility.")
         else:
-            cushion = np.log(np.maximum((system.ead + held) / point, 1))
+            cushion = np.log(np.maximum(assets / debt, 1))
             remedy = "It needs capital and a positive distance to default, or else a volatility."
             reject((cushion <= 0) | (distance <= 0), "capital", held, names, remedy)
             volatility = np.maximum(cushion / distance, POSITIVE.low)
             assumed.append("asset volatility is what each bank's PD and leverage imply")
         sigma = per_bank("volatility", volatility, names, POSITIVE)
+        if system.obligors:
+            check_agreement(system.obligors, names, {"volatility": sigma}, system.factors)
         if distance_from == "balance-sheet":
-            assets = system.ead + held
             reject(assets <= 0, "ead plus capital", assets, names, "Assets must be above 0.")
-            distance = np.log(assets / point) / sigma
-            system = system.replace(pd=ndtr(-_line(distance, mapping[0], mapping[1])))
+            distance = np.log(assets / debt) / sigma
+            system = replaced(system, pd=ndtr(-_line(distance, mapping[0], mapping[1])))
         return cls(system, held, point, sigma, distance, mapping, tuple(assumed))
 
     @property
@@ -94,17 +103,16 @@ class Leverage:
         return np.minimum(self.default_point, self.system.ead)
 
     def distance_after(self, surcharge: Floats) -> Floats:
-        return np.asarray(
-            self.distance - np.log1p(-surcharge / self.default_point) / self.volatility
-        )
+        repaid, debt = (_of_whole_bank(self.system, x) for x in (surcharge, self.default_point))
+        return np.asarray(self.distance - np.log1p(-repaid / debt) / self.volatility)
 
-    def after(self, surcharge: Floats) -> System:
+    def after(self, surcharge: Floats) -> AnySystem:
         """Return the system once each bank has replaced this much debt."""
         remedy = "That is all of its debt, or more."
         reject(surcharge >= self.most_surcharge, "surcharge", surcharge, self.system.names, remedy)
         pd = ndtr(-_line(self.distance_after(surcharge), self.mapping[0], self.mapping[1]))
-        pd = np.where(surcharge == 0, self.system.pd, pd)
-        return self.system.replace(ead=self.system.ead - surcharge, pd=pd)
+        pd = np.where(_of_whole_bank(self.system, surcharge) == 0, one_year_of(self.system).pd, pd)
+        return replaced(self.system, ead=self.system.ead - surcharge, pd=pd)
 
 
 def _checked_table(table: ByBank) -> Floats:

@@ -13,12 +13,12 @@ from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, T
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.estimation.runner import Runner
-from sysrisk.model.analyses import plain_system
+from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import match_labels
 from sysrisk.model.arguments.validation import FRACTION, POSITIVE, number, per_bank
 from sysrisk.model.fields import RANGES
+from sysrisk.model.horizon import AnySystem
 from sysrisk.model.sheets import REQUIRED_RATIO
-from sysrisk.model.system import System
 from sysrisk.policy.buckets import GSIB_SURCHARGES
 from sysrisk.policy.costs import failure_costs
 
@@ -168,7 +168,7 @@ class ExpectedImpact(Tabular):
 
 
 def expected_impact(
-    system: System,
+    system: AnySystem,
     reference: str | float | None = None,
     slope: float | None = None,
     *,
@@ -183,7 +183,7 @@ def expected_impact(
 
     Parameters
     ----------
-    system : System
+    system : System, RatedSystem or MultiYearSystem
         The banks, with their exposures, PDs and factors.
     reference : str or float, optional
         The name of the largest bank that needs no surcharge, or a cost. A part of a name will do.
@@ -205,7 +205,7 @@ def expected_impact(
     >>> expected_impact(system, reference="Small").surcharge.round(4).tolist()
     [0.0233, 0.0]
     """
-    system = plain_system("expected_impact", system)
+    check_model("expected_impact", system)
     if slope is None:
         slope, system = SLOPE, system.assuming(f"the surcharge's slope is {SLOPE:.1%} of RWA")
     slope = number("slope", slope, FRACTION)
@@ -248,7 +248,9 @@ def expected_impact(
     )
 
 
-def _known_amount(system: System, field: str, given: ByBank | None) -> tuple[System, Floats | None]:
+def _known_amount(
+    system: AnySystem, field: str, given: ByBank | None
+) -> tuple[AnySystem, Floats | None]:
     """Return an argument, or else the system's column if it has no blank; and the notes on it."""
     if given is not None:
         return system, per_bank(field, given, system.names, RANGES[field])

@@ -12,11 +12,11 @@ from sysrisk.engines.run import RunOptions
 from sysrisk.errors import InputError
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import over_assets
-from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank, reject
-from sysrisk.model.horizon import MultiYearSystem
+from sysrisk.model.arguments.validation import AMOUNT, FRACTION, instance, integer, per_bank
+from sysrisk.model.horizon import MultiYearSystem, in_ratio
 from sysrisk.model.parts.recovery import base_of, restated
 from sysrisk.model.portfolio import LOADING, Portfolio
-from sysrisk.model.rated import RatedSystem, checked_values
+from sysrisk.model.rated import RatedSystem, checked_values, with_pd
 from sysrisk.model.system import Changes, System
 from sysrisk.sensitivity.comparison import Comparison, compare_models
 from sysrisk.sensitivity.reach import Reach, Where, checked_where
@@ -122,11 +122,7 @@ class Stress:
         ratio = np.divide(system.pd, usual, out=np.ones(len(usual)), where=moves & (usual > 0))
         pd = np.clip(rows[:, -1] * ratio, np.where(usual > 0, 0, system.pd), 1)
         new, notes = self._changed(system, {"pd": pd, "lgd": 1 - system.values[:, -1]}, reach)
-        survival = rows[:, :-1].sum(axis=1)
-        remedy = "Such a bank has no rating to survive in."
-        reject((survival == 0) & (new["pd"] < 1), "pd", new["pd"], system.names, remedy)
-        others = rows[:, :-1] * ((1 - new["pd"]) / np.where(survival > 0, survival, 1))[:, None]
-        migration = np.minimum(np.column_stack([others, new["pd"]]), 1)
+        migration = with_pd(rows, new["pd"], system.names)
         values = np.column_stack([system.values[:, :-1], 1 - new["lgd"]])
         values = np.where(reach.rows[:, None], values, system.values)
         stressed = system.migrating(
@@ -160,9 +156,8 @@ class Stress:
         """Return a later year's stressed PDs. With a new `pd` they keep their ratio to it."""
         stress = self
         if self.pd is not None:
-            ratio = np.divide(pds, first_pds, out=np.ones(len(pds)), where=first_pds > 0)
             given = per_bank("pd", self.pd, system.names, FRACTION)
-            stress = replace(self, pd=np.minimum(given * ratio, 1))
+            stress = replace(self, pd=in_ratio(pds, first_pds, given))
         return stress._changed(system, {"pd": pds}, reach)[0]["pd"]
 
     def _changed(
