@@ -12,6 +12,8 @@ from streams cimport fold, stir, subkey
 cdef enum:
     GROUP = 8  # singles in a vector, to which the suspects are padded
     FEW_SUSPECTS = 16  # banks to a suspect; with fewer, a second cascade is too likely
+    STRETCH = 16  # words of marks, after which a candidate with too many defaults is given up
+    COUNTED = 4  # defaults that are always counted, since few are cheap and have most weight
 
 # Read as an integer, a float's bits are nearly linear in its logarithm.
 cdef extern from *:
@@ -161,7 +163,8 @@ cdef class Shocks:
         self.cushion, self.sector, self.label = banks.cushion, banks.sector, banks.label
         self.cleared, self.padded = banks.cleared, len(banks.fatal)
         self.distance, self.pull = banks.distance, banks.pull
-        self.factor, self.shock, self.rate, self.suspect_shock = np.empty((4, self.padded), "f4")
+        self.factor, self.shock, self.rate = np.empty((3, self.padded), np.float32)
+        self.suspect_shock = np.empty(self.padded + GROUP, np.float32)
         self.suspect_label = np.zeros(self.padded, np.uint32)
         self.marks, self.unlisted, self.unlisted_word = np.empty((3, self.padded // LANES), "u4")
         self.suspect = np.empty(self.padded, np.int32)
@@ -172,25 +175,40 @@ cdef class Shocks:
 
     cdef int draw(
         self, const float[:, ::1] factors, Py_ssize_t row, uint64_t key, Py_ssize_t chosen,
-        float chosen_shock,
+        float chosen_shock, double most,
     ) noexcept nogil:
-        """Draw a scenario far enough to count its primary defaults."""
-        cdef float* shock = &self.suspect_shock[0]
-        cdef uint32_t* label = &self.suspect_label[0]
-        cdef Py_ssize_t i, k, count, stride = LANES if factors.shape[1] > 1 else 0
+        """Draw a scenario far enough to count its primary defaults, or to find over `most`."""
+        cdef Py_ssize_t first = 0, end, listed, words = self.padded // LANES
+        cdef Py_ssize_t stride = LANES if factors.shape[1] > 1 else 0
         cdef int defaults = 0
-        self.key, self.factors = key, &factors[row, 0]
+        self.key, self.factors, self.suspects = key, &factors[row, 0], 0
         self.hand_out_factors(self.padded if stride else LANES)
-        self.screen(stride)
-        if chosen >= 0:
-            self.marks[chosen // LANES] |= 1U << (chosen % LANES)
-        count = self.list_suspects()
+        while first < words and defaults <= most:
+            end, listed = min(first + STRETCH, words), self.suspects
+            self.screen(first, end, stride)
+            if first * LANES <= chosen < end * LANES:
+                self.marks[chosen // LANES] |= 1U << (chosen % LANES)
+            self.list_suspects(first, end)
+            defaults += self.draw_suspects(listed, chosen, chosen_shock)
+            first = end
+        return defaults
+
+    cdef int draw_suspects(
+        self, Py_ssize_t first, Py_ssize_t chosen, float chosen_shock
+    ) noexcept nogil:
+        """Draw the shocks of the suspects from `first` on, and count the fatal ones."""
+        cdef const int32_t* suspect = &self.suspect[0] + first
+        cdef float* shock = &self.suspect_shock[first]
+        cdef uint32_t* label = &self.suspect_label[0]
+        cdef Py_ssize_t i, k, count = self.suspects - first
+        cdef uint64_t key = self.key
+        cdef int defaults = 0
         for k in range(count):
-            label[k] = self.label[self.suspect[k]]
+            label[k] = self.label[suspect[k]]
         for k in range((count + GROUP - 1) // GROUP * GROUP):
             shock[k] = normal_from_bits(uniform_of(label[k], key))
         for k in range(count):
-            i = self.suspect[k]
+            i = suspect[k]
             shock[k] = self.loading[i] * self.factors[self.sector[i]] + self.residual[i] * shock[k]
             if i == chosen:
                 shock[k] = chosen_shock
@@ -205,8 +223,8 @@ cdef class Shocks:
         for i in range(count):
             factor[i] = factors[sector[i]]
 
-    cdef void screen(self, Py_ssize_t stride) noexcept nogil:
-        """Mark the banks whose shock could be within the margin of fatal.
+    cdef void screen(self, Py_ssize_t first, Py_ssize_t end, Py_ssize_t stride) noexcept nogil:
+        """Mark, in these words, the banks whose shock could be within the margin of fatal.
 
         -log(2 Φ(-x)) ≥ 0.72 x + 0.4 x² bounds a bank's own shock by the log of its uniform, and
         the bits of a float bound that log. With a `stride` of 0, all have the first banks' factor.
@@ -219,7 +237,7 @@ cdef class Shocks:
         cdef uint32_t marks
         cdef float needed, bits, most_bits
         cdef Py_ssize_t i, j, word
-        for word in range(self.padded // LANES):
+        for word in range(first, end):
             marks, factor = 0, &self.factor[word * stride]
             for j in range(LANES):
                 i = word * LANES + j
@@ -233,17 +251,17 @@ cdef class Shocks:
     cdef bint is_suspect(self, Py_ssize_t bank) noexcept nogil:
         return self.marks[bank // LANES] >> (bank % LANES) & 1
 
-    cdef Py_ssize_t list_suspects(self) noexcept nogil:
-        """List the marked banks, and return their number.
+    cdef void list_suspects(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        """Add the banks that these words mark to the list.
 
         A sweep takes one from each word that has any left, so no branch depends on the marks.
         """
         cdef int32_t* suspect = &self.suspect[0]
         cdef uint32_t* unlisted = &self.unlisted[0]
         cdef uint32_t* word = &self.unlisted_word[0]
-        cdef Py_ssize_t k, words, left = 0, count = 0
+        cdef Py_ssize_t k, words, left = 0, count = self.suspects
         cdef uint32_t marks, lowest
-        for k in range(self.padded // LANES):
+        for k in range(first, end):
             marks = self.marks[k]
             unlisted[left], word[left] = marks, <uint32_t>k
             left += marks != 0
@@ -257,7 +275,6 @@ cdef class Shocks:
                 left += marks != lowest
             count += words
         self.suspects = count
-        return count
 
     cdef void draw_others(self, double* out, Py_ssize_t count) noexcept nogil:
         """Set own loss less capital, as it is for the banks that are no suspects."""
@@ -332,7 +349,9 @@ def crises(
     """Go through candidate scenarios until `wanted` are crises, or they or the room run out.
 
     `factors` is candidates × sectors. Where a bank is chosen to default, a candidate with k
-    primary defaults could have come from k choices, so it is kept with probability 1 / k.
+    primary defaults could have come from k choices, so it is kept with probability 1 / k. Among
+    many banks it is given up as soon as k is too large. So beyond COUNTED defaults, its chance
+    is taken as 1 if it is kept and 0 if not, which has the same mean.
 
     Return the candidates used; the sum of their chances of being kept; for each crisis its
     defaults, its rounds, and whether it settled; and for each default the bank, and the excess
@@ -347,16 +366,23 @@ def crises(
     cdef double[:, ::1] excess = np.empty((room, 2))
     cdef double[::1] own = np.empty(count)
     cdef Py_ssize_t used = 0, found = 0, filled = 0, i, d
-    cdef double chances = 0, chance
+    cdef double chances = 0, chance, luck, most
+    cdef double counted = COUNTED if count > STRETCH * LANES else count
     cdef uint64_t own_key
     cdef int defaults
+    cdef bint is_kept
     with nogil:
         while used < factors.shape[0] and found < wanted and filled + count <= room:
             own_key = subkey(key, used)
-            defaults = shocks.draw(factors, used, own_key, chosen[used], chosen_shock[used])
-            chance = 0 if not defaults else 1 if chosen[used] < 0 else 1.0 / defaults
+            luck = ((subkey(own_key, 0) >> 12) + 0.5) / 4503599627370496.0  # uniform, on 52 bits
+            most = count if chosen[used] < 0 else 1 / luck  # defaults with which it is kept
+            defaults = shocks.draw(
+                factors, used, own_key, chosen[used], chosen_shock[used], max(most, counted)
+            )
+            is_kept = 0 < defaults <= most
+            chance = 1.0 / defaults if chosen[used] >= 0 and 0 < defaults <= counted else is_kept
             chances, used = chances + chance, used + 1
-            if (subkey(own_key, 0) >> 11) >= chance * 9007199254740992.0:
+            if not is_kept:
                 continue
             shocks.spread(cascade, &own[0])
             for d in range(state.defaults):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm, sem
 
 import sysrisk as sr
 from sysrisk.estimation.runner import Runner
@@ -42,3 +43,25 @@ def test_the_crises_are_those_in_which_every_bank_is_a_suspect(rule, is_matrix, 
     np.testing.assert_allclose(
         first.losses(AFTER).toarray(), second.losses(AFTER).toarray(), rtol=1e-4, atol=1e-4
     )
+
+
+def test_candidates_that_are_given_up_early_leave_the_law_of_the_crises():
+    banks = 1200
+    assets = np.random.default_rng(0).lognormal(5, 1, banks)
+    capital = assets * np.linspace(0.05, 0.06, banks)
+    sheets = sr.BalanceSheets(
+        total_assets=assets, capital=capital, rwa=assets / 2, interbank_assets=assets / 50
+    )
+    setting = Setting.of(sheets, None, "error", 0.5).with_loans("proportional", False, 0)
+    source = setting.source(Rule.checked("symbol", 0.4, None, None), 0 * assets)
+    assert source.shocks.ceiling < 1
+    factor = np.linspace(-8, 8, 401)
+    given = norm.cdf(factor[:, None] + 2**0.5 * norm.ppf(source.shocks.pd))
+    probability = 0.04 * norm.pdf(factor) @ (1 - np.prod(1 - given, axis=1))
+
+    draws = Simulation.of(source, 16_000, 0, Runner()).fetched().held.values()
+    chances = [source.shocks.ceiling * draw.chances / draw.tried for draw in draws]
+    primary = [draw.crises.is_primary.sum() / len(draw.crises) for draw in draws]
+    for found, true in ((chances, probability), (primary, source.shocks.pd.sum() / probability)):
+        assert abs(np.mean(found) - true) < 4 * sem(found)
+        assert sem(found) < 0.03 * true
