@@ -39,6 +39,11 @@ def unit_note(unit: object) -> Note:
     return Note(f"amounts are in {unit}", {"unit": unit})
 
 
+def loans_note() -> Note:
+    """State that the rows are loans. Where no note does, they are banks."""
+    return Note("the rows are loans", {"subject": "loans"})
+
+
 def date_note(date: str, remark: str = "") -> Note:
     """State the date of the data."""
     return Note(f"the data is as of {date}{remark}", {"date": date})

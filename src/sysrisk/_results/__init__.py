@@ -1,6 +1,6 @@
 """What all results share. A result declares what it holds, and every view follows from that."""
 
-from sysrisk._results.base import Listing, Tabular
+from sysrisk._results.base import Listing, Tabular, common_scale
 from sysrisk._results.charts import NOISE, Chart
 from sysrisk._results.numbers import (
     Column,
@@ -12,7 +12,9 @@ from sysrisk._results.numbers import (
     shares,
     with_error,
 )
+from sysrisk._results.scale import Scale
 from sysrisk._results.tables import ResultTable
+from sysrisk._results.words import Words
 
 __all__ = [
     "NOISE",
@@ -20,7 +22,10 @@ __all__ = [
     "Column",
     "Listing",
     "ResultTable",
+    "Scale",
     "Tabular",
+    "Words",
+    "common_scale",
     "effective_number",
     "figures",
     "herfindahl",

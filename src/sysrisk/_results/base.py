@@ -13,8 +13,10 @@ from sysrisk._extras import require
 from sysrisk._notes import counted, facts_of
 from sysrisk._results.charts import Chart
 from sysrisk._results.numbers import Column, plain
-from sysrisk._results.quantities import Count, Number, Quantity, Text, shown, stored
+from sysrisk._results.quantities import Count, Money, Number, Quantity, Text, shown, stored
+from sysrisk._results.scale import Scale
 from sysrisk._results.tables import ResultTable, html_facts, html_notes
+from sysrisk._results.words import Words, words_of
 from sysrisk._types import Figures, Floats, Record
 
 if TYPE_CHECKING:
@@ -34,6 +36,13 @@ def bank_lists(about: Mapping[str, Any]) -> dict[str, str]:
     if "imputed" in labels and all(x["reason"].startswith("rwa ") for x in about["imputed"]):
         labels["imputed"] = "RWA imputed"
     return labels
+
+
+def common_scale(results: Sequence["Tabular"]) -> Scale:
+    """Return one scale of money for the results on a page, which share the first one's unit."""
+    declared = (x for result in results for x in (*result.key_figures(), *result.table().columns))
+    amounts = [x.value for x in shown(declared) if isinstance(x, Money)]
+    return Scale.fitting(amounts, results[0].about_input().get("unit", ""))
 
 
 class Alias(Generic[Value]):
@@ -74,6 +83,19 @@ class Tabular(Record, ABC):
     @abstractmethod
     def table(self) -> ResultTable:
         """Declare the figures by bank."""
+
+    @property
+    def words(self) -> Words:
+        """What to call the rows, their amounts and the whole: the words for banks, or for loans."""
+        return words_of(self.assumptions)
+
+    def heading(self) -> str:
+        """Return a few words to stand above the result; `title` is the technical line."""
+        return "Systemic risk" if self.words.subject == "banks" else "Risk of the loan book"
+
+    def scale(self) -> Scale:
+        """Return the scale of money that suits the result's figures, table and axes."""
+        return common_scale([self])
 
     def findings(self) -> list[str]:
         """Return a few plain sentences: the figure, and who carries it."""
@@ -117,6 +139,15 @@ class Tabular(Record, ABC):
     def headline(self) -> dict[str, str]:
         """Return the main figures as text."""
         return {quantity.label: quantity.figure() for quantity in shown(self.key_figures())}
+
+    def readable_figures(self, scale: Scale | None = None) -> dict[str, str]:
+        """Return the main figures for readers, with money in `scale`, by default the result's."""
+        scale = scale or self.scale()
+        return {x.label: x.in_scale(scale).figure() for x in shown(self.key_figures())}
+
+    def readable_table(self, scale: Scale | None = None) -> ResultTable:
+        """Return the table in the same way."""
+        return self.table().in_scale(scale or self.scale())
 
     def totals(self) -> Figures:
         """Return everything that is not by bank."""

@@ -39,6 +39,12 @@ def with_error(value: float, error: float = 0.0) -> str:
     return " ± ".join(shown)
 
 
+def rounded(value: float) -> str:
+    """Write a number to three digits."""
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:g}"
+
+
 def percentages(values: Column) -> list[str]:
     """Format fractions as percentages."""
     return [f"{value:.2%}" if math.isfinite(value) else "n/a" for value in values]

@@ -5,16 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysrisk._results.base import Tabular
+from sysrisk._results.numbers import rounded as rounded
 from sysrisk._results.numbers import shares
 from sysrisk._types import Floats
 
 LEADERS = 3  # banks that a sentence names
-
-
-def rounded(value: float) -> str:
-    """Write a number to three digits."""
-    value = float(f"{value:.3g}")
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:g}"
 
 
 def money(value: float, result: Tabular) -> str:

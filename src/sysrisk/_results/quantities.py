@@ -1,10 +1,13 @@
 """The figures and columns that a result declares. The class of each is its kind."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from sysrisk._results.numbers import Column, figures, percentages, shares, with_error
+from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
 
@@ -59,6 +62,10 @@ class Quantity:
             for key, label in labels.items()
         ]
 
+    def in_scale(self, scale: Scale) -> Self:
+        """Return it as readers get it. Only money changes."""
+        return self
+
     def written(self, values: Column) -> list[str]:
         """Return some of a column's values or errors as text."""
         return [format(x, self.style) for x in values] if self.style else self._written(values)
@@ -83,6 +90,15 @@ class Number(Quantity):
 
 class Money(Number):
     """An amount, in the unit of the input."""
+
+    def in_scale(self, scale: Scale) -> Self:
+        if not scale.shift:
+            return self
+        value, se, like = (
+            None if x is None else np.asarray(x, dtype=float)[()] / scale.divisor
+            for x in (self.value, self.se, self.like)
+        )
+        return replace(self, value=value, se=se, like=like)
 
 
 class Probability(Number):

@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from sysrisk._results.quantities import Quantity, shown
+from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
 
@@ -21,6 +22,11 @@ class ResultTable:
 
     def __getitem__(self, key: str) -> Quantity:
         return {column.key: column for column in self.columns}[key]
+
+    def in_scale(self, scale: Scale) -> "ResultTable":
+        """Return the columns that readers get, with money in this scale."""
+        columns = (column.in_scale(scale) if column.label else column for column in self.columns)
+        return ResultTable(*columns, ranked_by=self.ranked_by)
 
     def cells(self, rows: Sequence[int]) -> dict[str, Sequence[str]]:
         """Return these rows as text, by header."""

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysrisk._results.scale import power_name
 from sysrisk._types import Floats
 
-_SCALES = {0: "", 3: "thousands", 5: "lakhs", 6: "millions", 7: "crores", 9: "billions"}
-_SCALES |= {12: "trillions"}
 _RATES = {0: "fractions", -2: "%", -3: "‰", -4: "bp"}
 # A sign that several currencies use does not contradict any of them.
 _SIGNS = {"$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"), "¥": ("JPY", "CNY")}
@@ -41,8 +40,7 @@ class Unit:
             return self.currency
         if self.is_rate:
             return _RATES[self.exponent] + (f" of {self.base}" if self.base else "")
-        scale = _SCALES.get(self.exponent, f"{10**self.exponent:,}s")
-        return f"{self.currency} {scale}".strip() or "ones"
+        return f"{self.currency} {power_name(self.exponent)}".strip() or "ones"
 
     def clashes(self, other: "Unit") -> bool:
         """Tell whether no power of ten turns amounts in this unit into the other."""
