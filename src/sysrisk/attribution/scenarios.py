@@ -1,7 +1,7 @@
 """Scenarios in which any one bank can be taken out, for measures that condition on it."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -42,6 +42,11 @@ class DrawnBank:
         """Steps × draws: the probability of each step."""
         return np.asarray(ndtr(self.probits))
 
+    @cached_property
+    def levels(self) -> Floats:
+        """The loss after each number of steps, from none to all; otherwise as `heights`."""
+        return np.cumsum(np.pad(self.heights, ((1, 0), (0, 0))), axis=0)
+
     def losses(self, between: tuple[Floats, Floats] | None = None) -> Floats:
         """Return the loss in each scenario; or that given a uniform `between` bounds by draw."""
         chances = self.chances
@@ -49,13 +54,18 @@ class DrawnBank:
             low, high = between
             chances = np.clip(chances - low, 0, high - low) / np.where(high > low, high - low, 1)
             chances[self.chances >= high] = 1
-        steps = [
-            height if chance.min() == 1 else height * (self.uniform < chance[:, None])
-            for height, chance in zip(self.heights[:, :, None], chances, strict=True)
-            if height.any() and chance.any()
-        ]
-        losses = reduce(np.add, steps) if steps else 0.0
-        return np.broadcast_to(losses, self.uniform.shape).reshape(-1)
+        if len(chances) == 1:  # which needs no counting, and given either outcome no comparing
+            is_known = chances.min() == 1 or not chances.any()
+            loss = self.heights.T * (chances.T if is_known else self.uniform < chances.T)
+            return np.broadcast_to(loss, self.uniform.shape).reshape(-1)
+        uniform = np.ascontiguousarray(self.uniform.T)  # NumPy is slow along a short last axis
+        count = np.zeros(uniform.shape, np.int16)
+        for chance in chances:
+            count += uniform < chance
+        taken, levels = count.T.astype(np.intp, order="C"), self.levels
+        if levels.shape[1] > 1:
+            taken = taken * len(taken) + np.arange(len(taken))[:, None]
+        return levels.take(taken.ravel())
 
 
 @dataclass(frozen=True)
@@ -177,8 +187,8 @@ def _slopes(sample: SeparableScenarios, moves: Floats, gap: Floats, banks: Ints)
     for bank in banks.tolist():
         drawn = sample.bank(bank)
         without = (gap - drawn.losses()).reshape(-1, INNER)
-        levels = np.cumsum(np.pad(drawn.heights, ((1, 0), (0, 0))), axis=0)
-        added = np.diff([np.maximum(without + x[:, None], 0).mean(axis=1) for x in levels], axis=0)
+        excess = [np.maximum(without + level[:, None], 0).mean(axis=1) for level in drawn.levels]
+        added = np.diff(excess, axis=0)
         density = normal_density(drawn.probits) * sharpness(sample.system.loading[bank]) * scale
         slope = (moves[bank, :, None] * density * added).sum(axis=0)
         rows.append((sample.weights * slope).reshape(BATCHES, -1).sum(axis=1))
