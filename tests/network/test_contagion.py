@@ -333,3 +333,22 @@ def test_contagion_keeps_factor_labels_and_reads_a_correlation(run):
     np.testing.assert_allclose(after.by_group().es_contributions, [own[0] + own[2], own[1]])
     command = "contagion", cases.EXAMPLES / "synthetic83.csv", "--crises", 5000, "--correlation"
     assert run(*command, "5e-1").out == run(*command, "0.5").out
+
+
+def test_a_share_of_1_has_an_error_unless_no_default_is_induced():
+    found = sr.contagion(sheets(links=0.008), 2048, q=0.99)
+    whole = np.isclose(found.primary_share, 1)
+    assert 0 < whole.sum() < len(whole)
+    assert (found.primary_share_se[whole] > 0.005).all()
+    assert (found.rounds_se > 1 / 2048).all()
+    apart = sr.contagion(sr.BalanceSheets([100] * 7, capital=5, rwa=50), 2048, q=0.99)
+    assert np.nanmax(apart.primary_share_se) < 1e-12
+    assert apart.rounds_se.tolist() == [0]
+
+
+def test_equal_banks_have_like_errors_however_few_crises_they_had():
+    found = sr.contagion(sr.BalanceSheets([100] * 40, capital=5, rwa=50), 2048, q=0.999)
+    for se in (found.mes_se, found.delta_mes_se):
+        assert np.nanmin(se) > 0.6 * np.nanstd(found.mes)
+    assert found.after.var_window > 0.01
+    assert (found.after.var_contributions_se > 0.1 * found.after.var / 40).all()

@@ -187,3 +187,40 @@ def test_a_bank_whose_need_was_never_seen_has_an_error_unless_it_cannot_have_one
         unseen += np.count_nonzero(value[1:] == 0)
     assert unseen > 8
     assert np.mean(covered) >= 0.9
+
+
+def equal_banks(crises, q, seed=0, **regime):
+    sheets = sr.BalanceSheets([100] * 12, capital=5, rwa=50)
+    return sr.safety_net(sheets, crises, q=q, seed=seed, **regime)
+
+
+def test_the_errors_reach_across_the_atom_at_no_loss():
+    # The fund pays with a probability of just the tail's, so the TCE is the ES or the mean loss.
+    long = equal_banks(50_000, 0.9).resolution_fund
+    q = 1 - long.tail_curve.probability[0]
+    runs = [equal_banks(2048, q, seed).resolution_fund for seed in range(1, 7)]
+    assert {run.var > 0 for run in runs} == {False, True}
+    mean = long.expected_loss
+    truth = mean / (1 - q)
+    for run in runs:
+        assert abs(run.tce - (mean if run.var else truth)) < 3 * run.tce_se
+
+
+def test_the_tce_at_a_banks_cap_has_an_error_and_other_runs_reach_its_split():
+    sheets = sr.BalanceSheets([1000, 700], capital=[50, 35], rwa=[500, 350])
+    long = sr.safety_net(sheets, 50_000, q=0.9).bail_in
+    curve = long.tail_curve
+    q = 1 - curve.probability[curve.loss >= 30 - 1e-9][0] * 1.001  # barely at the first one's cap
+    runs = [sr.safety_net(sheets, 2048, q=q, seed=seed).bail_in for seed in range(1, 7)]
+    assert {run.var_window > 0 for run in runs} == {False, True}
+    for run in runs:
+        assert run.tce_se > 0.001 * run.tce
+        assert (np.abs(run.var_contributions - [30, 0]) < 3 * run.var_contributions_se).all()
+
+
+def test_a_rare_cost_that_a_run_saw_too_little_of_is_still_within_reach():
+    truth = equal_banks(100_000, 0.9).public.expected_loss
+    runs = [equal_banks(2048, 0.9, seed).public for seed in range(1, 9)]
+    least = min(runs, key=lambda run: run.expected_loss)
+    plain = np.linalg.norm(least.expected_errors[:32].sum(axis=1))
+    assert 1.96 * plain < truth - least.expected_loss < 1.96 * least.expected_loss_se

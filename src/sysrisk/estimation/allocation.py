@@ -9,11 +9,14 @@ import numpy as np
 from sysrisk._results import Column, shares
 from sysrisk._results.base import Alias
 from sysrisk._types import Floats, Ints, Record
-from sysrisk.estimation.batches import UNSEEN_EVENTS, errors_of_mean
+from sysrisk.estimation.batches import UNSEEN_EVENTS, errors_of_mean, score_error
 from sysrisk.model.parts.grouping import group_sums
 from sysrisk.model.parts.obligors import RowShares
 
 LARGEST_GAP = 5  # standard errors by which two estimates of one figure can differ by chance
+# A gap with this share of the total's noise comes from rounding and bins. A slope fitted to it
+# would only add noise, a fifth of the error, which two runs on the same scenarios do not share.
+SLIGHT_GAP = 0.03
 
 
 def grouped_inputs(given: Mapping[str, Column], group: Ints) -> dict[str, Column]:
@@ -206,7 +209,10 @@ class Allocation(Record):
         # Signs alternate by size, as a sum over many banks rests on the events of them all.
         one_loss[np.argsort(sizes, kind="stable")[::2]] *= -1
         widened = self.with_errors(np.sqrt(UNSEEN_EVENTS) * one_loss[None])
-        return widened.with_total_se(self.total_se)
+        skew = np.sqrt(score_error(self.total, self.total_se) ** 2 - self.total_se**2)
+        return widened.with_total_se(self.total_se).with_errors(
+            skew * shares(self.contributions)[None]
+        )
 
     def with_total_se(self, total_se: float) -> "Allocation":
         """Return the allocation with another error of its total, which its rows do not hold."""
@@ -282,8 +288,8 @@ def reconcile(totals: Floats, batches: Floats, *, is_signed: bool = False) -> Al
     if not means[~exact].sum() > 0:
         return Allocation.of(means, batches / np.sqrt(count * (count - 1)))
     spread = float(gaps @ gaps)
-    # Where the gap is only rounding, its noise explains nothing, and all give up alike.
-    if spread > 1e-6 * (deviations @ deviations) and (gap * count) ** 2 < LARGEST_GAP**2 * spread:
+    is_slight = spread <= SLIGHT_GAP**2 * (deviations @ deviations)  # then all give up alike
+    if not is_slight and (gap * count) ** 2 < LARGEST_GAP**2 * spread:
         # One degree of freedom goes to fitting the slopes, and one more stands for their error.
         slopes, freedom = (gaps / spread).astype(batches.dtype) @ batches, count - 3
     else:

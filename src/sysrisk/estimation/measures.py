@@ -10,7 +10,7 @@ import numpy as np
 from sysrisk._types import Floats, Ints
 from sysrisk.estimation.allocation import Allocation, apportion, reconcile
 from sysrisk.estimation.batches import errors_of_mean
-from sysrisk.estimation.quantiles import REACHES, STEPS, Quantile, error_rows
+from sysrisk.estimation.quantiles import REACHES, STEPS, Quantile, error_rows, padded
 from sysrisk.estimation.windows import Trend
 
 
@@ -131,11 +131,6 @@ def _shortfall(quantile: Quantile, scores: Scores, at_var: Allocation) -> Alloca
     return reconcile(var + totals / tail, batches, is_signed=scores.is_signed)
 
 
-def _padded(jump: Floats, se: Floats) -> Floats:
-    """Lengthen a jump by its noise, or an interval that just held it would miss half the time."""
-    return np.asarray(jump + np.copysign(REACHES[0] * se, jump))
-
-
 def _with_jumps(
     quantile: Quantile, scores: Scores, var: Allocation, cells: list[Cell]
 ) -> Allocation:
@@ -145,7 +140,7 @@ def _with_jumps(
     for cell in rivals:
         jump = cell.split.contributions - var.contributions
         # A window's noise is counted already.
-        moves.append(_padded(jump, cell.split.se) if quantile.is_atom else jump)
+        moves.append(padded(jump, cell.split.se) if quantile.is_atom else jump)
     rows = error_rows(np.array(moves), np.array([1, *(cell.reach for cell in rivals)]))
     if scores.trend:
         rows = np.vstack([scores.trend.missed, rows])
@@ -202,7 +197,7 @@ def _tail_mean(
         return tce
     jumps = np.column_stack([moves, np.sum(moves, axis=1)])  # rivals × (the banks, their total)
     if quantile.is_atom:
-        jumps = _padded(jumps, np.minimum(np.append(tce.se, tce.total_se), np.abs(jumps)))
+        jumps = padded(jumps, np.minimum(np.append(tce.se, tce.total_se), np.abs(jumps)))
     rows = error_rows(jumps, np.array(reaches))
     total_se = float(np.hypot(tce.total_se, np.linalg.norm(rows[:, -1])))
     return tce.with_errors(rows[:, :-1]).with_total_se(total_se)

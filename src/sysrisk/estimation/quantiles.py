@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysrisk._types import Floats, Ints
-from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.batches import NOMINAL, standard_error
 from sysrisk.estimation.histogram import Histogram
 
 # The first gives the usual 95% interval. The second sees a jump that lies just beyond it.
-REACHES = np.array([1.96, 3.0])
+REACHES = np.array([NOMINAL, 3.0])
 STEPS = np.outer([-1, 1], REACHES).ravel()  # standard errors that the tail's probability moves by
 TIE = 1e-6  # scores are single precision, so losses this close, relatively, count as equal
 
@@ -37,6 +37,11 @@ def error_rows(moves: Floats, reaches: Floats) -> Floats:
     return np.asarray(
         rows * (np.abs(rows).max(axis=0, initial=0) / np.where(length > 0, length, 1))
     )
+
+
+def padded(jump: Floats, se: Floats) -> Floats:
+    """Lengthen a jump by its noise, or an interval that just held it would miss half the time."""
+    return np.asarray(jump + np.copysign(REACHES[0] * se, jump))
 
 
 def sorted_quantile(

@@ -7,7 +7,7 @@ import numpy as np
 from sysrisk._notes import facts_of
 from sysrisk._types import Floats
 from sysrisk.errors import SamplingWarning, warn
-from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.batches import UNSEEN_EVENTS, standard_error, unseen_in_share
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, LEVEL, number
@@ -152,7 +152,7 @@ def contagion(
         measures=measures,
         role=roles(measures["primary_share"]),
         rounds=rounds.mean(axis=0),
-        rounds_se=standard_error(rounds),
+        rounds_se=_rounds_se(rounds, crises),
         before=before,
         after=after,
         impact=None if impacts is None else impacts.impact,
@@ -165,6 +165,12 @@ def contagion(
         assumptions=notes,
         warnings=(*setting.warnings, *warnings),
     )
+
+
+def _rounds_se(rounds: Floats, crises: int) -> Floats:
+    """Return the errors of batches × rounds; long cascades are rare. With none, there is none."""
+    unseen = unseen_in_share(rounds.mean(axis=0), np.array(crises)) * (rounds.shape[1] > 1)
+    return np.asarray(np.hypot(standard_error(rounds), unseen))
 
 
 def _means(totals: Totals) -> dict[str, tuple[float, float]]:
@@ -186,8 +192,7 @@ def _by_bank(
     large: LargeCrises,
 ) -> dict[str, Measure]:
     induced = totals.frequency.unconditional(totals.by_bank[DEFAULT] - totals.by_bank[PRIMARY])
-    # Where none was seen, the error is that of one.
-    induced_se = np.maximum(standard_error(induced), totals.frequency.weight)
+    induced_se = np.hypot(standard_error(induced), np.sqrt(UNSEEN_EVENTS) * totals.frequency.weight)
     measures = {
         "default_probability": Measure.known(primary_pd + induced.mean(axis=0), induced_se),
         "primary_default_probability": Measure.known(primary_pd, 0 * primary_pd),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrisk._types import Floats
-from sysrisk.estimation.batches import standard_error
+from sysrisk.estimation.batches import standard_error, unseen_in_share
 from sysrisk.estimation.order_statistics import quantile_ranks
 from sysrisk.estimation.quantiles import quantile_se
 from sysrisk.network.crises.bands import Band, BandPart, Collected
@@ -18,6 +18,9 @@ from sysrisk.network.crises.sums import BlockSums
 from sysrisk.network.crises.totals import Totals
 
 FEWEST_FOR_MEAN = 10  # crises; with fewer, most batches have none
+# Losses have a heavy tail, which a few crises mostly miss. So the spread of all banks' crises
+# counts as much as this many of a bank's own; with 20 of those, coverage rises from 82% to 87%.
+BORROWED_CRISES = 100
 LARGE_FROM = 0.9  # the threshold's level among crises
 
 
@@ -41,8 +44,16 @@ class Mean(NamedTuple):
         value = sums.sum(axis=0) / np.maximum(crises, 1)
         return cls(value, (sums - value * count) * (len(count) / np.maximum(crises, 1)), crises)
 
-    def measure(self, event: str) -> Measure:
-        se = standard_error(self.misses)
+    @property
+    def borrowed(self) -> Floats:
+        """The further error of a mean loss whose few crises vary less than those of all banks."""
+        count, own = np.maximum(self.crises, 1), standard_error(self.misses) ** 2
+        typical = own @ count**2 / count.sum() / count
+        weight = BORROWED_CRISES / (BORROWED_CRISES + count)
+        return np.asarray(np.sqrt(weight * np.maximum(typical - own, 0)))
+
+    def measure(self, event: str, further: Floats | float = 0.0) -> Measure:
+        se = np.hypot(standard_error(self.misses), further)
         return Measure.of(self.value, se, self.crises, FEWEST_FOR_MEAN, f"large crises {event}")
 
 
@@ -106,14 +117,17 @@ class LargeCrises:
         struck = self.with_event[event]
         with_it = Mean.of(struck.loss, struck.crises)
         without = Mean.of(self.every.loss - struck.loss, self.every.crises - struck.crises)
-        given = with_it.measure(f"with its {event}")
-        se = standard_error(with_it.misses - without.misses)
+        given = with_it.measure(f"with its {event}", with_it.borrowed)
+        se = np.hypot(standard_error(with_it.misses - without.misses), with_it.borrowed)
         return given, given.less(without.measure(f"without its {event}"), se)
 
     def primary_share(self) -> Measure:
         """Return the share of each bank's defaults in large crises that are primary."""
-        counts = self.with_event[PRIMARY].crises, self.with_event[DEFAULT].crises
-        return Mean.of(*counts).measure("with its default")
+        mean = Mean.of(self.with_event[PRIMARY].crises, self.with_event[DEFAULT].crises)
+        is_any_induced = not np.allclose(mean.value[mean.crises > 0], 1)
+        return mean.measure(
+            "with its default", unseen_in_share(mean.value, mean.crises) * is_any_induced
+        )
 
 
 def roles(share: Measure) -> tuple[str, ...]:

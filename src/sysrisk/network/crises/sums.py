@@ -47,6 +47,12 @@ class BatchSums:
             self.overall[key][batch] += total
 
 
+def ratio_by_batch(sums: Floats, counts: Floats) -> Floats:
+    """Return each batch's estimate of all `sums` over all `counts`, to first order."""
+    mean = sums.sum(axis=0) / counts.sum()
+    return np.asarray(mean + (sums - np.multiply.outer(counts, mean)) / counts.mean())
+
+
 @dataclass(frozen=True)
 class Frequency:
     """How many crises each batch has, and its estimate of the probability of a crisis."""
@@ -65,8 +71,7 @@ class Frequency:
 
     def per_crisis(self, sums: Floats) -> Floats:
         """Turn sums, with the batches first, into each batch's estimate of the mean over crises."""
-        mean = sums.sum(axis=0) / self.crises
-        return np.asarray(mean + (sums - np.multiply.outer(self.sizes, mean)) / self.sizes.mean())
+        return ratio_by_batch(sums, self.sizes)
 
     def unconditional(self, sums: Floats) -> Floats:
         """Turn them into each batch's estimate of the mean over all scenarios."""

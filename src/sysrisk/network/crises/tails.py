@@ -11,14 +11,16 @@ from sysrisk.engines.results import TailCurve, TailRisk
 from sysrisk.estimation.allocation import Allocation, apportion
 from sysrisk.estimation.order_statistics import MOVES, lower_edge
 from sysrisk.estimation.quantiles import quantile_se
+from sysrisk.network.crises.atoms import Surroundings, is_atom, tied
 from sysrisk.network.crises.bands import Band, BandPart, Collected
 from sysrisk.network.crises.sample import Crises
-from sysrisk.network.crises.sums import BlockSums
+from sysrisk.network.crises.sums import BlockSums, ratio_by_batch
 from sysrisk.network.crises.totals import Totals
 
 FEWEST_IN_TAIL = 20  # crises; with fewer, most batches have none
 WINDOW = 0.01  # of the VaR, within which crises give its contributions
-ROUNDING = 1e-12  # losses this close are one, such as that of a fund that is used up
+# It widens to hold so many crises, but no further than this. One crisis alone shows no error.
+FEWEST_IN_WINDOW, WIDEST_WINDOW = 10, 0.25
 CROWDED = 0.25  # of the tail in one bin, from which the tail curve needs the bin's own losses
 
 
@@ -63,25 +65,30 @@ class TailReader:
         collected = Collected(self.band, blocks, len(template.names))
         var, *moved = collected.at(_var_ranks(totals, self.q)).tolist()
         expected = Allocation.of_batches(frequency.unconditional(totals.by_bank[self.band.kind]))
-        tied = var * (1 - ROUNDING), var * (1 + ROUNDING)
-        is_atom = not var or np.ptp(np.searchsorted(collected.losses, tied)) > 1
-        at_var = collected.between(*tied if is_atom else (var * (1 - WINDOW), var * (1 + WINDOW)))
+        window = 0.0 if is_atom(collected.losses, var) else _window(collected.losses, var)
+        at_var = collected.between(
+            *(var * (1 - window), var * (1 + window)) if window else tied(var)
+        )
         split = apportion(var, at_var.by_bank["loss"])
 
         # The outcomes beyond the VaR, and enough at it to fill the tail.
-        beyond = collected.beyond(tied[1])
+        beyond = collected.beyond(tied(var)[1])
         losses = frequency.unconditional(beyond.by_bank["loss"])
         unfilled = tail - frequency.unconditional(beyond.overall["crises"])
         es = Allocation.of_batches((losses + np.outer(unfilled, split.contributions)) / tail)
         tce = es if var else expected
-        if var and is_atom:
+        if var and not window:
             es = es.with_errors(split.errors * unfilled.mean() / tail)
             sums = beyond.by_bank["loss"] + at_var.by_bank["loss"]
             count = beyond.overall["crises"] + at_var.overall["crises"]
-            tce = apportion(float(sums.sum() / count.sum()), sums)
+            tce = Allocation.of_batches(ratio_by_batch(sums, count))
         var_se = float(quantile_se(var, np.array(moved)))
         drift = split.contributions * (var_se / var if var else 0)
         split, es, tce, expected = (x.with_unseen(sizes) for x in (split, es, tce, expected))
+        around = Surroundings(
+            collected, frequency, var, np.array(moved), tail, _tail_se(totals, self.q)
+        )
+        split, tce = around.with_jumps(split, es, tce)
         measures = split.with_errors(drift[None]).with_total_se(var_se), es, tce
 
         warnings: tuple[str, ...] = ()
@@ -92,15 +99,25 @@ class TailReader:
             *measures,
             expected=expected,
             tail_curve=_curve(totals, collected),
-            var_window=0.0 if is_atom else WINDOW,
+            var_window=window,
             warnings=warnings,
         )
 
 
+def _window(losses: Floats, var: float) -> float:
+    """Return the share of the VaR within which crises give its contributions."""
+    needed = np.sort(np.abs(losses / var - 1))[:FEWEST_IN_WINDOW][-1]
+    return float(np.clip(needed * (1 + 1e-9), WINDOW, WIDEST_WINDOW))
+
+
+def _tail_se(totals: Totals, q: float) -> float:
+    frequency = totals.frequency
+    return float(frequency.probability_se(min((1 - q) / frequency.weight, frequency.crises)))
+
+
 def _var_ranks(totals: Totals, q: float) -> Ints:
     """Return the VaR's rank among the crises, then those that its probability's error allows."""
-    frequency = totals.frequency
-    se = frequency.probability_se(min((1 - q) / frequency.weight, frequency.crises))
+    frequency, se = totals.frequency, _tail_se(totals, q)
     above = np.clip((1 - q + MOVES * se) / frequency.weight * (1 + 1e-12), 0, frequency.crises)
     return np.asarray(frequency.crises - 1 - above.astype(np.intp))
 
