@@ -41,6 +41,17 @@ def test_a_var_half_a_grain_from_the_smooth_one():
     assert (miss < 1.2 * pooled.var_contributions_se).all()
 
 
+def test_a_small_change_keeps_the_error_of_the_grain_but_not_the_noise():
+    system = sr.System(1.0, np.repeat([0.005, 0.02], 2500), 0.5, 0.3)
+    deal = sr.Deals([2, 1], [0.01, np.nan], 0.5, obligor=["new", system.names[0]])
+    exact = sr.incremental(system, deal, 0.995, method="exact")
+    for seed, scenarios in enumerate([65_536, 4096, 4096]):
+        run = sr.incremental(
+            system, deal, 0.995, method="importance", scenarios=scenarios, seed=seed
+        )
+        assert abs(run.es - exact.es) < 1.96 * run.es_se < 0.015 * exact.es
+
+
 def test_the_trend_of_shares_that_are_a_parabola():
     loss = np.linspace(90, 160, 70_001)
     mass = np.exp(-loss / 5)

@@ -17,12 +17,14 @@ from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.quantiles import Quantile
 
 NEAR = 0.01  # of the loss: the range over which its density and its shift are averaged
+NEGLIGIBLE = 0.001  # of the ES's error; pairing two runs hardly ever takes that down so far
 
 
 @dataclass(frozen=True)
 class Bias:
-    """The bias at one loss, beyond which lies the probability `tail`."""
+    """The bias at one `loss`, beyond which lies the probability `tail`."""
 
+    loss: float
     tail: float
     grain: float
     shift: float  # of the losses about this one, by the terms left out
@@ -39,17 +41,31 @@ class Bias:
             [loss - reach, loss + reach], histogram.highest, histogram.tail[1:]
         )
         hazard = (below - above) / (2 * reach * tail) if reach else 0.0
-        return cls(tail, grain, tally.missed[near].sum() / mass if mass else 0.0, hazard, by_bank)
+        shift = tally.missed[near].sum() / mass if mass else 0.0
+        return cls(loss, tail, grain, shift, hazard, by_bank)
+
+    @property
+    def ripple(self) -> float:
+        """The most that the grain moves the ES by."""
+        return self.hazard * self.grain**2 / 12
 
     def shortfall(self, es: Allocation) -> Floats:
         """Return the bias of each bank's part in the ES."""
         terms = self.by_bank / self.tail
-        grain = np.copysign(self.hazard * self.grain**2 / 12, terms.sum())
+        grain = np.copysign(self.ripple, terms.sum())
         return np.asarray(terms + grain * shares(es.contributions))
 
     def of_shortfall(self, es: Allocation) -> Allocation:
-        """Count it as an error of the ES."""
-        return es.with_errors(self.shortfall(es)[None])
+        """Count it as an error of the ES.
+
+        The ripple goes by the VaR's place within a grain. So it takes two rows, as a wave's phase
+        does, and cancels between two runs only as far as their VaRs have the same place.
+        """
+        if self.ripple <= NEGLIGIBLE * es.total_se:
+            return es.with_errors(self.shortfall(es)[None])
+        phase = 2 * math.pi * self.loss / self.grain
+        wave = np.outer([math.cos(phase), math.sin(phase)], self.ripple * shares(es.contributions))
+        return es.with_errors(np.vstack([self.by_bank / self.tail, wave]))
 
     def of_quantile(self, quantile: Quantile) -> Quantile:
         """Count it as an error of the VaR.
