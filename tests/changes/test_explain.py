@@ -223,3 +223,13 @@ def test_the_commands_and_history_explain_the_same_step(tmp_path, capsys):
         assert json.loads(capsys.readouterr().out)["by_driver"] == pytest.approx(expected)
     assert main(["explain", str(cases.EXAMPLES / "ten_banks.csv")]) == 2
     assert main(["explain", *map(str, saved), "-o", str(saved[1]), "--format", "json"]) == 2
+
+
+def test_the_errors_of_two_vars_do_not_cancel():
+    before = sr.System(1.0, np.repeat([0.005, 0.02], 2500), 0.5, 0.3)
+    both = before, before.replace(pd=1.5 * before.pd)
+    exact = sr.explain(*both, 0.995, measure="var", method="exact")
+    found = sr.explain(*both, 0.995, measure="var", method="importance", scenarios=4096)
+    assert found.change_se == pytest.approx(np.hypot(found.before_se, found.after_se))
+    assert abs(found.change - exact.change) < 1.96 * found.change_se
+    assert (np.abs(found.by_row["pd"] - exact.by_row["pd"]) < 1.96 * found.by_row_se["pd"]).all()

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from sysrisk._results import shares
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.run import Run
 from sysrisk.engines.tail import run_engine
@@ -84,6 +85,9 @@ def split(mixer: Mixer, measure: Measure, q: float, order: Sequence[str] | None,
     rows = len(mixer.place)
     parts, errors = np.zeros((len(SUMS), rows)), np.zeros((len(SUMS), 0, rows))
     totals, unpaired = np.zeros(len(dates)), np.zeros(len(dates))
+    # A VaR's own error moves all rows alike, but is not known by batch, so it must not cancel.
+    is_var = measure == "var"
+    moved = np.zeros((len(SUMS), 2 * is_var, rows))  # by the mixes added, and by those subtracted
     by_class: dict[type[SysriskWarning], list[SysriskWarning]] = {}
     has_errors = rows <= MOST_WITH_ERRORS
     share = DEFAULT_RUNS / len(dates) / (1 if has_errors else 2)
@@ -95,8 +99,12 @@ def split(mixer: Mixer, measure: Measure, q: float, order: Sequence[str] | None,
         for index in np.flatnonzero(weights[:, mix]):
             parts[index] += weights[index, mix] * allocation.contributions
             errors[index, : len(paired)] += weights[index, mix] * paired
+            if is_var and (weights[index] < 0).any():
+                move = weights[index, mix] * allocation.total_se * shares(allocation.contributions)
+                moved[index, int(weights[index, mix] < 0)] += move
         totals[mix] = allocation.total
-        unpaired[mix] = max(allocation.total_se**2 - (paired.sum(axis=1) ** 2).sum(), 0) ** 0.5
+        by_batch = 0 if is_var else (paired.sum(axis=1) ** 2).sum()
+        unpaired[mix] = max(allocation.total_se**2 - by_batch, 0) ** 0.5
         for warning in raised:
             by_class.setdefault(type(warning), []).append(warning)
 
@@ -105,9 +113,9 @@ def split(mixer: Mixer, measure: Measure, q: float, order: Sequence[str] | None,
     bound = np.hypot(np.maximum(weights, 0) @ unpaired, np.minimum(weights, 0) @ unpaired)
     return Sums(
         totals=np.array([fsum(row) for row in weights * totals]),
-        se=np.hypot(np.linalg.norm(errors.sum(axis=2), axis=1), bound),
+        se=bound if is_var else np.hypot(np.linalg.norm(errors.sum(axis=2), axis=1), bound),
         parts=parts[:, mixer.place],
-        errors=errors[..., mixer.place] if has_errors else None,
+        errors=np.hstack([errors, moved])[..., mixer.place] if has_errors else None,
         runs=0 if measure == "expected_loss" else len(dates),
         warnings=[
             kind(f"{each[0]} ({len(each)} of {len(dates)} mixed systems warn)")
