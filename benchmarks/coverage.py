@@ -19,11 +19,13 @@ import sysrisk as sr
 from baselines import Array
 from harness import Figure
 
-SEEDS, SCENARIOS, LONGER = 40, 16_384, 12  # the long run has LONGER times the scenarios
+SEEDS, SCENARIOS, LONGER = 40, 16_384, 32  # the long run has LONGER times the scenarios
 MORE_SEEDS = 4  # times as many, for a result that falls short
 HARD_LEVELS = (0.9, 0.999, 0.9999)
 CRISES_Q = 0.99  # at which a few thousand crises leave enough in the tail
 Q, NOMINAL, TARGET = 0.995, 1.96, 90
+EXACT = {"tail_risk", "across_levels", "economic_capital", "incremental", "concentration"}
+EXACT |= {"deposit_fund", "national_funds", "history", "explain", "explain_var", "shapley"}
 PLAIN_SE = ("values", "value")  # what a field named `se` can be the error of
 ROUNDING = 1e-6  # of single precision: a figure this near the truth needs no error
 
@@ -40,6 +42,17 @@ class Setting:
     @property
     def is_small(self) -> bool:
         return len(self.system) < 100
+
+    @cached_property
+    def two_dates(self) -> tuple[sr.System, sr.System]:
+        """A tenth of the rows leave, as many enter, and the PDs rise by half."""
+        system, tenth = self.system, len(self.system) // 10
+
+        def part(rows: slice, stress: float) -> sr.System:
+            inputs = system.ead[rows], stress * system.pd[rows], 0.5, system.loading[rows]
+            return sr.System(*inputs, names=system.names[rows])
+
+        return part(slice(-tenth), 1), part(slice(tenth, None), 1.5)
 
     @cached_property
     def scheme(self) -> sr.DepositFund:
@@ -92,18 +105,19 @@ def hard_books() -> dict[str, sr.System]:
     }
 
 
-def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[], object]]:
-    """Return a call for each simulated result."""
+def calls(
+    setting: Setting, seed: int, scenarios: int, *, exact: bool = False
+) -> dict[str, Callable[[], object]]:
+    """Return a call for each simulated result; if `exact`, those in EXACT give the truth."""
     system, sheets, count = setting.system, setting.sheets, len(setting.system)
-    draws = scenarios // 2048
+    draws, crises, paths = scenarios // 2048, scenarios, max(scenarios // 8, 2048)
     scenarios //= 1 if setting.is_small else 4  # a pooled scenario costs more, and tells more
     short: dict[str, Any] = {"seed": seed, "threads": 1}
-    drawn, crises = short | {"scenarios": scenarios}, max(scenarios // 8, 2048)
-    run = drawn | {"method": "importance"}
-    whole = run if setting.is_small else run | {"scenarios": crises}  # if every loan is drawn
+    drawn = short | {"scenarios": scenarios}
+    run = short | {"method": "exact"} if exact else drawn | {"method": "importance"}
+    whole = run if setting.is_small else run | {"scenarios": paths}  # if every loan is drawn
     deals = sr.Deals([2, 1], [0.01, np.nan], 0.5, obligor=["new", system.names[0]], revenue=0.05)
     panel = sr.Panel([2020], system.ead, system.pd[None], 0.5, system.loading)
-    later = system.replace(pd=1.5 * system.pd, ead=system.ead * (1 + np.arange(count) % 2 / 4))
     capital, level = system.ead / 10, 4 * system.expected_loss
 
     def fund() -> sr.DepositFund:
@@ -129,17 +143,19 @@ def calls(setting: Setting, seed: int, scenarios: int) -> dict[str, Callable[[],
         "crisis_profile": lambda: sr.crisis_profile(system, Q, **whole),
         "concentration": lambda: sr.concentration(system, Q, **run),
         "deposit_fund": fund,
-        "fund_paths": lambda: setting.scheme.over_years(3, paths=crises, **short),
+        "fund_paths": lambda: setting.scheme.over_years(3, paths=paths, **short),
         "national_funds": lambda: setting.scheme.by_country(np.arange(count) % 2, **run),
         "intervene": lambda: sr.policy.intervene(system, capital, capital / 10, q=Q, **run),
         "history": lambda: sr.policy.history(panel, Q, **run),
-        "explain": lambda: sr.explain(system, later, Q, **run),
+        "explain": lambda: sr.explain(*setting.two_dates, Q, **run),
+        "explain_var": lambda: sr.explain(*setting.two_dates, Q, measure="var", **run),
         "contagion": lambda: sr.contagion(sheets, crises, q=CRISES_Q, **short),
         "safety_net": net,
         "robustness": lambda: sr.robustness(system, Q, pd_factor=(0.7, 1.4), draws=draws, **short),
     }
     if setting.is_small:  # these draw every bank
         sampled = short | {"method": "sampled", "orderings": scenarios // 256}
+        sampled = short | {"method": "exact"} if exact else sampled
         every |= {
             "covar": lambda: sr.covar(system, **drawn),
             "shapley": lambda: sr.shapley(system, Q, **sampled),
@@ -171,15 +187,6 @@ def pairs(result: object, path: str = "") -> Iterator[tuple[str, Array, Array]]:
             yield from pairs(part, f"{path}{name}.")
 
 
-def exact_results(system: sr.System) -> dict[str, Callable[[], object]]:
-    risk = partial(sr.tail_risk, system, Q, method="exact")
-    return {
-        "tail_risk": risk,
-        "economic_capital": lambda: sr.economic_capital(risk(), system.ead / 10),
-        "across_levels": lambda: sr.across_levels(system, (0.99, 0.999), points=2, method="exact"),
-    }
-
-
 def coverage(run: Callable[[int], object], truth: object, seeds: range) -> Shares:
     """Return the coverage of each field of the result that `run` gives for a seed.
 
@@ -190,8 +197,8 @@ def coverage(run: Callable[[int], object], truth: object, seeds: range) -> Share
     more = range(seeds.stop, seeds.start + MORE_SEEDS * len(seeds))
     for some in (seeds, more):
         for field, value, se in (x for seed in some for x in pairs(run(seed))):
-            if field in truths and truths[field][0].shape == value.shape:
-                hits[field].append(_covered(value, se, *truths[field]))
+            if field in truths:
+                hits[field].append(_covered(*_in_common(value, se, *truths[field])))
         counted = {field: np.concatenate(each) for field, each in hits.items()}
         shares = {field: 100 * float(x.mean()) for field, x in counted.items() if x.size}
         if min(shares.values()) >= TARGET:
@@ -199,12 +206,18 @@ def coverage(run: Callable[[int], object], truth: object, seeds: range) -> Share
     return shares
 
 
+def _in_common(*arrays: Array) -> list[Array]:
+    """Keep the entries that all have: a longer run sees more rounds of a cascade, say."""
+    shape = np.min([np.atleast_1d(x).shape for x in arrays], axis=0)
+    return [np.atleast_1d(x)[tuple(map(slice, shape))] for x in arrays]
+
+
 def _covered(value: Array, se: Array, truth: Array, truth_se: Array) -> Array:
     """Tell it for each entry, but for those that are rightly given as certain, or not at all."""
     miss, se = np.abs(value - truth), np.hypot(se, truth_se)
     slack = ROUNDING * np.abs(np.nan_to_num(truth)).max()
     counts = np.isfinite(miss + se) & ((se > 0) | (miss > slack))
-    return np.atleast_1d(miss <= NOMINAL * se + slack)[np.atleast_1d(counts)]
+    return np.asarray(miss <= NOMINAL * se + slack)[counts]
 
 
 def _seeds(name: str, count: int) -> range:
@@ -221,12 +234,12 @@ def measure(
     def run(name: str, seed: int) -> object:
         return calls(setting, seed, scenarios)[name]()
 
-    shares, exact = {}, exact_results(setting.system)
+    shares, exact = {}, calls(setting, 0, scenarios, exact=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SysriskWarning)
         for name, long_run in calls(setting, 0, scenarios * longer).items():
             if not only or name in only:
-                truth = exact.get(name, long_run)()
+                truth = exact[name]() if name in EXACT else long_run()
                 by_field = coverage(partial(run, name), truth, _seeds(name, seeds))
                 shares |= {(name, field): share for field, share in by_field.items()}
     return shares
