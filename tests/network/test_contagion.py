@@ -349,6 +349,6 @@ def test_a_share_of_1_has_an_error_unless_no_default_is_induced():
 def test_equal_banks_have_like_errors_however_few_crises_they_had():
     found = sr.contagion(sr.BalanceSheets([100] * 40, capital=5, rwa=50), 2048, q=0.999)
     for se in (found.mes_se, found.delta_mes_se):
-        assert np.nanmin(se) > 0.6 * np.nanstd(found.mes)
+        assert np.nanmin(se) > 0.8 * np.nanstd(found.mes)
     assert found.after.var_window > 0.01
     assert (found.after.var_contributions_se > 0.1 * found.after.var / 40).all()
