@@ -116,13 +116,12 @@ def _bank_lists(result: Tabular) -> Iterable[str]:
         yield f"<details><summary>{label}: every bank</summary><ul>{items}</ul></details>"
 
 
-def to_html(
-    results: Sequence[Tabular], record: Mapping[str, str], title: str = "Systemic risk"
-) -> str:
+def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | None = None) -> str:
     """Return the page for these results; `record` is their `provenance`."""
     from sysrisk.report.plots import drawn  # on use, since most commands draw nothing
     from sysrisk.report.story import summary
 
+    title = title or results[0].heading()
     unit = results[0].about_input().get("unit", "the unit of the input")
     lead, sections = summary(results), []
     said = {text for part in lead.values() for text in part}

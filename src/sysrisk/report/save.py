@@ -13,13 +13,15 @@ from sysrisk.report.export import to_csv, to_json, to_xlsx
 from sysrisk.report.page import provenance, to_html
 
 
-def render(results: Sequence[Tabular], form: str, record: Mapping[str, str]) -> str | bytes:
+def render(
+    results: Sequence[Tabular], form: str, record: Mapping[str, str], title: str | None = None
+) -> str | bytes:
     """Return the content of a file in one of the FORMATS."""
     if form == "csv":
         return to_csv(results)
     if form == "xlsx":
         return to_xlsx(results, record)
-    return (to_json if form == "json" else to_html)(results, record)
+    return to_json(results, record) if form == "json" else to_html(results, record, title)
 
 
 def save_results(
@@ -28,6 +30,7 @@ def save_results(
     *,
     inputs: Iterable[FilePath] = (),
     options: Mapping[str, object] | None = None,
+    title: str | None = None,
 ) -> None:
     """Write one result or several, whole or not at all, as .json, .csv, .xlsx or .html.
 
@@ -41,6 +44,8 @@ def save_results(
         The files whose hashes to record. CSV records nothing but the rows.
     options : mapping, optional
         Further settings to record, beside the versions.
+    title : str, optional
+        What stands above a page or a workbook; by default the first result's heading.
 
     Examples
     --------
@@ -51,5 +56,7 @@ def save_results(
         raise InputError("There are no results to save.")
     for result in listed:
         instance("A result", result, Tabular)
+    if title is not None:
+        instance("title", title, str)
     form = choice("The file's suffix", Path(path).suffix.lower().removeprefix("."), FORMATS)
-    write_file(path, render(listed, form, provenance(inputs, options or {})))
+    write_file(path, render(listed, form, provenance(inputs, options or {}), title))

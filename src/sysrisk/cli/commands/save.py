@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--equal-weights", "draw the scenarios by plain Monte Carlo, with equal weights")
     models.add_models(parser)
     common.add_execution(parser)
-    parser.set_defaults(top=None, format="table", default_format="table")
+    parser.set_defaults(top=None, title=None, format="table", default_format="table")
 
 
 def run(options: Namespace) -> None:

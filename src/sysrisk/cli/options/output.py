@@ -31,7 +31,7 @@ INPUT_FILES += ("stress_file", "after", "correlation_after")
 TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
-UNRECORDED += ("threads", "scheduler", "executor", "default_of", "input_warnings", "shown")
+UNRECORDED += ("threads", "scheduler", "executor", "default_of", "input_warnings", "shown", "title")
 
 
 def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
@@ -40,6 +40,7 @@ def add_arguments(parser: ArgumentParser, default: str = "table") -> None:
     add("--format", f"the output's format (by its suffix, else {default})", choices=FORMATS)
     add("-o --output FILE", "the file to write (standard output)")
     add("--top N", "show the N largest rows (on a terminal: 20)", type=int)
+    FlagGroup(parser, "pages and workbooks")("--title TEXT", "your own words to stand at the top")
     parser.set_defaults(default_format=default)
 
 
@@ -65,6 +66,8 @@ def check(options: Namespace) -> None:
         warn(
             [SysriskWarning(f"--top shortens a table, and {chosen_format(options)} has all rows.")]
         )
+    if options.title is not None and (form := chosen_format(options)) not in ("html", "xlsx"):
+        warn([SysriskWarning(f"--title heads a page or a workbook, and {form} has none.")])
     if options.output is not None:
         check_destination(options.output, options)
     elif chosen_format(options) == "xlsx":
@@ -120,7 +123,7 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
         ]
         record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
         record = sysrisk.report.provenance(_inputs(options), record)
-        content = sysrisk.report.render(results, form, record)
+        content = sysrisk.report.render(results, form, record, options.title)
     if form == "csv":  # it has no place for them
         for assumption in results[0].assumptions:
             print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
