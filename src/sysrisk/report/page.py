@@ -2,9 +2,7 @@
 
 import base64
 import hashlib
-import io
 import platform
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -13,7 +11,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from sysrisk._extras import require
 from sysrisk._kernels import SIMD
 from sysrisk._results.base import Tabular, bank_lists
 from sysrisk._results.tables import html_facts, html_notes
@@ -64,19 +61,10 @@ def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dic
 
 
 def _figures(charts: Iterable[tuple[str, "Figure"]]) -> Iterable[str]:
-    matplotlib = require("matplotlib", "The report")
-    canvas = require("matplotlib.backends.backend_svg", "The report").FigureCanvasSVG
-    # Text stays text, which the browser sets in its own fonts; the salt makes the page repeatable.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "sysrisk"}
+    from sysrisk.report.plots import to_svg
+
     for caption, figure in charts:
-        image = io.BytesIO()
-        with matplotlib.rc_context(settings), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing|Matplotlib currently does not support"
-            )
-            # `savefig` would draw each figure twice.
-            canvas(figure).print_svg(image, metadata={"Date": None})
-        data, title = base64.b64encode(image.getvalue()).decode(), figure.axes[0].get_title("left")
+        data, title = base64.b64encode(to_svg(figure)).decode(), figure.axes[0].get_title("left")
         yield (
             f'<figure><img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from sysrisk._extras import require
 from sysrisk._results import Chart, Tabular
 from sysrisk.report.plots.changes import change
 from sysrisk.report.plots.drawing import values_by_bank
@@ -81,3 +82,20 @@ def drawn(charts: Iterable[Chart]) -> dict[str, "Figure"]:
     """Draw the charts that results name, each under its caption."""
     plots = {name: globals()[name] for name in __all__} | {"bars": values_by_bank}
     return {chart.caption: plots[chart.plot](chart.subject, **chart.options) for chart in charts}
+
+
+def to_svg(figure: "Figure") -> bytes:
+    """Return a figure as SVG, with text as text: the same bytes each time, and in any thread.
+
+    It changes no setting of the process. Charts are laid out to be read at any width from a
+    phone's, 350 pixels, to about 36rem; a wider one has letters larger than the page's.
+    """
+    require("matplotlib", "The report")
+    from sysrisk.report.plots.svg import Canvas  # on use, as it builds on Matplotlib's classes
+
+    canvas, dpi = figure.canvas, figure.dpi
+    try:
+        return Canvas(figure).written()
+    finally:
+        figure.set_canvas(canvas)
+        figure.set_dpi(dpi)
