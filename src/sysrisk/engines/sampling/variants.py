@@ -35,7 +35,7 @@ from sysrisk.model.portfolio import Portfolio
 AIMING_DRAWS = 128  # for each mode; they place the VaR within a few percent
 # The fewest factor draws for each mode, which hold a small bank's contribution to 1% or 2%; and
 # batches, which show whose noise is that of the total. Beside giants, half of either is too few.
-SMOOTH_RUN, LUMPY_RUN = (1024, 4), (2048, 16)
+SMOOTH_RUN, LUMPY_RUN = (512, 4), (2048, 16)
 # Cheap draws get this much work, as in `work_per_draw`: about what it takes to set a variant up.
 SPARE_WORK, MOST_SPARE_DRAWS = 2e6, 4096
 MORE_WITH_RANDOM_LGDS = 4  # times the draws, since LGDs vary only between those
