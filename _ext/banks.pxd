@@ -5,6 +5,7 @@
 # model one for each worse rating. A bank is in the *state* of the last step that it has taken.
 
 from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy
 
 from factors cimport Keys, Row, pseudo_normals
 from lanes cimport HALF, LANES, ONE, at_most, clip, normal_cdf32
@@ -58,9 +59,13 @@ cdef inline Row repeated(float value) noexcept nogil:
     return row
 
 
+cdef inline float place_among(float last, float normal) noexcept nogil:
+    """Where a value lies among knots that are numbered 0 to `last`, and span ±REACH."""
+    return clip(normal * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
+
+
 cdef inline float value_at(const float* values, float last, float normal) noexcept nogil:
-    """Interpolate a curve whose knots, numbered 0 to `last`, span ±REACH."""
-    cdef float place = clip(normal * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
+    cdef float place = place_among(last, normal)
     cdef int knot = <int>place
     return values[knot] + (place - knot) * (values[knot + 1] - values[knot])
 
@@ -74,16 +79,38 @@ cdef inline Row look_up(Curves curves, Py_ssize_t curve, Row normal) noexcept no
     return normal
 
 
-cdef inline Row look_up_alike(Curves curves, Py_ssize_t curve, float normal) noexcept nogil:
-    """Look up lanes that all hold one value, which takes no gathers."""
-    return repeated(value_at(curves.values + curve * curves.knots, curves.knots - 1, normal))
-
-
 cdef inline bint are_alike(const Row* row) noexcept nogil:
     cdef int j, unlike = 0
     for j in range(LANES):
         unlike += row.lane[j] != row.lane[0]
     return unlike == 0
+
+
+cdef inline void look_up_several(
+    Curves curves, Py_ssize_t first, int count, const Row* normal, Row* out
+) noexcept nogil:
+    """Look up consecutive curves. One load fetches both knots of a lane, as gathers are slow."""
+    cdef const float* values
+    cdef float last = curves.knots - 1, place
+    cdef int32_t knot[LANES]
+    cdef float beyond[LANES]
+    cdef float ends[2 * LANES]
+    cdef int j, k
+    if are_alike(normal):  # as on a row of a table's nodes
+        for k in range(count):
+            values = curves.values + (first + k) * curves.knots
+            out[k] = repeated(value_at(values, last, normal.lane[0]))
+        return
+    for j in range(LANES):
+        place = place_among(last, normal.lane[j])
+        knot[j] = <int32_t>place
+        beyond[j] = place - knot[j]
+    for k in range(count):
+        values = curves.values + (first + k) * curves.knots
+        for j in range(LANES):
+            memcpy(ends + 2 * j, values + knot[j], 2 * sizeof(float))
+        for j in range(LANES):
+            out[k].lane[j] = ends[2 * j] + beyond[j] * (ends[2 * j + 1] - ends[2 * j])
 
 
 cdef inline void condition(

@@ -7,18 +7,21 @@
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
-from banks cimport Curves, are_alike, look_up, look_up_alike
+from banks cimport Curves, look_up_several
 from factors cimport Row
 from lanes cimport (
     LANES, ONE, ZERO, at_least, at_most, clip, fabsf, normal_cdf32, normal_cdfs, pick, sqrtf,
 )
-from pool_tables cimport PRICED, WIDTH, Node, layers_for
+from pool_tables cimport MOST_ROWS, PAIR, PRICED, Node
 from sectors cimport Mixes, mix
 
 cdef enum:
     ORDERS = 5  # four cumulants shape the loss, and the fifth measures what they miss
     PARTS = 8  # sums over the lanes stop at the width of a vector register
     TILE = 64  # banks whose chances fit the nearest cache, and whose sums fit single precision
+
+cdef struct Cumulants:
+    Row order[ORDERS]
 
 # Banks in the order of their sectors. The fields are those of `Banks` in banks.pxd.
 cdef struct Pool:
@@ -40,6 +43,7 @@ cdef struct Pool:
     double loss_scale
     bint is_plain  # each bank loses either nothing or one fixed amount
     float* kept  # if not NULL, room for their PDs, banks × LANES, so that scoring finds them done
+    Cumulants* kept_cumulants  # the same, by bank, for a pool that is not plain
 
 # What all banks of a sector share under LANES factor draws.
 cdef struct Economy:
@@ -47,9 +51,6 @@ cdef struct Economy:
     Row factor
     Row lgd_factor
     Row scale  # of the thresholds, under Student's t copula
-
-cdef struct Cumulants:
-    Row order[ORDERS]
 
 # The pool's loss under LANES factor draws: mean + deviation * (a He1 + b He2 + c He3)(u).
 cdef struct Law:
@@ -165,10 +166,8 @@ cdef inline void loss_moments(
     const Pool* pool, Py_ssize_t bank, const Economy* economy, Cumulants* out
 ) noexcept nogil:
     """Set the moments of a bank's loss at a random LGD. Adjacent states of a class go as one."""
-    cdef Cumulants levels
-    cdef Row lgd
-    cdef Py_ssize_t curve, end, first = pool.first_step[bank], top = pool.first_step[bank + 1]
-    cdef bint is_one_value = are_alike(&economy.lgd_factor)  # as on a row of a table's nodes
+    cdef Cumulants levels, lgd
+    cdef Py_ssize_t end, first = pool.first_step[bank], top = pool.first_step[bank + 1]
     cdef int j, k
     for k in range(ORDERS):
         for j in range(LANES):
@@ -178,28 +177,25 @@ cdef inline void loss_moments(
         while end < top and pool.lgd_class[end] == pool.lgd_class[first]:
             end += 1
         level_moments(pool, bank, first, end, economy, &levels)
+        look_up_several(
+            pool.lgd, ORDERS * pool.lgd_class[first], ORDERS, &economy.lgd_factor, lgd.order
+        )
         for k in range(ORDERS):
-            curve = ORDERS * pool.lgd_class[first] + k
-            if is_one_value:
-                lgd = look_up_alike(pool.lgd, curve, economy.lgd_factor.lane[0])
-            else:
-                lgd = look_up(pool.lgd, curve, economy.lgd_factor)
             for j in range(LANES):
-                out.order[k].lane[j] += levels.order[k].lane[j] * lgd.lane[j]
+                out.order[k].lane[j] += levels.order[k].lane[j] * lgd.order[k].lane[j]
         first = end
 
 
-cdef inline Cumulants bank_cumulants(
-    const Pool* pool, Py_ssize_t bank, const Economy* economy
+cdef inline void bank_cumulants(
+    const Pool* pool, Py_ssize_t bank, const Economy* economy, Cumulants* own
 ) noexcept nogil:
-    """The cumulants of a staircase or a random LGD, from its moments."""
-    cdef Cumulants own
+    """Set the cumulants of a staircase or a random LGD, from its moments."""
     cdef float m1, m2, m3, m4, k2, k3, k4
     cdef int j
     if pool.lgd_class == NULL:
-        level_moments(pool, bank, pool.first_step[bank], pool.first_step[bank + 1], economy, &own)
+        level_moments(pool, bank, pool.first_step[bank], pool.first_step[bank + 1], economy, own)
     else:
-        loss_moments(pool, bank, economy, &own)
+        loss_moments(pool, bank, economy, own)
     for j in range(LANES):
         m1, m2 = own.order[0].lane[j], own.order[1].lane[j]
         m3, m4 = own.order[2].lane[j], own.order[3].lane[j]
@@ -209,14 +205,14 @@ cdef inline Cumulants bank_cumulants(
         k4 = m4 - m1 * m3 - <float>3.0 * (k2 * m2 + k3 * m1)
         own.order[4].lane[j] -= m1 * m4 + <float>4.0 * (k2 * m3 + k4 * m1) + <float>6.0 * k3 * m2
         own.order[1].lane[j], own.order[2].lane[j], own.order[3].lane[j] = k2, k3, k4
-    return own
 
 
 cdef inline void add_banks(
     const Pool* pool, Py_ssize_t first, Py_ssize_t end, const Row* named, Economy* economy,
     double (*totals)[LANES],
 ) noexcept nogil:
-    cdef Cumulants sums, own
+    cdef Cumulants sums, room
+    cdef Cumulants* own
     cdef float tile[TILE * LANES]
     cdef float* chances = &tile[0] if pool.kept == NULL else pool.kept + first * LANES
     cdef float power[ORDERS]
@@ -230,7 +226,9 @@ cdef inline void add_banks(
         plain_chances(pool, first, end, named, economy, chances)
     for i in range(first, first if pool.is_plain else end):
         enter(pool, i, named, economy)
-        own, copies = bank_cumulants(pool, i, economy), pool.copies[i]
+        own = &room if pool.kept_cumulants == NULL else pool.kept_cumulants + i
+        bank_cumulants(pool, i, economy, own)
+        copies = pool.copies[i]
         for k in range(ORDERS):
             for j in range(LANES):
                 sums.order[k].lane[j] += copies * own.order[k].lane[j]
@@ -389,7 +387,8 @@ cdef inline void score_tile(
     const Prices* prices, int events, float* parts,
 ) noexcept nogil:
     """Set parts, (events + 1) × TILE × PARTS."""
-    cdef Cumulants own
+    cdef Cumulants room
+    cdef const Cumulants* own = &room
     cdef float tile[TILE * LANES]
     cdef float* chances = &tile[0] if pool.kept == NULL else pool.kept + first * LANES
     cdef Py_ssize_t i
@@ -398,10 +397,12 @@ cdef inline void score_tile(
         plain_chances(pool, first, end, named, economy, chances)
     for i in range(end - first):
         if pool.is_plain:
-            default_cumulants(chances + i * LANES, pool.level[first + i], &own)
+            default_cumulants(chances + i * LANES, pool.level[first + i], &room)
+        elif pool.kept_cumulants != NULL:
+            own = pool.kept_cumulants + first + i
         else:
             enter(pool, first + i, named, economy)
-            own = bank_cumulants(pool, first + i, economy)
+            bank_cumulants(pool, first + i, economy, &room)
         for event in range(events):
             worth(&own.order[0], &prices[event].order[0], parts + (event * TILE + i) * PARTS)
         worth(&own.order[1], &prices[events].order[1], parts + (events * TILE + i) * PARTS)
@@ -432,11 +433,21 @@ cdef inline void score_pool(
 cdef inline void line_up(
     const Prices* prices, int events, bint ends_with_bias, Node* lanes
 ) noexcept nogil:
-    """Put the events' prices side by side, as LANES × layers. Those of the bias begin later."""
-    cdef float* out = <float*>lanes
-    cdef int event, j, k, later, width = layers_for(events) * WIDTH
+    """Put the events' prices in a row of `price_tables`' layers.
+
+    If the last event is the bias, its prices begin a cumulant later. The edges before it then give
+    their prices less the next edge's, which is 0 for all draws but those with a loss in between.
+    """
+    cdef Node* layer
+    cdef Row price
+    cdef int event, j, k, later, slot
     for event in range(events):
         later = ends_with_bias and event == events - 1
+        slot = events - 1 - event
+        layer = lanes + slot // PAIR * MOST_ROWS * LANES
         for k in range(PRICED):
+            price = prices[event].order[k + later]
+            for j in range(LANES if ends_with_bias and slot > 1 else 0):
+                price.lane[j] -= prices[event + 1].order[k].lane[j]
             for j in range(LANES):
-                out[j * width + PRICED * event + k] = prices[event].order[k + later].lane[j]
+                layer[j].entry[slot % PAIR * PRICED + k] = price.lane[j]

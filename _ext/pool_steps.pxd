@@ -43,7 +43,8 @@ cdef inline void score_steps(
     economy.sector, economy.scale = -1, scale[0]
     for i in range(pool.count):
         enter(pool, i, named, &economy)
-        bank, first = bank_cumulants(pool, i, &economy), pool.first_step[i]
+        bank_cumulants(pool, i, &economy, &bank)
+        first = pool.first_step[i]
         last, higher = pool.first_step[i + 1] - 1, repeated(0)
         for k in range(4):
             lgd[k] = repeated(1)

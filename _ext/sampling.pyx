@@ -18,12 +18,12 @@ from factors cimport Keys, Mixture, Row, Source, combine, draw_factors
 from histogram cimport BINS, Bin, add_to_bin, bin_of
 from lanes cimport HALF, LANES, clip, exp32, normal_from_bits, pick
 from pool cimport (
-    PARTS, TILE, Law, Pool, Prices, find_law, left_out, line_up, price_bias, price_event,
-    score_pool, standardised,
+    ORDERS, PARTS, TILE, Cumulants, Law, Pool, Prices, find_law, left_out, line_up, price_bias,
+    price_event, score_pool, standardised,
 )
 from pool_steps cimport score_steps
 from pool_tables cimport (
-    MOST_ROWS, PRICED, WIDTH, Axis, Node, Spline, Stretch, Tables, layers_for, price_tables,
+    MOST_ROWS, PRICED, TAPS, WIDTH, Axis, Node, Spline, Stretch, Tables, layers_for, price_tables,
     read_tables,
 )
 from sectors cimport Mixes, mix
@@ -189,16 +189,25 @@ cdef class Workspace(Arena):
         self.tables.factor = axis_of(layout.axes[2])
         self.tables.lgd_factors = self.pool.lgd_factors
         self.tables.named = self.named_count
-        self.stretch.named = <Row*>self.scratch(MOST_ROWS * self.named_count * sizeof(Row))
-        self.stretch.mixing = <Spline*>self.scratch(MOST_ROWS * sizeof(Spline))
-        self.stretch.cumulants = <Node*>self.scratch(MOST_ROWS * LANES * sizeof(Node))
         self.tables.sums = <const float*>self.borrow(tables.splines, np.float32)
+        self.tables.room = <Node*>self.scratch(TAPS * self.tables.nodes * sizeof(Node))
+        self.stretch = self.new_stretch()
         return 0
 
+    cdef Stretch new_stretch(self):
+        return Stretch(
+            0, 0, <Row*>self.scratch(MOST_ROWS * self.named_count * sizeof(Row)),
+            <Spline*>self.scratch(MOST_ROWS * sizeof(Spline)),
+            <Node*>self.scratch(MOST_ROWS * LANES * sizeof(Node)),
+        )
+
     cdef int keep_pool(self) except -1:
-        """Make room for the pool's PDs, for a pass that needs them twice."""
-        if self.pool.direct <= MOST_KEPT:
-            self.pool.kept = <float*>self.scratch(self.pool.direct * sizeof(Row))
+        """Make room for the pool's PDs or cumulants, for a pass that needs them twice."""
+        cdef Pool* pool = &self.pool
+        if pool.is_plain and pool.direct <= MOST_KEPT:
+            pool.kept = <float*>self.scratch(pool.direct * sizeof(Row))
+        elif pool.direct * ORDERS <= MOST_KEPT:
+            pool.kept_cumulants = <Cumulants*>self.scratch(pool.direct * sizeof(Cumulants))
         return 0
 
     cdef Mixes mixes_of(self, banks):
@@ -306,7 +315,7 @@ def tilt_at(model, const double[:, ::1] points, aim):
             work.name_factors()
             if work.tables.count:
                 memcpy(work.stretch.named, work.named, work.named_count * sizeof(Row))
-                work.stretch.rows, work.pool.tabulated = 1, work.stretch.cumulants
+                work.stretch.rows, work.pool.tabulated = 1, work.stretch.lanes
                 read_tables(&work.tables, &work.stretch)
             work.condition_and_tilt(target, NULL)
             for j in range(min(<Py_ssize_t>LANES, count - first)):
@@ -345,8 +354,8 @@ cdef class Block(Workspace):
     cdef Drawn* ahead  # by row of the stretch
     cdef Row* axes_ahead
     cdef int priced_events
-    cdef Node* lane_prices  # by row of the stretch
-    cdef Node* table_room
+    cdef Node* lane_prices  # by layer and row of the stretch
+    cdef Stretch chosen  # its draws that have a price in one layer
     cdef float* node_prices
 
     def __init__(self, sampler, uint64_t key, Py_ssize_t end):
@@ -396,7 +405,9 @@ cdef class Block(Workspace):
         cdef Py_ssize_t layers = layers_for(events)
         priced = np.zeros((events, self.tables.count, PRICED, self.tables.nodes), np.float32)
         self.priced_events, self.node_prices = events, <float*>self.borrow(priced, np.float32)
-        self.table_room = <Node*>self.scratch(2 * layers * self.tables.nodes * sizeof(Node))
+        if not self.tables.count:
+            return priced
+        self.chosen = self.new_stretch()
         lanes = np.zeros(MOST_ROWS * layers * LANES * WIDTH, np.float32)
         self.lane_prices = <Node*>self.borrow(lanes, np.float32)
         return priced
@@ -407,10 +418,10 @@ cdef class Block(Workspace):
         """Keep the prices of the draws from `first` on. A whole stretch's go to the nodes."""
         cdef Py_ssize_t row = self.turn_to(first)
         cdef int events = self.priced_events
-        line_up(prices, events, ends_with_bias, self.lane_prices + row * layers_for(events) * LANES)
+        line_up(prices, events, ends_with_bias, self.lane_prices + row * LANES)
         if row + 1 == self.stretch.rows:
             price_tables(
-                &self.tables, &self.stretch, self.lane_prices, events, self.table_room,
+                &self.tables, &self.stretch, self.lane_prices, events, &self.chosen,
                 self.node_prices,
             )
 
@@ -422,7 +433,7 @@ cdef class Block(Workspace):
                 self.read_ahead(first)
             row = self.turn_to(first)
             self.keys = self.ahead[row].keys
-            self.pool.tabulated = self.stretch.cumulants + row * LANES
+            self.pool.tabulated = self.stretch.lanes + row * LANES
             memcpy(self.factor_weight, self.ahead[row].weight, sizeof(self.factor_weight))
         else:
             draw_factors(&self.factor_source, first, &self.keys, self.z, self.factor_weight)
@@ -680,6 +691,8 @@ def simulate(sampler, focus, uint64_t key, Py_ssize_t first, Py_ssize_t last):
             if count and block.tables.count:
                 block.price_nodes(first, prices, True)
             first += LANES
+    for b in range(count - 2, -1, -1):  # `line_up` took differences
+        priced[b] += priced[b + 1]
     by_edge = drawn.transpose(0, 2, 1).reshape(sweeps * EDGES, scored)
     return bins, squares, by_edge[:count], pooled, priced
 

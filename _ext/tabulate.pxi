@@ -4,7 +4,7 @@ from libc.string cimport memset
 
 from lanes cimport LANES, normal_cdfs
 from pool cimport (
-    ORDERS, TILE, Cumulants, Economy, Pool, bank_cumulants, default_cumulants, lane_sum,
+    ORDERS, PARTS, TILE, Cumulants, Economy, Pool, bank_cumulants, default_cumulants, worth,
 )
 
 
@@ -56,7 +56,7 @@ cdef class Tabulation(Workspace):
         cdef int j
         if not pool.is_plain:
             for i in range(first, end):
-                self.tile[i - first] = bank_cumulants(pool, i, &economy)
+                bank_cumulants(pool, i, &economy, &self.tile[i - first])
             return
         for i in range(first, end):
             threshold = pool.threshold[i] * pool.sharpness[i]
@@ -88,26 +88,27 @@ cdef class Tabulation(Workspace):
             for j in range(LANES):
                 sums[k * self.rows * LANES + j] += total[j]
 
-    cdef float worth(
-        self, Py_ssize_t bank, Py_ssize_t slot, Py_ssize_t mixes, int orders, const Row* prices
+    cdef void add_worth(
+        self, Py_ssize_t first, Py_ssize_t end, Py_ssize_t mix, int lowest, const Row* prices,
+        float* parts,
     ) noexcept nogil:
-        """Price the bank in this slot of the tile; prices are mixes × orders × rows."""
-        cdef const float* weights = self.weight + (bank - self.first_bank[0]) * self.most_mixes
-        cdef const Row* price
-        cdef const Row* cumulant
-        cdef float total[LANES]
+        """Add the tile's worth in one of its tables to parts, banks × PARTS.
+
+        The prices, PRICED × rows, are those of the cumulants from the `lowest` on.
+        """
+        cdef const float* weights = self.weight + (first - self.first_bank[0]) * self.most_mixes
+        cdef Row price[PRICED]
+        cdef float part[PARTS]
         cdef float weight
-        cdef Py_ssize_t mix
+        cdef Py_ssize_t i
         cdef int j, k
-        for j in range(LANES):
-            total[j] = 0
-        for mix in range(mixes):
-            weight = weights[mix]
-            for k in range(orders):
-                price, cumulant = prices + (mix * orders + k) * self.rows, &self.tile[slot].order[k]
-                for j in range(LANES):
-                    total[j] += weight * price.lane[j] * cumulant.lane[j]
-        return lane_sum(total)
+        for k in range(PRICED):
+            price[k] = prices[k * self.rows]
+        for i in range(end - first):
+            weight = weights[i * self.most_mixes + mix]
+            worth(&self.tile[i].order[lowest], price, part)
+            for j in range(PARTS):
+                parts[i * PARTS + j] += weight * part[j]
 
 
 def tabulate(model, layout):
@@ -132,31 +133,47 @@ def tabulate(model, layout):
     return sums.base
 
 
-def hand_back(model, layout, const float[:, :, :, ::1] prices, float[:, ::1] out):
-    """Set the tabulated banks' columns of out from prices, figures × tables × orders × nodes."""
+def hand_back(
+    model, layout, const float[:, :, :, ::1] prices, bint ends_with_bias, float[:, ::1] out
+):
+    """Set the tabulated banks' columns of out from prices, figures × tables × PRICED × nodes.
+
+    If the last figure is the bias, its prices begin a cumulant later.
+    """
     cdef Tabulation work = Tabulation(model, layout)
     cdef const Py_ssize_t[::1] place = model.pool.place
     cdef Py_ssize_t groups = len(layout.first_bank) - 1, figures = prices.shape[0]
-    cdef Py_ssize_t group, first, end, row, table, mixes, figure, i
-    cdef float[:, ::1] totals = np.empty((figures, TILE), np.float32)
-    cdef int orders = <int>prices.shape[2]
+    cdef Py_ssize_t group, first, end, row, table, figure, i
+    cdef float[:, :, ::1] parts = np.empty((figures, TILE, PARTS), np.float32)
+    cdef const float* part
+    # No draw in the tail comes near some rows of a table with several axes.
+    cdef const unsigned char[::1] is_priced = np.ones(1, np.uint8) if work.rows == 1 else (
+        np.asarray(prices).reshape(-1, work.rows, LANES).any(axis=(0, 2)).view(np.uint8)
+    )
     with nogil:
         for group in range(groups):
-            first, table = work.first_bank[group], work.first_table[group]
-            mixes = work.first_table[group + 1] - table
+            first = work.first_bank[group]
             while first < work.first_bank[group + 1]:
                 work.answer_interrupt()
                 end = min(first + TILE, work.first_bank[group + 1])
-                memset(&totals[0, 0], 0, figures * TILE * sizeof(float))
+                for figure in range(figures):
+                    memset(&parts[figure, 0, 0], 0, (end - first) * PARTS * sizeof(float))
                 for row in range(work.rows):
+                    if not is_priced[row]:
+                        continue
                     work.evaluate(first, end, row)
                     for figure in range(figures):
-                        for i in range(first, end):
-                            totals[figure, i - first] += work.worth(
-                                i, i - first, mixes, orders,
+                        for table in range(work.first_table[group], work.first_table[group + 1]):
+                            work.add_worth(
+                                first, end, table - work.first_table[group],
+                                ends_with_bias and figure == figures - 1,
                                 <const Row*>&prices[figure, table, 0, row * LANES],
+                                &parts[figure, 0, 0],
                             )
                 for figure in range(figures):
                     for i in range(first, end):
-                        out[figure, place[i]] = totals[figure, i - first]
+                        part = &parts[figure, i - first, 0]
+                        out[figure, place[i]] = (part[0] + part[1] + (part[2] + part[3])) + (
+                            part[4] + part[5] + (part[6] + part[7])
+                        )
                 first = end

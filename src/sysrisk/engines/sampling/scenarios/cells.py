@@ -12,7 +12,7 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.model import Model
-from sysrisk.engines.sampling.scenarios.tables import PRICED, TableError, Tables, hand_back
+from sysrisk.engines.sampling.scenarios.tables import TableError, Tables, hand_back
 from sysrisk.estimation.allocation import Allocation, Deferred
 from sysrisk.estimation.measures import Giants
 
@@ -58,16 +58,15 @@ class Cells:
         `direct` has the first by column, and `priced` its prices of the second cumulant and on.
         `mean` has the columns' scores in the same event.
         """
-        prices = np.zeros((2, len(priced), PRICED + 1, priced.shape[2]), np.float32)
-        prices[0, :, 1:], prices[1, :, :-1] = priced, self._prices(mean[None])[0]
-        banks = hand_back(self.model, self.tables.layout, prices)
+        prices = np.array([self._prices(mean[None])[0], priced])
+        banks = hand_back(self.model, self.tables.layout, prices, ends_with_bias=True)
         # The tables' error in the pool's loss reaches the banks that are in none, too.
-        banks[:, self.places] = direct[: len(self.places)], mean[: len(self.places)]
+        banks[:, self.places] = mean[: len(self.places)], direct[: len(self.places)]
         pooled = mean[len(self.model.drawn.place) :]
-        error = self.tables.relative_error(prices[1, :, :-1], pooled)
+        error = self.tables.relative_error(prices[0], pooled)
         relative = error.by_bank(banks.shape[1])
         relative[self.model.drawn.place] = error.shared
-        banks[1] *= relative
+        banks[0] *= relative
         return np.add(*banks, dtype=float), error
 
     def giants(self, giants: Giants) -> Giants:

@@ -66,13 +66,18 @@ class TableLayout:
         return values
 
 
-def hand_back(model: "Model", layout: TableLayout, prices: Singles) -> Singles:
-    """Turn prices, figures × tables × cumulants × nodes, into figures × the system's banks."""
+def hand_back(
+    model: "Model", layout: TableLayout, prices: Singles, *, ends_with_bias: bool = False
+) -> Singles:
+    """Turn prices, figures × tables × cumulants × nodes, into figures × the system's banks.
+
+    The prices of a bias are those of the second cumulant and on.
+    """
     assert model.pool is not None
     prices = layout.unsmoothed(prices, transposed=True)
     prices *= model.pool.pieces
     by_bank = np.zeros((len(prices), model.score_count), np.float32)
-    sampling.hand_back(model, layout, prices, by_bank)
+    sampling.hand_back(model, layout, prices, ends_with_bias, by_bank)
     return by_bank
 
 
