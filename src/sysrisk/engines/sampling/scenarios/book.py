@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._types import Floats, Ints
+from sysrisk.engines.sampling.scenarios.axes import aligned
 from sysrisk.engines.sampling.scenarios.model import Banks, Model, single
 from sysrisk.estimation.measures import Giants
 from sysrisk.estimation.mixtures import principal_axes, unit_rows
@@ -69,6 +70,7 @@ class Book:
         if axes is None:
             exposure = _exposure(sector, loading, worst / money, expected)
             axes = named_axes(system, recovery, mix, exposure)
+            axes = aligned(axes, mix.sum(exposure), len(place))
         losses = heights / money, thresholds, worst / money, size / money, expected
         return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
 
