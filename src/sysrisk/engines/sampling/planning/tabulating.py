@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.book import Book, stable_order
-from sysrisk.engines.sampling.scenarios.layout import LANES, READING_WORK
+from sysrisk.engines.sampling.scenarios.layout import LANES, MIX_WORK, READING_WORK
 from sysrisk.engines.sampling.scenarios.model import Model, single
 from sysrisk.engines.sampling.scenarios.tables import Probes, TableLayout, Tables
 from sysrisk.model.parts.factors import sharpness
@@ -25,9 +25,13 @@ RAREST, HIGHEST, HIGHEST_FOR_LGD = 14.0, 3.0, 4.0
 # The error of m mixes over the half-angle α is about 2 (κ α / 2)**m / m!, with κ this many times
 # the steepness of a typical bank; measured on books with one country and one industry each.
 BEND, MIX_ERROR, MOST_MIXES = 1.2, 1e-3, 8
-ROW_WORK = 0.3  # of keeping the scores of LANES nodes, for each draw; as in `work_per_draw`
+# What three mixes miss is odd in the angle, and so averages out within a pair. Where there are so
+# many pairs that reading their tables is most of a draw, it may be this large.
+THREE_MIX_ERROR, MANY_PAIRS = 6e-3, 256
+# Of keeping the scores of LANES nodes for every edge and batch, shared among the fewest draws.
+ROW_WORK = 6.0  # as in `work_per_draw`
 MOST_GRID = 250_000  # nodes of all tables, whose scores by batch then take up to 500 MB
-LEAST_GAIN = 1.5  # in the pool's work for each draw
+LEAST_GAIN = 1.25  # in the pool's work for each draw
 PROBES = 48  # enough to tell the error within a fifth, and little work beside the tables'
 SAMPLE = 4096  # banks from which quantiles are taken
 
@@ -59,6 +63,7 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     rows = int(np.prod([len(axis) for axis in axes])) // LANES
     reading = READING_WORK * 4 ** sum(len(axis) > 1 for axis in axes[:2]) + ROW_WORK * rows
     bank_work = book.heights.shape[1] * (1 if book.recovery is None else 3)
+    bank_work += MIX_WORK * min(len(book.mix.column) / len(book), 2)
     members = np.bincount(book.sector[pooled[is_smooth]], minlength=len(book.mix))
     groups = _groups(book, members, reading / bank_work, steepness)
     banks = np.bincount(groups.of_sector, members)
@@ -169,8 +174,10 @@ def _groups(book: Book, members: Ints, fewest: float, steepness: float) -> _Grou
     np.minimum.at(low, group, angle)
     np.maximum.at(high, group, angle)
     tables, bend = np.ones(len(low), np.intp), BEND * steepness * (high - low) / 4
+    are_many = np.count_nonzero(bend) > MANY_PAIRS
     for mixes in range(1, MOST_MIXES + 1):
-        tables += (tables == mixes) & (2 * bend**mixes / factorial(mixes) > MIX_ERROR)
+        allowed = THREE_MIX_ERROR if are_many and mixes == 3 else MIX_ERROR
+        tables += (tables == mixes) & (2 * bend**mixes / factorial(mixes) > allowed)
     return _Groups(group, angle, sector, low, high, tables)
 
 

@@ -16,15 +16,17 @@ INNER_WITH_OWN_LGDS = 8  # LGDs vary only between factor draws, so they need mor
 NODES = 8  # of the integral over the pool's loss, where no bank is drawn
 FEWEST_DRAWS = 128  # for each batch, before inner scenarios are added
 DRAWS_PER_MODE = 48  # in each batch, so that every batch sees every kind of crisis
-READING_WORK = 4.0  # of one line of a table, and its prices; as in `work_per_draw`
+MIX_WORK = 0.25  # of one weight in a pooled sector's mix; as in `work_per_draw`
+READING_WORK = 3.5  # of one line of a table, and its prices; as in `work_per_draw`
 FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws will do
 
 # A default run has the power of two of factor draws that comes nearest to this much work, in the
-# unit of `work_per_draw`. Sobol points gain more than the square root of their number, so cheap
-# draws are worth many. The fewest hold the contributions of a granular book to 0.5%; beyond the
-# most work, they are halved.
-DEFAULT_WORK, LUMPY_WORK = 1.7e8, 3
-FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS, MOST_DEFAULT_WORK = 8192, 131_072, 4e9
+# unit of `work_per_draw`, and as much again as checking, planning and reporting take for each bank.
+DEFAULT_WORK, WORK_PER_BANK, LUMPY_WORK = 6e7, 200, 2
+LEAST_WORK = 900  # cheaper draws count as this, since their errors are small enough by then
+# The fewest hold the contributions of a granular book to 0.5%. With tables they are doubled, since
+# the cells' scores take as long however few the draws are.
+FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS = 4096, 131_072
 # Where every bank is drawn, a default run has this many scenarios, and fewer beyond so many steps.
 DEFAULT_SCENARIOS, MOST_STEPS = 2**18, 16_384
 MOST_SCENARIOS, FEW_STEPS = 2**20, 128  # for few banks on several factors, whose draws are cheap
@@ -90,7 +92,8 @@ def work_per_draw(model: Model, inner: int) -> float:
     pool = model.pool
     pooled = 0.0
     if pool:
-        pooled = len(pool.level) * (1 if pool.lgd_class is None else 3) + len(pool.mix_weight) / 4
+        pooled = len(pool.level) * (1 if pool.lgd_class is None else 3)
+        pooled += MIX_WORK * len(pool.mix_weight)
     if pool and (tables := model.tables):
         lines = len(tables.splines) * 4 ** sum(len(axis) > 1 for axis in tables.layout.axes[:2])
         pooled = pooled * tables.direct / len(pool.place) + READING_WORK * lines
@@ -108,11 +111,9 @@ def default_scenarios(model: Model, *, is_alone: bool, is_lumpy: bool = False) -
         return MOST_SCENARIOS // (INNER // inner)
     if model.pool is None:
         halvings = np.ceil(np.log2(max(len(model.loss) / MOST_STEPS, 1)))
-        return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 8)
+        return max(DEFAULT_SCENARIOS >> int(halvings), FEWEST_DEFAULT_DRAWS * inner // 4)
     work = work_per_draw(model, max(inner, NODES)) * (LUMPY_WORK if is_lumpy else 1)
-    fewest = FEWEST_DEFAULT_DRAWS // (1 + (work * FEWEST_DEFAULT_DRAWS > MOST_DEFAULT_WORK))
-    if model.tables:  # handing their scores back takes as long however few the draws are
-        fewest *= 2
-    draws = 2 ** round(np.log2(DEFAULT_WORK / work))
+    budget = DEFAULT_WORK + WORK_PER_BANK * len(model.pool.place)
+    draws = 2 ** round(np.log2(budget / max(work, LEAST_WORK)))
     most = MOST_DEFAULT_DRAWS // (1 if model.axes.shape[1] > FEW_AXES else 4)
-    return int(np.clip(draws, fewest, most)) * inner
+    return int(np.clip(draws, FEWEST_DEFAULT_DRAWS * (2 if model.tables else 1), most)) * inner
