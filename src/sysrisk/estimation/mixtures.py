@@ -162,11 +162,12 @@ def unit_rows(vectors: Floats) -> Floats:
 def distinct(points: Floats, distance: float) -> list[int]:
     """Return the points that are no nearer than `distance` to one kept before."""
     squares = (points * points).sum(axis=1)
-    near = (squares[:, None] + squares - 2 * points @ points.T < distance**2).tolist()
-    kept: list[int] = []
-    for index, row in enumerate(near):
-        if not any(row[other] for other in kept):
+    near = squares[:, None] + squares - 2 * points @ points.T < distance**2
+    kept, is_covered = [], np.zeros(len(points), bool)
+    for index in range(len(points)):
+        if not is_covered[index]:
             kept.append(index)
+            is_covered |= near[:, index]
     return kept
 
 

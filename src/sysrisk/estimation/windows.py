@@ -61,7 +61,9 @@ def interpolated(
     powers = np.array([np.ones(3), distance / span, square / span**2])
     parabola = np.linalg.pinv(powers)[:, 0]  # the ranges' weights in its value at `var`
     low, high = (line[:2] * totals[:2].min() / totals[:2]).tolist()
-    at_var = low * (beyond[0] - beyond[1]) + high * (beyond[1] - beyond[2])
+    at_var = np.empty_like(beyond[0])
+    for row, first, second, third in zip(at_var, *beyond[:3], strict=True):  # saves memory
+        row[:] = low * (first - second) + high * (second - third)
     slope = (shares[1] - shares[0]) / span
     return at_var, Trend(var, edges[:3], slope, var * (parabola - line) @ shares)
 
