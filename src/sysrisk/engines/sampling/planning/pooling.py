@@ -108,7 +108,8 @@ def split(book: Book, points: Floats, weight: Floats, level: float, smooth: floa
     )
     if len(book) < AFFORDABLE and grain > max(VISIBLE_GRAIN * level, smooth):
         return Split.none(book)
-    needs_span = smooth if smooth > by_deviation or grain > VISIBLE_GRAIN * level else 0.0
+    is_coarse = book.size.max(where=small, initial=0) > by_deviation
+    needs_span = smooth if is_coarse or grain > VISIBLE_GRAIN * level else 0.0
     is_lumpy = deviation[inside].max() < SMOOTHING * level < book.size.max() / 2
     return Split(np.flatnonzero(~small), np.flatnonzero(small), grain, bool(is_lumpy), needs_span)
 
