@@ -178,3 +178,12 @@ def test_invariants(seed, spread, loading, unit):
         assert parts.sum() == pytest.approx(getattr(risk, key), rel=1e-6)
         assert (parts >= 0).all()
         assert (parts <= system.default_loss * (1 + 1e-5) + 5 * se).all()
+
+
+def test_aligned_axes_keep_the_correlations_and_follow_the_factors():
+    correlation = 0.5 + 0.5 * np.eye(12)
+    system = sr.System(EAD, PD, 1, 0.4, factor=np.arange(COUNT) % 12, correlation=correlation)
+    axes = Book.of(system).axes
+    np.testing.assert_allclose(axes @ axes.T, correlation, atol=1e-12)
+    minor = axes[:, 1:] ** 2
+    assert np.median(minor.max(axis=1) / minor.sum(axis=1)) > 0.9
