@@ -28,6 +28,7 @@ from sysrisk.engines.sampling.scenarios.layout import (
     work_per_draw,
 )
 from sysrisk.engines.sampling.scenarios.sampler import Focus
+from sysrisk.estimation.mixtures import SMOOTH_PILOT
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import SOBOL_BITS
 from sysrisk.model.portfolio import Portfolio
@@ -101,7 +102,11 @@ class Variants:
         else:
             model = book.model(drawn, pooled)
         growth = book.worst.sum() * book.money / (self.book.worst.sum() * self.book.money)
-        plan = replace(leader, guess=leader.guess * growth, grain=leader.grain * growth)
+        # A variant's crises lie elsewhere than the leader's, so it draws as widely as a pilot.
+        modes = replace(leader.modes, width=np.maximum(leader.modes.width, SMOOTH_PILOT.narrowest))
+        plan = replace(
+            leader, modes=modes, guess=leader.guess * growth, grain=leader.grain * growth
+        )
         draws = AIMING_DRAWS * int(np.ceil(leader.modes.effective_count))
         layout = replace(self.layout, batches=1, replicates=1, draws=draws)
         for _ in range(MOST_PILOTS):
