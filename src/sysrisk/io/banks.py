@@ -155,11 +155,13 @@ def read_system(
         Basel's class of all rows, instead of the file's column; see `System`.
     ccf : float, optional
         The share of undrawn amounts that counts as exposure, instead of the file's column or 0.75.
+    subject : {"banks", "loans"}, optional
+        What the rows are, if the file's columns mislead. That chooses words, and changes no figure.
     options : FileOptions, optional
         What the file cannot say about itself, such as its sheet or its decimal mark.
     **choices
-        `mapping`, `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range` and
-        `impute_rwa`, as above.
+        `mapping`, `scenario`, `items`, `where`, `exclude`, `largest`, `out_of_range`,
+        `impute_rwa` and `subject`, as above.
 
     Returns
     -------

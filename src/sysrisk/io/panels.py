@@ -14,6 +14,7 @@ from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.pds.derivation import RECOVERY, Derivation, PdSource
 from sysrisk.io.banktable.pds.grading import PdScale, with_scaled_pds
 from sysrisk.io.banktable.reading import Choices, Reading
+from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.history.calendar import Calendar, Period
 from sysrisk.io.history.gathering import gather
 from sysrisk.io.history.grids import Grids
@@ -228,6 +229,7 @@ def panel_of(
         names=grids.names,
         fill_gaps=fill_gaps,
         assumptions=dict.fromkeys(grids.notes),
+        subject=subject_of(table, reading) if table else reading.subject,
     )
 
 

@@ -82,6 +82,7 @@ def save_system(system: Portfolio, path: FilePath) -> None:
         "dof": system.dof,
         "unit": system.unit and asdict(system.unit),
         "date": system.date,
+        "subject": system.subject,
         "columns": {
             key: {"notes": list(map(_record, column.notes)), "problem": column.problem}
             for key, column in further.items()
@@ -170,7 +171,7 @@ def _system(
     mix = Weights(arrays["mix_start"], arrays["mix_column"], arrays["mix_value"], len(factor_names))
     factors = Factors(factor_names, arrays["correlation"], arrays["sector"], mix, arrays["root"])
     shared = {"names": names, "obligor": labels.pop("obligor", None), "dof": header["dof"]}
-    shared |= {"segments": labels, "loading": arrays["loading"]}
+    shared |= {"segments": labels, "loading": arrays["loading"], "subject": header.get("subject")}
     columns = {
         key: FurtherColumn(arrays[f"column_{key}"], tuple(map(_note, x["notes"])), x["problem"])
         for key, x in header.get("columns", {}).items()

@@ -44,6 +44,8 @@ class Field:
         A table with a row for each bank or loan can have it.
     carried : bool
         A system keeps it among its `columns`; it is no input of the model itself.
+    sign_of : str
+        "banks" or "loans", if a table with this field is likely to hold those.
     phrases : str
         What else a header may read as, the surest first, for proposals and warnings alone. They
         are in the terms of `io.cells.vocabulary`, in any order. Those after a semicolon are hints.
@@ -61,6 +63,7 @@ class Field:
     part_of: str = ""
     of_banks: bool = True
     carried: bool = True
+    sign_of: str = ""
     phrases: str = ""
 
     @property
@@ -79,7 +82,7 @@ _ROWS = (
           phrases="loan id, ead id, loan name; id, customer name"),
     Field("obligor", _ID, "Rows with one obligor default together", carried=False,
           spellings="obligor id, obligor name", blank="an obligor of its own",
-          phrases="customer id, customer, customer name"),
+          phrases="customer id, customer, customer name", sign_of="loans"),
     Field("country", _LABEL, "By which `safety-net` sums", blank="unknown",
           phrases="country, country id, customer country, risk country"),
     Field("date", _DATE, "The day or period of the row; choose one with `--date`", carried=False,
@@ -101,7 +104,7 @@ _ROWS = (
           phrases="outstanding balance, outstanding principal, outstanding principal balance, "
           "principal balance, outstanding, balance, loan balance, drawn balance; drawn, "
           "principal, loan amount, original balance, original principal balance, "
-          "approved, amount"),
+          "approved, amount", sign_of="loans"),
     Field("undrawn", _MONEY, "What may yet be drawn", AMOUNT, carried=False, part_of="limit",
           spellings="undrawn amount, undrawn balance, undrawn commitment, undrawn commitments, "
           "undrawn exposure, undrawn limit, amount undrawn, unused, unused amount, unused limit, "
@@ -109,16 +112,16 @@ _ROWS = (
           "unfunded commitments, unutilised, unutilized, unutilised amount, unutilized amount, "
           "undisbursed, undisbursed amount, available credit, headroom, off balance, "
           "off balance sheet, off balance exposure, off balance sheet exposure", blank="0",
-          phrases="undrawn, undrawn limit, undrawn balance"),
+          phrases="undrawn, undrawn limit, undrawn balance", sign_of="loans"),
     Field("limit", _MONEY, "Instead of `undrawn`: that and `drawn` together", AMOUNT,
           spellings="credit limit, facility limit, limit amount, approved limit, total limit, "
           "committed limit, commitment, commitment amount, total commitment, committed, "
           "committed amount, credit line, facility amount", blank="nothing undrawn", carried=False,
-          phrases="limit, loan limit, approved limit"),
+          phrases="limit, loan limit, approved limit", sign_of="loans"),
     Field("ccf", _RATE, "The share of `undrawn` that is drawn by default", FRACTION, carried=False,
           spellings="credit conversion factor, conversion factor, leq, loan equivalent factor, "
           "usage given default, ugd", blank="0.75",
-          phrases="ccf, conversion factor"),
+          phrases="ccf, conversion factor", sign_of="loans"),
     Field("pd", _RATE, "Probability of default within a year", FRACTION, carried=False,
           spellings="edf, probability of default, default probability, 1y pd, pd 1y",
           default="derived, as below",
@@ -132,7 +135,7 @@ _ROWS = (
     Field("asset_class", _LABEL, "Chooses Basel's formula for the loading",
           spellings="exposure class, basel asset class, basel class, basel exposure class, "
           "irb asset class, irb class, irb exposure class, regulatory asset class",
-          phrases="asset class, ead class"),
+          phrases="asset class, ead class", sign_of="loans"),
     Field("factor", _LABEL, "The row's factor; or give columns `weight_<factor>`", carried=False,
           spellings="risk factor, systematic factor", default="one factor"),
     Field("rating", _GRADE, "An agency's long-term rating, or a grade on your own scale",
@@ -148,48 +151,54 @@ _ROWS = (
           "default status"),
     Field("status", _LABEL, "Such as default, non-performing or charged off: in default already",
           spellings="loan status, account status, credit status, default status, "
-          "performing status, performance status", blank="not in default", carried=False),
+          "performing status, performance status", blank="not in default", carried=False,
+          sign_of="loans"),
     Field("stage", _LABEL, "Under IFRS 9; a loan in stage 3 is in default already", carried=False,
           spellings="ifrs 9 stage, ifrs stage, impairment stage, ecl stage",
-          blank="not in default"),
+          blank="not in default", sign_of="loans"),
     Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
-          spellings="assets", stand_ins="leverage exposure, leverage ratio exposure"),
+          spellings="assets", stand_ins="leverage exposure, leverage ratio exposure",
+          sign_of="banks"),
     Field("rwa", _MONEY, "Risk-weighted assets", AMOUNT,
           spellings="rwas, risk weighted assets, total rwa", blank="refused, or `--impute-rwa`"),
     Field("capital", _MONEY, "What absorbs a bank's losses", SIGNED_AMOUNT, part_of="total_assets",
           spellings="total capital",
           stand_ins="cet1, cet1 capital, common equity tier 1, tier 1, tier 1 capital, own funds, "
-          "total own funds, equity, total equity, book equity"),
+          "total own funds, equity, total equity, book equity", sign_of="banks"),
     Field("equity", _MONEY, "Book equity, for a failure model", SIGNED_AMOUNT,
           spellings="total equity, book equity, shareholders equity", stand_ins="eq, eqtot"),
     Field("noncurrent_loans", _MONEY, "Loans 90 days overdue or not accruing", AMOUNT,
-          spellings="nonperforming loans, npl, npls", stand_ins="nclnls", part_of="total_assets"),
+          spellings="nonperforming loans, npl, npls", stand_ins="nclnls", part_of="total_assets",
+          sign_of="banks"),
     Field("net_income", _MONEY, "A year's, unless the header says YTD or quarter", SIGNED_AMOUNT,
           spellings="net profit, net income ytd, ytd net income, net income year to date, "
           "quarterly net income, net income quarter", stand_ins="netinc"),
     Field("capital_requirement", _MONEY, "Instead of `rwa`, of which it is 8%", AMOUNT,
           spellings="capital requirements, required capital"),
     Field("minimum_capital", _MONEY, "Above which `policy` sets its charges", AMOUNT,
-          spellings="minimum required capital, mrc, mcr", default="a share of `rwa`"),
+          spellings="minimum required capital, mrc, mcr", default="a share of `rwa`",
+          sign_of="banks"),
     Field("interbank_assets", _MONEY, "Lent to other banks", AMOUNT, part_of="total_assets",
           spellings="interbank loans, interbank claims, loans to banks, due from banks",
-          default="the other side, or 0"),
+          default="the other side, or 0", sign_of="banks"),
     Field("interbank_liabilities", _MONEY, "Owed to other banks", AMOUNT, part_of="total_assets",
           spellings="interbank debt, interbank deposits, deposits by banks, due to banks",
-          default="the other side, or 0"),
+          default="the other side, or 0", sign_of="banks"),
     Field("covered_deposits", _MONEY, "What the deposit insurer pays out", AMOUNT,
-          former="insured_deposits", part_of="total_assets", default="none; `fund` needs it"),
+          former="insured_deposits", part_of="total_assets", default="none; `fund` needs it",
+          sign_of="banks"),
     Field("market_value", _MONEY, "Of the bank's equity, for Merton's PD", POSITIVE,
           spellings="market cap, market capitalisation, market capitalization, mcap, "
           "market value of equity, market equity"),
     Field("revenue", _MONEY, "A year's, for the return on capital", SIGNED_AMOUNT,
           spellings="revenues",
-          phrases="revenue, interest revenue, interest income, int income"),
+          phrases="revenue, interest revenue, interest income, int income", sign_of="loans"),
     Field("sales", _MONEY, "An SME's in a year, for Basel's formula", AMOUNT, blank="EUR 5 million",
           spellings="turnover, annual sales, annual turnover, total sales, borrower sales, "
-          "borrower turnover, group sales, group turnover"),
+          "borrower turnover, group sales, group turnover", sign_of="loans"),
     Field("bail_inable", _MONEY, "Debt that can be bailed in", AMOUNT, part_of="total_assets",
-          spellings="bail inable debt, bail inable liabilities, eligible liabilities"),
+          spellings="bail inable debt, bail inable liabilities, eligible liabilities",
+          sign_of="banks"),
     Field("maturity", _TIME, "The time until the exposure is repaid, or its date", POSITIVE,
           spellings="remaining maturity, residual maturity, remaining term, residual term, "
           "term remaining, remaining tenor, residual tenor, remaining life, time to maturity, "
@@ -197,7 +206,7 @@ _ROWS = (
           "maturity dt, expiry date, effective maturity, loan term, tenor, term",
           blank="no run-off",
           phrases="remaining maturity, remaining term, maturity date, maturity, loan maturity "
-          "date; term, loan term, original loan term, original term"),
+          "date; term, loan term, original loan term, original term", sign_of="loans"),
     Field("spread", _RATE, "A CDS spread, whose unit must be stated", carried=False,
           allowed=Range(0, 5, "a spread of up to 500% a year"),
           spellings="credit spread, cds, cds spread"),
@@ -206,9 +215,9 @@ _ROWS = (
     Field("lei", _ID, "Legal entity identifier", blank="matches nothing",
           spellings="lei code, legal entity identifier"),
     Field("idrssd", _ID, "The Federal Reserve's id", blank="matches nothing",
-          spellings="rssd, rssd id, fed rssd"),
+          spellings="rssd, rssd id, fed rssd", sign_of="banks"),
     Field("cert", _ID, "The FDIC's certificate number", blank="matches nothing",
-          spellings="fdic certificate number, fdic cert"),
+          spellings="fdic certificate number, fdic cert", sign_of="banks"),
     Field("currency", _LABEL, "Of the row's amounts", of_banks=False,
           spellings="ccy, curr, currency code, reporting currency",
           phrases="currency, currency id, loan currency"),

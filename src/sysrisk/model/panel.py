@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import counted
+from sysrisk._results.words import Subject
 from sysrisk._types import ByBank, Flags, Floats, Matrix, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.arguments.dates import Days, checked_dates, parse_all, pick_date
@@ -43,7 +44,7 @@ class Panel(Validated):
         Dates × banks, one per bank, or one for all.
     fill_gaps : int
         Interpolate a bank's PD where it lacks one for up to this many dates in a row.
-    factor, correlation, names, factor_names, assumptions
+    factor, correlation, names, factor_names, assumptions, subject
         As for `System`. `correlation` may also be an array of dates × factors × factors.
 
     Examples
@@ -79,6 +80,7 @@ class Panel(Validated):
         factor_names: Sequence[object] | None = None,
         fill_gaps: int = 0,
         assumptions: Iterable[str] = (),
+        subject: Subject | None = None,
     ) -> None:
         days = checked_dates("dates", dates)
         given: dict[str, Any] = {"ead": ead, "pd": pd, "lgd": lgd, "loading": loading}
@@ -141,6 +143,7 @@ class Panel(Validated):
             names=banks,
             factor_names=factor_names,
             assumptions=assumed,
+            subject=subject,
         )
         later = (build_factors(factor, x, factor_names, banks)[0] for x in matrices[1:])
         self._store({"_factors": (template.factors, *later)})
@@ -152,7 +155,7 @@ class Panel(Validated):
         self._store({"dates": days[used], "template": template})
 
     def __repr__(self) -> str:
-        return f"<Panel: {len(self.dates):,} dates, {len(self.names):,} banks>"
+        return f"<Panel: {len(self.dates):,} dates, {len(self.names):,} {self.template.words.rows}>"
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri, poch, stdtrit
 
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
+from sysrisk._results.words import Subject, Words, words_of
 from sysrisk._types import ByBank, Floats, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.amounts.asset_classes import class_correlations
@@ -38,6 +39,7 @@ from sysrisk.model.parts.obligors import (
     note_on_repeats,
 )
 from sysrisk.model.parts.recovery import Base, Recovery
+from sysrisk.model.parts.subject import inferred_subject, stating
 
 LOADING = RANGES["loading"]
 DOF = Range(1, np.inf, "degrees of freedom from 1 up, or None for the Gauss copula")
@@ -121,8 +123,31 @@ class Portfolio(Validated, ABC):
         return len(self.names)
 
     def __repr__(self) -> str:
-        rows = f"rows of {len(self.obligors.labels):,} obligors" if self.obligors else "banks"
+        rows = self.words.rows
+        rows = f"rows of {len(self.obligors.labels):,} obligors" if self.obligors else rows
         return f"<{type(self).__name__}: {len(self):,} {rows}, {len(self.factors.names)} factors>"
+
+    @property
+    def words(self) -> Words:
+        """What its results call the rows, their amounts and the whole."""
+        return words_of(self.assumptions)
+
+    @property
+    def subject(self) -> Subject:
+        """What the rows are: "banks" or "loans"."""
+        return self.words.subject
+
+    def with_subject(self, subject: Subject) -> Self:
+        """Return the system as one of "banks" or of "loans". That changes words, and no figure."""
+        return self._with(assumptions=stating(self.assumptions, subject))
+
+    def _store_subject(self, subject: Subject | None) -> None:
+        """Finish a new system with its subject: the one given, its notes', or its fields'."""
+        if subject is None and self.subject == "banks":
+            fields = {*self.columns, *self.groupings().keys() & {"obligor"}}
+            subject = inferred_subject(fields)
+        if subject is not None:
+            self._store({"assumptions": stating(self.assumptions, subject)})
 
     def _store_labels(self, obligor: Iterable[object] | None, segments: Any, named: bool) -> None:
         """Finish a new system with its obligors and segments."""
@@ -394,8 +419,12 @@ class Portfolio(Validated, ABC):
         return self._with(assumptions=(*self.assumptions, *notes))
 
     def with_assumptions(self, notes: Iterable[str]) -> Self:
-        """Return the system with these assumptions in place of its own; its unit and date stay."""
-        return self._with(**_stated(tuple(notes), self.unit, self.date))
+        """Return the system with these assumptions in place of its own.
+
+        Its unit and date stay, and loans stay loans.
+        """
+        system = self._with(**_stated(tuple(notes), self.unit, self.date))
+        return system.with_subject("loans") if self.subject == "loans" else system
 
     def on_factors(self, factors: Factors) -> Self:
         """Return the system on stored factors, which are checked but kept to the last bit."""

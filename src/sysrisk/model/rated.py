@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sysrisk._results.words import Subject
 from sysrisk._types import ByBank, Floats, Frame, Ints, Matrix, When
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.labelled import (
@@ -90,7 +91,7 @@ class RatedSystem(Portfolio):
         last, or labelled by rating; or banks × columns. See `rating_values`.
     loading, factor, correlation, names, factor_names, obligor, segments, dof, assumptions
         As for `System`.
-    columns, unit, date
+    columns, unit, date, subject
         Likewise.
     ratings : sequence of str, optional
         The labels of the rows of `transitions`, if it has none of its own.
@@ -136,6 +137,7 @@ class RatedSystem(Portfolio):
         columns: Mapping[str, ByBank] | Frame | None = None,
         unit: Unit | str | None = None,
         date: When | None = None,
+        subject: Subject | None = None,
     ) -> None:
         moves = checked_transitions(transitions, ratings, rescale, spread_unrated)
         base, has_scaled_spreads = base_of(values), isinstance(values, _ScaledSpreads)
@@ -183,6 +185,7 @@ class RatedSystem(Portfolio):
         )
         self._store_labels(obligor, segments, named=names is not None)
         self._store_input(columns, unit, date)
+        self._store_subject(subject)
         if given["loading"] is None:
             self._load_by_class(migration[:, -1])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysrisk._notes import not_about, stand_in
 from sysrisk._results import shares
+from sysrisk._results.words import Subject
 from sysrisk._types import ByBank, Floats, Frame, Matrix, When
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.labelled import carrying, over_assets
@@ -93,6 +94,9 @@ class System(Portfolio):
     asset_class : str or sequence of str, optional
         "corporate", "sme", "financial", "mortgage", "revolving" or "other_retail"; kept among the
         `columns`. That of an SME takes account of the column `sales`.
+    subject : {"banks", "loans"}, optional
+        What the rows are, which chooses the words of every result. By default they are loans if
+        obligors and columns such as `maturity` outnumber columns such as `total_assets`.
 
     Examples
     --------
@@ -124,6 +128,7 @@ class System(Portfolio):
         unit: Unit | str | None = None,
         date: When | None = None,
         asset_class: str | Iterable[str] | None = None,
+        subject: Subject | None = None,
     ) -> None:
         if label := getattr(pd, "assumption", None):  # implied PDs say what they are
             assumptions = (*assumptions, label)
@@ -151,6 +156,7 @@ class System(Portfolio):
         self._store_input(columns, unit, date)
         if asset_class is not None:
             self._store({"columns": self.columns.with_column("asset_class", asset_class)})
+        self._store_subject(subject)
         if loading is None:
             self._load_by_class(self.pd)
         random = lgd if isinstance(lgd, RandomLGD) else None

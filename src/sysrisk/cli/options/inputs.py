@@ -20,6 +20,7 @@ from sysrisk.io.ratings import Migration, rated_system_of
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.amounts.asset_classes import ASSET_CLASSES
 from sysrisk.model.arguments.labelled import Axis, labelled
+from sysrisk.model.parts.subject import SUBJECTS
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.rated import RatedSystem
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE
@@ -52,6 +53,7 @@ def add_file(
     )
     add("--mapping FILE", "how to read a tape with headers of its own; `check` writes one")
     add = FlagGroup(parser, "how to read the file")
+    add("--subject", "what the rows are, for the wording (by the file's columns)", choices=SUBJECTS)
     add(
         "--unit FIELD=UNIT",
         "a field's unit, such as pd=%% or capital='EUR bn'",
@@ -158,6 +160,7 @@ def reading(options: Namespace) -> Reading:
     """Return the options on the file and its banks."""
     keys = ("mapping", "date", "scenario", "banks", "exclude", "largest", "out_of_range")
     return Reading(
+        subject=options.subject,
         **{key: getattr(options, key) for key in (*keys, "impute_rwa", "ccf") if key in options},
         missing=options.missing or "error",
         columns=once_each(options.column, "--column"),
@@ -224,9 +227,10 @@ def saved_system(options: Namespace, also: Sequence[str] = ()) -> Portfolio:
 
     defaults = ArgumentParser()
     add_system(defaults)
-    idle = [key for key in vars(defaults.parse_args(["-"])) if key != "file"]
+    idle = [key for key in vars(defaults.parse_args(["-"])) if key not in ("file", "subject")]
     refuse_idle(options, idle, "to a saved system")
     system = calibration.suited(load_system(options.file).using(*also), options)
+    system = system.with_subject(options.subject or system.subject)
     keys = [x.strip() for text in vars(options).get("group_by") or () for x in text.split(",")]
     return system.segmented(*(x for x in keys if x in system.columns and x not in system.segments))
 

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
+from sysrisk._results.words import Subject
 from sysrisk._types import FilePath, Source, When
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.validation import FRACTION, choice, instance, integer, number
+from sysrisk.model.parts.subject import SUBJECTS
 from sysrisk.model.sheets import MISSING, OUT_OF_RANGE, Missing, OutOfRange
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ class Choices(TypedDict, total=False):
     impute_rwa: bool
     mapping: FilePath | Mapping[str, Any] | None
     ccf: float | None
+    subject: Subject | None
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,15 @@ class Reading:
     impute_rwa: bool = False
     mapping: "FilePath | Mapping[str, Any] | TapeMapping | None" = None
     ccf: float | None = None
+    subject: Subject | None = None
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, MISSING)
         choice("out_of_range", self.out_of_range, OUT_OF_RANGE)
         if self.scenario is not None:
             choice("scenario", self.scenario, SCENARIOS)
+        if self.subject is not None:
+            choice("subject", self.subject, SUBJECTS)
         if self.ccf is not None:
             number("ccf", self.ccf, FRACTION)
         if self.largest is not None:

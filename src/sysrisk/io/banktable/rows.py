@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import Note, facts_of, of_banks
+from sysrisk._results.words import WORDS
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.carrying import locate, unread_columns
@@ -21,6 +22,7 @@ from sysrisk.io.banktable.imputing import (
 from sysrisk.io.banktable.obligors import fitting_obligors, names_from, offers
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.tables.kinds.dates import date_columns, rows_of_date
 from sysrisk.io.tables.kinds.facilities import Facilities
 from sysrisk.io.tables.kinds.maturities import read_field, reporting_date
@@ -54,6 +56,8 @@ class BankTable(Fields):
         The columns of money that have been read, in their stated units.
     also : sequence of str
         Further amounts to read if the file has them.
+    words : Words
+        Those for its subject, banks or loans.
     all_names, kept, whole
         After `settle`: the names of all rows, the places of those that are in, and the size of
         all that were chosen.
@@ -68,6 +72,7 @@ class BankTable(Fields):
         table = table if rows is None else table.where(rows)
         super().__init__(table, BANK_FIELDS, reading.columns, reading.units, reading.out_of_range)
         self.reading, self.also = reading, also
+        self.words = WORDS[subject_of(table, reading)]
         self.values: dict[str, Any] = {}
         self.amounts: list[Amount] = []
         self.all_names: Sequence[str] = ()
@@ -152,6 +157,7 @@ class BankTable(Fields):
             "obligor": fitting_obligors(self, self.values),
             "segments": named,
             "columns": self._further_columns(),
+            "subject": self.words.subject,
         }
 
     def _further_columns(self) -> FurtherColumns:

@@ -1,0 +1,25 @@
+"""Tell from a table's headers whether its rows are banks or loans."""
+
+from sysrisk._results.words import Subject
+from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.cells.headers import Header
+from sysrisk.io.tables.table import Table
+from sysrisk.model.parts.subject import inferred_subject
+
+#: What the header of the names or of the exposures may say of the rows.
+TELLING: dict[Subject, set[str]] = {
+    "banks": {"bank", "institution", "liabilities"},
+    "loans": {"loan", "facility", "borrower", "customer", "counterparty", "company", "firm"},
+}
+
+
+def subject_of(table: Table, reading: Reading, *more: Subject) -> Subject:
+    """Return the subject that the user states, or else the one that the table suggests."""
+    if reading.subject is not None:
+        return reading.subject
+    if table.is_published:
+        return "banks"
+    headers = {x.field: x for x in table.headers if x.field}
+    headers |= {field: Header.of(text) for field, text in (reading.columns or {}).items()}
+    said = {word for field in ("name", "ead") if field in headers for word in headers[field].words}
+    return inferred_subject(headers, *more, *(x for x in TELLING if TELLING[x] & said))
