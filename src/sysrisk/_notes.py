@@ -8,6 +8,8 @@ import numpy as np
 from sysrisk._types import Floats
 from sysrisk.errors import listing
 
+UNIT_IS = "amounts are in "
+
 
 class Note(str):
     """An assumption as a record. As text, it travels with every result.
@@ -36,7 +38,7 @@ class Note(str):
 
 def unit_note(unit: object) -> Note:
     """State the unit of the amounts."""
-    return Note(f"amounts are in {unit}", {"unit": unit})
+    return Note(f"{UNIT_IS}{unit}", {"unit": unit})
 
 
 def loans_note() -> Note:
@@ -81,7 +83,7 @@ def counted(count: int, noun: str = "bank") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def of_banks(key: str, what: str, names: Sequence[str], shares: Floats, measure: str) -> Note:
+def of_banks(key: str, what: str, names: Sequence[str], shares: Floats, measure: str, noun: str = "bank") -> Note:
     """Note `what` befell some banks, and list them under `key`.
 
     `shares` has each one's share of all banks' `measure`, such as assets; NaN if it is unknown.
@@ -92,7 +94,6 @@ def of_banks(key: str, what: str, names: Sequence[str], shares: Floats, measure:
         {"name": name, "reason": what, "share": share}
         for name, share in zip(names, shares.tolist(), strict=True)
     ]
-    text = (
-        f"{what} ({counted(len(names))} with {shares.sum():.2%} of {measure}): {listing(largest)}"
-    )
+    count = counted(len(names), noun)
+    text = f"{what} ({count} with {shares.sum():.2%} of {measure}): {listing(largest)}"
     return Note(text, {key: banks, "shares_of": measure})

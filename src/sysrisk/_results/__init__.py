@@ -1,5 +1,6 @@
 """What all results share. A result declares what it holds, and every view follows from that."""
 
+from sysrisk._results.amounts import Amounts
 from sysrisk._results.base import Listing, Tabular, common_scale
 from sysrisk._results.charts import NOISE, Chart
 from sysrisk._results.numbers import (
@@ -18,6 +19,7 @@ from sysrisk._results.words import Words
 
 __all__ = [
     "NOISE",
+    "Amounts",
     "Chart",
     "Column",
     "Listing",

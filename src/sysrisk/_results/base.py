@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
 import numpy as np
 
 from sysrisk._extras import require
-from sysrisk._notes import counted, facts_of
+from sysrisk._notes import UNIT_IS, counted, facts_of
 from sysrisk._results.charts import Chart
 from sysrisk._results.numbers import Column, plain
-from sysrisk._results.quantities import Count, Money, Number, Quantity, Text, shown, stored
+from sysrisk._results.quantities import Count, Number, Quantity, Text, shown, stored
 from sysrisk._results.scale import Scale
 from sysrisk._results.tables import ResultTable, html_facts, html_notes
 from sysrisk._results.words import Words, words_of
@@ -41,7 +41,7 @@ def bank_lists(about: Mapping[str, Any]) -> dict[str, str]:
 def common_scale(results: Sequence["Tabular"]) -> Scale:
     """Return one scale of money for the results on a page, which share the first one's unit."""
     declared = (x for result in results for x in (*result.key_figures(), *result.table().columns))
-    amounts = [x.value for x in shown(declared) if isinstance(x, Money)]
+    amounts = [each for quantity in shown(declared) for each in quantity.amounts()]
     return Scale.fitting(amounts, results[0].about_input().get("unit", ""))
 
 
@@ -71,6 +71,7 @@ class Tabular(Record, ABC):
     warnings: tuple[str, ...] = ()
     _rows_key = "banks"
     _called = "result of sysrisk"
+    _heading = ""  # with {} for "banking system" or "loan book"
 
     @abstractmethod
     def title(self) -> str:
@@ -91,6 +92,8 @@ class Tabular(Record, ABC):
 
     def heading(self) -> str:
         """Return a few words to stand above the result; `title` is the technical line."""
+        if self._heading:
+            return self._heading.replace("{}", self.words.named)
         return "Systemic risk" if self.words.subject == "banks" else "Risk of the loan book"
 
     def scale(self) -> Scale:
@@ -99,7 +102,8 @@ class Tabular(Record, ABC):
 
     def findings(self) -> list[str]:
         """Return a few plain sentences: the figure, and who carries it."""
-        facts = "; ".join(f"{label}: {text}" for label, text in list(self.headline().items())[:3])
+        first = list(self.readable_figures(Scale()).items())[:3]
+        facts = "; ".join(f"{label}: {text}" for label, text in first)
         return [f"{text}." for text in (self.title(), facts) if text]
 
     def explanation(self) -> list[str]:
@@ -137,8 +141,8 @@ class Tabular(Record, ABC):
         return vars(self).get("given", {})  # type: ignore[no-any-return]
 
     def headline(self) -> dict[str, str]:
-        """Return the main figures as text."""
-        return {quantity.label: quantity.figure() for quantity in shown(self.key_figures())}
+        """Return the main figures as text, in the input's unit and under the JSON's keys."""
+        return {x.was or x.label: x.figure() for x in shown(self.key_figures())}
 
     def readable_figures(self, scale: Scale | None = None) -> dict[str, str]:
         """Return the main figures for readers, with money in `scale`, by default the result's."""
@@ -148,6 +152,14 @@ class Tabular(Record, ABC):
     def readable_table(self, scale: Scale | None = None) -> ResultTable:
         """Return the table in the same way."""
         return self.table().in_scale(scale or self.scale())
+
+    def readable_assumptions(self, scale: Scale | None = None) -> list[str]:
+        """Return the assumptions, so that the input's unit is not taken for the scale."""
+        is_shifted = (scale or self.scale()).shift != 0
+        return [
+            f"the input's {note}" if is_shifted and note.startswith(UNIT_IS) else note
+            for note in self.assumptions
+        ]
 
     def totals(self) -> Figures:
         """Return everything that is not by bank."""
@@ -172,13 +184,14 @@ class Tabular(Record, ABC):
 
     def summary(self, top: int | None = PRINTED_ROWS) -> str:
         """Return the headline figures and the `top` rows (None for all) as text."""
-        headline = self.input_headline() | self.headline()
+        scale = self.scale()
+        headline = self.input_headline(scale) | self.readable_figures(scale)
         width = max(map(len, headline), default=0)
         lines = [self.title(), ""]
         lines += [f"{label.ljust(width)}  {value}" for label, value in headline.items()]
-        lines += ["", *self.table().as_text(top)]
+        lines += ["", *self.readable_table(scale).as_text(top)]
         notes = [f"Note: {text}" for text in self.remarks()]
-        notes += [f"Assumed: {text}" for text in self.assumptions]
+        notes += [f"Assumed: {text}" for text in self.readable_assumptions(scale)]
         notes += [f"Warning: {text}" for text in self.warnings]
         return "\n".join([*lines, "", *notes] if notes else lines)
 
@@ -187,16 +200,19 @@ class Tabular(Record, ABC):
         facts = facts_of(self.assumptions)
         return facts | {key: str(facts[key]) for key in facts.keys() & {"unit"}}
 
-    def input_headline(self) -> dict[str, str]:
-        """Return the same as text, to stand above the figures."""
-        about = self.about_input()
+    def input_headline(self, scale: Scale | None = None) -> dict[str, str]:
+        """Return the same as text, to stand above figures in `scale`, or in the input's unit."""
+        about, amounts = self.about_input(), {}
+        if scale and scale.shift:
+            about.pop("unit", None)
+            amounts["Amounts"] = f"in {scale.name}"
         known = [f"{word}{about[key]}" for key, word in _INPUT_WORDS.items() if key in about]
         lines = {"Input": ", ".join(known)} if known else {}
         for key, label in bank_lists(about).items():
             share_of = {bank["name"]: bank["share"] for bank in about[key]}
             share = f"{sum(share_of.values()):.2%} of {about['shares_of']}"
-            lines[label] = f"{counted(len(share_of))} with {share}"
-        return lines
+            lines[label] = f"{self.words.counted(len(share_of))} with {share}"
+        return lines | amounts
 
     def exported(self) -> dict[str, Column]:
         """Return the figures by bank, then the inputs behind them, and marks on adjusted banks."""
@@ -227,14 +243,16 @@ class Tabular(Record, ABC):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        facts = html_facts(self.input_headline() | self.headline())
+        scale = self.scale()
+        facts = html_facts(self.input_headline(scale) | self.readable_figures(scale))
         parts = [f"<b>{escape(self.title())}</b>", facts]
-        parts += [self.table().as_html(PRINTED_ROWS), html_notes("Notes", self.remarks())]
-        parts += [html_notes("Assumptions", self.assumptions)]
+        parts += [self.readable_table(scale).as_html(PRINTED_ROWS), html_notes("Notes", self.remarks())]
+        parts += [html_notes("Assumptions", self.readable_assumptions(scale))]
         return "\n".join([*parts, html_notes("Warnings", self.warnings)])
 
     def __repr__(self) -> str:
-        facts = ", ".join(f"{label} {value}" for label, value in self.headline().items())
+        in_full = self.readable_figures(Scale())  # as the attributes have them
+        facts = ", ".join(f"{label} {value}" for label, value in in_full.items())
         return f"<{type(self).__name__}: {facts}>"
 
 
@@ -248,6 +266,9 @@ class Listing(Tabular):
     _rows_key = "rows"
 
     def title(self) -> str:
+        return self.caption
+
+    def heading(self) -> str:
         return self.caption
 
     def key_figures(self) -> list[Quantity]:

@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sysrisk._types import Floats
 
 Column = Sequence[Any] | np.ndarray[Any, Any]
+DIGITS, ERROR_DIGITS = 5, 2
+MOST_DIGITS = 8  # an error that is smaller still is one of rounding
 
 
 def plain(value: Any) -> Any:
@@ -22,21 +25,44 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def figures(values: Column, like: Column | None = None) -> list[str]:
-    """Format numbers alike, with five digits for the largest of `like` (default: themselves)."""
-    sizes = np.abs(np.asarray(values if like is None else like, dtype=float))
-    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
-    decimals = max(0, 4 - math.floor(math.log10(largest))) if largest else 0
-    style = f",.{decimals}f" if decimals <= 9 and largest < 1e18 else ".4e"
-    return [format(value, style) if math.isfinite(value) else "n/a" for value in values]
+def decimals_for(size: float, digits: int) -> int:
+    """Return the decimals that give a number so many digits; -2 means whole hundreds."""
+    return digits - 1 - math.floor(math.log10(size))
+
+
+def largest(values: ArrayLike) -> float:
+    """Return the greatest finite size among some numbers; 0 if there is none."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+
+
+def _fixed(values: Column, decimals: int, size: float) -> list[str]:
+    """Write numbers of up to this size with these decimals, unless an exponent is shorter."""
+    style = f"z,.{max(decimals, 0)}f" if decimals <= 9 and size < 1e18 else ".4e"
+    whole = values if decimals >= 0 else np.round(values, decimals)
+    return [format(value, style) if math.isfinite(value) else "n/a" for value in whole]
+
+
+def figures(values: Column, like: Column | None = None, error: float = 0.0) -> list[str]:
+    """Format numbers alike, with five digits for the largest of `like` (default: themselves).
+
+    They get fewer if an `error` would have more than two.
+    """
+    size = largest(values if like is None else like)
+    decimals = max(0, decimals_for(size, DIGITS)) if size else 0
+    if size and error > 0:
+        decimals = min(decimals, decimals_for(error, ERROR_DIGITS))
+    return _fixed(values, decimals, size)
 
 
 def with_error(value: float, error: float = 0.0) -> str:
-    """Format a figure with its standard error, if it has one."""
-    if not error > 0 or not math.isfinite(value):
-        return figures([value])[0]
-    shown = figures([value, error], like=[min(abs(value), max(error * 1e3, abs(value) / 1e3))])
-    return " ± ".join(shown)
+    """Format a figure with its standard error, if it has one, to the error's second digit."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return figures([value])[0] + (" ± n/a" if error == math.inf else "")
+    decimals = decimals_for(error, ERROR_DIGITS)
+    if value:
+        decimals = min(decimals, max(0, decimals_for(abs(value), MOST_DIGITS)))
+    return " ± ".join(_fixed([value, error], decimals, abs(value)))
 
 
 def rounded(value: float) -> str:

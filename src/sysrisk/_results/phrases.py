@@ -7,15 +7,15 @@ import numpy as np
 from sysrisk._results.base import Tabular
 from sysrisk._results.numbers import rounded as rounded
 from sysrisk._results.numbers import shares
+from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
 LEADERS = 3  # banks that a sentence names
 
 
 def money(value: float, result: Tabular) -> str:
-    """Write an amount, with the unit of the result's input if that is known."""
-    unit = result.about_input().get("unit")
-    return f"{rounded(value)} {unit}" if unit else rounded(value)
+    """Write an amount, such as "USD 44.7 billion", as far as the input's unit is known."""
+    return Scale(result.about_input().get("unit", "")).amount(value)
 
 
 def percent(share: float) -> str:
@@ -24,9 +24,9 @@ def percent(share: float) -> str:
 
 
 def of_liabilities(amount: float, result: Tabular) -> str:
-    """Write an amount, and its share of the liabilities if the result knows them."""
+    """Write an amount, and its share of the liabilities or exposure if the result knows them."""
     total = float(np.sum(result.inputs().get("ead", getattr(result, "ead", 0))))
-    share = f", or {percent(amount / total)} of liabilities" if total else ""
+    share = f", or {percent(amount / total)} of {result.words.amount}" if total else ""
     return money(amount, result) + share
 
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
+from sysrisk._results.amounts import Amounts
 from sysrisk._results.numbers import Column, figures, percentages, shares, with_error
 from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
@@ -35,6 +34,10 @@ class Quantity:
         What follows a figure.
     place : int
         Programs get the order of declaration; readers get that, sorted by place.
+    was : str
+        A figure's key in the JSON's `headline`, if its label follows the subject.
+    noise : float
+        The error at which a column's digits stop; `ResultTable.in_scale` sets it.
     """
 
     key: str
@@ -49,6 +52,8 @@ class Quantity:
     text: Any = None
     after: str = ""
     place: int = 0
+    was: str = ""
+    noise: float = 0.0
 
     @classmethod
     def of(cls, source: object, keys: str | Mapping[str, str], **options: Any) -> list[Self]:
@@ -64,14 +69,19 @@ class Quantity:
 
     def in_scale(self, scale: Scale) -> Self:
         """Return it as readers get it. Only money changes."""
-        return self
+        texts = {key: _in_scale(getattr(self, key), scale) for key in ("value", "text", "after")}
+        return replace(self, **texts)
+
+    def amounts(self) -> list[Column]:
+        """Return the money that readers get in it, for a scale to fit."""
+        return [x.values for x in (self.value, self.text, self.after) if isinstance(x, Amounts)]
 
     def written(self, values: Column) -> list[str]:
         """Return some of a column's values or errors as text."""
         return [format(x, self.style) for x in values] if self.style else self._written(values)
 
     def _written(self, values: Column) -> list[str]:
-        return figures(values, like=self.value if self.like is None else self.like)
+        return figures(values, self.value if self.like is None else self.like, self.noise)
 
     def figure(self) -> str:
         """Return a figure as text, with its error."""
@@ -79,6 +89,13 @@ class Quantity:
 
     def _figure(self) -> str:
         return " ± ".join(self.written([self.value] if self.se is None else [self.value, self.se]))
+
+
+def _in_scale(text: Any, scale: Scale) -> Any:
+    """Restate `Amounts`, or a column of them."""
+    if isinstance(text, list) and text and isinstance(text[0], Amounts):
+        return [cell.in_scale(scale) for cell in text]
+    return text.in_scale(scale) if isinstance(text, Amounts) else text
 
 
 class Number(Quantity):
@@ -92,13 +109,11 @@ class Money(Number):
     """An amount, in the unit of the input."""
 
     def in_scale(self, scale: Scale) -> Self:
-        if not scale.shift:
-            return self
-        value, se, like = (
-            None if x is None else np.asarray(x, dtype=float)[()] / scale.divisor
-            for x in (self.value, self.se, self.like)
-        )
-        return replace(self, value=value, se=se, like=like)
+        value, se, like = map(scale.of, (self.value, self.se, self.like))
+        return replace(super().in_scale(scale), value=value, se=se, like=like)
+
+    def amounts(self) -> list[Column]:
+        return [self.value, *super().amounts()]
 
 
 class Probability(Number):

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysrisk._results.numbers import rounded
+from sysrisk._results.numbers import largest, rounded
 
 _POWERS = {0: "", 3: "thousands", 5: "lakhs", 6: "millions", 7: "crores", 9: "billions"}
 _POWERS |= {12: "trillions"}
 HIGHEST_POWER = 12  # few readers know the words beyond
-MOST_DIGITS = 5  # before the decimal point; a longer number is not taken in at a glance
+WHOLE_DIGITS = 5  # before the decimal point; a longer number is not taken in at a glance
 
 
 def power_name(exponent: int) -> str:
@@ -53,13 +53,12 @@ class Scale:
         decimal point, as far as the largest allows.
         """
         scale = cls(unit)
-        sizes = (np.abs(np.asarray(each, dtype=float)) for each in amounts)
-        tops = [top for size in sizes if (top := size[np.isfinite(size)].max(initial=0.0))]
-        if not tops or scale._is_rate or 1 <= max(tops) < 10**MOST_DIGITS:
+        tops = list(filter(None, map(largest, amounts)))
+        if not tops or scale._is_rate or 1 <= max(tops) < 10**WHOLE_DIGITS:
             return scale
         exponent = scale._parts[1]
         low, high = (math.floor(math.log10(top)) + exponent for top in (min(tops), max(tops)))
-        power = max(low // 3, (high - MOST_DIGITS) // 3 + 1) * 3
+        power = max(low // 3, (high - WHOLE_DIGITS) // 3 + 1) * 3
         return replace(scale, shift=min(max(power, 0), HIGHEST_POWER) - exponent)
 
     @property
@@ -88,6 +87,10 @@ class Scale:
         if not self.unit:
             return f"{power} of the input's unit"
         return f"{currency} {power}".strip() or "ones"
+
+    def of(self, amounts: ArrayLike | None) -> Any:
+        """Return an amount, or an array of them, in this scale. None stays None."""
+        return None if amounts is None else np.asarray(amounts, dtype=float) / self.divisor
 
     def label(self, quantity: str) -> str:
         """Return "Loss (USD billions)" for an axis or a header; "Loss" if nothing is known."""

@@ -1,11 +1,13 @@
 """A result's table, and the layouts for terminals and for HTML."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
 
 import numpy as np
 
-from sysrisk._results.quantities import Quantity, shown
+from sysrisk._results.numbers import largest
+from sysrisk._results.quantities import Number, Quantity, shown
 from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
@@ -24,8 +26,21 @@ class ResultTable:
         return {column.key: column for column in self.columns}[key]
 
     def in_scale(self, scale: Scale) -> "ResultTable":
-        """Return the columns that readers get, with money in this scale."""
-        columns = (column.in_scale(scale) if column.label else column for column in self.columns)
+        """Return the columns that readers get, with money in this scale.
+
+        A column's digits stop at its largest error, or at that of the column that it is like.
+        """
+        columns = [column.in_scale(scale) if column.label else column for column in self.columns]
+        noisy = [x for x in shown(columns) if isinstance(x, Number) and x.se is not None]
+
+        def noise(column: Quantity) -> float:
+            lead = column.value if column.like is None else column.like
+            errors = (x.se for x in noisy if np.array_equal(x.value, lead, equal_nan=True))
+            return largest(next(errors, 0.0))
+
+        columns = [
+            replace(x, noise=noise(x)) if x.label and isinstance(x, Number) else x for x in columns
+        ]
         return ResultTable(*columns, ranked_by=self.ranked_by)
 
     def cells(self, rows: Sequence[int]) -> dict[str, Sequence[str]]:

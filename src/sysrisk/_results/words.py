@@ -49,6 +49,11 @@ class Words:
         """The noun with its article: "a bank", or "an obligor"."""
         return f"{'an' if self.one[0] in 'aeiou' else 'a'} {self.one}"
 
+    @property
+    def named(self) -> str:
+        """The whole in full, for a heading: "banking system", or "loan book"."""
+        return "banking system" if self.subject == "banks" else "loan book"
+
     def counted(self, count: int) -> str:
         """Return a number of rows: "1 bank", or "1,200 loans"."""
         return counted(count, self.row)

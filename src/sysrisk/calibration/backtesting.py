@@ -62,6 +62,7 @@ class Backtest(Tabular):
     predicted_by_bucket: Floats
     observed_by_bucket: Ints
     _rows_key = "rows"
+    _heading = "Back-test of the PDs"
 
     @property
     def predicted(self) -> float:
@@ -88,7 +89,7 @@ class Backtest(Tabular):
             Number("", f"AUC of {key}", *auc, style=".3f") for key, auc in self.rivals.items()
         ]
         counts = [
-            Number(key, f"{key.title()} failures", count, style=",.4g", after=yearly)
+            Number(key, f"{key.title()} {self.words.events}", count, style=",.4g", after=yearly, was=f"{key.title()} failures")
             for key, count in (("predicted", self.predicted), ("observed", self.observed))
             for yearly in [f", or {count / self.years:,.3g} a year"]
         ]
@@ -98,19 +99,19 @@ class Backtest(Tabular):
     def table(self) -> ResultTable:
         return ResultTable(
             Count("bucket", "", np.arange(1, len(self.banks) + 1)),
-            Count("banks", "Banks", self.banks),
+            Count("banks", self.words.rows.title(), self.banks),
             Probability("mean_pd", "Mean PD", self.mean_pd, style=".3g", place=-1),
             Number("predicted", "Predicted", self.predicted_by_bucket),
             Count("observed", "Observed", self.observed_by_bucket),
-            Share("", "Failed", self.observed_by_bucket / self.banks),
+            Share("", self.words.failed.title(), self.observed_by_bucket / self.banks),
             ranked_by=self.mean_pd,
         )
 
     def findings(self) -> list[str]:
         better = [f"{key} ({auc:.2f})" for key, (auc, _) in self.rivals.items() if auc > self.auc]
         return [
-            f"The PDs predict {rounded(self.predicted / self.years)} failures a year, and there "
-            f"were {rounded(self.observed / self.years)}.",
+            f"The PDs predict {rounded(self.predicted / self.years)} {self.words.events} a year, "
+            f"and there were {rounded(self.observed / self.years)}.",
             f"Their AUC is {self.auc:.2f}, where a coin has 0.5 and a perfect ranking 1.",
             *([f"Ranking by {joined(better)} does better."] if better else []),
         ]

@@ -17,6 +17,7 @@ from sysrisk.model.arguments.validation import LEVEL, choice, number
 from sysrisk.model.conditions import Conditioned, failure_note, row_of
 from sysrisk.model.mixing import DRIVERS, Mixer, check_alike, on_both_dates
 from sysrisk.model.parts.grouping import BLANK_SEGMENT, Grouping
+from sysrisk.model.parts.subject import stating
 from sysrisk.model.portfolio import Portfolio
 
 
@@ -159,11 +160,12 @@ def _segments(before: Portfolio, after: Portfolio, rows: Ints) -> dict[str, Grou
 def _assumptions(before: Portfolio, after: Portfolio) -> list[str]:
     """Return both systems' assumptions, and say whose each is unless they share it."""
     earlier, later = (
-        [str(x) for x in system.assumptions if "unit" not in facts_of([x])]
+        [str(x) for x in system.assumptions if not facts_of([x]).keys() & {"unit", "subject"}]
         for system in (before, after)
     )
     notes = [x if x in later else f"before, {x}" for x in earlier]
     notes += [f"after, {x}" for x in later if x not in earlier]
     if bool(before.unit) != bool(after.unit):
-        notes.append("only one system states its unit, which is taken for both")
+        notes.append("only one input states its unit, which is taken for both")
+    notes = list(stating(notes, after.subject))
     return [unit_note(unit), *notes] if (unit := after.unit or before.unit) else notes

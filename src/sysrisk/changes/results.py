@@ -86,6 +86,7 @@ class Explanation(Segmented):
     before_se = property(lambda self: self.sums_se["before"])
     after_se = property(lambda self: self.sums_se["after"])
     change_se = property(lambda self: self.sums_se["change"])
+    _heading = "Why the risk changed"
 
     @property
     def by_driver(self) -> dict[str, float]:
@@ -163,7 +164,8 @@ class Explanation(Segmented):
 
     def findings(self) -> list[str]:
         movers = list(self.largest_movers(LEADERS).items())
-        carriers = joined([f"{name} ({'+' if x > 0 else ''}{rounded(x)})" for name, x in movers])
+        moves = (f"{'up' if x > 0 else 'down'} {money(abs(x), self)}" for _, x in movers)
+        carriers = joined([f"{name} ({x})" for (name, _), x in zip(movers, moves, strict=True)])
         carriers_sentence = [f"The largest movers are {carriers}."]
         if self.grouped_by:
             return carriers_sentence if movers else []
@@ -171,7 +173,7 @@ class Explanation(Segmented):
             share = f", or {percent(abs(self.change) / self.before)}" if self.before > 0 else ""
             course = (
                 f"{'rose' if self.change > 0 else 'fell'} by {money(abs(self.change), self)}{share}"
-                f", from {rounded(self.before)} to {rounded(self.after)}"
+                f", from {money(self.before, self)} to {money(self.after, self)}"
             )
         else:
             noise = ", within the simulation's noise" if self.change else ""
@@ -180,7 +182,7 @@ class Explanation(Segmented):
         main = sorted(filter(self._is_clear, DRIVERS), key=lambda x: -abs(self.sums[x]))[:2]
         for rank, driver in zip(("main", "second"), main, strict=False):
             effect = "added" if self.sums[driver] > 0 else "took off"
-            amount = rounded(abs(self.sums[driver]))
+            amount = money(abs(self.sums[driver]), self)
             sentences.append(f"The {rank} cause is {CAUSES[driver]}, which {effect} {amount}.")
         return sentences + carriers_sentence if movers and len(self.names) > 1 else sentences
 

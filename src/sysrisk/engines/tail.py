@@ -119,7 +119,7 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     instance("system", system, Portfolio)
     q, run = number("q", q, LEVEL), Run.checked(**options)
     sampler, book = run.sampler_options("granular_risk"), Book.of(system)
-    system = system.assuming("each bank stands for infinitely many small ones")
+    system = system.assuming(f"each {system.words.one} stands for infinitely many small ones")
     if book is None:
         return run_engine(system, q, run)[0]
     estimate = estimate_tail(

@@ -12,6 +12,9 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
+from sysrisk._results.words import WORDS
+from sysrisk.io.banktable.subject import subject_of
+from sysrisk.model.parts.subject import stating
 from sysrisk._types import FilePath, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
@@ -91,6 +94,7 @@ class Check(Tabular):
     missing: tuple[str, ...] = ()
     proposal: Proposal = Proposal()  # noqa: RUF009
     _rows_key = "rows"
+    _heading = "Check of the input"
 
     @property
     def mapping(self) -> dict[str, Any]:
@@ -244,9 +248,12 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
                 assumed[command] = reader()
             except InputError as error:
                 refusals[command] = str(error)
+    subject = opened[0].words.subject if opened else subject_of(table, reading)
     if is_saved_system(source):  # it runs as it was saved, and is not derived from its table
         refusals.pop("risk", None)
-        assumed = {"risk": ()} | assumed | {"risk": load_system(str(source)).assumptions}
+        saved = load_system(str(source))
+        assumed = {"risk": ()} | assumed | {"risk": saved.assumptions}
+        subject = reading.subject or saved.subject
 
     fields = Fields(
         opened[0].table if opened else table, BANK_FIELDS, reading.columns, reading.units
@@ -259,11 +266,12 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
     column = fields.find("name")
     names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
     messages = [str(each.message) for each in caught] + implausible_in(
-        named, names, panel=not opened
+        named, names, WORDS[subject], panel=not opened
     )
     messages += [text for text in fields.warnings if text.startswith("maturity ")]
     known = [values.get(column, np.zeros(0)) for column in range(len(table.headers))]
     finite = [x[np.isfinite(x)] for x in known]
+    notes = tuple(next(iter(assumed.values()), dict.fromkeys(table.notes + fields.notes)))
     return Check(
         source=table.source,
         row_count=len(fields.table.rows),
@@ -276,7 +284,7 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
         blanks=np.array([sum(map(is_blank, cells)) for cells in fields.table.columns]),
         usable_by=tuple(assumed),
         refusals=refusals,
-        assumptions=tuple(next(iter(assumed.values()), dict.fromkeys(table.notes + fields.notes))),
+        assumptions=stating(notes, subject),
         warnings=tuple(dict.fromkeys(messages)),
     )
 

@@ -254,5 +254,5 @@ def _read_values(
         return rating_values(lgd, discount_factors=rated)
     values = rating_values(lgd, spreads=rated, maturity=maturity, spread_lgd=spread_lgd)
     if spread_lgd is not None:
-        assumed.append(f"spreads are scaled from an LGD of {spread_lgd:g} to each bank's own")
+        assumed.append(f"spreads are scaled from an LGD of {spread_lgd:g} to each row's own")
     return values

@@ -59,6 +59,7 @@ def sheets_of(
 
     With the factors' `correlation`, also build a system with the banks' factors and loadings.
     """
+    banks.reading.need_banks("balance sheets")
     has_requirement = banks.find("rwa") is None and banks.find("capital_requirement") is not None
     required = ["total_assets", "capital", "capital_requirement" if has_requirement else "rwa"]
     optional = ["interbank_assets", "interbank_liabilities"]

@@ -53,6 +53,7 @@ class EconomicCapital(Segmented):
     _additive = ("ead", "expected_loss", "capital_allocation", "revenue")
 
     total, total_se, capital, capital_se = views("capital")
+    _heading = "Capital of the {}"
 
     @property
     def _positive(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
 from sysrisk._results.base import Alias
-from sysrisk._results.phrases import of_exposure, rounded
+from sysrisk._results.phrases import money, of_exposure, rounded
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
@@ -79,6 +79,7 @@ class Concentration(FromRisk):
 
     simulated_se = Alias[float]("risk.var_se")
     sector_add_on_se = Alias[float]("granular.var_se")
+    _heading = "Concentration of the {}"
 
     @property
     def irb(self) -> float:
@@ -140,17 +141,18 @@ class Concentration(FromRisk):
     def findings(self) -> list[str]:
         return [
             f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}.",
-            f"The book's own factors change that by {rounded(self.sector_add_on)}, and its large "
-            f"names by {rounded(self.name_add_on)}, to {rounded(self.simulated)}.",
+            f"The {self.words.whole}'s own factors change that by "
+            f"{money(self.sector_add_on, self)}, and its large names by "
+            f"{money(self.name_add_on, self)}, to {money(self.simulated, self)}.",
         ]
 
     def charts(self) -> list[Chart]:
         caption = (
-            "Where the simulated bar is the longer, the formula misses the obligor's size or "
-            "sector."
+            "Where the simulated bar is the longer, the formula misses the "
+            f"{self.words.one}'s size or sector."
         )
         series = {"Simulated": "simulated", "Basel's formula": "irb"}
-        return [self._bars(caption, "Capital by obligor", series)]
+        return [self._bars(caption, f"Capital by {self.words.one}", series)]
 
 
 FIGURES = {

@@ -58,6 +58,7 @@ class Increment(Tabular):
     var_se: float
     revenue: float | None = None
     cost_of_risk: float | None = None
+    _heading = "Effect of a change in the {}"
 
     @property
     def es(self) -> float:
@@ -120,8 +121,9 @@ class Increment(Tabular):
 
     def findings(self) -> list[str]:
         return [
-            f"The change moves the ES by {money(self.es, self)} from {rounded(self.before.es)}, "
-            f"and the economic capital by {rounded(self.economic_capital)}."
+            f"The change moves the ES by {money(self.es, self)} from "
+            f"{money(self.before.es, self)}, and the economic capital by "
+            f"{money(self.economic_capital, self)}."
         ]
 
     def charts(self) -> list[Chart]:

@@ -269,7 +269,7 @@ class Deals(Validated):
         if any(self.rating) and not lender.grades:
             if np.isnan(values["pd"]).any():
                 raise InputError("The deals have ratings, but the system has none; give their PDs.")
-            notes.append("the deals' ratings play no part, as the system has none")
+            notes.append(f"the deals' ratings play no part, as the {system.words.whole} has none")
         wanted = "PD or its rating" if lender.grades else "PD"
         remedy = f"That obligor is not in the system, so give its {wanted}."
         reject(np.isnan(values["pd"]), "pd", values["pd"], self.names, remedy)
@@ -288,7 +288,8 @@ class Deals(Validated):
                 values[key] = np.where(gaps, default, values[key])
                 notes.append(f"the {key} of {counted(int(gaps.sum()), 'new deal')} is {text}")
         if known.any():
-            notes.append(f"{counted(int(known.sum()), 'deal')} with obligors of the system")
+            deals = counted(int(known.sum()), "deal")
+            notes.append(f"{deals} with obligors of the {system.words.whole}")
         mixes = self._mixes(obligors, obligor)
         added = system.on_its_factors(self.names, np.abs(self.ead), values, mixes)
         if system.recovery and obligors.recovery and added.recovery:

@@ -55,6 +55,7 @@ class Impacts(Tabular):
     vulnerability: Floats
     induced_defaults: Ints
     amplification: float
+    _heading = "Impact of each bank on the others"
 
     def title(self) -> str:
         return f"Each bank in turn loses {self.shock:.0%} of its capital ({self.rule})"

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy import sparse
 
+from sysrisk._results import Amounts
 from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, with_error
 from sysrisk._results.phrases import leaders, money, odds, percent, rounded
 from sysrisk._results.quantities import Detail, Money, Number, Probability, Quantity, Share, Text
@@ -153,6 +154,7 @@ class Contagion(Tabular):
     weighted_delta_mes, weighted_delta_mes_se = _by_bank()
     weighted_delta_mes_primary, weighted_delta_mes_primary_se = _by_bank()
     primary_share, primary_share_se = _by_bank()
+    _heading = "Interbank contagion"
 
     def reasons(self, measure: str) -> tuple[str, ...]:
         """Return, for each bank, why this measure is NaN; empty text where it is not."""
@@ -163,9 +165,9 @@ class Contagion(Tabular):
 
     def key_figures(self) -> list[Quantity]:
         def both(label: str, before: tuple[float, float], after: tuple[float, float]) -> Text:
-            return Text(
-                "", label, f"{with_error(*before)} before contagion, {with_error(*after)} after"
-            )
+            values, se = zip(before, after, strict=True)
+            text = Amounts("{} before contagion, {} after", values, se)
+            return Text("", label, str(text) if label.startswith("Defaults") else text)
 
         system, before, after = self.system, self.before, self.after
         rounds = f", to {len(self.rounds) - 1} rounds"
@@ -213,7 +215,7 @@ class Contagion(Tabular):
             sentences.append(
                 f"In the worst {odds(1 - after.q)} outcomes, failed banks are short of "
                 f"{money(after.es, self)} on average, or {percent(after.es / after.ead.sum())} of "
-                f"liabilities; without contagion, of {rounded(before.es)}."
+                f"liabilities; without contagion, of {money(before.es, self)}."
             )
             sentences += leaders(self.names, after.es_contributions)
         return [

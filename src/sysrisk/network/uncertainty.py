@@ -7,8 +7,10 @@ from typing import Unpack
 
 import numpy as np
 
+from sysrisk._results import Amounts
 from sysrisk._results import Chart, Column, ResultTable, Tabular, figures
 from sysrisk._results.base import Alias
+from sysrisk._results.numbers import largest
 from sysrisk._results.phrases import leaders, money, percent, rounded
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Matrix
@@ -65,6 +67,7 @@ class NetworkBands(Tabular):
     first: Contagion
 
     names = Alias[tuple[str, ...]]("first.names")
+    _heading = "Contagion over possible networks"
 
     def band(self, figure: str) -> Floats:
         """Return a figure's low end, median and high end; NaN where half the networks lack it."""
@@ -92,9 +95,8 @@ class NetworkBands(Tabular):
         for key in (key for key, draws in self.draws.items() if draws.ndim == 1):
             declared.append(Detail(key, "", dict(zip(ENDS, self.band(key), strict=True))))
         for key, label in SHOWN.items():
-            declared.append(
-                Text("", label, "{0} to {2}, median {1}".format(*figures(self.band(key))))
-            )
+            text = Amounts("{0} to {2}, median {1}", self.band(key))
+            declared.append(Text("", label, text if kind_of(key) is Money else str(text)))
         declared.append(Text("", "Loans", "{:,.0f} to {:,.0f}".format(*self.band("links")[::2])))
         return [*declared, Money("", "ES without contagion", self.first.before.es)]
 
@@ -105,9 +107,10 @@ class NetworkBands(Tabular):
             columns += [kind_of(key)(f"{key}_{end}", "", values) for end, values in ends]
         for key, header in {"es_contribution": "ES contribution", "delta_mes": "ΔMES"}.items():
             band = self.band(key)
-            low, _, high = (figures(end, like=band.ravel()) for end in band)
+            like = [largest(band)]
+            ends_text = [Amounts("{} to {}", pair, like=like) for pair in band[::2].T]
             columns.append(Money("", header, band[1], like=band.ravel()))
-            columns.append(Text("", f"{header}, band", list(map("{} to {}".format, low, high))))
+            columns.append(Text("", f"{header}, band", ends_text))
         spans = map("{:.2g} to {:.2g}".format, *self.band("induced_default_probability")[::2])
         columns.append(Text("", "Induced PD, band", list(spans)))
         return ResultTable(*columns, ranked_by=np.nan_to_num(self.band("es_contribution")[1]))
@@ -116,8 +119,8 @@ class NetworkBands(Tabular):
         low, _, high = self.band("es")
         return [
             f"Under {percent(self.level)} of the networks that fit the totals, the ES lies from "
-            f"{rounded(low)} to {money(high, self)}; without contagion it is "
-            f"{rounded(self.first.before.es)}.",
+            f"{money(low, self)} to {money(high, self)}; without contagion it is "
+            f"{money(self.first.before.es, self)}.",
             *leaders(self.names, np.nan_to_num(self.band("es_contribution")[1]), "the medians"),
         ]
 

@@ -26,6 +26,7 @@ def to_json(results: Sequence[Tabular], record: Mapping[str, str]) -> str:
         {
             "kind": getattr(result, "kind", type(result).__name__),
             "title": result.title(),
+            "heading": result.heading(),
             "headline": result.headline(),
             **result.to_dict(),
         }

@@ -19,7 +19,7 @@ from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.system import RANGES
 from sysrisk.report.export import FORMAT_VERSION
 
-STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline")
+STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline", "heading")
 SHOWN_COLUMNS = 7  # as many as fit across a terminal
 ROWS_KEYS = ("banks", "dates", "rows")
 
@@ -48,6 +48,7 @@ class StoredResult(Tabular):
     figures: dict[str, Any]
     cells: dict[str, Column]
     _rows_key: str = "banks"
+    _heading: str = ""
 
     def __getattr__(self, name: str) -> Any:
         for table in map(vars(self).get, ("figures", "cells")):
@@ -60,7 +61,9 @@ class StoredResult(Tabular):
 
     def key_figures(self) -> list[Quantity]:
         totals = [Detail(key, "", value) for key, value in self.figures.items()]
-        return [*totals, *(Text("", label, text) for label, text in self.facts.items())]
+        labels = {"Banks": self.words.rows.title()}
+        facts = (Text("", labels.get(key, key), x, was=key) for key, x in self.facts.items())
+        return [*totals, *facts]
 
     def table(self) -> ResultTable:
         shown = [key for key in self.cells if not key.endswith("_se")][:SHOWN_COLUMNS]
@@ -130,7 +133,7 @@ def _result(entry: dict[str, Any]) -> Tabular:
         )
     figures = {key: x for key, x in entry.items() if key not in (*STAMP, *notes, "input", rows_key)}
     shown = entry["kind"], entry["title"], entry["headline"]
-    return StoredResult(*shown, figures, cells, rows_key, **notes)
+    return StoredResult(*shown, figures, cells, rows_key, entry.get("heading", ""), **notes)
 
 
 def _given(cells: dict[str, Column]) -> dict[str, Column]:

@@ -85,6 +85,7 @@ class FailureModel(Tabular):
     sample: Extent
     unit: Unit
     _rows_key = "coefficients"
+    _heading = "Model of bank failures"
 
     @property
     def coefficients_se(self) -> Floats:

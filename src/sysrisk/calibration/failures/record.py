@@ -80,6 +80,7 @@ class RollingBacktest(Tabular):
     model: Forecasts
     symbol: Forecasts | None
     _rows_key = "years"
+    _heading = "Back-test of the failure model"
 
     @property
     def auc(self) -> float:

@@ -275,4 +275,4 @@ def rated_with(
     if len(factors.names) > 1 and not stands_in(saved.assumptions, "correlation"):
         matrix = labelled(factors.correlation, *[Axis(factors.names)] * 2)
     system = rated_system_of(banks, migration, matrix, None, None, dof)
-    return system.on_factors(factors)
+    return system.on_factors(factors).with_subject(saved.subject)

@@ -51,6 +51,7 @@ class TailExpectation(Segmented):
 
     tce, tce_se, tce_contributions, tce_contributions_se = views("tce")
     premium, premium_se, premium_contributions, premium_contributions_se = views("premium")
+    _heading = "Losses beyond a level"
 
     def title(self) -> str:
         return f"Expectation above a loss ({self.scenarios:,} scenarios, seed {self.seed})"
@@ -81,7 +82,10 @@ class TailExpectation(Segmented):
         ]
 
     def charts(self) -> list[Chart]:
-        caption = "A bar is a bank's mean loss when the system's loss reaches the level. " + NOISE
+        caption = (
+            f"A bar is a {self.words.row}'s mean loss when the {self.words.whole}'s loss reaches "
+            f"the level. {NOISE}"
+        )
         return [self._bars(caption, "Who loses above the level", {"Mean loss": "tce_contribution"})]
 
     def joint_charts(self, results: Sequence[Tabular]) -> list[Chart]:

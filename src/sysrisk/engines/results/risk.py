@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
+from sysrisk._results import Amounts
 from sysrisk._results import (
     NOISE,
     Chart,
@@ -160,8 +161,8 @@ class TailRisk(Segmented):
         remarks, sole = [], int(at_var.argmax())
         if at_var[sole] >= SOLE_SHARE * self.var:
             remarks.append(
-                f"The VaR is the default of one bank, {names[sole]}. Its contributions say "
-                "nothing of the others, and it jumps as q or a PD changes."
+                f"The VaR is the default of one {self.words.one}, {names[sole]}. Its contributions "
+                "say nothing of the others, and it jumps as q or a PD changes."
             )
         slopes = self._whole_banks(self.share_slopes)
         for bank in sorted({int(slopes.argmax()), int(slopes.argmin())}):
@@ -305,9 +306,9 @@ class TailRisk(Segmented):
             f"{rounded(self.effective_contributors)} by risk."
         )
         return [
-            f"In the worst {odds(1 - self.q)} outcomes, the system loses "
+            f"In the worst {odds(1 - self.q)} outcomes, the {self.words.whole} loses "
             f"{of_liabilities(self.es, self)}, on average: its expected shortfall (ES). Those "
-            f"outcomes begin at a loss of {rounded(self.var)}, its value at risk (VaR).",
+            f"outcomes begin at a loss of {money(self.var, self)}, its value at risk (VaR).",
             *leaders(self.names, self.es_contributions, "the ES"),
             *([concentration] if len(self.names) > 1 and self.es > 0 else []),
         ]
@@ -315,11 +316,13 @@ class TailRisk(Segmented):
     def charts(self) -> list[Chart]:
         bars = (
             "A bar is a share of the expected shortfall (ES), and a diamond the share of "
-            "liabilities. A bar that passes its diamond carries more risk than its size explains. "
+            f"{self.words.amount}. A bar that passes its diamond carries more risk than its size "
+            "explains. "
         )
         curve = (
             "The curve is the chance of losing more than each amount. It passes 1 - q at the VaR, "
-            "and the ES is the mean loss from there on. A cliff is a large bank's default."
+            "and the ES is the mean loss from there on. "
+            f"A cliff is a large {self.words.one}'s default."
         )
         charts = [Chart(bars + NOISE, "contributions", self, {"top": 12})]
         if len(self.tail_curve.loss) > 1 and not self.grouped_by:
@@ -358,8 +361,8 @@ def _terms(parts: Parts | None) -> str:
     """Write the analytic terms of a measure, to follow it."""
     if parts is None:
         return ""
-    terms = figures([part.sum() for part in vars(parts).values()])
-    return " (limit {}, multi-factor {}, granularity {})".format(*terms)
+    terms = [part.sum() for part in vars(parts).values()]
+    return Amounts(" (limit {}, multi-factor {}, granularity {})", terms)
 
 
 def _why(risk: TailRisk) -> list[str]:
@@ -373,16 +376,16 @@ def _why(risk: TailRisk) -> list[str]:
         return []
     cost, pd = risk.ead * np.asarray(given["lgd"]), np.asarray(given["pd"])
     leader, largest = int(contribution.argmax()), int(cost.argmax())
-    name = risk.names[leader]
+    name, words = risk.names[leader], risk.words
     if not 0 < contribution[leader] <= cost[leader] * (1 + 1e-9):
         return []
     sentences = [
-        f"{name} leads because its failure would cost {money(cost[leader], risk)}, and its mean "
-        f"loss in those outcomes is {percent(contribution[leader] / cost[leader])} of that."
+        f"{name} leads because its {words.event} would cost {money(cost[leader], risk)}, and its "
+        f"mean loss in those outcomes is {percent(contribution[leader] / cost[leader])} of that."
     ]
     if cost[leader] > risk.var * (1 + 1e-6):
         sentences.append(
-            "That cost alone exceeds the VaR, so each of its failures is such a crisis."
+            f"That cost alone exceeds the VaR, so each of its {words.events} is such a crisis."
         )
     if cost[largest] > cost[leader] and pd[largest] < pd[leader]:
         sentences.append(

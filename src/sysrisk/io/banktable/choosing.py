@@ -52,10 +52,10 @@ def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str)
     return gone
 
 
-def chosen_rows(columns: ColumnFinder, reading: Reading) -> tuple[Flags, list[str]]:
+def chosen_rows(columns: ColumnFinder, reading: Reading, rows: str = "banks") -> tuple[Flags, list[str]]:
     """Mark the rows that `where` and `exclude` leave, and say what they were."""
     kept, said = rows_where(columns, reading.where or {})
-    notes = [f"only banks count whose {' and whose '.join(said)}"] if said else []
+    notes = [f"only {rows} count whose {' and whose '.join(said)}"] if said else []
     if reading.exclude:
         id_columns = [columns.need("name"), *map(columns.find, IDS[:-1])]
         ids = [list(map(code, columns.table.columns[x])) for x in id_columns if x is not None]
@@ -65,7 +65,7 @@ def chosen_rows(columns: ColumnFinder, reading: Reading) -> tuple[Flags, list[st
     return kept, notes
 
 
-def largest(sizes: Floats, count: int | None) -> tuple[Flags, list[str]]:
+def largest(sizes: Floats, count: int | None, noun: str = "bank") -> tuple[Flags, list[str]]:
     """Mark the `count` largest, and any whose size is unknown, as it may be among them."""
     known = np.flatnonzero(~np.isnan(sizes))
     if count is None or count >= len(known):
@@ -73,4 +73,5 @@ def largest(sizes: Floats, count: int | None) -> tuple[Flags, list[str]]:
     kept = np.isnan(sizes)
     kept[known[np.argsort(-sizes[known], kind="stable")[:count]]] = True
     share = np.nansum(sizes[kept]) / np.nansum(sizes)
-    return kept, [f"only the largest {count:,} of {counted(len(sizes))} count, {share:.1%} by size"]
+    whole = counted(len(sizes), noun)
+    return kept, [f"only the largest {count:,} of {whole} count, {share:.1%} by size"]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from sysrisk._notes import counted, stands_in
+from sysrisk._results import Words
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
 from sysrisk.model.amounts.wholes import parts_above
@@ -19,7 +20,7 @@ SMALLEST_LGD = 0.011  # an LGD in percent that was divided by 100 twice is below
 
 
 def implausible_in(
-    values: Mapping[str, Floats], names: Sequence[str], *, panel: bool = False
+    values: Mapping[str, Floats], names: Sequence[str], words: Words, *, panel: bool = False
 ) -> list[str]:
     """Return what is implausible among the fields that a file gave, by row.
 
@@ -31,7 +32,7 @@ def implausible_in(
         rows = sorted({names[row]: row for row in rows[::-1]}.values()) if panel else rows
         if rows:
             places = [f"{names[row]} ({shown[row]:.4g})" for row in rows]
-            messages.append(f"{what} for {counted(len(rows))}: {listing(places)}.")
+            messages.append(f"{what} for {words.counted(len(rows))}: {listing(places)}.")
     size = values.get("ead", values.get("total_assets"))
     if size is not None and not panel and len(set(names)) < len(names):
         twice = Counter(zip(names, size.tolist(), strict=True))
@@ -49,7 +50,8 @@ def implausible_in_panel(panel: Panel) -> list[str]:
     if panel.capital is not None:
         values["capital"] = panel.capital[date, bank]
         values["total_assets"] = values["ead"] + values["capital"]
-    return implausible_in(values, [panel.names[i] for i in bank.tolist()], panel=True)
+    names = [panel.names[i] for i in bank.tolist()]
+    return implausible_in(values, names, panel.template.words, panel=True)
 
 
 def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
@@ -72,7 +74,7 @@ def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
     if (lgd := values.get("lgd")) is not None:
         yield "lgd is 1% or less", lgd < SMALLEST_LGD, lgd
     if (loading := values.get("loading")) is not None:
-        yield "loading is 1, which leaves no risk of a bank's own,", loading == 1, loading
+        yield "loading is 1, which leaves no risk of a row's own,", loading == 1, loading
     field = "total_assets" if "total_assets" in values else "ead"
     if (size := values.get(field)) is not None:
         yield f"{field} is 0, so there is no loss,", size == 0, size

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
 from sysrisk._results.words import Subject
 from sysrisk._types import FilePath, Source, When
+from sysrisk.errors import InputError
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.arguments.validation import FRACTION, choice, instance, integer, number
 from sysrisk.model.parts.subject import SUBJECTS
@@ -71,6 +72,11 @@ class Reading:
             instance(key, getattr(self, key) or {}, Mapping)
         for key in ("exclude", "segments"):
             object.__setattr__(self, key, tuple(as_labels(getattr(self, key))))
+
+    def need_banks(self, what: str) -> None:
+        """Refuse to take for loans the rows of something that only banks have."""
+        if self.subject == "loans":
+            raise InputError(f"subject (--subject) is 'loans', but {what} are those of banks.")
 
     def on_fields(self, keeps: Callable[[str], bool]) -> "Reading":
         """Return the options with the headers and units of some fields alone."""

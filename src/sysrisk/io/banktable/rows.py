@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import Note, facts_of, of_banks
-from sysrisk._results.words import WORDS
+from sysrisk._results.words import WORDS, Subject
 from sysrisk._types import Flags, Floats, Ints
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.carrying import locate, unread_columns
 from sysrisk.io.banktable.choosing import chosen_rows, largest
 from sysrisk.io.banktable.factors import FactorColumns
+from sysrisk.io.banktable.gcpm import sector_columns
 from sysrisk.io.banktable.imputing import (
     IMPUTED,
     read_with_remarks,
@@ -72,7 +73,8 @@ class BankTable(Fields):
         table = table if rows is None else table.where(rows)
         super().__init__(table, BANK_FIELDS, reading.columns, reading.units, reading.out_of_range)
         self.reading, self.also = reading, also
-        self.words = WORDS[subject_of(table, reading)]
+        of_gcpm: list[Subject] = ["loans"] if sector_columns(self) else []
+        self.words = WORDS[subject_of(table, reading, *of_gcpm)]
         self.values: dict[str, Any] = {}
         self.amounts: list[Amount] = []
         self.all_names: Sequence[str] = ()
@@ -198,8 +200,8 @@ class BankTable(Fields):
             self.values.get("obligor"), self.table.rows
         )
         imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
-        chosen, notes = chosen_rows(self, reading)
-        top, more = largest(self.sizes[chosen], reading.largest)
+        chosen, notes = chosen_rows(self, reading, self.words.rows)
+        top, more = largest(self.sizes[chosen], reading.largest, self.words.row)
         chosen[chosen], self.notes = top, self.notes + notes + more
         self.whole = float(np.nansum(self.sizes[chosen]))
 
@@ -272,7 +274,7 @@ class BankTable(Fields):
         named = [names[row] or f"row {self.table.rows[self.kept[row]]}" for row in rows]
         measure = "assets" if "total_assets" in self.values else "exposure"
         shares = self.sizes[marked] / (self.whole or 1)
-        self.notes.append(of_banks(key, what, named, shares, measure))
+        self.notes.append(of_banks(key, what, named, shares, measure, self.words.row))
 
     def assumptions(self, *derived: str) -> list[str]:
         """Return the notes on the file, the reader's `derived`, and the notes on the columns."""
@@ -281,7 +283,7 @@ class BankTable(Fields):
     def implausible(self) -> list[str]:
         """Return the warnings that the figures raise."""
         numbers = {field: self.values[field] for field in self.values.keys() & RANGES}
-        return implausible_in(numbers, self.values["name"])
+        return implausible_in(numbers, self.values["name"], self.words)
 
 
 def _rows_of(values: Any, rows: Ints) -> Any:

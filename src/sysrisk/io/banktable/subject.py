@@ -1,6 +1,7 @@
 """Tell from a table's headers whether its rows are banks or loans."""
 
-from sysrisk._results.words import Subject
+from sysrisk._notes import facts_of
+from sysrisk._results.words import Subject, words_of
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.tables.table import Table
@@ -17,8 +18,8 @@ def subject_of(table: Table, reading: Reading, *more: Subject) -> Subject:
     """Return the subject that the user states, or else the one that the table suggests."""
     if reading.subject is not None:
         return reading.subject
-    if table.is_published:
-        return "banks"
+    if table.is_published or "subject" in facts_of(table.notes):  # a saved system's has that note
+        return words_of(table.notes).subject
     headers = {x.field: x for x in table.headers if x.field}
     headers |= {field: Header.of(text) for field, text in (reading.columns or {}).items()}
     said = {word for field in ("name", "ead") if field in headers for word in headers[field].words}

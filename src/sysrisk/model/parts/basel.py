@@ -14,7 +14,7 @@ LARGE_INSTITUTION = 100e9  # US dollars of total assets, from which the multipli
 _FORMULA = "loading follows the Basel III formula for financial institutions"
 FOR_ALL_BANKS = stand_in(
     "loading",
-    f"{_FORMULA}, for every bank, though Basel asks so only from USD 100 billion of assets",
+    f"{_FORMULA}, for every row, though Basel asks so only from USD 100 billion of assets",
 )
 FOR_LARGE_BANKS = stand_in(
     "loading", f"{_FORMULA} from USD 100 billion of assets, and that for corporates below"

@@ -121,7 +121,7 @@ def build_factors(
                 "Give factor (a 'factor' column in a file), or leave the correlation out."
             )
         factor = 0
-        assumed.append(stand_in("factor", "all banks load on one common factor"))
+        assumed.append(stand_in("factor", "all rows load on one common factor"))
 
     if _is_table(factor):
         weights, labels = _weights(factor, labels, known, banks)

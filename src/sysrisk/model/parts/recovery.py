@@ -187,7 +187,7 @@ def restated(
         if rows.any():
             banks = [names[row] for row in np.flatnonzero(rows).tolist()]
             share = ead[rows] / (ead.sum() or 1)
-            notes.append(Note(of_banks("", what, banks, share, "ead"), subject=BASE_NOTE))
+            notes.append(Note(of_banks("", what, banks, share, "ead", "row"), subject=BASE_NOTE))
     lgd = np.minimum(lgd, 1)
     if is_random and len(np.unique(lgd)) > FEW_CLASSES:
         lgd = _rounded(lgd)
