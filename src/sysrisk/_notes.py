@@ -83,7 +83,9 @@ def counted(count: int, noun: str = "bank") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def of_banks(key: str, what: str, names: Sequence[str], shares: Floats, measure: str, noun: str = "bank") -> Note:
+def of_banks(
+    key: str, what: str, names: Sequence[str], shares: Floats, measure: str, noun: str = "bank"
+) -> Note:
     """Note `what` befell some banks, and list them under `key`.
 
     `shares` has each one's share of all banks' `measure`, such as assets; NaN if it is unknown.

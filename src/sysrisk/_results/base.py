@@ -246,7 +246,10 @@ class Tabular(Record, ABC):
         scale = self.scale()
         facts = html_facts(self.input_headline(scale) | self.readable_figures(scale))
         parts = [f"<b>{escape(self.title())}</b>", facts]
-        parts += [self.readable_table(scale).as_html(PRINTED_ROWS), html_notes("Notes", self.remarks())]
+        parts += [
+            self.readable_table(scale).as_html(PRINTED_ROWS),
+            html_notes("Notes", self.remarks()),
+        ]
         parts += [html_notes("Assumptions", self.readable_assumptions(scale))]
         return "\n".join([*parts, html_notes("Warnings", self.warnings)])
 

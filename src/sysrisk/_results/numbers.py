@@ -12,6 +12,8 @@ from sysrisk._types import Floats
 Column = Sequence[Any] | np.ndarray[Any, Any]
 DIGITS, ERROR_DIGITS = 5, 2
 MOST_DIGITS = 8  # an error that is smaller still is one of rounding
+MOST_DECIMALS = 9
+DIGIT_BLANK, POINT_BLANK = "\u2007", "\u2008"  # as wide as a digit and a point, in any font
 
 
 def plain(value: Any) -> Any:
@@ -38,21 +40,28 @@ def largest(values: ArrayLike) -> float:
 
 def _fixed(values: Column, decimals: int, size: float) -> list[str]:
     """Write numbers of up to this size with these decimals, unless an exponent is shorter."""
-    style = f"z,.{max(decimals, 0)}f" if decimals <= 9 and size < 1e18 else ".4e"
+    style = f"z,.{max(decimals, 0)}f" if decimals <= MOST_DECIMALS and size < 1e18 else ".4e"
     whole = values if decimals >= 0 else np.round(values, decimals)
     return [format(value, style) if math.isfinite(value) else "n/a" for value in whole]
 
 
-def figures(values: Column, like: Column | None = None, error: float = 0.0) -> list[str]:
+def figures(values: Column, like: Column | None = None, se: Column | None = None) -> list[str]:
     """Format numbers alike, with five digits for the largest of `like` (default: themselves).
 
-    They get fewer if an `error` would have more than two.
+    With errors, each stops at the second digit of its own. Blanks keep the points in line.
     """
     size = largest(values if like is None else like)
-    decimals = max(0, decimals_for(size, DIGITS)) if size else 0
-    if size and error > 0:
-        decimals = min(decimals, decimals_for(error, ERROR_DIGITS))
-    return _fixed(values, decimals, size)
+    most = max(0, decimals_for(size, DIGITS)) if size else 0
+    if se is None or most > MOST_DECIMALS:
+        return _fixed(values, most, size)
+    own = [min(most, decimals_for(x, ERROR_DIGITS)) if 0 < x < math.inf else most for x in se]
+    widest = max([0, *own])
+    return [
+        _fixed([value], decimals, size)[0]
+        + POINT_BLANK * (decimals <= 0 < widest)
+        + DIGIT_BLANK * (widest - max(decimals, 0))
+        for value, decimals in zip(values, own, strict=True)
+    ]
 
 
 def with_error(value: float, error: float = 0.0) -> str:

@@ -36,8 +36,6 @@ class Quantity:
         Programs get the order of declaration; readers get that, sorted by place.
     was : str
         A figure's key in the JSON's `headline`, if its label follows the subject.
-    noise : float
-        The error at which a column's digits stop; `ResultTable.in_scale` sets it.
     """
 
     key: str
@@ -53,7 +51,6 @@ class Quantity:
     after: str = ""
     place: int = 0
     was: str = ""
-    noise: float = 0.0
 
     @classmethod
     def of(cls, source: object, keys: str | Mapping[str, str], **options: Any) -> list[Self]:
@@ -81,7 +78,11 @@ class Quantity:
         return [format(x, self.style) for x in values] if self.style else self._written(values)
 
     def _written(self, values: Column) -> list[str]:
-        return figures(values, self.value if self.like is None else self.like, self.noise)
+        return figures(values, self.value if self.like is None else self.like)
+
+    def up_to(self, errors: Column, values: Column) -> list[str]:
+        """Return the same, with no digits beyond those of their errors."""
+        return self.written(values)
 
     def figure(self) -> str:
         """Return a figure as text, with its error."""
@@ -100,6 +101,10 @@ def _in_scale(text: Any, scale: Scale) -> Any:
 
 class Number(Quantity):
     """A number that has no unit, or one of its own."""
+
+    def up_to(self, errors: Column, values: Column) -> list[str]:
+        like = self.value if self.like is None else self.like
+        return self.written(values) if self.style else figures(values, like, errors)
 
     def _figure(self) -> str:
         return super()._figure() if self.style else with_error(self.value, self.se or 0.0)

@@ -106,4 +106,6 @@ class Scale:
         value = float(f"{value * 10.0**exponent:.3g}")  # first, so that 999.9 million is 1 billion
         power = next((x for x in range(HIGHEST_POWER, 3, -3) if abs(value) >= 10.0**x), 0)
         number = f"{rounded(value / 10.0**power)} {power_name(power).removesuffix('s')}".strip()
+        if power and not self.unit:  # a bare "3 million" would pass for so much money
+            return f"{number} units"
         return f"{currency}{' ' if currency[-1:].isalpha() else ''}{number}"

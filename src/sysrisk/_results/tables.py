@@ -1,19 +1,20 @@
 """A result's table, and the layouts for terminals and for HTML."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from html import escape
 
 import numpy as np
 
-from sysrisk._results.numbers import largest
-from sysrisk._results.quantities import Number, Quantity, shown
+from sysrisk._results.numbers import DIGIT_BLANK, POINT_BLANK, Column
+from sysrisk._results.quantities import Quantity, shown
 from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
 
 class ResultTable:
     """Columns in input order; the first names the rows. Readers get the highest ranked first."""
+
+    _stops_at_errors = False
 
     def __init__(self, *columns: Quantity, ranked_by: Floats | None = None) -> None:
         self.columns = [column for column in columns if column.value is not None]
@@ -26,22 +27,17 @@ class ResultTable:
         return {column.key: column for column in self.columns}[key]
 
     def in_scale(self, scale: Scale) -> "ResultTable":
-        """Return the columns that readers get, with money in this scale.
+        """Return the table for readers: money in this scale, and digits that stop at the errors."""
+        columns = (column.in_scale(scale) if column.label else column for column in self.columns)
+        table = ResultTable(*columns, ranked_by=self.ranked_by)
+        table._stops_at_errors = True
+        return table
 
-        A column's digits stop at its largest error, or at that of the column that it is like.
-        """
-        columns = [column.in_scale(scale) if column.label else column for column in self.columns]
-        noisy = [x for x in shown(columns) if isinstance(x, Number) and x.se is not None]
-
-        def noise(column: Quantity) -> float:
-            lead = column.value if column.like is None else column.like
-            errors = (x.se for x in noisy if np.array_equal(x.value, lead, equal_nan=True))
-            return largest(next(errors, 0.0))
-
-        columns = [
-            replace(x, noise=noise(x)) if x.label and isinstance(x, Number) else x for x in columns
-        ]
-        return ResultTable(*columns, ranked_by=self.ranked_by)
+    def _written(self, column: Quantity, values: Column, rows: Sequence[int]) -> list[str]:
+        cells = [values[row] for row in rows]
+        if self._stops_at_errors and column.se is not None:
+            return column.up_to([column.se[row] for row in rows], cells)
+        return column.written(cells)
 
     def cells(self, rows: Sequence[int]) -> dict[str, Sequence[str]]:
         """Return these rows as text, by header."""
@@ -49,11 +45,11 @@ class ResultTable:
         error_header = "±"
         for column in shown(self.columns):
             if column.text is None:
-                cells[column.label] = column.written([column.value[row] for row in rows])
+                cells[column.label] = self._written(column, column.value, rows)
             else:
                 cells[column.label] = [column.text[row] for row in rows]
             if column.show_se:
-                cells[error_header] = column.written(column.se[rows])
+                cells[error_header] = self._written(column, column.se, rows)
                 error_header = f" {error_header}"  # the next needs a header of its own
         return cells
 
@@ -63,13 +59,10 @@ class ResultTable:
 
     def as_text(self, top: int | None) -> list[str]:
         """Lay out the `top` rows: the first column to the left, the rest to the right."""
-        cells = [
-            [header, *(" ".join(cell.split()) for cell in body)]
-            for header, body in self.ranked(top).items()
-        ]
+        cells = [[header, *map(_in_one_line, body)] for header, body in self.ranked(top).items()]
         widths = [max(map(len, column)) for column in cells]
         lines = [
-            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
             for first, *rest in zip(*cells, strict=True)
         ]
         if top is not None and len(self) > top:
@@ -86,6 +79,12 @@ class ResultTable:
             lines.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>")
         more = f"\n<p>... and {len(self) - top:,} more</p>" if len(self) > top else ""
         return "\n".join([*lines, "</table>"]) + more
+
+
+def _in_one_line(cell: str) -> str:
+    """Return a cell for a terminal, with the blanks that keep its decimal point in line."""
+    text = cell.rstrip(DIGIT_BLANK + POINT_BLANK)
+    return " ".join(text.split()) + " " * (len(cell) - len(text))
 
 
 def html_facts(facts: Mapping[str, str]) -> str:

@@ -106,12 +106,14 @@ class CoVaR(Tabular):
     scenarios: int
     seed: int
     given: Mapping[str, Column] = field(default_factory=dict)
+    _heading = "CoVaR of the {}"
 
     def title(self) -> str:
         return f"CoVaR at q = {self.q:.12g} ({self.scenarios:,} scenarios, seed {self.seed})"
 
     def key_figures(self) -> list[Quantity]:
-        return [*Detail.of(self, "q scenarios seed"), Count("", "Banks", len(self.names))]
+        rows = Count("", self.words.rows.title(), len(self.names), was="Banks")
+        return [*Detail.of(self, "q scenarios seed"), rows]
 
     def table(self) -> ResultTable:
         return ResultTable(
@@ -124,13 +126,15 @@ class CoVaR(Tabular):
     def findings(self) -> list[str]:
         worst = int(np.nan_to_num(self.delta_covar, nan=-np.inf).argmax())
         return [
-            f"The failure of {self.names[worst]} raises the system's VaR most: by "
-            f"{of_liabilities(self.delta_covar[worst], self)}."
+            f"The {self.words.event} of {self.names[worst]} raises the {self.words.whole}'s VaR "
+            f"most: by {of_liabilities(self.delta_covar[worst], self)}."
         ]
 
     def charts(self) -> list[Chart]:
+        words = self.words
         caption = (
-            "A bar is how much higher the system's VaR is if the bank fails than if it does not."
+            f"A bar is how much higher the {words.whole}'s VaR is if the {words.one} {words.fails} "
+            "than if it does not."
         )
         return [self._bars(caption, "ΔCoVaR", {"ΔCoVaR": "delta_covar"})]
 

@@ -71,6 +71,7 @@ class ShapleyValues(Tabular):
     given: Mapping[str, Column] = field(default_factory=dict)
 
     total, total_se, values, se = views("value")
+    _heading = "Shapley values of the {}"
 
     @classmethod
     def of(cls, solution: Solution, **fields: Unpack[_Heading]) -> "ShapleyValues":
@@ -110,13 +111,14 @@ class ShapleyValues(Tabular):
     def findings(self) -> list[str]:
         measure = LABELS.get(self.measure, self.measure)
         return [
-            f"The system's {measure} is {of_liabilities(self.total, self)}.",
+            f"The {self.words.whole}'s {measure} is {of_liabilities(self.total, self)}.",
             *leaders(self.names, self.values, "it by Shapley value"),
         ]
 
     def charts(self) -> list[Chart]:
         caption = (
-            "The Shapley value is what a bank adds, on average, to every group of the others. "
+            f"The Shapley value is what a {self.words.row} adds, on average, to every group of "
+            "the others. "
         )
         series = {"Shapley value": "value", "Alone": "standalone"}
         return [self._bars(caption + NOISE, "Shapley values", series)]
@@ -147,6 +149,7 @@ class Procedures(Tabular):
     procedure_3: Floats
 
     procedure_1 = Alias[Floats]("shapley.values")
+    _heading = "Three ways to attribute risk"
 
     def title(self) -> str:
         return self.shapley.title().replace("Shapley values", "Three attributions")
@@ -177,7 +180,8 @@ class Procedures(Tabular):
 
     def charts(self) -> list[Chart]:
         caption = (
-            "Where a bank's bars differ, its importance depends on the way of attributing risk."
+            f"Where a {self.words.row}'s bars differ, its importance depends on the way of "
+            "attributing risk."
         )
         labels = ("Shapley value", "Euler contribution", "Its approximation")
         series = {label: f"procedure_{number}" for number, label in enumerate(labels, 1)}

@@ -89,7 +89,14 @@ class Backtest(Tabular):
             Number("", f"AUC of {key}", *auc, style=".3f") for key, auc in self.rivals.items()
         ]
         counts = [
-            Number(key, f"{key.title()} {self.words.events}", count, style=",.4g", after=yearly, was=f"{key.title()} failures")
+            Number(
+                key,
+                f"{key.title()} {self.words.events}",
+                count,
+                style=",.4g",
+                after=yearly,
+                was=f"{key.title()} failures",
+            )
             for key, count in (("predicted", self.predicted), ("observed", self.observed))
             for yearly in [f", or {count / self.years:,.3g} a year"]
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sysrisk._notes import counted
 from sysrisk._results import NOISE, Chart, ResultTable
-from sysrisk._results.phrases import LEADERS, joined, money, percent, rounded
+from sysrisk._results.phrases import LEADERS, joined, money, percent
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats
 from sysrisk.changes.split import SUMS, Measure

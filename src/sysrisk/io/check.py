@@ -13,8 +13,6 @@ from sysrisk._notes import counted
 from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
 from sysrisk._results.words import WORDS
-from sysrisk.io.banktable.subject import subject_of
-from sysrisk.model.parts.subject import stating
 from sysrisk._types import FilePath, Floats, Ints, Source, When
 from sysrisk.errors import InputError, SysriskWarning, listing
 from sysrisk.io.banks import system_of
@@ -22,6 +20,7 @@ from sysrisk.io.banktable.pds.derivation import Derivation
 from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.rows import BankTable
+from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.cells.numbers import is_blank
 from sysrisk.io.mapping.applying import loaded
 from sysrisk.io.mapping.guessing import Proposal
@@ -43,6 +42,7 @@ from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import bank_names
 from sysrisk.model.fields import BANK_FIELDS, IDS, LABELS, MONEY, names_of
+from sysrisk.model.parts.subject import stating
 from sysrisk.model.sheets import Missing
 
 if TYPE_CHECKING:

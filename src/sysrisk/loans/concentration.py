@@ -9,7 +9,7 @@ import numpy as np
 from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, herfindahl, shares
 from sysrisk._results.base import Alias
-from sysrisk._results.phrases import money, of_exposure, rounded
+from sysrisk._results.phrases import money, of_exposure
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import FromRisk, TailRisk

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular
-from sysrisk._results.phrases import money, rounded
+from sysrisk._results.phrases import money
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk._types import ByBank, Flags, Frame
 from sysrisk.engines.options import Importance, MonteCarlo

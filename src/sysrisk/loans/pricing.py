@@ -56,6 +56,7 @@ class DealPrices(EconomicCapital):
     """
 
     is_large: Flags
+    _heading = "Prices of new deals"
 
     @property
     def marginal_es(self) -> Floats:

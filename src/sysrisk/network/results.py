@@ -7,9 +7,8 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy import sparse
 
-from sysrisk._results import Amounts
-from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, with_error
-from sysrisk._results.phrases import leaders, money, odds, percent, rounded
+from sysrisk._results import NOISE, Amounts, Chart, Column, ResultTable, Tabular
+from sysrisk._results.phrases import leaders, money, odds, percent
 from sysrisk._results.quantities import Detail, Money, Number, Probability, Quantity, Share, Text
 from sysrisk._types import Floats
 from sysrisk.engines.results import TailRisk

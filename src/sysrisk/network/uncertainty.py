@@ -7,11 +7,10 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import Amounts
-from sysrisk._results import Chart, Column, ResultTable, Tabular, figures
+from sysrisk._results import Amounts, Chart, Column, ResultTable, Tabular
 from sysrisk._results.base import Alias
 from sysrisk._results.numbers import largest
-from sysrisk._results.phrases import leaders, money, percent, rounded
+from sysrisk._results.phrases import leaders, money, percent
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Matrix
 from sysrisk.engines.run import Run, execution_in

@@ -62,6 +62,7 @@ class CapitalCalibration(FromRisk):
     capital_ratio: Floats
     system: AnySystem
     converged: bool
+    _heading = "Capital for a target of risk"
 
     @property
     def capital(self) -> Floats:
@@ -72,7 +73,8 @@ class CapitalCalibration(FromRisk):
         return float(shares(self.system.ead) @ self.capital_ratio)
 
     def title(self) -> str:
-        return f"Capital for an ES of {self.target:g} at q = {self.risk.q:.12g} ({self.rule})"
+        target = money(self.target, self)
+        return f"Capital for an ES of {target} at q = {self.risk.q:.12g} ({self.rule})"
 
     def key_figures(self) -> list[Quantity]:
         return [
@@ -159,7 +161,7 @@ def calibrate_capital(
         psi = (1 + sigma * ndtri(pd)) / (1 - PRESENT_RATIO)
         remedy = "No capital of 4% gives that PD at this volatility; pass psi."
         reject(POSITIVE.excludes(psi), "pd", pd, system.names, remedy)
-        assumed += ("4% capital gives each bank its present PD",)
+        assumed += (f"4% capital gives each {system.words.one} its present PD",)
     scale = per_bank("psi", psi, system.names, POSITIVE)
     owner = np.arange(len(system))
     if obligors := system.obligors:

@@ -5,9 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, shares
-from sysrisk._results.phrases import percent, rounded
+from sysrisk._results.phrases import money, percent
 from sysrisk._results.quantities import Count, Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Flags, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
@@ -197,6 +196,7 @@ class Assessment(FromRisk):
     capital: Floats | None = None
     fee: Floats | None = None
     impact: ExpectedImpact | None = None
+    _heading = "Capital charges and buffers"
 
     @property
     def charge_of_rwa(self) -> Floats | None:
@@ -244,7 +244,8 @@ class Assessment(FromRisk):
         tests = {"Hold enough": self.holds_enough, "Cover minimum and charge": self.covers_charge}
         for label, passed in tests.items():
             if passed is not None:
-                declared.append(Count("", label, passed.sum(), after=f" of {len(passed):,} banks"))
+                among = f" of {len(passed):,} {self.words.rows}"
+                declared.append(Count("", label, passed.sum(), after=among))
         return declared + (self.impact.key_figures() if self.impact else [])
 
     def _surcharge_columns(self) -> list[Quantity]:
@@ -281,32 +282,35 @@ class Assessment(FromRisk):
     def findings(self) -> list[str]:
         sentences = [
             *self.risk.findings(),
-            f"Covering it takes charges of {rounded(self.charge.sum())} and buffers of "
-            f"{rounded(self.buffer.sum())} beyond the minimum capital.",
+            f"Covering it takes charges of {money(self.charge.sum(), self)} and buffers of "
+            f"{money(self.buffer.sum(), self)} beyond the minimum capital.",
         ]
         if (enough := self.holds_enough) is not None:
-            sentences.append(f"{enough.sum():,} of {counted(len(enough))} hold that much.")
+            sentences.append(
+                f"{enough.sum():,} of {self.words.counted(len(enough))} hold that much."
+            )
         return sentences + (self.impact.findings() if self.impact else [])
 
     def remarks(self) -> list[str]:
         lgd = float(shares(self.risk.es_contributions) @ np.asarray(self.inputs()["lgd"]))
         charge = (
-            f"The papers' charge covers a bank's whole ES contribution, here at an LGD of "
-            f"{lgd:.2g}, so it is large by design."
+            f"The papers' charge covers a {self.words.row}'s whole ES contribution, here at an "
+            f"LGD of {lgd:.2g}, so it is large by design."
         )
         levels = f"q(t) at {self.varying_risk.q:.6g}", f"q = {self.risk.q:.12g}"
         if self.varying_risk.q > self.risk.q:
             cause = "Low PDs put {}, above {}"
         else:
-            cause = "With {}, below {}, the tail falls on other banks"
+            cause = "With {}, below {}, the tail falls on other " + self.words.rows
         buffer = f"{cause.format(*levels)}, and the buffer covers all that a contribution gains."
         limits = [
             ("charge", self.charge_of_rwa, TOP_SURCHARGE, "the FSB's top bucket", charge),
             ("buffer", self.buffer_of_rwa, TOP_BUFFER, "Basel's countercyclical range", buffer),
         ]
         remarks = [
-            f"The {what} exceeds {source}, {limit:.1%} of RWA, for {counted(above)}, and reaches "
-            f"{percent(np.nanmax(ratio))} for {self.names[np.nanargmax(ratio)]}. {reason}"
+            f"The {what} exceeds {source}, {limit:.1%} of RWA, for {self.words.counted(above)}, "
+            f"and reaches {percent(np.nanmax(ratio))} for "
+            f"{self.names[np.nanargmax(ratio)]}. {reason}"
             for what, ratio, limit, source, reason in limits
             if ratio is not None and (above := int((ratio > limit).sum()))
         ]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from sysrisk._notes import counted
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.analytic.covariance import PAIRS_PER_BLOCK, Conditional, covariance_sums
 from sysrisk.estimation.runner import Runner
@@ -34,7 +33,8 @@ def failure_costs(system: Portfolio, runner: Runner) -> FailureCosts:
     defaults, (heights, chances) = defaults_of(system), system.staircase()
     own_loss, others_loss, assumed = defaults.default_loss, np.zeros(len(system)), []
     if never := int((defaults.pd == 0).sum()):
-        assumed.append(f"at a PD of 0 ({counted(never)}), a failure costs the bank's loss alone")
+        rows, event, one = system.words.counted(never), system.words.event, system.words.one
+        assumed.append(f"at a PD of 0 ({rows}), a {event} costs the {one}'s loss alone")
     if never == len(system):
         return FailureCosts(own_loss, others_loss, assumed)
     can_fail = np.flatnonzero(defaults.pd > 0)
@@ -46,7 +46,7 @@ def failure_costs(system: Portfolio, runner: Runner) -> FailureCosts:
         return FailureCosts(own_loss, others_loss, assumed)
     if is_linked:
         several = "factors" if system is defaults else "years"
-        assumed.append(f"with several {several}, costs of failure take each LGD at its mean")
+        assumed.append(f"with several {several}, the costs take each LGD at its mean")
     given_default = np.minimum(chances[can_fail] / banks.pd[:, None], 1)
     own_loss[can_fail] = system.certain_loss[can_fail] + (heights[can_fail] * given_default).sum(1)
     others_loss[can_fail] = _with_fixed_lgd(system, runner)[can_fail]

@@ -103,6 +103,7 @@ class History(Tabular):
     _rows_key = "dates"
 
     dates = Alias[NDArray[np.datetime64]]("panel.dates")
+    _heading = "Risk of the {} over time"
 
     @property
     def es(self) -> Floats:
@@ -181,7 +182,7 @@ class History(Tabular):
             f"in_top_{top}": self.top_frequency(top),
         }
         columns |= self._rank_columns("dates")
-        return self._listing(f"{self.title()}, by bank", columns, f"in_top_{top}")
+        return self._listing(f"{self.title()}, by {self.words.row}", columns, f"in_top_{top}")
 
     def _listing(self, title: str, cells: dict[str, Column], rank_by: str | None = None) -> Listing:
         return Listing(title, cells, rank_by, assumptions=self.assumptions, warnings=self.warnings)
@@ -210,16 +211,21 @@ class History(Tabular):
             "ES at q(t)": self.es_varying,
         }.items():
             share = es / self.exposure
-            span = f"{share.min():.2%} to {share.max():.2%} of liabilities"
+            span = f"{share.min():.2%} to {share.max():.2%} of {self.words.amount}"
             declared.append(Share("", label, share, text=span))
         return declared
 
     def table(self) -> ResultTable:
         columns = [
             Text("date", "Date", self.dates.astype(str).tolist()),
-            Count("banks", "Banks", (~np.isnan(self.contributions)).sum(axis=1), style="d"),
+            Count(
+                "banks",
+                self.words.rows.title(),
+                (~np.isnan(self.contributions)).sum(axis=1),
+                style="d",
+            ),
             *Money.of(self, {"exposure": "", "es": "ES"}),
-            Share("", "Of liabilities", self.es / self.exposure),
+            Share("", f"Of {self.words.amount}", self.es / self.exposure),
             Probability("q_varying", "q(t)", self.q_varying, style=".4%"),
             *Money.of(self, {"es_varying": "ES at q(t)"}),
         ]
@@ -240,9 +246,9 @@ class History(Tabular):
         calm, peak = int(share.argmin()), int(share.argmax())
         at_peak = shares(np.nan_to_num(self.contributions[peak]))
         return [
-            f"The ES was lowest on {self.dates[calm]}, at {percent(share[calm])} of liabilities, "
-            f"and highest on {self.dates[peak]}, at {money(self.es[peak], self)} or "
-            f"{percent(share[peak])}.",
+            f"The ES was lowest on {self.dates[calm]}, at {percent(share[calm])} of "
+            f"{self.words.amount}, and highest on {self.dates[peak]}, at "
+            f"{money(self.es[peak], self)} or {percent(share[peak])}.",
             *leaders(self.panel.names, at_peak, "that peak"),
         ]
 
@@ -252,8 +258,8 @@ class History(Tabular):
             "and the shaded gap is where buffers build up."
         )
         banks = (
-            "The largest contributors. A solid line above its dotted one is a bank that carries "
-            "more risk than its size explains."
+            f"The largest contributors. A solid line above its dotted one is a {self.words.row} "
+            "that carries more risk than its size explains."
         )
         return [Chart(system, "history", self), Chart(banks, "bank_history", self)]
 

@@ -6,8 +6,8 @@ from typing import Unpack
 
 import numpy as np
 
-from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares, with_error
-from sysrisk._results.phrases import leaders, money, of_liabilities, rounded
+from sysrisk._results import NOISE, Amounts, Chart, Column, ResultTable, Tabular, shares
+from sysrisk._results.phrases import leaders, money, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Number, Probability, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import TailRisk
@@ -59,6 +59,7 @@ class Intervention(Tabular):
     pd_before: Floats
     distance_before: Floats
     distance_after: Floats
+    _heading = "Effect of more capital"
 
     @property
     def es_removed(self) -> float:
@@ -86,7 +87,7 @@ class Intervention(Tabular):
             Detail("q", "", self.after.q),
             Money("es_before", "ES before", self.before.es, self.before.es_se, se_key=""),
             Money("es_after", "ES after", self.after.es, self.after.es_se, se_key=""),
-            Money("surcharge", "Capital added", added, text=with_error(round(added, 6))),
+            Money("surcharge", "Capital added", added, text=Amounts("{}", [round(added, 6)])),
             Money("es_removed", "ES removed", self.es_removed, self.es_removed_se),
             Number("es_removed_per_capital", "Per unit of capital", self.es_removed_per_capital),
         ]
@@ -106,12 +107,15 @@ class Intervention(Tabular):
     def findings(self) -> list[str]:
         return [
             f"With {money(round(self.surcharge.sum(), 6), self)} of new capital on balance, the ES "
-            f"goes from {rounded(self.before.es)} to {of_liabilities(self.after.es, self)}.",
+            f"goes from {money(self.before.es, self)} to {of_liabilities(self.after.es, self)}.",
             *leaders(self.after.names, self.after.es_contributions, "what is left"),
         ]
 
     def charts(self) -> list[Chart]:
-        caption = "The gap between a bank's two bars is what the new capital takes off its risk. "
+        caption = (
+            f"The gap between a {self.words.row}'s two bars is what the new capital takes off "
+            "its risk. "
+        )
         return [Chart(caption + NOISE, "intervention", self)]
 
 

@@ -24,7 +24,7 @@ MERTON = np.array([[0.0, 1.0], [0.0, 1.0]])
 #: Where the distance to default before a surcharge can come from, and what to say of each.
 DistanceFrom = Literal["pd", "balance-sheet"]
 DISTANCES = {
-    "pd": "the starting distance to default is that of each bank's PD",
+    "pd": "the starting distance to default is that of each row's PD",
     "balance-sheet": "the starting distance to default is ln(assets / default point) / volatility, "
     "and the PDs follow from it",
 }
@@ -87,7 +87,7 @@ class Leverage:
             remedy = "It needs capital and a positive distance to default, or else a volatility."
             reject((cushion <= 0) | (distance <= 0), "capital", held, names, remedy)
             volatility = np.maximum(cushion / distance, POSITIVE.low)
-            assumed.append("asset volatility is what each bank's PD and leverage imply")
+            assumed.append("asset volatility is what each row's PD and leverage imply")
         sigma = per_bank("volatility", volatility, names, POSITIVE)
         if system.obligors:
             check_agreement(system.obligors, names, {"volatility": sigma}, system.factors)

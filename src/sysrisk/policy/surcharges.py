@@ -6,7 +6,6 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from sysrisk._notes import counted
 from sysrisk._results import Chart, ResultTable, Tabular
 from sysrisk._results.phrases import money
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
@@ -64,6 +63,7 @@ class ExpectedImpact(Tabular):
     rwa: Floats | None
     minimum_capital: Floats | None
     capital: Floats | None
+    _heading = "Capital surcharges"
 
     @property
     def cost(self) -> Floats:
@@ -100,7 +100,12 @@ class ExpectedImpact(Tabular):
             Detail("reference", "", self.reference or None),
             Money("reference_cost", "Reference cost", self.reference_cost, after=bank),
             Share("slope", "Slope", self.slope, style=".2%", after=" of RWA"),
-            Count("surcharged", "Surcharged", charged, after=f" of {counted(len(self.names))}"),
+            Count(
+                "surcharged",
+                "Surcharged",
+                charged,
+                after=f" of {self.words.counted(len(self.names))}",
+            ),
         ]
         if self.amount is not None:
             declared.append(Money("surcharge_amount", "Surcharges", self.amount.sum()))
@@ -114,7 +119,7 @@ class ExpectedImpact(Tabular):
             Text("name", "Name", self.names),
             Share("surcharge", "Surcharge", self.surcharge, style=".2%"),
             Share("surcharge_bucket", "Bucket", self.bucket, style=".1%"),
-            Money("cost", "Cost of failure", self.cost),
+            Money("cost", f"Cost of {self.words.event}", self.cost),
             *Money.of(self, {"own_loss": "Its loss", "others_loss": "Others'"}, like=self.cost),
             Money("surcharge_amount", "Amount", self.amount, like=self.cost),
             *Money.of(self, "rwa minimum_capital capital"),
@@ -123,46 +128,49 @@ class ExpectedImpact(Tabular):
         )
 
     def findings(self) -> list[str]:
-        against = self.reference or f"a failure that costs {money(self.reference_cost, self)}"
+        words = self.words
+        against = self.reference or f"a {words.event} that costs {money(self.reference_cost, self)}"
         if not (charged := np.count_nonzero(self.surcharge)):
-            return [f"Against {against}, no bank needs a surcharge."]
+            return [f"Against {against}, no {words.row} needs a surcharge."]
         top = int(np.where(self.surcharge > 0, self.own_loss, -1).argmax())
         sentences = [
             f"Against {against}, equal expected impact puts a surcharge on {charged:,} of "
-            f"{counted(len(self.names))}; the largest of them, {self.names[top]}, gets "
+            f"{words.counted(len(self.names))}; the largest of them, {self.names[top]}, gets "
             f"{self.surcharge[top]:.2%} of RWA."
         ]
         if self.amount is not None and self.shortfall is not None:
             short = int((self.shortfall > 0).sum())
-            verdict = "every bank's capital covers its minimum and surcharge"
+            verdict = f"every {words.row}'s capital covers its minimum and surcharge"
             if short:
                 lacking = money(self.shortfall.sum(), self)
-                verdict = f"minimum and surcharge exceed capital by {lacking}, at {counted(short)}"
+                where = words.counted(short)
+                verdict = f"minimum and surcharge exceed capital by {lacking}, at {where}"
             sentences.append(f"The surcharges sum to {money(self.amount.sum(), self)}; {verdict}.")
         return sentences
 
     def remarks(self) -> list[str]:
-        remarks = []
+        remarks, words = [], self.words
         is_signal = (self.surcharge > 0) & (self.others_loss > self.own_loss)
         if signals := [self.names[bank] for bank in np.flatnonzero(is_signal).tolist()]:
             remarks.append(
-                f"For {counted(len(signals))} with a surcharge, most of the cost is the others' "
-                "loss. That is what a failure tells of the economy, and no harm that it does: a "
-                "small bank with a tiny PD fails only in a deep crisis. Check their PDs before "
-                f"you set these: {listing(signals)}."
+                f"For {words.counted(len(signals))} with a surcharge, most of the cost is the "
+                f"others' loss. That is what a {words.event} tells of the economy, and no harm "
+                f"that it does: a small {words.one} with a tiny PD {words.fails} only in a deep "
+                f"crisis. Check their PDs before you set these: {listing(signals)}."
             )
         if above := int((self.surcharge[~is_signal] > TOP_SURCHARGE).sum()):
             remarks.append(
                 f"The surcharge exceeds the FSB's top bucket, {TOP_SURCHARGE:.1%} of RWA, for "
-                f"{counted(above)}. The reference sets the level: name the largest bank that you "
-                "would leave without a surcharge, with --reference (reference= in Python)."
+                f"{words.counted(above)}. The reference sets the level: name the largest "
+                f"{words.one} that you would leave without a surcharge, with --reference "
+                "(reference= in Python)."
             )
         return remarks
 
     def charts(self) -> list[Chart]:
         caption = (
-            "A bar is the capital that brings a bank's PD times the cost of its failure down to "
-            "the reference's. The reference sets the level of all bars."
+            f"A bar is the capital that brings {self.words.a_one}'s PD times the cost of its "
+            f"{self.words.event} down to the reference's. The reference sets the level of all bars."
         )
         return [Chart(caption, "surcharges", self)]
 
@@ -224,8 +232,9 @@ def expected_impact(
         place = _default_reference(costs.own_loss, cost)
         name, reference_cost = names[place], float(cost[place])
         assumed.append(
-            f"the surcharge's reference is {name}, the next bank after the largest that make up "
-            "half of the system; choose one with --reference (reference= in Python)"
+            f"the surcharge's reference is {name}, the next {system.words.one} after the largest "
+            f"that make up half of the {system.words.whole}; choose one with --reference "
+            "(reference= in Python)"
         )
     elif isinstance(reference, str):
         labels = (*names, *system.names) if system.obligors else names
@@ -257,7 +266,9 @@ def _known_amount(
     if field not in system.columns:
         return system, None
     if blank := int(np.isnan(system.columns[field]).sum()):
-        return system.assuming(f"{field} is not used, as it is blank for {counted(blank)}"), None
+        return system.assuming(
+            f"{field} is not used, as it is blank for {system.words.counted(blank)}"
+        ), None
     return system.using(field), system.column(field)
 
 

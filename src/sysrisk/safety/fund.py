@@ -10,7 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from sysrisk._notes import counted, not_about, stand_in
-from sysrisk._results import Chart, Column, ResultTable, Tabular, shares, with_error
+from sysrisk._results import Amounts, Chart, Column, ResultTable, Tabular, shares
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import leaders, money, odds, percent
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
@@ -94,6 +94,7 @@ class DepositFund(Tabular):
     payout_target_se = Alias[float]("payout.var_se")
     loss_target = Alias[float]("loss.var")
     loss_target_se = Alias[float]("loss.var_se")
+    _heading = "Deposit guarantee fund"
 
     @property
     def payout_target_ratio(self) -> float:
@@ -203,10 +204,11 @@ class DepositFund(Tabular):
         ]
         for key, what in {"payout": "payouts", "loss": "losses"}.items():
             risk, cover = getattr(self, key), getattr(self, f"{key}_cover")
-            short = with_error(cover.expected_shortfall, cover.expected_shortfall_se)
-            verdict = (
+            verdict = Amounts(
                 f"with probability {cover.probability:.6f} ± {cover.probability_se:.6f}, as a "
-                f"rating of {cover.rating}; expected shortfall {short}"
+                f"rating of {cover.rating}; expected shortfall {{}}",
+                [cover.expected_shortfall],
+                [cover.expected_shortfall_se],
             )
             declared += [
                 amount(f"{key}_target", f"Target for {what}", risk.var, risk.var_se),

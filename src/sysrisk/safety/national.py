@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._results import Chart, ResultTable, Tabular, shares
 from sysrisk._results.base import Alias
-from sysrisk._results.phrases import money, rounded
+from sysrisk._results.phrases import money
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import TailRisk
@@ -59,6 +59,7 @@ class NationalFunds(Tabular):
     flat_premiums: Floats
 
     names = Alias[tuple[str, ...]]("pooled.names")
+    _heading = "National or pooled deposit funds"
 
     @property
     def subsidy(self) -> Floats:
@@ -103,10 +104,11 @@ class NationalFunds(Tabular):
     def findings(self) -> list[str]:
         gains, pays = (self.names[int(x)] for x in (self.subsidy.argmax(), self.subsidy.argmin()))
         return [
-            f"Pooling lowers the ES to be covered from {rounded(self.es.sum())} to "
+            f"Pooling lowers the ES to be covered from {money(self.es.sum(), self)} to "
             f"{money(self.pooled.es, self)}.",
-            f"Under flat premiums {gains} would gain most, {rounded(self.subsidy.max())} a year, "
-            f"and {pays} would pay most for others, {rounded(-self.subsidy.min())}.",
+            f"Under flat premiums {gains} would gain most, {money(self.subsidy.max(), self)} "
+            f"a year, and {pays} would pay most for others, "
+            f"{money(-self.subsidy.min(), self)}.",
         ]
 
     def charts(self) -> list[Chart]:

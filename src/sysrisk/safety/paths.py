@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk._kernels import sampling
 from sysrisk._notes import counted
-from sysrisk._results import Chart, ResultTable, Tabular, with_error
+from sysrisk._results import Chart, ResultTable, Scale, Tabular
 from sysrisk._results.phrases import money, percent
 from sysrisk._results.quantities import Count, Detail, Money, Probability, Quantity
 from sysrisk._types import Floats
@@ -60,6 +60,7 @@ class FundPaths(Tabular):
     balance_band: Floats
     mean_levy: Floats
     _rows_key = "rows"
+    _heading = "Deposit guarantee fund over the years"
 
     @property
     def dry_by_year_se(self) -> Floats:
@@ -178,7 +179,7 @@ def fund_paths(
     warn(map(SamplingWarning, warnings))
     notes = (
         f"each factor keeps a correlation of {persistence:g} from year to year",
-        f"the fund takes in {with_error(scheme.income)} a year",
+        f"the fund takes in {Scale(str(system.unit or '')).amount(scheme.income)} a year",
         f"it can levy {100 * levy:g}% of covered deposits more",
         f"recoveries come after {counted(recovery_lag, 'year')}, and there is no interest",
         "PDs and deposits stay as they are, and a bank that has failed is not replaced",

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, with_error
+from sysrisk._results import NOISE, Amounts, Chart, Column, ResultTable, Tabular
 from sysrisk._results.base import Alias
 from sysrisk._results.phrases import joined, leaders, money, odds, percent
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Text
@@ -103,6 +103,7 @@ class SafetyNet(Tabular):
     given: Mapping[str, Column] = field(default_factory=dict)
 
     names = Alias[tuple[str, ...]]("need.names")
+    _heading = "Who pays for bank failures"
 
     def amounts(self) -> dict[str, TailRisk]:
         """Return the need and the layers by name, without those of liquidation if there is none."""
@@ -140,10 +141,10 @@ class SafetyNet(Tabular):
         details = []
         for kind, risk in self.amounts().items():
             chance, se = self.probability[kind]
-            text = (
-                f"mean {with_error(risk.expected_loss, risk.expected_loss_se)}, "
-                f"ES at {risk.q:.12g} {with_error(risk.es, risk.es_se)}, "
-                f"above 0 with probability {chance:.3g}"
+            text = Amounts(
+                f"mean {{}}, ES at {risk.q:.12g} {{}}, above 0 with probability {chance:.3g}",
+                [risk.expected_loss, risk.es],
+                [risk.expected_loss_se, risk.es_se],
             )
             declared.append(
                 Money(f"{kind}_expected_loss", LABELS[kind], risk.expected_loss, text=text)
@@ -220,6 +221,7 @@ class Regimes(Tabular):
 
     results: dict[str, SafetyNet]
     _rows_key = "rows"
+    _heading = "Who pays under each regime"
 
     def __getitem__(self, name: str) -> SafetyNet:
         return self.results[name]

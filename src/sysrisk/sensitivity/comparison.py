@@ -6,8 +6,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from sysrisk._results import NOISE, Chart, Column, ResultTable, Tabular, shares, with_error
-from sysrisk._results.phrases import joined, leaders, of_liabilities, rounded
+from sysrisk._results import NOISE, Amounts, Chart, Column, ResultTable, Tabular, shares
+from sysrisk._results.phrases import joined, leaders, money, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
 from sysrisk.engines.results import TailRisk
 from sysrisk.engines.run import RunOptions
@@ -39,6 +39,7 @@ class Comparison(Tabular):
 
     results: dict[str, TailRisk]
     reached: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
+    _heading = "Risk of the {}, compared"
 
     @classmethod
     def of(cls, results: Mapping[str, TailRisk]) -> "Comparison":
@@ -85,9 +86,11 @@ class Comparison(Tabular):
                 "es_change_se": change.total_se,
                 **self.reached.get(name, {}),
             }
-            text = f"VaR {with_error(risk.var, risk.var_se)}, ES {with_error(risk.es, risk.es_se)}"
-            if risk is not self.base:
-                text += f", change {with_error(change.total, change.total_se)}"
+            text = Amounts(
+                "VaR {}, ES {}" + ("" if risk is self.base else ", change {}"),
+                [risk.var, risk.es, change.total],
+                [risk.var_se, risk.es_se, change.total_se],
+            )
             lines.append(Text("", self._described(name), text))
         return [Detail("q", "", self.base.q), Detail("systems", "", systems), *lines]
 
@@ -104,14 +107,15 @@ class Comparison(Tabular):
 
     def findings(self) -> list[str]:
         (name, base), *others = self.results.items()
-        each = [f"{rounded(risk.es)} under {self._described(key)}" for key, risk in others]
+        each = [f"{money(risk.es, self)} under {self._described(key)}" for key, risk in others]
         sentences = [f"The ES under {name} is {of_liabilities(base.es, self)}."]
         if each:
             sentences.append(f"It is {joined(each)}.")
         return sentences + leaders(base.names, base.es_contributions, "the first")
 
     def charts(self) -> list[Chart]:
-        return [Chart("A bank has a bar for its part in each ES. " + NOISE, "comparison", self)]
+        caption = f"A {self.words.row} has a bar for its part in each ES. "
+        return [Chart(caption + NOISE, "comparison", self)]
 
 
 def compare_models(

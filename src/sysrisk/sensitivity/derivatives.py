@@ -7,7 +7,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from sysrisk._results import NOISE, Chart, ResultTable
-from sysrisk._results.phrases import leaders, money, rounded
+from sysrisk._results.phrases import leaders, money
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.replay import Replay
@@ -76,6 +76,7 @@ class Sensitivities(FromRisk):
     correlation: Floats
     correlation_se: Floats
     together: dict[str, tuple[float, float]]
+    _heading = "What moves the risk"
 
     def title(self) -> str:
         return self.risk.title().replace("Tail risk", "Sensitivities of the ES")
@@ -112,13 +113,17 @@ class Sensitivities(FromRisk):
     def findings(self) -> list[str]:
         pd, lgd, loading = (self.together[key][0] for key in ("pd", "lgd", "loading"))
         return [
-            f"The ES changes by {money(pd, self)} if all PDs are a tenth higher, by {rounded(lgd)} "
-            f"if all LGDs are 0.01 higher, and by {rounded(loading)} if all loadings are.",
+            f"The ES changes by {money(pd, self)} if all PDs are a tenth higher, by "
+            f"{money(lgd, self)} if all LGDs are 0.01 higher, and by {money(loading, self)} if all "
+            "loadings are.",
             *leaders(self.names, self.changes()["PD + a tenth"][0], "the effect of the PDs"),
         ]
 
     def charts(self) -> list[Chart]:
-        caption = "A bar is what the ES gains if that input of that one bank is a step higher. "
+        caption = (
+            f"A bar is what the ES gains if that input of that one {self.words.row} is a step "
+            "higher. "
+        )
         return [Chart(caption + NOISE, "sensitivities", self)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysrisk._results import Chart, Column, ResultTable, Tabular, shares
-from sysrisk._results.phrases import leaders, of_liabilities, rounded
+from sysrisk._results.phrases import leaders, money, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text, contributions
 from sysrisk._types import Floats
 from sysrisk.engines.results import BY_LOSS, TailRisk
@@ -53,6 +53,7 @@ class Levels(Tabular):
     spectral_allocation: Allocation
 
     spectral, spectral_se, spectral_contributions, spectral_contributions_se = views("spectral")
+    _heading = "Risk across confidence levels"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -119,16 +120,16 @@ class Levels(Tabular):
     def findings(self) -> list[str]:
         q, es = self.q, self.es
         return [
-            f"From q = {q[0]:.6g} to {q[-1]:.6g} the ES goes from {rounded(es[0])} to "
-            f"{rounded(es[-1])}. Its mean over those levels, which depends less on any one, is "
+            f"From q = {q[0]:.6g} to {q[-1]:.6g} the ES goes from {money(es[0], self)} to "
+            f"{money(es[-1], self)}. Its mean over those levels, which depends less on any one, is "
             f"{of_liabilities(self.spectral, self)}.",
             *leaders(self.names, self.spectral_contributions, "that"),
         ]
 
     def charts(self) -> list[Chart]:
         caption = (
-            "A line is one bank's share of the ES as the tail gets rarer, from left to right. "
-            "Where lines cross, the ranking depends on the choice of q."
+            f"A line is one {self.words.row}'s share of the ES as the tail gets rarer, from left "
+            "to right. Where lines cross, the ranking depends on the choice of q."
         )
         return [Chart(caption, "levels", self), Chart(BY_LOSS, "shortfall_curve", self)]
 

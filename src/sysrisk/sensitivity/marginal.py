@@ -180,6 +180,7 @@ class MarginalRisk(FromRisk):
 
     es_rate, es_rate_se = views("es")[2:]
     var_rate, var_rate_se = views("var")[2:]
+    _heading = "Risk of a small new exposure"
 
     @cached_property
     def _twins(self) -> tuple[Allocation, Allocation]:
@@ -224,8 +225,11 @@ class MarginalRisk(FromRisk):
             "Its own contribution": Money("", "", parts.contributions, parts.se),
             "At the marginal rate": Money("", "", ead * self.es_rate, ead * self.es_rate_se),
         }
-        caption = "The gap between a bank's two bars is the part of its risk that its size causes."
-        return [self._bars(caption, "ES at a marginal euro's rate", series)]
+        caption = (
+            f"The gap between a {self.words.row}'s two bars is the part of its risk that its size "
+            "causes."
+        )
+        return [self._bars(caption, "ES at the marginal rate", series)]
 
 
 def marginal_risk(

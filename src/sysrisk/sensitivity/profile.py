@@ -72,6 +72,7 @@ class CrisisProfile(FromRisk):
     banks: Ints
     joint: Floats
     joint_se: Floats
+    _heading = "What a crisis looks like"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -95,7 +96,8 @@ class CrisisProfile(FromRisk):
     def key_figures(self) -> list[Quantity]:
         declared = self._of_the_run({"es": "Mean loss (ES)"})
         declared += Detail.of(self, "factor_names counts")
-        declared += Number.of(self, {"factor_means": "", "failures": "Mean failures"})
+        declared += Number.of(self, "factor_means")
+        declared += Number.of(self, {"failures": f"Mean {self.words.events}"}, was="Mean failures")
         declared += Probability.of(self, "at_least joint")
         for index in np.argsort(self.factor_means, kind="stable")[:SHOWN].tolist():
             name = f"Factor {self.factor_names[index]}" if len(self.factor_names) > 1 else "Factor"
@@ -112,9 +114,16 @@ class CrisisProfile(FromRisk):
         return ResultTable(
             Text("name", "Name", self.names),
             Share("", "Share of ES", share),
-            Share("failure_probability", "Fails in a crisis", fails, np.diag(self.joint_se)),
+            Share(
+                "failure_probability",
+                f"{self.words.fails.title()} in a crisis",
+                fails,
+                np.diag(self.joint_se),
+            ),
             Text("fails_most_with", "Most often with", partner),
-            Share("joint_probability", "Both fail", np.maximum(others.max(axis=1), 0)),
+            Share(
+                "joint_probability", f"Both {self.words.fail}", np.maximum(others.max(axis=1), 0)
+            ),
             ranked_by=share,
         )
 
@@ -125,20 +134,22 @@ class CrisisProfile(FromRisk):
             f"the worst factor, {self.factor_names[worst]}," if several else "the common factor"
         )
         sentences = [
-            f"In the worst {odds(1 - self.risk.q)} outcomes, {rounded(self.failures)} banks fail "
-            f"on average, and {factor} stands at {self.factor_means[worst]:.1f} standard "
-            "deviations."
+            f"In the worst {odds(1 - self.risk.q)} outcomes, {rounded(self.failures)} "
+            f"{self.words.many} {self.words.fail} on average, and {factor} stands at "
+            f"{self.factor_means[worst]:.1f} standard deviations."
         ]
         return sentences + [
-            f"Of the largest contributors, {pair.first} and {pair.second} fail together most: in "
-            f"{percent(pair.probability)} of those outcomes."
+            f"Of the largest contributors, {pair.first} and {pair.second} {self.words.fail} "
+            f"together most: in {percent(pair.probability)} of those outcomes."
             for pair in self.pairs(1)
         ]
 
     def charts(self) -> list[Chart]:
+        words = self.words
         caption = (
-            "The share of crises with at least so many failures. A fall right after 1 means that a "
-            "crisis is mostly one large bank's failure; a long slope, that many fail together."
+            f"The share of crises with at least so many {words.events}. A fall right after 1 means "
+            f"that a crisis is mostly one large {words.one}'s {words.event}; a long slope, that "
+            f"many {words.fail} together."
         )
         return [Chart(caption, "failures", self)] if self.at_least.any() else []
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sysrisk._results import Chart, ResultTable, figures, shares
-from sysrisk._results.phrases import money, percent, rounded
+from sysrisk._results import Amounts, Chart, ResultTable, shares
+from sysrisk._results.phrases import money, percent
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.results import FromRisk
@@ -84,6 +84,7 @@ class Robustness(FromRisk):
     share_draws: Floats
     rank_draws: Ints
     tornado: tuple[Swing, ...]
+    _heading = "How firm the figures are"
 
     @property
     def _levels(self) -> Floats:
@@ -122,7 +123,7 @@ class Robustness(FromRisk):
         return f"Robustness at q = {self.risk.q:.12g} ({draws})"
 
     def key_figures(self) -> list[Quantity]:
-        band = "{0} to {2}, median {1}".format(*figures(self.es_band))
+        band = Amounts("{0} to {2}, median {1}", self.es_band)
         declared = [
             Detail("q", "", self.risk.q),
             Money("es", "ES at the inputs as they are", self.risk.es, self.risk.es_se),
@@ -133,9 +134,9 @@ class Robustness(FromRisk):
             Detail("tornado", "", [swing._asdict() for swing in self.tornado]),
         ]
         for swing in self.tornado:
-            ends = " to ".join(figures([swing.es_low, swing.es_high]))
             mark = " (not in the input)" if swing.stood_in else ""
-            declared.append(Text("", f"ES with {swing.label}", ends + mark))
+            ends = Amounts("{} to {}" + mark, [swing.es_low, swing.es_high])
+            declared.append(Text("", f"ES with {swing.label}", ends))
         return declared
 
     def table(self) -> ResultTable:
@@ -159,14 +160,14 @@ class Robustness(FromRisk):
     def findings(self) -> list[str]:
         low, _, high = self.es_band
         sentences = [
-            f"With the inputs anywhere in their ranges, the ES lies from {rounded(low)} to "
+            f"With the inputs anywhere in their ranges, the ES lies from {money(low, self)} to "
             f"{money(high, self)} in {percent(self.band)} of {len(self.es_draws):,} draws."
         ]
         swing = max(self.tornado, key=lambda swing: swing.width)
         if swing.width > 0:
             sentences.append(
-                f"The widest swing, {rounded(swing.es_low)} to {rounded(swing.es_high)}, comes "
-                f"from {swing.label}."
+                f"The widest swing, {money(swing.es_low, self)} to {money(swing.es_high, self)}, "
+                f"comes from {swing.label}."
             )
         if len(self.names) < 2 or not self.risk.es > 0:
             return sentences
@@ -184,13 +185,13 @@ class Robustness(FromRisk):
 
     def charts(self) -> list[Chart]:
         tornado = (
-            "A bar runs from the ES with one input at the low end of its range, for all banks, to "
-            "that with it at the high end. The longer the bar, the more it is worth knowing that "
-            "input. Orange ones were not in the input."
+            "A bar runs from the ES with one input at the low end of its range, for all "
+            f"{self.words.rows}, to that with it at the high end. The longer the bar, the more it "
+            "is worth knowing that input. Orange ones were not in the input."
         )
         bands = (
-            "A bar holds a bank's share in most draws of the inputs, and the brackets its ranks. "
-            "Where bars overlap, the data do not settle the order."
+            f"A bar holds a {self.words.row}'s share in most draws of the inputs, and the brackets "
+            "its ranks. Where bars overlap, the data do not settle the order."
         )
         return [Chart(tornado, "tornado", self), Chart(bands, "share_bands", self)]
 
@@ -288,7 +289,7 @@ def robustness(
     warned = [texts[0] for texts in said if texts]
     message = [f"{len(warned)} of {len(said)} runs warn: {text}" for text in warned[:1]]
     warn(map(SamplingWarning, message))
-    alike = f"two banks' places in a range have a correlation of {together:g}"
+    alike = f"two {system.words.many}' places in a range have a correlation of {together:g}"
     return Robustness(
         risk=risk,
         band=band,

@@ -175,7 +175,9 @@ class Stress:
             factor = per_bank(f"{key}_factor", getattr(self, f"{key}_factor"), system.names, AMOUNT)
             values = np.where(reach.of_field(key), values * factor, before)
             if capped := np.count_nonzero(values > 1):
-                notes.append(f"the stressed {key} is capped at 1 for {capped:,} of the banks")
+                notes.append(
+                    f"the stressed {key} is capped at 1 for {capped:,} of the {system.words.rows}"
+                )
             new[key] = np.minimum(values, 1)
         return new, notes
 

@@ -108,7 +108,7 @@ def _warnings(system: System, var: Parts, es: Parts) -> list[SysriskWarning]:
     negative = np.flatnonzero(np.minimum(var.total, es.total) < -1e-12 * es.limit.sum()).tolist()
     reasons = []
     if names < FEWEST_NAMES * (1 - 1e-9):
-        reasons.append(f"the system has only {names:.1f} effective names")
+        reasons.append(f"there are only {names:.1f} effective names")
     if adjustment > LARGEST_ADJUSTMENT:
         reasons.append(f"the adjustments are {adjustment:.0%} of the one-factor limit")
     if negative:

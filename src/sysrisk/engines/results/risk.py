@@ -6,15 +6,14 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
-from sysrisk._results import Amounts
 from sysrisk._results import (
     NOISE,
+    Amounts,
     Chart,
     Column,
     ResultTable,
     Tabular,
     effective_number,
-    figures,
     herfindahl,
     shares,
 )

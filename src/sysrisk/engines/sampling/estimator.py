@@ -104,7 +104,7 @@ class Estimator:
         unseen = np.count_nonzero(by_bank[self.book.place] == 0)
         if unseen and not self.options.conditioned:
             message = (
-                f"{unseen:,} banks never defaulted in the tail, so their contributions and errors "
+                f"{unseen:,} rows never defaulted in the tail, so their contributions and errors "
                 "read 0. Use more scenarios, or the default importance sampling."
             )
             warnings.append(SamplingWarning(message))

@@ -52,7 +52,9 @@ def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str)
     return gone
 
 
-def chosen_rows(columns: ColumnFinder, reading: Reading, rows: str = "banks") -> tuple[Flags, list[str]]:
+def chosen_rows(
+    columns: ColumnFinder, reading: Reading, rows: str = "banks"
+) -> tuple[Flags, list[str]]:
     """Mark the rows that `where` and `exclude` leave, and say what they were."""
     kept, said = rows_where(columns, reading.where or {})
     notes = [f"only {rows} count whose {' and whose '.join(said)}"] if said else []

@@ -66,7 +66,9 @@ def gcpm_columns(
     certain = int((np.abs(variance - 1) < NEAR_ONE).sum())
     shares = loaded.any() and (np.abs(weights[loaded].sum(axis=1) - 1) < NEAR_ONE).all()
     if sets_loading and (certain or shares):
-        symptom = f"imply a loading of 1 for {counted(certain, 'row')}" if certain else "add up to 1"
+        symptom = (
+            f"imply a loading of 1 for {counted(certain, 'row')}" if certain else "add up to 1"
+        )
         fields.warnings.append(
             f"The sector weights in {fields.table.source} {symptom}. They look like the shares of "
             "CreditRisk+, GCPM's default model, but are read as CreditMetrics loadings, which "

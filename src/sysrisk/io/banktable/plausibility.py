@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sysrisk._notes import counted, stands_in
+from sysrisk._notes import stands_in
 from sysrisk._results import Words
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import listing
