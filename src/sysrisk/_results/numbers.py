@@ -32,6 +32,11 @@ def decimals_for(size: float, digits: int) -> int:
     return digits - 1 - math.floor(math.log10(size))
 
 
+def _decimals_of(error: float) -> int:
+    """Return the decimals of an error as it is shown, so that 0.996 is 1.0."""
+    return decimals_for(float(f"{error:.{ERROR_DIGITS}g}"), ERROR_DIGITS)
+
+
 def largest(values: ArrayLike) -> float:
     """Return the greatest finite size among some numbers; 0 if there is none."""
     sizes = np.abs(np.asarray(values, dtype=float))
@@ -54,7 +59,7 @@ def figures(values: Column, like: Column | None = None, se: Column | None = None
     most = max(0, decimals_for(size, DIGITS)) if size else 0
     if se is None or most > MOST_DECIMALS:
         return _fixed(values, most, size)
-    own = [min(most, decimals_for(x, ERROR_DIGITS)) if 0 < x < math.inf else most for x in se]
+    own = [min(most, _decimals_of(x)) if 0 < x < math.inf else most for x in se]
     widest = max([0, *own])
     return [
         _fixed([value], decimals, size)[0]
@@ -68,7 +73,7 @@ def with_error(value: float, error: float = 0.0) -> str:
     """Format a figure with its standard error, if it has one, to the error's second digit."""
     if not (0 < error < math.inf and math.isfinite(value)):
         return figures([value])[0] + (" ± n/a" if error == math.inf else "")
-    decimals = decimals_for(error, ERROR_DIGITS)
+    decimals = _decimals_of(error)
     if value:
         decimals = min(decimals, max(0, decimals_for(abs(value), MOST_DIGITS)))
     return " ± ".join(_fixed([value, error], decimals, abs(value)))
