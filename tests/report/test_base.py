@@ -57,20 +57,20 @@ def test_text():
         "Total   1,000.0 ± 5.0",
         "Payers  2",
         "",
-        "Name     Levy     ±   Share",
-        "Beta   750.00  4.00  75.00%",
-        "Alpha  250.00  3.00  25.00%",
+        "Name    Levy    ±   Share",
+        "Beta   750.0  4.0  75.00%",
+        "Alpha  250.0  3.0  25.00%",
         "",
         "Warning: Rough",
     ]
-    assert LEVIES.summary(1).splitlines()[6:8] == ["Beta  750.00  4.00  75.00%", "... and 1 more"]
+    assert LEVIES.summary(1).splitlines()[6:8] == ["Beta  750.0  4.0  75.00%", "... and 1 more"]
     assert LEVIES.ranking()[1]["Name"] == ["Alpha", "Beta"]
 
 
 def test_json_has_the_declared_order_and_loads(tmp_path):
     sr.save_results(LEVIES, path := tmp_path / "levies.json")
     stored = list(json.loads(path.read_text()).items())
-    assert stored[6:11] == [
+    assert stored[7:12] == [
         ("seed", 7),
         ("payers", 2),
         ("total", 1000),

@@ -22,9 +22,9 @@ def test_the_first_screen_says_who_leads_why_and_how_firmly(write, run):
     page = html.unescape(run("report", write(BANKS), "--draws", 10).out)
     lead = re.search(r'<div class="opening">(.*?)</div>', page)[1]
     risk = sr.tail_risk(sr.read_system(write(BANKS)))
-    assert f"loses {risk.es:.0f} EUR millions, or {risk.es / 2210:.0%} of liabilities" in lead
+    assert f"loses EUR {risk.es:.0f} million, or {risk.es / 2210:.0%} of liabilities" in lead
     assert f"Leader carries {900 * 0.6 / risk.es:.0%} of the ES" in lead
-    assert "would cost 900 EUR millions, and its mean loss in those outcomes is 60% of" in lead
+    assert "would cost EUR 900 million, and its mean loss in those outcomes is 60% of" in lead
     assert "Giant would cost more, but has a lower PD: 0.02% against 0.06%" in lead
     assert re.search(r"ranks first in \d+% of the draws", lead)
     assert "an LGD of 1" in lead

@@ -61,9 +61,13 @@ class StoredResult(Tabular):
 
     def key_figures(self) -> list[Quantity]:
         totals = [Detail(key, "", value) for key, value in self.figures.items()]
-        labels = {"Banks": self.words.rows.title()}
-        facts = (Text("", labels.get(key, key), x, was=key) for key, x in self.facts.items())
+        facts = (Text("", self._label(key), text, was=key) for key, text in self.facts.items())
         return [*totals, *facts]
+
+    def _label(self, key: str) -> str:
+        """Return a key of the headline, which is in the words for banks, in the subject's."""
+        words = self.words
+        return words.rows.title() if key == "Banks" else key.replace("failures", words.events)
 
     def table(self) -> ResultTable:
         shown = [key for key in self.cells if not key.endswith("_se")][:SHOWN_COLUMNS]
@@ -115,7 +119,8 @@ def _column(cells: list[Any]) -> Column:
 
 
 def _result(entry: dict[str, Any]) -> Tabular:
-    rows_key = next(iter(entry.keys() & ROWS_KEYS), "banks")
+    # Of these keys the rows' comes last; an explanation has "dates" among its totals.
+    rows_key = next((key for key in reversed(entry) if key in ROWS_KEYS), "banks")
     rows = entry[rows_key]
     cells = {key: _column([row[key] for row in rows]) for key in rows[0]}
     notes: dict[str, Any] = {key: tuple(entry[key]) for key in ("assumptions", "warnings")}

@@ -76,7 +76,7 @@ class Reading:
     def need_banks(self, what: str) -> None:
         """Refuse to take for loans the rows of something that only banks have."""
         if self.subject == "loans":
-            raise InputError(f"subject (--subject) is 'loans', but {what} are those of banks.")
+            raise InputError(f"subject (--subject) is 'loans', which have no {what}.")
 
     def on_fields(self, keeps: Callable[[str], bool]) -> "Reading":
         """Return the options with the headers and units of some fields alone."""

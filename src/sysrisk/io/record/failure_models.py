@@ -164,7 +164,7 @@ def _read_sample(
     given: dict[str, Any] = dict(options)
     headers = given.pop("failure_columns", None)
     reading = Reading(**given)
-    reading.need_banks("the reports behind a failure model")
+    reading.need_banks("reports to fit a failure model on")
     with advising_on_failures():
         events = flagged(open_failures(failures, for_other_files(reading.options), headers))
         ids = ids_in(events)
