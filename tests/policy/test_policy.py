@@ -150,7 +150,7 @@ def test_both_starting_distances():
     own = sr.policy.intervene(system, **arguments)
     assert own.system.pd[0] == pytest.approx(ndtr(ndtri(0.003) - np.log(96 / 95) / sigma))
     assert "ln(assets" in book.assumptions[-1]
-    assert "of each bank's PD" in own.assumptions[-1]
+    assert "of each row's PD" in own.assumptions[-1]
 
 
 def test_the_papers_test_of_capital_leaves_out_the_buffer():

@@ -140,6 +140,7 @@ class FixedPoint(Intervention):
 
     converged: bool
     gaps: Floats
+    _heading = "Capital in line with risk"
 
     def key_figures(self) -> list[Quantity]:
         verdict = "converged" if self.converged else "did not converge"

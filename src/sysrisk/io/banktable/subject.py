@@ -23,8 +23,8 @@ def subject_of(table: Table, reading: Reading, *more: Subject) -> Subject:
         return words_of(table.notes).subject
     headers = {x.field: x for x in table.headers if x.field}
     for field, patterns in SERVING.items():  # a tape's ids of loans and of customers
-        served = headed(patterns, enumerate(table.headers))[:1]
-        headers = {field: table.headers[column] for column in served} | headers
+        if served := headed(patterns, enumerate(table.headers)):
+            headers.setdefault(field, table.headers[served[0]])
     headers |= {field: Header.of(text) for field, text in (reading.columns or {}).items()}
     said = {word for field in ("name", "ead") if field in headers for word in headers[field].words}
     return inferred_subject(headers, *more, *(x for x in TELLING if TELLING[x] & said))
