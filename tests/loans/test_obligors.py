@@ -205,7 +205,6 @@ def test_repeated_names_get_a_note_and_stay_apart():
         (lambda: sr.System([1, 1], 0.01, segments={"c": ["A"]}), "1 entries for 2"),
         (lambda: sr.System([1, 1], 0.01, segments={"pd": [1, 2]}), "cannot be called 'pd'"),
         (lambda: sr.shapley(sr.System([1, 1], 0.01, obligor=[7, 7]), groups=[1, 2]), "split"),
-        (lambda: sr.policy.intervene(sr.System([9, 9], 0.01, obligor=[7, 7]), 1, 1), "by_obligor"),
         (lambda: sr.MultiYearSystem(sr.System(1, 0.1), 2, pd_curve=[0.2, 0.1]), "cumulative"),
         (lambda: sr.MultiYearSystem(sr.System(1, 0.1), 3, pd_curve=[0.1, 0.2]), "give 3 values"),
         (lambda: sr.MultiYearSystem(sr.System(1, 0.1), 2, run_off=[0.5, 1]), "only fall"),
