@@ -38,7 +38,7 @@ def test_shapley_values_agree_with_the_scenarios_in_which_the_bank_fails(spec):
     result = sr.shapley(built(spec), Q, groups=player.astype(str), failed=FAILED, threads=1)
     order = np.argsort(result.names)
     assert_agree("values", (result.values[order], result.se[order]), estimate(plain, 2**19))
-    assert "b has failed, and its own loss is counted" in result.assumptions
+    assert f"b has {result.words.failed}, and its own loss is counted" in result.assumptions
 
 
 def test_a_bank_that_fails_for_its_own_reasons_only_adds_its_loss():

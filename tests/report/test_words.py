@@ -50,6 +50,7 @@ OF_ANY_SYSTEM = {
     "TailRisk": lambda x: sr.tail_risk(x, Q),
     "TailRisk, analytic": lambda x: sr.tail_risk(x, Q, method="analytic"),
     "TailRisk, grouped": lambda x: sr.tail_risk(x, Q).by_group(list("xxyyy")),
+    "TailRisk, given": lambda x: sr.conditional_risk(x, Q, failed="A", **RUN),
     "TailExpectation": lambda x: sr.tail_expectation(x, 5e10, **RUN),
     "EconomicCapital": lambda x: sr.economic_capital(sr.tail_risk(x, Q)),
     "Concentration": lambda x: sr.concentration(x, Q, **RUN),
@@ -138,7 +139,7 @@ def test_each_kind_has_a_heading_of_its_own():
     assert len({result.heading() for result in results}) == len(results)
 
 
-def test_readers_get_the_scale_and_programs_the_unit():
+def test_readers_get_the_scale_and_programs_the_unit(tmp_path):
     risk = sr.tail_risk(sr.System([44_712_345, 1_000_000], 0.01, loading=0, unit="USD k"), 0.995)
     assert "begin at a loss of USD 44.7 billion" in risk.findings()[0]
     assert risk.readable_figures()["VaR"] == "44,712"
@@ -147,6 +148,11 @@ def test_readers_get_the_scale_and_programs_the_unit():
     assert (risk.headline()["VaR"], risk.to_dict()["var"]) == ("44,712,345", 44_712_345)
     larger = sr.tail_risk(sr.System([9e9], 0.01, unit="USD k"), 0.995)
     assert common_scale([risk, larger]).name == "USD billions"
+
+    sr.save_results(sr.economic_capital(risk), tmp_path / "capital.json")
+    assert common_scale([risk, sr.load_results(tmp_path / "capital.json")]).name == "USD thousands"
+    in_euros = sr.tail_risk(sr.System([9e9], 0.01, unit="EUR"), 0.995)
+    assert common_scale([risk, in_euros]).name == "the input's unit"
 
 
 @pytest.mark.parametrize(

@@ -39,10 +39,16 @@ def bank_lists(about: Mapping[str, Any]) -> dict[str, str]:
 
 
 def common_scale(results: Sequence["Tabular"]) -> Scale:
-    """Return one scale of money for the results on a page, which share the first one's unit."""
+    """Return one scale of money for the results on a page.
+
+    If their units differ, or one does not know which of its numbers are money, none is converted.
+    """
+    unit, *others = {result.about_input().get("unit", "") for result in results}
+    if others or not all(result._knows_money for result in results):
+        return Scale("" if others else unit)
     declared = (x for result in results for x in (*result.key_figures(), *result.table().columns))
     amounts = [each for quantity in shown(declared) for each in quantity.amounts()]
-    return Scale.fitting(amounts, results[0].about_input().get("unit", ""))
+    return Scale.fitting(amounts, unit)
 
 
 class Alias(Generic[Value]):
@@ -72,6 +78,7 @@ class Tabular(Record, ABC):
     _rows_key = "banks"
     _called = "result of sysrisk"
     _heading = ""  # with {} for "banking system" or "loan book"
+    _knows_money = True  # each amount is declared as one
 
     @abstractmethod
     def title(self) -> str:
@@ -267,6 +274,7 @@ class Listing(Tabular):
     cells: dict[str, Column]
     rank_by: str | None = None
     _rows_key = "rows"
+    _knows_money = False
 
     def title(self) -> str:
         return self.caption

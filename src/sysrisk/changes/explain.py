@@ -86,7 +86,7 @@ def explain(
         return tuple(on_both_dates([np.array(x, object) for x in (earlier, later)], rows)[1])
 
     unmoved = ~np.array([mixer.moved[driver] for driver in DRIVERS])
-    given = [] if failed is None else [failure_note(str(failed))]
+    given = [] if failed is None else [failure_note(str(failed), after.words)]
     dates = (before.date, after.date)
     return Explanation(
         names=latest(before.names, after.names),

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from sysrisk._results import Column
+from sysrisk._results import Column, Words
 from sysrisk._types import Floats, Ints
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.labelled import match_labels
@@ -78,9 +78,9 @@ def with_known_factors(system: System, values: Mapping[object, float]) -> System
     ).assuming(note)
 
 
-def failure_note(name: str) -> str:
+def failure_note(name: str, words: Words) -> str:
     """Return the assumption that this bank has failed."""
-    return f"{name} has failed, and its own loss is counted"
+    return f"{name} has {words.failed}, and its own loss is counted"
 
 
 def row_of(system: Portfolio, failed: object) -> int:
@@ -164,7 +164,7 @@ class Conditioned(Portfolio):
         return (
             self._on(factors, law[:, :-1], law[:, -1])
             ._with(loading=loadings, known_failure=failure, failed_rows=np.array(rows))
-            .assuming(failure_note(name))
+            .assuming(failure_note(name, self.words))
         )
 
     @property

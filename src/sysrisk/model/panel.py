@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results.words import Subject
+from sysrisk._results.words import Subject, Words, words_of
 from sysrisk._types import ByBank, Flags, Floats, Matrix, When
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.model.arguments.dates import Days, checked_dates, parse_all, pick_date
@@ -20,6 +20,7 @@ from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.factors import Factors, build_factors
 from sysrisk.model.parts.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
 from sysrisk.model.parts.recovery import base_of
+from sysrisk.model.parts.subject import stating
 from sysrisk.model.system import RANGES, System
 
 PANEL_RANGES = ranges_of(*RANGES, "minimum_capital", "capital")
@@ -94,12 +95,13 @@ class Panel(Validated):
         banks, order = bank_names(names, shape[1]), np.argsort(days)
         days, present = days[order], ~np.isnan(floats("pd", given["pd"])[order])
         assumed = [*assumptions, *filter(None, [getattr(pd, "assumption", None)])]
+        words = words_of(stating(assumed, subject) if subject is not None else assumed)
         if base_of(lgd) == "total_assets":
             assumed.append("lgd is a rate over total assets, and ead is taken for them")
         if not present.any():
             raise InputError("No bank has a PD at any date.")
         used = present.any(axis=1)
-        present[used] |= _short_gaps(present[used], fill_gaps, days[used], banks)
+        present[used] |= _short_gaps(present[used], fill_gaps, days[used], banks, words)
 
         def refuse(bad: Flags, problem: str) -> None:
             if bad.any():
@@ -124,7 +126,9 @@ class Panel(Validated):
             refuse(present & np.isnan(array), f"{key} is not known within a year for {{}}. {DROP}")
             fields[key] = np.where(present, array, np.nan)
         if empty := first_dates(fields["ead"] == 0, days, banks):
-            message = f"The size is 0 for {listing(empty)}. Such a bank adds no loss while it is."
+            message = (
+                f"The size is 0 for {listing(empty)}. Such a {words.row} adds no loss while it is."
+            )
             warn([DataWarning(message)])
         matrices = [correlation]
         if isinstance(correlation, np.ndarray) and correlation.ndim == 3:
@@ -191,14 +195,17 @@ def _by_date(field: str, values: Any, days: Days) -> Any:
     return aligned(field, labelled(values, rows, columns), days.astype(str).tolist(), what="dates")
 
 
-def _short_gaps(present: Flags, longest: int, days: Days, banks: tuple[str, ...]) -> Flags:
+def _short_gaps(
+    present: Flags, longest: int, days: Days, banks: tuple[str, ...], words: Words
+) -> Flags:
     """Mark the gaps to fill, and warn of the others."""
     lengths, longest = gap_lengths(present), integer("fill_gaps", longest, 0, 10**6)
     if (lengths > longest).any():
         starts = listing(first_dates(lengths > longest, days, banks))
         message = (
-            f"Banks drop out and come back: {starts}. "
-            f"The system is smaller meanwhile. Gaps last up to {counted(lengths.max(), 'date')}; "
+            f"{words.rows.title()} drop out and come back: {starts}. "
+            f"The {words.whole} is smaller meanwhile. "
+            f"Gaps last up to {counted(lengths.max(), 'date')}; "
             "fill_gaps=N (--fill-gaps N) interpolates the PD over those of up to N."
         )
         warn([DataWarning(message)])

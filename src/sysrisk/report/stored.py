@@ -49,6 +49,7 @@ class StoredResult(Tabular):
     cells: dict[str, Column]
     _rows_key: str = "banks"
     _heading: str = ""
+    _knows_money = False
 
     def __getattr__(self, name: str) -> Any:
         for table in map(vars(self).get, ("figures", "cells")):

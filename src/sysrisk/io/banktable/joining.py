@@ -6,9 +6,11 @@ from os import PathLike
 from typing import NamedTuple
 
 from sysrisk._notes import counted
+from sysrisk._results.words import WORDS
 from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.formats.archives import locate
 from sysrisk.io.formats.workbooks import is_workbook, visible_sheets
 from sysrisk.io.tables.columns import ColumnFinder
@@ -51,7 +53,7 @@ def joined(table: Table, reading: Reading) -> Table:
     join = joins[0] if len(joins) == 1 else max(joins, key=Join.matches)
     join = join._replace(ids=match_ids(join.ids, join.other_ids))
     other, key, rows = join.other, join.key, _rows(join)
-    notes, warnings = _unmatched(join, table.source)
+    notes, warnings = _unmatched(join, table.source, WORDS[subject_of(table, reading)].row)
     if all(row is None for row in rows):
         raise InputError(
             f"{other.source} has none of the banks of {table.source}. {' '.join(warnings)}".strip()
@@ -136,12 +138,12 @@ def _rows(join: Join) -> list[int | None]:
     return [place.get(label) if label else None for label in join.ids]
 
 
-def _unmatched(join: Join, source: str) -> tuple[list[str], list[str]]:
+def _unmatched(join: Join, source: str, called: str) -> tuple[list[str], list[str]]:
     """Return the notes on what is left over on each side, and the warnings."""
     other = join.other.source
     ours, theirs = (dict.fromkeys(filter(None, ids)) for ids in (join.ids, join.other_ids))
     lacking, unused = [x for x in ours if x not in theirs], [x for x in theirs if x not in ours]
-    notes, noun = [], "obligor" if join.key == "obligor" else "bank"
+    notes, noun = [], "obligor" if join.key == "obligor" else called
     if lacking:
         notes.append(f"{other} lacks {counted(len(lacking), noun)}: {listing(lacking)}")
     if unused:
