@@ -1,8 +1,7 @@
-"""Results as JSON, CSV and xlsx."""
+"""Results as CSV and xlsx."""
 
 import csv
 import io
-import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,30 +9,11 @@ from typing import Any
 from sysrisk._extras import require
 from sysrisk._results import Tabular, plain
 from sysrisk._results.base import bank_lists
-from sysrisk._version import __version__
 from sysrisk.errors import InputError
 
-FORMAT_VERSION = 1
 MOST_SHEET_ROWS = 1_048_576  # Excel's limit
 NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def to_json(results: Sequence[Tabular], record: Mapping[str, str]) -> str:
-    """Return one result as an object, or several as an object with a list of `results`."""
-    stamp = {"format_version": FORMAT_VERSION, "sysrisk_version": __version__, "provenance": record}
-    entries = [
-        {
-            "kind": getattr(result, "kind", type(result).__name__),
-            "title": result.title(),
-            "heading": result.heading(),
-            "headline": result.headline(),
-            **result.to_dict(),
-        }
-        for result in results
-    ]
-    body = entries[0] if len(entries) == 1 else {"results": entries}
-    return json.dumps(stamp | body, indent=1, allow_nan=False) + "\n"
 
 
 def _grouping(result: Tabular) -> str:

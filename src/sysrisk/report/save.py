@@ -9,7 +9,8 @@ from sysrisk.errors import InputError
 from sysrisk.io.formats.atomic import write_file
 from sysrisk.model.arguments.validation import choice, instance
 from sysrisk.report import FORMATS
-from sysrisk.report.export import to_csv, to_json, to_xlsx
+from sysrisk.report.export import to_csv, to_xlsx
+from sysrisk.report.json_text import to_json
 from sysrisk.report.page import provenance, to_html
 
 

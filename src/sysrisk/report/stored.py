@@ -17,7 +17,7 @@ from sysrisk.errors import InputError
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.system import RANGES
-from sysrisk.report.export import FORMAT_VERSION
+from sysrisk.report.json_text import FORMAT_VERSION
 
 STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline", "heading")
 SHOWN_COLUMNS = 7  # as many as fit across a terminal
