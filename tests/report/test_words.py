@@ -13,6 +13,7 @@ import sysrisk as sr
 from sysrisk._notes import unit_note
 from sysrisk._results import Scale, Tabular, common_scale, with_error
 from sysrisk._results.numbers import figures
+from sysrisk._results.quantities import Probability
 from sysrisk.model.arguments.units import Unit
 from test_interface import public
 
@@ -188,6 +189,11 @@ def test_money_in_each_kind_of_unit(unit, amount, name, written):
 )
 def test_digits_stop_at_the_errors_second(value, error, written):
     assert with_error(value, error) == written
+
+
+def test_so_do_those_of_a_figure_with_a_style():
+    assert Probability("", "", 0.0976, 0.00164, style=".3%").figure() == "9.76% ± 0.16%"
+    assert Probability("", "", 0.0976, 0.0, style=".3%").figure() == "9.760% ± 0.000%"
 
 
 def test_a_rough_row_costs_the_others_no_digits():

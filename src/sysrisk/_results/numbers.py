@@ -1,6 +1,7 @@
 """Numbers as JSON and as text, and their shares of a total."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -77,6 +78,15 @@ def with_error(value: float, error: float = 0.0) -> str:
     if value:
         decimals = min(decimals, max(0, decimals_for(abs(value), MOST_DIGITS)))
     return " ± ".join(_fixed([value, error], decimals, abs(value)))
+
+
+def style_up_to(error: float, style: str) -> str:
+    """Return a format such as ".3f" or ".2%" with no decimals beyond the error's second digit."""
+    fixed = re.fullmatch(r"(,?)\.(\d+)([f%])", style)
+    if not (fixed and 0 < error < math.inf):
+        return style
+    decimals = _decimals_of(100 * error if fixed[3] == "%" else error)
+    return f"{fixed[1]}.{min(int(fixed[2]), max(decimals, 0))}{fixed[3]}"
 
 
 def rounded(value: float) -> str:

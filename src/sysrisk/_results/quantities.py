@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 from sysrisk._results.amounts import Amounts
-from sysrisk._results.numbers import Column, figures, percentages, shares, with_error
+from sysrisk._results.numbers import Column, figures, percentages, shares, style_up_to, with_error
 from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
@@ -89,7 +89,10 @@ class Quantity:
         return self._figure() + self.after if self.text is None else str(self.text)
 
     def _figure(self) -> str:
-        return " ± ".join(self.written([self.value] if self.se is None else [self.value, self.se]))
+        if self.se is None:
+            return self.written([self.value])[0]
+        shorter = replace(self, style=style_up_to(self.se, self.style))
+        return " ± ".join(shorter.written([self.value, self.se]))
 
 
 def _in_scale(text: Any, scale: Scale) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from sysrisk._notes import counted, not_about, stand_in
 from sysrisk._results import Amounts, Chart, Column, ResultTable, Tabular, shares
 from sysrisk._results.base import Alias
+from sysrisk._results.numbers import style_up_to
 from sysrisk._results.phrases import leaders, money, odds, percent
 from sysrisk._results.quantities import Detail, Money, Number, Quantity, Share, Text
 from sysrisk._types import ByBank, Floats
@@ -204,9 +205,11 @@ class DepositFund(Tabular):
         ]
         for key, what in {"payout": "payouts", "loss": "losses"}.items():
             risk, cover = getattr(self, key), getattr(self, f"{key}_cover")
+            style = style_up_to(cover.probability_se, ".6f")
+            chance = f"{cover.probability:{style}} ± {cover.probability_se:{style}}"
             verdict = Amounts(
-                f"with probability {cover.probability:.6f} ± {cover.probability_se:.6f}, as a "
-                f"rating of {cover.rating}; expected shortfall {{}}",
+                f"with probability {chance}, as a rating of {cover.rating}; "
+                "expected shortfall {}",
                 [cover.expected_shortfall],
                 [cover.expected_shortfall_se],
             )
