@@ -20,3 +20,19 @@ stored = model.to_dict()
 kept = [x for x in stored["assumptions"] if x.startswith(("the asset correlation", "loss rates"))]
 stored.pop("input", None)
 TARGET.write_text(json.dumps({"source": SOURCE, **stored, "assumptions": kept}, indent=1) + "\n")
+
+# The insurer's report shows this back-test. Its last notes are on the method.
+test = calibration.rolling_backtest(*sys.argv[1:3], 2004, 2015)
+print(test)
+method = next(i for i, x in enumerate(test.assumptions) if x.startswith("each year's model"))
+origin = f"this back-test ships with the model, and is of all US banks ({SOURCE})"
+record = {
+    "unit": test.about_input()["unit"],
+    "years": {key: getattr(test, key) for key in ("year", "banks", "observed", "loss")},
+    "model": vars(test.model),
+    "symbol": vars(test.symbol),
+    "assumptions": [origin, *test.assumptions[method:]],
+    "warnings": test.warnings,
+}
+text = json.dumps(record, indent=1, allow_nan=False, default=lambda array: array.tolist())
+TARGET.with_name("us_backtest.json").write_text(text + "\n")

@@ -81,6 +81,7 @@ from sysrisk.network.results import Contagion as Contagion
 from sysrisk.network.uncertainty import NetworkBands as NetworkBands
 from sysrisk.network.uncertainty import contagion_bands as contagion_bands
 from sysrisk.report import plots as plots
+from sysrisk.report.audiences import build_report as build_report
 from sysrisk.report.parquet import save_scenarios as save_scenarios
 from sysrisk.report.save import save_results as save_results
 from sysrisk.report.stored import StoredResult as StoredResult

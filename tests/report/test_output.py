@@ -183,7 +183,7 @@ def test_report_in_a_browser(report, tmp_path):
         text=True,
         timeout=120,
     )
-    assert "[Systemic risk|9|&lt;b&gt;]" in shown.stdout
+    assert "[Systemic risk|10|&lt;b&gt;]" in shown.stdout
 
 
 def test_a_workbook_opens_whatever_a_name_holds(tmp_path):

@@ -28,7 +28,7 @@ def test_the_first_screen_says_who_leads_why_and_how_firmly(write, run):
     assert "Giant would cost more, but has a lower PD: 0.02% against 0.06%" in lead
     assert re.search(r"ranks first in \d+% of the draws", lead)
     assert "an LGD of 1" in lead
-    assert page.count("<figure>") == page.count("<figcaption>") == 8
+    assert page.count("<figure>") == page.count("<figcaption>") == 9
 
 
 def test_every_kind_of_result_has_sentences_and_a_captioned_chart():

@@ -25,7 +25,7 @@ SUMMARIES = {
     "fund": "A deposit guarantee fund: its target, whether it suffices, and premiums by risk.",
     "policy": "Capital charges, buffers, buckets and fees; or what new capital would do.",
     "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
-    "report": "One HTML page with a system's risk, how firm it is, and what drives it.",
+    "report": "One page for a supervisor, a deposit insurer or a risk team.",
     "save": "Save a system whole, or write its weighted scenarios to Parquet.",
 }
 #: The arguments of an example of each command, which runs in a clone.

@@ -3,43 +3,46 @@
 import base64
 import hashlib
 import platform
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 import scipy
 
 from sysrisk._kernels import SIMD
+from sysrisk._results import Chart, ResultTable, Scale
 from sysrisk._results.base import Tabular, bank_lists
+from sysrisk._results.quantities import Money, Quantity
 from sysrisk._results.tables import html_facts, html_notes
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.io.formats.archives import locate
+from sysrisk.report.story import leading_figures, summary
+from sysrisk.report.style import STYLE
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Said = TypeVar("Said", bound=Hashable)
 
-MOST_ROWS, OPEN_ROWS = 2_000, 20  # of a table, and of those that show before it is unfolded
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.7rem } h2 { font-size: 1.25rem; margin-top: 2.5rem } h3 { font-size: 1rem }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.5rem }
-dt { color: #555 } dd { margin: 0; font-weight: 600; overflow-wrap: anywhere }
-footer dd { font: 13px/1.7 ui-monospace, monospace }
-figure { max-width: 50rem; margin: 1.5rem 0 } img { display: block; width: 100% }
-figcaption { color: #555; font-size: 14px } summary { cursor: pointer; color: #0072b2 }
-.opening { font-size: 16px; background: #f2f7fb; border-left: 4px solid #0072b2;
-           padding: .1rem 1rem }
-.scroll { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e3e3e3 }
-th { border-bottom-color: #555 } th:first-child, td:first-child { text-align: left }
-.warnings { background: #fff4e5; border-left: 4px solid #d55e00; padding: .1rem 1rem }
-@media print { figure, tr { break-inside: avoid } }
-"""
+OPEN_ROWS, FEW_ROWS = 20, 10  # that show before a table is unfolded: the first, and a later one
+SPARE_ROWS = 5  # so few more are not worth folding away
+MOST_ROWS, PAGE_ROWS = 2_000, 8_000  # of one table, and of all: a page stays small enough to mail
+WIDE = 10  # columns, beyond which a table needs smaller print to fit A4
+#: The field's terms, of which a page explains those that it uses.
+TERMS = {
+    "ES": "Expected shortfall: the mean loss in the worst outcomes, which have the chance 1 - q.",
+    "VaR": "Value at risk: the loss at which those outcomes begin.",
+    "TCE": "Tail conditional expectation: the mean of all losses from the VaR upwards.",
+    "PD": "Probability of default.",
+    "LGD": "Loss given default, as a share of the exposure.",
+    "EAD": "Exposure at default; for a bank, its liabilities.",
+    "loading": "How strongly a borrower's or a bank's fortunes follow the economy, from 0 to 1.",
+    "RWA": "Risk-weighted assets.",
+    "IRB": "Basel's formula for capital, from internal ratings.",
+    "AUC": "The chance that one that failed had a higher PD than one that did not.",
+    "±": "One standard error of the simulation. It says nothing of errors in the input.",
+}
 
 
 def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dict[str, str]:
@@ -60,80 +63,188 @@ def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dic
     return record
 
 
-def _figures(charts: Iterable[tuple[str, "Figure"]]) -> Iterable[str]:
-    from sysrisk.report.plots import to_svg
-
-    for caption, figure in charts:
-        data, title = base64.b64encode(to_svg(figure)).decode(), figure.axes[0].get_title("left")
-        yield (
-            f'<figure><img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
-
-
-def _paragraph(sentences: Iterable[str]) -> str:
-    text = escape(" ".join(sentences))
-    return f"<p>{text}</p>" if text else ""
-
-
-def _section(result: Tabular, said: Collection[str], charts: Mapping[str, "Figure"]) -> list[str]:
-    """Return a result's part of the page, without what the page has `said` already."""
-    from sysrisk.report.story import opening
-
-    rows = result.table()
-    table = f'<div class="scroll">{rows.as_html(MOST_ROWS)}</div>'
-    if len(rows) > OPEN_ROWS:
-        top = f'<div class="scroll">{rows.as_html(OPEN_ROWS)}</div>'
-        table = f"{top}<details><summary>The whole table</summary>{table}</details>"
-    return [
-        f"<h2>{escape(result.title())}</h2>",
-        _paragraph(text for text in (*opening(result), *result.remarks()) if text not in said),
-        html_notes("Warnings", [text for text in result.warnings if text not in said]),
-        *_figures(charts.items()),
-        html_facts(result.input_headline() | result.headline()),
-        table,
-        html_notes("Assumptions", [text for text in result.assumptions if text not in said]),
-    ]
-
-
-def _bank_lists(result: Tabular) -> Iterable[str]:
-    """List in full the banks that were left out or adjusted, folded away."""
-    about = result.about_input()
-    for key, label in bank_lists(about).items():
-        items = "".join(f"<li>{escape(x['name'])}: {escape(x['reason'])}</li>" for x in about[key])
-        yield f"<details><summary>{label}: every bank</summary><ul>{items}</ul></details>"
-
-
 def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | None = None) -> str:
     """Return the page for these results; `record` is their `provenance`."""
-    from sysrisk.report.plots import drawn  # on use, since most commands draw nothing
-    from sysrisk.report.story import summary
-
-    title = title or results[0].heading()
-    unit = results[0].about_input().get("unit", "the unit of the input")
-    lead, sections = summary(results), []
-    said = {text for part in lead.values() for text in part}
-    charts = [result.charts() for result in results]
-    charts[0] += {x.caption: x for result in results for x in result.joint_charts(results)}.values()
-    for result, named in zip(results, charts, strict=True):
-        sections += _section(result, said, drawn(named))
-        said |= {*result.assumptions, *result.warnings}
-    opening = (
-        f"<p><strong>{head}</strong> {escape(' '.join(part))}</p>"
-        for head, part in lead.items()
-        if part
-    )
+    first, lead = results[0], summary(results)
+    scale, headings = first.scale(), _headings(results)
+    body = [
+        _header(first, title),
+        _tiles(first, scale),
+        _opening(lead),
+        html_notes("Warnings", first.warnings),
+        _contents(headings),
+        f'<p class="aside">Amounts in tables and charts are in {escape(scale.name)}.</p>',
+        *_sections(results, headings, lead, scale),
+    ]
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
-            f"<h1>{escape(title)}</h1>",
-            f'<div class="opening">{"".join(opening)}</div>',
-            f"<p>Amounts are in {escape(unit)}. ± is one standard error of the simulation.</p>",
-            *sections,
-            *_bank_lists(results[0]),
-            f"<footer>\n<h2>To run this again</h2>\n{html_facts(record)}\n</footer>",
-            "</body>\n</html>\n",
+            f"<title>{escape(title or first.heading())}</title>",
+            f"<style>{STYLE}</style>\n</head>\n<body>",
+            *filter(None, body),
+            *_adjusted_rows(first),
+            f"<footer>\n{_terms(body)}",
+            f'<div class="record"><h3>To run this again</h3>\n{html_facts(record)}</div>',
+            "</footer>\n</body>\n</html>\n",
         ]
     )
+
+
+def _header(first: Tabular, title: str | None) -> str:
+    about = first.about_input()
+    facts = [first.heading()] if title else []
+    if len(dates := getattr(first, "dates", ())) > 1 and str(dates[0])[:1].isdigit():
+        facts.append(f"Data from {dates[0]} to {dates[-1]}")
+    elif "date" in about:
+        facts.append(f"Data as of {about['date']}")
+    facts += [f"Scenario: {about['scenario']}"] if "scenario" in about else []
+    below = f'<p class="aside">{escape(" · ".join(facts))}</p>' if facts else ""
+    return f"<header><h1>{escape(title or first.heading())}</h1>{below}</header>"
+
+
+def _tiles(first: Tabular, scale: Scale) -> str:
+    """Return the leading figures, each with its own unit, to be read at a glance."""
+
+    def written(figure: Quantity) -> str:
+        is_money = isinstance(figure, Money)
+        return scale.amount(figure.value) if is_money else figure.written([figure.value])[0]
+
+    figures = leading_figures(first)
+    tiles = "".join(f"<li>{escape(x.label)}<em>{escape(written(x))}</em></li>" for x in figures)
+    return f'<ul class="tiles">{tiles}</ul>' if len(figures) > 1 else ""
+
+
+def _opening(lead: Mapping[str, Sequence[str]]) -> str:
+    parts = (
+        f"<p><strong>{heading}</strong> {escape(' '.join(sentences))}</p>"
+        for heading, sentences in lead.items()
+        if sentences
+    )
+    return f'<div class="opening">{"".join(parts)}</div>'
+
+
+def _headings(results: Sequence[Tabular]) -> list[str]:
+    """Return each section's heading, with what tells it from others: its segments, or its level."""
+    headings = []
+    for result in results:
+        heading, by = result.heading(), " and ".join(getattr(result, "grouped_by", ()))
+        headings.append(f"{heading}, by {by}" if by and f"by {by}" not in heading else heading)
+    levels = [getattr(result, "q", None) for result in results]
+    return [
+        f"{heading} (q = {q:.12g})"
+        if headings.count(heading) > 1 and isinstance(q, float)
+        else heading
+        for heading, q in zip(headings, levels, strict=True)
+    ]
+
+
+def _contents(headings: Sequence[str]) -> str:
+    links = (f'<li><a href="#part-{n}">{escape(x)}</a></li>' for n, x in enumerate(headings, 1))
+    return f"<nav><ol>{''.join(links)}</ol></nav>" if len(headings) > 2 else ""
+
+
+def _sections(
+    results: Sequence[Tabular], headings: Sequence[str], lead: Mapping[str, list[str]], scale: Scale
+) -> Iterable[str]:
+    """Return a part for each result, without what an earlier part has said."""
+    charts = [result.charts() for result in results]
+    charts[0] += {x.caption: x for result in results for x in result.joint_charts(results)}.values()
+    said: set[Hashable] = {*results[0].findings(), *results[0].warnings}
+    quoted = {text for part in lead.values() for text in part}
+    most_rows = min(MOST_ROWS, PAGE_ROWS // len(results))
+
+    def unsaid(items: Iterable[Said]) -> list[Said]:
+        new = [item for item in items if item not in said]
+        said.update(new)
+        return new
+
+    for place, result in enumerate(results):
+        own = result.scale()  # that of its charts
+        technical = result.title() + ("" if own == scale else f". Amounts in {own.name}.")
+        # A later part repeats what the opening took from it, as it is read pages away.
+        sentences = (x for x in (*result.findings(), *result.remarks()) if place or x not in quoted)
+        text = escape(" ".join(unsaid(sentences)))
+        facts = dict(unsaid(x for x in result.input_headline().items() if x[0] != "Input"))
+        figures = result.readable_figures(own)
+        facts |= figures if unsaid([(own, *figures.items())]) else {}
+        yield f'<section id="part-{place + 1}">'
+        yield f'<div class="head"><h2>{escape(headings[place])}</h2>'
+        yield f'<p class="aside">{escape(technical)}</p>'
+        yield f"<p>{text}</p></div>" if text else "</div>"
+        yield html_notes("Warnings", unsaid(result.warnings))
+        listed = html_facts(facts) if facts else ""
+        yield f'<div class="charts">{_figures(charts[place])}{listed}</div>'
+        yield _tables(result.readable_table(own), FEW_ROWS if place else OPEN_ROWS, most_rows)
+        yield html_notes("Assumptions", unsaid(result.readable_assumptions(own)))
+        yield "</section>"
+
+
+def _figures(charts: Sequence[Chart]) -> str:
+    from sysrisk.report.plots import drawn, to_svg  # on use, since most commands draw nothing
+
+    figures = []
+    for caption, figure in drawn(charts).items():
+        data = base64.b64encode(to_svg(figure)).decode()
+        title = figure.get_suptitle() or figure.axes[0].get_title("left")
+        figures.append(
+            f'<figure><img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+    return "".join(figures)
+
+
+def _tables(table: ResultTable, shown_rows: int, most_rows: int) -> str:
+    """Return the rows that lead, or the latest dates; and folded below them, more."""
+    count, is_dated = len(table), table.columns[0].key == "date"
+    is_ranked = not is_dated and bool(np.any(table.ranked_by)) and table.columns[0].key == "name"
+    order = np.arange(count)[::-1] if is_dated else np.argsort(-table.ranked_by, kind="stable")
+    which = "latest" if is_dated else "first"
+
+    def part(rows: int) -> str:
+        return f"The {which} {rows:,} of {count:,}" if rows < count else ""
+
+    def top(rows: int) -> str:
+        return _table(table.cells(order[:rows].tolist()), part(rows), is_ranked=is_ranked)
+
+    # Without a ranking, no rows can stand for the rest.
+    if count <= (shown_rows if is_ranked or is_dated else OPEN_ROWS) + SPARE_ROWS:
+        return top(count)
+    more = part(most_rows) or "The whole table"
+    return f"{top(shown_rows)}<details><summary>{more}</summary>{top(most_rows)}</details>"
+
+
+def _table(columns: Mapping[str, Sequence[str]], caption: str, *, is_ranked: bool) -> str:
+    kinds = ["ranked"] * is_ranked + ["wide"] * (len(columns) > WIDE)
+    headers = "".join(f"<th>{escape(header)}</th>" for header in columns)
+    rows = (
+        "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
+        for row in zip(*columns.values(), strict=True)
+    )
+    return "\n".join(
+        [
+            f'<div class="scroll"><table class="{" ".join(kinds)}">',
+            f"<caption>{caption}</caption>" if caption else "",
+            f"<thead><tr>{headers}</tr></thead><tbody>",
+            *rows,
+            "</tbody></table></div>",
+        ]
+    )
+
+
+def _adjusted_rows(result: Tabular) -> Iterable[str]:
+    """List the rows that were left out or adjusted, folded away."""
+    about = result.about_input()
+    for key, label in bank_lists(about).items():
+        rows, which = about[key], f"every {result.words.row}"
+        if len(rows) > MOST_ROWS:
+            which = f"the largest {MOST_ROWS:,} of {len(rows):,}; JSON and xlsx list all"
+            rows = sorted(rows, key=lambda row: -row["share"])[:MOST_ROWS]
+        items = "".join(f"<li>{escape(x['name'])}: {escape(x['reason'])}</li>" for x in rows)
+        yield f"<details><summary>{label}: {which}</summary><ul>{items}</ul></details>"
+
+
+def _terms(body: Iterable[str]) -> str:
+    text = re.sub("<[^>]*>", " ", "".join(body))
+    used = {x: meaning for x, meaning in TERMS.items() if re.search(rf"(?<!\w){x}s?(?!\w)", text)}
+    return f"<h3>Terms</h3>{html_facts(used)}" if used else ""

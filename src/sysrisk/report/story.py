@@ -2,31 +2,66 @@
 
 from collections.abc import Sequence
 
-from sysrisk._notes import stands_in
+import numpy as np
+
+from sysrisk._notes import counted, stands_in
 from sysrisk._results import Tabular
+from sysrisk._results.phrases import joined, money, odds, percent
+from sysrisk._results.quantities import Money, Quantity, Share, shown
 
 #: What to say of each input that something stood in for, from the one that usually matters most.
 STAND_INS = {
-    "lgd": "a failed bank's creditors are taken to lose everything (an LGD of 1)",
+    "lgd": "a {words.failed} {words.one}'s creditors are taken to lose everything (an LGD of 1)",
     "pd": "the PDs are derived ({note})",
     "loading": "the loadings are Basel's, which market data often exceed in a crisis",
     "correlation": "the factors are taken to be independent",
     "interbank": "{note}",
     "bail-in": "{note}",
     "fund": "{note}",
+    "backtest": "{note}",
 }
+GIVEN = {"pd": "PDs", "lgd": "LGDs", "loading": "loadings"}
+#: The later results of a page that its opening quotes: under which heading, and how many of their
+#: findings. They go by the name of their class, so that none is imported.
+QUOTED = {
+    "Explanation": ("What changed.", 3),
+    "ExpectedImpact": ("Surcharges.", 2),
+    "Concentration": ("Concentration.", 2),
+    "RollingBacktest": ("The back-test.", 2),
+    "Backtest": ("The back-test.", 2),
+}
+#: What ties such a quotation to the page's first result, where the two have different measures.
+TIES = {
+    ("EconomicCapital", "Concentration"): "These go by the value at risk (VaR), as Basel's do.",
+    ("DepositFund", "Explanation"): "The VaR is the target for losses.",
+}
+MOST_FIGURES = 5  # that stand in a row above the sentences
 
 
 def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
     """Return the sentences that open a page of results, under their headings."""
     first, why = results[0], results[0].explanation()
-    firmness = [sentence for result in results[1:] for sentence in result.firmness()]
-    return {
+    firmness = next(filter(None, (_firmness(result, first) for result in results[1:])), [])
+    parts = {
         "The figure.": first.findings(),
+        "How firm it is.": firmness + ([] if why else first.remarks()) + _noise(first),
+        "What it rests on.": _basis(first) + reliance(first),
         "Why.": why,
-        "How firm it is.": firmness if why else firmness + first.remarks(),
-        "What it rests on.": reliance(first),
     }
+    for result in results[1:]:
+        kinds = type(first).__name__, type(result).__name__
+        if kinds[1] in QUOTED and kinds[0] != kinds[1]:
+            heading, count = QUOTED[kinds[1]]
+            parts.setdefault(
+                heading, [*result.findings()[:count], *filter(None, [TIES.get(kinds)])]
+            )
+    return parts
+
+
+def leading_figures(result: Tabular) -> list[Quantity]:
+    """Return the first amounts and shares, without the parts that are indented below another."""
+    figures = [x for x in shown(result.key_figures()) if isinstance(x, Money | Share)]
+    return [x for x in figures if x.text is None and x.label[0] != " "][:MOST_FIGURES]
 
 
 def opening(result: Tabular) -> list[str]:
@@ -38,8 +73,47 @@ def reliance(result: Tabular) -> list[str]:
     """Say what stood in for missing input."""
     notes = {key: stands_in(result.assumptions, key) for key in STAND_INS}
     said = [
-        text.format(note=notes[key].removeprefix("pd is ").removeprefix("pd "))
+        text.format(note=notes[key].removeprefix("pd is ").removeprefix("pd "), words=result.words)
         for key, text in STAND_INS.items()
         if notes[key] and result.depends_on(key)
     ]
     return [f"For want of input, {'; '.join(said)}."] if said else []
+
+
+def _firmness(result: Tabular, first: Tabular) -> list[str]:
+    """Return what a later result says of the ES's firmness; and the ES, if the first has none."""
+    sentences, risk = result.firmness(), getattr(result, "risk", None)
+    if not sentences or risk is None or hasattr(first, "es"):
+        return sentences
+    mean = f"The mean loss in the worst {odds(1 - risk.q)} outcomes (ES) is {money(risk.es, risk)}."
+    return [mean, *sentences]
+
+
+def _noise(result: Tabular) -> list[str]:
+    """Say how large the simulation's error is, in the leading figure that has the largest."""
+    errors = [abs(x.se / x.value) for x in leading_figures(result) if x.se and x.value]
+    if not (errors := [error for error in errors if np.isfinite(error)]):
+        return []
+    size = "below 0.01%" if max(errors) < 1e-4 else f"at most {percent(max(errors))}"
+    return [f"The simulation's standard error is {size} of each main figure."]
+
+
+def _basis(result: Tabular) -> list[str]:
+    """Say how many rows the figures are of, and which of their inputs were given."""
+    given, words, about = result.inputs(), result.words, result.about_input()
+    grouped_by = getattr(result, "grouped_by", ())
+    if not given:
+        return []
+    noun = "obligor" if grouped_by else words.row
+    rows = counted(len(next(iter(given.values()))), noun)
+    if grouped_by not in ((), ("obligor",)):
+        rows = words.rows
+    if "ead" in given:
+        rows += f" with {words.amount} of {money(float(np.sum(given['ead'])), result)}"
+    if left_out := about.get("left_out"):
+        share = sum({row["name"]: row["share"] for row in left_out}.values())
+        rows += f"; others, with {percent(share)} of {about['shares_of']}, are left out"
+    # A note on an input means that it was derived or changed.
+    noted = {getattr(note, "subject", "") for note in result.assumptions}
+    own = [name for key, name in GIVEN.items() if key in given and key not in noted]
+    return [f"The input has {rows}.", *([f"The {joined(own)} are its own."] if own else [])]

@@ -1,13 +1,20 @@
 """Failure models in files: the one that ships with the package, and the user's own."""
 
 import json
+from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from sysrisk._notes import facts_of, unit_note
 from sysrisk._types import FilePath
 from sysrisk.calibration.failures.model import FailureModel
+from sysrisk.calibration.failures.record import Forecasts, RollingBacktest
 from sysrisk.errors import InputError
 
-SHIPPED = ("us",)  # examples/make_us_model.py writes it
+SHIPPED = ("us",)  # examples/make_us_model.py writes it, and its back-test
 
 
 def load_failure_model(source: FilePath | FailureModel) -> FailureModel:
@@ -47,3 +54,23 @@ def load_failure_model(source: FilePath | FailureModel) -> FailureModel:
             f"{source} is no usable failure model: {cause}. `sysrisk calibrate -o FILE.json` "
             "writes one."
         ) from None
+
+
+def shipped_backtest(assumptions: Iterable[str]) -> RollingBacktest | None:
+    """Return the back-test of the shipped model that these notes name, if they name one."""
+    sample = facts_of(assumptions).get("calibration")
+    name = next((x for x in SHIPPED if asdict(load_failure_model(x).sample) == sample), None)
+    if name is None:
+        return None
+
+    def arrays(part: dict[str, Any]) -> dict[str, Any]:
+        return {key: np.array(x) if isinstance(x, list) else x for key, x in part.items()}
+
+    stored = json.loads(Path(__file__).with_name(f"{name}_backtest.json").read_bytes())
+    return RollingBacktest(
+        **arrays(stored["years"]),
+        model=Forecasts(**arrays(stored["model"])),
+        symbol=Forecasts(**arrays(stored["symbol"])),
+        assumptions=(unit_note(stored["unit"]), *stored["assumptions"]),
+        warnings=tuple(stored["warnings"]),
+    )

@@ -27,7 +27,7 @@ INPUT_FILES: tuple[str, ...] = (
     "prices",
 )
 INPUT_FILES += ("failures", "deals", "add", "pd_curves", "pd_scale", "known", "calibration")
-INPUT_FILES += ("stress_file", "after", "correlation_after")
+INPUT_FILES += ("stress_file", "after", "correlation_after", "before", "reports")
 TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
