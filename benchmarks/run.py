@@ -14,7 +14,7 @@ SUITES: tuple[str, ...] = (
     "models",
 )
 SUITES += ("history", "reading", "drivers", "loans", "safety", "failures", "common", "coverage")
-SUITES += ("changes", "cells", "report")
+SUITES += ("changes", "cells", "report", "workbook")
 
 
 def main() -> int:

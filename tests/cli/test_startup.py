@@ -36,7 +36,8 @@ def test_risk_imports_no_other_part():
     assert not loaded & (heavy | {"sysrisk.network", "sysrisk.policy", "sysrisk.attribution"})
     on_use = ["calibration.backtesting", "calibration.failures", "engines.threshold", "io.history"]
     on_use += ["io.formats.workbooks.xlsx", "io.formats.workbooks.ods", "sensitivity"]
-    on_use += ["calibration.market", "engines.analytic.engine", "report.export", "report.page"]
+    on_use += ["calibration.market", "engines.analytic.engine", "report.page"]
+    on_use += ["report.delimited", "report.json_text", "report.workbook"]
     assert not loaded & {f"sysrisk.{name}" for name in on_use}
 
 

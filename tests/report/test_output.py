@@ -114,8 +114,6 @@ def test_names_stay_text_in_spreadsheets(tmp_path):
     assert rows[0][4].value == pytest.approx(results()["exact"].es_contributions[0], rel=1e-14)
     sr.save_results(results()["exact"], tmp_path / "one.csv")
     assert "\n'=1+1," in (tmp_path / "one.csv").read_text(encoding="utf-8")
-    with pytest.raises(sr.InputError, match="different columns"):
-        sr.save_results(list(results().values()), tmp_path / "all.csv")
 
 
 def test_names_stay_text_in_html_and_plots(tmp_path):

@@ -7,6 +7,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from types import ModuleType
+from typing import Any
+
+from sysrisk._extras import MissingExtraError
+from sysrisk.cli.signals import stopping_cleanly
+from sysrisk.cli.streams import write_standard_output
+from sysrisk.errors import InputError
 
 SUMMARIES = {
     "check": "Show how each column of a file is read, and what in it is implausible.",
@@ -71,11 +77,19 @@ class _Help(argparse.HelpFormatter):
         return text if text.startswith("example:") else super()._fill_text(text, width, indent)
 
 
+class _Parser(argparse.ArgumentParser):
+    def print_help(self, file: Any = None) -> None:
+        if file is None:  # argparse would pass over a failure to write
+            write_standard_output(self.format_help())
+        else:
+            super().print_help(file)
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from sysrisk import SIMD, __version__
 
-        print(f"sysrisk {__version__} ({SIMD} kernels)")
+        write_standard_output(f"sysrisk {__version__} ({SIMD} kernels)\n")
         parser.exit()
 
 
@@ -85,7 +99,7 @@ def _module_of(command: str) -> ModuleType:
 
 def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser:
     """Return the parser, with the arguments of the commands that are `wanted`."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="sysrisk",
         description="What a banking system can lose in a crisis, and which banks it is owed to.",
     )
@@ -109,7 +123,10 @@ def build_parser(wanted: Collection[str] = SUMMARIES) -> argparse.ArgumentParser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    """Run a command and return its exit status: 2 for bad input or output, 130 after Ctrl-C.
+
+    Without `arguments` it takes those of the process, and the process as its own.
+    """
     owns_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
@@ -119,9 +136,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from sysrisk.cli.running import run
 
         options.command = ["sysrisk", *arguments]
-        return run(options)
+        with stopping_cleanly() if owns_process else nullcontext():
+            run(options)
+    except (InputError, MissingExtraError) as error:
+        print(f"sysrisk: error: {error}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
+    return 0
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.errors import InputError
 from sysrisk.io.cells.headers import Header
-from sysrisk.io.formats.atomic import writing
+from sysrisk.io.formats.atomic import Inputs, writing
 from sysrisk.io.formats.sources import check_size
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.units import Unit
@@ -46,7 +46,7 @@ ARRAYS = {
 LGD_OPTIONS = ("systematic", "factor_correlation", "family", "cross")
 
 
-def save_system(system: Portfolio, path: FilePath) -> None:
+def save_system(system: Portfolio, path: FilePath, *, inputs: Inputs = ()) -> None:
     """Write a system whole, so that a run can be repeated without its source files.
 
     Parameters
@@ -55,6 +55,8 @@ def save_system(system: Portfolio, path: FilePath) -> None:
         The banks, with their exposures, PDs and factors.
     path : str or path
         The commands take a file whose name ends in ``.sysrisk`` in place of a table.
+    inputs : sequence of paths
+        The files never to write over.
 
     Examples
     --------
@@ -98,7 +100,7 @@ def save_system(system: Portfolio, path: FilePath) -> None:
         header["terms"] = plain(asdict(system.terms))
     if system.asset_loss_rate is not None:
         arrays["asset_loss_rate"] = system.asset_loss_rate
-    with writing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+    with writing(path, inputs) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         # Entries carry no time of day, so that one system always gives one file.
         archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
         for key, values in arrays.items():

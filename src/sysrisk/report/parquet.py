@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from sysrisk._extras import require
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.engines.run import Execution
-from sysrisk.io.formats.atomic import writing
+from sysrisk.io.formats.atomic import Inputs, writing
 from sysrisk.loans.scenarios import Chunk, scenarios
 from sysrisk.model.portfolio import Portfolio
 
 SCENARIOS_VERSION = 1
 GROUP_CELLS = 2**21  # of one row group, which is all that is held at a time: 16 MB
+
+
+def libraries() -> list[Any]:
+    """Return PyArrow and its module for Parquet, or say how to install them."""
+    return [require(x, "Writing Parquet") for x in ("pyarrow", "pyarrow.parquet")]
 
 
 def save_scenarios(
@@ -27,6 +32,7 @@ def save_scenarios(
     by: Iterable[str] | str = (),
     q: float = 0.999,
     method: Literal["importance", "monte-carlo"] = "importance",
+    inputs: Inputs = (),
     **execution: Unpack[Execution],
 ) -> None:
     """Write weighted scenarios to a Parquet file, whole or not at all, in bounded memory.
@@ -39,19 +45,21 @@ def save_scenarios(
         The file to write.
     count, by, q, method, **execution
         As for `scenarios`, which also describes the columns.
+    inputs : sequence of paths
+        The files never to write over.
 
     Examples
     --------
     >>> save_scenarios(System([60, 40], 0.05), "scenarios.parquet", 1024)
     """
-    arrow, parquet = (require(x, "Writing Parquet") for x in ("pyarrow", "pyarrow.parquet"))
+    arrow, parquet = libraries()
     about = {"format_version": SCENARIOS_VERSION, "sysrisk_version": __version__}
     about |= {"q": q, "method": method, "seed": int(execution.get("seed", 0))}
     tags = {"sysrisk": json.dumps(about | {"assumptions": list(map(str, system.assumptions))})}
     groups = _gathered(scenarios(system, count, by=by, q=q, method=method, **execution))
     tables = (arrow.table(group, metadata=tags) for group in groups)
     first = next(tables)
-    with writing(path) as file, parquet.ParquetWriter(file, first.schema) as writer:
+    with writing(path, inputs) as file, parquet.ParquetWriter(file, first.schema) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
 

@@ -42,14 +42,18 @@ def run(options: Namespace) -> None:
     if options.deals:
         common.refuse_idle(options, ["add", "remove"], "with --deals")
         deals = _deals(options.deals, system, options, took_ccf)
+        output.check_rows(len(deals), options)
         output.emit([price_deals(system, deals, options.q, **engine)], options)
     elif is_what_if:
         new = _deals(options.add, system, options, took_ccf) if options.add else None
+        output.check_rows(len(system), options)
         output.emit([incremental(system, new, options.q, remove=options.remove, **engine)], options)
     else:
         if (revenue := inputs.further(system, "revenue")) is not None:
             revenue, notes = over_horizon(system, revenue)
             system = system.assuming(*notes)
+        if not options.group_by:
+            output.check_rows(len(system), options)
         risk = tail_risk(system, options.q, **engine)
         capital = economic_capital(risk, revenue, measure=options.measure)
         output.emit(

@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     by_column = options.irb_maturity is None
     system = models.portfolio_from(options, ["maturity"] if by_column else [])
+    output.check_rows(len(system.obligors.labels if system.obligors else system), options)
     maturity = ONE_YEAR if by_column else options.irb_maturity
     settings = {key: getattr(options, key) for key in ("financial", "gamma", "xi")}
     result = concentration(

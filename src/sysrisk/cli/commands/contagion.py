@@ -44,6 +44,7 @@ def run(options: Namespace) -> None:
     else:
         common.refuse_idle(options, ["exposures"], "to --networks; give known loans with --known")
     banks, _, shared = sheets.read(options)
+    output.check_rows(len(banks), options)
     settings = {key: getattr(options, key) for key in PASSED_ON}
     result: Tabular
     if options.networks is None:

@@ -40,6 +40,8 @@ def run(options: Namespace) -> None:
     elif len(shown) == 1:
         common.refuse_idle(options, ["q"], "to --show levels, which takes --levels")
     system, engine = models.portfolio_from(options), models.engine(options)
+    if shown.keys() != {"crisis"}:  # which lists only the largest
+        output.check_rows(len(system), options)
     results: list[Tabular] = [
         across_levels(system, options.levels, **engine)
         if name == "levels"

@@ -38,6 +38,7 @@ def run(options: Namespace) -> None:
     before, after = (
         models.portfolio_from(Namespace(**vars(options) | x)) for x in (earlier, later)
     )
+    output.check_rows(max(len(before), len(after)), options)
     order = options.order and [driver.strip() for driver in options.order.split(",")]
     asked = {"measure": options.measure, "order": order, "failed": options.failed}
     result = explain(before, after, options.q, **asked, **models.engine(options))

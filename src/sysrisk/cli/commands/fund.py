@@ -43,6 +43,7 @@ def run(options: Namespace) -> None:
     else:
         common.refuse_idle(options, ["years"], "with --follow, which takes one-year PDs")
     system = models.portfolio_from(options, needed=["covered_deposits"])
+    output.check_rows(len(system), options)
     calibration.warn_of_symbol(system)
     covered = system.column("covered_deposits")
     settings, engine = {key: getattr(options, key) for key in PASSED_ON}, models.engine(options)

@@ -2,6 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
+import numpy as np
+
 from sysrisk.changes.explain import explain
 from sysrisk.cli.options import common, inputs, models, output
 from sysrisk.cli.options.flags import FlagGroup
@@ -61,6 +63,8 @@ def run(options: Namespace) -> None:
         before, after = map(panel.at, options.explain)
         output.emit([explain(before, after, options.q, **models.engine(options))], options)
         return
+    if options.by == "both":
+        output.check_rows(int(np.isfinite(panel.pd).sum()), options)
     series = history(panel, options.q, **models.engine(options))
     if options.by == "date":
         output.emit([series], options)

@@ -73,6 +73,7 @@ def run(options: Namespace) -> None:
     )
     banks = inputs.banks_from(options, needed)
     system = inputs.system_from(banks, options)
+    output.check_rows(len(system), options)
     amounts = {key: system.column(key) for key in needed if key in system.columns}
     output.emit([result_from(system, amounts, options)], options)
 

@@ -66,6 +66,7 @@ def run(options: Namespace) -> None:
             output.check_destination(options.output, options)
     needed = ["covered_deposits"] if options.audience == "insurer" else []
     system = models.portfolio_from(options, needed=needed)
+    output.check_rows(len(system), options)
     calibration.warn_of_symbol(system)
     before = None if options.since is None else _earlier(options, needed)
     make = _for_readers if is_page or options.audience else _for_programs

@@ -34,6 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system = models.portfolio_from(options)
+    if not options.group_by:
+        output.check_rows(len(system), options)
     calibration.warn_of_symbol(system)
     is_by_level = options.above is None and options.tce is None
     results = _at_levels(system, options) if is_by_level else _above_losses(system, options)

@@ -59,5 +59,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     system, stated = models.portfolio_from(options), ranges(options)
+    output.check_rows(len(system), options)
     result = robustness(system, options.q, band=options.band, **stated, **models.engine(options))
     output.emit([result], options)

@@ -66,6 +66,8 @@ def run(options: Namespace) -> None:
     }
     rules["depositor_preference"] = not options.no_depositor_preference
 
+    if not (options.compare or options.by_country):
+        output.check_rows(len(banks), options)
     result: Tabular
     if options.compare:
         common.refuse_idle(options, ["by_country"], "with --compare")

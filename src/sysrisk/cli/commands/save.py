@@ -9,7 +9,7 @@ from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.io.opening import SAVED, is_saved_system
 from sysrisk.io.saved import save_system
-from sysrisk.report.parquet import save_scenarios
+from sysrisk.report.parquet import libraries, save_scenarios
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,6 +38,8 @@ def run(options: Namespace) -> None:
         )
     elif Path(options.output).suffix.lower() != ".parquet":
         raise InputError(f"{options.output} must end in {SAVED} or .parquet.")
+    else:
+        libraries()  # before the input is read
     system = models.portfolio_from(options)
     if is_system:
         save_system(system, options.output)

@@ -42,11 +42,14 @@ def run(options: Namespace) -> None:
     if scenarios := _scenarios(options):
         wheres = (change.where or {} for each in scenarios.values() for change in each)
         system = _with_segments(options, list(dict.fromkeys(chain.from_iterable(wheres))))
+        output.check_rows(len(system), options)
         comparison = stress(system, scenarios, options.q, **models.engine(options))
     else:
         reason = "without --stress or --stress-file, since a model holds for all rows"
         common.refuse_idle(options, ["segment"], reason)
-        comparison = compare_models(_each_model(options), options.q, **models.engine(options))
+        systems = _each_model(options)
+        output.check_rows(max(map(len, systems.values())), options)
+        comparison = compare_models(systems, options.q, **models.engine(options))
     output.emit([comparison], options)
 
 

@@ -1,5 +1,6 @@
 """Where a command's results go, and in what form."""
 
+import os
 import shlex
 import shutil
 import sys
@@ -9,11 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import sysrisk.report
+from sysrisk._extras import require
 from sysrisk._results import Tabular
 from sysrisk.cli.options.flags import FlagGroup
+from sysrisk.cli.streams import check_standard_output, write_standard_output
 from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.io.formats import atomic
 from sysrisk.io.formats.archives import locate
-from sysrisk.io.formats.atomic import write_file
 
 FORMATS = ("table", *sysrisk.report.FORMATS)
 INPUT_FILES: tuple[str, ...] = (
@@ -27,7 +30,9 @@ INPUT_FILES: tuple[str, ...] = (
     "prices",
 )
 INPUT_FILES += ("failures", "deals", "add", "pd_curves", "pd_scale", "known", "calibration")
-INPUT_FILES += ("stress_file", "after", "correlation_after", "before", "reports")
+INPUT_FILES += ("stress_file", "after", "correlation_after", "before", "reports", "slope_from")
+#: Suffixes that promise a format which no result is written in.
+OTHER_FORMATS = (".xls", ".xlsm", ".ods", ".parquet", ".pdf", ".docx", ".png", ".svg", ".zip")
 TERMINAL_ROWS = 20  # with the headline, they fit on a screen
 # None of these changes a result.
 UNRECORDED: tuple[str, ...] = ("run", "command", "default_format", "format", "output", "top")
@@ -68,21 +73,48 @@ def check(options: Namespace) -> None:
         )
     if options.title is not None and (form := chosen_format(options)) not in ("html", "xlsx"):
         warn([SysriskWarning(f"--title heads a page or a workbook, and {form} has none.")])
-    if options.output is not None:
-        check_destination(options.output, options)
+    _check_place(options)
+    if chosen_format(options) == "html":
+        require("matplotlib", "The report")
     elif chosen_format(options) == "xlsx":
-        raise InputError("A workbook needs a file; name it with -o.")
+        from sysrisk.report.workbook import check_tools
+
+        check_tools()
+
+
+def _check_place(options: Namespace) -> None:
+    form, path = chosen_format(options), options.output
+    if path is None:
+        if form == "xlsx":
+            raise InputError("A workbook needs a file; name it with -o.")
+        check_standard_output()
+        return
+    check_destination(path, options)
+    if options.format is None and (suffix := Path(path).suffix.lower()) in OTHER_FORMATS:
+        known = ", ".join(sysrisk.report.FORMATS)
+        warn([SysriskWarning(f"{path} gets the format {form}: {suffix} is none of {known}.")])
+    if form == "csv":
+        from sysrisk.report.delimited import further_files
+
+        for further in further_files(path):
+            check_destination(str(further), options)
 
 
 def check_destination(path: str, options: Namespace) -> None:
-    """Refuse to write over the input, among it, or into no folder."""
-    sources = {locate(each)[0].resolve() for each in _inputs(options)}
-    if Path(path).resolve() in sources:
-        raise InputError(f"{path} is an input file; write to another.")
-    if sources.intersection(Path(path).resolve().parents):
+    """Refuse a path that cannot be written, or that is over the input or among it."""
+    sources = _inputs(options)
+    atomic.check_destination(path, sources)
+    folders = [folder for each in sources if os.path.isdir(folder := locate(each)[0])]  # noqa: PTH112
+    if any(x.samefile(folder) for folder in folders for x in Path(path).resolve().parents):
         raise InputError(f"{path} is in a folder of input files; write to another.")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder does not exist.")
+
+
+def check_rows(count: int, options: Namespace) -> None:
+    """Refuse a table of so many rows if the format cannot hold it. Call this before the run."""
+    if chosen_format(options) == "xlsx":
+        from sysrisk.report.workbook import check_size
+
+        check_size(count)
 
 
 def show_warnings(texts: Sequence[str], options: Namespace) -> None:
@@ -112,24 +144,33 @@ def emit(results: Sequence[Tabular], options: Namespace) -> None:
     """Write results where the arguments say."""
     form = chosen_format(options)
     results = [x.with_warnings(*options.input_warnings) for x in results]
-    content: str | bytes
     if form == "table":
-        content = _tables(results, options)
-    else:
-        settings = [
-            f"{key}={value}"
-            for key, value in vars(options).items()
-            if key not in UNRECORDED and value is not None and value != [] and value is not False
-        ]
-        record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
-        record = sysrisk.report.provenance(_inputs(options), record)
-        content = sysrisk.report.render(results, form, record, options.title)
+        text = _tables(results, options)
+        if options.output is None:
+            write_standard_output(text)
+        else:
+            atomic.write_file(options.output, text, _inputs(options))
+        return
     if form == "csv":  # it has no place for them
         for assumption in results[0].assumptions:
             print(f"sysrisk: assumed: {assumption}", file=sys.stderr)
         if banks := results[0].about_input().get("left_out"):
             print(f"sysrisk: left out: {'; '.join(x['name'] for x in banks)}", file=sys.stderr)
-    if options.output is not None:
-        write_file(options.output, content)
-    else:
-        sys.stdout.write(str(content))
+    content = form, _record(options), options.title
+    if options.output is None:
+        write_standard_output(str(sysrisk.report.render(results, *content)), for_readers=False)
+        return
+    files = sysrisk.report.write_results(results, options.output, *content, _inputs(options))
+    if len(files) > 1:
+        for path, held in files.items():
+            print(f"sysrisk: wrote {path}: {'; '.join(x.title() for x in held)}", file=sys.stderr)
+
+
+def _record(options: Namespace) -> dict[str, str]:
+    settings = [
+        f"{key}={value}"
+        for key, value in vars(options).items()
+        if key not in UNRECORDED and value is not None and value != [] and value is not False
+    ]
+    record = {"Command": shlex.join(options.command), "Options": ", ".join(settings)}
+    return sysrisk.report.provenance(_inputs(options), record)
