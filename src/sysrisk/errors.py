@@ -2,8 +2,10 @@
 
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 LISTED = 10  # items in a message; the rest are counted
 
@@ -42,8 +44,42 @@ def listing(items: Sequence[str], separator: str = ", ") -> str:
     return separator.join([*items[:LISTED], *more])
 
 
+class _Diversion(threading.local):
+    """Where this thread's warnings go in place of Python's, whose filters all threads share.
+
+    A context variable would not do: free-threaded Python copies it into a host's new threads.
+    """
+
+    receiver: Callable[[SysriskWarning], object] | None = None
+
+
+_diversion = _Diversion()
+
+
+@contextmanager
+def diverted(receiver: Callable[[SysriskWarning], object]) -> Iterator[None]:
+    """Hand this thread's warnings to `receiver`. `Runner.map` brings those of its blocks here."""
+    outer, _diversion.receiver = _diversion.receiver, receiver
+    try:
+        yield
+    finally:
+        _diversion.receiver = outer
+
+
+@contextmanager
+def withheld() -> Iterator[list[SysriskWarning]]:
+    """Collect this thread's warnings in a list, and issue none."""
+    collected: list[SysriskWarning] = []
+    with diverted(collected.append):
+        yield collected
+
+
 def warn(issued: Iterable[SysriskWarning]) -> None:
-    """Issue each warning from the first line outside the package."""
+    """Issue each warning from the first line outside the package, unless they are `diverted`."""
+    if receiver := _diversion.receiver:
+        for warning in issued:
+            receiver(warning)
+        return
     package = os.path.dirname(__file__) + os.sep  # noqa: PTH120
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):

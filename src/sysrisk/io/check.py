@@ -1,6 +1,5 @@
 """Show how a file of banks is read, and what in it is implausible, without running a model."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ from sysrisk._results import ResultTable, Tabular
 from sysrisk._results.quantities import Count, Detail, Number, Quantity, Text
 from sysrisk._results.words import WORDS
 from sysrisk._types import FilePath, Floats, Ints, Source, When
-from sysrisk.errors import InputError, SysriskWarning, listing
+from sysrisk.errors import InputError, listing, withheld
 from sysrisk.io.banks import system_of
 from sysrisk.io.banktable.pds.derivation import Derivation
 from sysrisk.io.banktable.plausibility import implausible_in
@@ -241,8 +240,7 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
             panel_of(table, {}, reading, None, derivation).template.assumptions
         )
     assumed, refusals = {}, {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SysriskWarning)
+    with withheld() as caught:
         for command, reader in readers.items():
             try:
                 assumed[command] = reader()
@@ -265,7 +263,7 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
     named = {fields.used[column]: column_values for column, column_values in values.items()}
     column = fields.find("name")
     names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
-    messages = [str(each.message) for each in caught] + implausible_in(
+    messages = [str(each) for each in caught] + implausible_in(
         named, names, WORDS[subject], panel=not opened
     )
     messages += [text for text in fields.warnings if text.startswith("maturity ")]

@@ -1,6 +1,5 @@
 """Concentration as supervisors ask for it: IRB capital, and what names and sectors add to it."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -15,7 +14,7 @@ from sysrisk._types import ByBank, Floats
 from sysrisk.engines.results import FromRisk, TailRisk
 from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
-from sysrisk.errors import ApproximationWarning, InputError
+from sysrisk.errors import InputError, withheld
 from sysrisk.model.amounts.asset_classes import RETAIL, class_correlations, classes_of
 from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, number, per_bank
@@ -288,7 +287,7 @@ def _pykhtin(book: Portfolio, q: float, threads: int | None) -> float:
     if len(book) > MOST_APPROXIMATED:
         return np.nan
     try:
-        with warnings.catch_warnings(action="ignore", category=ApproximationWarning):
+        with withheld():
             parts = tail_risk(book, q, method="analytic", threads=threads).var_parts
     except InputError:
         return np.nan

@@ -1,6 +1,5 @@
 """Each contagion measure with a band over the networks that could be the true one."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Unpack
@@ -14,7 +13,7 @@ from sysrisk._results.phrases import leaders, money, percent
 from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, Text
 from sysrisk._types import Floats, Matrix
 from sysrisk.engines.run import Run, execution_in
-from sysrisk.errors import SamplingWarning, SysriskWarning, warn
+from sysrisk.errors import SamplingWarning, warn, withheld
 from sysrisk.model.arguments.validation import LEVEL, choice, instance, number
 from sysrisk.model.parts.symbol import Symbol
 from sysrisk.model.sheets import BalanceSheets
@@ -177,7 +176,7 @@ def contagion_bands(
     rows, first = [], None
     each: ContagionOptions = {**options, "progress": False}
     for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):
-        with warnings.catch_warnings(action="ignore", category=SysriskWarning):
+        with withheld():
             result = contagion(sheets, crises, exposures=Fitted(loans), **each)
         first = first or result
         rows.append(_figures(result) | {"links": loans.nnz})

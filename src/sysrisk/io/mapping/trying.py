@@ -1,10 +1,9 @@
 """Propose a mapping for a table, and find out what would run with it."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from sysrisk.errors import InputError, SysriskWarning
+from sysrisk.errors import InputError, withheld
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.mapping.applying import with_options
 from sysrisk.io.mapping.guessing import Proposal, propose
@@ -29,8 +28,7 @@ def obstacle(
     if len(table.rows) > TRIED_ROWS:
         columns = [cells[:TRIED_ROWS] for cells in table.columns]
         table = replace(table, columns=columns, rows=table.rows[:TRIED_ROWS])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SysriskWarning)  # a run shows them
+    with withheld():  # a run shows them
         try:
             trial = replace(reading, mapping=proposal.mapping, columns=None, units=None)
             return next(iter(refusals(table, trial).values()), "")
