@@ -30,11 +30,13 @@ from sysrisk.engines.threshold import loss_level as loss_level
 from sysrisk.engines.threshold import tail_expectation as tail_expectation
 from sysrisk.errors import ApproximationWarning as ApproximationWarning
 from sysrisk.errors import AssumptionWarning as AssumptionWarning
+from sysrisk.errors import Cancelled as Cancelled
 from sysrisk.errors import ConvergenceWarning as ConvergenceWarning
 from sysrisk.errors import DataWarning as DataWarning
 from sysrisk.errors import InputError as InputError
 from sysrisk.errors import SamplingWarning as SamplingWarning
 from sysrisk.errors import SysriskWarning as SysriskWarning
+from sysrisk.estimation.progress import Progress as Progress
 from sysrisk.io.banks import read_system as read_system
 from sysrisk.io.check import Check as Check
 from sysrisk.io.check import check as check

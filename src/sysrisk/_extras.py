@@ -8,6 +8,8 @@ from typing import Any
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
+    code = "missing-extra"
+
 
 def require(module: str, purpose: str, package: str | None = None) -> Any:
     """Import `module`, or say how to install it."""

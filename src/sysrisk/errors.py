@@ -1,4 +1,4 @@
-"""The package's error and its named warnings."""
+"""The package's errors and named warnings, their codes, and the way of a warning to the user."""
 
 import os
 import sys
@@ -9,33 +9,89 @@ from contextlib import contextmanager
 
 LISTED = 10  # items in a message; the rest are counted
 
+#: The kinds of cause that a host can branch on. A code never changes its meaning, and
+#: docs/embedding.md lists them.
+CODES = {
+    "bad-input": "A wrong type, shape or value, or any cause that no other code names",
+    "bad-cells": "Cells of a table are blank, unreadable or out of range",
+    "missing-column": "A column that is needed or was named is not there",
+    "ambiguous": "The input can be read in several ways: say which column, sheet, file or date",
+    "bad-unit": "A unit is unknown or in doubt, or two do not convert",
+    "conflicting-options": "An option excludes another, or cannot apply to this input",
+    "unsupported-model": "The analysis or the engine does not take this model",
+    "too-large": "The job is beyond a stated limit",
+    "too-little-data": "There are too few banks, failures, dates or crises",
+    "no-solution": "The input is valid, but what was asked for does not exist or is out of reach",
+    "cannot-read": "A file is missing, or the system refuses to read it",
+    "bad-file": "A file is damaged, or not of the format that it should be",
+    "newer-format": "A later release stored the file",
+    "cannot-write": "The output cannot be written, or would replace an input",
+    "cluster": "The scheduler does not answer, or went away",
+    "missing-extra": "An optional dependency is not installed",
+    "cancelled": "The progress callback returned False",
+    "doubt": "A reason for doubt that no other code names",
+    "sampling": "A simulated figure or its error cannot be trusted",
+    "approximation": "An approximation or a grid is poor for this system",
+    "convergence": "A search stopped short",
+    "assumption": "The input left open a choice that matters",
+    "data": "The input says something about itself that casts doubt on its use",
+}
+
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the value and the remedy."""
+    """Input that cannot be used. The message names the place, the value and the remedy.
+
+    Its `code` is the kind of cause, for programs.
+    """
+
+    code = "bad-input"
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        if code:
+            self.code = code
+
+
+class Cancelled(Exception):
+    """The callback in `progress=` ended the run."""
+
+    code = "cancelled"
 
 
 class SysriskWarning(UserWarning):
     """Base of every warning about a doubtful result."""
 
+    code = "doubt"
+
 
 class SamplingWarning(SysriskWarning):
     """A simulated figure, or its standard error, cannot be trusted."""
+
+    code = "sampling"
 
 
 class ApproximationWarning(SysriskWarning):
     """An approximation is poor for this system."""
 
+    code = "approximation"
+
 
 class ConvergenceWarning(SysriskWarning):
     """A search stopped before it reached its aim."""
+
+    code = "convergence"
 
 
 class AssumptionWarning(SysriskWarning):
     """The input left a choice open that changes the result."""
 
+    code = "assumption"
+
 
 class DataWarning(AssumptionWarning):
     """The input says something about itself that casts doubt on how it was used."""
+
+    code = "data"
 
 
 def listing(items: Sequence[str], separator: str = ", ") -> str:

@@ -16,6 +16,7 @@ from sysrisk.attribution.scenarios import INNER, SeparableScenarios
 from sysrisk.engines.threshold import ThresholdOptions, tail_expectation
 from sysrisk.errors import SamplingWarning, listing, warn
 from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.quantiles import sorted_quantile
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
@@ -147,7 +148,7 @@ def covar(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> CoVaR:
     """Compute each bank's CoVaR and ΔCoVaR.
 

@@ -176,7 +176,7 @@ def es_slopes(rows: AnySystem, q: float, var: float, seed: int, runner: Runner) 
     moves = np.subtract(high, low, out=np.zeros(low.shape), where=is_finite) / (2 * SCORE_STEP)
     sample = SeparableScenarios.draw(system, q, SLOPE_DRAWS, seed)
     work = partial(_slopes, sample, moves, sample.losses(runner) + system.certain_loss.sum() - var)
-    batches = np.vstack(list(runner.map(work, sample.blocks))).T / (1 - q)
+    batches = np.vstack(list(runner.map(work, sample.blocks, "Derivatives"))).T / (1 - q)
     batches = averaged(batches, kinds_of(system, np.arange(len(system))))
     return np.array([batches.mean(axis=0), standard_error(batches)])
 

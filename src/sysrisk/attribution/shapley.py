@@ -19,6 +19,7 @@ from sysrisk.engines.tail import tail_risk
 from sysrisk.errors import InputError, SamplingWarning, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation, averaged, grouped_inputs
 from sysrisk.estimation.batches import BATCHES
+from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.analyses import check_model, takes
@@ -62,7 +63,7 @@ def shapley(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> ShapleyValues:
     """Split a system's risk by what each bank adds, on average, to every possible subsystem.
 
@@ -205,7 +206,7 @@ def _sample(
         )
     active, owner = np.unique(banks if player is None else player[banks], return_inverse=True)
     orderings = orderings or default_orderings(len(banks), len(active))
-    risk, certain = tail_risk(system, q, seed=seed, **vars(runner)), system.certain_loss.sum()
+    risk, certain = tail_risk(system, q, seed=seed, **runner.arguments()), system.certain_loss.sum()
     whole = (risk.var_allocation, risk.es_allocation)[measure]
     total = max(whole.total - certain, 0)
     game: Game

@@ -7,6 +7,7 @@ from typing import Literal, TypedDict, cast
 from sysrisk.engines.options import Analytic, Exact, Importance, MonteCarlo
 from sysrisk.engines.sampling.engine import Budget
 from sysrisk.errors import InputError
+from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.arguments.validation import choice
@@ -29,7 +30,7 @@ class Execution(TypedDict, total=False):
     seed: int
     threads: int | None
     executor: Executor | None
-    progress: bool
+    progress: Watcher
 
 
 class RunOptions(Execution, total=False):
@@ -72,7 +73,7 @@ class Run:
         seed: int = 0,
         threads: int | None = None,
         executor: Executor | None = None,
-        progress: bool = False,
+        progress: Watcher = False,
     ) -> "Run":
         """Validate the arguments."""
         options = checked_method(method)

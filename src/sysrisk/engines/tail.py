@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from time import perf_counter
 from typing import Unpack, cast, overload
 
 import numpy as np
 
+from sysrisk._log import log_stage
 from sysrisk._types import Floats
 from sysrisk.engines import analytic
 from sysrisk.engines.exact.engine import exact_tail
@@ -19,6 +21,7 @@ from sysrisk.engines.sampling.scenarios.book import Book
 from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.estimation.progress import Watcher
 from sysrisk.model.analyses import plain_system, takes
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.portfolio import Portfolio
@@ -42,7 +45,7 @@ def tail_risk(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> TailRisk | tuple[TailRisk, ...]:
     """Compute a system's VaR, ES and TCE, and each bank's Euler contribution to them.
 
@@ -69,8 +72,9 @@ def tail_risk(
         By default, every core that the process may use.
     executor : concurrent.futures.Executor, optional
         Run the blocks here instead of on threads.
-    progress : bool
-        Show a progress bar if standard error is a terminal.
+    progress : bool or callable
+        True shows a bar if standard error is a terminal. A callback is given each `Progress`, and
+        can cancel the run by returning False.
 
     Returns
     -------
@@ -157,9 +161,11 @@ def chosen_engine(system: Portfolio, q: float, run: Run) -> Options:
 
 def run_engine(system: Portfolio, q: float, run: Run) -> tuple[TailRisk, Sequence[SysriskWarning]]:
     """Return the result for checked arguments, and the warnings for the caller to issue."""
-    options = chosen_engine(system, q, run)
+    began, options = perf_counter(), chosen_engine(system, q, run)
     solved = _solve(system, q, options, run)
-    return tail_result(system, q, options, run.seed, solved), solved.warnings
+    risk = tail_result(system, q, options, run.seed, solved)
+    log_stage("Tail risk", began, run.runner.log_level, method=risk.method, rows=len(system), q=q)
+    return risk, solved.warnings
 
 
 def tail_result(

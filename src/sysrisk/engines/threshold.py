@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from sysrisk.engines.results import TailExpectation
 from sysrisk.engines.run import Execution
 from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.diagnosis import sampling_warnings
-from sysrisk.engines.sampling.engine import Budget
+from sysrisk.engines.sampling.engine import Budget, log_plan
 from sysrisk.engines.sampling.planning.planner import Plan, Reader, plan_for
 from sysrisk.engines.sampling.rows import TailRows
 from sysrisk.engines.sampling.scenarios.book import Book
@@ -22,6 +23,7 @@ from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation, reconcile
 from sysrisk.estimation.batches import errors_of_mean, standard_error
 from sysrisk.estimation.histogram import Histogram
+from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.quantiles import STEPS, TIE, error_rows, quantile_se
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
@@ -44,6 +46,8 @@ class ThresholdOptions(Execution, total=False):
 class TooRareError(InputError):
     """A loss is so rare that no scenario reaches it."""
 
+    code = "no-solution"
+
 
 def tail_expectation(
     system: Portfolio,
@@ -54,7 +58,7 @@ def tail_expectation(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> TailExpectation:
     """Compute P(L ≥ loss), E[L | L ≥ loss] and each bank's contribution, by importance sampling.
 
@@ -96,7 +100,7 @@ def loss_level(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> TailExpectation:
     """Find the lowest loss whose TCE reaches the amount `tce`, and the contributions there.
 
@@ -189,7 +193,10 @@ class _Run:
 
     def plan(self, level: float, read: Reader) -> Plan:
         assert self.book is not None
-        return plan_for(self.book, level, read, self.seed, self.options)
+        began = perf_counter()
+        plan = plan_for(self.book, level, read, self.seed, self.options)
+        log_plan(began, plan, self.budget.layout(plan, self.options.inner), self.runner)
+        return plan
 
     def sampler(self, plan: Plan) -> Sampler:
         return plan.sampler(self.options, self.budget.layout(plan, self.options.inner), self.seed)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from time import perf_counter
 
+from sysrisk._log import log_stage
 from sysrisk._types import Source
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.joining import joined
@@ -38,7 +40,7 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
 
     The files of a folder or a list are stacked, and for a `panel` those of an archive too.
     """
-    reading = loaded(reading)
+    began, reading = perf_counter(), loaded(reading)
     table, reading = mapped(as_written(source, reading, panel=panel), reading)
     # A file that has the banks' size by our name, or by the user's word, is a plain one.
     plain = SIZES & {*(reading.columns or {}), *(header.field for header in table.headers)}
@@ -55,6 +57,7 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
         raise InputError(f"{option} cannot apply to the layout of {table.source}; leave it out.")
     if reading.banks is not None:
         table = joined(table, reading)
+    log_stage("Reading", began, source=table.source, rows=len(table.rows))
     return table, replace(reading, banks=None)
 
 

@@ -8,6 +8,7 @@ from sysrisk._notes import facts_of
 from sysrisk._types import Floats
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.batches import UNSEEN_EVENTS, standard_error, unseen_in_share
+from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, LEVEL, number
@@ -53,7 +54,7 @@ def contagion(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> Contagion:
     """Simulate banking crises with and without contagion, and measure each bank's part in them.
 

@@ -174,7 +174,8 @@ def contagion_bands(
     staying = implied_pds(sheets, symbol, options.get("out_of_range", "error"))[0]
     chain = Chain.of(staying, density, known, options.pop("rescale", False))
     rows, first = [], None
-    each: ContagionOptions = {**options, "progress": False}
+    watcher = run.runner.progress  # one bar is enough, but a callback may cancel within a network
+    each: ContagionOptions = {**options, "progress": watcher if callable(watcher) else False}
     for loans in run.runner.map(chain.network, network_keys(run.seed, networks), "Networks"):
         with withheld():
             result = contagion(sheets, crises, exposures=Fitted(loans), **each)

@@ -215,7 +215,7 @@ class _Search:
         return replaced(self.system, pd=ndtr(point)[self.owner])
 
     def risk(self, point: Floats) -> TailRisk:
-        return tail_risk(self.at(point), self.q, seed=self.seed, **vars(self.runner))
+        return tail_risk(self.at(point), self.q, seed=self.seed, **self.runner.arguments())
 
     def on_target(self, point: Floats) -> Floats:
         """Move all banks alike until the ES is the target."""
@@ -259,7 +259,7 @@ class _Search:
                     self.q,
                     orderings=orderings,
                     seed=self.seed,
-                    **vars(self.runner),
+                    **self.runner.arguments(),
                 )
                 value, se, es, cost = attribution.values, attribution.se, attribution.total, size
             value, se, cost = np.maximum(value[matters], 1e-300), se[matters], cost[matters]

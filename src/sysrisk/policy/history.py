@@ -30,6 +30,7 @@ from sysrisk.changes.split import Measure
 from sysrisk.engines.run import Method, Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, SysriskWarning, warn
+from sysrisk.estimation.progress import Watcher
 from sysrisk.model.arguments.validation import LEVEL, choice, instance, integer, number
 from sysrisk.model.panel import Panel
 from sysrisk.model.system import RANGES, System
@@ -275,7 +276,7 @@ def history(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: Watcher = False,
 ) -> History:
     """Compute the ES and the contributions at each date, at `q` and at q(t).
 

@@ -1,9 +1,11 @@
 """The sampler's entry point for quantiles: how long it runs, and its results in full."""
 
 from dataclasses import dataclass, replace
+from time import perf_counter
 
 import numpy as np
 
+from sysrisk._log import log_stage
 from sysrisk._types import Floats
 from sysrisk.engines.options import Importance
 from sysrisk.engines.sampling.estimator import Estimator, TailEstimate
@@ -88,6 +90,20 @@ def solved_by(
     return Solved(var, es, tce, estimate.warnings, curve, scenarios, estimate.var_window)
 
 
+def log_plan(began: float, plan: Plan, layout: RunLayout, runner: Runner) -> None:
+    """Tell the logger how the first round will sample."""
+    model = plan.model
+    log_stage(
+        "Plan",
+        began,
+        runner.log_level,
+        drawn=len(model.worst),
+        pool="tables" if model.tables else "direct" if model.pool else "none",
+        modes=len(plan.modes.share),
+        scenarios=layout.scenarios,
+    )
+
+
 def estimate_tail(
     book: Book,
     q: float,
@@ -98,7 +114,9 @@ def estimate_tail(
     plan: Plan | None = None,
 ) -> TailEstimate:
     """Plan, unless there is a `plan`, and run for as long as the budget says."""
+    began = perf_counter()
     plan = plan or plan_for_quantile(book, q, seed, options)
+    log_plan(began, plan, budget.layout(plan, options.inner), runner)
     while True:
         layout = budget.layout(plan, options.inner)
         estimate = Estimator(book, plan, options, layout, seed, 1 - q, runner).run()

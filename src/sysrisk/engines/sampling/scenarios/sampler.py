@@ -106,7 +106,7 @@ class Sampler:
         together = 1 if self.model.tables else min(max(length // layout.draws, 1), 4)
         return [spans[start : start + together] for start in range(0, len(spans), together)]
 
-    def run(self, focus: Focus, runner: Runner, label: str = "") -> Tally:
+    def run(self, focus: Focus, runner: Runner, label: str = "Losses") -> Tally:
         """Simulate every scenario once."""
         model, batches = self.model, self.layout.batches
         per_point = batches / self.layout.points

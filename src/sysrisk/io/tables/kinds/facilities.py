@@ -19,6 +19,8 @@ EITHER = "exposure"  # a header that banks use for the EAD, and for the drawn am
 class NothingUndrawnError(InputError):
     """A conversion factor is given for a table without undrawn amounts."""
 
+    code = "conflicting-options"
+
 
 @dataclass(frozen=True)
 class Facilities:
