@@ -127,7 +127,8 @@ def shapley(
     elif method == "exact":
         raise InputError(
             "Exact Shapley values need the base model, at most two factors and 19 different banks, "
-            "or a few groups of identical ones; and no given failure. Use method='sampled'."
+            "or a few groups of identical ones; and no given failure. Use method='sampled'.",
+            code="unsupported-model",
         )
     else:
         enumerable = method == "auto" and orderings is None
@@ -202,7 +203,8 @@ def _sample(
     if len(banks) > MOST_BANKS:
         raise InputError(
             f"Shapley values are limited to {MOST_BANKS:,} banks, and there are {len(banks):,}. "
-            "Use the Euler contributions of tail_risk, which so many banks come close to."
+            "Use the Euler contributions of tail_risk, which so many banks come close to.",
+            code="too-large",
         )
     active, owner = np.unique(banks if player is None else player[banks], return_inverse=True)
     orderings = orderings or default_orderings(len(banks), len(active))

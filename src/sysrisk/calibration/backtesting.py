@@ -176,7 +176,9 @@ def backtest(
     reject((outcome > 0) & (outcome < 1), "failed", outcome, names, "Give True or False.")
     fell = outcome == 1
     if fell.all() or not fell.any():
-        raise InputError("A back-test needs banks that failed, and banks that did not.")
+        raise InputError(
+            "A back-test needs banks that failed, and banks that did not.", code="too-little-data"
+        )
     levels = np.linspace(0, 1, integer("buckets", buckets, 1, 1000) + 1)[1:-1]
     bucket = np.unique(np.searchsorted(np.quantile(chance, levels), chance), return_inverse=True)[1]
     count, (auc, auc_se) = np.bincount(bucket), area_under_roc(chance, fell)

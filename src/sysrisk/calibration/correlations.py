@@ -183,11 +183,16 @@ def fit_factors(
     member = (np.array(factor_of)[:, None] == labels).astype(float)
     observed, weight = _pairwise(data, integer("overlap", overlap, 3, 10**9))
     if lone := [name for name, row in zip(names, weight, strict=True) if not row.any()]:
-        raise InputError(f"{listing(lone)} share no {overlap} varying returns with another bank.")
+        raise InputError(
+            f"{listing(lone)} share no {overlap} varying returns with another bank.",
+            code="too-little-data",
+        )
     apart = np.argwhere(np.triu(member.T @ weight @ member == 0, 1))
     if len(apart):
         pairs = listing([f"{labels[a]} and {labels[b]}" for a, b in apart])
-        raise InputError(f"No banks of the factors {pairs} share {overlap} returns.")
+        raise InputError(
+            f"No banks of the factors {pairs} share {overlap} returns.", code="too-little-data"
+        )
 
     # Least squares of observed - aᵢ aⱼ ρ, for the factor correlations and the loadings in turn.
     alone = member @ member.sum(axis=0) == 1
@@ -219,7 +224,7 @@ def fit_factors(
         correlation_root(matrix, labels)
     except InputError as error:
         if not nearest:
-            raise InputError(f"{error} Pass nearest=True to repair it.") from None
+            raise InputError(f"{error} Pass nearest=True to repair it.", code=error.code) from None
         repair = replace(nearest_correlation(matrix), labels=labels)
         matrix, assumed = repair.matrix, [*assumed, str(repair)]
     axis = axis_of(returns, 1) or (None if known is None else Axis(names))

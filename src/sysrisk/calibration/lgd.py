@@ -149,7 +149,10 @@ class LGDFit(Record):
         by_bucket = np.minimum(scale * (self.bucket_mean + reach * self.bucket_se), 1)
         lgd = by_bucket[_buckets(assets, unit)]
         if np.isnan(lgd).any():
-            raise InputError("The history has under two failures of the size of some of the banks.")
+            raise InputError(
+                "The history has under two failures of the size of some of the banks.",
+                code="too-little-data",
+            )
         return over_assets(like(assets, np.asarray(lgd)))
 
     def __str__(self) -> str:
@@ -237,7 +240,10 @@ def fit_lgd(
     years = years[counts >= FEWEST_IN_YEAR]
     leave_out(f"in years with under {FEWEST_IN_YEAR} failures", ~np.isin(year, years))
     if len(years) < 3:
-        raise InputError(f"Only {len(years)} years have {FEWEST_IN_YEAR} usable failures; 3 must.")
+        raise InputError(
+            f"Only {len(years)} years have {FEWEST_IN_YEAR} usable failures; 3 must.",
+            code="too-little-data",
+        )
     by_year = [lgd[usable & (year == each)] for each in years]
     rates = np.array([(counted & (year == each)).sum() for each in years]) / population
     rates = within("The yearly failures over the population", rates, LEVEL)

@@ -23,7 +23,9 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}", code="cluster"
+        ) from None
     done = Event()
     with client:
         Thread(target=_watch, args=(client, address, done), daemon=True).start()
@@ -34,7 +36,8 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
                 raise
             raise InputError(
                 f"The Dask scheduler at {address} went away, and nothing was written. Start it "
-                "again, or leave out --scheduler."
+                "again, or leave out --scheduler.",
+                code="cluster",
             ) from None
         finally:
             done.set()

@@ -10,7 +10,10 @@ from sysrisk.errors import InputError
 def check_standard_output() -> None:
     """Refuse a standard output that is closed."""
     if sys.stdout is None or sys.stdout.closed:
-        raise InputError("Cannot write to standard output: it is closed. Name a file with -o.")
+        raise InputError(
+            "Cannot write to standard output: it is closed. Name a file with -o.",
+            code="cannot-write",
+        )
 
 
 def write_standard_output(text: str, *, for_readers: bool = True) -> None:
@@ -42,5 +45,6 @@ def write_standard_output(text: str, *, for_readers: bool = True) -> None:
         pass
     except OSError as error:
         raise InputError(
-            f"Cannot write to standard output: {error.strerror or error}. It is incomplete."
+            f"Cannot write to standard output: {error.strerror or error}. It is incomplete.",
+            code="cannot-write",
         ) from None

@@ -106,7 +106,10 @@ class Replay:
         """Run the sampler for the function `who`. If it needs them `whole`, draw every bank."""
         options, book = run.sampler_options(who), Book.of(system)
         if book is None:
-            raise InputError(f"The system's loss is certain, so {who} has no tail to look at.")
+            raise InputError(
+                f"The system's loss is certain, so {who} has no tail to look at.",
+                code="no-solution",
+            )
         options = replace(options, unbiased=True) if whole else options
         estimate = estimate_tail(book, q, options, run.budget, run.seed, run.runner)
         warn(estimate.warnings)

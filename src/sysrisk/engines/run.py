@@ -93,7 +93,10 @@ class Run:
     def sampler_options(self, who: str) -> Importance:
         """Return the sampler's options, for a function that needs scenarios."""
         if isinstance(self.method, Analytic | Exact):
-            raise InputError(f"{who} needs scenarios; use method='importance' or 'monte-carlo'.")
+            raise InputError(
+                f"{who} needs scenarios; use method='importance' or 'monte-carlo'.",
+                code="unsupported-model",
+            )
         if isinstance(self.method, MonteCarlo):
             return self.method.as_importance()
         return self.method or Importance()

@@ -128,7 +128,8 @@ def loss_level(
     target = run.uncertain_part("tce", number("tce", tce, SIGNED_AMOUNT))
     if tce < system.expected_loss - 1e-12 * abs(tce):
         raise InputError(
-            f"tce is {tce:g}, but no TCE is below the expected loss of {system.expected_loss:g}."
+            f"tce is {tce:g}, but no TCE is below the expected loss of {system.expected_loss:g}.",
+            code="no-solution",
         )
     if run.book is None or tce <= system.expected_loss:
         return run.whole_distribution(float(system.certain_loss.sum()))
@@ -187,7 +188,10 @@ class _Run:
         """Return what `amount` leaves beyond the certain loss."""
         most = float(self.system.by_obligor().largest_loss.sum())
         if amount > most + 1e-12 * abs(most):
-            raise InputError(f"{field} is {amount:g}, but the system can lose {most:g} at most.")
+            raise InputError(
+                f"{field} is {amount:g}, but the system can lose {most:g} at most.",
+                code="no-solution",
+            )
         beyond = amount - float(self.system.certain_loss.sum())
         return beyond if self.book and beyond > 1e-12 * abs(amount) else 0.0
 

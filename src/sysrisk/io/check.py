@@ -192,7 +192,10 @@ def check(
 def check_source(source: Source, reading: Reading, derivation: Derivation) -> Check:
     """Survey a source as it is read, and propose a mapping for what is not."""
     if derivation.calibrated and is_saved_system(source):
-        raise InputError("calibration (--calibration) cannot apply to a saved system.")
+        raise InputError(
+            "calibration (--calibration) cannot apply to a saved system.",
+            code="conflicting-options",
+        )
     reading = loaded(reading)
     written = as_written(source, reading)
     table, rest = open_table(written, reading)

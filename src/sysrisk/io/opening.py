@@ -54,7 +54,10 @@ def open_table(source: Source, reading: Reading, *, panel: bool = False) -> tupl
         table, reading = long.read(table, reading)
     if reading.scenario is not None or reading.items:
         option = "items (--item)" if reading.items else "scenario (--scenario)"
-        raise InputError(f"{option} cannot apply to the layout of {table.source}; leave it out.")
+        raise InputError(
+            f"{option} cannot apply to the layout of {table.source}; leave it out.",
+            code="conflicting-options",
+        )
     if reading.banks is not None:
         table = joined(table, reading)
     log_stage("Reading", began, source=table.source, rows=len(table.rows))
@@ -118,7 +121,9 @@ def stacked(parts: Sequence[tuple[File, Table]], source: str) -> Table:
     first, columns, rows = parts[0][1], dict[str, tuple[Header, list[object]]](), list[str]()
     for file, table in parts:
         if table.unit != first.unit or table.epoch != first.epoch:
-            raise InputError(f"{table.source} and {first.source} differ in their unit or epoch.")
+            raise InputError(
+                f"{table.source} and {first.source} differ in their unit or epoch.", code="bad-unit"
+            )
         by_header = dict(zip(table.headers, table.columns, strict=True))
         if len({header.text.casefold() for header in by_header}) < len(table.headers):
             raise InputError(f"{table.source} repeats a header, so it cannot go with other files.")

@@ -148,7 +148,10 @@ def open_panel(
     """Do the same for options that are checked."""
     table, banks = None, reading.banks
     if source is None and reading.mapping is not None:
-        raise InputError("mapping (--mapping) cannot apply to wide files alone; leave it out.")
+        raise InputError(
+            "mapping (--mapping) cannot apply to wide files alone; leave it out.",
+            code="conflicting-options",
+        )
     if source is not None:  # with wide files too, `banks` serves them all, and is not joined
         table, rest = open_table(
             source, replace(reading, banks=None if wide else banks), panel=True
@@ -195,7 +198,10 @@ def panel_of(
         values["minimum_capital"] = number("minimum_ratio", minimum_ratio, FRACTION) * values["rwa"]
         grids.notes.append(f"minimum capital is {minimum_ratio:.4g} of RWA")
     elif minimum_ratio != REQUIRED_RATIO:
-        raise InputError("minimum_ratio cannot apply: the minimum capital follows from no rwa.")
+        raise InputError(
+            "minimum_ratio cannot apply: the minimum capital follows from no rwa.",
+            code="conflicting-options",
+        )
     timeline.drop_unknown()
 
     correlation = as_correlation(correlation, reading.options)
@@ -269,7 +275,9 @@ def _choose(grids: Grids, listed: Fields | None, reading: Reading) -> None:
         kept = ~excluded([grids.names], reading.exclude, "The panel")
         notes = [f"excluded: {listing(list(map(str, reading.exclude)))}"]
     if not kept.any():
-        raise InputError("No bank is left of the panel; choose less narrowly.")
+        raise InputError(
+            "No bank is left of the panel; choose less narrowly.", code="too-little-data"
+        )
     grids.keep_banks(kept)
     grids.notes += notes
 

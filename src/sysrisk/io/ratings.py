@@ -199,7 +199,8 @@ def rated_system_of(
         values = _read_values(fields, moves, read.get("lgd", lgd), migration, assumed)
     elif lgd is not None or migration.maturity != MATURITY or migration.spread_lgd is not None:
         raise InputError(
-            "lgd, maturity and spread_lgd cannot apply to values that are given; leave them out."
+            "lgd, maturity and spread_lgd cannot apply to values that are given; leave them out.",
+            code="conflicting-options",
         )
     return RatedSystem(
         read["ead"],
@@ -236,7 +237,10 @@ def _read_values(
         raise InputError(f"{fields.table.source} needs exactly one row for {listing(unclear)}.")
     if spread is None and (maturity != MATURITY or spread_lgd is not None):
         idle = "maturity" if spread_lgd is None else "spread_lgd"
-        raise InputError(f"{idle} cannot apply: {fields.table.source} has values, not spreads.")
+        raise InputError(
+            f"{idle} cannot apply: {fields.table.source} has values, not spreads.",
+            code="conflicting-options",
+        )
     assumed += [*fields.table.notes, *fields.notes]
     rated = numbers[[labels.index(label) for label in moves.ratings]]
     default = [

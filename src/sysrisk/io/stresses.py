@@ -53,7 +53,7 @@ def read_stresses(path: FilePath) -> dict[str, list[Stress]]:
     try:
         return _scenarios(content)
     except InputError as error:
-        raise InputError(f"In {file.name}, {error}") from None
+        raise InputError(f"In {file.name}, {error}", code=error.code) from None
 
 
 def _scenarios(content: Mapping[str, Any]) -> dict[str, list[Stress]]:
@@ -63,7 +63,8 @@ def _scenarios(content: Mapping[str, Any]) -> dict[str, list[Stress]]:
     if version > STRESSES_VERSION:
         raise InputError(
             f"the version is {version}, and this sysrisk reads up to {STRESSES_VERSION}. "
-            "Upgrade sysrisk."
+            "Upgrade sysrisk.",
+            code="newer-format",
         )
     _check_keys(content, ("version", "scenarios"))
     tables = content.get("scenarios")
@@ -77,7 +78,7 @@ def _scenarios(content: Mapping[str, Any]) -> dict[str, list[Stress]]:
         try:
             scenarios[name] = list(map(_stress, parts))
         except InputError as error:
-            raise InputError(f"scenario {name!r}: {error}") from None
+            raise InputError(f"scenario {name!r}: {error}", code=error.code) from None
     return scenarios
 
 

@@ -113,7 +113,10 @@ def price_deals(
     if not isinstance(system, MarginalRisk):
         run = marginal_risk(system, 0.999 if q is None else q, **options)
     elif options or q is not None:
-        raise InputError("q and the options cannot apply to a run that has been made.")
+        raise InputError(
+            "q and the options cannot apply to a run that has been made.",
+            code="conflicting-options",
+        )
     else:
         run = system
     book, risk, wanted = run.system, run.risk, Deals.of(deals)

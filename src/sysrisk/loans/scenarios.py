@@ -71,12 +71,16 @@ def scenarios(
     is_plain = choice("method", method, ("importance", "monte-carlo")) == "monte-carlo"
     count, book = integer("count", count, 1, 2**36), Book.of(system)
     if book is None:
-        raise InputError("The system's loss is certain, so there are no scenarios to draw.")
+        raise InputError(
+            "The system's loss is certain, so there are no scenarios to draw.", code="no-solution"
+        )
     keys = dict.fromkeys([by] if isinstance(by, str) else by)
     groupings = {key: system.grouped(key) for key in keys}
     heads = [f"loss:{key}={label}" for key, each in groupings.items() for label in each.labels]
     if len(heads) > MOST_COLUMNS:
-        raise InputError(f"by gives {len(heads):,} columns, and {MOST_COLUMNS:,} is the most.")
+        raise InputError(
+            f"by gives {len(heads):,} columns, and {MOST_COLUMNS:,} is the most.", code="too-large"
+        )
 
     sampler = _sampler(book, q, count, run.seed, is_plain=is_plain)
     certain = [system.certain_loss.sum(keepdims=True)]

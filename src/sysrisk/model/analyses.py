@@ -86,7 +86,9 @@ def check_model(analysis: str, system: Portfolio) -> None:
     instance("system", system, Portfolio)
     for extension in extensions_of(system):
         if remedy := ANALYSES[analysis].get(extension):
-            raise InputError(f"{analysis} cannot handle {extension}. {remedy}")
+            raise InputError(
+                f"{analysis} cannot handle {extension}. {remedy}", code="unsupported-model"
+            )
 
 
 def plain_system(analysis: str, system: Portfolio) -> System:

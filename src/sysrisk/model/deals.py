@@ -223,7 +223,8 @@ class Deals(Validated):
         if self.unit.clashes(unit):
             raise InputError(
                 f"The deals are in {self.unit}, but the system is in {unit}. Give both in one "
-                "currency."
+                "currency.",
+                code="bad-unit",
             )
         if not (shift := self.unit.shift_to(unit)):
             return self

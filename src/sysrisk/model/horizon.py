@@ -318,9 +318,13 @@ def _cumulative_pds(
     years = round(ends[-1])
     per_year = len(ends) // years
     if curve is not None and transitions is not None:
-        raise InputError("Both pd_curve and transitions are given; give one of them.")
+        raise InputError(
+            "Both pd_curve and transitions are given; give one of them.", code="conflicting-options"
+        )
     if rating is not None and curve is None and transitions is None:
-        raise InputError("rating cannot apply without pd_curve or transitions.")
+        raise InputError(
+            "rating cannot apply without pd_curve or transitions.", code="conflicting-options"
+        )
     if curve is not None:
         cumulative, notes = _from_curves(curve, rating, system.names, ends)
     else:
@@ -483,7 +487,9 @@ def exposure_left(
         raise InputError("amortising needs a maturity.")
     if run_off is not None:
         if maturity is not None:
-            raise InputError("Both run_off and maturity are given; give one of them.")
+            raise InputError(
+                "Both run_off and maturity are given; give one of them.", code="conflicting-options"
+            )
         left = _by_row("run_off", run_off, names, len(ends), "period")
         rise = np.diff(left, axis=1, prepend=1).max(axis=1)
         reject(rise > 0, "The largest rise in run_off", rise, names, "Exposures may only fall.")

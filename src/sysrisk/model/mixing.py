@@ -45,7 +45,10 @@ def _model_of(system: Portfolio) -> str:
     elif isinstance(system, System):
         model = "defaults within a year"
     else:
-        raise InputError("Systems with given factors cannot be mixed; use those before that.")
+        raise InputError(
+            "Systems with given factors cannot be mixed; use those before that.",
+            code="unsupported-model",
+        )
     return f"{model} at a {'random' if system.recovery else 'fixed'} LGD"
 
 

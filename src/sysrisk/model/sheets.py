@@ -167,7 +167,7 @@ class BalanceSheets(Validated):
                 f"banks has shape {gone.shape}; give a flag for each of {len(self):,}."
             )
         if gone.all():
-            raise InputError(f"No bank is left, since for each {reason}.")
+            raise InputError(f"No bank is left, since for each {reason}.", code="too-little-data")
         notes = [self.note("left_out", f"left out, since {reason}", gone)] if gone.any() else []
         arrays = {key: getattr(self, key)[~gone] for key in ("kept", *AMOUNTS)}
         country = self.country and self.country.take(np.flatnonzero(~gone))

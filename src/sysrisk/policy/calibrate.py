@@ -229,7 +229,8 @@ class _Search:
         if not least.es <= self.target <= most.es:
             raise InputError(
                 f"The target of {self.target:g} cannot be reached: the ES is {most.es:.6g} with "
-                f"the least capital, and {least.es:.3g} with the most."
+                f"the least capital, and {least.es:.3g} with the most.",
+                code="no-solution",
             )
 
         def miss(shift: float) -> float:

@@ -312,7 +312,7 @@ def history(
         try:
             varying.append(time_varying_level(system))
         except InputError as error:
-            raise InputError(f"On {date}: {error}") from None
+            raise InputError(f"On {date}: {error}", code=error.code) from None
     blocks = [
         (system, level) for system, q_t in zip(systems, varying, strict=True) for level in (q, q_t)
     ]

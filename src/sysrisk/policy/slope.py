@@ -62,6 +62,7 @@ def impact_slope(
     if (count := min(int(share * len(returns)), len(returns) - 1)) < FEWEST_IN_TAIL:
         raise InputError(
             f"There are {len(returns):,} returns on RWA, and the slope needs {FEWEST_IN_TAIL} in "
-            f"the lowest {100 * share:g}%. Give more years or more banks."
+            f"the lowest {100 * share:g}%. Give more years or more banks.",
+            code="too-little-data",
         )
     return float(returns[count] - returns[:count].mean())

@@ -296,7 +296,8 @@ def _find(name: str, labels: Sequence[str], places: Sequence[int]) -> tuple[str,
     if banks:
         raise InputError(
             f"reference is {name!r}, which fits {len(banks):,} banks: {listing(fitting)}. Give a "
-            "name that only one has, or a cost."
+            "name that only one has, or a cost.",
+            code="ambiguous",
         )
     folded = {label.casefold(): label for label in labels}
     nearest = [repr(folded[x]) for x in get_close_matches(part, folded, 3, 0)]

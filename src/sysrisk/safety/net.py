@@ -158,7 +158,10 @@ def _under_each(
     if number("loss_rate", loss_rate, FRACTION):
         setting = setting.with_loans(exposures, rescale, run.seed)
     elif rescale or not (isinstance(exposures, str) and exposures == "proportional"):
-        raise InputError("exposures and rescale cannot apply without a loss_rate above 0.")
+        raise InputError(
+            "exposures and rescale cannot apply without a loss_rate above 0.",
+            code="conflicting-options",
+        )
     banks, covered = setting.sheets, None
     if covered_deposits is not None:
         covered = banks.part("covered_deposits", covered_deposits)

@@ -59,7 +59,10 @@ def ranges_of(system: Portfolio, stated: Mapping[str, Span | None]) -> list[Inpu
     for field, default in FACTORS.items():
         span, factors = stated[field], stated[f"{field}_factor"]
         if span is not None and factors is not None:
-            raise InputError(f"Both {field} and {field}_factor have a range; give one of them.")
+            raise InputError(
+                f"Both {field} and {field}_factor have a range; give one of them.",
+                code="conflicting-options",
+            )
         stood_in = bool(stands_in(system.assumptions, field))
         is_stated = span is not None or factors is not None
         if not is_stated and stood_in and field in UNKNOWN:

@@ -236,7 +236,7 @@ def stress(
         try:
             systems[name], reaches = _scenario(system, parts)
         except InputError as error:
-            raise InputError(f"The stress {name!r}: {error}") from None
+            raise InputError(f"The stress {name!r}: {error}", code=error.code) from None
         if any(reach.condition for reach in reaches):
             rows = np.any([reach.tied_rows for reach in reaches], axis=0)
             text = "; ".join(dict.fromkeys(map(str, reaches)))

@@ -78,14 +78,18 @@ def _judged(failures: int, years: int, predictors: int, failed: Flags) -> list[s
     if failures < FEWEST_FAILURES:
         raise InputError(
             f"Too few failures: {failures} came within a year of the bank's report, and a fit "
-            f"needs {FEWEST_FAILURES}. Add years, and check that both files have the same ids."
+            f"needs {FEWEST_FAILURES}. Add years, and check that both files have the same ids.",
+            code="too-little-data",
         )
     if failed.all():
-        raise InputError("Every bank in the reports failed; add those that did not.")
+        raise InputError(
+            "Every bank in the reports failed; add those that did not.", code="too-little-data"
+        )
     if years < FEWEST_YEARS:
         raise InputError(
             f"The reports cover {counted(years, 'year')}, and telling how failures bunch in years "
-            f"needs {FEWEST_YEARS}. Add years."
+            f"needs {FEWEST_YEARS}. Add years.",
+            code="too-little-data",
         )
     warnings = []
     if failures < FAILURES_PER_PREDICTOR * predictors:

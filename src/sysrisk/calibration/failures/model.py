@@ -222,7 +222,9 @@ class FailureModel(Tabular):
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """Return the model that `to_dict` gave, with each value checked."""
         if (version := stored["model_version"]) != MODEL_VERSION:
-            raise InputError(f"it is of version {version!r}, which needs a later sysrisk")
+            raise InputError(
+                f"it is of version {version!r}, which needs a later sysrisk", code="newer-format"
+            )
         constant, *rows = stored["coefficients"]
         count, rates = len(rows) + 1, stored["loss_rates"]
         model = cls(

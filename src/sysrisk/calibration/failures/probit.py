@@ -46,7 +46,8 @@ def fit_probit(design: Floats, outcome: Floats, year: Ints, names: Sequence[str]
         worst = names[1 + int(np.abs(coefficients[1:]).argmax())]
         raise InputError(
             f"The predictors, {worst} above all, separate the failures perfectly from the rest, so "
-            "the coefficients are infinite. Leave that predictor out, or add years."
+            "the coefficients are infinite. Leave that predictor out, or add years.",
+            code="no-solution",
         )
     years, cluster = np.unique(year, return_inverse=True)
     scores = np.array([np.bincount(cluster, slope * column) for column in standard.T])

@@ -53,7 +53,7 @@ def roll(
             model = fit_sample(sample.known_by(banks.date.min()), predictors, trim)
         except InputError as error:
             raise InputError(
-                f"The model for {year} cannot be fitted. {error} Or begin later."
+                f"The model for {year} cannot be fitted. {error} Or begin later.", code=error.code
             ) from None
         if model.warnings:
             warnings[str(year)] = " ".join(model.warnings)
@@ -67,7 +67,9 @@ def roll(
         unmatched += int(in_year.sum()) - len(costs)
     failed = np.concatenate([year.failed for year in tested])
     if failed.all() or not failed.any():
-        raise InputError("A back-test needs banks that failed, and banks that did not.")
+        raise InputError(
+            "A back-test needs banks that failed, and banks that did not.", code="too-little-data"
+        )
     has_costs = all(year.lgd for year in tested)
     notes = [
         "each year's model is fitted on the reports and failures before it, with their costs as "

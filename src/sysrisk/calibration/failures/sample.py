@@ -152,5 +152,5 @@ class Sample:
     def last_day(self) -> np.datetime64:
         """The end of the last year that the list of failures has."""
         if not len(self.failures.date):
-            raise InputError("The list of failures has none.")
+            raise InputError("The list of failures has none.", code="too-little-data")
         return np.datetime64(f"{year_of(self.failures.date).max():04}-12-31")

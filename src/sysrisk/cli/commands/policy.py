@@ -151,6 +151,7 @@ def _need(amounts: dict[str, Floats], field: str) -> Floats:
     if field not in amounts:
         other = " or minimum_capital" if field == "rwa" else ""
         raise InputError(
-            f"This needs a column {field}{other}; name it with --column {field}=HEADER."
+            f"This needs a column {field}{other}; name it with --column {field}=HEADER.",
+            code="missing-column",
         )
     return amounts[field]

@@ -62,7 +62,10 @@ def _above_losses(system: Portfolio, options: Namespace) -> Sequence[TailExpecta
     from sysrisk.engines.threshold import ThresholdOptions, loss_level, tail_expectation
 
     if options.tolerance or options.method not in ("auto", "importance"):
-        raise InputError("--above and --tce go with neither --tolerance nor --method.")
+        raise InputError(
+            "--above and --tce go with neither --tolerance nor --method.",
+            code="conflicting-options",
+        )
     idle = ["contribution_tolerance", "granular", "given", "failed"]
     common.refuse_idle(options, idle, "to --above and --tce")
     shared: ThresholdOptions = {

@@ -65,7 +65,9 @@ def _with_segments(options: Namespace, segments: list[str]) -> Portfolio:
         for key in headers:
             if key not in ("factor", "obligor") and banks.holding(key) is None:
                 remedy = suggestion(key, [header.text for header in banks.table.headers])
-                raise InputError(f"{banks.table.source} has no column {key!r}. {remedy}") from None
+                raise InputError(
+                    f"{banks.table.source} has no column {key!r}. {remedy}", code="missing-column"
+                ) from None
         raise
 
 
@@ -91,7 +93,10 @@ def _within(change: Stress, segments: dict[str, list[str]], name: str) -> Stress
     """Narrow a stress to the segments of --segment."""
     where = change.where or {}
     if twice := sorted(where.keys() & segments.keys()):
-        raise InputError(f"Both --segment and the stress {name!r} choose by {twice[0]}; keep one.")
+        raise InputError(
+            f"Both --segment and the stress {name!r} choose by {twice[0]}; keep one.",
+            code="conflicting-options",
+        )
     return replace(change, where={**where, **segments})
 
 

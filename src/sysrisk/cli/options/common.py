@@ -115,5 +115,6 @@ def refuse_idle(options: Namespace, keys: Iterable[str], reason: str) -> None:
     if idle:
         flags = " and ".join("-" * min(len(key), 2) + key.replace("_", "-") for key in idle)
         raise InputError(
-            f"{flags} cannot apply {reason}; leave {'it' if len(idle) == 1 else 'them'} out."
+            f"{flags} cannot apply {reason}; leave {'it' if len(idle) == 1 else 'them'} out.",
+            code="conflicting-options",
         )

@@ -24,7 +24,10 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
     idle = ["values", "maturity", "spread_lgd"]
     common.refuse_idle(options, idle, "to --years, which counts defaults")
     if options.pd_curves and options.transitions:
-        raise InputError("Both --pd-curves and --transitions are given; give one of them.")
+        raise InputError(
+            "Both --pd-curves and --transitions are given; give one of them.",
+            code="conflicting-options",
+        )
     curves, rating = None, None
     if options.pd_curves:
         curves = read_pd_curves(options.pd_curves, for_other_files(banks.reading.options))
@@ -46,7 +49,10 @@ def over_years(banks: BankTable, options: Namespace) -> MultiYearSystem:
         if curves:
             rating = np.where(rows_in_default(banks), "Default", banks.values["curve"]).tolist()
     if not isinstance(system, System | RatedSystem):
-        raise InputError("--years cannot apply to a saved system that has its horizon.")
+        raise InputError(
+            "--years cannot apply to a saved system that has its horizon.",
+            code="conflicting-options",
+        )
     timing = {
         key: getattr(options, key) for key in ("amortising", "discount_rate", "periods_per_year")
     }

@@ -245,7 +245,10 @@ def system_from(banks: BankTable, options: Namespace) -> System:
     if is_saved_system(options.file):
         saved = saved_system(options, banks.also)
         if not isinstance(saved, System):
-            raise InputError(f"This cannot handle {saved.extension}; save the system without it.")
+            raise InputError(
+                f"This cannot handle {saved.extension}; save the system without it.",
+                code="unsupported-model",
+            )
         return saved
     system = system_of(banks, options.correlation, derivation(options))
     warn(map(DataWarning, banks.implausible()))

@@ -106,7 +106,9 @@ def check_destination(path: str, options: Namespace) -> None:
     atomic.check_destination(path, sources)
     folders = [folder for each in sources if os.path.isdir(folder := locate(each)[0])]  # noqa: PTH112
     if any(x.samefile(folder) for folder in folders for x in Path(path).resolve().parents):
-        raise InputError(f"{path} is in a folder of input files; write to another.")
+        raise InputError(
+            f"{path} is in a folder of input files; write to another.", code="cannot-write"
+        )
 
 
 def check_rows(count: int, options: Namespace) -> None:

@@ -32,7 +32,8 @@ def approximate_tail(portfolio: Portfolio, q: float, runner: Runner) -> Solved:
     if not slopes.sum() < -1e-12 * loss.max():
         raise InputError(
             "Pykhtin's approximation is undefined here: the loss does not rise as the factor "
-            f"falls, as when all loadings are 0 or all are 1. {REMEDY}"
+            f"falls, as when all loadings are 0 or all are 1. {REMEDY}",
+            code="no-solution",
         )
 
     # Each variance is quadratic in the exposures, so these terms by bank are half its Euler terms.

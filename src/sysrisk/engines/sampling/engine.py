@@ -53,7 +53,8 @@ class Budget:
         errors = {key: number(key, x, TOLERANCE) for key, x in given.items() if x is not None}
         if errors and scenarios is not None:
             raise InputError(
-                f"Both scenarios and {next(iter(errors))} are given; give one of them."
+                f"Both scenarios and {next(iter(errors))} are given; give one of them.",
+                code="conflicting-options",
             )
         count = None if scenarios is None else integer("scenarios", scenarios, 1, MOST_SCENARIOS)
         return cls(count, share=FIRST_ROUND if errors else 1.0, **errors)

@@ -238,7 +238,10 @@ class BankTable(Fields):
     def _impute(self) -> Flags:
         """Fill in the RWA of the banks whose cell is blank, and mark them."""
         if not self.values.keys() >= {"rwa", "total_assets"}:
-            raise InputError(f"impute_rwa cannot apply: no rwa is read from {self.table.source}.")
+            raise InputError(
+                f"impute_rwa cannot apply: no rwa is read from {self.table.source}.",
+                code="conflicting-options",
+            )
         column, rwa = self.need("rwa"), self.values["rwa"]
         blank = [x for x in self.faults if x.column == column and x.cause is Cause.BLANK]
         marked = np.isin(self.kept, [fault.row for fault in blank])
@@ -263,7 +266,10 @@ class BankTable(Fields):
 
     def _keep(self, stays: Flags, reason: str) -> None:
         if not stays.any():
-            raise InputError(f"No bank of {self.table.source} is left, since for each {reason}.")
+            raise InputError(
+                f"No bank of {self.table.source} is left, since for each {reason}.",
+                code="too-little-data",
+            )
         if not stays.all():
             rows, self.kept = np.flatnonzero(stays), self.kept[stays]
             self.values = {key: _rows_of(values, rows) for key, values in self.values.items()}

@@ -89,7 +89,7 @@ def files_in(path: Path) -> list[File]:
     spent = [0]
     files = list(_unpacked(files, path.name, spent, by_content=not path.is_dir()))
     if not files:
-        raise InputError(f"{path.name} holds no file.")
+        raise InputError(f"{path.name} holds no file.", code="bad-file")
     return files
 
 
@@ -98,11 +98,17 @@ def _reading(name: str) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
-        raise InputError(f"{name} is a damaged archive ({error}). Download it again.") from None
+        raise InputError(
+            f"{name} is a damaged archive ({error}). Download it again.", code="bad-file"
+        ) from None
     except (RuntimeError, NotImplementedError) as error:  # a password, or a rare compression
-        raise InputError(f"{name} cannot be unpacked ({error}). Unpack it first.") from None
+        raise InputError(
+            f"{name} cannot be unpacked ({error}). Unpack it first.", code="bad-file"
+        ) from None
     except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror or error}.") from None
+        raise InputError(
+            f"Cannot read {name}: {error.strerror or error}.", code="cannot-read"
+        ) from None
 
 
 def _counts(path: Path | PurePosixPath) -> bool:

@@ -31,18 +31,25 @@ def check_destination(path: FilePath, inputs: Inputs = ()) -> None:
     with _reporting(path):
         given = Path(path)
         if "\0" in str(path):
-            raise InputError(f"Cannot write {str(path)!r}: a name cannot hold a null character.")
+            raise InputError(
+                f"Cannot write {str(path)!r}: a name cannot hold a null character.",
+                code="cannot-write",
+            )
         if given.is_dir() or str(path).endswith(("/", os.sep)):
-            raise InputError(f"Cannot write {path}: it is a folder; name a file in it.")
+            raise InputError(
+                f"Cannot write {path}: it is a folder; name a file in it.", code="cannot-write"
+            )
         if given.is_file() and any(map(given.samefile, _files_of(inputs))):
-            raise InputError(f"{path} is an input file; write to another.")
+            raise InputError(f"{path} is an input file; write to another.", code="cannot-write")
         if given.exists() and not os.access(given, os.W_OK):
-            raise InputError(f"Cannot write {path}: it is read-only.")
+            raise InputError(f"Cannot write {path}: it is read-only.", code="cannot-write")
         if is_stream(path):
             return
         target = _target(path)
         if not target.parent.is_dir():
-            raise InputError(f"Cannot write {path}: its folder does not exist.")
+            raise InputError(
+                f"Cannot write {path}: its folder does not exist.", code="cannot-write"
+            )
         with _hidden_beside(target) as trial:  # permissions alone do not tell, as on a share
             trial.touch(exist_ok=False)
 
@@ -77,10 +84,16 @@ def write_files(contents: Mapping[FilePath, str | bytes], inputs: Inputs = ()) -
     for path in contents:
         check_destination(path, sources)
         if is_stream(path):
-            raise InputError(f"Cannot write {path} as one of several files: it is no plain file.")
+            raise InputError(
+                f"Cannot write {path} as one of several files: it is no plain file.",
+                code="cannot-write",
+            )
     targets = {path: _target(path) for path in contents}
     if len(set(targets.values())) < len(targets):
-        raise InputError(f"Cannot write {', '.join(map(str, contents))}: two are the same file.")
+        raise InputError(
+            f"Cannot write {', '.join(map(str, contents))}: two are the same file.",
+            code="cannot-write",
+        )
     with ExitStack() as hidden, ExitStack() as undo:
         drafts = {path: hidden.enter_context(_hidden_beside(x)) for path, x in targets.items()}
         for path, target in targets.items():
@@ -118,7 +131,9 @@ def _reporting(path: FilePath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}.", code="cannot-write"
+        ) from None
 
 
 @contextmanager

@@ -35,7 +35,10 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     """Return the text, and a note if the encoding had to be assumed."""
     for mark, kind in OTHER_FORMATS.items():
         if re.match(mark, data):
-            raise InputError(f"{source} is {kind}, not a table that sysrisk reads. Save it as CSV.")
+            raise InputError(
+                f"{source} is {kind}, not a table that sysrisk reads. Save it as CSV.",
+                code="bad-file",
+            )
     encoding = encoding or next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
@@ -48,15 +51,19 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
             if encoding:
                 raise
             if b"\0" in data:
-                raise InputError(f"{source} is not a text file. Save it as CSV.") from None
+                raise InputError(
+                    f"{source} is not a text file. Save it as CSV.", code="bad-file"
+                ) from None
             text = data.decode("cp1252")
             if odd := NOT_WESTERN.search(text):
                 raise UnicodeError(f"{odd[0]!r} is neither UTF-8 nor Windows-1252") from None
             notes.append(f"{source} is in Windows-1252, since it is not UTF-8")
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{source} cannot be decoded ({error}). Give its --encoding.") from None
+        raise InputError(
+            f"{source} cannot be decoded ({error}). Give its --encoding.", code="bad-file"
+        ) from None
     if "\0" in text:
-        raise InputError(f"{source} is not a text file. Save it as CSV.")
+        raise InputError(f"{source} is not a text file. Save it as CSV.", code="bad-file")
     return text.lstrip("\ufeff").rstrip("\x1a"), notes
 
 
@@ -91,4 +98,6 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[st
             yield line, list(map(str.strip, row))
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, row {line}: {error}. Check the quotation marks.") from None
+        raise InputError(
+            f"{source}, row {line}: {error}. Check the quotation marks.", code="bad-file"
+        ) from None

@@ -17,11 +17,14 @@ def json_grid(text: str, source: str, notes: list[str]) -> Grid:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is no readable JSON ({error}).") from None
+        raise InputError(f"{source} is no readable JSON ({error}).", code="bad-file") from None
     envelope = content if isinstance(content, dict) else {"data": content}
     records = envelope.get("data")
     if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
-        raise InputError(f"{source} is JSON, but neither a list of objects nor has one as 'data'.")
+        raise InputError(
+            f"{source} is JSON, but neither a list of objects nor has one as 'data'.",
+            code="bad-file",
+        )
     records = [x["data"] if isinstance(x.get("data"), dict) else x for x in records]
     heads = list(dict.fromkeys(chain.from_iterable(records)))
     check_size(source, rows=len(records), columns=len(heads))

@@ -15,11 +15,11 @@ def read_toml(path: Path, what: str, *, if_invalid: str, if_missing: str = "") -
         text = decode(path.read_bytes(), path.name, None)[0].removeprefix("\ufeff")
     except OSError as error:
         message = f"Cannot read the {what} {path}: {error.strerror}. {if_missing}"
-        raise InputError(message.rstrip()) from None
+        raise InputError(message.rstrip(), code="cannot-read") from None
     # Editors leave other line ends, and pasting leaves no-break spaces.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         message = f"The {what} {path.name} is not valid TOML: {error}. {if_invalid}"
-        raise InputError(message) from None
+        raise InputError(message, code="bad-file") from None

@@ -35,20 +35,27 @@ def gather(
     for key in wide:
         choice("A key of wide", key, OVER_TIME)
     if table is None and (reading.columns or reading.items or reading.scenario):
-        raise InputError("columns, items and scenario cannot apply without a long file.")
+        raise InputError(
+            "columns, items and scenario cannot apply without a long file.",
+            code="conflicting-options",
+        )
     long, facilities = None, Facilities()
     if table is not None:
         long = Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
     if long and "ead" not in wide:
         facilities = Facilities.located(long, reading.ccf)
     elif reading.ccf is not None:
-        raise InputError("ccf (--ccf) cannot apply to exposures from wide files; leave it out.")
+        raise InputError(
+            "ccf (--ccf) cannot apply to exposures from wide files; leave it out.",
+            code="conflicting-options",
+        )
     origins, needs, optional = _fields(long, set(wide), derivation)
     used = [field for choices in needs for field in choices] + optional
     if idle := [key for key in wide if key not in used]:
         raise InputError(
             f"The wide file of {listing(idle)} cannot apply, as other input takes its place. Leave "
-            "it out, or choose what the PDs come from with pd_from (--pd-from)."
+            "it out, or choose what the PDs come from with pd_from (--pd-from).",
+            code="conflicting-options",
         )
 
     by_row, notes = list[Series](), list[str]()
@@ -68,13 +75,17 @@ def gather(
         long.finish()
         notes += [*long.table.notes, *long.notes, *note_outside(long)]
     if idle := sorted(units.keys() - {*wide, *(long.units if long else ())}):
-        raise InputError(f"A unit for {listing(idle)} cannot apply: the panel has no such field.")
+        raise InputError(
+            f"A unit for {listing(idle)} cannot apply: the panel has no such field.",
+            code="conflicting-options",
+        )
     tables = [each for key, files in wide.items() for each in open_wide(files, key, reading)]
     new = derivation.rename or {}
     known = [name for each in tables for name in each.names]
     if derivation.prices is None and (idle := sorted(set(match_labels(new, known)) - set(known))):
         raise InputError(
-            f"rename cannot apply to {listing(idle)}; the columns are {listing(known)}."
+            f"rename cannot apply to {listing(idle)}; the columns are {listing(known)}.",
+            code="conflicting-options",
         )
     tables = renamed(tables, new)
     banks, others = _banks(by_row, tables, needs)
@@ -134,7 +145,8 @@ def _fields(
         raise InputError(
             f"The panel has no {' and no '.join(lacking)}; give a column or a wide file. PDs can "
             "also come from spread, from total_assets, capital and rwa, or from market_value and "
-            "volatility; and ead from total_assets and capital."
+            "volatility; and ead from total_assets and capital.",
+            code="missing-column",
         )
     if origin == "equity":
         optional.append("volatility")

@@ -185,7 +185,10 @@ class Timeline:
     def _impute(self) -> None:
         values = self.grids.values
         if not values.keys() >= {"rwa", "total_assets"}:
-            raise InputError("impute_rwa cannot apply: the panel has no rwa and total_assets.")
+            raise InputError(
+                "impute_rwa cannot apply: the panel has no rwa and total_assets.",
+                code="conflicting-options",
+            )
         rwa = values["rwa"].copy()
         for row in np.flatnonzero((rwa * values["total_assets"] > 0).any(axis=1)):
             values["rwa"][row] = with_imputed_rwa(rwa[row], values["total_assets"][row])

@@ -149,7 +149,8 @@ def _places(table: Table, mapping: TapeMapping, columns: Mapping[str, str]) -> d
         f"{table.source} lacks {counted(len(gone), 'column')} of {mapping.name}:\n"
         + "\n".join(lines)
         + f"\nIts other columns: {listing(list(map(repr, free))) or 'none'}. Correct the mapping, "
-        "or pass --column FIELD=HEADER for this run."
+        "or pass --column FIELD=HEADER for this run.",
+        code="missing-column",
     )
 
 

@@ -86,7 +86,8 @@ def _checked(content: Mapping[str, Any], name: str) -> TapeMapping:
     if version > MAPPING_VERSION:
         raise InputError(
             f"In {name}, the version is {version}, and this sysrisk reads up to "
-            f"{MAPPING_VERSION}. Upgrade sysrisk, or write it anew with --write-mapping."
+            f"{MAPPING_VERSION}. Upgrade sysrisk, or write it anew with --write-mapping.",
+            code="newer-format",
         )
     _refuse_unknown(content, ("version", "ignore", *SECTIONS), name, "key")
     parts = {key: _section(content.get(key, {}), key, name) for key in SECTIONS}

@@ -84,7 +84,8 @@ def write_mapping(path: FilePath, text: str) -> None:
     if target.is_file() and target.stat().st_size and not _holds(target, text.encode()):
         raise InputError(
             f"{path} exists and differs from this proposal, so it is left as it is. Write to "
-            "another name, or delete it first."
+            "another name, or delete it first.",
+            code="cannot-write",
         )
     write_file(path, text)
 

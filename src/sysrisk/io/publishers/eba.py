@@ -129,7 +129,8 @@ def _of_scenario(table: Table, scenario: str) -> tuple[Table, str]:
         offered = [name for name, number in SCENARIO_CODES.items() if number in codes] or ["actual"]
         raise InputError(
             f"{table.source} has no {scenario} figures, only {listing(offered)} ones. Choose with "
-            "--scenario (scenario= in Python)."
+            "--scenario (scenario= in Python).",
+            code="ambiguous",
         )
     lei = _labels(table, "leicode", "lei")
     name_of = {

@@ -161,7 +161,10 @@ def _add_schedule(
         if not key:  # the header's second row, or a blank one
             continue
         if not key.isdecimal() or len(row) < len(codes) - 1 or key in seen:
-            raise InputError(f"{name}, row {number} is cut short or repeated. Download it again.")
+            raise InputError(
+                f"{name}, row {number} is cut short or repeated. Download it again.",
+                code="bad-file",
+            )
         seen.add(key)
         report = cells.setdefault((quarter.isoformat(), key), {})
         for index, code in wanted.items():

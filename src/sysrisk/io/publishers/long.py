@@ -98,7 +98,10 @@ def pivot(
             stated = {table.columns[column][row] for row in rows[item]}
             if len(stated) > 1:
                 listed = listing(sorted(map(repr, stated)))
-                raise InputError(f"{table.source} gives the item {item!r} in the units {listed}.")
+                raise InputError(
+                    f"{table.source} gives the item {item!r} in the units {listed}.",
+                    code="bad-unit",
+                )
             heads[index] = heads[index].with_unit(pure_unit(next(iter(stated), "")))
     return replace(
         table,

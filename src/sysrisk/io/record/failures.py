@@ -125,7 +125,7 @@ def advising_on_failures() -> Iterator[None]:
         yield
     except InputError as error:
         text = re.sub(r"--column\b", "--failure-column", str(error))
-        raise InputError(re.sub(r"\bcolumns=", "failure_columns=", text)) from None
+        raise InputError(re.sub(r"\bcolumns=", "failure_columns=", text), code=error.code) from None
 
 
 def flagged(events: Fields) -> Fields:
@@ -154,7 +154,8 @@ def ids_in(events: Fields) -> list[str]:
         return ids
     raise InputError(
         f"{events.table.source} needs a column that tells the banks: {listing(IDS)}. Name it with "
-        "--column FIELD=HEADER (columns= in Python)."
+        "--column FIELD=HEADER (columns= in Python).",
+        code="missing-column",
     )
 
 
@@ -170,7 +171,9 @@ def failure_list(events: Fields, read: ReportsRead) -> tuple[FailureList, list[s
     is_fdics = any(header.text.upper() == FDIC["total_assets"] for header in events.table.headers)
     stated = facts_of(events.notes).get("unit", USD_THOUSANDS if is_fdics else unit)
     if stated.clashes(unit):
-        raise InputError(f"{source} is in {stated}, but the reports are in {unit}. Convert one.")
+        raise InputError(
+            f"{source} is in {stated}, but the reports are in {unit}. Convert one.", code="bad-unit"
+        )
     blank = np.full(len(dates), np.nan)
     assets, loss = (shifted(amounts.get(x, blank), stated.shift_to(unit)) for x in MEASURED)
     bank = np.array([read.numbers.get(x, -1) for x in match_ids(labels, read.numbers)], np.intp)

@@ -73,7 +73,9 @@ class Outcomes:
             marked = np.isin(ids, listed[rows]) & (ids != "")
             if len(set(ids[marked])) < marked.sum():
                 source = self.events.table.source
-                raise InputError(f"A {key} in {source} fits several banks; add an id to both.")
+                raise InputError(
+                    f"A {key} in {source} fits several banks; add an id to both.", code="ambiguous"
+                )
             return np.asarray(marked)
 
         failed = among(happened & inside)

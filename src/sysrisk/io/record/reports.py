@@ -44,7 +44,10 @@ def read_reports(
     whole = Fields(table, BANK_FIELDS, reading.columns)
     matched_by = next((key for key in ids if whole.find(key) is not None), None)
     if matched_by is None:
-        raise InputError(f"{table.source} needs a column that tells the banks: {listing(ids)}.")
+        raise InputError(
+            f"{table.source} needs a column that tells the banks: {listing(ids)}.",
+            code="missing-column",
+        )
     parts, days, labels, notes, unit, gone = [], [], list[str](), list[str](), Unit(), list[str]()
     for day, rows in _by_date(whole):
         banks = BankTable(rows, reading)
@@ -53,7 +56,9 @@ def read_reports(
         facts = facts_of(banks.notes)
         stated = facts.get("unit", Unit())
         if (unit := unit or stated).clashes(stated):
-            raise InputError(f"{table.source} is in {unit}, but on {day} in {stated}.")
+            raise InputError(
+                f"{table.source} is in {unit}, but on {day} in {stated}.", code="bad-unit"
+            )
         unread = [key for key in OPTIONAL if key not in keys]
         amounts = dict(FurtherColumns(unread_columns(banks, unread, banks.amounts, banks.kept)))
         amounts |= {key: banks.values[key] for key in keys}

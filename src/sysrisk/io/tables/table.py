@@ -132,14 +132,18 @@ class Table:
             if len(files) > 1:
                 names = listing([repr(file.name) for file in files])
                 raise InputError(
-                    f"{source} holds the files {names}; choose one with {source}#FILE."
+                    f"{source} holds the files {names}; choose one with {source}#FILE.",
+                    code="ambiguous",
                 )
             source = files[0]
         score = _Score(columns.values() if isinstance(columns, Mapping) else ())
         if isinstance(source, File):
             name, grid = source.name, _file_grid(source, options, score)
         elif options.sheet is not None:
-            raise InputError(f"sheet cannot apply to a {type(source).__name__}; leave it out.")
+            raise InputError(
+                f"sheet cannot apply to a {type(source).__name__}; leave it out.",
+                code="conflicting-options",
+            )
         else:
             name, grid = f"The {type(source).__name__}", sources.frame_grid(source)
         return _table(grid, name, options, score, dated)
@@ -170,7 +174,10 @@ def unpack(source: FilePath, options: FileOptions) -> tuple[list[File], FileOpti
     if named := [file for file in files if file.name == part]:
         return named, options
     if part is not None and options.sheet is not None and str(options.sheet) != part:
-        raise InputError(f"{source} names a sheet, and so does --sheet; give one of the two.")
+        raise InputError(
+            f"{source} names a sheet, and so does --sheet; give one of the two.",
+            code="conflicting-options",
+        )
     return files, replace(options, sheet=part or options.sheet)
 
 
@@ -195,7 +202,10 @@ def _file_grid(file: File, options: FileOptions, score: _Score) -> Grid:
     if is_workbook(data):
         return workbook_grid(data, name, options.sheet, score)
     if options.sheet is not None:
-        raise InputError(f"{name} is no workbook, so the sheet {options.sheet!r} cannot apply.")
+        raise InputError(
+            f"{name} is no workbook, so the sheet {options.sheet!r} cannot apply.",
+            code="conflicting-options",
+        )
     if data.startswith(b"PAR1"):
         return sources.parquet_grid(data, name)
     check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
@@ -210,7 +220,10 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     head = list(islice(grid.rows, grid.header_rows))
     top = head + list(islice((row for row in map(_trimmed, grid.rows) if row[1]), HEADER_SEARCH))
     if len(top) < 2:
-        raise InputError(f"{source} has no data; it needs a header and at least one row below.")
+        raise InputError(
+            f"{source} has no data; it needs a header and at least one row below.",
+            code="too-little-data",
+        )
     cells = [row for _, row in top]
     layout = find_dated_layout(cells) if dated and grid.header_rows != 1 else None
     layout = layout or (HeaderRows(0, len(head)) if head else find_layout(cells, score))
@@ -271,7 +284,8 @@ def _by_column(rows: Iterator[Row], width: int, source: str) -> tuple[list[list[
             number, cells = next(row for row in chunk if len(row[1]) > width)
             raise InputError(
                 f"{source}, row {number}: {len(cells)} cells under {width} headers. Add a "
-                "header, or put quotation marks round a cell with the delimiter in it."
+                "header, or put quotation marks round a cell with the delimiter in it.",
+                code="bad-file",
             )
         numbers += places
         check_size(source, rows=len(numbers), columns=width)
@@ -280,7 +294,7 @@ def _by_column(rows: Iterator[Row], width: int, source: str) -> tuple[list[list[
         ):
             column += cells[1:]
     if not numbers:
-        raise InputError(f"{source} has a header but no rows below it.")
+        raise InputError(f"{source} has a header but no rows below it.", code="too-little-data")
     return columns, numbers
 
 

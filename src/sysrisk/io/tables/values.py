@@ -60,7 +60,8 @@ def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
         if field == "maturity":
             if not (name := maturity_unit(str(text).removesuffix("s"))):
                 raise InputError(
-                    f"The unit of maturity is {text!r}; give {', '.join(PER_YEAR)} or dates."
+                    f"The unit of maturity is {text!r}; give {', '.join(PER_YEAR)} or dates.",
+                    code="bad-unit",
                 )
             parsed[field] = TimeUnit(name=name)
             continue
@@ -68,7 +69,8 @@ def checked_units(units: Mapping[str, str] | None) -> dict[str, Unit]:
         if unit is None:
             raise InputError(
                 f"The unit of {field} is {text!r}; give one such as %, bp, fraction, thousands, "
-                "'EUR m' or '% of rwa'."
+                "'EUR m' or '% of rwa'.",
+                code="bad-unit",
             )
         parsed[field] = unit
     return parsed
@@ -121,14 +123,15 @@ class Fields(ColumnFinder):
     def finish(self, advice: Mapping[Cause, str] | None = None, later: Iterable[str] = ()) -> None:
         """Raise one error for all the bad cells; else warn. `later` are fields yet to be read."""
         if message := self.bad_cells(advice):
-            raise InputError(message)
+            raise InputError(message, code="bad-cells")
         read = {field for column, field in self.used.items() if column in self.read_in}
         read |= {field for field in later if field in RANGES}
         read |= self.table.mapped
         if idle := [field for field in self.units if field not in read]:
             raise InputError(
                 f"A unit for {listing(idle)} cannot apply: no such numbers are read from "
-                f"{self.table.source}. Leave it out."
+                f"{self.table.source}. Leave it out.",
+                code="conflicting-options",
             )
         warn(map(DataWarning, dict.fromkeys([*self.warnings, *self.overlooked()])))
         self.warnings, self._located = [], {k: x for k, x in self._located.items() if x is not None}
@@ -218,7 +221,8 @@ class Fields(ColumnFinder):
         if header.unclear:
             raise InputError(
                 f"{self.table.source}: the header {header.text!r} leaves its unit in doubt. "
-                f"Correct it, or pass --unit {field or 'FIELD'}=UNIT (units= in Python)."
+                f"Correct it, or pass --unit {field or 'FIELD'}=UNIT (units= in Python).",
+                code="bad-unit",
             )
         in_header = header.unit
         if in_header.exponent is None and self.common_unit:
@@ -235,7 +239,8 @@ class Fields(ColumnFinder):
         if field in self.units or (header.unit.exponent is not None and not header.letter):
             raise InputError(
                 f"{self.table.source}: {header.text!r} is in {unit}, but {field or 'it'} is no "
-                "amount of money. Its unit can be %, bp or fraction."
+                "amount of money. Its unit can be %, bp or fraction.",
+                code="bad-unit",
             )
         if header.letter:
             self.notes.append(f"in the header {header.text!r}, {header.letter!r} changes nothing")

@@ -165,7 +165,8 @@ def checked_span(field: str, value: object, day_first: bool | None = None) -> Da
     if day_first is None and (other := span(value, True)) != days:
         if days and other:
             raise InputError(
-                f"In {field}, {value!r}, day or month could be first; write 2020-12-31."
+                f"In {field}, {value!r}, day or month could be first; write 2020-12-31.",
+                code="ambiguous",
             )
         days = days or other
     if days is None:

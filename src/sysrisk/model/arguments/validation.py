@@ -79,7 +79,7 @@ def bank_count(fields: Mapping[str, Any]) -> int:
         raise InputError(f"Give one value per bank, or a single number for all: {listed}.")
     count = next(iter(lengths.values()), 1)
     if count == 0:
-        raise InputError("There are no banks; give at least one.")
+        raise InputError("There are no banks; give at least one.", code="too-little-data")
     return count
 
 

@@ -381,7 +381,9 @@ def _classes(model: RandomLGD, mean: Floats, sensitivity: Floats) -> tuple[Ints,
     """Return the `kind` and the `curves` of a `Recovery`."""
     classes, kind = np.unique(mean + 1j * sensitivity, return_inverse=True)
     if len(classes) > MOST_CLASSES:
-        raise InputError(f"A random LGD takes {MOST_CLASSES:,} distinct means; round them.")
+        raise InputError(
+            f"A random LGD takes {MOST_CLASSES:,} distinct means; round them.", code="too-large"
+        )
     lgd = _matched_curves(model.family, classes.real, classes.imag)
     return kind, np.stack([lgd, lgd @ smoothing(model.systematic)], axis=1)
 

@@ -166,7 +166,8 @@ class Simulation:
             if defaults > MOST_KEPT_DEFAULTS:
                 raise InputError(
                     f"The crises hold over {MOST_KEPT_DEFAULTS:,} defaults; ask for fewer, or "
-                    "leave out keep_losses."
+                    "leave out keep_losses.",
+                    code="too-large",
                 )
         return replace(self, runner=replace(self.runner, executor=None), held=held)
 

@@ -125,7 +125,9 @@ class Setting:
         factors = self.loading, self.sector, self.directions
         shocks = Shocks.of(self.symbol, self.obligor_pd, assets, capital - reserve, factors)
         if shocks.ceiling < 1e-30:
-            raise InputError("No bank can lose its capital, so there are no crises to draw.")
+            raise InputError(
+                "No bank can lose its capital, so there are no crises to draw.", code="no-solution"
+            )
         return CrisisModel(shocks, Network.of_sheets(self.sheets, self.loans, rule, reserve))
 
     def template(self, q: float, crises: int, seed: int) -> TailRisk:

@@ -92,7 +92,8 @@ def among(
         if not scaled:
             raise InputError(
                 "rescale (--rescale) cannot apply: it changes no exposure that is given, and the "
-                "interbank totals add up alike. Leave it out."
+                "interbank totals add up alike. Leave it out.",
+                code="conflicting-options",
             )
         reported = dict(zip(reported, totals, strict=True))
         notes.append("rescale applies to the interbank totals; the exposures are as given")
@@ -122,7 +123,10 @@ def in_order(
     notes = list(stated.assumptions)
     unit = facts_of(sheets.assumptions).get("unit", Unit())
     if stated.unit and unit and stated.unit.clashes(unit):
-        raise InputError(f"The exposures are in {stated.unit}, but the balance sheets in {unit}.")
+        raise InputError(
+            f"The exposures are in {stated.unit}, but the balance sheets in {unit}.",
+            code="bad-unit",
+        )
     if shift := stated.unit.shift_to(unit):
         matrix.data = shifted(matrix.data, shift)
         notes.append(f"exposures are converted from {stated.unit} to {unit}")

@@ -63,7 +63,8 @@ def interbank_matrix(
     if choice("method", method, METHODS) != "sparse" and len(sheets) > MOST_DENSE:
         raise InputError(
             f"A dense matrix is limited to {MOST_DENSE:,} banks. Pass exposures={method!r} to "
-            "contagion, which needs no matrix."
+            "contagion, which needs no matrix.",
+            code="too-large",
         )
     if method == "proportional" and not rescale:
         warn_of_totals(sheets)
@@ -110,7 +111,8 @@ def balanced(sheets: BalanceSheets, rescale: bool) -> tuple[Floats, Floats, list
     if differ and not (rescale and smaller):
         raise InputError(
             f"No matrix fits: {sums}. Correct them, or pass rescale=True (--rescale) to scale "
-            "the larger side down."
+            "the larger side down.",
+            code="no-solution",
         )
     sides = sheets.interbank_assets, sheets.interbank_liabilities
     lent, borrowed = (side * (smaller / (side.sum() or 1)) for side in sides)
@@ -157,7 +159,8 @@ def _most_even(lent: Floats, borrowed: Floats) -> Product:
         rows = lent / reach
     raise InputError(
         "The maximum-entropy matrix does not converge, since one bank is a party to almost every "
-        "loan. Use 'sparse', which then differs little."
+        "loan. Use 'sparse', which then differs little.",
+        code="no-solution",
     )
 
 

@@ -39,7 +39,10 @@ class Rule:
         if has_costs and (alpha is None or beta is None):
             raise InputError("The rule 'rogers-veraart' needs alpha and beta, each from 0 to 1.")
         if not has_costs and (alpha is not None or beta is not None):
-            raise InputError(f"alpha and beta cannot apply to the rule {name!r}; leave them out.")
+            raise InputError(
+                f"alpha and beta cannot apply to the rule {name!r}; leave them out.",
+                code="conflicting-options",
+            )
         costs = (
             number(*x, FRACTION) if has_costs else 1.0 for x in (("alpha", alpha), ("beta", beta))
         )

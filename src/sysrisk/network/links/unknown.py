@@ -49,7 +49,8 @@ class Chain:
         count, density = len(sheets), number("density", density, DENSITY)
         if count > MOST_BANKS:
             raise InputError(
-                f"Networks are sampled for up to {MOST_BANKS:,} banks; keep the largest."
+                f"Networks are sampled for up to {MOST_BANKS:,} banks; keep the largest.",
+                code="too-large",
             )
         if not sheets.interbank_assets.any():
             raise InputError(
@@ -112,7 +113,8 @@ def _spread_evenly(lent: Floats, borrowed: Floats, free: Flags) -> Floats:
         loans *= borrowed / np.maximum(loans.sum(axis=0), 1e-300)
     raise InputError(
         "No range of networks fits the interbank totals and the known loans: they leave one "
-        "network, or none."
+        "network, or none.",
+        code="no-solution",
     )
 
 

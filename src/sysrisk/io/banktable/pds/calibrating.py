@@ -81,7 +81,7 @@ class Calibration:
             yield
         except InputError as error:
             if doubt := finder and self._abroad(finder.table.unit, finder):
-                raise InputError(f"{error} {doubt}") from None
+                raise InputError(f"{error} {doubt}", code=error.code) from None
             raise
 
     def pd(self, amounts: Mapping[str, Floats], notes: Sequence[str]) -> tuple[Floats, Note]:

@@ -65,13 +65,15 @@ class Derivation:
         if self.calibrated and idle:
             raise InputError(
                 f"{idle[0]} cannot apply with calibration (--calibration), which gives the PDs and "
-                "the loadings; leave one of them out."
+                "the loadings; leave one of them out.",
+                code="conflicting-options",
             )
         if self.pd_scale is not None:
             if self.pd_from not in (None, "rating"):
                 raise InputError(
                     f"pd_scale (--pd-scale) cannot apply with pd_from={self.pd_from!r}; leave one "
-                    "of them out."
+                    "of them out.",
+                    code="conflicting-options",
                 )
             object.__setattr__(self, "pd_from", "rating")
         if self.pd_from is not None:
@@ -83,7 +85,9 @@ class Derivation:
                 self, "window", integer("window", self.window, FEWEST_RETURNS, 10**6)
             )
             if self.prices is None:
-                raise InputError("window (--window) cannot apply without prices.")
+                raise InputError(
+                    "window (--window) cannot apply without prices.", code="conflicting-options"
+                )
 
     @cached_property
     def calibrated(self) -> Calibration | None:
@@ -101,7 +105,10 @@ class Derivation:
     def check(self, origin: str, correlation: object) -> None:
         """Refuse the options that cannot apply, now that the PDs' origin is known."""
         if self.recovery != RECOVERY and origin != "spread":
-            raise InputError("recovery (--recovery) cannot apply: the PDs come from no spreads.")
+            raise InputError(
+                "recovery (--recovery) cannot apply: the PDs come from no spreads.",
+                code="conflicting-options",
+            )
         if self.prices is not None and (self.loading is not None or correlation is not None):
             raise InputError("prices give the loadings and correlations; leave those out.")
 
@@ -133,7 +140,10 @@ class Derivation:
         """Return Basel's loading by size and its assumptions, if the unit's dollars are known."""
         unit = facts_of(notes).get("unit")
         if self.usd_rate is not None and (unit is None or unit.exponent is None or unit.is_rate):
-            raise InputError("usd_rate cannot apply: the scale of the amounts is not stated.")
+            raise InputError(
+                "usd_rate cannot apply: the scale of the amounts is not stated.",
+                code="conflicting-options",
+            )
         rate = self.usd_rate or (DOLLARS_PER.get(unit.currency) if unit and is_published else None)
         if rate is None or unit is None:
             return None, []

@@ -47,7 +47,9 @@ def _pages(data: bytes, source: str) -> list[Page]:
     except Exception as error:  # the libraries let through whatever their parsers raise
         name = kind.__name__.rpartition(".")[2]
         raise InputError(
-            f"{source} is no readable {name} workbook ({error}). Save it as xlsx, with no password."
+            f"{source} is no readable {name} workbook ({error}). Save it as xlsx, with no "
+            "password.",
+            code="bad-file",
         ) from None
 
 
@@ -81,7 +83,8 @@ def _chosen(
         filled = [] if any(map(header_score, unseen)) else filled
     if len(fitting := fitting or filled) != 1:
         raise InputError(
-            f"{source} has the sheets {titles}; choose one with --sheet or FILE#SHEET."
+            f"{source} has the sheets {titles}; choose one with --sheet or FILE#SHEET.",
+            code="ambiguous",
         )
     note = f"the data in {source} is on the sheet {fitting[0].title!r}"
     return fitting[0], [note] if len(filled) > 1 or hidden else []
@@ -99,7 +102,7 @@ def _rows(page: Page, source: str, notes: list[str] | None = None) -> Iterator[R
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{source} is damaged ({error}).") from None
+        raise InputError(f"{source} is damaged ({error}).", code="bad-file") from None
     if notes is not None and hidden:
         numbers = listing(list(map(str, hidden)))
         notes.append(

@@ -62,7 +62,8 @@ def read_maturity(fields: Fields, column: int) -> Floats:
     if fields.read_in[column] != TimeUnit():
         raise InputError(
             f"{table.source}: {header.text!r} is in {fields.read_in[column]}, but maturity is a "
-            "time. Choose its column with --column maturity=HEADER."
+            "time. Choose its column with --column maturity=HEADER.",
+            code="bad-unit",
         )
     cells = table.columns[column]
     if np.isnan(plain).sum() > len(others):

@@ -66,7 +66,8 @@ def read_amount(
     if not unit.base or base == field:
         raise InputError(
             f"{table.source}: {place} holds ratios, but {field} is an amount of money. Give "
-            f"amounts, or state the base: (% of RWA) in the header, or --unit '{field}=% of rwa'."
+            f"amounts, or state the base: (% of RWA) in the header, or --unit '{field}=% of rwa'.",
+            code="bad-unit",
         )
     if base not in fields.known:  # shares of GDP, say, are a unit if all amounts are in it
         return Amount(field, place, values, replace(unit, exponent=0))
@@ -100,7 +101,8 @@ def in_one_unit(amounts: Sequence[Amount], source: str) -> tuple[list[Floats], l
             raise InputError(
                 f"{source}: {amount.place} is in {amount.unit or 'money'} and {other.place} in "
                 f"{other.unit or 'money'}, and neither converts to the other. Give all in one "
-                "currency, or state the true units with --unit FIELD=UNIT."
+                "currency, or state the true units with --unit FIELD=UNIT.",
+                code="bad-unit",
             )
     stated = [amount for amount in amounts if amount.unit.exponent is not None]
     silent = [amount for amount in amounts if amount.unit.exponent is None]
@@ -114,7 +116,8 @@ def in_one_unit(amounts: Sequence[Amount], source: str) -> tuple[list[Floats], l
         units = listing(list(dict.fromkeys(f"{x.place} is in {x.unit}" for x in stated)))
         raise InputError(
             f"{source}: the amounts may differ in unit. {units}, but that of {places} is not "
-            f"clear. Put it in the header, or pass --unit {unsure[0].field}=UNIT."
+            f"clear. Put it in the header, or pass --unit {unsure[0].field}=UNIT.",
+            code="bad-unit",
         )
     currency = max((amount.unit.currency for amount in amounts), key=len, default="")
     target = replace(stated[0].unit if stated else Unit(), currency=currency)

@@ -58,7 +58,8 @@ def rescaled(
     if min(known) < 0 or (len(known) < len(stored) and any(known)):
         raise InputError(
             f"The number format {codes} leaves the scale of {place} in doubt. State the unit of "
-            f"the stored numbers with --unit {fields.used[column]}=UNIT (units= in Python)."
+            f"the stored numbers with --unit {fields.used[column]}=UNIT (units= in Python).",
+            code="bad-unit",
         )
     target = known[0] if unit.exponent is None else unit.exponent
     shifts = np.array([(stored[each] or 0) - target if each else 0 for each in formats])

@@ -13,5 +13,6 @@ def need_unit(fields: Fields, column: int) -> None:
     if not (in_cells or fields.rate_unit(column, "spread")):
         raise InputError(
             f"{fields.table.source}: the spreads in {header.text!r} have no unit. Put (bp) or (%) "
-            "in the header, or pass --unit spread=bp (units={'spread': 'bp'} in Python)."
+            "in the header, or pass --unit spread=bp (units={'spread': 'bp'} in Python).",
+            code="bad-unit",
         )

@@ -70,7 +70,10 @@ def in_order(
         matrix *= 1 + (gone / matrix.sum(axis=1))[:, None]
         notes.append(f"transitions to {unrated[0]!r} are spread over each row in proportion")
     elif spread_unrated and not unrated:
-        raise InputError(f"spread_unrated cannot apply: {field} has no column for 'not rated'.")
+        raise InputError(
+            f"spread_unrated cannot apply: {field} has no column for 'not rated'.",
+            code="conflicting-options",
+        )
     order = _best_first(matrix, down, across)
     ratings = tuple(down[index] for index in order)
     if list(ratings) not in (down, across):
@@ -153,12 +156,14 @@ def checked_transitions(
     else:
         if spread_unrated:
             raise InputError(
-                "spread_unrated cannot apply: transitions has no labels on its columns."
+                "spread_unrated cannot apply: transitions has no labels on its columns.",
+                code="conflicting-options",
             )
         ordered = _as_given(cells, rows or labels)
     if len(ordered.ratings) > MOST_RATINGS:
         raise InputError(
-            f"transitions has {len(ordered.ratings)} ratings; {MOST_RATINGS} is the most."
+            f"transitions has {len(ordered.ratings)} ratings; {MOST_RATINGS} is the most.",
+            code="too-large",
         )
     names = [axis.name for axis in transitions.axes] if hasattr(transitions, "iloc") else []
     # One state may be "90 days overdue", so only a period that all labels share is the matrix's.
@@ -243,7 +248,8 @@ def for_one_year(transitions: Transitions, years: float, source: str, rescale: b
         if not (pds_fit and miss.max() <= ROOT_ERROR):
             raise InputError(
                 f"{source} is over {period}, and no one-year matrix leads to it. Give the one-year "
-                f"matrix; or, with --years, its PDs as --pd-curves, under the header '{period}'."
+                f"matrix; or, with --years, its PDs as --pd-curves, under the header '{period}'.",
+                code="no-solution",
             )
         if miss.max() > ROW_ERROR:
             note += f", which gives them back to within {miss.max():.1g}"
