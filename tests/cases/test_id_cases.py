@@ -204,3 +204,25 @@ def test_blanks_are_a_segment_and_namibia_is_another(blank):
     for book in (read, sr.System([1] * 4, 0.1, segments={"country": labels})):
         assert list(book.segments["country"]) == ["DE", "(blank)", "NA", "(blank)"]
         assert noted(book, "country is blank make the segment (blank) (2 rows)")
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "<b>007</b>",
+        '<a href="x">007</a>',
+        "007&nbsp;",
+        "007&amp;nbsp;",
+        "007_x000D_",
+        '="007"',
+        "'007",
+    ],
+)
+def test_an_exports_markup_makes_no_new_obligor(book_of, marked):
+    assert book_of([marked, "007", "R&D <1y"]).obligor == ("007", "007", "R&D <1y")
+
+
+@pytest.mark.parametrize("other", ["A\u20111", "'A-1'", "**A-1**", "[A-1]", "“A–1”"])
+def test_ids_that_differ_in_signs_alone_are_named(book_of, other):
+    with pytest.warns(sr.DataWarning, match="'A-1' and .* count as different"):
+        book_of(["A-1", other, "B"])

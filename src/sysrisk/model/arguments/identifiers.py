@@ -34,6 +34,10 @@ NEAR = 0.75  # difflib's ratio; "Elm Bank" and "Fir Bank" have 0.63
 MOST_COMPARED = 5_000  # names, which keeps the search for near ones to a second
 
 _PADDING = re.compile(r"0(?<![0-9.]0)0*(?=[0-9])")
+_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
+_QUOTES = "'\"`\u2018\u2019\u201a\u201c\u201d\u201e«»"
+#: What each sign counts as, in looking for ids that are alike.
+_SIGNS = dict.fromkeys(_DASHES, "-") | dict.fromkeys(f"{_QUOTES}*[]() ", "")
 _SCIENTIFIC = re.compile(r"^\d(?:[.,]\d+e\+?\d\d?|e\+[1-9]\d)$", re.IGNORECASE | re.MULTILINE)
 _LONG = re.compile(rf"^\d{{{SPREADSHEET_DIGITS + 1},}}(?:\.0)?$", re.MULTILINE)
 
@@ -108,9 +112,12 @@ def _kept_apart(subject: str, groups: Iterable[Sequence[str]]) -> str:
 
 
 def lookalike_warnings(place: str, ids: Sequence[str]) -> list[str]:
-    """Name the distinct, tidy ids that differ only in case, spaces, leading zeros or a stop."""
+    """Name the distinct, tidy ids that differ only in case, spaces, leading zeros or signs."""
     text = normalize("NFKC", "\n".join(ids) + "\n").casefold().replace(".\n", "\n")
-    keys = _PADDING.sub("", text).replace(" ", "").split("\n")[:-1]
+    text = _PADDING.sub("", text)
+    for sign, plain in _SIGNS.items():
+        text = text.replace(sign, plain)
+    keys = text.split("\n")[:-1]
     if len(set(keys)) == len(keys):
         return []
     groups = defaultdict(list)

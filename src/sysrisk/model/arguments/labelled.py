@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from html import unescape
 from typing import Any
 from unicodedata import category, is_normalized, normalize
 
@@ -15,6 +16,14 @@ from sysrisk._types import Record
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 # What shows nothing, though Python counts it as printable: fillers and variation selectors.
 _FILLERS = re.compile("[\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")
+# What exports leave round a label: HTML's inline tags and entities, and a workbook's escape of a
+# control character. Each pattern comes with a sign that it cannot do without, to look for first.
+_TAG = re.compile(r"</?(?:[biua]|em|strong|span|font|br)(?:\s+\w+=[^<>]*)?\s*/?>", re.IGNORECASE)
+_ENTITY = re.compile(r"&(?:[a-zA-Z]+|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
+_ESCAPE = re.compile(r"_x00[01][0-9A-F]_")
+# ="00123" and '00123 keep a spreadsheet from taking a code for a number.
+_AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+)""")
+_MARKUP = (("<", _TAG), ("&", _ENTITY), ("_x", _ESCAPE), ('="', _AS_TEXT), ("'", _AS_TEXT))
 
 
 def code(label: object) -> str:
@@ -26,15 +35,25 @@ def code(label: object) -> str:
 
 def _is_tidy(text: str) -> bool:
     is_plain = text.isascii() or (is_normalized("NFC", text) and not _FILLERS.search(text))
-    return is_plain and text.isprintable() and "  " not in f" {text} "
+    has_markup = any(sign in text and pattern.search(text) for sign, pattern in _MARKUP)
+    return is_plain and not has_markup and text.isprintable() and "  " not in f" {text} "
+
+
+def _without_markup(label: str) -> str:
+    text = _ENTITY.sub(lambda entity: unescape(entity[0]), _TAG.sub("", _ESCAPE.sub(" ", label)))
+    quoted = _AS_TEXT.fullmatch(text.strip())
+    return quoted[1] or quoted[2] or "" if quoted else text
 
 
 def tidy(label: str) -> str:
-    """Return a label without invisible characters, and with single spaces between its words."""
-    if _is_tidy(label):
-        return label
-    visible = (x for x in _FILLERS.sub("", label) if x.isspace() or category(x) not in ("Cc", "Cf"))
-    return normalize("NFC", " ".join("".join(visible).split()))
+    """Return a label without markup or invisible characters, and with single spaces in it."""
+    while not _is_tidy(label):  # markup may hide further markup, as in &amp;nbsp;
+        text = _FILLERS.sub("", _without_markup(label))
+        visible = (x for x in text if x.isspace() or category(x) not in ("Cc", "Cf"))
+        label, before = normalize("NFC", " ".join("".join(visible).split())), label
+        if label == before:
+            break
+    return label
 
 
 def tidied(labels: Sequence[str]) -> Sequence[str]:
