@@ -225,3 +225,14 @@ def test_the_fund_needs_only_deposits_and_a_saved_system_keeps_them(capsys):
     for source in ("a.csv", "b.csv --column covered_deposits=guaranteed", "c.sysrisk"):
         assert re.search(r"(?i)expected loss +0\.54000", run(capsys, f"fund {source}", a=bare)[1])
     assert "1.93%" in run(capsys, "capital c.sysrisk")[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "field"), [("Recovery rate", "lgd"), ("AssetCorrelation", "loading")]
+)
+def test_a_column_from_which_a_field_follows_is_named(header, field, recwarn):
+    table = {"ead": [1, 2], "pd": 0.01, header: [0.2, 0.3]}
+    with pytest.warns(sr.DataWarning, match=f"'{header}' .* not used.* add a column {field} with"):
+        sr.read_system(table)
+    sr.read_system(table | {field: 0.5})
+    assert not recwarn

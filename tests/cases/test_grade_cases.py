@@ -228,3 +228,12 @@ def test_a_downgrade_cures_no_default():
 def test_a_scale_over_five_years():
     scale = {"class": ["A"], "5-year PD": [1 - 0.99**5]}
     assert sr.read_system({"ead": [1], "grade": ["A"]}, pd_scale=scale).pd == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    "column", [{"DPD": [0, 90, 91]}, {"Days in arrears": ["", 30.0, 120.0]}, {"NPL flag": [*"NNY"]}]
+)
+def test_arrears_show_a_default(column):
+    with pytest.warns(DataWarning, match="In default already"):
+        book = sr.read_system({"ead": [1, 2, 3], "pd": 0.01} | column)
+    assert book.pd.tolist() == [0.01, 0.01, 1]

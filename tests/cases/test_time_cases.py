@@ -204,3 +204,22 @@ def test_revenue_and_loss_are_for_one_period(tape, result, header, amount):
     )
     assert capital["total_raroc"] == pytest.approx((earned - loss_until(YEARS)) / capital["total"])
     assert "for all 5 years" in str(capital["assumptions"])
+
+
+@pytest.mark.parametrize("header", ["End Date", "due date", "MatDt"])
+def test_dates_that_look_like_maturities_are_offered(run, tmp_path, header):
+    rows = zip(*(LOANS | TODAY).values(), DATES, strict=True)
+    lines = [[*LOANS, *TODAY, header], *rows]
+    (path := tmp_path / "a.csv").write_text("\n".join(",".join(map(str, x)) for x in lines))
+    said = run("risk", path, "--years", 5).err
+    assert f"--column 'maturity={header}'" in said
+    assert "different dates" not in said
+    advised = run("risk", path, "--years", 5, "--column", f"maturity={header}", "--format", "json")
+    assert json.loads(advised.out)["expected_loss"] == pytest.approx(28.131, abs=1e-3)
+
+
+@pytest.mark.parametrize("header", ["End Date", "Month End Date"])
+def test_one_end_date_for_all_rows_is_the_reporting_date(header):
+    table = LOANS | {header: TODAY["date"]}
+    assert sr.read_system(table).date == "2024-12-31"
+    assert "maturity" not in sr.check(table).mapping["columns"]

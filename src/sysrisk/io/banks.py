@@ -132,7 +132,7 @@ def read_system(
         The one-year PD of each `grade`, whatever the labels. The PDs then come from the grades.
     in_default : {"keep", "drop", "ignore"}
         Keep the loans that are in default already, with a PD of 1; leave them out; or pay no heed
-        to a default flag, status or stage.
+        to a default flag, status, stage or days past due.
     recovery : float
         What the CDS spreads assume.
     symbol : Symbol, optional

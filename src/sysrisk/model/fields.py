@@ -49,6 +49,8 @@ class Field:
     phrases : str
         What else a header may read as, the surest first, for proposals and warnings alone. They
         are in the terms of `io.cells.vocabulary`, in any order. Those after a semicolon are hints.
+    relatives, relation : str
+        Headers of a figure that is not the field but gives it, and how. They get a warning.
     """
 
     name: str
@@ -65,6 +67,8 @@ class Field:
     carried: bool = True
     sign_of: str = ""
     phrases: str = ""
+    relatives: str = ""
+    relation: str = ""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,7 +92,8 @@ _ROWS = (
     Field("date", _DATE, "The day or period of the row; choose one with `--date`", carried=False,
           spellings="dates, month, period, year, as of, as of date, reporting date",
           stand_ins="report date, reference date, repdte, data date, quarter, fiscal year, "
-          "period end, end date, day, time, timestamp, datum", blank="a date of its own",
+          "period end, period end date, quarter end date, month end date, end date, day, time, "
+          "timestamp, datum", blank="a date of its own",
           phrases="reporting date, reporting period, id date; reporting"),
     Field("ead", _MONEY, "Exposure at default; a bank's liabilities", AMOUNT, carried=False,
           spellings="exposure, exposure at default, liabilities, total liabilities",
@@ -123,15 +128,19 @@ _ROWS = (
           "usage given default, ugd", blank="0.75",
           phrases="ccf, conversion factor", sign_of="loans"),
     Field("pd", _RATE, "Probability of default within a year", FRACTION, carried=False,
-          spellings="edf, probability of default, default probability, 1y pd, pd 1y",
+          spellings="edf, probability of default, default probability, 1y pd, pd 1y, pd p.a.",
           default="derived, as below",
           phrases="pd, probability default, customer pd, pd rate; default rate"),
     Field("lgd", _RATE, "Loss given default", FRACTION, carried=False,
           spellings="loss given default", default="1",
-          phrases="lgd, loss default, loss lgd, lgd rate; loss rate"),
+          phrases="lgd, loss default, loss lgd, lgd rate; loss rate",
+          relatives="recovery, recovery rate, expected recovery, expected recovery rate",
+          relation="1 less the recovery rate"),
     Field("loading", _RATE, "Total factor loading", carried=False,
           allowed=Range(0, 1, "a loading from 0 to 1 (the root of the asset correlation)"),
-          spellings="factor loading", default="Basel III's"),
+          spellings="factor loading", default="Basel III's",
+          relatives="asset correlation, rho, r squared, rsq",
+          relation="the root of the asset correlation"),
     Field("asset_class", _LABEL, "Chooses Basel's formula for the loading",
           spellings="exposure class, basel asset class, basel class, basel exposure class, "
           "irb asset class, irb class, irb exposure class, regulatory asset class",
@@ -145,7 +154,8 @@ _ROWS = (
           "risk class, pd rating; loan rating"),
     Field("default_flag", _LABEL, "Whether the row has defaulted: 1 or 0, yes or no", carried=False,
           spellings="default, defaulted, is default, is defaulted, in default, default indicator, "
-          "default ind, defaulted flag, def flag, flag default, has defaulted",
+          "default ind, defaulted flag, def flag, flag default, has defaulted, npl flag, "
+          "npe flag, non performing flag, non accrual flag",
           stand_ins="failed, failure, failed flag, failure flag, fail flag, bad flag, is bad, bad, "
           "default event, observed default, default 12m, default 1y, default next year, "
           "default status"),
@@ -155,6 +165,9 @@ _ROWS = (
           sign_of="loans"),
     Field("stage", _LABEL, "Under IFRS 9; a loan in stage 3 is in default already", carried=False,
           spellings="ifrs 9 stage, ifrs stage, impairment stage, ecl stage",
+          blank="not in default", sign_of="loans"),
+    Field("days_past_due", _LABEL, "A loan with more than 90 is in default already", carried=False,
+          spellings="dpd, days overdue, days in arrears, arrears days, days delinquent",
           blank="not in default", sign_of="loans"),
     Field("total_assets", _MONEY, "The size of the balance sheet", POSITIVE,
           spellings="assets", stand_ins="leverage exposure, leverage ratio exposure",
@@ -206,7 +219,8 @@ _ROWS = (
           "maturity dt, expiry date, effective maturity, loan term, tenor, term",
           blank="no run-off",
           phrases="remaining maturity, remaining term, maturity date, maturity, loan maturity "
-          "date; term, loan term, original loan term, original term", sign_of="loans"),
+          "date, due date, end date, loan end date; term, loan term, original loan term, "
+          "original term", sign_of="loans"),
     Field("spread", _RATE, "A CDS spread, whose unit must be stated", carried=False,
           allowed=Range(0, 5, "a spread of up to 500% a year"),
           spellings="credit spread, cds, cds spread"),

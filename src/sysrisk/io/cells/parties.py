@@ -28,6 +28,7 @@ SERVING = {
 OFFERED = (
     _PARTY,
     _with_id(f"(?:{_PARTY}group|group|(?:ultimate)?parent|party|member|company|firm|entity)"),
+    _with_id("relationship"),
 )
 
 

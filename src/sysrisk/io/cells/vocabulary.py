@@ -9,10 +9,10 @@ id no nr num number nbr identifier identification ident ref reference key code c
 id n rfrnc nummer numero nro identifiant codigo codice kennung
 name nm nme nom nombre nome naam denominazione
 loan ln facility fac facil account acct acc contract contr deal instrument instrmnt agreement note
-loan darlehen kredit konto vertrag pret contrat prestamo contrato contratto prestito lening
+loan darlehen kredit konto kto vertrag pret contrat prestamo contrato contratto prestito lening
 customer cust client clnt cli borrower borr brwr obligor oblg counterparty cpty cntrprty cparty
 customer debtor dbtr member party cif kunde kunden kreditnehmer schuldner emprunteur contrepartie
-customer tiers cliente deudor debitore controparte ndg klant
+customer tiers cliente deudor debitore controparte ndg klant kd relationship
 ead exposure exposures expo exp exposition exposicion esposizione exposicao obligo
 balance bal upb saldo solde encours restschuld inanspruchnahme utilizzato dispuesto
 outstanding otstndng outst outstd outstndng out os unpaid vivo pendiente restant
@@ -28,7 +28,7 @@ default dflt def defaulted ausfall defaut incumplimiento impago insolvenza inadi
 loss verlust perte perdida perdita perda
 lgd severity severidad verlustquote
 rate ratio quote taux tasa tasso
-rating rtg rat grade grd bonitat bonitats notation calificacion masterscale
+rating rtg rat grade grd bonitat bonitats notation calificacion masterscale orr
 risk rsk risiko risque riesgo rischio
 class cls klasse classe clase category cat band bucket
 asset assets forderungs

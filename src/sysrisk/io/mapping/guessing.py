@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.pds.derivation import PD_SOURCES
+from sysrisk.io.cells.headers import stand_in_keys
 from sysrisk.io.cells.likeness import LIKELY, POSSIBLE, Likeness, likeness, terms_of
 from sysrisk.io.mapping.sampling import FEW_LABELS, ColumnSample
 from sysrisk.io.mapping.stored import TapeMapping
@@ -143,7 +144,8 @@ def _candidates(
     pairings = []
     for column in free:
         sample = samples[column]
-        for field in sought:
+        dates_rows = sample.header.key in stand_in_keys("date") and len(set(sample.cells)) == 1
+        for field in (x for x in sought if x != "maturity" or not dates_rows):
             score, reason = max(likeness(sample.header, field), _by_cells(sample, field))
             if score >= POSSIBLE and (evidence := sample.evidence(field)):
                 is_repeated_name = field == "name" and not sample.is_unique

@@ -197,20 +197,31 @@ class ColumnFinder:
         lacking = [x for x in FIELDS if x not in _PROBED and self._located.get(x, 0) is None]
         obligor = self.find("obligor") if "obligor" in self.known else None
         untied = f"{self.table.source} has a column of obligors, but rows default separately here."
+        unused = [(i, x) for i, x in self._free() if not x.field and i not in self.used]
         return ([] if obligor is None or obligor in self.used else [untied]) + [
-            f"The column {header.text!r} of {self.table.source} is not used. If it is the {field}, "
-            f"pass --column '{field}={header.text}'."
+            f"The column {header.text!r} of {self.table.source} is not used. {advice}"
             for field in lacking
-            for i, header in self._free()
-            if not header.field and i not in self.used and self._could_hold(i, field)
+            for i, header in unused
+            if (advice := self._advice(i, field))
         ]
+
+    def _advice(self, column: int, field: str) -> str:
+        """Say how a column would give a field; nothing if it does not look as if it could."""
+        header, row = self.table.headers[column], FIELDS[field]
+        relatives = map(squeeze, filter(None, row.relatives.split(", ")))
+        if header.key in relatives and self._has_numbers(column):
+            return f"To use it, add a column {field} with {row.relation}."
+        if self._could_hold(column, field):
+            return f"If it is the {field}, pass --column '{field}={header.text}'."
+        return ""
 
     def _could_hold(self, column: int, field: str) -> bool:
         header, row = self.table.headers[column], FIELDS[field]
         if row.default and header.mentions(field):
             return self._has_numbers(column) != (field in LABELS)
         is_alike = not self.table.is_published and likeness(header, field).score >= LIKELY
-        return is_alike and (field in LABELS or self._has_numbers(column))
+        has_values = self._has_digits if field == "maturity" else self._has_numbers  # or dates
+        return is_alike and (field in LABELS or has_values(column))
 
     def _only(self, matches: list[int], field: str) -> int:
         if len(matches) > 1:

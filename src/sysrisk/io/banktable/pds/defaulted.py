@@ -25,11 +25,21 @@ _STATUS = re.compile(
     r"|writ(ten|e)off|stage3"
 )
 _STAGE = re.compile(r"(ifrs9?)?(stage|s)?0?(3|iii)([a-z].*)?|poci")
+_DAYS = re.compile(r"(\d+)( days)?")
+DAYS_TO_DEFAULT = 90  # Basel's, in CRE36: more than these past due
+
+
+def _is_overdue(cell: str) -> bool:
+    days = _DAYS.fullmatch(cell.strip())
+    return days is not None and int(days[1]) > DAYS_TO_DEFAULT
+
+
 #: By field, whether a cell says "in default".
 _MARKS: dict[str, Callable[[str], object]] = {
     "default_flag": flag_of,
     "status": lambda cell: _STATUS.fullmatch(squeeze(cell)),
     "stage": lambda cell: _STAGE.fullmatch(squeeze(cell)),
+    "days_past_due": _is_overdue,
 }
 
 

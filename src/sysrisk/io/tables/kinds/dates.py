@@ -20,6 +20,7 @@ from sysrisk.model.arguments.dates import (
 )
 
 DATE_KEYS = stand_in_keys("date")
+END_DATE = "enddate"  # of a period, but in a tape of a loan; so any other date goes first
 WHOLE_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d{4}\W?Q\d|Q\d\W?\d{4}")
 CHOOSE = "Choose one with --date (date= in Python), or use `sysrisk history`."
 
@@ -44,13 +45,14 @@ def date_columns(fields: Fields) -> list[int]:
     """Return the columns that date the rows, such as a year and a quarter."""
     if "date" in fields.chosen:
         return [fields.chosen["date"]]
-    return [
+    columns = [
         column
         for column, header in enumerate(fields.table.headers)
         if (header.field == "date" or header.key in DATE_KEYS or header.qualifies("date"))
         and column not in fields.chosen.values()
         and any(map(str, fields.table.columns[column]))
     ]
+    return [x for x in columns if fields.table.headers[x].key != END_DATE] or columns
 
 
 def row_days(fields: Fields) -> Days:
@@ -99,11 +101,10 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
         return kept, [date_note(label, others)], []
     if repeats := _repeated(fields, rows, labels):
         raise InputError(f"{table.source} has {repeats} under several dates: {listed}. {CHOOSE}")
-    return (
-        kept,
-        [],
-        [f"The rows of {table.source} are of different dates ({listed}), and all count."],
-    )
+    message = f"The rows of {table.source} are of different dates ({listed}), and all count."
+    if (header := table.headers[column]).key == END_DATE:
+        message += f" If loans mature on them, pass --column 'maturity={header.text}'."
+    return kept, [], [message]
 
 
 def _repeated(fields: Fields, rows: list[int], stamps: list[str] | list[tuple[str, ...]]) -> str:
