@@ -34,9 +34,23 @@ def test_a_panel_counts_undrawn_amounts():
     assert sr.read_panel(table, ccf=0.5, units=units).ead.ravel() == pytest.approx([100.02, 80.03])
 
 
-def test_a_panel_names_the_asset_classes_that_it_does_not_use():
-    with pytest.warns(sr.DataWarning, match="asset classes .* are not used"):
-        sr.read_panel(PANEL | {"ead": [1, 2], "asset_class": ["corporate"] * 2})
+def test_a_panel_has_the_loadings_of_each_dates_asset_classes():
+    table = {"date": [2021, 2020, 2020, 2021], "name": [*"AABB"], "ead": 5, "pd": 0.01}
+    table |= {"asset_class": ["corporate", "SME", "QRRE", "mortgage"], "sales (EUR m)": 27.5}
+    panel = sr.read_panel(table)
+    corporate = 0.12 + 0.12 * np.exp(-0.5)
+    assert panel.loading**2 == pytest.approx(
+        np.array([[corporate - 0.02, 0.04], [corporate, 0.15]])
+    )
+    assert sr.read_panel(table, asset_class="mortgage").loading ** 2 == pytest.approx(0.15)
+
+
+def test_wide_files_take_asset_classes_from_the_file_of_banks():
+    wide = {key: {"date": [2020], "A": [0.5], "B": [0.5]} for key in ("pd", "ead")}
+    banks = {"name": ["B", "A"], "asset_class": ["mortgage", "revolving"]}
+    assert sr.read_panel(wide=wide, banks=banks).loading[0] ** 2 == pytest.approx([0.04, 0.15])
+    with pytest.raises(sr.InputError, match="no asset class for 'A'"):
+        sr.read_panel(wide=wide, banks={key: x[:1] for key, x in banks.items()})
 
 
 def test_check_takes_a_scale():

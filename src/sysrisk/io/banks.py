@@ -178,18 +178,18 @@ def read_system(
     if is_saved_system(source):
         raise InputError(f"{source} is a saved system; open it with load_system.")
     derivation = Derivation(
-        lgd,
-        loading,
-        symbol,
-        pd_from,
-        recovery,
-        prices,
-        window,
-        rename,
-        usd_rate,
-        calibration,
-        pd_scale,
-        in_default,
+        lgd=lgd,
+        loading=loading,
+        symbol=symbol,
+        pd_from=pd_from,
+        recovery=recovery,
+        prices=prices,
+        window=window,
+        rename=rename,
+        usd_rate=usd_rate,
+        calibration=calibration,
+        pd_scale=pd_scale,
+        in_default=in_default,
         asset_class=asset_class,
     )
     return system_of(open_banks(source, reading, dated=prices is not None), correlation, derivation)
@@ -260,8 +260,8 @@ def system_of(
     lgd = values.get("lgd") if lgd is None else lgd
     loading = values.get("loading") if derivation.loading is None else derivation.loading
     has_classes = derivation.asset_class is not None or banks.find("asset_class") is not None
-    if has_classes and derivation.usd_rate is not None:
-        raise InputError("usd_rate (--usd-rate) cannot apply with asset classes; leave it out.")
+    if has_classes:
+        derivation.check_classes()
     if loading is None and not has_classes:
         assets, is_published = banks.sizes, banks.table.is_published
         loading, said = derivation.basel_loading(pd, assets, assumed, is_published=is_published)

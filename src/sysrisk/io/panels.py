@@ -8,7 +8,7 @@ import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk._types import FilePath, Floats, Matrix, Source, When
-from sysrisk.errors import DataWarning, InputError, listing, warn
+from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.choosing import chosen_rows, excluded
 from sysrisk.io.banktable.factors import FactorColumns, factor_columns
 from sysrisk.io.banktable.pds.derivation import RECOVERY, Derivation, PdSource
@@ -16,6 +16,7 @@ from sysrisk.io.banktable.pds.grading import PdScale, with_scaled_pds
 from sysrisk.io.banktable.reading import Choices, Reading
 from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.history.calendar import Calendar, Period
+from sysrisk.io.history.classes import class_loadings
 from sysrisk.io.history.gathering import gather
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.prices import Returns, factor_labels, with_fallback
@@ -63,6 +64,7 @@ def read_panel(
     window: int | None = None,
     usd_rate: float | None = None,
     calibration: "FilePath | FailureModel | None" = None,
+    asset_class: str | None = None,
     options: FileOptions | None = None,
     **choices: Unpack[Choices],
 ) -> Panel:
@@ -83,7 +85,8 @@ def read_panel(
         and banks across; or a folder with a file for each bank. A column that lacks a required
         field, such as an index, is no bank.
     banks : path, optional
-        A file with each bank's `name`, and its `factor`, `lgd`, `loading` or fields to choose by.
+        A file with each bank's `name`, and its `factor`, `lgd`, `loading`, `asset_class` or
+        fields to choose by.
     rename : mapping, optional
         The bank that a ticker in a wide file stands for.
     since, until : date or str, optional
@@ -99,7 +102,7 @@ def read_panel(
         `until`; or at each date, to the latest `window` returns.
     calibration : "us", path or FailureModel, optional
         As for `read_system`, with the LGD fixed at its mean given default.
-    options, **choices
+    asset_class, options, **choices
         As for `read_system`.
 
     Returns
@@ -117,17 +120,18 @@ def read_panel(
         columns=columns, units=units, banks=banks, missing=missing, options=options, **choices
     )
     derivation = Derivation(
-        lgd,
-        loading,
-        symbol,
-        pd_from,
-        recovery,
-        prices,
-        window,
-        rename,
-        usd_rate,
-        calibration,
-        pd_scale,
+        lgd=lgd,
+        loading=loading,
+        symbol=symbol,
+        pd_from=pd_from,
+        recovery=recovery,
+        prices=prices,
+        window=window,
+        rename=rename,
+        usd_rate=usd_rate,
+        calibration=calibration,
+        pd_scale=pd_scale,
+        asset_class=asset_class,
     )
     calendar = Calendar.of(since, until, every, options.day_first if options else None)
     return open_panel(
@@ -179,7 +183,8 @@ def panel_of(
         scale = PdScale.read(derivation.pd_scale, reading.options)
         table = with_scaled_pds(table, reading, scale)
         derivation = replace(derivation, pd_scale=None, pd_from="pd")
-    grids, origins, listed = gather(table and table.noting(*notes), wide, reading, derivation)
+    grids, origins, long = gather(table and table.noting(*notes), wide, reading, derivation)
+    listed = long
     derivation.check(origins[-1], correlation)
     if reading.banks is not None:
         listed = Fields(Table.read(reading.banks, for_other_files(reading.options)), BANK_FIELDS)
@@ -211,15 +216,15 @@ def panel_of(
     loading = amounts.pop("loading", None)
     pd = interpolated(grids.dates, values["pd"])  # also where gaps are to be filled
     if loading is None:
-        if listed and listed.has("asset_class"):
-            message = (
-                f"The asset classes of {listed.table.source} are not used: a panel has the "
-                "loadings of financial institutions. Give a column loading, or --loading."
+        classed = next((x for x in (listed, long) if x and x.find("asset_class") is not None), None)
+        if classed or derivation.asset_class is not None:
+            loading, said = class_loadings(grids, pd, classed or long, derivation)
+        else:
+            assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
+            is_published = bool(table and table.is_published)
+            loading, said = derivation.basel_loading(
+                pd, assets, grids.notes, is_published=is_published
             )
-            warn([DataWarning(message)] if returns is None else [])
-        assets = timeline.filled("total_assets" if "total_assets" in values else "ead")
-        is_published = bool(table and table.is_published)
-        loading, said = derivation.basel_loading(pd, assets, grids.notes, is_published=is_published)
         grids.notes = grids.notes + (said if returns is None else [])
     if returns is not None:
         other = financial_loading(pd) if loading is None else loading

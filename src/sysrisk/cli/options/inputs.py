@@ -122,8 +122,7 @@ def add_system(parser: ArgumentParser, what: str = BANK_FILE, *, panel: bool = F
     FlagGroup(parser)("--lgd LGD", "one loss given default for all banks", type=float)
     add = FlagGroup(parser, "PDs and loadings")
     add("--loading LOADING", "one factor loading for all banks", type=float)
-    if not panel:
-        add("--asset-class CLASS", f"Basel's class of all rows: {', '.join(ASSET_CLASSES)}")
+    add("--asset-class CLASS", f"Basel's class of all rows: {', '.join(ASSET_CLASSES)}")
     add("--ccf SHARE", "the share of undrawn amounts that counts as exposure", type=float)
     add(
         "--pd-from",

@@ -70,7 +70,8 @@ def class_correlations(
     labels = columns["asset_class"]
     classes = classes_of(labels)
     if len(unknown := np.flatnonzero(classes == "")):
-        rows = listing([f"{str(labels[row])!r} for {columns.names[row]!r}" for row in unknown])
+        places = (f"{str(labels[row])!r} for {columns.names[row]!r}" for row in unknown)
+        rows = listing(list(dict.fromkeys(places)))
         raise InputError(
             f"asset_class is {rows}; choose from {', '.join(ASSET_CLASSES)}. Or give all rows one "
             "class with --asset-class (asset_class= in Python), or give the loadings.\n"
@@ -83,7 +84,7 @@ def class_correlations(
     if "sales" in columns and is_sme.any():
         sales, more = _sales_in_millions(columns, unit)
         notes += more
-    if count := int((is_sme & np.isnan(sales)).sum()):
+    if count := len({columns.names[row] for row in np.flatnonzero(is_sme & np.isnan(sales))}):
         notes.append(
             f"sales are EUR {SME_SALES[0]:g} million, which lowers the correlation the most, for "
             f"{counted(count, 'SME')} without a figure"

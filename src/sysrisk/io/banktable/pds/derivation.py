@@ -1,7 +1,7 @@
 """What a file does not give as it is: PDs from spreads, balance sheets or equity, and loadings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -40,7 +40,7 @@ SYMBOL_PD = stand_in("pd", "pd is SYMBOL's probability that credit losses exceed
 LIABILITIES = Note("ead is total assets less capital", subject="ead")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Derivation:
     """The options on what is derived; `read_system` describes them."""
 
@@ -54,7 +54,7 @@ class Derivation:
     rename: Mapping[str, str] | None = None
     usd_rate: float | None = None
     calibration: "FilePath | FailureModel | None" = None
-    asset_class: str | None = field(default=None, kw_only=True)
+    asset_class: str | None = None
     pd_scale: Source | Mapping[Any, float] | None = None
     in_default: InDefault = "keep"
     curve_scale: PdScale | None = None  # the first year of PD curves, for grades without a scale
@@ -111,6 +111,11 @@ class Derivation:
             )
         if self.prices is not None and (self.loading is not None or correlation is not None):
             raise InputError("prices give the loadings and correlations; leave those out.")
+
+    def check_classes(self) -> None:
+        """Refuse the option that cannot apply to rows with asset classes."""
+        if self.usd_rate is not None:
+            raise InputError("usd_rate (--usd-rate) cannot apply with asset classes; leave it out.")
 
     def from_spreads(self, spreads: Floats) -> tuple[Floats, str]:
         """Return the PDs of checked spreads, and the assumption that says what they are."""
