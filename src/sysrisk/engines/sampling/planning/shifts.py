@@ -34,7 +34,7 @@ def _pooled(pool: Banks, drawn: int, modes: Modes) -> Proposal:
     """Most of a pool's noise is linear in the minor factors, which mirrored draws cancel."""
     is_steep = np.median(pool.loading[:: len(pool.loading) // SAMPLE + 1]) > STEEP_LOADING
     proposal = mixture(modes, STEEP if is_steep else SMOOTH)
-    if not is_steep and len(modes.width) == 1 and modes.width[0] < SMOOTH.narrowest:
+    if not is_steep and len(modes.width) == 1 and 0 < modes.width[0] < SMOOTH.narrowest:
         proposal = _with_edge(proposal, modes.width[0])
     return replace(proposal, mirrored=drawn <= FEW_DRAWN and modes.direction.shape[1] > FEW_AXES)
 
