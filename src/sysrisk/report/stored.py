@@ -21,7 +21,7 @@ from sysrisk.report.json_text import FORMAT_VERSION
 
 STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline", "heading")
 SHOWN_COLUMNS = 7  # as many as fit across a terminal
-ROWS_KEYS = ("banks", "dates", "rows")
+ROWS_KEYS = ("banks", "dates", "rows", "years", "coefficients")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
