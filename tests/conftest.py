@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 #: The test files that `--core` leaves out.
 NEED_EXTRAS = {"cluster", "docs", "labels", "market", "output", "publishers", "report", "sources"}
 NEED_EXTRAS |= {"amount_cases", "calibrated", "grade_cases", "id_cases", "lgd_base", "types"}
-NEED_EXTRAS |= {"page", "workbook", "workbooks"}
+NEED_EXTRAS |= {"charts", "notebook", "page", "workbook", "workbooks"}
 
 
 @pytest.fixture

@@ -198,9 +198,9 @@ def test_refusals(after, options, message):
 def test_the_waterfall_leads_from_one_figure_to_the_other():
     pytest.importorskip("matplotlib")
     why = sr.explain(system(BEFORE), system(AFTER), measure="expected_loss")
-    bars = sorted(plots.change(why).axes[0].patches, key=lambda bar: bar.get_x())
-    assert bars[1].get_y() == pytest.approx(why.before)
-    assert bars[-2].get_y() + bars[-2].get_height() == pytest.approx(why.after)
+    bars = sorted(plots.change(why).axes[0].patches, key=lambda bar: bar.get_y())
+    assert bars[1].get_x() == pytest.approx(why.before)
+    assert bars[-2].get_x() + bars[-2].get_width() == pytest.approx(why.after)
 
 
 def test_the_commands_and_history_explain_the_same_step(tmp_path, capsys):

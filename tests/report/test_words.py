@@ -23,40 +23,40 @@ OF_BANKS = re.compile(r"\b(bank(s|ing)?|liabilities|system|fail(s|ed|ures?)?)\b"
 UNSCALED = re.compile(r"\d,\d{3},\d{3}|\d{7}\.|\de\+")
 
 
-def system(subject):
+def system(subject, names=NAMES):
     pds = 0.02 * np.arange(1, 6)
-    return sr.System(SIZES, pds, names=NAMES, unit="EUR", subject=subject)
+    return sr.System(SIZES, pds, names=names, unit="EUR", subject=subject)
 
 
 def panel(x):
     grids = x.ead, [x.pd, x.pd / 2]
-    return sr.Panel(["2020", "2021"], *grids, names=NAMES, assumptions=x.assumptions)
+    return sr.Panel(["2020", "2021"], *grids, names=x.names, assumptions=x.assumptions)
 
 
-def deals():
-    return sr.Deals([1e9, 2e9], pd=[0.02, 0.01], obligor=["A", "New"])
+def deals(x):
+    return sr.Deals([1e9, 2e9], pd=[0.02, 0.01], obligor=[x.names[0], "New"])
 
 
 def fund(x):
     return sr.deposit_fund(x, SIZES / 2, Q, **RUN)
 
 
-def sheets():
+def sheets(x):
     amounts = {"capital": SIZES / 25, "rwa": SIZES * 0.7, "interbank_assets": SIZES / 20}
     notes = [unit_note(Unit(currency="EUR"))]
-    return sr.BalanceSheets(SIZES, **amounts, names=NAMES, assumptions=notes)
+    return sr.BalanceSheets(SIZES, **amounts, names=x.names, assumptions=notes)
 
 
 OF_ANY_SYSTEM = {
     "TailRisk": lambda x: sr.tail_risk(x, Q),
     "TailRisk, analytic": lambda x: sr.tail_risk(x, Q, method="analytic"),
     "TailRisk, grouped": lambda x: sr.tail_risk(x, Q).by_group(list("xxyyy")),
-    "TailRisk, given": lambda x: sr.conditional_risk(x, Q, failed="A", **RUN),
+    "TailRisk, given": lambda x: sr.conditional_risk(x, Q, failed=x.names[0], **RUN),
     "TailExpectation": lambda x: sr.tail_expectation(x, 5e10, **RUN),
     "EconomicCapital": lambda x: sr.economic_capital(sr.tail_risk(x, Q)),
     "Concentration": lambda x: sr.concentration(x, Q, **RUN),
-    "Increment": lambda x: sr.incremental(x, deals(), Q, **RUN),
-    "DealPrices": lambda x: sr.price_deals(x, deals(), Q, **RUN),
+    "Increment": lambda x: sr.incremental(x, deals(x), Q, **RUN),
+    "DealPrices": lambda x: sr.price_deals(x, deals(x), Q, **RUN),
     "Explanation": lambda x: sr.explain(x, x.replace(pd=x.pd * 2), Q, **RUN),
     "ShapleyValues": lambda x: sr.shapley(x, Q),
     "Procedures": lambda x: sr.compare_procedures(x, Q),
@@ -81,20 +81,20 @@ OF_BANKS_ALONE = {
     "DepositFund": fund,
     "FundPaths": lambda x: fund(x).over_years(2),
     "NationalFunds": lambda x: fund(x).by_country(list("xxyyy")),
-    "Contagion": lambda _: sr.contagion(sheets(), 500),
-    "NetworkBands": lambda _: sr.contagion_bands(sheets(), 2, 500),
-    "Impacts": lambda _: sr.impacts(sheets()),
-    "SafetyNet": lambda _: sr.safety_net(sheets(), 500),
-    "Regimes": lambda _: sr.compare_regimes(sheets(), {"a": sr.Regime(), "b": sr.Regime()}, 500),
+    "Contagion": lambda x: sr.contagion(sheets(x), 500),
+    "NetworkBands": lambda x: sr.contagion_bands(sheets(x), 2, 500),
+    "Impacts": lambda x: sr.impacts(sheets(x)),
+    "SafetyNet": lambda x: sr.safety_net(sheets(x), 500),
+    "Regimes": lambda x: sr.compare_regimes(sheets(x), {"a": sr.Regime(), "b": sr.Regime()}, 500),
 }
 #: These come from files of reports, or from other results.
 NOT_MADE_HERE = {"FailureModel", "RollingBacktest", "StoredResult", "Listing"}
 
 
 @cache
-def made(kind, subject):
+def made(kind, subject, names=tuple(NAMES)):
     with warnings.catch_warnings(action="ignore", category=sr.SysriskWarning):
-        return (OF_ANY_SYSTEM | OF_BANKS_ALONE)[kind](system(subject))
+        return (OF_ANY_SYSTEM | OF_BANKS_ALONE)[kind](system(subject, names))
 
 
 def all_it_says(result):

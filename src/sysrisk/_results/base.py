@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
+from importlib import import_module
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
 
@@ -21,6 +22,7 @@ from sysrisk._types import Figures, Floats, Record
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 PRINTED_ROWS = 30  # a screenful
 #: The lists of banks among the facts on the input, and their labels.
@@ -137,11 +139,34 @@ class Tabular(Record, ABC):
         """Name the charts that compare it with the other `results` on its page."""
         return []
 
-    def _bars(self, caption: str, title: str, series: Mapping[str, str | Quantity]) -> Chart:
-        """Name a chart of the rows that lead in the first series. Each is a column, or its key."""
+    def plot(self, chart: int | str = 0, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw a chart with Matplotlib, and return its axes.
+
+        Parameters
+        ----------
+        chart : int or str
+            The place or the name of one of `charts()`, or the key of a column of numbers.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure of pyplot, which notebooks and
+            ``plt.show()`` show.
+        **options
+            Those of the chart's function in `sysrisk.plots`, such as `top`.
+        """
+        plots = import_module("sysrisk.report.plots")  # by name, as a `Chart` knows its function
+        return cast("Axes", plots.plot_result(self, chart, ax, **options))
+
+    def _bars(
+        self, caption: str, title: str, series: Mapping[str, str | Quantity], quantity: str = ""
+    ) -> Chart:
+        """Name a chart of the rows that lead in the first series. Each is a column, or its key.
+
+        The axis shows the `quantity`, by default the first series' label.
+        """
         table = self.table()
         columns = {label: table[x] if isinstance(x, str) else x for label, x in series.items()}
-        return Chart(caption, "bars", columns, {"names": table.columns[0].value, "title": title})
+        options = {"names": table.columns[0].value, "title": title, "result": self}
+        options["quantity"] = quantity or next(iter(series))
+        return Chart(caption, "bars", columns, options)
 
     def inputs(self) -> Mapping[str, Column]:
         """Return what the model was given for each row, which the readers often derive."""

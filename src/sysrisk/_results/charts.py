@@ -7,7 +7,7 @@ from typing import Any
 NOISE = "Whiskers are 95% intervals of the simulation's noise."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Chart:
     """A function of `sysrisk.plots` by name, its arguments, and a caption on how to read it.
 
@@ -18,3 +18,6 @@ class Chart:
     plot: str
     subject: Any
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Chart {self.plot!r}: {self.caption}>"

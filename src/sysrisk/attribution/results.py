@@ -121,7 +121,7 @@ class ShapleyValues(Tabular):
             "the others. "
         )
         series = {"Shapley value": "value", "Alone": "standalone"}
-        return [self._bars(caption + NOISE, "Shapley values", series)]
+        return [self._bars(caption + NOISE, "Shapley values", series, "Attributed risk")]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,4 +185,4 @@ class Procedures(Tabular):
         )
         labels = ("Shapley value", "Euler contribution", "Its approximation")
         series = {label: f"procedure_{number}" for number, label in enumerate(labels, 1)}
-        return [self._bars(caption, "Three attributions", series)]
+        return [self._bars(caption, "Three attributions", series, "Attributed risk")]

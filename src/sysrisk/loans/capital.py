@@ -116,7 +116,7 @@ class EconomicCapital(Segmented):
             "Capital covers the loss in a crisis beyond the expected loss, which prices cover. "
         )
         series = {"Economic capital": "capital", "Expected loss": "expected_loss"}
-        return [self._bars(caption + NOISE, self.caption, series)]
+        return [self._bars(caption + NOISE, self.caption, series, "Capital and loss")]
 
 
 MEASURES = {"es": "ES", "var": "VaR"}

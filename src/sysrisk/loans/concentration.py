@@ -151,7 +151,7 @@ class Concentration(FromRisk):
             f"{self.words.one}'s size or sector."
         )
         series = {"Simulated": "simulated", "Basel's formula": "irb"}
-        return [self._bars(caption, f"Capital by {self.words.one}", series)]
+        return [self._bars(caption, f"Capital by {self.words.one}", series, "Capital")]
 
 
 FIGURES = {

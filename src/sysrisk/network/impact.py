@@ -88,7 +88,7 @@ class Impacts(Tabular):
             "them is."
         )
         series = {"Impact": "impact", "Vulnerability": "vulnerability"}
-        return [self._bars(caption, "Impact and vulnerability", series)]
+        return [self._bars(caption, "Impact and vulnerability", series, "Loss over capital")]
 
 
 def impacts(

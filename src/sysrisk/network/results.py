@@ -225,7 +225,8 @@ class Contagion(Tabular):
 
     def charts(self) -> list[Chart]:
         added = "The gap between a bank's two bars is what contagion adds to its part in the ES. "
-        both = {"Without contagion": self.before, "With contagion": self.after}
+        runs = {"Without contagion": self.before, "With contagion": self.after}
+        both = {key: replace(x, assumptions=self.assumptions) for key, x in runs.items()}  # units
         roles = (
             "A point is a bank. Those on the right mostly fail on their own losses, and light a "
             "crisis; those on the left are brought down by others. The higher, the more it loses."

@@ -327,7 +327,7 @@ class Assessment(FromRisk):
         series |= {} if self.capital is None else {"Held": "capital"}
         caption = "What is required beyond the minimum is the systemic charge and the buffer."
         surcharges = self.impact.charts() if self.impact else []
-        return [self._bars(caption, "Capital", series), *surcharges, *self.risk.charts()]
+        return [self._bars(caption, "Capital", series, "Capital"), *surcharges, *self.risk.charts()]
 
 
 def assess(

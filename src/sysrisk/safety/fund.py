@@ -264,7 +264,7 @@ class DepositFund(Tabular):
             "one's risk."
         )
         premiums = self._bars(
-            caption, "Yearly premiums", {"By risk": "premium", "Flat": "flat_premium"}
+            caption, "Yearly premiums", {"By risk": "premium", "Flat": "flat_premium"}, "Premium"
         )
         return [Chart(curve, "sufficiency", self), premiums]
 

@@ -114,7 +114,7 @@ class NationalFunds(Tabular):
     def charts(self) -> list[Chart]:
         caption = "The gap between a country's two bars is what pooling saves it."
         series = {"Alone": "es", "In the pool": "pooled_es_contribution"}
-        return [self._bars(caption, "The ES of each country", series)]
+        return [self._bars(caption, "The ES of each country", series, "Expected shortfall")]
 
 
 def national_funds(

@@ -197,7 +197,8 @@ class SafetyNet(Tabular):
         caption = "What each layer pays for a bank, on average over all years. " + NOISE
         series = {LABELS[kind]: f"{kind}_mean" for kind in ("bail_in", "public", "resolution_fund")}
         charts = [Chart(by_need, "who_pays", self)] if len(self.by_need.need) > 1 else []
-        return [*charts, self._bars(caption, "Whom it is paid for", series)]
+        bars = self._bars(caption, "Whom it is paid for", series, "Mean over all scenarios")
+        return [*charts, bars]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

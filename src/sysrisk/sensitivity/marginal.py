@@ -229,7 +229,7 @@ class MarginalRisk(FromRisk):
             f"The gap between a {self.words.row}'s two bars is the part of its risk that its size "
             "causes."
         )
-        return [self._bars(caption, "ES at the marginal rate", series)]
+        return [self._bars(caption, "ES at the marginal rate", series, "ES contribution")]
 
 
 def marginal_risk(

@@ -1,12 +1,14 @@
 """Plots through Matplotlib. Each draws on `ax` or a new figure, and returns the figure."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sysrisk._extras import require
 from sysrisk._results import Chart, Tabular
+from sysrisk.errors import InputError
 from sysrisk.report.plots.changes import change
-from sysrisk.report.plots.drawing import values_by_bank
+from sysrisk.report.plots.columns import column_charts, values_by_bank, values_in_order
+from sysrisk.report.plots.drawing import own_axes
 from sysrisk.report.plots.drivers import (
     backtest,
     failures,
@@ -28,6 +30,7 @@ from sysrisk.report.plots.risk import (
 from sysrisk.report.plots.safety import fund_paths, regimes, sufficiency, who_pays
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__ = [
@@ -78,10 +81,50 @@ def for_result(result: Tabular) -> dict[str, "Figure"]:
     return drawn(result.charts()) if isinstance(result, Tabular) else {}
 
 
+def _draw(chart: Chart, **options: Any) -> "Figure":
+    plots = {name: globals()[name] for name in __all__}
+    plots |= {"bars": values_by_bank, "lines": values_in_order}
+    figure: Figure = plots[chart.plot](chart.subject, **{**chart.options, **options})
+    return figure
+
+
 def drawn(charts: Iterable[Chart]) -> dict[str, "Figure"]:
     """Draw the charts that results name, each under its caption."""
-    plots = {name: globals()[name] for name in __all__} | {"bars": values_by_bank}
-    return {chart.caption: plots[chart.plot](chart.subject, **chart.options) for chart in charts}
+    return {chart.caption: _draw(chart) for chart in charts}
+
+
+def _chosen(result: Tabular, chart: object) -> Chart:
+    """Return a result's chart by its place or its name, or that of a column by its key."""
+    charts = result.charts()
+    named = {each.plot: each for each in reversed(charts)}
+    if not charts or (isinstance(chart, str) and chart not in named):
+        named = column_charts(result) | named
+        charts = charts or list(named.values())[:1]
+    if not charts:
+        raise InputError("This result has no numbers to plot.")
+    if isinstance(chart, str) and chart in named:
+        return named[chart]
+    if isinstance(chart, int) and -len(charts) <= chart < len(charts):
+        return charts[chart]
+    choices = ", ".join(f"{place} or {each.plot!r}" for place, each in enumerate(charts))
+    advice = "Axes go in as ax=. " if hasattr(chart, "figure") else ""
+    raise InputError(f"chart is {chart!r}. {advice}Give {choices}, or the key of a column.")
+
+
+def plot_result(result: Tabular, chart: int | str, ax: "Axes | None", **options: Any) -> "Axes":
+    """Do what `result.plot` says."""
+    chosen = _chosen(result, chart)
+    if ax is not None:
+        _draw(chosen, ax=ax, **options)
+        return ax
+    pyplot = require("matplotlib.pyplot", "Plotting")  # which shows its own figures alone
+    figure = pyplot.figure()
+    try:
+        _draw(chosen, ax=(ax := own_axes(figure)), **options)
+    except BaseException:
+        pyplot.close(figure)
+        raise
+    return ax
 
 
 def to_svg(figure: "Figure") -> bytes:

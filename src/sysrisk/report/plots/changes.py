@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysrisk._results.phrases import rounded
+from sysrisk.report.plots.declaring import plot_of
 from sysrisk.report.plots.drawing import (
     BLUE,
     GREY,
     ORANGE,
     Z95,
-    as_amounts,
     finish,
-    new_axes,
-    plot_of,
+)
+from sysrisk.report.plots.rows import named_rows
+from sysrisk.report.plots.ticks import (
+    as_money,
+    scale_for,
 )
 
 if TYPE_CHECKING:
@@ -23,8 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sysrisk.changes.results import Explanation
-
-WIDTH = 10  # inches, so that eight long figures fit side by side
 
 
 @plot_of("explain")
@@ -36,30 +37,24 @@ def change(result: Explanation, ax: Axes | None = None) -> Figure:
     >>> before = System([60, 30, 10], 0.01)
     >>> plots.change(explain(before, before.replace(pd=0.02, lgd=0.8))).savefig("change.png")
     """
-    is_new, ax, steps = ax is None, new_axes(ax), result.steps()
-    keys = ["before", *steps, "after"]
-    heights, se = (np.array([x[key] for key in keys]) for x in (result.sums, result.sums_se))
-    ends = np.append(np.cumsum(heights[:-1]), result.after)
-    places, is_step = np.arange(len(keys)), np.isin(keys, list(steps))
+    steps = result.steps()
+    keys, names = ["before", *steps, "after"], [result.dates[0], *steps.values(), result.dates[1]]
+    sizes, se = (np.array([x[key] for key in keys]) for x in (result.sums, result.sums_se))
+    ends = np.append(np.cumsum(sizes[:-1]), result.after)
+    rows, is_step = np.arange(len(keys)), np.isin(keys, list(steps))
+    scale = scale_for(np.abs(ends).max(), result)
+    signs = np.where(is_step & (sizes > 0), "+", "")
+    amounts = (rounded(size / scale.divisor) for size in sizes)
+    ax, thickness = named_rows(ax, list(map("{}: {}{}".format, names, signs, amounts)), series=2)
     for label, colour, shown in (
         ("Level", GREY, ~is_step),
-        ("Rise", ORANGE, is_step & (heights > 0)),
-        ("Fall", BLUE, is_step & (heights < 0)),
+        ("Rise", ORANGE, is_step & (sizes > 0)),
+        ("Fall", BLUE, is_step & (sizes < 0)),
     ):
         if shown.any():
-            bottom, whiskers = (ends - heights)[shown], Z95 * se[shown]
-            ax.bar(
-                places[shown], heights[shown], 0.7, bottom, yerr=whiskers, color=colour, label=label
-            )
-    ax.hlines(ends[:-1], places[:-1] - 0.35, places[1:] + 0.35, color="black", lw=0.6)
-    for place, height, top in zip(places, heights, np.maximum(ends, ends - heights), strict=True):
-        text = f"{'+' if is_step[place] and height > 0 else ''}{rounded(height)}"
-        ax.annotate(text, (place, top), (0, 4), textcoords="offset points", ha="center", size=8)
-    ax.set_xticks(places, [result.dates[0], *steps.values(), result.dates[1]], size=8)
-    ax.set_ylim(top=1.1 * max(ends.max(), 0) or None)  # with room for the figures
-    as_amounts(ax.yaxis)
-    unit = result.about_input().get("unit", "Amount")
-    figure = finish(ax, f"Why the {result.measure_name} moved", "", unit, legend="outside")
-    if is_new:
-        figure.set_figwidth(WIDTH)
-    return figure
+            bars = rows[shown], sizes[shown], thickness, (ends - sizes)[shown]
+            ax.barh(*bars, xerr=Z95 * se[shown], color=colour, label=label)
+    ax.vlines(ends[:-1], rows[:-1] - thickness / 2, rows[1:] + thickness / 2, color="black", lw=0.6)
+    measure = result.measure_name
+    x = as_money(ax.xaxis, result, measure[0].upper() + measure[1:], scale)
+    return finish(ax, f"Why the {measure} moved", x)

@@ -1,145 +1,116 @@
-"""The colours, axes and bars that the plots share."""
+"""The colours and the frame that the plots share: title, legend and the axes' labels."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+import math
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from sysrisk._extras import require
-from sysrisk._results.quantities import Quantity, Share
-from sysrisk._types import Floats
-from sysrisk.errors import InputError
-from sysrisk.model.arguments.validation import integer
+from sysrisk.report.plots.lettering import POINTS, font_of, shortened, width, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
-COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-LONGEST_LABEL = 32  # letters; longer names squeeze the plot
-STEPS = [1, 2, 2.5, 5, 10]  # between ticks, as in Matplotlib's default
+#: Okabe and Ito's colours for the colour-blind, and Tol's wine for a pink too like their green.
+BLUE, ORANGE, SKY, YELLOW, GREY = "#0072b2", "#d55e00", "#56b4e9", "#f0e442", "#777777"
+COLOURS = (BLUE, ORANGE, SKY, "#e69f00", "#009e73", "#882255")
+MARKERS = "os^DvPX"  # one more than colours, so that the pairs repeat late
+MOST_MARKERS = 12  # on a line
 Z95 = 1.96  # standard errors to each side of a 95% interval
-PARAMETERS = {
-    "of": 'of : {"loss", "failures"}\n    Whether to show the cost of failures, or their number.',
-    "ax": "ax : matplotlib.axes.Axes, optional\n    Where to draw; by default on a new figure.",
-    "top": "top : int\n    How many banks to show.",
-}
-Plot = TypeVar("Plot", bound=Callable[..., "Figure"])
+WIDTH = 5.2  # inches: shrunk to a phone's 350 pixels, 10-point letters are still 9 pixels high
+LINE = 1.5  # the height of a line of text, in sizes of its font
+MARGIN = 34  # points across that go to ticks, to padding and to half of the last tick's label
+HANDLE, GAP = 1.6, 0.5  # in a legend, in sizes of its font: an entry's sample, and what follows
+OURS = "sysrisk"  # the label of axes whose figure we may size
 
 
-def takes(argument: str, value: object, *classes: str) -> None:
-    """Refuse a result that a plot cannot draw. Classes go by name, so that none is imported."""
-    if not any(base.__name__ in classes for base in type(value).__mro__):
-        raise InputError(f"{argument} is a {type(value).__name__}; give a {' or '.join(classes)}.")
+def own_axes(figure: "Figure") -> "Axes":
+    """Return axes that fill an empty figure, which then takes the size that the plot needs."""
+    figure.set_layout_engine("constrained")
+    return figure.add_subplot(label=OURS)
 
 
-def plot_of(*sources: str) -> Callable[[Plot], Plot]:
-    """Declare a plot of what these functions return, whose other arguments are in PARAMETERS.
-
-    It refuses any class but that of its first annotation, and its docstring gains the sections
-    on the parameters and the return value.
-    """
-
-    def declare(draw: Plot) -> Plot:
-        signature = inspect.signature(draw)
-        (name, first), *others = signature.parameters.items()
-
-        @wraps(draw)
-        def plot(*args: Any, **options: Any) -> "Figure":
-            takes(name, signature.bind(*args, **options).arguments[name], first.annotation)
-            return draw(*args, **options)
-
-        result = f"{name} : {first.annotation}\n    What `{'` or `'.join(sources)}` returned."
-        parameters = ["Parameters\n----------", result, *(PARAMETERS[key] for key, _ in others)]
-        returns = "Returns\n-------\nmatplotlib.figure.Figure"
-        summary, _, examples = (inspect.getdoc(draw) or "").partition("\n\n")
-        plot.__doc__ = "\n\n".join([summary, "\n".join(parameters), returns, examples])
-        return cast(Plot, plot)
-
-    return declare
+def is_ours(ax: "Axes | None") -> bool:
+    return ax is None or ax.get_label() == OURS
 
 
-def new_axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
+def new_axes(ax: "Axes | None", height: float = 2.9) -> "Axes":
+    """Return `ax`, or new axes, for a plot so many inches high without its title and legend."""
     if ax is None:
-        figure = require("matplotlib.figure", "Plotting").Figure((8, height), layout="constrained")
-        ax = figure.subplots()
+        ax = own_axes(require("matplotlib.figure", "Plotting").Figure())
+    if is_ours(ax):
+        cast("Figure", ax.figure).set_size_inches(WIDTH, height)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def finish(ax: "Axes", title: str, x: str, y: str = "", legend: str = "best") -> "Figure":
-    ax.set(xlabel=x, ylabel=y)
-    ax.set_title(title, loc="left", fontweight="bold")
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    place = beside if legend == "outside" else {"loc": legend}
-    for text in ax.legend(frameon=False, **place).get_texts():
+def line_style(index: int, points: int) -> dict[str, Any]:
+    """Return the look of one line among several, which its markers tell apart without colour."""
+    every = math.ceil(points / MOST_MARKERS)
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markevery": (index % every, every),
+        "ms": 4,
+    }
+
+
+def extent(ax: "Axes") -> tuple[float, float]:
+    """Return the width and height of the axes, in points."""
+    across, up = ax.bbox.size * POINTS / ax.figure.dpi
+    return across, up
+
+
+def _room(ax: "Axes") -> float:
+    """Return the width, in points, that the axes will have once the figure is laid out."""
+    cell = ax.get_subplotspec()
+    if cell is None or ax.figure.figure.get_layout_engine() is None:
+        return extent(ax)[0]
+    whole = ax.figure.bbox.width * POINTS / ax.figure.dpi
+    beside = [x for x in ax.get_yticklabels() if x.get_horizontalalignment() == "right"]
+    ticks = max((width(x.get_text(), x.get_fontproperties()) for x in beside), default=0)
+    label = LINE * ax.yaxis.label.get_fontproperties().get_size_in_points()
+    left = ticks + label * len(ax.get_ylabel().splitlines())
+    return float(whole * len(cell.colspan) / cell.get_gridspec().ncols - left - MARGIN)
+
+
+def _legend(ax: "Axes", room: float) -> float:
+    """Put the legend above the plot, where it hides nothing, and return its height."""
+    handles, labels = ax.get_legend_handles_labels()
+    if len(labels) < 2:
+        return 0
+    font = font_of("legend.fontsize")
+    size = font.get_size_in_points()
+    labels = [shortened(label, font, room - (HANDLE + GAP) * size) for label in labels]
+    widths = [width(label, font) + (HANDLE + GAP + 1) * size for label in labels]
+    for rows in range(1, len(labels) + 1):
+        columns = math.ceil(len(labels) / rows)
+        if sum(map(max, np.array_split(widths, columns))) <= room + size:
+            break
+    look: dict[str, Any] = {"handlelength": HANDLE, "handletextpad": GAP, "columnspacing": 1}
+    look |= {"labelspacing": 0.3, "borderpad": 0, "borderaxespad": 0}
+    above = require("matplotlib.transforms", "Plotting").offset_copy(
+        ax.transAxes, ax.figure, y=size / 2, units="points"
+    )
+    look |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": above}
+    legend = ax.legend(handles, labels, ncols=columns, frameon=False, **look)
+    for text in legend.get_texts():
         text.set_parse_math(False)
-    return cast("Figure", ax.figure)
+    return rows * LINE * size
 
 
-def short(name: str) -> str:
-    name = "".join(letter for letter in " ".join(name.split()) if letter.isprintable())
-    return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
-
-
-def as_amounts(axis: "Axis") -> None:
-    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-    axis.set_major_locator(require("matplotlib.ticker", "Plotting").MaxNLocator(6, steps=STEPS))
-
-
-def as_counts(axis: "Axis") -> None:
-    ticker = require("matplotlib.ticker", "Plotting")
-    axis.set_major_locator(ticker.MaxNLocator(steps=STEPS, integer=True))
-
-
-def bars(
-    ax: "Axes | None", names: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], top: int
-) -> tuple["Axes", list[int]]:
-    """Draw the `top` banks of the first series, with a bar and a 95% interval for each series."""
-    first = next(iter(series.values()))[0]
-    order = np.argsort(-first, kind="stable")[: integer("top", top, 1, 500)].tolist()
-    ax, height = new_axes(ax, 1.4 + len(order) * (0.14 + 0.11 * len(series))), 0.8 / len(series)
-    for index, (label, (values, se)) in enumerate(series.items()):
-        places = np.arange(len(order)) - 0.4 + (index + 0.5) * height
-        colour, whiskers = COLOURS[index % len(COLOURS)], Z95 * se[order]
-        ax.barh(
-            places,
-            values[order],
-            height,
-            xerr=whiskers,
-            label=label.lstrip("_"),
-            color=colour,
-            error_kw={"lw": 1},
-        )
-    ax.set_yticks(range(len(order)), [short(names[i]) for i in order], parse_math=False)
-    ax.set_ylim(len(order) - 0.4, -0.6)
-    return ax, order
-
-
-def bands(ax: "Axes | None", labels: Sequence[str], band: Floats, what: str) -> "Axes":
-    """Draw a row for each label, from a band's (low end, median, high end) × rows."""
-    (low, median, high), rows = band, np.arange(len(labels))
-    ax = new_axes(ax, 1.4 + 0.27 * len(labels))
-    ax.barh(rows, high - low, 0.6, low, color=BLUE, alpha=0.35, label=what)
-    ax.plot(median, rows, "|", color=BLUE, ms=12, mew=2, label="Median")
-    ax.set_yticks(rows, labels, parse_math=False)
-    ax.set_ylim(len(labels) - 0.4, -0.6)
-    ax.use_sticky_edges = False
-    return ax
-
-
-def values_by_bank(columns: Mapping[str, Quantity], names: Sequence[str], title: str) -> "Figure":
-    """Plot some columns, each with its error, for the banks that lead in the first."""
-    series = {}
-    for label, column in columns.items():
-        scale = 100 if isinstance(column, Share) else 1
-        se = np.zeros(len(names)) if column.se is None else column.se
-        series[label] = scale * column.value, scale * se
-    ax, _ = bars(None, names, series, top=12)
-    as_amounts(ax.xaxis)
-    return finish(ax, title, "Amount", legend="lower right")
+def finish(ax: "Axes", title: str, x: str, y: str = "") -> "Figure":
+    """Add the labels, the legend and the title, each broken or shortened to fit."""
+    font, bold = font_of("axes.labelsize"), font_of("axes.labelsize", "bold")
+    ax.set_ylabel(wrapped(y, font, extent(ax)[1]), parse_math=False)
+    room = _room(ax)
+    ax.set_xlabel(x := wrapped(x, font, room), parse_math=False)
+    legend, title = _legend(ax, room), wrapped(title, bold, room)
+    size = bold.get_size_in_points()
+    ax.set_title(title, loc="left", pad=legend + size, y=1, fontproperties=bold, parse_math=False)
+    figure = cast("Figure", ax.figure)
+    if is_ours(ax):
+        lines = len(title.splitlines()) + len(x.splitlines())
+        figure.set_figheight(figure.get_figheight() + (legend + lines * LINE * size) / POINTS)
+    return figure

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysrisk._results import shares
-from sysrisk.model.arguments.validation import integer
+from sysrisk.report.plots.declaring import plot_of
 from sysrisk.report.plots.drawing import (
     BLUE,
-    COLOURS,
     ORANGE,
-    as_amounts,
-    as_counts,
-    bands,
-    bars,
     finish,
+    line_style,
     new_axes,
-    plot_of,
-    short,
+)
+from sysrisk.report.plots.rows import bands, bars, diamonds, leading, named_rows
+from sysrisk.report.plots.ticks import (
+    as_counts,
+    as_given,
+    as_money,
+    as_percent,
 )
 
 if TYPE_CHECKING:
@@ -43,21 +44,17 @@ def tornado(result: Robustness, ax: Axes | None = None) -> Figure:
     --------
     >>> plots.tornado(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("tornado.png")
     """
-    ax = new_axes(ax, 1.6 + 0.45 * len(result.tornado))
+    labels = [swing.label[0].upper() + swing.label[1:] for swing in result.tornado]
+    ax, thickness = named_rows(ax, labels, series=2)
+    ax.use_sticky_edges = False
     for stood_in, colour, label in ((True, ORANGE, "Not in the input"), (False, BLUE, "Given")):
         for row, swing in enumerate(result.tornado):
             if swing.stood_in == stood_in:
-                ax.barh(
-                    row, swing.es_high - swing.es_low, 0.6, swing.es_low, color=colour, label=label
-                )
+                span = swing.es_high - swing.es_low
+                ax.barh(row, span, thickness, swing.es_low, color=colour, label=label)
                 label = "_"
     ax.axvline(result.risk.es, color="black", lw=1, label="ES as it is")
-    labels = [swing.label[0].upper() + swing.label[1:] for swing in result.tornado]
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.use_sticky_edges = False
-    as_amounts(ax.xaxis)
-    return finish(ax, "Which assumption matters", "Expected shortfall", legend="outside")
+    return finish(ax, "Which assumption matters", as_money(ax.xaxis, result, "Expected shortfall"))
 
 
 @plot_of("robustness")
@@ -69,12 +66,12 @@ def share_bands(result: Robustness, ax: Axes | None = None, top: int = 10) -> Fi
     >>> plots.share_bands(robustness(System([60, 30, 10], 0.01), draws=8)).savefig("bands.png")
     """
     share, (best, _, worst) = shares(result.risk.es_contributions), result.rank_band
-    order = np.argsort(-share, kind="stable")[: integer("top", top, 1, 500)]
-    labels = [f"{short(result.names[i])} ({best[i]} to {worst[i]})" for i in order.tolist()]
+    order = leading(share, top)
+    labels = [f"{result.names[i]} ({best[i]} to {worst[i]})" for i in order]
     ax = bands(ax, labels, 100 * result.share_band[:, order], f"{result.band:.0%} of draws")
-    ax.plot(100 * share[order], range(len(order)), "D", color=ORANGE, ms=5, label="As it is")
+    diamonds(ax, 100 * share[order], "As it is")
     ax.set_xlim(left=0)
-    return finish(ax, "How firm the ranking is", "Percent of the ES", legend="lower right")
+    return finish(ax, "How firm the ranking is", as_percent(ax.xaxis, "Share of the ES"))
 
 
 @plot_of("across_levels")
@@ -86,16 +83,15 @@ def levels(result: Levels, ax: Axes | None = None, top: int = 6) -> Figure:
     >>> plots.levels(across_levels(System([60, 30, 10], 0.01))).savefig("levels.png")
     """
     ax, percents, period = new_axes(ax), 100 * result.shares, 1 / (1 - result.q)
-    order = np.argsort(-result.spectral_contributions, kind="stable")[: integer("top", top, 1, 50)]
-    for index, bank in enumerate(order.tolist()):
-        colour, name = COLOURS[index % len(COLOURS)], short(result.names[bank]).lstrip("_")
-        ax.plot(period, percents[:, bank], "o-", label=name, color=colour, ms=3)
+    for index, bank in enumerate(leading(result.spectral_contributions, top, 50)):
+        name = result.names[bank].lstrip("_")
+        ax.plot(period, percents[:, bank], label=name, **line_style(index, len(period)))
     ax.set_xscale("log")
-    ax.minorticks_off()
     shown = sorted({0, len(period) // 2, len(period) - 1})
-    ax.set_xticks(period[shown], [f"{q:.6g}" for q in result.q[shown]])
+    as_given(ax.xaxis, {period[i]: f"{100 * result.q[i]:.6g}" for i in shown})
     ax.set_ylim(bottom=0)
-    return finish(ax, "Shares across levels", "Level q", "Percent of the ES", legend="outside")
+    y = as_percent(ax.yaxis, "Share of the ES")
+    return finish(ax, "Shares across levels", "Confidence level q (%)", y)
 
 
 @plot_of("sensitivities")
@@ -107,8 +103,7 @@ def sensitivities(result: Sensitivities, ax: Axes | None = None, top: int = 8) -
     >>> plots.sensitivities(sensitivities(System([60, 30, 10], 0.01))).savefig("steps.png")
     """
     ax, _ = bars(ax, result.names, result.changes(), top)
-    as_amounts(ax.xaxis)
-    return finish(ax, "What moves the ES", "Change in the ES", legend="lower right")
+    return finish(ax, "What moves the ES", as_money(ax.xaxis, result, "Change in the ES"))
 
 
 @plot_of("crisis_profile")
@@ -119,13 +114,15 @@ def failures(result: CrisisProfile, ax: Axes | None = None) -> Figure:
     --------
     >>> plots.failures(crisis_profile(System([60, 30, 10], 0.01))).savefig("failures.png")
     """
-    ax, seen = new_axes(ax, 3.2), result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
-    chance = 100 * result.at_least[seen]
-    ax.plot(result.counts[seen], chance, "o-", color=BLUE, ms=4, label="At least this many")
-    ax.axvline(result.failures, color=ORANGE, label="Mean")
+    ax, words = new_axes(ax, 2.5), result.words
+    seen = result.at_least > min(RAREST_COUNT, result.at_least.max() / 2)
+    counts, chance = result.counts[seen], 100 * result.at_least[seen]
+    ax.plot(counts, chance, label="At least this many", **line_style(0, len(counts)))
+    ax.axvline(result.failures, color=ORANGE, ls="--", label="Mean")
     as_counts(ax.xaxis)
     ax.set_ylim(0, 103)
-    return finish(ax, "How many fail in a crisis", "Failures", "Percent of crises")
+    y = as_percent(ax.yaxis, "Share of crises")
+    return finish(ax, f"How many {words.fail} in a crisis", f"Number of {words.events}", y)
 
 
 @plot_of("calibration.backtest")
@@ -141,4 +138,7 @@ def backtest(result: Backtest, ax: Axes | None = None) -> Figure:
     ax.bar(places - 0.2, result.predicted_by_bucket, 0.4, color=BLUE, label="Predicted")
     ax.bar(places + 0.2, result.observed_by_bucket, 0.4, color=ORANGE, label="Observed")
     as_counts(ax.xaxis)
-    return finish(ax, "Failures by bucket of PD", "Bucket, from low PDs to high", "Failures")
+    as_counts(ax.yaxis)
+    events = result.words.events
+    title = f"{events.capitalize()} by bucket of PD"
+    return finish(ax, title, "Bucket, from low PDs to high", f"Number of {events}")

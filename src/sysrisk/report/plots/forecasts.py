@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysrisk.model.arguments.validation import choice
-from sysrisk.report.plots.drawing import BLUE, GREY, ORANGE, as_counts, finish, new_axes, plot_of
+from sysrisk.report.plots.declaring import plot_of
+from sysrisk.report.plots.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    finish,
+    new_axes,
+)
+from sysrisk.report.plots.ticks import (
+    as_money,
+    as_numbers,
+    as_years,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +48,7 @@ def forecast_bands(result: RollingBacktest, of: str = "loss", ax: Axes | None = 
     ax, year = new_axes(ax), result.year
     ax.bar(year, high - low, 0.6, low, color=BLUE, alpha=0.45, label="Forecast, 5% to 95%")
     ax.bar(year, extreme - high, 0.6, high, color=BLUE, alpha=0.15, label="Up to 99.5%")
-    ax.plot(year, median, "_", color=BLUE, ms=14, mew=2, label="Median")
+    ax.plot(year, median, "_", color=BLUE, ms=min(14, 140 / len(year)), mew=2, label="Median")
     if symbol := result.symbol:
         reach = (symbol.loss_band if is_loss else symbol.failures_band)[:, -1]
         ax.plot(year, reach, "x", color=GREY, label="SYMBOL's 99.5%")
@@ -45,8 +57,10 @@ def forecast_bands(result: RollingBacktest, of: str = "loss", ax: Axes | None = 
     linear = 10 ** np.floor(np.log10(max(np.nanmax(extreme), 1e-9) / 1000)) if is_loss else 1
     ax.set_yscale("symlog", linthresh=linear, linscale=0.5)
     ax.set_ylim(0, None)
-    ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-    as_counts(ax.xaxis)
-    unit = result.about_input().get("unit")
-    what = f"Cost of failures{f', {unit}' if unit else ''}" if is_loss else "Failures"
-    return finish(ax, "Each year against its forecast", "Year", what, legend="outside")
+    as_years(ax.xaxis)
+    if is_loss:
+        y = as_money(ax.yaxis, result, f"Cost of {result.words.events}")
+    else:
+        as_numbers(ax.yaxis)
+        y = f"Number of {result.words.events}"
+    return finish(ax, "Each year against its forecast", "Year", y)

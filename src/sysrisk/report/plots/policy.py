@@ -9,18 +9,19 @@ import numpy as np
 
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.validation import choice, integer
+from sysrisk.report.plots.declaring import plot_of, takes
 from sysrisk.report.plots.drawing import (
-    BLUE,
-    COLOURS,
     ORANGE,
-    bars,
     finish,
+    line_style,
     new_axes,
-    plot_of,
-    short,
-    takes,
 )
 from sysrisk.report.plots.risk import comparison
+from sysrisk.report.plots.rows import bars, leading
+from sysrisk.report.plots.ticks import (
+    as_dates,
+    as_percent,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from sysrisk.policy.surcharges import ExpectedImpact
 
 TITLES = {
-    "share": "Shares of the ES (solid) and of liabilities (dotted)",
+    "share": "Shares of the ES (solid) and of {} (dotted)",
     "contribution": "ES contributions over time",
     "pd": "PDs over time",
 }
@@ -48,8 +49,9 @@ def history(result: History, ax: Axes | None = None) -> Figure:
     """
     ax = new_axes(ax)
     fixed, varying = (100 * es / result.exposure for es in (result.es, result.es_varying))
-    ax.plot(result.dates, fixed, color=BLUE, label=f"q = {result.q:.12g}")
-    ax.plot(result.dates, varying, color=ORANGE, label="q(t)")
+    days = len(result.dates)
+    ax.plot(result.dates, fixed, label=f"q = {result.q:.12g}", **line_style(0, days))
+    ax.plot(result.dates, varying, label="q(t)", **line_style(1, days))
     ax.fill_between(
         result.dates,
         fixed,
@@ -61,7 +63,9 @@ def history(result: History, ax: Axes | None = None) -> Figure:
         label="Buffers build",
     )
     ax.set_ylim(bottom=0)
-    return finish(ax, "Expected shortfall over time", "", "Percent of liabilities")
+    as_dates(ax.xaxis, result.dates)
+    y = as_percent(ax.yaxis, "ES", result.words.amount)
+    return finish(ax, "Expected shortfall over time", "Date", y)
 
 
 def bank_history(
@@ -96,21 +100,22 @@ def bank_history(
     """
     takes("result", result, "History")
     panel, chosen = result.panel, _chosen(result, banks)
-    label, values = {
-        "share": ("Percent of the system", result.contributions / result.es[:, None]),
-        "contribution": ("Percent of liabilities", result.contributions / result.exposure[:, None]),
-        "pd": ("Percent", panel.pd),
+    words, amount, parts = result.words, result.words.amount, result.contributions
+    quantity, of, values = {
+        "share": (f"Share of the {words.whole}", "", parts / result.es[:, None]),
+        "contribution": ("ES contribution", amount, parts / result.exposure[:, None]),
+        "pd": ("PD", "", panel.pd),
     }[choice("show", show, TITLES)]
     ax = new_axes(ax)
     for index, bank in enumerate(chosen):
-        colour = COLOURS[index % len(COLOURS)]
-        name = short(panel.names[bank]).lstrip("_")
-        ax.plot(result.dates, 100 * values[:, bank], color=colour, label=name)
+        style, name = line_style(index, len(result.dates)), panel.names[bank].lstrip("_")
+        ax.plot(result.dates, 100 * values[:, bank], label=name, **style)
         if show == "share":
             size = 100 * panel.ead[:, bank] / result.exposure
-            ax.plot(result.dates, size, color=colour, ls=":", lw=1)
+            ax.plot(result.dates, size, color=style["color"], ls=":", lw=1)
     ax.set_ylim(bottom=0)
-    return finish(ax, TITLES[show], "", label, legend="outside")
+    as_dates(ax.xaxis, result.dates)
+    return finish(ax, TITLES[show].format(amount), "Date", as_percent(ax.yaxis, quantity, of))
 
 
 def _chosen(result: History, banks: Sequence[str] | int) -> list[int]:
@@ -146,10 +151,14 @@ def surcharges(result: ExpectedImpact, ax: Axes | None = None, top: int = 15) ->
     >>> impact = policy.expected_impact(System([96, 48], 0.003))
     >>> plots.surcharges(impact).savefig("surcharges.png")
     """
-    largest = np.argsort(-result.own_loss, kind="stable")[: integer("top", top, 1, 500)]
+    largest = leading(result.own_loss, top)
     series = {"Surcharge": (100 * result.surcharge[largest], np.zeros(len(largest)))}
     ax, order = bars(ax, [result.names[bank] for bank in largest], series, top)
     buckets = 100 * result.bucket[largest][order]
-    ax.plot(buckets, range(len(order)), "|", color=ORANGE, ms=12, mew=2, label="Bucket")
+    ax.plot(buckets, range(len(order)), "|", color=ORANGE, ms=11, mew=2, label="Bucket")
     ax.set_xlim(left=0)
-    return finish(ax, "Surcharges of the largest banks", "Percent of RWA", legend="lower right")
+    return finish(
+        ax,
+        f"Surcharges of the largest {result.words.many}",
+        as_percent(ax.xaxis, "Surcharge", "RWA"),
+    )

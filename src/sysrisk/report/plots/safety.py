@@ -7,17 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysrisk.errors import InputError
+from sysrisk.report.plots.declaring import plot_of
 from sysrisk.report.plots.drawing import (
     BLUE,
-    COLOURS,
     GREY,
     ORANGE,
-    as_amounts,
-    as_counts,
+    SKY,
+    YELLOW,
     finish,
+    line_style,
     new_axes,
-    plot_of,
-    short,
+)
+from sysrisk.report.plots.rows import named_rows
+from sysrisk.report.plots.ticks import (
+    as_counts,
+    as_money,
+    as_numbers,
+    as_percent,
 )
 from sysrisk.safety.regime import LAYERS
 from sysrisk.safety.results import LABELS
@@ -30,7 +36,7 @@ if TYPE_CHECKING:
     from sysrisk.safety.paths import FundPaths
     from sysrisk.safety.results import Regimes, SafetyNet
 
-LAYER_COLOURS = dict(zip(LAYERS, (BLUE, COLOURS[2], ORANGE, GREY, COLOURS[3]), strict=True))
+LAYER_COLOURS = dict(zip(LAYERS, (BLUE, SKY, ORANGE, "#bbbbbb", YELLOW), strict=True))
 MILDEST_SHOWN = 0.8  # of crises at least as bad; milder classes would only stretch the axis
 
 
@@ -62,12 +68,9 @@ def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
         )
     ax.set(xscale="log", ylim=(0, 100))
     ax.margins(x=0)
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-    ax.xaxis.set_minor_formatter("")
-    x = "The banks' need for capital in a crisis"
-    return finish(
-        ax, "Who pays, from small crises to large ones", x, "Percent of the need", legend="outside"
-    )
+    x = as_money(ax.xaxis, result, "Need for capital in a crisis")
+    y = as_percent(ax.yaxis, "Share of the need")
+    return finish(ax, "Who pays, from small crises to large ones", x, y)
 
 
 @plot_of("compare_regimes")
@@ -81,15 +84,13 @@ def regimes(result: Regimes, ax: Axes | None = None) -> Figure:
     >>> plots.regimes(both).savefig("regimes.png")
     """
     rows = np.arange(len(result.results))
-    ax, left = new_axes(ax, 1.8 + 0.45 * len(rows)), np.zeros(len(rows))
+    (ax, thickness), left = named_rows(ax, list(result.results), series=3), np.zeros(len(rows))
     for key in result.layers():
         means = np.array([getattr(each, key).expected_loss for each in result.results.values()])
-        ax.barh(rows, means, 0.6, left, color=LAYER_COLOURS[key], label=LABELS[key])
+        ax.barh(rows, means, thickness, left, color=LAYER_COLOURS[key], label=LABELS[key])
         left = left + means
-    ax.set_yticks(rows, list(map(short, result.results)), parse_math=False)
-    ax.set_ylim(len(rows) - 0.5, -0.5)
-    as_amounts(ax.xaxis)
-    return finish(ax, "Who pays under each regime", "Mean over all scenarios", legend="outside")
+    x = as_money(ax.xaxis, result, "Mean need over all scenarios")
+    return finish(ax, "Who pays under each regime", x)
 
 
 @plot_of("deposit_fund")
@@ -111,15 +112,9 @@ def sufficiency(result: DepositFund, ax: Axes | None = None) -> Figure:
         ax.axvline(percent * result.fund, color="black", lw=1, label="The fund tested")
     ax.set(xscale="log", yscale="log")
     ax.invert_yaxis()
-    for axis, text in (
-        (ax.xaxis, lambda x, _: f"{x:g}"),
-        (ax.yaxis, lambda x, _: f"{100 - 100 * x:.10g}%"),
-    ):
-        axis.set_major_formatter(text)
-        axis.set_minor_formatter("")
-    return finish(
-        ax, "How likely the fund is to suffice", "Fund, in percent of covered deposits", "Chance"
-    )
+    as_numbers(ax.yaxis, lambda chance: f"{100 - 100 * chance:.10g}%")
+    x = as_percent(ax.xaxis, "Fund", "covered deposits")
+    return finish(ax, "How likely the fund is to suffice", x, "Chance that it suffices (%)")
 
 
 @plot_of("DepositFund.over_years")
@@ -132,12 +127,12 @@ def fund_paths(result: FundPaths, ax: Axes | None = None) -> Figure:
     >>> plots.fund_paths(fund.over_years(5)).savefig("years.png")
     """
     ax, years = new_axes(ax), np.arange(len(result.dry_by_year) + 1)
-    styles = {"Worst 1%": ORANGE, "Worst 10%": COLOURS[4], "Median": BLUE}
-    for (label, colour), balance in reversed(
-        list(zip(styles.items(), result.balance_band, strict=True))
-    ):
-        ax.plot(years, np.append(result.fund, balance), color=colour, label=label)
+    balances = zip(("Worst 1%", "Worst 10%", "Median"), result.balance_band, strict=True)
+    for index, (label, balance) in enumerate(reversed(list(balances))):
+        ax.plot(
+            years, np.append(result.fund, balance), label=label, **line_style(index, len(years))
+        )
     ax.axhline(0, color="black", lw=1)
     as_counts(ax.xaxis)
-    as_amounts(ax.yaxis)
-    return finish(ax, "The fund from year to year", "Year", "Balance")
+    y = as_money(ax.yaxis, result, "Balance")
+    return finish(ax, "The fund from year to year", "Years from now", y)

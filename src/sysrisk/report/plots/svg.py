@@ -9,9 +9,7 @@ from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
-from sysrisk.report.plots.lettering import measurable
-
-POINTS = 72  # to the inch, and SVG's unit
+from sysrisk.report.plots.lettering import POINTS, measurable
 
 
 class _Renderer(RendererSVG):
@@ -26,8 +24,8 @@ class _Renderer(RendererSVG):
     def _make_id(self, kind: str, content: object) -> str:
         return f"{kind}{next(self._serials)}"
 
-    def draw_text(self, *text: Any, ismath: Any = False, mtext: Any = None) -> None:  # type: ignore[override]
-        self._draw_text_as_text(*text, ismath, mtext)  # type: ignore[attr-defined]
+    def draw_text(self, *text: Any, **options: Any) -> None:
+        self._draw_text_as_text(*text, **options)  # type: ignore[no-untyped-call]
 
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
         return super().get_text_width_height_descent(measurable(s, prop), prop, ismath)  # type: ignore[no-untyped-call]
