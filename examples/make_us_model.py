@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 from sysrisk import calibration
+from sysrisk._results import plain
+from sysrisk._results.digest import sealed
 
 SOURCE = "FDIC: year-end call reports, and Failures and Assistance Transactions"
 TARGET = Path(__file__).parent.parent / "src/sysrisk/calibration/failures/us.json"
@@ -19,7 +21,8 @@ stored = model.to_dict()
 # The notes on the reading name files and banks; those on the fit follow them.
 kept = [x for x in stored["assumptions"] if x.startswith(("the asset correlation", "loss rates"))]
 stored.pop("input", None)
-TARGET.write_text(json.dumps({"source": SOURCE, **stored, "assumptions": kept}, indent=1) + "\n")
+document = sealed({"source": SOURCE, **stored, "assumptions": kept})
+TARGET.write_text(json.dumps(document, indent=1) + "\n")
 
 # The insurer's report shows this back-test. Its last notes are on the method.
 test = calibration.rolling_backtest(*sys.argv[1:3], 2004, 2015)
@@ -34,5 +37,5 @@ record = {
     "assumptions": [origin, *test.assumptions[method:]],
     "warnings": test.warnings,
 }
-text = json.dumps(record, indent=1, allow_nan=False, default=lambda array: array.tolist())
+text = json.dumps(sealed(plain(record)), indent=1)
 TARGET.with_name("us_backtest.json").write_text(text + "\n")

@@ -31,6 +31,7 @@ from sysrisk.engines.threshold import tail_expectation as tail_expectation
 from sysrisk.errors import ApproximationWarning as ApproximationWarning
 from sysrisk.errors import AssumptionWarning as AssumptionWarning
 from sysrisk.errors import Cancelled as Cancelled
+from sysrisk.errors import ChangedFileWarning as ChangedFileWarning
 from sysrisk.errors import ConvergenceWarning as ConvergenceWarning
 from sysrisk.errors import DataWarning as DataWarning
 from sysrisk.errors import InputError as InputError
@@ -84,6 +85,8 @@ from sysrisk.network.uncertainty import NetworkBands as NetworkBands
 from sysrisk.network.uncertainty import contagion_bands as contagion_bands
 from sysrisk.report import plots as plots
 from sysrisk.report.audiences import build_report as build_report
+from sysrisk.report.json_text import results_schema as results_schema
+from sysrisk.report.parquet import load_scenarios as load_scenarios
 from sysrisk.report.parquet import save_scenarios as save_scenarios
 from sysrisk.report.save import save_results as save_results
 from sysrisk.report.stored import StoredResult as StoredResult

@@ -35,6 +35,7 @@ CODES = {
     "convergence": "A search stopped short",
     "assumption": "The input left open a choice that matters",
     "data": "The input says something about itself that casts doubt on its use",
+    "changed-file": "A stored result or failure model no longer matches its digest",
 }
 
 
@@ -92,6 +93,12 @@ class DataWarning(AssumptionWarning):
     """The input says something about itself that casts doubt on how it was used."""
 
     code = "data"
+
+
+class ChangedFileWarning(DataWarning):
+    """A stored result or failure model no longer matches its digest."""
+
+    code = "changed-file"
 
 
 def listing(items: Sequence[str], separator: str = ", ") -> str:

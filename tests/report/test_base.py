@@ -70,7 +70,7 @@ def test_text():
 def test_json_has_the_declared_order_and_loads(tmp_path):
     sr.save_results(LEVIES, path := tmp_path / "levies.json")
     stored = list(json.loads(path.read_text()).items())
-    assert stored[7:12] == [
+    assert stored[8:13] == [
         ("seed", 7),
         ("payers", 2),
         ("total", 1000),

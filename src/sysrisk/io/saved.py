@@ -1,4 +1,4 @@
-"""A system in a file of its own; docs/loan-books.md describes the format.
+"""A system in a file of its own; docs/stored.md describes the format.
 
 It is a zip of a JSON header and of NumPy arrays. Nothing in it is code, and loading checks it as
 the constructors check any input.
@@ -6,7 +6,6 @@ the constructors check any input.
 
 import json
 import zipfile
-import zlib
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,12 +13,13 @@ import numpy as np
 
 from sysrisk._notes import Note, date_note, facts_of, stands_in, unit_note
 from sysrisk._results import plain
+from sysrisk._results.digest import MISFITS
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
-from sysrisk.errors import InputError
 from sysrisk.io.cells.headers import Header
 from sysrisk.io.formats.atomic import Inputs, writing
-from sysrisk.io.formats.sources import check_size
+from sysrisk.io.formats.bundles import array_in, verified_entries
+from sysrisk.io.formats.own import newer, unusable
 from sysrisk.io.tables.table import Table
 from sysrisk.model.arguments.units import Unit
 from sysrisk.model.arguments.validation import instance
@@ -129,7 +129,7 @@ def load_system(path: FilePath) -> System | RatedSystem | MultiYearSystem:
     Parameters
     ----------
     path : str or path
-        A file of any earlier release.
+        A file of any earlier release. One that is damaged is refused.
 
     Returns
     -------
@@ -141,24 +141,16 @@ def load_system(path: FilePath) -> System | RatedSystem | MultiYearSystem:
     >>> load_system("two.sysrisk").ead.tolist()
     [60.0, 40.0]
     """
+    entries = verified_entries(path, "saved system")
     try:
-        with zipfile.ZipFile(path) as archive:
-            check_size(f"{path}, unpacked,", bytes=sum(x.file_size for x in archive.infolist()))
-            header = json.loads(archive.read(HEADER))
-            if (version := header["format_version"]) not in range(1, SYSTEM_VERSION + 1):
-                raise InputError(f"{path} has format version {version!r}; upgrade sysrisk.")
-            arrays = {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
-                for name in archive.namelist()
-                if name.endswith(".npy")
-            }
-        return _system(header, arrays)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
-    except (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError) as error:
-        raise InputError(f"{path} is no saved system ({type(error).__name__}: {error}).") from None
+        header = json.loads(entries[HEADER])
+        if not (refusal := newer(path, header, SYSTEM_VERSION)):
+            names = [name for name in entries if name.endswith(".npy")]
+            arrays = {name.removesuffix(".npy"): array_in(entries.pop(name)) for name in names}
+            return _system(header, arrays)
+    except MISFITS as error:
+        refusal = unusable(path, "saved system", error)
+    raise refusal
 
 
 def _system(

@@ -2,26 +2,31 @@
 
 import json
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sysrisk._notes import Note
 from sysrisk._results import Column, Listing, ResultTable, Tabular
+from sysrisk._results.digest import ALGORITHM, DIGEST, MISFITS, changes, is_sealed
 from sysrisk._results.quantities import Detail, Quantity, Text
 from sysrisk._types import FilePath
 from sysrisk.attribution.results import END_FIELDS, ShapleyValues
 from sysrisk.engines.results import MEASURES, Parts, TailCurve, TailRisk
-from sysrisk.errors import InputError
+from sysrisk.errors import warn
 from sysrisk.estimation.allocation import Allocation
+from sysrisk.io.formats.own import content_of, newer, unusable
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.system import RANGES
 from sysrisk.report.json_text import FORMAT_VERSION
 
-STAMP = ("format_version", "sysrisk_version", "provenance", "kind", "title", "headline", "heading")
+STAMP = {"format_version", "sysrisk_version", "provenance", ALGORITHM, DIGEST}
+STAMP |= {"kind", "title", "headline", "heading"}
 SHOWN_COLUMNS = 7  # as many as fit across a terminal
-ROWS_KEYS = ("banks", "dates", "rows", "years", "coefficients")
+#: Where the rows may be. An explanation has `banks`, and "dates" among its totals.
+ROWS_KEYS = ("banks", "rows", "coefficients", "dates", "years")
+#: The columns that name rows. They come first, even from a file whose keys were sorted.
+NAMING = ("date", "name", "header", "predictor", "regime", "year")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +86,7 @@ def load_results(path: FilePath) -> Any:
 
     A `TailRisk` or `ShapleyValues` comes back as itself, and any other as a `StoredResult`. The
     file has no covariances, so sums and differences get the sum of the errors, an upper bound.
+    If the file no longer matches its digest, a `ChangedFileWarning` says so, and so do the results.
 
     Parameters
     ----------
@@ -97,18 +103,32 @@ def load_results(path: FilePath) -> Any:
     >>> load_results("risk.json").var
     60.0
     """
+    document, results = read_document(path)
+    return results if "results" in document else results[0]
+
+
+def read_document(path: FilePath) -> tuple[dict[str, Any], tuple[Tabular, ...]]:
+    """Return a file's JSON and the results in it, and warn if it was changed."""
+    content = content_of(path)
     try:
-        stored = json.loads(Path(path).read_bytes())
-        version = stored["format_version"]
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(f"{path} has format version {version!r}; upgrade sysrisk to read it.")
-        return tuple(map(_result, stored["results"])) if "results" in stored else _result(stored)
-    except InputError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is no sysrisk result ({type(error).__name__}: {error})."
-        ) from None
+        document = json.loads(content)
+        if not (refusal := newer(path, document, FORMAT_VERSION)):
+            changed = changes(document, path)
+            results = tuple(map(_result, document.get("results") or [document]))
+            if changed or not is_sealed(document):
+                for result in results:  # a value of the wrong type fails here, not in later use
+                    result.summary(), result.to_dict()
+    except MISFITS as error:
+        refusal = unusable(path, "sysrisk result", error)
+    if refusal:
+        raise refusal
+    warn(changed)
+    return document, tuple(result.with_warnings(*map(str, changed)) for result in results)
+
+
+def rows_key_of(entry: dict[str, Any]) -> str:
+    """Return the key of a stored result's rows."""
+    return next((key for key in ROWS_KEYS if isinstance(entry.get(key), list)), "banks")
 
 
 def _column(cells: list[Any]) -> Column:
@@ -120,10 +140,11 @@ def _column(cells: list[Any]) -> Column:
 
 
 def _result(entry: dict[str, Any]) -> Tabular:
-    # Of these keys the rows' comes last; an explanation has "dates" among its totals.
-    rows_key = next((key for key in reversed(entry) if key in ROWS_KEYS), "banks")
-    rows = entry[rows_key]
-    cells = {key: _column([row[key] for row in rows]) for key in rows[0]}
+    rows = entry[rows_key := rows_key_of(entry)]
+    keys = list(rows[0])
+    if keys == sorted(keys):
+        keys.sort(key=lambda key: key not in NAMING)
+    cells = {key: _column([row[key] for row in rows]) for key in keys}
     notes: dict[str, Any] = {key: tuple(entry[key]) for key in ("assumptions", "warnings")}
     if "input" in entry:  # the facts go back to where results keep them
         first, *others = notes["assumptions"]
@@ -164,8 +185,8 @@ def _tail_risk(entry: dict[str, Any], cells: dict[str, Any], notes: dict[str, An
     return TailRisk(
         names=cells["name"],
         factor=cells["factor"],
-        ead=cells["ead"],
-        expected_loss_contributions=cells["expected_loss"],
+        ead=np.asarray(cells["ead"], float),  # a tool may have written 60.0 as 60
+        expected_loss_contributions=np.asarray(cells["expected_loss"], float),
         asrf=cells.get("asrf"),
         given=_given(cells),
         segments={key: Grouping.of_text(cells[key]) for key in entry.get("segments", ())},

@@ -239,11 +239,11 @@ class FailureModel(Tabular):
             index_scale=number("index_scale", stored["index_scale"], POSITIVE),
             asset_correlation=number("asset_correlation", stored["asset_correlation"], FRACTION),
             asset_correlation_se=float(stored["asset_correlation_se"]),
-            loss_rates=rates and _loss_rates(rates),
+            loss_rates=None if rates is None else _loss_rates(rates),
             sample=_extent(stored["sample"]),
             unit=Unit(**stored["unit"]),
-            assumptions=tuple(stored["assumptions"]),
-            warnings=tuple(stored["warnings"]),
+            assumptions=tuple(map(str, stored["assumptions"])),
+            warnings=tuple(map(str, stored["warnings"])),
         )
         if (np.diff(model.limits, axis=0) < 0).any():
             raise InputError("a predictor's low is above its high")

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sysrisk._notes import facts_of, unit_note
+from sysrisk._results.digest import MISFITS, changes
 from sysrisk._types import FilePath
 from sysrisk.calibration.failures.model import FailureModel
 from sysrisk.calibration.failures.record import Forecasts, RollingBacktest
-from sysrisk.errors import InputError
+from sysrisk.errors import InputError, warn
 
 SHIPPED = ("us",)  # examples/make_us_model.py writes it, and its back-test
 
@@ -24,7 +25,8 @@ def load_failure_model(source: FilePath | FailureModel) -> FailureModel:
     ----------
     source : "us" or path
         The first is fitted on the FDIC's year-ends of 1995 to 2014, and failures to 2015. A file is
-        one from ``sysrisk calibrate``, or from `save_results`.
+        one from ``sysrisk calibrate``, or from `save_results`. If it no longer matches its
+        digest, a `ChangedFileWarning` says so.
 
     Returns
     -------
@@ -44,16 +46,21 @@ def load_failure_model(source: FilePath | FailureModel) -> FailureModel:
     except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"The calibration {source!r} is neither {' nor '.join(map(repr, SHIPPED))} nor a file "
-            f"that can be read ({getattr(error, 'strerror', error)})."
+            f"that can be read ({getattr(error, 'strerror', error)}).",
+            code="cannot-read",
         ) from None
     try:
-        return FailureModel.from_dict(json.loads(content))
-    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        document = json.loads(content)
+        model, changed = FailureModel.from_dict(document), changes(document, path)
+    except MISFITS as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(
             f"{source} is no usable failure model: {cause}. `sysrisk calibrate -o FILE.json` "
-            "writes one."
+            "writes one.",
+            code="bad-file",
         ) from None
+    warn(changed)
+    return model.with_warnings(*map(str, changed))
 
 
 def shipped_backtest(assumptions: Iterable[str]) -> RollingBacktest | None:
@@ -66,7 +73,9 @@ def shipped_backtest(assumptions: Iterable[str]) -> RollingBacktest | None:
     def arrays(part: dict[str, Any]) -> dict[str, Any]:
         return {key: np.array(x) if isinstance(x, list) else x for key, x in part.items()}
 
-    stored = json.loads(Path(__file__).with_name(f"{name}_backtest.json").read_bytes())
+    path = Path(__file__).with_name(f"{name}_backtest.json")
+    stored = json.loads(path.read_bytes())
+    warn(changes(stored, path))
     return RollingBacktest(
         **arrays(stored["years"]),
         model=Forecasts(**arrays(stored["model"])),

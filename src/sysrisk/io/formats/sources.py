@@ -210,7 +210,8 @@ def parquet_grid(data: bytes, source: str) -> Grid:
         check_size(f"{source}, unpacked,", bytes=unpacked)
         text = [x.name for x in file.schema_arrow if _is_text(arrow, x.type)]
         repeating = [head for head in text if field_of(head) != "name"]
-        table = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=repeating).read()
+        how = {"read_dictionary": repeating, "page_checksum_verification": True}
+        table = parquet.ParquetFile(arrow.BufferReader(data), **how).read()
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"{source} is no readable Parquet file: {error}") from None
     # pandas stores an index without a name under this one.
