@@ -20,6 +20,6 @@ def read_toml(path: Path, what: str, *, if_invalid: str, if_missing: str = "") -
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:  # also thousands of digits, or of brackets
         message = f"The {what} {path.name} is not valid TOML: {error}. {if_invalid}"
         raise InputError(message, code="bad-file") from None

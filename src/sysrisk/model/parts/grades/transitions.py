@@ -21,6 +21,7 @@ LONG_RUN = 10
 # How far a root's power may miss: in any cell, and as a share of each PD. Estimates of these
 # probabilities are less exact than that.
 ROOT_ERROR = 0.02
+PERIODS = (1 / 366, 100)  # years; beyond these, a header was misread or mistyped
 PROBABILITY = Range(0, 100.5, "a probability")  # wide enough to recognise percent later
 
 
@@ -236,6 +237,8 @@ def for_one_year(transitions: Transitions, years: float, source: str, rescale: b
     from scipy.linalg import fractional_matrix_power
 
     given, period = _normalised(transitions, rescale), period_text(years)
+    if not PERIODS[0] <= years <= PERIODS[1]:
+        raise InputError(f"{source} is over {period}; give transitions for a day to a century.")
     chain = given.chain
     # A root often has small negative entries, where the matrix has zeros.
     yearly = np.maximum(np.real(fractional_matrix_power(chain, 1 / years)), 0)
