@@ -1,26 +1,23 @@
 """Run a parsed command, and show its warnings."""
 
-import warnings
 from argparse import Namespace
 from functools import partial
 
 from sysrisk.cli.cluster import cluster
 from sysrisk.cli.options import output
-from sysrisk.errors import AssumptionWarning, SysriskWarning
+from sysrisk.errors import AssumptionWarning, SysriskWarning, diverted
 
 
 def run(options: Namespace) -> None:
     """Check the output, and then run the command."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", SysriskWarning)
-        options.input_warnings, options.shown = [], set()
-        warnings.showwarning = partial(_show_warning, options)
+    options.input_warnings, options.shown = [], set()
+    with diverted(partial(_show_warning, options)):
         output.check(options)
         with cluster(vars(options).get("scheduler")) as options.executor:
             options.run(options)
 
 
-def _show_warning(options: Namespace, message: Warning | str, *_: object, **__: object) -> None:
+def _show_warning(options: Namespace, message: SysriskWarning) -> None:
     """Print a warning, and keep one about the input for the results to carry."""
     if isinstance(message, AssumptionWarning):
         options.input_warnings.append(str(message))
