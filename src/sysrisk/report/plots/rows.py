@@ -47,7 +47,7 @@ def named_rows(ax: "Axes | None", names: Sequence[str], series: int = 1) -> tupl
         labels = [shortened(name, font, ABOVE * whole) for name in names]
         backing = {"color": "white", "pad": 0, "lw": 0}  # against lines that cross all rows
         place: dict[str, Any] = {"ha": "left", "va": "bottom", "bbox": backing}
-        ax.set_yticks(rows - thickness / 2 - 0.04, labels, parse_math=False, **place)
+        _label(ax, rows - thickness / 2 - 0.04, labels, **place)
         ax.tick_params("y", length=0, pad=-3)
         ax.set_axisbelow(False)
         ax.set_ylim(len(names) - 1 + thickness / 2 + 0.2, thickness / 2 - 1)
@@ -57,9 +57,19 @@ def named_rows(ax: "Axes | None", names: Sequence[str], series: int = 1) -> tupl
             font.set_size(min(size, 0.8 * up / len(names)))
         room = BESIDE * whole if is_ours(ax) else across / 2
         labels = [shortened(name, font, room) for name in names]
-        ax.set_yticks(rows, labels, parse_math=False, size=font.get_size_in_points())
+        _label(ax, rows, labels, size=font.get_size_in_points())
         ax.set_ylim(len(names) - 0.4, -0.6)
     return ax, thickness
+
+
+def _label(ax: "Axes", places: Floats, labels: Sequence[str], **style: Any) -> None:
+    """Label the y axis. Given labels, `set_yticks` would swap the process's warning filters."""
+    from matplotlib.ticker import FixedFormatter
+
+    ax.set_yticks(places)
+    ax.yaxis.set_major_formatter(FixedFormatter(labels))
+    for tick, label in zip(ax.yaxis.get_major_ticks(len(labels)), labels, strict=True):
+        tick.label1.set(text=label, parse_math=False, **style)
 
 
 def bars(
