@@ -3,9 +3,9 @@
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from warnings import warn as issue  # noqa: TID251
 
 LISTED = 10  # items in a message; the rest are counted
 
@@ -148,4 +148,4 @@ def warn(issued: Iterable[SysriskWarning]) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for warning in issued:
-        warnings.warn(warning, stacklevel=level)
+        issue(warning, stacklevel=level)

@@ -9,11 +9,11 @@ import typing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
-import docstrings
 import numpy as np
 import pytest
 
 import cases
+import docstrings
 import sysrisk as sr
 from sysrisk.errors import warn, withheld
 from sysrisk.estimation.runner import Runner

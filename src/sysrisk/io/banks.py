@@ -205,7 +205,9 @@ def system_of(
     origin: PdSource = "pd" if calibrated else _pd_source(banks, derivation)
     derivation.check(origin, correlation)
     if derivation.rename and derivation.prices is None:
-        raise InputError("rename (--rename) cannot apply without prices.")
+        raise InputError(
+            "rename (--rename) cannot apply without prices.", code="conflicting-options"
+        )
     optional = derivation.from_file
     if origin == "equity":
         optional.append("volatility")
@@ -267,7 +269,10 @@ def system_of(
         loading, said = derivation.basel_loading(pd, assets, assumed, is_published=is_published)
         assumed += said if returns is None else []
     elif derivation.usd_rate is not None:
-        raise InputError("usd_rate (--usd-rate) cannot apply, since the loadings are given.")
+        raise InputError(
+            "usd_rate (--usd-rate) cannot apply, since the loadings are given.",
+            code="conflicting-options",
+        )
     if returns is not None:
         from sysrisk.io.history.prices import factor_labels, with_fallback
 

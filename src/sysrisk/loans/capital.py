@@ -182,7 +182,10 @@ def over_horizon(system: Portfolio, yearly: Floats) -> tuple[Floats, list[str]]:
         return yearly, []
     years = horizon_of(system.assumptions)
     if years is None:
-        raise InputError("This system's periods have no known length, so revenue cannot apply.")
+        raise InputError(
+            "This system's periods have no known length, so revenue cannot apply.",
+            code="conflicting-options",
+        )
     today = (system.ead * system.lgd)[:, None]
     left = np.divide(system.losses, today, out=np.ones_like(system.losses), where=today > 0)
     alive = np.column_stack([np.ones(len(system)), 1 - system.cumulative_pd[:, :-1]])

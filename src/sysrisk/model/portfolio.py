@@ -60,7 +60,7 @@ def money_unit(given: Unit | str) -> Unit:
     """Return the unit of money that a user names."""
     unit = given if isinstance(given, Unit) else pure_unit(given)
     if unit is None or (unit.is_rate and not unit.base):
-        raise InputError(f"unit is {given!r}; give one of money, such as 'EUR m'.")
+        raise InputError(f"unit is {given!r}; give one of money, such as 'EUR m'.", code="bad-unit")
     return unit
 
 
@@ -193,7 +193,8 @@ class Portfolio(Validated, ABC):
         target = money_unit(unit)
         if self.unit.clashes(target):
             raise InputError(
-                f"Amounts in {self.unit} do not convert to {target}; give both in one currency."
+                f"Amounts in {self.unit} do not convert to {target}; give both in one currency.",
+                code="bad-unit",
             )
         if not (shift := self.unit.shift_to(target)):
             return self
@@ -216,7 +217,8 @@ class Portfolio(Validated, ABC):
         if field not in self.columns:
             raise InputError(
                 f"This needs a column {field}. Name it with --column {field}=HEADER (columns= in "
-                "Python) where the table is read or saved."
+                "Python) where the table is read or saved.",
+                code="missing-column",
             )
         values, problem = self.columns[field], self.columns.record(field).problem
         if len(rows := np.flatnonzero(np.isnan(values) if values.dtype == float else values == "")):

@@ -158,7 +158,10 @@ def build_report(
     }
     stated |= {} if together is None else {"together": together}
     if stated and draws == 0:
-        raise InputError("ranges and together cannot apply with draws=0; leave them out.")
+        raise InputError(
+            "ranges and together cannot apply with draws=0; leave them out.",
+            code="conflicting-options",
+        )
     listed = [group_by] if isinstance(group_by, str) else group_by
     groups = [[each] if isinstance(each, str) else each for each in listed]
     request = Request(

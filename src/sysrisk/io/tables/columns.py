@@ -70,7 +70,8 @@ class ColumnFinder:
             if matches:
                 return self._only(matches, wanted.text)
         raise InputError(
-            f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}."
+            f"{self.table.source} has no column {text!r}. Its columns: {self.table.header_list()}.",
+            code="missing-column",
         )
 
     def holding(self, name: str) -> int | None:
@@ -182,13 +183,16 @@ class ColumnFinder:
         """Return the column of a field that must be there."""
         column = self.seek(field)
         if column is None and (reason := self.table.lacking.get(field)):
-            raise InputError(f"{self.table.source} has no {field}{context}: {reason}.")
+            raise InputError(
+                f"{self.table.source} has no {field}{context}: {reason}.", code="missing-column"
+            )
         if column is None:
             advice = PROPOSE if set(self.known) >= set(BANK_FIELDS) else ""
             raise InputError(
                 f"{self.table.source} has no {field!r} column with values{context}. Its columns: "
                 f"{self.table.header_list()}. If one of them holds it, pass --column "
-                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)." + advice
+                f"{field}=HEADER (columns={{{field!r}: 'HEADER'}} in Python)." + advice,
+                code="missing-column",
             )
         return column
 
@@ -228,7 +232,8 @@ class ColumnFinder:
             rivals = " and ".join(repr(self.table.headers[i].text) for i in matches)
             raise InputError(
                 f"{self.table.source}: the columns {rivals} could each be {field!r}. "
-                "Rename one, or choose with --column FIELD=HEADER."
+                "Rename one, or choose with --column FIELD=HEADER.",
+                code="ambiguous",
             )
         return matches[0]
 

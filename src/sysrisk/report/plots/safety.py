@@ -51,7 +51,9 @@ def who_pays(result: SafetyNet, ax: Axes | None = None) -> Figure:
     """
     classes = result.by_need
     if not len(classes.need):
-        raise InputError("There are too few crises to sort by their size; draw more.")
+        raise InputError(
+            "There are too few crises to sort by their size; draw more.", code="too-little-data"
+        )
     shown = classes.probability <= max(
         MILDEST_SHOWN * classes.probability[0], classes.probability[-1]
     )

@@ -115,7 +115,10 @@ class Derivation:
     def check_classes(self) -> None:
         """Refuse the option that cannot apply to rows with asset classes."""
         if self.usd_rate is not None:
-            raise InputError("usd_rate (--usd-rate) cannot apply with asset classes; leave it out.")
+            raise InputError(
+                "usd_rate (--usd-rate) cannot apply with asset classes; leave it out.",
+                code="conflicting-options",
+            )
 
     def from_spreads(self, spreads: Floats) -> tuple[Floats, str]:
         """Return the PDs of checked spreads, and the assumption that says what they are."""

@@ -97,10 +97,15 @@ def rows_of_date(fields: Fields, date: object) -> tuple[list[bool] | None, list[
         others = f" (the file has {listed})" if len(rows) < len(labels) else ""
         label = labels[rows[0]]
         if repeats := _repeated(fields, rows, stamps):
-            raise InputError(f"{table.source} has {repeats} under several dates. {CHOOSE}")
+            raise InputError(
+                f"{table.source} has {repeats} under several dates. {CHOOSE}", code="ambiguous"
+            )
         return kept, [date_note(label, others)], []
     if repeats := _repeated(fields, rows, labels):
-        raise InputError(f"{table.source} has {repeats} under several dates: {listed}. {CHOOSE}")
+        raise InputError(
+            f"{table.source} has {repeats} under several dates: {listed}. {CHOOSE}",
+            code="ambiguous",
+        )
     message = f"The rows of {table.source} are of different dates ({listed}), and all count."
     if (header := table.headers[column]).key == END_DATE:
         message += f" If loans mature on them, pass --column 'maturity={header.text}'."
