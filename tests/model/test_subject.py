@@ -83,3 +83,24 @@ def test_the_flag_also_applies_to_a_saved_system(run, tmp_path):
     assert json.loads(run("risk", saved, "--format", "json").out)["input"]["subject"] == "loans"
     assert "loans" not in run("risk", saved, "--subject", "banks").out
     assert "have no balance sheets" in run("contagion", table, "--subject", "loans", status=2).err
+
+
+def test_loans_without_names_are_numbered_as_loans():
+    book = sr.read_system({"drawn": [9, 5], "pd": 0.01})
+    assert book.names == sr.System([9, 5], 0.01, subject="loans").names == ("Loan 1", "Loan 2")
+    assert sr.Deals.of(book).names == ("Deal 1", "Deal 2")
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        ({"pd": [0.01, None]}, {}),
+        ({"name": ["A", "Total"]}, {}),
+        ({}, {"exclude": "C"}),
+        ({}, {"banks": {"name": ["C"], "lgd": [0.5]}}),
+    ],
+)
+def test_a_tapes_refusals_speak_of_loans(change, options):
+    with pytest.raises(sr.InputError, match=r"\bloans?\b") as refusal:
+        sr.read_system(ROWS | {"maturity": [1, 2]} | change, **options)
+    assert " bank" not in str(refusal.value)

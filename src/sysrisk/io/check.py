@@ -39,7 +39,7 @@ from sysrisk.io.tables.table import FileOptions, Table
 from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.maturities import unit_warnings
 from sysrisk.model.arguments.units import Unit, shifted
-from sysrisk.model.arguments.validation import bank_names
+from sysrisk.model.arguments.validation import numbered
 from sysrisk.model.fields import BANK_FIELDS, IDS, LABELS, MONEY, names_of
 from sysrisk.model.parts.subject import stating
 from sysrisk.model.sheets import Missing
@@ -265,7 +265,7 @@ def _surveyed(source: Source, table: Table, reading: Reading, derivation: Deriva
     values = _survey(fields)
     named = {fields.used[column]: column_values for column, column_values in values.items()}
     column = fields.find("name")
-    names = bank_names(None, len(fields.table.rows)) if column is None else fields.text(column)
+    names = numbered(len(fields.table.rows), subject) if column is None else fields.text(column)
     messages = [str(each) for each in caught] + implausible_in(
         named, names, WORDS[subject], panel=not opened
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sysrisk._notes import date_note, facts_of
+from sysrisk._results.words import LOANS
 from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
@@ -60,6 +61,7 @@ def read_deals(
     wanted = (*COLUMNS, *FACILITY, *terms)
     table, reading = read_mapped(source, wanted, columns, units, options, mapping)
     fields = Fields(table, wanted, reading.columns, reading.units)
+    fields.words = system.words if system else LOANS
     facilities = Facilities.located(fields, None if ccf is None else number("ccf", ccf, FRACTION))
     located = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
     money = {"ead": fields.need("ead")} | {key: x for key, x in located.items() if key in MONEY}

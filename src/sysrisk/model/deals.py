@@ -25,6 +25,7 @@ from sysrisk.model.arguments.validation import (
     bank_names,
     floats,
     instance,
+    is_numbered,
     per_bank,
     reject,
     within,
@@ -196,7 +197,7 @@ class Deals(Validated):
             raise InputError("Give the deals' mean LGDs; the system's model of the LGD applies.")
         stated = [key for key in ("lgd", "loading") if not stands_in(system.assumptions, key)]
         rates = {key: getattr(system, key) for key in ("pd", *stated)}
-        is_named, factors = system.names != bank_names(None, len(system)), system.factors
+        is_named, factors = not is_numbered(system.names), system.factors
         deals = cls(
             system.ead,
             **rates,

@@ -24,7 +24,7 @@ from sysrisk.model.parts.subject import stating
 from sysrisk.model.system import RANGES, System
 
 PANEL_RANGES = ranges_of(*RANGES, "minimum_capital", "capital")
-DROP = "In reading files, missing='drop' (--missing drop) leaves banks out at such dates."
+DROP = "In reading files, missing='drop' (--missing drop) leaves them out at such dates."
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -92,14 +92,14 @@ class Panel(Validated):
         factor, shape = given.pop("factor"), floats("pd", given["pd"]).shape
         if len(shape) != 2 or shape[0] != len(days) or not shape[1]:
             raise InputError(f"pd has shape {shape}; give {len(days)} dates × banks.")
-        banks, order = bank_names(names, shape[1]), np.argsort(days)
+        banks, order = bank_names(names, shape[1], subject=subject), np.argsort(days)
         days, present = days[order], ~np.isnan(floats("pd", given["pd"])[order])
         assumed = [*assumptions, *filter(None, [getattr(pd, "assumption", None)])]
         words = words_of(stating(assumed, subject) if subject is not None else assumed)
         if base_of(lgd) == "total_assets":
             assumed.append("lgd is a rate over total assets, and ead is taken for them")
         if not present.any():
-            raise InputError("No bank has a PD at any date.")
+            raise InputError(f"No {words.row} has a PD at any date.")
         used = present.any(axis=1)
         present[used] |= _short_gaps(present[used], fill_gaps, days[used], banks, words)
 

@@ -145,7 +145,7 @@ class RatedSystem(Portfolio):
         given: dict[str, Any] = {"ead": ead, "rating": rating, "loading": loading, "factor": factor}
         names, given = align(given | {"values": values, "obligor": obligor}, names)
         values, obligor = given.pop("values"), given.pop("obligor")
-        banks = bank_names(names, bank_count(given | {"names": names}))
+        banks = bank_names(names, bank_count(given | {"names": names}), subject=subject)
         ead, rating, loading, factor = given.values()
         matrix, labels, assumed = moves.matrix, moves.ratings, list(moves.notes)
         index = rating_indices(rating, moves, banks)

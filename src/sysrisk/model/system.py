@@ -140,7 +140,7 @@ class System(Portfolio):
         names, given = align(given, names)
         if isinstance(lgd, RandomLGD):
             lgd = replace(lgd, mean=given["lgd"], sensitivity=given.pop("sensitivity"))
-        banks = bank_names(names, bank_count(given | {"names": names}))
+        banks = bank_names(names, bank_count(given | {"names": names}), subject=subject)
         factor, obligor, assumed = given.pop("factor"), given.pop("obligor"), list(assumptions)
         if lgd is None:
             given["lgd"] = 1.0

@@ -10,6 +10,7 @@ from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.io.banktable.reading import Reading, as_labels
 from sysrisk.io.tables.columns import ColumnFinder
+from sysrisk.io.tables.values import Fields
 from sysrisk.model.arguments.labelled import code, match_labels
 from sysrisk.model.fields import IDS
 
@@ -37,7 +38,9 @@ def rows_where(columns: ColumnFinder, where: Mapping[str, object]) -> tuple[Flag
     return kept, said
 
 
-def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str) -> Flags:
+def excluded(
+    ids: Sequence[Sequence[str]], names: Iterable[object], source: str, noun: str = "bank"
+) -> Flags:
     """Mark the rows that have one of these names in one of the columns `ids`."""
     gone = np.zeros(len(ids[0]), bool)
     for name in map(str, names):
@@ -46,22 +49,20 @@ def excluded(ids: Sequence[Sequence[str]], names: Iterable[object], source: str)
             pattern = re.compile(re.escape(name), re.IGNORECASE)
             near = listing([repr(x) for x in dict.fromkeys(ids[0]) if pattern.search(x)])
             raise InputError(
-                f"{source} has no bank {name!r} to exclude{f'; it has {near}' if near else ''}."
+                f"{source} has no {noun} {name!r} to exclude{f'; it has {near}' if near else ''}."
             )
         gone |= matches
     return gone
 
 
-def chosen_rows(
-    columns: ColumnFinder, reading: Reading, rows: str = "banks"
-) -> tuple[Flags, list[str]]:
+def chosen_rows(columns: Fields, reading: Reading) -> tuple[Flags, list[str]]:
     """Mark the rows that `where` and `exclude` leave, and say what they were."""
     kept, said = rows_where(columns, reading.where or {})
-    notes = [f"only {rows} count whose {' and whose '.join(said)}"] if said else []
+    notes = [f"only {columns.words.rows} count whose {' and whose '.join(said)}"] if said else []
     if reading.exclude:
         id_columns = [columns.need("name"), *map(columns.find, IDS[:-1])]
         ids = [list(map(code, columns.table.columns[x])) for x in id_columns if x is not None]
-        gone = excluded(ids, reading.exclude, columns.table.source)
+        gone = excluded(ids, reading.exclude, columns.table.source, columns.words.row)
         names = list(dict.fromkeys(name for name, out in zip(ids[0], gone, strict=True) if out))
         kept, notes = kept & ~gone, [*notes, f"excluded: {listing(names)}"]
     return kept, notes

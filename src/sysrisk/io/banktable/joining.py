@@ -45,19 +45,18 @@ def joined(table: Table, reading: Reading) -> Table:
     assert reading.banks is not None
     main, others = _finder(table, reading), _tables(reading.banks, reading.options)
     joins = [join for other in others for join in _joins(main, _finder(other, reading))]
+    words = WORDS[subject_of(table, reading)]
+    has_none = f"has none of the {words.rows} of {table.source}."
     if not joins:
         raise InputError(
-            f"{others[0].source} has none of the banks of {table.source}. It needs a column that "
-            f"both have, of {', '.join(KEYS)}."
+            f"{others[0].source} {has_none} It needs a column that both have, of {', '.join(KEYS)}."
         )
     join = joins[0] if len(joins) == 1 else max(joins, key=Join.matches)
     join = join._replace(ids=match_ids(join.ids, join.other_ids))
     other, key, rows = join.other, join.key, _rows(join)
-    notes, warnings = _unmatched(join, table.source, WORDS[subject_of(table, reading)].row)
+    notes, warnings = _unmatched(join, table.source, words.row)
     if all(row is None for row in rows):
-        raise InputError(
-            f"{other.source} has none of the banks of {table.source}. {' '.join(warnings)}".strip()
-        )
+        raise InputError(f"{other.source} {has_none} {' '.join(warnings)}".strip())
     headers, columns, unused = list(table.headers), list(table.columns), []
     have = {header.field or header.key: index for index, header in enumerate(headers)}
     overruling = {*OVERRULING} - ({"name"} if key == "obligor" else set())  # loans keep theirs

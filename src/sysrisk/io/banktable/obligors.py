@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._results.words import Subject
 from sysrisk.errors import DataWarning, listing, warn
 from sysrisk.io.cells.parties import OFFERED, SERVING, headed
 from sysrisk.io.tables.columns import ColumnFinder
 from sysrisk.model.arguments.identifiers import as_ids, placeholders_in
-from sysrisk.model.arguments.validation import bank_names
+from sysrisk.model.arguments.validation import numbered
 from sysrisk.model.parts.grouping import Grouping
 from sysrisk.model.parts.obligors import AGREEMENT
 
@@ -17,10 +18,12 @@ from sysrisk.model.parts.obligors import AGREEMENT
 OF_OBLIGOR = ("pd", "loading", "factor", "rating", "spread", "asset_class")
 
 
-def names_from(obligors: Sequence[str] | None, rows: Sequence[int | str]) -> Sequence[str]:
+def names_from(
+    obligors: Sequence[str] | None, rows: Sequence[int | str], subject: Subject
+) -> Sequence[str]:
     """Name the rows of a table without names: by their obligor, or else by their number."""
     if obligors is None:
-        return bank_names(None, len(rows))
+        return numbered(len(rows), subject)
     if not (blanks := set(placeholders_in(set(obligors)))):
         return obligors
     return [f"Row {row}" if x in blanks else x for x, row in zip(obligors, rows, strict=True)]

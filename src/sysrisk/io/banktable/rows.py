@@ -39,7 +39,7 @@ from sysrisk.model.parts.further import FurtherColumn, FurtherColumns
 from sysrisk.model.parts.grouping import RESERVED, Grouping
 
 ADVICE = {
-    Cause.BLANK: "missing='drop' (--missing drop) leaves out banks with blank cells.",
+    Cause.BLANK: "missing='drop' (--missing drop) leaves out {rows} with blank cells.",
     Cause.RANGE: "out_of_range='drop' or 'clip' (--out-of-range) deals with values out of range.",
 }
 SEGMENT = "segment "  # before a header, among the `values`
@@ -57,8 +57,6 @@ class BankTable(Fields):
         The columns of money that have been read, in their stated units.
     also : sequence of str
         Further amounts to read if the file has them.
-    words : Words
-        Those for its subject, banks or loans.
     all_names, kept, whole
         After `settle`: the names of all rows, the places of those that are in, and the size of
         all that were chosen.
@@ -197,10 +195,10 @@ class BankTable(Fields):
         """
         reading, count = self.reading, len(self.kept)
         self.values["name"] = self.all_names = self.names(self.sizes) or names_from(
-            self.values.get("obligor"), self.table.rows
+            self.values.get("obligor"), self.table.rows, self.words.subject
         )
         imputed = self._impute() if reading.impute_rwa else np.zeros(count, bool)
-        chosen, notes = chosen_rows(self, reading, self.words.rows)
+        chosen, notes = chosen_rows(self, reading)
         top, more = largest(self.sizes[chosen], reading.largest, self.words.row)
         chosen[chosen], self.notes = top, self.notes + notes + more
         self.whole = float(np.nansum(self.sizes[chosen]))
@@ -216,7 +214,8 @@ class BankTable(Fields):
         no_rwa = any(
             self.used.get(x.column) == "rwa" and x.cause is Cause.BLANK for x in self.faults
         )
-        advice = ADVICE | {Cause.BLANK: ADVICE[Cause.BLANK] + NO_RWA} if no_rwa else ADVICE
+        advice = {cause: text.format(rows=self.words.rows) for cause, text in ADVICE.items()}
+        advice[Cause.BLANK] += NO_RWA if no_rwa else ""
         self.finish(advice, locate(self, [x for x in self.units if carries and x in CARRIED]))
 
         self._keep(chosen, "it was not chosen")
@@ -267,7 +266,7 @@ class BankTable(Fields):
     def _keep(self, stays: Flags, reason: str) -> None:
         if not stays.any():
             raise InputError(
-                f"No bank of {self.table.source} is left, since for each {reason}.",
+                f"No {self.words.row} of {self.table.source} is left, since for each {reason}.",
                 code="too-little-data",
             )
         if not stays.all():

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sysrisk._notes import Note
+from sysrisk._results.words import WORDS
 from sysrisk._types import Source
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.banktable.pds.accounts import account_columns
 from sysrisk.io.banktable.pds.derivation import PD_SOURCES, Derivation, PdSource
 from sysrisk.io.banktable.reading import Reading
+from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.series import Series, long_series, note_outside
 from sysrisk.io.history.wide import Wide, open_wide, renamed
@@ -42,6 +44,7 @@ def gather(
     long, facilities = None, Facilities()
     if table is not None:
         long = Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
+        long.words = WORDS[subject_of(table, reading)]
     if long and "ead" not in wide:
         facilities = Facilities.located(long, reading.ccf)
     elif reading.ccf is not None:

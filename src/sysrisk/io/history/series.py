@@ -41,7 +41,8 @@ def long_series(fields: Fields, wanted: Sequence[str]) -> list[Series]:
     days = read_dates(fields, max(columns, key=lambda each: len(set(fields.table.columns[each]))))
     column = fields.need("name")
     names = unified(fields.names() or [])
-    once(fields, column, list(zip(days.tolist(), names, strict=True)), "date and bank")
+    keys = list(zip(days.tolist(), names, strict=True))
+    once(fields, column, keys, f"date and {fields.words.row}")
     position = {name: index for index, name in enumerate(dict.fromkeys(names))}
     where = fields.table.source, days, list(position), np.array([position[x] for x in names])
     located = {field: place for field in wanted if (place := fields.find(field)) is not None}

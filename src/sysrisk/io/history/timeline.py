@@ -172,7 +172,7 @@ class Timeline:
             places = listing(first_dates(unknown, self.grids.dates, self.grids.names))
             raise InputError(
                 f"{key} is not known within a year for {places}. missing='drop' (--missing drop) "
-                "leaves banks out at such dates."
+                "leaves them out at such dates."
             )
         self.note("left_out", f"left out at some dates, since {key} is missing", ever(unknown))
         return np.where(unknown, np.nan, quotes)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysrisk._results.words import BANKS
 from sysrisk._types import Floats
 from sysrisk.errors import DataWarning, InputError, listing, warn
 from sysrisk.io.cells import numbers
@@ -93,6 +94,7 @@ class Fields(ColumnFinder):
     ) -> None:
         super().__init__(table, known, columns)
         self.out_of_range = out_of_range
+        self.words = BANKS  # for messages; a reader that knows the table's subject sets them
         self.outside: set[int] = set()
         self.faults: list[Fault] = []
         self.units = self.by_field(checked_units(units))
@@ -193,15 +195,15 @@ class Fields(ColumnFinder):
         for row in sorted(suspects):
             name = names[row]
             if TOTAL.fullmatch(name) or not name or re.search(r"(?i)\b(total|sum)\b", name):
-                problem = (
-                    f"a row of totals{f' ({name!r})' if name else ''} would count the banks twice"
-                )
+                totals = f"a row of totals ({name!r})" if name else "a row of totals"
+                problem = f"{totals} would count the {self.words.rows} twice"
                 self.fault(row, column, f"{problem}; remove the row", Cause.ROW)
         for row in range(len(names) - 1, 0, -1):
             first, *others = (cells[row] for cells in self.table.columns)
             if any(map(str, others)) or not re.match(r"\W|\w+:|(\S+ ){5}", str(first)):
                 break
-            self.fault(row, 0, f"{first!r} is a footnote, and no bank; remove the row", Cause.ROW)
+            problem = f"{first!r} is a footnote, and no {self.words.row}; remove the row"
+            self.fault(row, 0, problem, Cause.ROW)
         return names
 
     def stated_unit(self, column: int, field: str) -> Unit:

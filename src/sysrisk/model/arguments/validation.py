@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from sysrisk._results.words import WORDS, Subject
 from sysrisk._types import Flags, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.model.arguments.labelled import carrying, same_codes
@@ -83,10 +84,27 @@ def bank_count(fields: Mapping[str, Any]) -> int:
     return count
 
 
-def bank_names(names: Iterable[object] | None, count: int, field: str = "names") -> tuple[str, ...]:
-    """Return the names as text; without names, number the banks from 1."""
+def numbered(count: int, subject: Subject | None = None) -> tuple[str, ...]:
+    """Return the names of rows that have none: "Bank 1" or "Loan 1", and so on."""
+    noun = WORDS[subject if subject == "loans" else "banks"].row.title()
+    return tuple([f"{noun} {number}" for number in range(1, count + 1)])
+
+
+def is_numbered(names: tuple[str, ...]) -> bool:
+    """Tell whether these names merely count the rows."""
+    return any(names == numbered(len(names), subject) for subject in WORDS)
+
+
+def bank_names(
+    names: Iterable[object] | None,
+    count: int,
+    field: str = "names",
+    *,
+    subject: Subject | None = None,
+) -> tuple[str, ...]:
+    """Return the names as text; without names, number the rows from 1."""
     if names is None:
-        return tuple([f"Bank {number}" for number in range(1, count + 1)])
+        return numbered(count, subject)
     single = isinstance(names, str) or not isinstance(names, Iterable)
     result = (str(names),) if single else tuple(map(str, names))
     no_error_values(field, result)

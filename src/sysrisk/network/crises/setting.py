@@ -15,10 +15,10 @@ from sysrisk.model.analyses import check_model
 from sysrisk.model.arguments.labelled import Axis
 from sysrisk.model.arguments.validation import (
     FRACTION,
-    bank_names,
     choice,
     instance,
     integer,
+    is_numbered,
     number,
 )
 from sysrisk.model.parts.symbol import NO_PD, Symbol
@@ -87,8 +87,7 @@ class Setting:
         places, count = np.flatnonzero(np.isin(given.kept, sheets.kept)), len(sheets)
         if isinstance(correlation, Portfolio):
             check_model("SYMBOL", correlation)
-            named = correlation.names != bank_names(None, len(correlation))
-            labels = Axis(correlation.names) if named else None
+            labels = None if is_numbered(correlation.names) else Axis(correlation.names)
             rows = given.rows_in("correlation", len(correlation), labels)[places]
             factors = correlation.factors
             model = correlation.loading[rows], factors.sector[rows], factors.directions

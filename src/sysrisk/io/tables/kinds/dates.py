@@ -118,7 +118,7 @@ def _repeated(fields: Fields, rows: list[int], stamps: list[str] | list[tuple[st
     if column is None:  # without names, dates with equally many rows show a panel
         counts = Counter(stamps[row] for row in rows)
         balanced = len(counts) > 1 and len(set(counts.values())) == 1 and len(rows) > len(counts)
-        return "its banks" if balanced else ""
+        return "its rows" if balanced else ""
     names = fields.table.columns[column]
     times = Counter(name for name, _ in {(str(names[row]).casefold(), stamps[row]) for row in rows})
     repeated = (str(names[row]) for row in rows if times[str(names[row]).casefold()] > 1)

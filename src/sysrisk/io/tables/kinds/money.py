@@ -148,8 +148,9 @@ def read_amounts(
     currencies = list(dict.fromkeys(unit.currency for unit in by_row if unit.currency))
     if len(currencies) > 1:
         fields.warnings.append(
-            f"{fields.table.source} has banks in the currencies {listing(currencies)}. Their "
-            "amounts are added up as they stand, which is right only if they were converted."
+            f"{fields.table.source} has {fields.words.rows} in the currencies "
+            f"{listing(currencies)}. Their amounts are added up as they stand, which is right only "
+            "if they were converted."
         )
     common = Unit(
         known[0].exponent if known else None, currencies[0] if len(currencies) == 1 else ""
