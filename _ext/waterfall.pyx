@@ -21,7 +21,7 @@ def waterfall(
 ):
     """Return KINDS × defaults, for crises with so many `defaults` each.
 
-    `terms` has the arrays by bank of `Terms`, and `excess` each default's excess loss.
+    `terms` has the arrays by bank of `RegimeTerms`, and `excess` each default's excess loss.
     """
     cdef const double[::1] spare = terms.spare, bail_inable = terms.bail_inable
     cdef const double[::1] fund_limit = terms.fund_limit, covered = terms.covered

@@ -12,7 +12,7 @@ import oracles
 import sysrisk as sr
 from cases import assert_within
 from sysrisk.network.crises.sample import AFTER, Crises
-from sysrisk.safety.regime import LAYERS, Terms, settle
+from sysrisk.safety.regime import LAYERS, RegimeTerms, settle
 
 # With 8% of RWA to restore, the banks can lose 20, 10 and 2 before they need capital.
 PAPER = sr.BalanceSheets([1000, 500, 100], [60, 30, 6], [500, 250, 50], names=list("ABC"))
@@ -20,7 +20,7 @@ PAPER = sr.BalanceSheets([1000, 500, 100], [60, 30, 6], [500, 250, 50], names=li
 
 def waterfall(losses, covered=None, **regime):
     """Return who pays for each bank in one crisis with these credit losses."""
-    terms = Terms.of(sr.Regime(**regime), PAPER, covered and np.array(covered, float))
+    terms = RegimeTerms.of(sr.Regime(**regime), PAPER, covered and np.array(covered, float))
     excess = np.array(losses) - PAPER.capital + terms.reserve
     crisis = Crises(np.array([3], np.int32), np.arange(3, dtype=np.int32), {AFTER: excess})
     return {key.split()[0]: own for key, own in settle({0: terms}, crisis).losses.items()}

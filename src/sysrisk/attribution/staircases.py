@@ -62,7 +62,7 @@ class Falls:
 
 
 @dataclass(frozen=True)
-class Crises:
+class StaircaseCrises:
     """How the scenarios of a system's uncertain banks are drawn."""
 
     system: Portfolio
@@ -76,7 +76,7 @@ class Crises:
     unit: float  # the largest loss, which keeps all others within single precision
 
     @classmethod
-    def of(cls, system: Portfolio, q: float) -> "Crises":
+    def of(cls, system: Portfolio, q: float) -> "StaircaseCrises":
         banks, depth, shrinks = system.uncertain_banks, max(float(ndtri(q)), 0.5), np.ones(1)
         if system.dof:  # an asset value x is typical of a χ² that has shrunk by 1 + x² / dof
             deep = float(system.threshold(np.array(min(1 - q, 0.3))))
@@ -195,14 +195,16 @@ class ScenarioGame(Game):
     A tail measured on a sample has a bias, which at least doubles on a quarter of the sample.
     """
 
-    crises: Crises | CrisesAfterFailure
+    crises: StaircaseCrises | CrisesAfterFailure
     player: Ints
 
     @classmethod
     def of(cls, system: Portfolio, q: float, player: Ints) -> "ScenarioGame":
         """`player` is that of each uncertain bank."""
         crises = (
-            CrisesAfterFailure.of(system, q, QUARTERS) if system.failure else Crises.of(system, q)
+            CrisesAfterFailure.of(system, q, QUARTERS)
+            if system.failure
+            else StaircaseCrises.of(system, q)
         )
         heights, chances = (each[crises.banks] for each in system.staircase())
         alone = risks_alone(heights, chances, 1 - q) * (np.nan if system.recovery else 1)

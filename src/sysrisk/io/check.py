@@ -22,7 +22,7 @@ from sysrisk.io.banktable.rows import BankTable
 from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.cells.numbers import is_blank
 from sysrisk.io.mapping.applying import loaded
-from sysrisk.io.mapping.guessing import Proposal
+from sysrisk.io.mapping.guessing import MappingProposal
 from sysrisk.io.mapping.stored import load_mapping
 from sysrisk.io.mapping.trying import obstacle, proposal_for
 from sysrisk.io.mapping.writing import as_text, as_toml, write_mapping
@@ -67,7 +67,7 @@ class Check(Tabular):
         Why each of the others cannot.
     missing : tuple of str
         All that a run would still lack with the proposed `mapping`.
-    proposal : Proposal
+    proposal : MappingProposal
         Its `guesses` have each proposed column's `field`, `header`, `unit` and `reason`.
     warnings : tuple of str
         What is doubtful or implausible.
@@ -91,7 +91,7 @@ class Check(Tabular):
     usable_by: tuple[str, ...]
     refusals: dict[str, str]
     missing: tuple[str, ...] = ()
-    proposal: Proposal = Proposal()  # noqa: RUF009
+    proposal: MappingProposal = MappingProposal()  # noqa: RUF009
     _rows_key = "rows"
     _heading = "Check of the input"
 
@@ -131,7 +131,7 @@ class Check(Tabular):
             Detail("refusals", "", self.refusals),
             Detail("guesses", "", [x._asdict() for x in self.proposal.guesses if x.is_new]),
             Detail("missing", "", self.missing),
-            Text("", "Doubts", len(self.warnings) or "none", place=1),
+            Text("", "Warnings", len(self.warnings) or "none", place=1, was="Doubts"),
         ]
 
     def table(self) -> ResultTable:
@@ -204,7 +204,7 @@ def check_source(source: Source, reading: Reading, derivation: Derivation) -> Ch
     if not is_plain or is_saved_system(source):  # its layout is known, and nothing is to guess
         return replace(
             checked,
-            proposal=Proposal(load_mapping(reading.mapping)),
+            proposal=MappingProposal(load_mapping(reading.mapping)),
             missing=() if checked.usable_by else tuple(checked.refusals.values())[:1],
         )
     proposal = proposal_for(written, reading)

@@ -9,7 +9,7 @@ from sysrisk._types import FilePath, Source
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.factors import WEIGHT, factor_columns
 from sysrisk.io.mapping.applying import read_mapped
-from sysrisk.io.tables.kinds.facilities import Facilities
+from sysrisk.io.tables.kinds.facilities import UndrawnColumns
 from sysrisk.io.tables.kinds.maturities import read_maturity
 from sysrisk.io.tables.kinds.money import in_one_unit, read_amounts
 from sysrisk.io.tables.table import FileOptions
@@ -62,7 +62,9 @@ def read_deals(
     table, reading = read_mapped(source, wanted, columns, units, options, mapping)
     fields = Fields(table, wanted, reading.columns, reading.units)
     fields.words = system.words if system else LOANS
-    facilities = Facilities.located(fields, None if ccf is None else number("ccf", ccf, FRACTION))
+    facilities = UndrawnColumns.located(
+        fields, None if ccf is None else number("ccf", ccf, FRACTION)
+    )
     located = {key: column for key in COLUMNS if (column := fields.find(key)) is not None}
     money = {"ead": fields.need("ead")} | {key: x for key, x in located.items() if key in MONEY}
     amounts = read_amounts(fields, money, dict.fromkeys(money, SIGNED_AMOUNT))

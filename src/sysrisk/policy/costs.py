@@ -81,9 +81,11 @@ def _with_fixed_lgd(banks: Portfolio, runner: Runner) -> Floats:
         if banks.dof is None:  # under t, the nodes that count have no remote thresholds
             sums[remote] = _pair_by_pair(at_node, remote)
         joint = joint_probability(threshold[default][owner], threshold, loading**2)
-        own = np.bincount(owner, loss * (joint - given[default][owner] * given))
+        diagonal = np.bincount(owner, loss * (joint - given[default][owner] * given))
         shift = np.bincount(owner, loss * (given - pd))  # of each mean, by the mixing variable
-        covariance += chance * (sums[default] - own + (given - pd)[default] * (shift.sum() - shift))
+        covariance += chance * (
+            sums[default] - diagonal + (given - pd)[default] * (shift.sum() - shift)
+        )
     return np.asarray(covariance / pd[default])
 
 

@@ -23,7 +23,7 @@ from sysrisk.network.crises.tails import FEWEST_IN_TAIL, TailReader
 from sysrisk.network.crises.totals import Totals
 from sysrisk.network.links.matrices import LoansOrMethod
 from sysrisk.network.links.rules import Rule
-from sysrisk.safety.regime import KINDS, LAYERS, Regime, Terms, kind_of, settle
+from sysrisk.safety.regime import KINDS, LAYERS, Regime, RegimeTerms, kind_of, settle
 from sysrisk.safety.results import ByNeed, Regimes, SafetyNet
 
 CLASS_BITS = 1  # two classes of crises to each doubling of the need
@@ -165,7 +165,7 @@ def _under_each(
     banks, covered = setting.sheets, None
     if covered_deposits is not None:
         covered = banks.part("covered_deposits", covered_deposits)
-    terms = [Terms.of(regime, banks, covered) for regime in regimes]
+    terms = [RegimeTerms.of(regime, banks, covered) for regime in regimes]
 
     # The crises are those of the highest reserve of each bank, which hold those of every regime.
     reserve = np.max([each.reserve for each in terms], axis=0)
@@ -192,7 +192,7 @@ def _under_each(
     warnings = tuple(dict.fromkeys(text for risk in risks.values() for text in risk.warnings))
     warn(map(SamplingWarning, warnings))
 
-    def result(index: int, regime: Terms) -> SafetyNet:
+    def result(index: int, regime: RegimeTerms) -> SafetyNet:
         keys = {kind: kind_of(index, kind) for kind in KINDS}
         return SafetyNet(
             *(risks.get(key, template) for key in keys.values()),

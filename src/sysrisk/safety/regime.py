@@ -76,7 +76,7 @@ class Regime:
 
 
 @dataclass(frozen=True)
-class Terms:
+class RegimeTerms:
     """A regime for some banks, as arrays by bank that _ext/waterfall.pyx reads.
 
     Attributes
@@ -104,7 +104,7 @@ class Terms:
     assumptions: tuple[str, ...]
 
     @classmethod
-    def of(cls, regime: Regime, sheets: BalanceSheets, covered: Floats | None) -> "Terms":
+    def of(cls, regime: Regime, sheets: BalanceSheets, covered: Floats | None) -> "RegimeTerms":
         """Apply a regime to balance sheets, as if the crises were drawn for it alone."""
         assets, capital, notes = sheets.total_assets, sheets.capital, list[str]()
         least = regime.bail_in_share * assets
@@ -185,7 +185,7 @@ def kind_of(regime: int, kind: str) -> str:
     return f"{kind} {regime}"
 
 
-def settle(regimes: Mapping[int, Terms], crises: Crises) -> Crises:
+def settle(regimes: Mapping[int, RegimeTerms], crises: Crises) -> Crises:
     """Return the crises with who pays under each regime, in place of their excess losses."""
     losses: dict[str, Floats] = {}
     for index, terms in regimes.items():

@@ -25,7 +25,7 @@ from sysrisk.io.banktable.plausibility import implausible_in
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.tables.kinds.dates import date_columns, rows_of_date
-from sysrisk.io.tables.kinds.facilities import Facilities
+from sysrisk.io.tables.kinds.facilities import UndrawnColumns
 from sysrisk.io.tables.kinds.maturities import read_field, reporting_date
 from sysrisk.io.tables.kinds.money import Amount, in_one_unit, read_amounts
 from sysrisk.io.tables.table import Table
@@ -81,7 +81,7 @@ class BankTable(Fields):
         self.notes += notes
         self.warnings += warnings
         self.as_of = reporting_date(self)
-        self.facilities = Facilities.located(self, reading.ccf)
+        self.facilities = UndrawnColumns.located(self, reading.ccf)
 
     def take(self, required: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Read fields of numbers. The first amount is the banks' size, and sets the unit."""

@@ -14,7 +14,7 @@ from sysrisk.io.banktable.subject import subject_of
 from sysrisk.io.history.grids import Grids
 from sysrisk.io.history.series import Series, long_series, note_outside
 from sysrisk.io.history.wide import Wide, open_wide, renamed
-from sysrisk.io.tables.kinds.facilities import Facilities
+from sysrisk.io.tables.kinds.facilities import UndrawnColumns
 from sysrisk.io.tables.table import Table
 from sysrisk.io.tables.values import Fields, checked_units
 from sysrisk.model.arguments.labelled import match_labels, unified
@@ -41,12 +41,12 @@ def gather(
             "columns, items and scenario cannot apply without a long file.",
             code="conflicting-options",
         )
-    long, facilities = None, Facilities()
+    long, facilities = None, UndrawnColumns()
     if table is not None:
         long = Fields(table, BANK_FIELDS, reading.columns, None, reading.out_of_range)
         long.words = WORDS[subject_of(table, reading)]
     if long and "ead" not in wide:
-        facilities = Facilities.located(long, reading.ccf)
+        facilities = UndrawnColumns.located(long, reading.ccf)
     elif reading.ccf is not None:
         raise InputError(
             "ccf (--ccf) cannot apply to exposures from wide files; leave it out.",
@@ -99,7 +99,7 @@ def gather(
     return replace(grids, notes=[*notes, *grids.notes, *others]), origins, long
 
 
-def _with_undrawn(series: Series, long: Fields, facilities: Facilities) -> Series:
+def _with_undrawn(series: Series, long: Fields, facilities: UndrawnColumns) -> Series:
     """Add their undrawn part to exposures; return any other series as it is."""
     if series.field != "ead" or series.amount is None:
         return series

@@ -36,7 +36,7 @@ class Guess(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class MappingProposal:
     """A mapping, with what a reader needs to judge and to complete it.
 
     Attributes
@@ -63,7 +63,7 @@ class Proposal:
         return any(guess.is_new for guess in self.guesses)
 
 
-def propose(table: Table, given: TapeMapping) -> Proposal:
+def propose(table: Table, given: TapeMapping) -> MappingProposal:
     """Complete a mapping, which may be empty. Nothing that it has is changed."""
     samples = [ColumnSample.of(table, column) for column in range(len(table.headers))]
     known, ignored = _recognised(table, given, samples)
@@ -110,7 +110,9 @@ def propose(table: Table, given: TapeMapping) -> Proposal:
     )
     segments = [x.header.text for x in rest if _is_segment(x)]
     unused = [x.header.text for x in rest if x.header.text and x.header.text not in segments]
-    proposal = Proposal(mapping, tuple(ordered), segments=tuple(segments), unused=tuple(unused))
+    proposal = MappingProposal(
+        mapping, tuple(ordered), segments=tuple(segments), unused=tuple(unused)
+    )
     return _with_gaps(proposal, table, places, samples)
 
 
@@ -172,8 +174,8 @@ def _is_segment(sample: ColumnSample) -> bool:
 
 
 def _with_gaps(
-    proposal: Proposal, table: Table, places: dict[str, int], samples: list[ColumnSample]
-) -> Proposal:
+    proposal: MappingProposal, table: Table, places: dict[str, int], samples: list[ColumnSample]
+) -> MappingProposal:
     """Add all that the mapping lacks."""
     mapping = proposal.mapping
     have, missing, grades = {*mapping.columns, *mapping.constants}, [], []

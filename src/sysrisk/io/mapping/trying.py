@@ -6,20 +6,20 @@ from dataclasses import replace
 from sysrisk.errors import InputError, withheld
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.io.mapping.applying import with_options
-from sysrisk.io.mapping.guessing import Proposal, propose
+from sysrisk.io.mapping.guessing import MappingProposal, propose
 from sysrisk.io.mapping.stored import load_mapping
 from sysrisk.io.tables.table import Table
 
 TRIED_ROWS = 20_000  # the first of a longer tape stand for it, so that checking stays quick
 
 
-def proposal_for(table: Table, reading: Reading) -> Proposal:
+def proposal_for(table: Table, reading: Reading) -> MappingProposal:
     """Return the mapping that the options have, completed by guesses."""
     return propose(table, with_options(load_mapping(reading.mapping), reading)[0])
 
 
 def obstacle(
-    proposal: Proposal,
+    proposal: MappingProposal,
     table: Table,
     reading: Reading,
     refusals: Callable[[Table, Reading], Mapping[str, str]],

@@ -10,7 +10,7 @@ from pathlib import Path
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.formats.atomic import write_file
-from sysrisk.io.mapping.guessing import Proposal
+from sysrisk.io.mapping.guessing import MappingProposal
 from sysrisk.io.mapping.stored import MAPPING_VERSION, SECTIONS
 
 WIDTH = 100
@@ -26,7 +26,7 @@ _HELP = {
 }
 
 
-def as_toml(proposal: Proposal, source: str) -> str:
+def as_toml(proposal: MappingProposal, source: str) -> str:
     """Return the text of the file."""
     mapping = proposal.mapping
     lines = _comment(f"How sysrisk reads {source}. Check each guess, then pass it with --mapping.")
@@ -58,7 +58,7 @@ def as_toml(proposal: Proposal, source: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_text(proposal: Proposal) -> str:
+def as_text(proposal: MappingProposal) -> str:
     """Return the guesses and the gaps for a terminal; empty text if there are none."""
     lines = []
     if proposal.is_news:

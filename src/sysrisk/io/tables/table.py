@@ -243,7 +243,7 @@ def _table(grid: Grid, source: str, options: FileOptions, score: _Score, dated: 
     for index in used:
         header = (Header.of_label if dated and headers else Header.of)(names[index])
         over, under = ([row[index] for row in rows if index < len(row)] for rows in (title, below))
-        for cell in over[-3:] * (index > used[0]):
+        for cell in over[-3:] if index > used[0] else ():
             header = header.with_unit(
                 pure_unit(cell) if len(str(cell)) > 1 or cell == "%" else None
             )

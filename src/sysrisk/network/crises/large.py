@@ -24,7 +24,7 @@ BORROWED_CRISES = 100
 LARGE_FROM = 0.9  # the threshold's level among crises
 
 
-class Sums(NamedTuple):
+class LargeSums(NamedTuple):
     """The number of some large crises and the system's loss over them, as batches × banks."""
 
     crises: Floats
@@ -47,10 +47,10 @@ class Mean(NamedTuple):
     @property
     def borrowed(self) -> Floats:
         """The further error of a mean loss whose few crises vary less than those of all banks."""
-        count, own = np.maximum(self.crises, 1), standard_error(self.misses) ** 2
-        typical = own @ count**2 / count.sum() / count
+        count, variance = np.maximum(self.crises, 1), standard_error(self.misses) ** 2
+        typical = variance @ count**2 / count.sum() / count
         weight = BORROWED_CRISES / (BORROWED_CRISES + count)
-        return np.asarray(np.sqrt(weight * np.maximum(typical - own, 0)))
+        return np.asarray(np.sqrt(weight * np.maximum(typical - variance, 0)))
 
     def measure(self, event: str, further: Floats | float = 0.0) -> Measure:
         se = np.hypot(standard_error(self.misses), further)
@@ -77,8 +77,8 @@ class LargeCrises:
 
     threshold: float
     threshold_se: float
-    every: Sums
-    with_event: dict[str, Sums]
+    every: LargeSums
+    with_event: dict[str, LargeSums]
 
     @classmethod
     def of(
@@ -97,9 +97,9 @@ class LargeCrises:
         surplus = (count - count.sum() / frequency.crises * frequency.sizes) * is_quantile
         like = collected.between(band.low, band.high)
 
-        def less_surplus(count: Floats, loss: Floats, share: Floats | float) -> Sums:
+        def less_surplus(count: Floats, loss: Floats, share: Floats | float) -> LargeSums:
             returned = np.outer(surplus, share)
-            return Sums(count - returned, loss - returned * threshold)
+            return LargeSums(count - returned, loss - returned * threshold)
 
         with_event = {
             event: less_surplus(

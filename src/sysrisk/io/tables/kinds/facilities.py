@@ -23,7 +23,7 @@ class NothingUndrawnError(InputError):
 
 
 @dataclass(frozen=True)
-class Facilities:
+class UndrawnColumns:
     """The `columns` of undrawn amounts that add to a table's `ead`, and the user's `ccf`."""
 
     columns: dict[str, int] = field(default_factory=dict)
@@ -31,7 +31,7 @@ class Facilities:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def located(cls, fields: Fields, ccf: float | None) -> "Facilities":
+    def located(cls, fields: Fields, ccf: float | None) -> "UndrawnColumns":
         """Find them. In a table without a true EAD, `ead` then finds the drawn amount."""
         headers, source = fields.table.headers, fields.table.source
         spelt = {header.field for header in headers} | fields.chosen.keys()
@@ -53,8 +53,8 @@ class Facilities:
                     f"{source} has limits, and {headers[ead].text!r} may lack the undrawn part. If "
                     f"so, pass --column 'drawn={headers[ead].text}'."
                 )
-        found = {} if drawn is None else {key: fields.find(key) for key in COMMITMENTS}
-        columns = {key: column for key, column in found.items() if column is not None}
+        located = {} if drawn is None else {key: fields.find(key) for key in COMMITMENTS}
+        columns = {key: column for key, column in located.items() if column is not None}
         if ccf is not None and not columns:
             raise NothingUndrawnError(
                 f"ccf (--ccf) cannot apply: no undrawn amounts or limits add to the exposures of "
