@@ -8,7 +8,7 @@ from typing import Any
 
 from sysrisk._types import FilePath
 from sysrisk.errors import InputError
-from sysrisk.io.formats.settings import read_toml
+from sysrisk.io.formats.settings import check_version, read_toml
 from sysrisk.io.mapping.stored import nearest
 from sysrisk.model.arguments.validation import instance
 from sysrisk.sensitivity.stress import CHANGES, Stress
@@ -50,6 +50,7 @@ def read_stresses(path: FilePath) -> dict[str, list[Stress]]:
         if_invalid="Labels, and names with spaces, go in straight quotation marks, and numbers "
         "have a point. A scenario of several stresses has [[scenarios.NAME]] above each.",
     )
+    check_version(content, STRESSES_VERSION, file.name)
     try:
         return _scenarios(content)
     except InputError as error:
@@ -57,15 +58,6 @@ def read_stresses(path: FilePath) -> dict[str, list[Stress]]:
 
 
 def _scenarios(content: Mapping[str, Any]) -> dict[str, list[Stress]]:
-    version = content.get("version")
-    if type(version) is not int or version < 1:
-        raise InputError(f"the first line must be: version = {STRESSES_VERSION}")
-    if version > STRESSES_VERSION:
-        raise InputError(
-            f"the version is {version}, and this sysrisk reads up to {STRESSES_VERSION}. "
-            "Upgrade sysrisk.",
-            code="newer-format",
-        )
     _check_keys(content, ("version", "scenarios"))
     tables = content.get("scenarios")
     if not (isinstance(tables, dict) and tables):

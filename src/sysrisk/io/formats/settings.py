@@ -1,5 +1,6 @@
 """Files of settings in TOML, as editors save them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,3 +24,16 @@ def read_toml(path: Path, what: str, *, if_invalid: str, if_missing: str = "") -
     except (ValueError, RecursionError) as error:  # also thousands of digits, or of brackets
         message = f"The {what} {path.name} is not valid TOML: {error}. {if_invalid}"
         raise InputError(message, code="bad-file") from None
+
+
+def check_version(content: Mapping[str, Any], newest: int, name: str, remedy: str = "") -> None:
+    """Refuse settings without a version, or of a later one. `remedy` is besides upgrading."""
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"In {name}, the first line must be: version = {newest}")
+    if version > newest:
+        raise InputError(
+            f"In {name}, the version is {version}, and this sysrisk reads up to {newest}. "
+            f"Upgrade sysrisk{remedy}.",
+            code="newer-format",
+        )

@@ -12,7 +12,7 @@ from sysrisk._types import FilePath
 from sysrisk.errors import InputError
 from sysrisk.io.cells import numbers
 from sysrisk.io.cells.headers import squeeze
-from sysrisk.io.formats.settings import read_toml
+from sysrisk.io.formats.settings import check_version, read_toml
 from sysrisk.io.tables.table import FileOptions
 from sysrisk.model.fields import FIELDS, present_name
 
@@ -80,15 +80,7 @@ def load_mapping(source: FilePath | Mapping[str, Any] | TapeMapping | None) -> T
 
 
 def _checked(content: Mapping[str, Any], name: str) -> TapeMapping:
-    version = content.get("version")
-    if type(version) is not int or version < 1:
-        raise InputError(f"In {name}, the first line must be: version = {MAPPING_VERSION}")
-    if version > MAPPING_VERSION:
-        raise InputError(
-            f"In {name}, the version is {version}, and this sysrisk reads up to "
-            f"{MAPPING_VERSION}. Upgrade sysrisk, or write it anew with --write-mapping.",
-            code="newer-format",
-        )
+    check_version(content, MAPPING_VERSION, name, ", or write it anew with --write-mapping")
     _refuse_unknown(content, ("version", "ignore", *SECTIONS), name, "key")
     parts = {key: _section(content.get(key, {}), key, name) for key in SECTIONS}
     _refuse_unknown(parts["file"], [x.name for x in fields(FileOptions)], name, "file option")
