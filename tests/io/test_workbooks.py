@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from odf import opendocument, style, table, text
+from odf import number, opendocument, style, table, text
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import sysrisk as sr
@@ -103,6 +103,46 @@ def test_number_formats(tmp_path, header, value, form):
     book.active["C2"].number_format = form
     book.save(tmp_path / "banks.xlsx")
     assert sr.read_system(tmp_path / "banks.xlsx").pd[0] == 0.0032
+
+
+def formatted_xls(path, rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Loans")
+    for (row, column), value in np.ndenumerate(np.array(rows, object)):
+        form = ['#,##0,,"€"', '0.00"%"'][column] if row else "General"
+        sheet.write(row, column, value, xlwt.easyxf(num_format_str=form))
+    book.save(path)
+
+
+def formatted_ods(path, rows):
+    """The first format is the column's, and the second the cells' own."""
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Loans")
+    for name, factor, sign in (("money", 1_000_000, "€"), ("rate", 1, "%")):
+        form = number.NumberStyle(name=f"N{name}")
+        form.addElement(number.Number(displayfactor=factor))
+        form.addElement(number.Text(text=sign))
+        book.styles.addElement(form)
+        cells = style.Style(name=name, family="table-cell", datastylename=f"N{name}")
+        book.automaticstyles.addElement(cells)
+    sheet.addElement(table.TableColumn(defaultcellstylename="money"))
+    sheet.addElement(top := table.TableRow())
+    for header in rows[0]:
+        top.addElement(table.TableCell(valuetype="string", stringvalue=header))
+    for ead, pd_in_percent in rows[1:]:
+        sheet.addElement(row := table.TableRow())
+        row.addElement(table.TableCell(valuetype="float", value=ead))
+        row.addElement(table.TableCell(valuetype="float", value=pd_in_percent, stylename="rate"))
+    book.spreadsheet.addElement(sheet)
+    book.save(path)
+
+
+@pytest.mark.parametrize("save", [formatted_xls, formatted_ods])
+def test_the_other_workbooks_formats_give_scale_currency_and_per_cent(tmp_path, save):
+    path = tmp_path / f"loans.{save.__name__[-3:]}"
+    save(path, [["EAD (millions)", "PD"], [100_000_000, 0.32], [5_000_000, 0.5]])
+    book = sr.read_system(path)
+    assert (book.ead.tolist(), str(book.unit)) == ([100, 5], "EUR millions")
+    assert book.pd.tolist() == [0.0032, 0.005]
 
 
 def test_data_on_a_hidden_sheet_alone_is_not_chosen(tmp_path):
