@@ -207,7 +207,7 @@ def test_scales_across_files(write):
         ("name,assets,tier1,cet1,rwa\nA,9,2,1,5", "'cet1' stands in for it, though 'tier1'"),
         (
             "Number;Name;Business;Country;EAD;LGD;PD;Default;A;B\n1;N;IT;US;5;1;0,1;Bernoulli;1;0",
-            "loading of 1 for 1 bank.*CreditRisk\\+",
+            "loading of 1 for 1 row.*CreditRisk\\+",
         ),
     ],
 )
