@@ -2,13 +2,14 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from workloads import sector_book
 
+import baselines
 import harness
 from harness import Figure
 from sysrisk.cli import main
@@ -24,6 +25,13 @@ def run(book: Path, output: Path) -> None:
     output.with_suffix(".seconds").write_text(str(time.process_time() - start))
 
 
+def processor_seconds(call: Callable[[], object]) -> float:
+    """Time B as the command is timed: by the clock, a busy machine would stretch only B."""
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         book, output = Path(folder, "book.csv"), Path(folder, "risk.xlsx")
@@ -35,5 +43,6 @@ def figures() -> Iterator[Figure]:
         peak = harness.peak_megabytes(partial(run, book, output))
         seconds = float(output.with_suffix(".seconds").read_text())
     job = f"Workbook: `risk` on {ROWS:,} loans from CSV, one thread"
-    yield Figure(f"{job}: processor time", seconds / harness.unit_of_time(), "B", at_most=15)
+    unit = min(processor_seconds(baselines.unit_of_time) for _ in range(2))
+    yield Figure(f"{job}: processor time", seconds / unit, "B", at_most=15)
     yield Figure(f"{job}: peak memory", peak, "MB")

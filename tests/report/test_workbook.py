@@ -15,12 +15,13 @@ from test_words import OF_ANY_SYSTEM, OF_BANKS_ALONE, made
 
 import cases
 import sysrisk as sr
-from sysrisk._results import Tabular, plain
+from sysrisk._results import Listing, Tabular, plain
 from sysrisk._results.quantities import Money, Share, Text
 from sysrisk.cli import EXAMPLES
 from sysrisk.report.meanings import meanings
 from sysrisk.report.story import summary
 from sysrisk.report.workbook import book as limits
+from sysrisk.report.workbook.drawings import drawings
 from sysrisk.report.workbook.formats import as_number, column_format
 
 NAMES = ["=1+1", "007", "<r>&</r>", "Sheet1!A1", "http://example.org"]
@@ -98,7 +99,11 @@ def test_every_kind_keeps_its_rows_and_has_its_charts(tmp_path):
             stored = [float(f"{x:.16g}") if isinstance(x, float) else x for x in values]
             assert list(cells) == [None if x == "" else x for x in stored]
     drawn = charts(tmp_path)
-    assert len(drawn) >= sum(bool(result.charts()) for result in kinds())
+    natives = [list(drawings(result, result.scale())) for result in kinds()]
+    assert len(drawn) == sum(map(len, natives))
+    for result, native in zip(kinds(), natives, strict=True):
+        assert native or not result.charts(), type(result)
+        assert len({drawing.title for drawing in native}) == len(native)
     for values in (x for chart in drawn for x in chart.iter(f"{CHART}val")):
         cached = [float(x.text) for x in values.iter(f"{CHART}v")]
         assert [x for x in referred_to(book, values) if x is not None] == pytest.approx(cached)
@@ -136,6 +141,14 @@ def test_the_sheet_for_readers(tmp_path):
     assert rows["ES"][0] == pytest.approx(RISK.es / scale.divisor, rel=1e-3)
     assert all(name in rows for name in NAMES)
     assert rows["007"][0] == pytest.approx(RISK.es_contributions[1] / scale.divisor, rel=1e-3)
+
+
+def test_a_result_in_another_unit_names_its_own_scale(tmp_path):
+    other = sr.tail_risk(sr.System([6e9, 4e9], 0.01, unit="EUR"))
+    rows = [row[:2] for row in saved([RISK, other], tmp_path).active.values]
+    place = rows.index(("Amounts here are in EUR millions.", None))
+    assert dict(rows[:place])["VaR"] == pytest.approx(RISK.var / 1e3)
+    assert dict(rows[place:])["VaR"] == pytest.approx(other.var / 1e6)
 
 
 def test_the_charts_show_the_results_figures(tmp_path):
@@ -183,6 +196,29 @@ def test_a_figure_keeps_the_digits_that_its_result_wrote():
 def test_a_name_that_no_cell_holds_shows_its_cut(tmp_path):
     risk = sr.tail_risk(sr.System(5, 0.01, names=["x" * 40_000, "B"]))
     assert saved(risk, tmp_path)["Result 1"]["A2"].value == "x" * 32_766 + "…"
+
+
+def test_rows_in_bulk_are_what_the_library_would_write(tmp_path, monkeypatch):
+    names = ["A", " a&b<c>", "_x0041_", "\x00\x0b\ufffe\ud800", "c\rd\n", "", "銀行", "'\"", "Z"]
+    numbers = np.array([0.1, np.nan, -np.inf, 1e-300, 2 / 3, 1e22, -0.0, 7, 8])
+    mixed = [True, np.False_, None, 2012, np.float64(0.5), "x", np.int64(3), False, None]
+    cells = {"name": names, "number": numbers, "flag": numbers > 0, "whole": np.arange(9)}
+    cells |= {"mixed": mixed} | {f"more {x}": numbers for x in range(30)}
+
+    def sheet():
+        sr.save_results(Listing("Odd", cells), tmp_path / "book.xlsx")
+        with zipfile.ZipFile(tmp_path / "book.xlsx") as archive:
+            return archive.read("xl/worksheets/sheet1.xml").decode().split("<row")
+
+    def one_by_one(sheet, columns, styles):
+        for row, values in enumerate(zip(*plain(columns), strict=True), 1):
+            for place, value in enumerate(values):
+                limits.put(sheet, row, place, value, styles[place])
+
+    monkeypatch.setattr("sysrisk.report.workbook.rows.CHUNK_ROWS", 3)
+    in_bulk = sheet()
+    monkeypatch.setattr("sysrisk.report.workbook.tables.put_rows", one_by_one)
+    assert in_bulk == sheet()
 
 
 def test_writing_leaves_the_warning_filters_alone(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ MEANINGS = {
     "name": "The {w.row}, or the group that the row sums",
     "factor": "The main systematic factor; for sums by group, the group",
     "date": "The date of the row",
+    "ead": "The exposure at default, as it was used; for a bank, its liabilities",
     "revenue": "The revenue over the horizon",
     "is_clipped": "Whether an input was out of range, and was moved into it",
     "is_imputed": "Whether a missing input was estimated",

@@ -67,6 +67,11 @@ def put(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> Non
         sheet.write_number(row, column, value, style)
 
 
+def column_letters(place: int) -> str:
+    """Return "A" for 0, and "AA" for 26."""
+    return str(_library().utility.xl_col_to_name(place))
+
+
 class _Content(io.BytesIO):
     def close(self) -> None:
         """Stay open: after a failure, XlsxWriter's archive writes its end when it is collected."""

@@ -51,7 +51,9 @@ class ChartData:
         several = len(drawing.series) > 1
         chart.set_legend({"position": "bottom", "font": FONT} if several else {"none": True})
         chart.set_chartarea({"border": {"none": True}})
-        height = FRAME + count * BAR * (len(drawing.series) + 1) if form == "bar" else HEIGHT
+        height = (
+            FRAME + count * BAR * (max(len(drawing.series), 2) + 1) if form == "bar" else HEIGHT
+        )
         chart.set_size({"width": width, "height": height})
         return chart, height
 
@@ -95,7 +97,7 @@ def _set_axes(chart: Any, drawing: Drawing, top: int) -> None:
         return
     points |= _named(top + 1, 0, drawing.along)
     if drawing.form == "tail":
-        values |= {"log_base": 10, "num_format": "0.0#######%", "crossing": "min"}
+        values |= {"log_base": 10, "num_format": "0.0###########%", "crossing": "min"}
         points |= {"num_format": "#,##0" if max(drawing.points) >= 10 else "General"}
     else:
         points |= {"interval_unit": math.ceil(len(drawing.points) / MOST_LABELS)}

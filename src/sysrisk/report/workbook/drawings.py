@@ -11,6 +11,8 @@ from sysrisk._results.quantities import Money, Probability, Quantity, Share, sho
 
 Form: TypeAlias = Literal["bar", "column", "line", "tail"]
 MOST_BARS, MOST_SERIES = 12, 4  # more are not taken in at a glance
+LONGEST_NAME = 36  # a longer one wraps, and then LibreOffice leaves out every other name
+DEEPEST = 1e-3  # of the tail's probability; an exact curve goes on for many more decades
 #: For a plot of a result's own table: the form, the title, the axis, and the columns' keys.
 #: Without keys it has the amounts that readers get.
 OF_TABLE: dict[str, tuple[Form, str, str, str]] = {
@@ -20,10 +22,10 @@ OF_TABLE: dict[str, tuple[Form, str, str, str]] = {
         "Number",
         "predicted observed",
     ),
-    "change": ("bar", "The largest changes", "Change", "change"),
     "comparison": ("bar", "The largest contributions to the ES", "ES contribution", ""),
     "failures": ("bar", "Who fails in a crisis", "Probability", "failure_probability"),
-    "forecast_bands": ("column", "Failures by year", "Number", "predicted observed"),
+    "forecast_bands of failures": ("column", "Failures by year", "Number", "predicted observed"),
+    "forecast_bands of loss": ("column", "Their cost by year", "Cost", "expected_loss loss"),
     "fund_paths": ("line", "The fund by year", "Balance", "mean_balance balance_at_0.01"),
     "history": ("line", "The ES over time", "ES", "es es_varying"),
     "intervention": (
@@ -76,9 +78,15 @@ def _drawing(chart: Chart, result: Tabular, scale: Scale) -> Drawing | None:
         )
     if chart.plot in ("tail_curve", "sufficiency"):
         return _tail(subject if chart.plot == "tail_curve" else subject.loss, scale)
-    if chart.plot not in OF_TABLE:
+    if chart.plot == "change":
+        steps = subject.steps()
+        moves = {"Change": Money("", "", [subject.by_driver[x] for x in steps])}
+        causes = list(steps.values())
+        return _of_columns("column", "The change by cause", "Change", "Cause", causes, moves, scale)
+    plot = f"{chart.plot} of {chart.options['of']}" if "of" in chart.options else chart.plot
+    if plot not in OF_TABLE:
         return None
-    form, title, axis, keys = OF_TABLE[chart.plot]
+    form, title, axis, keys = OF_TABLE[plot]
     if isinstance(subject, Mapping):  # runs to compare, of which the first has the rows
         names = next(iter(subject.values())).names
         runs = {key: x for key, x in subject.items() if x.names == names}
@@ -115,14 +123,18 @@ def _of_columns(
     is_share = isinstance(first, Share | Probability)
     if isinstance(first, Money):
         axis = scale.label(axis) if axis else f"In {scale.name}"
-    points = [str(names[row]) for row in rows.tolist()]
+    points = [_short(str(names[row])) for row in rows.tolist()]
     values = {label: x[rows] for label, x in series.items()}
     return Drawing(form, title, along, points, axis or "Share" * is_share, values, is_share)
 
 
+def _short(name: str) -> str:
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1].rstrip()}…"
+
+
 def _tail(risk: Any, scale: Scale) -> Drawing | None:
     curve = risk.tail_curve
-    if (drawn := curve.probability > 0).sum() < 2:  # the axis is logarithmic
+    if (drawn := curve.probability > DEEPEST * (1 - risk.q)).sum() < 2:
         return None
     loss, series = curve.loss[drawn] / scale.divisor, {"Probability": curve.probability[drawn]}
     title = "The chance of losing more than each amount"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from sysrisk._results import Scale, Tabular, common_scale
+from sysrisk._results import Scale, Tabular
 from sysrisk._results.quantities import Text, shown
 from sysrisk.report.story import opening, summary
 from sysrisk.report.workbook.book import (
@@ -33,7 +33,7 @@ WARNING = "#A84A00"
 
 def add_reading_sheet(book: Book, results: Sequence[Tabular], title: str) -> None:
     """Add the sheet and make it the active one. Its charts' numbers get a sheet after it."""
-    page, scale = _Page(book), common_scale(results)
+    page, scale = _Page(book), results[0].scale()
     page.paragraph(title, size=16, bold=True, font_color=DARK)
     date = results[0].about_input().get("date")
     about = [f"As of {date}."] if date else []
@@ -47,26 +47,39 @@ def add_reading_sheet(book: Book, results: Sequence[Tabular], title: str) -> Non
             page.heading(heading.removesuffix("."))
             page.paragraph(" ".join(sentences))
             said.update(sentences)
+    figures: dict[str, str] = {}
     for place, result in enumerate(results):
-        _add_section(page, result, sheet_name(place), scale, said)
+        own = result.readable_figures()
+        # Sums by group have the totals of the result before them.
+        _add_section(page, result, {} if own == figures else own, sheet_name(place), scale, said)
+        figures = own
         said.update(opening(result), result.remarks(), result.warnings)
         said.update(result.input_headline().values())
     page.heading("The other sheets")
     page.paragraph(
-        f"The sheets of results have every row and every digit, in {Scale(scale.unit).name}. "
-        "Columns says what each of their columns holds. Summary has the totals, the assumptions, "
-        "and what it takes to run this again."
+        "The sheets of results have every row and every digit, in the input's unit. "
+        "Columns says what each of their columns holds, and in which unit. Summary has the totals, "
+        "the assumptions, and what it takes to run this again."
     )
     page.finish()
 
 
 def _add_section(
-    page: "_Page", result: Tabular, rows_at: str, scale: Scale, said: Collection[str]
+    page: "_Page",
+    result: Tabular,
+    figures: dict[str, str],
+    rows_at: str,
+    stated: Scale,
+    said: Collection[str],
 ) -> None:
+    """Add a result's part, without what has been `said`. Its scale may not be the `stated` one."""
+    scale = result.scale()
     about = {label: text for label, text in result.input_headline().items() if text not in said}
     about.pop("Input", None)  # its unit is not this sheet's
-    figures = result.readable_figures(scale) | about
+    figures = figures | about
     page.heading(result.title(), lines_after=len(figures) + 3)
+    if scale != stated:
+        page.paragraph(f"Amounts here are in {scale.name}.", font_color=GREY)
     page.paragraph(" ".join(x for x in (*opening(result), *result.remarks()) if x not in said))
     for warning in result.warnings:
         if warning not in said:

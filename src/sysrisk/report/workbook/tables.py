@@ -3,19 +3,18 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from sysrisk._results import Column, Tabular, plain
 from sysrisk._results.base import bank_lists
 from sysrisk._results.quantities import Number, Quantity, Share, stored
 from sysrisk.report.meanings import meanings
 from sysrisk.report.workbook.book import HEADER, LINE_POINTS, MOST_ROW_POINTS, Book, check_size, put
 from sysrisk.report.workbook.formats import TEXT, column_format, lines
+from sysrisk.report.workbook.rows import put_rows
 
-CHUNK_ROWS = 4_096  # that are Python objects at a time
 WIDEST = 48  # characters, so that one long name does not fill the screen
 BUTTON = 4  # characters of a header that its filter's button hides
-RIGHT = {"align": "right", "indent": 2}  # clear of that button, and of text in the next column
+RIGHT = {"align": "right", "indent": 2}  # clear of that button
+LEFT = {"align": "left", "indent": 1}  # clear of a number in the column before
 MEANING_WIDTH, KEY_WIDTH = 100, 32
 
 
@@ -47,7 +46,10 @@ def add_meanings(book: Book, results: Sequence[Tabular]) -> None:
         for place, result in enumerate(results)
         for key, meaning in meanings(result).items()
     ]
-    sheet, top = book.sheet("Columns", landscape=True), book.style(valign="top", text_wrap=True)
+    sheet, top = (
+        book.sheet("Columns", landscape=True),
+        book.style(valign="top", text_wrap=True, **LEFT),
+    )
     widths = (12, min(max(len(key) for _, key, _ in rows) + BUTTON, WIDEST), MEANING_WIDTH)
     _head(book, sheet, dict(zip(("Sheet", "Column", "Meaning"), widths, strict=True)), len(rows))
     sheet.freeze_panes(1, 0)
@@ -68,7 +70,7 @@ def _head(
     """Write a header that has filters, and that is printed on each page."""
     for column, (header, width) in enumerate(widths.items()):
         sheet.set_column(column, column, width)
-        put(sheet, 0, column, header, book.style(**HEADER, **RIGHT if header in numeric else {}))
+        put(sheet, 0, column, header, book.style(**HEADER, **RIGHT if header in numeric else LEFT))
     sheet.autofilter(0, 0, rows, len(widths) - 1)
     sheet.repeat_rows(0)
 
@@ -82,16 +84,12 @@ def _add_table(
         number_format, width = column_format(values, kinds.get(key, Number))
         if number_format != TEXT:
             numeric.add(key)
-        styles.append(book.style(num_format=number_format, **RIGHT if key in numeric else {}))
+        place = RIGHT if key in numeric else LEFT
+        styles.append(book.style(num_format=number_format, **place))
         widths[key] = max(min(width, WIDEST), len(key)) + BUTTON
     _head(book, sheet, widths, count, numeric)
     sheet.freeze_panes(1, 1)
-    for start in range(0, count, CHUNK_ROWS):
-        parts = (values[start : start + CHUNK_ROWS] for values in columns.values())
-        chunk = [x.tolist() if isinstance(x, np.ndarray) else plain(x) for x in parts]
-        for row, cells in enumerate(zip(*chunk, strict=True), start + 1):
-            for column, cell in enumerate(cells):
-                put(sheet, row, column, cell, styles[column])
+    put_rows(sheet, list(columns.values()), styles)
 
 
 def _add_summary(book: Book, results: Sequence[Tabular], record: Mapping[str, str]) -> None:
