@@ -11,9 +11,10 @@ SHEET = "Chart data"
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")  # Okabe and Ito's, for the colour-blind
 DASHES = ("solid", "dash", "round_dot", "dash_dot")  # for print in grey
 HEIGHT, FRAME, BAR = 340, 140, 9  # pixels: of a chart, of its title and axes, and of a bar
+TOP, NAMES = 50, 0.33  # above the bars, in pixels; and to their left, as a share of the width
 MOST_LABELS = 12  # along the foot of a chart
 GRID = {"visible": True, "line": {"color": "#E3E3E3"}}
-FONT = {"size": 9, "bold": False, "color": GREY}
+FONT = {"name": "Arial", "size": 9, "bold": False, "color": GREY}
 
 
 class ChartData:
@@ -45,7 +46,9 @@ class ChartData:
                 "values_data": plain(values),
             }
             chart.add_series(series | look)
-        title = _named(top, 0, drawing.title) | {"name_font": {"size": 12, "color": DARK}}
+        title = _named(top, 0, drawing.title) | {
+            "name_font": {"name": "Arial", "size": 12, "color": DARK}
+        }
         chart.set_title(title)
         _set_axes(chart, drawing, top)
         several = len(drawing.series) > 1
@@ -54,6 +57,9 @@ class ChartData:
         height = (
             FRAME + count * BAR * (max(len(drawing.series), 2) + 1) if form == "bar" else HEIGHT
         )
+        if form == "bar":  # left to itself, LibreOffice wraps a long name and drops every other
+            place = {"x": NAMES, "y": TOP / height, "width": 0.96 - NAMES}
+            chart.set_plotarea({"layout": place | {"height": 1 - FRAME / height}})
         chart.set_size({"width": width, "height": height})
         return chart, height
 

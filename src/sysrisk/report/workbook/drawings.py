@@ -11,7 +11,7 @@ from sysrisk._results.quantities import Money, Probability, Quantity, Share, sho
 
 Form: TypeAlias = Literal["bar", "column", "line", "tail"]
 MOST_BARS, MOST_SERIES = 12, 4  # more are not taken in at a glance
-LONGEST_NAME = 36  # a longer one wraps, and then LibreOffice leaves out every other name
+LONGEST_NAME = 36  # characters, which fit beside the bars in one line
 DEEPEST = 1e-3  # of the tail's probability; an exact curve goes on for many more decades
 #: For a plot of a result's own table: the form, the title, the axis, and the columns' keys.
 #: Without keys it has the amounts that readers get.
