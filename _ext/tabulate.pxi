@@ -120,7 +120,6 @@ def tabulate(model, layout):
         for group in range(groups):
             first = work.first_bank[group]
             while first < work.first_bank[group + 1]:
-                work.answer_interrupt()
                 end = min(first + TILE, work.first_bank[group + 1])
                 for row in range(work.rows):
                     work.evaluate(first, end, row)
@@ -154,7 +153,6 @@ def hand_back(
         for group in range(groups):
             first = work.first_bank[group]
             while first < work.first_bank[group + 1]:
-                work.answer_interrupt()
                 end = min(first + TILE, work.first_bank[group + 1])
                 for figure in range(figures):
                     memset(&parts[figure, 0, 0], 0, (end - first) * PARTS * sizeof(float))

@@ -144,6 +144,28 @@ def test_threads_executors_and_pickling_change_no_bit():
     )
 
 
+@pytest.mark.parametrize("name", ["own mixes", "a fifth in one name", "migration"])
+def test_chunks_change_only_the_rounding_and_their_threads_no_bit(name, monkeypatch):
+    whole = sr.tail_risk(BOOKS[name], scenarios=2**13, threads=1)
+    whole_se = whole.es_contributions_se
+    monkeypatch.setattr("sysrisk._chunks.CHUNK", 300)  # which cuts through every table's banks
+    alone, shared = (sr.tail_risk(BOOKS[name], scenarios=2**13, threads=x) for x in (1, 3))
+    assert_array_equal(shared.var_contributions, alone.var_contributions)
+    assert_array_equal(shared.es_contributions_se, alone.es_contributions_se)
+    assert_allclose(alone.es_contributions, whole.es_contributions, rtol=1e-4)
+    assert_allclose(alone.es_contributions_se, whole_se, rtol=1e-2)
+
+
+def test_a_second_sample_splits_the_var_of_a_tabulated_book():
+    one, two = (
+        sr.tail_risk(BOOKS["plain"], method=sr.Importance(two_sided=x), scenarios=2**15)
+        for x in (False, True)
+    )
+    se = np.hypot(one.var_contributions_se, two.var_contributions_se)
+    assert not np.allclose(two.var_contributions, one.var_contributions, rtol=1e-3)
+    cases.assert_within(two.var_contributions, one.var_contributions, se)
+
+
 @pytest.mark.slow
 def test_above_a_loss_against_drawing_every_bank():
     system, drawn = BOOKS["own mixes"], sr.Importance(unbiased=True)

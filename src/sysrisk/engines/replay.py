@@ -104,7 +104,7 @@ class Replay:
         cls, system: Portfolio, q: float, run: Run, who: str, *, whole: bool = False
     ) -> "Replay":
         """Run the sampler for the function `who`. If it needs them `whole`, draw every bank."""
-        options, book = run.sampler_options(who), Book.of(system)
+        options, book = run.sampler_options(who), Book.of(system, threads=run.runner.threads)
         if book is None:
             raise InputError(
                 f"The system's loss is certain, so {who} has no tail to look at.",

@@ -122,7 +122,8 @@ def granular_risk(system: Portfolio, q: float = 0.999, **options: Unpack[RunOpti
     """
     instance("system", system, Portfolio)
     q, run = number("q", q, LEVEL), Run.checked(**options)
-    sampler, book = run.sampler_options("granular_risk"), Book.of(system)
+    sampler = run.sampler_options("granular_risk")
+    book = Book.of(system, threads=run.runner.threads)
     system = system.assuming(f"each {system.words.one} stands for infinitely many small ones")
     if book is None:
         return run_engine(system, q, run)[0]
@@ -145,7 +146,7 @@ def _solve(system: Portfolio, q: float, options: Options, run: Run) -> Solved:
         base = plain_system("The exact engine", system).by_obligor()
         scheme = Scheme.choose(base, q, options, run.seed)
         return exact_tail(base, q, scheme, run.runner).by_row(system.row_shares())
-    sampler, book = run.sampler_options("tail_risk"), Book.of(system)
+    sampler, book = run.sampler_options("tail_risk"), Book.of(system, threads=run.runner.threads)
     assert book is not None
     estimate = estimate_tail(book, q, sampler, run.budget, run.seed, run.runner)
     return solved_by(estimate, book, system, run.runner)

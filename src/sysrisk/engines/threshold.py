@@ -182,7 +182,8 @@ class _Run:
             choice("method", method, ("auto", "importance"))
         options = method if isinstance(method, Importance) else Importance()
         budget = Budget.checked(scenarios)
-        return cls(system, Book.of(system), options, budget, checked_seed(seed), runner)
+        book = Book.of(system, threads=runner.threads)
+        return cls(system, book, options, budget, checked_seed(seed), runner)
 
     def uncertain_part(self, field: str, amount: float) -> float:
         """Return what `amount` leaves beyond the certain loss."""

@@ -190,7 +190,7 @@ class Conditioned(Portfolio):
         thresholds[rows] = np.where(thresholds[rows] >= default, np.inf, thresholds[rows])
         return thresholds
 
-    def step_thresholds(self) -> Floats:
+    def step_thresholds(self, threads: int = 1) -> Floats:
         return self._thresholds
 
     @cached_property

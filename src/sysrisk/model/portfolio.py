@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri, poch, stdtrit
 
+from sysrisk._chunks import rowwise
 from sysrisk._notes import date_note, facts_of, not_about, stand_in, unit_note
 from sysrisk._results import Column, effective_number, herfindahl
 from sysrisk._results.words import Subject, Words, words_of
@@ -480,9 +481,9 @@ class Portfolio(Validated, ABC):
         """Those of the default factors, then of any LGD factors: 0, unless some are given."""
         return np.zeros(len((self.recovery or self.factors).root))
 
-    def step_thresholds(self) -> Floats:
+    def step_thresholds(self, threads: int = 1) -> Floats:
         """Return banks × steps: the asset value below which each step is taken."""
-        return self.threshold(self.staircase()[1])
+        return rowwise(self.threshold, self.staircase()[1], threads=threads)
 
     def scale_at(self, normal: Floats) -> Floats:
         """Return what Student's t multiplies the thresholds by, at standard normal quantiles."""
@@ -505,7 +506,7 @@ class Portfolio(Validated, ABC):
         """The mean loss of the system."""
         return float(self.expected_losses.sum())
 
-    @property
+    @cached_property
     def uncertain_banks(self) -> Ints:
         """The indices of the banks whose loss is not known in advance."""
         span = self.largest_loss - self.certain_loss
@@ -514,7 +515,9 @@ class Portfolio(Validated, ABC):
             "That is too small to compute with beside the others; set it to 0 or check its unit."
         )
         reject(tiny, "The loss at stake", span, self.names, remedy)
-        return np.flatnonzero(span > 0)
+        banks = np.flatnonzero(span > 0)
+        banks.flags.writeable = False
+        return banks
 
     def density(self, threshold: Floats) -> Floats:
         """Return the density of a bank's asset value at this threshold."""

@@ -192,7 +192,8 @@ class System(Portfolio):
 
     @property
     def certain_loss(self) -> Floats:
-        return np.where((self.pd == 1) & (self.recovery is None), self.default_loss, 0)
+        is_certain = self.recovery is None and self.pd == 1
+        return np.multiply(self.ead, self.lgd, out=np.zeros(len(self)), where=is_certain)
 
     @property
     def largest_loss(self) -> Floats:
@@ -250,7 +251,8 @@ class System(Portfolio):
         return both
 
     def staircase(self) -> tuple[Floats, Floats]:
-        height = (self.default_loss - self.certain_loss) * (self.pd > 0)
+        height = self.default_loss
+        height[(self.pd == 0) | (self.recovery is None and self.pd == 1)] = 0
         return height[:, None], self.pd[:, None]
 
     def replace(self, **new: Unpack[Changes]) -> "System":

@@ -22,6 +22,7 @@ from sysrisk.model.system import System
 
 # In multiplications: a tenth of a second, some minutes, and a block between looks at Ctrl-C.
 CHEAP_WORK, MOST_WORK, BLOCK_WORK = 6e7, 1e11, 2e7
+MOST_CHEAP_KINDS = 2_000  # of banks, as their expected losses tell them apart
 MOST_STORED = 2**25  # states kept for the backward pass: 256 MB for each thread
 GRID_WORK = 2e10  # what a default grid may cost
 MOST_GRID, FEWEST_STEPS = 2**16, 8  # default grid points, in all and for the average bank
@@ -31,8 +32,10 @@ MOST_SOBOL_STATES = 2**18  # fewer than for quadrature, as there are many more p
 def is_cheap(system: System, q: float) -> bool:
     """Tell whether a scheme with no sampling or rounding error takes little time."""
     banks = system.uncertain_banks
-    if not len(banks) or len(np.unique(system.pd[banks] * system.default_loss[banks])) > 2_000:
-        return False
+    for some in (banks[: 4 * MOST_CHEAP_KINDS], banks):  # the first few mostly settle it
+        expected = system.pd[some] * (system.ead[some] * system.lgd[some])
+        if not 0 < len(np.unique(expected)) <= MOST_CHEAP_KINDS:
+            return False
     groups = Groups.of(system, banks)
     rule = quadrature(groups, 1 - q)
     lattice = Lattice.exact(groups) if rule else None

@@ -11,7 +11,6 @@ from sysrisk.engines.sampling.bias import Bias
 from sysrisk.engines.sampling.diagnosis import sampling_warnings, tail_curve
 from sysrisk.engines.sampling.planning.planner import TWO_SIDED_STREAM, Plan
 from sysrisk.engines.sampling.scenarios.book import Book
-from sysrisk.engines.sampling.scenarios.cells import Cells
 from sysrisk.engines.sampling.scenarios.layout import RunLayout
 from sysrisk.engines.sampling.scenarios.sampler import MANY_BANKS, Focus, Sampler, Tally
 from sysrisk.engines.sampling.scenarios.tables import TableError
@@ -71,23 +70,22 @@ class Estimator:
         quantile = replace(quantile, is_atom=quantile.is_atom and not pooled)
         scores, scoring = self._scored_already(tally, quantile) or self._score(sampler, quantile)
         bias, table_error, window = scoring.bias, scoring.table_error, scores.window
-        tally = replace(tally, scores=np.empty(0))
+        tally, columns = replace(tally, scores=np.empty(0), columns=None), scoring.columns
         del scoring
         if self.options.two_sided:
             other = self.plan.sampler(self.options, self.layout, self.seed, TWO_SIDED_STREAM)
             at_var = self._score(other, quantile)[0].at_var
             scores = replace(scores, at_var=at_var) if at_var.any() else scores
-        cells = Cells.of(sampler.model) if self._is_smooth else None
-        if cells:
-            scores = replace(scores, giants=cells.giants(scores.giants), is_signed=True)
+        if columns:
+            scores = replace(scores, giants=columns.giants(scores.giants), is_signed=True)
         if pooled:
             missed = Bias.of(tally, quantile.value, tail, self.plan.grain, bias)
         var, es, tce = measures(
             missed.of_quantile(quantile) if pooled else quantile, scores, lumpy=not pooled
         )
         del scores
-        if cells:
-            var, es = cells.allocations(var, es)
+        if columns:
+            var, es = columns.allocations(var, es)
             tce = es  # a pool leaves no atom at the VaR
         if quantile.value == 0 and not sampler.model.is_fixed:  # every loss is in the tail
             expected = self.book.expected_scores
@@ -136,6 +134,11 @@ class Estimator:
         model = self.plan.model
         return bool(model.pool) and (not self.plan.is_lumpy or model.score_count > MANY_BANKS)
 
+    @property
+    def _is_by_column(self) -> bool:
+        """Whether the scores are only ever combined linearly, and with those of their own pass."""
+        return self._is_smooth and not self.options.two_sided
+
     def _window(self, var: float) -> float:
         return self.options.var_window * abs(var + float(self.book.system.certain_loss.sum()))
 
@@ -146,13 +149,13 @@ class Estimator:
             return focus
         # A large bank's part in the VaR changes fast with the loss, so the edges then span more.
         has_large = model.worst.max(initial=0) * model.money > 2 * window
-        width = len(Cells.of(model) or range(model.score_count))
+        width = model.score_width
         side = 2 if has_large and width <= MOST_WITH_FIVE_EDGES else 1
         # So many small banks change slowly with the loss, and a second pass over them is dear.
         spacing = window * (2 if width > MANY_BANKS and not has_large else 1)
         edges = tuple(focus.centre + spacing * step for step in range(-side, side + 1))
         giant = edges[-1] if model.is_fixed else np.inf
-        return replace(focus, edges=edges, giant=giant, by_cell=True)
+        return replace(focus, edges=edges, giant=giant, by_column=self._is_by_column)
 
     def _scored_already(self, tally: Tally, quantile: Quantile) -> tuple[Scores, Tally] | None:
         """Return the scores of that pass, if it was near enough to span the VaR's window."""
@@ -200,7 +203,7 @@ class Estimator:
             edges += [var - window, var + window]
         giant = max(edges) if sampler.model.is_fixed else np.inf
         tally = sampler.run(
-            Focus(var, 0, tuple(edges), giant, by_cell=self._is_smooth),
+            Focus(var, 0, tuple(edges), giant, by_column=self._is_by_column),
             self.runner,
             "Contributions",
         )

@@ -41,9 +41,9 @@ SMOOTH_RUN, LUMPY_RUN = (512, 4), (2048, 16)
 SPARE_WORK, MOST_SPARE_DRAWS = 2e6, 4096
 MORE_WITH_RANDOM_LGDS = 4  # times the draws, since LGDs vary only between those
 MORE_TO_INTEGRATE = 2  # times the draws where no bank is drawn, and each is a single scenario
-# Of filling a cell of the tables and carrying its scores to the banks, as in `work_per_draw`;
-# measured on book-10k, whose tables have four times as many cells as it has banks.
-CELL_WORK = 300
+# Of filling a priced entry of the tables and carrying it to the banks, as in `work_per_draw`;
+# measured on book-10k, whose tables have four times as many of them as it has banks.
+ENTRY_WORK = 300
 MOST_BIAS = 0.005  # of the ES, summed over the banks: half of a short run's noise
 
 
@@ -137,7 +137,7 @@ def _tables_pay(book: Book, plan: Plan, layout: RunLayout) -> bool:
     direct = book.model(*_split_like(plan, book))
     saving = work_per_draw(direct, layout.inner) - work_per_draw(plan.model, layout.inner)
     draws = layout.replicates * layout.draws
-    return bool(saving * draws > CELL_WORK * plan.model.tables.cells.size)
+    return bool(saving * draws > ENTRY_WORK * plan.model.tables.priced.size)
 
 
 def _needed_draws(plan: Plan) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sysrisk._chunks import in_chunks
 from sysrisk._types import Floats, Ints
 from sysrisk.model.arguments.record import Validated
 
@@ -88,6 +89,9 @@ class Weights(Validated):
 
     def main_column(self) -> Ints:
         """Return the first column with each row's largest absolute entry. No row may be empty."""
+        if len(self) and (np.diff(self.start) == self.start[1]).all():  # as in most long books
+            sizes = np.abs(self.value).reshape(len(self), -1)
+            return self.column[self.start[:-1] + sizes.argmax(axis=1)]
         row = self.row
         entries = np.flatnonzero(np.abs(self.value) == self.largest()[row])
         return self.column[entries[np.searchsorted(row[entries], np.arange(len(self)))]]
@@ -160,6 +164,13 @@ class Weights(Validated):
             total += sums.reshape(total.shape)
         return total + total.T
 
-    def sum(self, by_row: Floats) -> Floats:
+    def sum(self, by_row: Floats, threads: int = 1) -> Floats:
         """Return the sum of the rows, each times its number."""
-        return np.bincount(self.column, by_row[self.row] * self.value, self.width).astype(float)
+
+        def of(rows: slice) -> Floats:
+            start = self.start[rows.start : rows.stop + 1]
+            entries = slice(start[0], start[-1])
+            terms = np.repeat(by_row[rows], np.diff(start)) * self.value[entries]
+            return np.bincount(self.column[entries], terms, self.width).astype(float)
+
+        return sum(in_chunks(of, len(self), threads), np.zeros(self.width))

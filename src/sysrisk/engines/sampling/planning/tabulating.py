@@ -1,12 +1,16 @@
 """Decide which pooled banks share tables, and how fine those must be."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import pairwise
 from math import factorial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
-from sysrisk._types import Floats, Ints, Singles
-from sysrisk.engines.sampling.scenarios.book import Book, stable_order
+from sysrisk._chunks import in_chunks, rowwise
+from sysrisk._types import Flags, Floats, Ints, Singles
+from sysrisk.engines.sampling.scenarios.book import Book, renumbered, stable_order
 from sysrisk.engines.sampling.scenarios.layout import LANES, MIX_WORK, READING_WORK
 from sysrisk.engines.sampling.scenarios.model import Model, single
 from sysrisk.engines.sampling.scenarios.tables import Probes, TableLayout, Tables
@@ -64,7 +68,8 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     reading = READING_WORK * 4 ** sum(len(axis) > 1 for axis in axes[:2]) + ROW_WORK * rows
     bank_work = book.heights.shape[1] * (1 if book.recovery is None else 3)
     bank_work += MIX_WORK * min(len(book.mix.column) / len(book), 2)
-    members = np.bincount(book.sector[pooled[is_smooth]], minlength=len(book.mix))
+    each = partial(rowwise, threads=book.threads)
+    members = np.bincount(each(book.sector.take, pooled[is_smooth]), minlength=len(book.mix))
     groups = _groups(book, members, reading / bank_work, steepness)
     banks = np.bincount(groups.of_sector, members)
     saving = np.where(groups.tables <= MOST_MIXES, banks * bank_work - groups.tables * reading, 0)
@@ -74,30 +79,32 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     if saving[chosen].sum() < len(pooled) * bank_work * (1 - 1 / LEAST_GAIN):
         return book.model(drawn, pooled, pieces=pieces)
 
-    number = np.full(len(banks), -1)
-    number[chosen] = np.arange(len(chosen))
-    group = np.where(is_smooth, number[groups.of_sector][book.sector[pooled]], -1)
-    order = stable_order(group + 1)
-    pooled, group = pooled[order], group[order]
-    start = int(np.searchsorted(group, 0))
+    number = np.zeros(len(banks), np.min_scalar_type(len(chosen)))  # from 1, if it has tables
+    number[chosen] = 1 + np.arange(len(chosen))
+    group = each(lambda x, y: number[groups.of_sector[book.sector[x]]] * y, pooled, is_smooth)
+    pooled = each(pooled.take, stable_order(group))
+    start = len(pooled) - int(banks[chosen].sum())
+    first_bank = start + np.append(0, np.cumsum(banks[chosen], dtype=np.intp))
     probed = start + (len(pooled) - start) * np.arange(PROBES) // PROBES
-    kept = np.delete(np.arange(start, len(pooled)), probed - start)
     direct = pooled[:start][stable_order(book.sector[pooled[:start]])]
-    ordered = np.concatenate([direct, pooled[probed], pooled[kept]])
-    model = book.model(drawn, ordered, pieces=pieces, is_ordered=True)
+    between = (pooled[probe + 1 : end] for probe, end in pairwise([*probed, None]))
+    pooled = np.concatenate([direct, pooled[probed], *between])
+    model = book.model(drawn, pooled, pieces=pieces, is_ordered=True)
 
     mix, nodes = _table_mixes(book, groups, chosen), _nodes(book, axes)
     first_table = np.append(0, np.cumsum(groups.tables[chosen]))
+    most = groups.tables[chosen].max()
+    weight = each(lambda x: _weights(groups, book.sector[x], most), pooled[start:])
 
-    def layout(places: Ints, before: int) -> TableLayout:
-        first_bank = before + np.searchsorted(group[places], np.arange(len(chosen) + 1))
-        weight = _weights(groups, chosen[group[places]], book.sector[pooled[places]])
+    def layout(first_bank: Ints, weight: Singles) -> TableLayout:
         return TableLayout(first_bank, first_table, weight, mix, axes, nodes)
 
-    places = start + np.arange(PROBES)
+    places, first_probe = start + np.arange(PROBES), np.searchsorted(probed, first_bank)
     assert model.pool is not None
-    probes = Probes(places, replace(model, pool=model.pool.take(places)), layout(probed, 0))
-    return replace(model, tables=Tables.filled(model, layout(kept, start + PROBES), probes))
+    alone = replace(model, pool=model.pool.take(places))
+    probes = Probes(places, alone, layout(first_probe, weight[:PROBES]))
+    kept = layout(first_bank + PROBES - first_probe, weight[PROBES:])
+    return replace(model, tables=Tables.filled(model, kept, probes, book.threads))
 
 
 def _suits_tables(book: Book) -> bool:
@@ -109,39 +116,47 @@ def _suits_tables(book: Book) -> bool:
 
 def _grid(
     book: Book, pooled: Ints, depth: float
-) -> tuple[tuple[Floats, Floats, Floats], np.ndarray[tuple[int, ...], np.dtype[np.bool_]], float]:
+) -> tuple[tuple[Floats, Floats, Floats], Flags, float]:
     """Return the axes, which banks they resolve, and a typical bank's steepness in its factor.
 
     A steepness is the slope of the logarithm of a bank's conditional PD, where it defaults.
     """
-    dof, loading = book.system.dof, book.loading[pooled]
-    lowest = -np.sqrt(depth**2 + 2 * RAREST)
-    thresholds = book.thresholds[pooled]
-    reach = np.abs(np.where(np.isfinite(thresholds), thresholds, 0)).max(axis=1)
-    if dof:  # a default comes with a low mixing variable, which draws the threshold in
-        reach = reach * np.sqrt((dof + 1) / (dof + reach**2))
-    sharp, every = sharpness(loading), max(len(pooled) // SAMPLE, 1)
-    of_probit = (reach + sharp) * (1 + (book.heights.shape[1] > 1) / 10)
+    dof, recovery, lowest = book.system.dof, book.recovery, -np.sqrt(depth**2 + 2 * RAREST)
+    growth = np.diff(np.log(book.system.scale_at(np.array([-3.0, -2.0]))))[0]
 
-    def resolving(steepness: Floats, highest: float, multiple: int) -> tuple[Floats, float]:
-        step = min(MOST_GROWTH / max(np.quantile(steepness[::every], RESOLVED), 1e-9), WIDEST_STEP)
+    def steepness(banks: Ints) -> list[Floats | None]:
+        """Return theirs along each axis that the model has."""
+        loading, thresholds = book.loading[banks], book.thresholds[banks]
+        reach = np.abs(np.where(np.isfinite(thresholds), thresholds, 0)).max(axis=1)
+        if dof:  # a default comes with a low mixing variable, which draws the threshold in
+            reach = reach * np.sqrt((dof + 1) / (dof + reach**2))
+        of_probit = (reach + sharpness(loading)) * (1 + (book.heights.shape[1] > 1) / 10)
+        of_lgd = None
+        if recovery and recovery.systematic:
+            link = recovery.sensitivity[banks] * recovery.systematic
+            of_lgd = 3 * link * sharpness(link)  # of a mean LGD of a few percent
+        return [growth * reach * of_probit if dof else None, of_lgd, loading * of_probit]
+
+    def resolving(sample: Floats | None, highest: float, multiple: int) -> Floats:
+        if sample is None:
+            return np.zeros(1)
+        step = min(MOST_GROWTH / max(np.quantile(sample, RESOLVED), 1e-9), WIDEST_STEP)
         count = min(-(-int((highest - lowest) / step + 4) // multiple) * multiple, MOST_NODES)
-        step = (highest - lowest) / (count - 3)
-        return lowest + step * np.arange(-1, count - 1), MOST_GROWTH / step
+        return np.asarray(lowest + (highest - lowest) / (count - 3) * np.arange(-1, count - 1))
 
-    steepness = loading * of_probit
-    factor, limit = resolving(steepness, HIGHEST, LANES)
-    mixing, lgd_factor, is_smooth = np.zeros(1), np.zeros(1), steepness <= limit
-    if dof:
-        growth = np.diff(np.log(book.system.scale_at(np.array([-3.0, -2.0]))))[0]
-        mixing, limit = resolving(growth * reach * of_probit, HIGHEST, 1)
-        is_smooth &= growth * reach * of_probit <= limit
-    if book.recovery and book.recovery.systematic:
-        link = book.recovery.sensitivity[pooled] * book.recovery.systematic
-        of_lgd = 3 * link * sharpness(link)  # of a mean LGD of a few percent
-        lgd_factor, limit = resolving(of_lgd, HIGHEST_FOR_LGD, 1)
-        is_smooth &= of_lgd <= limit
-    return (mixing, lgd_factor, factor), is_smooth, float(np.median(steepness[::every]))
+    def are_resolved(banks: Ints) -> Flags:
+        by_axis = zip(steepness(banks), axes, strict=True)
+        fits = [x * (axis[1] - axis[0]) <= MOST_GROWTH for x, axis in by_axis if x is not None]
+        return np.asarray(np.all(fits, axis=0))
+
+    of_mixing, of_lgd, of_factor = steepness(pooled[:: max(len(pooled) // SAMPLE, 1)])
+    assert of_factor is not None
+    axes = (
+        resolving(of_mixing, HIGHEST, 1),
+        resolving(of_lgd, HIGHEST_FOR_LGD, 1),
+        resolving(of_factor, HIGHEST, LANES),
+    )
+    return axes, rowwise(are_resolved, pooled, threads=book.threads), float(np.median(of_factor))
 
 
 def _nodes(book: Book, axes: tuple[Floats, Floats, Floats]) -> Singles:
@@ -152,24 +167,22 @@ def _nodes(book: Book, axes: tuple[Floats, Floats, Floats]) -> Singles:
 def _groups(book: Book, members: Ints, fewest: float, steepness: float) -> _Groups:
     """Give a sector a group of its own if it has the `fewest` members for that, or is no pair."""
     mix, count = book.mix, len(book.mix)
-    is_pair = (np.diff(mix.start) == 2) & (members > 0) & (members < MOST_MIXES * fewest)
-    pairs = np.flatnonzero(is_pair)
-    first, second = (mix.start[pairs] + entry for entry in range(2))
-    link = book.system.correlation[mix.column[first], mix.column[second]]
-    angle = np.zeros(count)
-    angle[pairs] = np.arctan2(
-        mix.value[second] * np.sqrt(np.maximum(1 - link**2, 0)),
-        mix.value[first] + mix.value[second] * link,
-    )
-    is_pair[pairs[np.abs(link) > 0.999]] = False  # the two factors span no plane
-    key = mix.width**2 + np.arange(count)
-    key[pairs] = np.where(
-        is_pair[pairs], mix.column[first] * mix.width + mix.column[second], key[pairs]
-    )
-    is_used = np.zeros(mix.width**2 + count, bool)
-    is_used[key] = True
-    group = (np.cumsum(is_used) - 1)[key]
-    sector, low, high = (np.full(is_used.sum(), x) for x in (0, np.inf, -np.inf))
+    angle, key = np.zeros(count), np.arange(mix.width**2, mix.width**2 + count)
+
+    def pair_up(sectors: slice) -> None:
+        start, banks = mix.start[sectors.start : sectors.stop + 1], members[sectors]
+        pairs = np.flatnonzero((np.diff(start) == 2) & (banks > 0) & (banks < MOST_MIXES * fewest))
+        entries = start[pairs], start[pairs] + 1
+        (first, second), (x, y) = ([of[at] for at in entries] for of in (mix.column, mix.value))
+        pair = first * mix.width + second
+        link = book.system.correlation.take(pair)
+        angle[sectors][pairs] = np.arctan2(y * np.sqrt(np.maximum(1 - link**2, 0)), x + y * link)
+        spans_a_plane = np.abs(link) <= 0.999
+        key[sectors][pairs[spans_a_plane]] = pair[spans_a_plane]
+
+    in_chunks(pair_up, count, book.threads)
+    used, group = renumbered(key)
+    sector, low, high = (np.full(len(used), x) for x in (0, np.inf, -np.inf))
     sector[group] = np.arange(count)
     np.minimum.at(low, group, angle)
     np.maximum.at(high, group, angle)
@@ -200,17 +213,19 @@ def _table_mixes(book: Book, groups: _Groups, chosen: Ints) -> Weights:
     return replace(mix, value=value)
 
 
-def _weights(groups: _Groups, group: Ints, sector: Ints) -> Singles:
-    """Return banks × tables: Lagrange's weights on the mixes of each bank's group."""
-    counts = np.unique(groups.tables[group[np.diff(group, prepend=-1) > 0]]).tolist()
-    weight = np.zeros((len(group), max(counts)), np.float32)
-    weight[:, 0] = 1
-    for count in (x for x in counts if x > 1):
-        rows = np.flatnonzero(groups.tables[group] == count)
+def _weights(groups: _Groups, sector: Ints, most: int) -> Singles:
+    """Return banks × the `most` tables: Lagrange's weights on the mixes of each bank's group."""
+    group, weight = groups.of_sector[sector], np.zeros((len(sector), most), np.float32)
+    tables, weight[:, 0] = groups.tables[group], 1
+    for count in range(2, most + 1):
+        rows = np.flatnonzero(tables == count)
         low, high = groups.low[group[rows]], groups.high[group[rows]]
         place = single((2 * groups.angle[sector[rows]] - low - high) / (high - low))
-        inverse = np.linalg.inv(np.vander(_chebyshev(np.arange(count), count)))
-        weight[rows, :count] = np.polynomial.polynomial.polyvander(place, count - 1) @ single(
-            inverse[::-1]
-        )
+        weight[rows, :count] = polyvander(place, count - 1) @ _lagrange(count)
     return weight
+
+
+@cache
+def _lagrange(count: int) -> Singles:
+    """Return powers × nodes: the polynomials that are 1 at one Chebyshev node and 0 at the rest."""
+    return single(np.linalg.inv(np.vander(_chebyshev(np.arange(count), count)))[::-1])

@@ -1,11 +1,13 @@
 """The banks whose loss is uncertain, before it is decided which of them to draw."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
 
+from sysrisk._chunks import in_chunks, rowwise
 from sysrisk._types import Floats, Ints
 from sysrisk.engines.sampling.scenarios.axes import aligned
 from sysrisk.engines.sampling.scenarios.model import Banks, Model, single
@@ -46,33 +48,38 @@ class Book:
     axes: Floats
     recovery: Recovery | None
     is_granular: bool = False  # each bank stands for infinitely many small ones
+    threads: int = 1  # for the passes over its banks
 
     @classmethod
-    def of(cls, system: Portfolio, axes: Floats | None = None) -> "Book | None":
+    def of(cls, system: Portfolio, axes: Floats | None = None, threads: int = 1) -> "Book | None":
         """Return the book, on `axes` of its own by default; None if the loss is certain."""
         rows, system = system.row_shares(), system.by_obligor()
         place = system.uncertain_banks
         if not len(place):
             return None
-        heights = system.staircase()[0][place]
-        thresholds = system.step_thresholds()[place]
-        size = worst = heights.sum(axis=1)
+        kept = slice(None) if len(place) == len(system) else place  # which copies nothing
+        heights, thresholds = system.staircase()[0][kept], system.step_thresholds(threads)[kept]
+        worst = heights.sum(axis=1)
         # A power of two changes no digit, and brings any unit of money into single precision.
         money = 2.0 ** np.frexp(worst.max())[1].item()
-        recovery = system.recovery
+        worst /= money
+        recovery, size = system.recovery, worst
         if recovery:
-            heights, recovery = system.unit_staircase()[0][place], recovery.of_banks(place)
+            heights, recovery = system.unit_staircase()[0][kept], recovery.of_banks(place)
             second, fourth = (recovery.curves[:, 0] ** k @ KNOT_WEIGHTS for k in (2, 4))
-            size = heights.sum(axis=1) * np.sqrt(fourth / np.maximum(second, 1e-300))[recovery.kind]
-        expected = (system.expected_losses - system.certain_loss)[place] / money
-        used, sector = renumbered(system.factors.sector[place])
-        mix, loading = _rows_of(system.factors.mix, used), system.loading[place]
+            high = np.sqrt(fourth / np.maximum(second, 1e-300))
+            size = heights.sum(axis=1) * high[recovery.kind] / money
+        expected = (system.expected_losses - system.certain_loss)[kept]
+        expected /= money
+        used, sector = renumbered(system.factors.sector[kept])
+        mix, loading = _rows_of(system.factors.mix, used), system.loading[kept]
         if axes is None:
-            exposure = _exposure(sector, loading, worst / money, expected)
+            exposure = _exposure(sector, loading, worst, expected, threads)
             axes = named_axes(system, recovery, mix, exposure)
-            axes = aligned(axes, mix.sum(exposure), len(place))
-        losses = heights / money, thresholds, worst / money, size / money, expected
-        return cls(system, rows, place, money, *losses, loading, sector, mix, axes, recovery)
+            axes = aligned(axes, mix.sum(exposure, threads), len(place))
+        losses = heights / money, thresholds, worst, size, expected
+        factors = loading, sector, mix, axes
+        return cls(system, rows, place, money, *losses, *factors, recovery, threads=threads)
 
     def __len__(self) -> int:
         return len(self.place)
@@ -81,7 +88,9 @@ class Book:
     def by_size(self) -> Ints:
         """The banks from the largest down; beyond the `MOST_SORTED`, in the book's order."""
         large = largest_of(self.size, MOST_SORTED)
-        return np.append(large, np.delete(np.arange(len(self)), large))
+        is_small = np.ones(len(self), bool)
+        is_small[large] = False
+        return np.append(large, np.flatnonzero(is_small))
 
     @property
     def steps(self) -> int:
@@ -102,10 +111,12 @@ class Book:
         means = self.system.factor_means
         return np.pad(means, (0, len(self.axes) - len(means)))
 
-    @property
+    @cached_property
     def smallest(self) -> float:
         """The smallest loss worth aiming at."""
-        return float(self.worst.min() if self.recovery else self.heights[self.heights > 0].min())
+        if self.recovery or self.heights.shape[1] == 1:
+            return float(self.worst.min())
+        return float(self.heights[self.heights > 0].min())
 
     def has_the_factors_of(self, other: "Book") -> bool:
         """Tell whether one draw of the axes can serve both books."""
@@ -129,17 +140,20 @@ class Book:
         pool, pool_worst = None, 0.0
         if pooled is not None:
             order = slice(None) if is_ordered else stable_order(self.sector[pooled])
-            copies = np.ones(len(pooled)) if copies is None else copies
-            pool = self._banks(pooled[order], copies[order] * pieces, is_pool=True)
+            pooled, copies = pooled[order], None if copies is None else copies[order]
+            pool = self._banks(pooled, pieces * (1 if copies is None else copies), is_pool=True)
             pool = replace(pool, loss_scale=pool.loss_scale / pieces, pieces=pieces)
-            pool_worst = float(self.worst[pooled] @ copies)
+            if copies is None:
+                pool_worst = sum(self._in_chunks(lambda some: self.worst[some].sum(), pooled))
+            else:
+                pool_worst = self.worst[pooled] @ copies
         heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
         scale = self.system.scale_at(MIXING_KNOTS)
         return Model(
             score_count=len(self.system) * self.steps,
             by_step=self.steps > 1,
             money=self.money,
-            drawn=self._banks(drawn, np.ones(len(drawn)), is_pool=False),
+            drawn=self._banks(drawn, 1, is_pool=False),
             pool=pool,
             axes=single(self.axes),
             means=single(self.means),
@@ -151,32 +165,47 @@ class Book:
             label=labels_of(self.place[drawn]),
             loss=heights[heights > 0],
             level=np.cumsum(heights, axis=1)[heights > 0],
-            pool_worst=pool_worst,
+            pool_worst=float(pool_worst),
         )
 
-    def _banks(self, banks: Ints, copies: Floats, *, is_pool: bool) -> Banks:
-        heights, place, loading = self.heights[banks], self.place[banks], self.loading[banks]
-        steps, loss_scale = heights > 0, float(self.size[banks].max(initial=0)) or 1.0
-        used, sector = renumbered(self.sector[banks])
-        mix, kind, curves = _rows_of(self.mix, used), None, None
+    def _in_chunks(self, work: Callable[[Ints], float], banks: Ints) -> list[float]:
+        return in_chunks(lambda rows: work(banks[rows]), len(banks), self.threads)
+
+    def _banks(self, banks: Ints, copies: Floats | int, *, is_pool: bool) -> Banks:
+        each = partial(rowwise, threads=self.threads)
+        largest = self._in_chunks(lambda some: self.size[some].max(), banks)
+        loss_scale, place = float(max(largest, default=0)) or 1.0, each(self.place.take, banks)
+        level = each(lambda x: single(np.cumsum(self.heights[x], axis=1) / loss_scale), banks)
+        threshold = each(lambda x: single(self.thresholds[x]), banks)
+        first_step, scored = np.arange(len(banks) + 1), place
+        if self.heights.shape[1] > 1 or self.recovery:  # a step may be of no height
+            steps = each(lambda x: self.heights[x] > 0, banks)
+            level, threshold = level[steps], threshold[steps]
+            first_step = np.append(0, np.cumsum(steps.sum(axis=1)))
+            if self.steps > 1:
+                scored = (place[:, None] * self.steps + np.arange(self.steps))[steps]
+        mix, sector = self.mix, each(lambda x: self.sector[x].astype(np.int32), banks)
+        if not (is_pool and 2 * len(banks) > len(self)):  # the rest's sectors are few, and not read
+            used, sector = renumbered(sector)
+            mix = _rows_of(mix, used)
+        kind, curves = None, None
         if self.recovery:
             classes, kind = self.lgd_classes(banks)
             curves = self.recovery.curves[classes]
             if is_pool:  # the moments of the LGD, given its factor
                 powers = curves[:, :1] ** np.arange(1, ORDERS + 1)[:, None]
                 curves = powers @ smoothing(self.recovery.systematic)
-        if self.steps > 1:
-            scored = (place[:, None] * self.steps + np.arange(self.steps))[steps]
+        loading = each(self.loading.take, banks)
         return Banks(
             place=place,
-            scored=scored if self.steps > 1 else place,
-            first_step=np.append(0, np.cumsum(steps.sum(axis=1))),
+            scored=scored,
+            first_step=first_step,
             loading=single(loading),
-            sharpness=single(sharpness(loading)),
-            sector=sector.astype(np.int32),
-            copies=single(copies),
-            level=single(np.cumsum(heights, axis=1)[steps] / loss_scale),
-            threshold=single(self.thresholds[banks][steps]),
+            sharpness=each(lambda x: single(sharpness(x)), loading),
+            sector=sector.astype(np.int32, copy=False),
+            copies=np.full(len(banks), copies, np.float32),
+            level=level.ravel(),
+            threshold=threshold.ravel(),
             loss_scale=loss_scale,
             mix_start=mix.start,
             mix_factor=mix.column.astype(np.int32),
@@ -229,17 +258,26 @@ class Book:
 
         Each is a unit vector on the axes. No bank counts for more than the loss `level`.
         """
-        defaults = self.axes[: self.mix.width]
-        exposure = np.bincount(self.sector, np.sqrt(np.minimum(self.worst, level) * self.expected))
-        largest = self.mix.take(largest_of(exposure.astype(float), MOST_SECTORS)).times(defaults)
+        return self._crises(level) if level < self.worst.max() else self._uncapped_crises
+
+    @cached_property
+    def _uncapped_crises(self) -> Floats:
+        return self._crises(np.inf)
+
+    def _crises(self, level: float) -> Floats:
+        def deviation(worst: Floats, expected: Floats) -> Floats:
+            return np.sqrt(np.minimum(worst, level) * expected)
+
+        by_bank = rowwise(deviation, self.worst, self.expected, threads=self.threads)
+        defaults, exposure = self.axes[: self.mix.width], _sums(self.sector, by_bank)
+        largest = self.mix.take(largest_of(exposure, MOST_SECTORS)).times(defaults)
         if self.axes.shape[1] == 1:
             return -np.unique(unit_rows(largest), axis=0)
         first, second = np.triu_indices(min(len(largest), MOST_PAIRED), 1)
         apart = np.abs((largest[first] * largest[second]).sum(axis=1)) < UNRELATED
         pairs = (largest[first] + largest[second])[apart]
-        crises = unit_rows(
-            np.vstack([self.mix.sum(exposure.astype(float)) @ defaults, largest, pairs])
-        )
+        whole = self.mix.sum(exposure, self.threads) @ defaults
+        crises = unit_rows(np.vstack([whole, largest, pairs]))
         if self.system.dof:  # a low mixing variable deepens any of them
             crises = np.vstack([crises, unit_rows(crises + self.axes[-1]), self.axes[-1]])
         return -crises
@@ -249,7 +287,7 @@ def renumbered(labels: Ints) -> tuple[Ints, Ints]:
     """Return the distinct labels, which count from 0, and each one's place among them."""
     is_used = np.zeros(labels.max(initial=-1) + 1, bool)
     is_used[labels] = True
-    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]
+    return np.flatnonzero(is_used), labels if is_used.all() else (np.cumsum(is_used) - 1)[labels]
 
 
 def _rows_of(mix: Weights, used: Ints) -> Weights:
@@ -277,9 +315,19 @@ def on_shared_axes(first: Book, second: Book) -> tuple[Book, Book]:
     return replace(first, axes=axes), replace(second, axes=axes)
 
 
-def _exposure(sector: Ints, loading: Floats, worst: Floats, expected: Floats) -> Floats:
+def _exposure(
+    sector: Ints, loading: Floats, worst: Floats, expected: Floats, threads: int = 1
+) -> Floats:
     """Return roughly how much of the loss's deviation each sector causes."""
-    return np.bincount(sector, loading * np.sqrt(worst * expected)).astype(float)
+    by_bank = rowwise(lambda x, y, z: x * np.sqrt(y * z), loading, worst, expected, threads=threads)
+    return _sums(sector, by_bank)
+
+
+def _sums(sector: Ints, by_bank: Floats) -> Floats:
+    """Sum by sector. `np.bincount` would first copy labels that are read-only."""
+    sums = np.zeros(sector.max() + 1)
+    np.add.at(sums, sector, by_bank)
+    return sums
 
 
 def named_axes(

@@ -25,7 +25,7 @@ FEW_AXES = 8  # on which Sobol points are so even that a quarter of the draws wi
 DEFAULT_WORK, WORK_PER_BANK, LUMPY_WORK = 6e7, 200, 2
 LEAST_WORK = 900  # cheaper draws count as this, since their errors are small enough by then
 # The fewest hold the contributions of a granular book to 0.5%. With tables they are doubled, since
-# the cells' scores take as long however few the draws are.
+# the nodes' prices take as long however few the draws are.
 FEWEST_DEFAULT_DRAWS, MOST_DEFAULT_DRAWS = 4096, 131_072
 # Where every bank is drawn, a default run has this many scenarios, and fewer beyond so many steps.
 DEFAULT_SCENARIOS, MOST_STEPS = 2**18, 16_384

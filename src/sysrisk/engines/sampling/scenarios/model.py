@@ -53,7 +53,7 @@ class Banks:
     mix_weight: Singles
     # With a random LGD:
     lgd_class: NDArray[np.int32] | None  # by step
-    lgd_curves: Singles | None
+    lgd_curves: Singles | None  # the classes' curves; for a pool, their `lgd_moments`
     pieces: int = 1  # independent parts that each bank is cut into, each with this `level`
 
     def take(self, banks: Ints) -> "Banks":
@@ -109,6 +109,13 @@ class Model:
     @property
     def size(self) -> Singles:
         return single(np.minimum(self.level / self.loss_scale, 1e30))
+
+    @property
+    def score_width(self) -> int:
+        """The numbers that a pass keeps for each edge and batch."""
+        if self.tables is None:
+            return self.score_count
+        return len(self.drawn.place) + self.tables.direct + self.tables.priced.size
 
     @property
     def is_fixed(self) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats, Singles
-from sysrisk.engines.sampling.scenarios.cells import Cells
+from sysrisk.engines.sampling.scenarios.columns import Columns
 from sysrisk.engines.sampling.scenarios.layout import LANES, RunLayout, work_per_draw
 from sysrisk.engines.sampling.scenarios.model import Aim, Model
 from sysrisk.engines.sampling.scenarios.tables import TableError
@@ -38,7 +38,7 @@ class Focus:
     scale: float = 0.0
     edges: tuple[float, ...] = ()
     giant: float = np.inf
-    by_cell: bool = False  # the scores of a model with tables stay by their columns
+    by_column: bool = False  # the scores of a model with tables stay by their columns
 
     @classmethod
     def about(cls, loss: float) -> "Focus":
@@ -63,10 +63,11 @@ class Tally:
     effective_draws : float
         Kish's count of the factor draws behind the losses beyond the centre.
     scores : ndarray, edges × batches × the system's banks
-        E[Lᵢ; L > edge].
+        E[Lᵢ; L > edge]. If there are `columns`, the scores are by those.
     bias : ndarray
         What the pool's expansion leaves out of E[Lᵢ; L > centre], with the tables' error.
     table_error : TableError
+    columns : Columns or None
     """
 
     focus: Focus
@@ -76,6 +77,7 @@ class Tally:
     scores: Floats
     bias: Floats
     table_error: TableError
+    columns: Columns | None
 
 
 @dataclass(frozen=True)
@@ -110,15 +112,14 @@ class Sampler:
         """Simulate every scenario once."""
         model, batches = self.model, self.layout.batches
         per_point = batches / self.layout.points
-        cells = Cells.of(model) if focus.edges else None
+        columns = Columns.empty(model, len(focus.edges), batches, runner.threads)
         width, drawn_columns = model.score_count, model.drawn.scored
         pooled_columns = model.pool.scored if model.pool else drawn_columns[:0]
-        if cells:
-            width, columns = len(cells), np.arange(len(cells.places))
-            drawn_columns, pooled_columns = np.split(columns, [len(drawn_columns)])
-        compact = width > MANY_BANKS and 1e-9 < model.money < 1e15
-        scores: Floats = np.zeros((len(focus.edges), batches, width), "f4" if compact else float)
-        bias_prices = np.zeros(cells.tables.cells.shape if cells else 0, np.float32)
+        if columns:
+            width, direct = len(columns), np.arange(len(columns.places))
+            drawn_columns, pooled_columns = np.split(direct, [len(drawn_columns)])
+        scores: Floats = np.zeros((len(focus.edges), batches, width), _precision(model, width))
+        bias_prices = np.zeros(columns.tables.priced.shape if columns else 0, np.float32)
         by_batch: dict[int, Floats] = {}
         squares, bias = np.zeros(2), np.zeros(width if focus.edges else 0)
         work = partial(_simulate, self, focus.in_units(model.money))
@@ -134,19 +135,21 @@ class Sampler:
                     for edge, pool_scores in zip(scores[:, batch], pooled, strict=False):
                         edge[pooled_columns] += pool_scores.astype(float) * scale
                     bias[pooled_columns] += pooled[-1].astype(float) * (scale / batches)
-                    if cells:
-                        cells.add(scores[:, batch], priced[:-1], scale / model.pool.pieces)
+                    if columns:
+                        columns.add(scores, batch, priced[:-1], scale / model.pool.pieces)
                         per_run = np.float32(scale / model.pool.pieces / batches / model.money)
                         bias_prices += priced[-1] * per_run
         table_error = TableError()
-        if cells:
+        if columns:
             centre = np.abs(np.subtract(focus.edges, focus.centre)).argmin()
             mean = scores[centre].mean(axis=0, dtype=float)
-            bias, table_error = cells.bias(bias / model.money, bias_prices, mean / model.money)
+            bias, table_error = columns.bias(bias / model.money, bias_prices, mean / model.money)
             bias *= model.money
-            if not focus.by_cell:
-                scores = np.array([cells.by_bank(x / model.money) for x in scores], scores.dtype)
+            if not focus.by_column:
+                kind = _precision(model, model.score_count)
+                scores = np.array([columns.by_bank(x / model.money) for x in scores], kind)
                 scores *= model.money
+                columns = None
         mass, moment, missed, lowest, highest = np.array(list(by_batch.values())).transpose(2, 0, 1)
         lowest, highest = lowest.min(axis=0) * model.money, highest.max(axis=0) * model.money
         used = np.flatnonzero(lowest <= highest)
@@ -156,7 +159,7 @@ class Sampler:
         )
         effective = squares[0] ** 2 / squares[1] if squares[1] else 0.0
         missed = missed[:, used].mean(axis=0) * in_money
-        return Tally(focus, histogram, missed, effective, scores, bias, table_error)
+        return Tally(focus, histogram, missed, effective, scores, bias, table_error, columns)
 
     def shortened(self, times: int, stream: int) -> "Sampler":
         """Return a sampler of other scenarios, so many times fewer."""
@@ -168,6 +171,11 @@ class Sampler:
         return replace(
             self, layout=replace(layout, replicates=replicates, draws=draws), stream=stream
         )
+
+
+def _precision(model: Model, width: int) -> str:
+    """Return the type of so many scores in money."""
+    return "f4" if width > MANY_BANKS and 1e-9 < model.money < 1e15 else "f8"
 
 
 def _merged(first: Floats, second: Floats) -> Floats:

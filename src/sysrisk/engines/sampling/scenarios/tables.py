@@ -5,12 +5,13 @@ two factors form a group with a few tables, between whose mixes each is interpol
 docs/sampler.md has the method, and _ext/pool_tables.pxd reads the tables.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sysrisk._chunks import in_chunks
 from sysrisk._kernels import sampling
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.model.parts.weights import Weights
@@ -24,7 +25,6 @@ PRICED = 3  # cumulants that have a price in an event
 # average, to the eighth order in the step.
 UNSMOOTHING = (1, -1 / 6, 7 / 240, -41 / 7560)
 SIGNS, STRIDE = 89, 55  # Fibonacci numbers, which spread the signs evenly over any run of banks
-SMALLEST_CELL = 1e-12  # of its table's largest; a smaller weight would leave subnormal scores
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,20 @@ class TableLayout:
     axes: tuple[Floats, Floats, Floats]
     nodes: Singles
 
+    def part(self, banks: slice) -> tuple["TableLayout", slice]:
+        """Return what the kernel needs to work on some tabulated banks, and their tables."""
+        start, stop = self.first_bank[0] + banks.start, self.first_bank[0] + banks.stop
+        first = np.searchsorted(self.first_bank, start, "right") - 1
+        groups = slice(first, np.searchsorted(self.first_bank, stop) + 1)
+        tables = self.first_table[groups]
+        part = replace(
+            self,
+            first_bank=self.first_bank[groups].clip(start, stop),
+            first_table=tables - tables[0],
+            weight=self.weight[banks],
+        )
+        return part, slice(tables[0], tables[-1])
+
     def unsmoothed(self, values: Singles, *, transposed: bool = False) -> Singles:
         """Turn values at the nodes, on the last axis, into coefficients of the splines.
 
@@ -67,20 +81,31 @@ class TableLayout:
 
 
 def hand_back(
-    model: "Model", layout: TableLayout, prices: Singles, *, ends_with_bias: bool = False
+    model: "Model",
+    layout: TableLayout,
+    prices: Singles,
+    threads: int = 1,
+    *,
+    ends_with_bias: bool = False,
 ) -> Singles:
     """Turn prices, figures × tables × cumulants × nodes, into figures × the system's banks.
 
     The prices of a bias are those of the second cumulant and on.
     """
     assert model.pool is not None
-    prices = layout.unsmoothed(prices, transposed=True)
-    prices *= model.pool.pieces
-    by_bank = np.zeros((len(prices), model.score_count), np.float32)
-    sampling.hand_back(model, layout, prices, ends_with_bias, by_bank)
+    pieces, by_bank = model.pool.pieces, np.zeros((len(prices), model.score_count), np.float32)
+
+    def fill(banks: slice) -> None:
+        part, tables = layout.part(banks)
+        own = layout.unsmoothed(prices[:, tables], transposed=True)
+        own *= pieces
+        sampling.hand_back(model, part, own, ends_with_bias, by_bank)
+
+    in_chunks(fill, len(layout.weight), threads)
     return by_bank
 
 
+@cache
 def _unsmoothing(count: int) -> Singles:
     second = np.zeros((count, count))
     second[1:-1] = np.diff(np.eye(count), 2, axis=0)
@@ -99,7 +124,7 @@ class TableError:
         """Give each bank an error of that size, and so many each sign that their mean is right."""
         upward = SIGNS * (1 + self.shared / (self.size or 1)) / 2
         signs = np.where(np.arange(SIGNS) * STRIDE % SIGNS < upward, 1, -1)
-        return np.resize((signs * self.size).astype(np.float32), count)
+        return np.tile((signs * self.size).astype(np.float32), count // SIGNS + 1)[:count]
 
 
 @dataclass(frozen=True)
@@ -117,22 +142,23 @@ class Probes:
 
 @dataclass(frozen=True)
 class Tables:
-    """A layout, and its `splines`: tables × nodes × WIDTH, of which the first are cumulants.
-
-    A *cell* is a table's part in one cumulant at one node. Scores are kept by cell, where they add
-    up as banks' scores do, and handed back to the banks at the end.
-    """
+    """A layout, and its `splines`: tables × nodes × WIDTH, of which the first are cumulants."""
 
     layout: TableLayout
     splines: Singles
     probes: Probes
 
     @classmethod
-    def filled(cls, model: "Model", layout: TableLayout, probes: Probes) -> "Tables":
+    def filled(cls, model: "Model", layout: TableLayout, probes: Probes, threads: int) -> "Tables":
         """Sum the cumulants of a model's pool."""
-        sums = layout.unsmoothed(sampling.tabulate(model, layout).astype(np.float32))
-        splines = np.zeros((len(sums), sums.shape[2], WIDTH), np.float32)
-        splines[:, :, : sums.shape[1]] = sums.transpose(0, 2, 1)
+
+        def summed(banks: slice) -> tuple[slice, Singles]:
+            part, tables = layout.part(banks)
+            return tables, layout.unsmoothed(sampling.tabulate(model, part).astype(np.float32))
+
+        splines = np.zeros((len(layout.mix), layout.nodes.shape[1], WIDTH), np.float32)
+        for tables, sums in in_chunks(summed, len(layout.weight), threads):
+            splines[tables, :, : sums.shape[1]] += sums.transpose(0, 2, 1)
         return cls(layout, splines, probes)
 
     @property
@@ -141,11 +167,9 @@ class Tables:
         return int(self.layout.first_bank[0])
 
     @cached_property
-    def cells(self) -> Singles:
+    def priced(self) -> Singles:
         """What a price is multiplied by to be a score: tables × cumulants × nodes."""
-        sizes = self.splines[:, :, :PRICED].transpose(0, 2, 1)
-        least = np.maximum(SMALLEST_CELL * np.abs(sizes).max(axis=2, keepdims=True), 1e-25)
-        return np.ascontiguousarray(np.where(np.abs(sizes) < least, least, sizes), np.float32)
+        return np.ascontiguousarray(self.splines[:, :, :PRICED].transpose(0, 2, 1))
 
     def relative_error(self, prices: Singles, direct: Floats) -> TableError:
         """Measure the error on the probes.
