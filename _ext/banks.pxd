@@ -5,7 +5,6 @@
 # model one for each worse rating. A bank is in the *state* of the last step that it has taken.
 
 from libc.stdint cimport int32_t, uint64_t
-from libc.string cimport memcpy
 
 from factors cimport Keys, Row, pseudo_normals
 from lanes cimport HALF, LANES, ONE, at_most, clip, normal_cdf32
@@ -16,8 +15,9 @@ cdef enum:
     REACH = 8
 
 cdef struct Curves:
-    const float* values  # curves × knots
+    const float* values  # sets × knots × the curves of a set
     int knots
+    int abreast  # curves in a set
 
 cdef struct Banks:
     Py_ssize_t count
@@ -64,18 +64,15 @@ cdef inline float place_among(float last, float normal) noexcept nogil:
     return clip(normal * (HALF * last / REACH) + HALF * last, 0, last - 0.001)
 
 
-cdef inline float value_at(const float* values, float last, float normal) noexcept nogil:
-    cdef float place = place_among(last, normal)
-    cdef int knot = <int>place
-    return values[knot] + (place - knot) * (values[knot + 1] - values[knot])
-
-
 cdef inline Row look_up(Curves curves, Py_ssize_t curve, Row normal) noexcept nogil:
-    cdef const float* values = curves.values + curve * curves.knots
-    cdef float last = curves.knots - 1
-    cdef int j
+    cdef int j, knot, step = curves.abreast
+    cdef const float* values = curves.values + curve // step * step * curves.knots + curve % step
+    cdef float last = curves.knots - 1, place, low
     for j in range(LANES):
-        normal.lane[j] = value_at(values, last, normal.lane[j])
+        place = place_among(last, normal.lane[j])
+        knot = <int>place
+        low = values[knot * step]
+        normal.lane[j] = low + (place - knot) * (values[knot * step + step] - low)
     return normal
 
 
@@ -84,33 +81,6 @@ cdef inline bint are_alike(const Row* row) noexcept nogil:
     for j in range(LANES):
         unlike += row.lane[j] != row.lane[0]
     return unlike == 0
-
-
-cdef inline void look_up_several(
-    Curves curves, Py_ssize_t first, int count, const Row* normal, Row* out
-) noexcept nogil:
-    """Look up consecutive curves. One load fetches both knots of a lane, as gathers are slow."""
-    cdef const float* values
-    cdef float last = curves.knots - 1, place
-    cdef int32_t knot[LANES]
-    cdef float beyond[LANES]
-    cdef float ends[2 * LANES]
-    cdef int j, k
-    if are_alike(normal):  # as on a row of a table's nodes
-        for k in range(count):
-            values = curves.values + (first + k) * curves.knots
-            out[k] = repeated(value_at(values, last, normal.lane[0]))
-        return
-    for j in range(LANES):
-        place = place_among(last, normal.lane[j])
-        knot[j] = <int32_t>place
-        beyond[j] = place - knot[j]
-    for k in range(count):
-        values = curves.values + (first + k) * curves.knots
-        for j in range(LANES):
-            memcpy(ends + 2 * j, values + knot[j], 2 * sizeof(float))
-        for j in range(LANES):
-            out[k].lane[j] = ends[2 * j] + beyond[j] * (ends[2 * j + 1] - ends[2 * j])
 
 
 cdef inline void condition(

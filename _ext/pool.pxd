@@ -7,12 +7,12 @@
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
-from banks cimport Curves, look_up_several
+from banks cimport Curves, are_alike, place_among, repeated
 from factors cimport Row
 from lanes cimport (
     LANES, ONE, ZERO, at_least, at_most, clip, fabsf, normal_cdf32, normal_cdfs, pick, sqrtf,
 )
-from pool_tables cimport MOST_ROWS, PAIR, PRICED, Node
+from pool_tables cimport MOST_ROWS, PAIR, PRICED, WIDTH, Node
 from sectors cimport Mixes, mix
 
 cdef enum:
@@ -36,7 +36,7 @@ cdef struct Pool:
     const float* level  # by step: the loss up to it
     const float* threshold
     Mixes mixes
-    # With a random LGD, curve ORDERS c + k - 1 gives E[LGD**k] of class c from its factor.
+    # With a random LGD, curve WIDTH c + k - 1 gives E[LGD**k] of class c from its factor.
     const int32_t* lgd_class  # by step: that of the state that it leads to
     Py_ssize_t lgd_factors  # how far a factor's LGD factor lies behind it
     Curves lgd
@@ -162,6 +162,48 @@ cdef inline void level_moments(
                 out.order[k].lane[j] += rise * chance.lane[j]
 
 
+cdef inline void lgd_moments(
+    Curves curves, Py_ssize_t kind, const Row* factor, Row* out
+) noexcept nogil:
+    """Look up a class's ORDERS moments. One load fetches all of a knot's, as gathers are slow."""
+    cdef const Node* knots = <const Node*>curves.values + kind * curves.knots
+    cdef const Node* near
+    cdef Node between
+    cdef int32_t knot[LANES]
+    cdef float beyond[LANES]
+    cdef float t
+    cdef int j, k
+    cdef bint is_one = are_alike(factor)  # as on a row of a table's nodes
+    for j in range(LANES):
+        t = place_among(curves.knots - 1, factor.lane[j])
+        knot[j] = <int32_t>t
+        beyond[j] = t - knot[j]
+    for j in range(1 if is_one else LANES):
+        near, t = knots + knot[j], beyond[j]
+        for k in range(WIDTH):
+            between.entry[k] = near[0].entry[k] + t * (near[1].entry[k] - near[0].entry[k])
+        for k in range(ORDERS):
+            out[k].lane[j] = between.entry[k]
+    for k in range(ORDERS if is_one else 0):
+        out[k] = repeated(out[k].lane[0])
+
+
+cdef inline void default_moments(
+    const Pool* pool, Py_ssize_t bank, const Economy* economy, Cumulants* out
+) noexcept nogil:
+    """Do what `loss_moments` does, for a bank with one step."""
+    cdef Py_ssize_t step = pool.first_step[bank]
+    cdef float power[ORDERS]
+    cdef Row chance
+    cdef int j, k
+    lgd_moments(pool.lgd, pool.lgd_class[step], &economy.lgd_factor, out.order)
+    chance = step_chance(pool, bank, step, economy)  # while those stores reach the cache
+    powers_of(pool.level[step], 1, power)
+    for k in range(ORDERS):
+        for j in range(LANES):
+            out.order[k].lane[j] *= power[k] * chance.lane[j]
+
+
 cdef inline void loss_moments(
     const Pool* pool, Py_ssize_t bank, const Economy* economy, Cumulants* out
 ) noexcept nogil:
@@ -177,9 +219,7 @@ cdef inline void loss_moments(
         while end < top and pool.lgd_class[end] == pool.lgd_class[first]:
             end += 1
         level_moments(pool, bank, first, end, economy, &levels)
-        look_up_several(
-            pool.lgd, ORDERS * pool.lgd_class[first], ORDERS, &economy.lgd_factor, lgd.order
-        )
+        lgd_moments(pool.lgd, pool.lgd_class[first], &economy.lgd_factor, lgd.order)
         for k in range(ORDERS):
             for j in range(LANES):
                 out.order[k].lane[j] += levels.order[k].lane[j] * lgd.order[k].lane[j]
@@ -194,6 +234,8 @@ cdef inline void bank_cumulants(
     cdef int j
     if pool.lgd_class == NULL:
         level_moments(pool, bank, pool.first_step[bank], pool.first_step[bank + 1], economy, own)
+    elif pool.first_step[bank + 1] == pool.first_step[bank] + 1:
+        default_moments(pool, bank, economy, own)
     else:
         loss_moments(pool, bank, economy, own)
     for j in range(LANES):

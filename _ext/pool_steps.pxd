@@ -5,12 +5,12 @@
 # With a random LGD C, that factor may be weighted by a function h of the latent variable: the
 # curves `scored` are laid out like the pool's own, and hold E[C**k h] given the factor.
 
-from banks cimport Curves, look_up, repeated
+from banks cimport Curves, repeated
 from factors cimport Row
 from lanes cimport LANES
 from pool cimport (
-    ORDERS, Cumulants, Economy, Pool, Prices, bank_cumulants, enter, lane_sum, powers_of,
-    step_chance,
+    ORDERS, Cumulants, Economy, Pool, Prices, bank_cumulants, enter, lane_sum, lgd_moments,
+    powers_of, step_chance,
 )
 
 
@@ -33,7 +33,7 @@ cdef inline void score_steps(
     cdef Economy economy
     cdef Cumulants bank
     cdef Row terms[4]  # each polynomial's mean in one state, over that state's level
-    cdef Row lgd[4]
+    cdef Row lgd[ORDERS]
     cdef Row chance, higher
     cdef float power[ORDERS]
     cdef float state, mean, variance, level, m0, m1, m2, m3
@@ -52,8 +52,7 @@ cdef inline void score_steps(
             if pool.lgd_class != NULL and (
                 step == last or pool.lgd_class[step] != pool.lgd_class[step + 1]
             ):
-                for k in range(4):
-                    lgd[k] = look_up(scored, ORDERS * pool.lgd_class[step] + k, economy.lgd_factor)
+                lgd_moments(scored, pool.lgd_class[step], &economy.lgd_factor, lgd)
             chance, level = step_chance(pool, i, step, &economy), pool.level[step]
             powers_of(level, 1, power)
             for j in range(LANES):

@@ -176,7 +176,7 @@ cdef class Workspace(Arena):
         self.pool.is_plain = pool.lgd_class is None and len(pool.level) == self.pool.count
         if pool.lgd_class is not None:
             self.pool.lgd_class = <const int32_t*>self.borrow(pool.lgd_class, np.int32)
-            self.pool.lgd = self.curves(pool.lgd_curves)
+            self.pool.lgd = self.moments(pool.lgd_curves)
         return 0
 
     cdef int borrow_tables(self, tables) except -1:
@@ -221,7 +221,10 @@ cdef class Workspace(Arena):
         )
 
     cdef Curves curves(self, table):
-        return Curves(<const float*>self.borrow(table, np.float32), table.shape[table.ndim - 1])
+        return Curves(<const float*>self.borrow(table, np.float32), table.shape[table.ndim - 1], 1)
+
+    cdef Curves moments(self, table):
+        return Curves(<const float*>self.borrow(table, np.float32), table.shape[1], WIDTH)
 
     cdef int answer_interrupt(self) except -1 nogil:
         """Let Ctrl-C through where planning, which has no blocks, takes long."""
@@ -370,7 +373,7 @@ cdef class Block(Workspace):
         self.inner, self.by_step = sampler.layout.inner, sampler.model.by_step
         self.latent_power, self.scored_lgd = sampler.model.latent_power, self.pool.lgd
         if self.latent_power and self.pool.count:
-            self.scored_lgd = self.curves(sampler.model.scored_lgd)
+            self.scored_lgd = self.moments(sampler.model.scored_lgd)
         self.stratum = stratum_width(self.inner)
         self.losses = <Sums*>self.scratch(2 * self.inner * sizeof(Sums))
         self.untilted = self.losses + self.inner

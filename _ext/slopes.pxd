@@ -10,7 +10,8 @@ from banks cimport Curves, look_up, repeated
 from defaults cimport Outcome
 from factors cimport Row
 from lanes cimport HALF, LANES, ONE, at_most, clip, exp32, normal_cdfs, pick
-from pool cimport ORDERS, Economy, Pool, Prices, lane_sum
+from pool cimport Economy, Pool, Prices, lane_sum
+from pool_tables cimport WIDTH
 from sectors cimport Mixes
 
 # One step under LANES factor draws. A bank with n steps has n + 1 of these; the last is the top.
@@ -229,7 +230,7 @@ cdef inline void pooled_bank(
         for k in range(3):
             lower = lgd[k]
             if is_random and (s == 0 or kind[s] != kind[s - 1]):
-                lgd[k] = look_up(pool.lgd, ORDERS * kind[s] + k, factor[0])
+                lgd[k] = look_up(pool.lgd, WIDTH * kind[s] + k, factor[0])
             for j in range(LANES):
                 steps[s].integrals[k].lane[j] = (
                     rise[k] * lgd[k].lane[j] + below[k] * (lgd[k].lane[j] - lower.lane[j])
@@ -262,7 +263,7 @@ cdef inline void pooled_bank(
         for k in range(3):
             lower = lgd[k]
             if s == 0 or kind[s] != kind[s - 1]:
-                lgd[k] = slope_at(pool.lgd, ORDERS * kind[s] + k, factor[0])
+                lgd[k] = slope_at(pool.lgd, WIDTH * kind[s] + k, factor[0])
             for j in range(LANES):
                 totals.by_lgd_factor.lane[j] += (
                     scale * steps[s].chance.lane[j] * terms[k].lane[j]

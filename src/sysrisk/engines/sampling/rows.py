@@ -12,13 +12,12 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sysrisk._types import Floats
-from sysrisk.engines.sampling.scenarios.book import ORDERS, Book
-from sysrisk.engines.sampling.scenarios.model import single
+from sysrisk.engines.sampling.scenarios.book import Book, lgd_moments
 from sysrisk.engines.sampling.scenarios.sampler import Focus, Sampler
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.runner import Runner
 from sysrisk.model.parts.obligors import RowShares
-from sysrisk.model.parts.recovery import KNOTS, smoothing
+from sysrisk.model.parts.recovery import KNOTS
 from sysrisk.model.portfolio import Portfolio
 
 POWERS = 4  # of the latent variable, from 0; each takes a pass that is as many times shorter
@@ -151,8 +150,6 @@ def _weighted(sampler: Sampler, book: Book, power: int) -> Sampler:
     model, recovery = replace(sampler.model, latent_power=power), book.system.recovery
     if power and model.pool and recovery:
         classes, _ = book.lgd_classes(np.searchsorted(book.place, model.pool.place))
-        lgd = recovery.curves[classes, :1]
-        weighted = lgd ** np.arange(1, ORDERS + 1)[:, None] * KNOTS**power
-        curves = weighted.reshape(-1, len(KNOTS)) @ smoothing(recovery.systematic)
-        model = replace(model, scored_lgd=single(curves))
+        moments = lgd_moments(recovery.curves[classes], recovery.systematic, KNOTS**power)
+        model = replace(model, scored_lgd=moments)
     return replace(sampler, model=model)

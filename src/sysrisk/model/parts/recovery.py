@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -419,6 +420,7 @@ def _matched_curves(family: FamilyName, mean: Floats, sensitivity: Floats) -> Fl
     )
 
 
+@lru_cache(maxsize=2)
 def smoothing(systematic: float) -> Floats:
     """Return the matrix that takes a curve in r z + √(1 - r²) γ to its mean given z."""
     residual = np.sqrt(1 - systematic**2)

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from sysrisk._chunks import in_chunks, rowwise
-from sysrisk._types import Floats, Ints
+from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.axes import aligned
 from sysrisk.engines.sampling.scenarios.model import Banks, Model, single
+from sysrisk.engines.sampling.scenarios.tables import WIDTH
 from sysrisk.estimation.measures import Giants
 from sysrisk.estimation.mixtures import principal_axes, unit_rows
 from sysrisk.estimation.streams import labels_of
@@ -192,9 +193,7 @@ class Book:
         if self.recovery:
             classes, kind = self.lgd_classes(banks)
             curves = self.recovery.curves[classes]
-            if is_pool:  # the moments of the LGD, given its factor
-                powers = curves[:, :1] ** np.arange(1, ORDERS + 1)[:, None]
-                curves = powers @ smoothing(self.recovery.systematic)
+            curves = lgd_moments(curves, self.recovery.systematic) if is_pool else single(curves)
         loading = each(self.loading.take, banks)
         return Banks(
             place=place,
@@ -211,7 +210,7 @@ class Book:
             mix_factor=mix.column.astype(np.int32),
             mix_weight=single(mix.value),
             lgd_class=None if kind is None else kind.astype(np.int32),
-            lgd_curves=None if curves is None else single(curves),
+            lgd_curves=curves,
         )
 
     def lgd_classes(self, banks: Ints) -> tuple[Ints, Ints]:
@@ -281,6 +280,18 @@ class Book:
         if self.system.dof:  # a low mixing variable deepens any of them
             crises = np.vstack([crises, unit_rows(crises + self.axes[-1]), self.axes[-1]])
         return -crises
+
+
+def lgd_moments(curves: Floats, systematic: float, weight: Floats | float = 1.0) -> Singles:
+    """Return classes × knots × WIDTH: the first moments of these LGDs, given their factor.
+
+    `weight` is a function of the latent variable, at its knots.
+    """
+    moments = np.zeros((len(curves), curves.shape[-1], WIDTH), np.float32)
+    for order in range(ORDERS):
+        weight = weight * curves[:, 0]
+        moments[:, :, order] = weight @ smoothing(systematic)
+    return moments
 
 
 def renumbered(labels: Ints) -> tuple[Ints, Ints]:
