@@ -201,7 +201,10 @@ class Robustness(FromRisk):
 
 def ranks(values: Floats) -> Ints:
     """Return 1 for the largest value, and so on; equal values share the better rank."""
-    return np.asarray(np.searchsorted(np.sort(-values), -values) + 1)
+    order = np.argsort(-values)
+    ascending, rank = -values[order], np.empty_like(order)
+    rank[order] = np.searchsorted(ascending, ascending) + 1  # in order, it stays in the cache
+    return rank
 
 
 def robustness(
