@@ -159,6 +159,7 @@ def test_programs_get_the_tail_risk_unless_they_name_an_audience(write, run):
         ("--for supervisor --draws 0 --together 0.5", "without draws"),
         ("--reference A", "without --for"),
         ("--since last.csv", "neither a file nor a date"),
+        ("--since 2019", "In reading --since 2019"),
         ("--for insurer --backtest 2020 2021", "needs --calibration"),
         ("--failures x.csv", "without --backtest"),
     ],

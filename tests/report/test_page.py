@@ -11,6 +11,7 @@ import pytest
 import sysrisk as sr
 from sysrisk._results import Listing
 from sysrisk.report import page as layout
+from sysrisk.report.story import summary
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -82,3 +83,14 @@ def test_a_wide_table_scrolls_within_a_phones_page(tmp_path):
     frame = f'<iframe width="390" height="5000" srcdoc="{source}"></iframe><script>{probe}</script>'
     (tmp_path / "phone.html").write_text(frame, encoding="utf-8")
     assert "<title>390</title>" in browse(tmp_path / "phone.html", "--dump-dom")
+
+
+def test_the_opening_claims_only_what_is_known():
+    book = sr.System([6, 3, 1], 0.01, 0.5, obligor=["X", "X", "Y"])
+    rests = summary([sr.concentration(book, scenarios=4096)])["What it rests on."]
+    assert rests[:2] == [
+        "The figures are of loans with exposure of 10.",
+        "The PDs and LGDs are as given.",
+    ]
+    fitted = summary([sr.calibration.load_failure_model("us")])
+    assert "simulation" not in " ".join(fitted["How firm it is."])

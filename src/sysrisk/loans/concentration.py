@@ -138,11 +138,14 @@ class Concentration(FromRisk):
         )
 
     def findings(self) -> list[str]:
+        sector, name = (
+            f"{'take off' if add_on < 0 else 'add'} {money(abs(add_on), self)}"
+            for add_on in (self.sector_add_on, self.name_add_on)
+        )
         return [
             f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}.",
-            f"The {self.words.whole}'s own factors change that by "
-            f"{money(self.sector_add_on, self)}, and its large names by "
-            f"{money(self.name_add_on, self)}, to {money(self.simulated, self)}.",
+            f"The {self.words.whole}'s own factors {sector} and its large names {name}, which "
+            f"makes {money(self.simulated, self)}.",
         ]
 
     def charts(self) -> list[Chart]:

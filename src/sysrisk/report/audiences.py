@@ -204,8 +204,9 @@ def _for_insurer(system: Portfolio, request: Request) -> Iterator[Tabular]:
     else:
         request.notes.append(stand_in("backtest", "the PDs are not back-tested here"))
     yield from (fund.by_country(keys, **request.options) for keys in request.groups)
-    yield from _firmness(fund.system, request)
-    yield from _further_runs(fund.system, fund.loss, request)
+    insured = fund.system.assuming("the losses here are the fund's, after recoveries")
+    yield from _firmness(insured, request)
+    yield from _further_runs(insured, fund.loss, request)
 
 
 def _for_risk_team(system: Portfolio, request: Request) -> Iterator[Tabular]:
@@ -225,7 +226,7 @@ def _for_risk_team(system: Portfolio, request: Request) -> Iterator[Tabular]:
     capital = economic_capital(risk, revenue)
     yield capital.by_group("obligor") if system.obligors else capital
     yield from _change(request.since, system, "economic_capital", request)
-    yield from (capital.by_group(*keys) for keys in request.groups)
+    yield from (capital.by_group(*keys) for keys in request.groups if [*keys] != ["obligor"])
     obligors = system.by_obligor()
     if len(obligors.uncertain_banks):
         found = concentration(system, request.q, **request.options)

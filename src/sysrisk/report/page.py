@@ -41,7 +41,7 @@ TERMS = {
     "RWA": "Risk-weighted assets.",
     "IRB": "Basel's formula for capital, from internal ratings.",
     "AUC": "The chance that one that failed had a higher PD than one that did not.",
-    "±": "One standard error of the simulation. It says nothing of errors in the input.",
+    "±": "One standard error of a simulated or fitted figure. Errors in the input come on top.",
 }
 
 
@@ -67,13 +67,15 @@ def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | 
     """Return the page for these results; `record` is their `provenance`."""
     first, lead = results[0], summary(results)
     scale, headings = first.scale(), _headings(results)
+    if headings[0] == (title or first.heading()):
+        headings[0] = "The figures in detail"
     body = [
         _header(first, title),
         _tiles(first, scale),
         _opening(lead),
         html_notes("Warnings", first.warnings),
         _contents(headings),
-        f'<p class="aside">Amounts in tables and charts are in {escape(scale.name)}.</p>',
+        f'<p class="aside">Amounts in tables are in {escape(scale.name)}.</p>',
         *_sections(results, headings, lead, scale),
     ]
     return "\n".join(
@@ -94,7 +96,8 @@ def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | 
 def _header(first: Tabular, title: str | None) -> str:
     about = first.about_input()
     facts = [first.heading()] if title else []
-    if len(dates := getattr(first, "dates", ())) > 1 and str(dates[0])[:1].isdigit():
+    dates = [str(date) for date in getattr(first, "dates", ())]
+    if len(dates) > 1 and dates[0][:1].isdigit() and dates[-1][:1].isdigit():
         facts.append(f"Data from {dates[0]} to {dates[-1]}")
     elif "date" in about:
         facts.append(f"Data as of {about['date']}")
@@ -126,17 +129,16 @@ def _opening(lead: Mapping[str, Sequence[str]]) -> str:
 
 def _headings(results: Sequence[Tabular]) -> list[str]:
     """Return each section's heading, with what tells it from others: its segments, or its level."""
-    headings = []
-    for result in results:
-        heading, by = result.heading(), " and ".join(getattr(result, "grouped_by", ()))
-        headings.append(f"{heading}, by {by}" if by and f"by {by}" not in heading else heading)
     levels = [getattr(result, "q", None) for result in results]
-    return [
-        f"{heading} (q = {q:.12g})"
-        if headings.count(heading) > 1 and isinstance(q, float)
-        else heading
-        for heading, q in zip(headings, levels, strict=True)
-    ]
+    has_several = len({q for q in levels if isinstance(q, float)}) > 1
+    headings = []
+    for result, q in zip(results, levels, strict=True):
+        heading, by = result.heading(), " and ".join(getattr(result, "grouped_by", ()))
+        heading += f", by {by}" if by and f"by {by}" not in heading else ""
+        headings.append(
+            heading + (f" (q = {q:.12g})" if has_several and isinstance(q, float) else "")
+        )
+    return headings
 
 
 def _contents(headings: Sequence[str]) -> str:
@@ -199,13 +201,13 @@ def _tables(table: ResultTable, shown_rows: int, most_rows: int) -> str:
     count, is_dated = len(table), table.columns[0].key == "date"
     is_ranked = not is_dated and bool(np.any(table.ranked_by)) and table.columns[0].key == "name"
     order = np.arange(count)[::-1] if is_dated else np.argsort(-table.ranked_by, kind="stable")
-    which = "latest" if is_dated else "first"
+    kind, which = ("dated", "latest") if is_dated else ("ranked" if is_ranked else "plain", "first")
 
     def part(rows: int) -> str:
         return f"The {which} {rows:,} of {count:,}" if rows < count else ""
 
     def top(rows: int) -> str:
-        return _table(table.cells(order[:rows].tolist()), part(rows), is_ranked=is_ranked)
+        return _table(table.cells(order[:rows].tolist()), part(rows), kind)
 
     # Without a ranking, no rows can stand for the rest.
     if count <= (shown_rows if is_ranked or is_dated else OPEN_ROWS) + SPARE_ROWS:
@@ -214,8 +216,8 @@ def _tables(table: ResultTable, shown_rows: int, most_rows: int) -> str:
     return f"{top(shown_rows)}<details><summary>{more}</summary>{top(most_rows)}</details>"
 
 
-def _table(columns: Mapping[str, Sequence[str]], caption: str, *, is_ranked: bool) -> str:
-    kinds = ["ranked"] * is_ranked + ["wide"] * (len(columns) > WIDE)
+def _table(columns: Mapping[str, Sequence[str]], caption: str, kind: str) -> str:
+    classes = f"{kind} wide" if len(columns) > WIDE else kind
     headers = "".join(f"<th>{escape(header)}</th>" for header in columns)
     rows = (
         "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
@@ -223,7 +225,7 @@ def _table(columns: Mapping[str, Sequence[str]], caption: str, *, is_ranked: boo
     )
     return "\n".join(
         [
-            f'<div class="scroll"><table class="{" ".join(kinds)}">',
+            f'<div class="scroll"><table class="{classes}">',
             f"<caption>{caption}</caption>" if caption else "",
             f"<thead><tr>{headers}</tr></thead><tbody>",
             *rows,

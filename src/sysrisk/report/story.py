@@ -32,7 +32,7 @@ QUOTED = {
 }
 #: What ties such a quotation to the page's first result, where the two have different measures.
 TIES = {
-    ("EconomicCapital", "Concentration"): "These go by the value at risk (VaR), as Basel's do.",
+    ("EconomicCapital", "Concentration"): "As in Basel, these go by the value at risk (VaR).",
     ("DepositFund", "Explanation"): "The VaR is the target for losses.",
 }
 MOST_FIGURES = 5  # that stand in a row above the sentences
@@ -59,9 +59,11 @@ def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
 
 
 def leading_figures(result: Tabular) -> list[Quantity]:
-    """Return the first amounts and shares, without the parts that are indented below another."""
-    figures = [x for x in shown(result.key_figures()) if isinstance(x, Money | Share)]
-    return [x for x in figures if x.text is None and x.label[0] != " "][:MOST_FIGURES]
+    """Return the first amounts and shares; none if the result leads with other kinds of figure."""
+    declared = shown(result.key_figures())
+    plain = [x for x in declared if isinstance(x, Money | Share) and x.text is None]
+    wholes: list[Quantity] = [x for x in plain if x.label[0] != " "]  # parts are indented
+    return wholes[:MOST_FIGURES] if wholes and wholes[0] in declared[:2] else []
 
 
 def opening(result: Tabular) -> list[str]:
@@ -99,21 +101,22 @@ def _noise(result: Tabular) -> list[str]:
 
 
 def _basis(result: Tabular) -> list[str]:
-    """Say how many rows the figures are of, and which of their inputs were given."""
+    """Say what the figures are of, and which of their inputs were neither derived nor changed."""
     given, words, about = result.inputs(), result.words, result.about_input()
-    grouped_by = getattr(result, "grouped_by", ())
-    if not given:
+    if "pd" not in given:
         return []
-    noun = "obligor" if grouped_by else words.row
-    rows = counted(len(next(iter(given.values()))), noun)
-    if grouped_by not in ((), ("obligor",)):
+    grouped_by = getattr(result, "grouped_by", None)
+    if grouped_by == ("obligor",):
+        rows = counted(len(given["pd"]), words.one)
+    elif grouped_by == () or (grouped_by is None and words.subject == "banks"):
+        rows = words.counted(len(given["pd"]))
+    else:  # its rows are groups, or may be either loans or obligors
         rows = words.rows
     if "ead" in given:
         rows += f" with {words.amount} of {money(float(np.sum(given['ead'])), result)}"
     if left_out := about.get("left_out"):
         share = sum({row["name"]: row["share"] for row in left_out}.values())
         rows += f"; others, with {percent(share)} of {about['shares_of']}, are left out"
-    # A note on an input means that it was derived or changed.
     noted = {getattr(note, "subject", "") for note in result.assumptions}
     own = [name for key, name in GIVEN.items() if key in given and key not in noted]
-    return [f"The input has {rows}.", *([f"The {joined(own)} are its own."] if own else [])]
+    return [f"The figures are of {rows}.", *([f"The {joined(own)} are as given."] if own else [])]

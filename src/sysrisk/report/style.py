@@ -30,7 +30,7 @@ nav ol { columns: 17rem; margin: 1rem 0; padding: 0; list-style-position: inside
 nav a { text-decoration: none }
 
 .charts { display: flex; flex-wrap: wrap; gap: 0 2rem; align-items: start }
-figure { flex: 1 1 23rem; max-width: 32rem; margin: .8rem 0 }
+figure { flex: 1 1 23rem; max-width: 31rem; margin: .8rem 0 }
 .charts dl { flex: 1 1 23rem; min-width: 0 }
 img { display: block; width: 100% }
 dl { display: grid; grid-template-columns: fit-content(50%) 1fr; gap: .15rem 1.5rem;
@@ -52,10 +52,11 @@ th { border-bottom-color: var(--ink); vertical-align: bottom; line-height: 1.25 
 td { white-space: nowrap }
 th:first-child, td:first-child { text-align: left; white-space: normal; padding-left: 0;
                                  position: sticky; left: 0; background: #fff }
+.dated td:first-child { white-space: nowrap }
 .ranked tbody { counter-reset: rank }
-.ranked th:first-child, .ranked td:first-child { padding-left: 2.6em; min-width: 9.5em }
+.ranked th:first-child, .ranked td:first-child { padding-left: 2.9em; min-width: 11em }
 .ranked td:first-child::before { counter-increment: rank; content: counter(rank); float: left;
-                                 margin-left: -2.6em; color: var(--grey) }
+                                 margin-left: -2.9em; color: var(--grey) }
 
 @media screen and (max-width: 40rem) {
   body { margin-top: 1rem; font-size: 14.5px }
@@ -84,13 +85,13 @@ th:first-child, td:first-child { text-align: left; white-space: normal; padding-
   figure { display: inline-block }
   .charts dl { display: inline-grid }
   .charts dl:nth-child(odd) { width: 100% }
-  figure, tr, dl, .tiles, .warnings, .head, footer { break-inside: avoid }
+  figure, tr, dl, .tiles, .warnings, .head, section > .scroll, footer { break-inside: avoid }
   h2, h3, .head, caption { break-after: avoid }
   thead { display: table-header-group }
   .scroll { overflow: visible; background: none }
   table { font-size: 8pt; width: 100% }
   th, td { padding: .1rem .3rem }
-  td, .wide th { white-space: normal }
+  td { white-space: normal }
   .wide { font-size: 6.5pt }
   th:first-child, td:first-child { position: static }
   summary, .scroll:has(+ details[open]) { display: none }

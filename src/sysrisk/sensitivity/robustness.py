@@ -1,7 +1,7 @@
 """How firm the ES and the ranking are, when the inputs are known only within ranges."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -106,13 +106,24 @@ class Robustness(FromRisk):
         is_beyond = 2 * step > np.minimum(levels, 1 - levels)
         return np.asarray(np.maximum((high - low) / 2, np.where(is_beyond, of_normal, 0)))
 
+    @cached_property
+    def _bands(self) -> tuple[Floats, Ints]:
+        """Those of the shares and the ranks. A page asks for them often, and they take a while."""
+        of_ranks = np.quantile(self.rank_draws, self._levels, axis=0, method="nearest")
+        return np.quantile(self.share_draws, self._levels, axis=0), np.asarray(of_ranks)
+
     @property
     def share_band(self) -> Floats:
-        return np.quantile(self.share_draws, self._levels, axis=0)
+        return self._bands[0].copy()
 
     @property
     def rank_band(self) -> Ints:
-        return np.asarray(np.quantile(self.rank_draws, self._levels, axis=0, method="nearest"))
+        return self._bands[1].copy()
+
+    @cached_property
+    def _rank_spans(self) -> list[str]:
+        best, _, worst = self.rank_band.tolist()
+        return list(map("{:,} to {:,}".format, best, worst))
 
     @property
     def first(self) -> Floats:
@@ -152,7 +163,7 @@ class Robustness(FromRisk):
             Count("rank_low", "", best),
             Count("rank_median", "", middle),
             Count("rank_high", "", worst),
-            Text("", "Ranks", list(map("{:,} to {:,}".format, best, worst))),
+            Text("", "Ranks", self._rank_spans),
             Share("first", "First in", self.first, style=".0%"),
             ranked_by=parts,
         )

@@ -124,7 +124,10 @@ def _earlier(options: Namespace, needed: list[str]) -> Portfolio:
         raise InputError(f"--since is {since!r}, which is neither a file nor a date.")
     else:
         changed = {"date": since}
-    return models.portfolio_from(Namespace(**vars(options) | changed), needed=needed)
+    try:
+        return models.portfolio_from(Namespace(**vars(options) | changed), needed=needed)
+    except InputError as error:
+        raise InputError(f"In reading --since {since}: {error}", code=error.code) from None
 
 
 def _backtest(options: Namespace) -> Tabular:
