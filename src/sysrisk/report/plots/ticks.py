@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 STEPS = [1, 2, 2.5, 5, 10]  # between ticks, as in Matplotlib's default
-READABLE = 0.1, 1e5  # where an axis must end in the result's scale, or it gets one of its own
+READABLE = 0.1, 1e6  # where an axis must end in the result's scale, or it gets one of its own
 FEW_DATES = 4  # each of so many has its own tick
 PLAIN = 1e-9, 1e13  # numbers beyond these are shorter with an exponent
 
