@@ -16,6 +16,7 @@ from sysrisk.model.arguments.labels import align, aligned
 from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.validation import bank_names, floats, integer
 from sysrisk.model.fields import ranges_of
+from sysrisk.model.overview import of_panel
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.factors import Factors, build_factors
 from sysrisk.model.parts.gaps import first_dates, gap_lengths, interpolated, interpolated_sizes
@@ -160,6 +161,9 @@ class Panel(Validated):
 
     def __repr__(self) -> str:
         return f"<Panel: {len(self.dates):,} dates, {len(self.names):,} {self.template.words.rows}>"
+
+    def _repr_html_(self) -> str:
+        return of_panel(self)._repr_html_()
 
     @property
     def names(self) -> tuple[str, ...]:

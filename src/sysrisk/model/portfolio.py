@@ -23,6 +23,7 @@ from sysrisk.model.arguments.record import Validated
 from sysrisk.model.arguments.units import Unit, shifted
 from sysrisk.model.arguments.validation import AMOUNT, FRACTION, Range, number, per_bank, reject
 from sysrisk.model.fields import FIELDS, RANGES, present_name
+from sysrisk.model.overview import of_system
 from sysrisk.model.parts.factors import Factors
 from sysrisk.model.parts.failure import Failure
 from sysrisk.model.parts.failure import mixing_scale as mixing_scale
@@ -127,6 +128,9 @@ class Portfolio(Validated, ABC):
         rows = self.words.rows
         rows = f"rows of {len(self.obligors.labels):,} obligors" if self.obligors else rows
         return f"<{type(self).__name__}: {len(self):,} {rows}, {len(self.factors.names)} factors>"
+
+    def _repr_html_(self) -> str:
+        return of_system(self, **self._risk())._repr_html_()
 
     @property
     def words(self) -> Words:

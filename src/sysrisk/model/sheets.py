@@ -24,6 +24,7 @@ from sysrisk.model.arguments.validation import (
     reject,
 )
 from sysrisk.model.fields import ranges_of
+from sysrisk.model.overview import of_sheets
 from sysrisk.model.parts.grouping import Grouping
 
 AMOUNTS = ("total_assets", "capital", "rwa", "interbank_assets", "interbank_liabilities")
@@ -147,6 +148,9 @@ class BalanceSheets(Validated):
 
     def __repr__(self) -> str:
         return f"<BalanceSheets: {len(self):,} banks>"
+
+    def _repr_html_(self) -> str:
+        return of_sheets(self)._repr_html_()
 
     @property
     def names(self) -> tuple[str, ...]:
