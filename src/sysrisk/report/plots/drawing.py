@@ -58,8 +58,8 @@ def line_style(index: int, points: int) -> dict[str, Any]:
 
 def extent(ax: "Axes") -> tuple[float, float]:
     """Return the width and height of the axes, in points."""
-    across, up = ax.bbox.size * POINTS / ax.figure.dpi
-    return across, up
+    points = POINTS / ax.figure.dpi
+    return ax.bbox.width * points, ax.bbox.height * points
 
 
 def _room(ax: "Axes") -> float:
