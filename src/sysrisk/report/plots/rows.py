@@ -36,7 +36,7 @@ def leading(values: Floats, top: int, most: int = 500) -> list[int]:
 
 def named_rows(ax: "Axes | None", names: Sequence[str], series: int = 1) -> tuple["Axes", float]:
     """Return axes with row `i` at the height `i`, from the top, and the thickness of its bars."""
-    font, rows = font_of("ytick.labelsize"), np.arange(len(names))
+    font, rows = font_of("ytick.labelsize"), np.arange(len(names), dtype=float)
     size, whole = font.get_size_in_points(), WIDTH * POINTS
     widest = max(width(one_line(name)[:MOST_LETTERS], font) for name in names)
     is_above = is_ours(ax) and widest > BESIDE * whole
