@@ -62,7 +62,8 @@ class Scheme:
         if lattice is None:
             raise InputError(
                 f"The exact engine cannot take {len(groups.count):,} different banks on a useful "
-                "grid in reasonable time and memory. Use method='importance'."
+                "grid in reasonable time and memory. Use method='importance'.",
+                code="too-large",
             )
         proposal, theirs, guess = crisis_factors(system, q, seed)
         draw = partial(factor_points, proposal, -(-options.points // BATCHES))

@@ -54,7 +54,9 @@ def check_size(source: str, **sizes: int) -> None:
     limits = {"bytes": MOST_BYTES, "rows": MOST_ROWS, "columns": MOST_COLUMNS}
     for what, size in sizes.items():
         if size > limits[what]:
-            raise InputError(f"{source} has {size:,} {what}; the limit is {limits[what]:,}.")
+            raise InputError(
+                f"{source} has {size:,} {what}; the limit is {limits[what]:,}.", code="too-large"
+            )
 
 
 def as_cell(value: Any) -> Any:
@@ -213,7 +215,9 @@ def parquet_grid(data: bytes, source: str) -> Grid:
         how = {"read_dictionary": repeating, "page_checksum_verification": True}
         table = parquet.ParquetFile(arrow.BufferReader(data), **how).read()
     except (arrow.ArrowException, OSError) as error:
-        raise InputError(f"{source} is no readable Parquet file: {error}") from None
+        raise InputError(
+            f"{source} is no readable Parquet file: {error}", code="bad-file"
+        ) from None
     # pandas stores an index without a name under this one.
     heads = ["" if head.startswith("__index_level_") else head for head in table.column_names]
     cells = [_arrow_cells(arrow, about, table.column(i)) for i, about in enumerate(table.schema)]

@@ -41,7 +41,8 @@ def check_size(rows: int, columns: int = 1) -> None:
         if count > most:
             raise InputError(
                 f"A sheet holds {most:,} {noun}, and this table has {count:,}; save it as CSV or "
-                "JSON."
+                "JSON.",
+                code="too-large",
             )
 
 
@@ -104,7 +105,8 @@ class Book:
             cause = error if isinstance(error, OSError) else error.args[0]
             raise InputError(
                 f"Cannot write the workbook's temporary files in {tempfile.gettempdir()}: "
-                f"{cause.strerror or cause}. TMPDIR chooses another folder."
+                f"{cause.strerror or cause}. TMPDIR chooses another folder.",
+                code="cannot-write",
             ) from None
 
     def sheet(self, name: str, *, landscape: bool = False) -> Any:
