@@ -28,7 +28,7 @@ Said = TypeVar("Said", bound=Hashable)
 OPEN_ROWS, FEW_ROWS = 20, 10  # that show before a table is unfolded: the first, and a later one
 SPARE_ROWS = 5  # so few more are not worth folding away
 MOST_ROWS, PAGE_ROWS = 2_000, 8_000  # of one table, and of all: a page stays small enough to mail
-WIDE = 10  # columns, beyond which a table needs smaller print to fit A4
+WIDE = 9  # columns, beyond which a table needs smaller print to fit A4
 #: The field's terms, of which a page explains those that it uses.
 TERMS = {
     "ES": "Expected shortfall: the mean loss in the worst outcomes, which have the chance 1 - q.",

@@ -80,7 +80,7 @@ th:first-child, td:first-child { text-align: left; white-space: normal; padding-
   .tiles li { font-size: 8pt; padding: .3rem .4rem }
   .tiles em { font-size: 9.5pt }
   .record dd { font-size: 7pt }
-  .charts { display: block; font-size: 0 }
+  .charts { display: block; font-size: 0; orphans: 1; widows: 1 }
   figure, .charts dl { vertical-align: top; width: 50%; padding-right: 4mm }
   figure { display: inline-block }
   .charts dl { display: inline-grid }
