@@ -1,5 +1,6 @@
 import gc
 import os
+from importlib.util import find_spec
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its idle threads spin beside other workers
 
@@ -22,6 +23,25 @@ settings.load_profile("seeded")
 NEED_EXTRAS = {"cluster", "docs", "labels", "market", "output", "publishers", "report", "sources"}
 NEED_EXTRAS |= {"amount_cases", "calibrated", "grade_cases", "id_cases", "lgd_base", "types"}
 NEED_EXTRAS |= {"charts", "notebook", "page", "workbook", "workbooks"}
+NEED_EXTRAS |= {"schema"}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _every_commands_results_meet_the_schema():
+    """Whatever the format of a test's command, hold the JSON of its results to the schema."""
+    if not find_spec("jsonschema"):
+        yield
+        return
+    import schemas
+    from sysrisk.cli.options import output
+
+    def emit(results, options, unchecked=output.emit):
+        unchecked(results, options)
+        schemas.check(results)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(output, "emit", emit)
+        yield
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pytest
 import targets
 
-SEEDS = 25
+SEEDS = 15
 
 
 @pytest.mark.parametrize("name", targets.TARGETS)

@@ -238,7 +238,7 @@ def test_a_sheet_is_filled_to_its_last_row_and_no_further(tmp_path, monkeypatch)
 
 
 #: The others have a row for each column, predictor, bucket or player, or write no table.
-BY_ROW = EXAMPLES.keys() - {"check", "calibrate", "backtest", "shapley", "save"}
+BY_ROW = EXAMPLES.keys() - {"check", "calibrate", "backtest", "shapley", "save", "rerun"}
 
 
 @pytest.mark.parametrize("command", sorted(BY_ROW))

@@ -33,6 +33,7 @@ SUMMARIES = {
     "history": "Risk, charges and buffers over time, at a fixed level and at q(t).",
     "report": "One page for a supervisor, a deposit insurer or a risk team.",
     "save": "Save a system whole, or write its weighted scenarios to Parquet.",
+    "rerun": "Repeat a stored run, check its inputs, and say whether the figures agree.",
 }
 #: The arguments of an example of each command, which runs in a clone.
 EXAMPLES = {
@@ -54,6 +55,7 @@ EXAMPLES = {
     "history": "examples/panel.csv --correlation examples/global86_factors.csv --every year",
     "report": "examples/ten_banks.csv -o report.html",
     "save": "examples/ten_banks.csv -o banks.sysrisk",
+    "rerun": "examples/ten_banks_risk.json",
 }
 
 
@@ -137,13 +139,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         options.command = ["sysrisk", *arguments]
         with stopping_cleanly() if owns_process else nullcontext():
-            run(options)
+            return run(options)
     except (InputError, MissingExtraError) as error:
         print(f"sysrisk: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
-    return 0
 
 
 @contextmanager
@@ -159,6 +160,6 @@ def _modules_uncollected() -> Iterator[None]:
 
 def __getattr__(name: str) -> object:
     if name == "COMMANDS":  # the modules of those that run a model
-        names = (x for x in SUMMARIES if x not in ("check", "calibrate", "backtest"))
+        names = (x for x in SUMMARIES if x not in ("check", "calibrate", "backtest", "rerun"))
         return tuple(map(_module_of, names))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,13 +8,13 @@ from sysrisk.cli.options import output
 from sysrisk.errors import AssumptionWarning, SysriskWarning, diverted
 
 
-def run(options: Namespace) -> None:
-    """Check the output, and then run the command."""
+def run(options: Namespace) -> int:
+    """Check the output, run the command, and return its exit status if it has one, else 0."""
     options.input_warnings, options.shown = [], set()
     with diverted(partial(_show_warning, options)):
         output.check(options)
         with cluster(vars(options).get("scheduler")) as options.executor:
-            options.run(options)
+            return int(options.run(options) or 0)
 
 
 def _show_warning(options: Namespace, message: SysriskWarning) -> None:

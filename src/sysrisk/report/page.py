@@ -43,6 +43,7 @@ TERMS = {
     "AUC": "The chance that one that failed had a higher PD than one that did not.",
     "±": "One standard error of a simulated or fitted figure. Errors in the input come on top.",
 }
+HASH_OF = "SHA-256 of "
 
 
 def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dict[str, str]:
@@ -59,7 +60,7 @@ def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dic
             if each.is_file():  # a pipe cannot be read twice
                 with each.open("rb") as file:
                     digest = hashlib.file_digest(file, "sha256")
-                record[f"SHA-256 of {Path(source) if each == path else each}"] = digest.hexdigest()
+                record[f"{HASH_OF}{Path(source) if each == path else each}"] = digest.hexdigest()
     return record
 
 

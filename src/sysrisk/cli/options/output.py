@@ -143,7 +143,10 @@ def _tables(results: Sequence[Tabular], options: Namespace) -> str:
 
 
 def emit(results: Sequence[Tabular], options: Namespace) -> None:
-    """Write results where the arguments say."""
+    """Write results where the arguments say, unless `rerun` is there to receive them."""
+    if "receiver" in options:
+        options.receiver(results)
+        return
     form = chosen_format(options)
     results = [x.with_warnings(*options.input_warnings) for x in results]
     if form == "table":
