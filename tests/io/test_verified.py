@@ -64,9 +64,17 @@ def test_the_digest_is_as_the_manual_says(tmp_path):
     risk = sr.tail_risk(sr.System([60, 40], 0.01, names=["Łódź", "B"]))
     sr.save_results([risk, sr.economic_capital(risk)], tmp_path / "x.json")
     document = json.loads((tmp_path / "x.json").read_bytes(), parse_int=float)
-    stated = document.pop("digest")
-    text = json.dumps(document, sort_keys=True, separators=(",", ":"))
-    assert stated == hashlib.sha256(text.encode()).hexdigest()
+    for part in (document.pop("provenance"), document):
+        stated = part.pop("digest")
+        text = json.dumps(part, sort_keys=True, separators=(",", ":"))
+        assert stated == hashlib.sha256(text.encode()).hexdigest()
+
+
+def test_the_provenance_may_go_but_not_change(write):
+    with pytest.warns(sr.ChangedFileWarning):
+        sr.load_results(write(RESULT.read_text().replace("--scenarios 4096", "--seed 1"), "x.json"))
+    del (document := json.loads(RESULT.read_bytes()))["provenance"]
+    assert not sr.load_results(write(json.dumps(document), "x.json")).warnings
 
 
 def test_a_command_carries_the_warning_of_its_failure_model(run, write):

@@ -210,7 +210,7 @@ def test_a_saved_system_gives_what_its_table_gives(table, command, run, tmp_path
         for source in ([table, *reading], [saved])
     ]
     for result in results:  # these name the file, and how it was read
-        for key in ("assumptions", "warnings", "provenance"):
+        for key in ("assumptions", "warnings", "provenance", "digest"):
             result.pop(key, None)
     assert results[0] == results[1]
 

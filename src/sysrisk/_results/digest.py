@@ -10,6 +10,8 @@ from sysrisk.errors import ChangedFileWarning
 #: The first key of a sealed document and its last. Either says that there is a digest to check,
 #: so that damage to the other does not make the file pass for an older one.
 ALGORITHM, DIGEST = "digest_algorithm", "digest"
+#: It has a digest of its own, so that two runs with the same results have the same digest.
+RECORD = "provenance"
 #: The releases that wrote none. A bare failure model names no release.
 BEFORE_DIGESTS = (None, "0.1.0", "0.2.0")
 #: What Python raises where stored values are not of the types and shapes that were written.
@@ -28,14 +30,16 @@ def _canonical(value: Any) -> Any:
 
 
 def _digest(document: Mapping[str, Any]) -> str:
-    content = _canonical({key: value for key, value in document.items() if key != DIGEST})
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    content = {key: value for key, value in document.items() if key not in (DIGEST, RECORD)}
+    text = json.dumps(_canonical(content), sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def sealed(document: Mapping[str, Any]) -> dict[str, Any]:
     """Return a document of plain values with its digest."""
     marked = {ALGORITHM: "sha256", **document}
+    if RECORD in document:
+        marked[RECORD] = {**document[RECORD], DIGEST: _digest(document[RECORD])}
     return marked | {DIGEST: _digest(marked)}
 
 
@@ -47,7 +51,8 @@ def is_sealed(document: Mapping[str, Any]) -> bool:
 
 def is_changed(document: Mapping[str, Any]) -> bool:
     """Tell whether a document differs from what was sealed. Of an older one nothing is known."""
-    return is_sealed(document) and document.get(DIGEST) != _digest(document)
+    parts = [document, document[RECORD]] if RECORD in document else [document]
+    return is_sealed(document) and any(part.get(DIGEST) != _digest(part) for part in parts)
 
 
 def changes(document: Mapping[str, Any], source: object) -> list[ChangedFileWarning]:
