@@ -150,6 +150,7 @@ def test_flags_of_default(header, good, bad):
         "rating,cum_pd_1,cum_pd_2,cum_pd_3\n" + CUMULATIVE,
         "Forward-looking PDs by month\nrating,12,24,36\n" + CUMULATIVE,
         "year,A,BBB,BB\n1,0.001,0.004,0.01\n3,0.006,0.015,0.045\n",
+        "\n".join(",".join(x.split(",")[::-1]) for x in ["grade,1y,2y,3y", *CUMULATIVE.split()]),
     ],
 )
 def test_spellings_of_one_curve(risk, curves):

@@ -223,3 +223,8 @@ def test_one_end_date_for_all_rows_is_the_reporting_date(header):
     table = LOANS | {header: TODAY["date"]}
     assert sr.read_system(table).date == "2024-12-31"
     assert "maturity" not in sr.check(table).mapping["columns"]
+
+
+def test_an_empty_column_of_maturities_is_noted(run, tmp_path):
+    (path := tmp_path / "a.csv").write_text("ead,pd,maturity\n1,0.01,\n2,0.01,\n")
+    assert "the column 'maturity' is empty" in run("risk", path, "--years", 2).out

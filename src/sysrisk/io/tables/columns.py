@@ -112,7 +112,7 @@ class ColumnFinder:
             matches = self._serving(field, free)
         if field == "name" and not matches:  # a data frame's index, or R's row names
             matches = [i for i, x in free if not x.text and not self._is_numeric(i)][:1]
-        if not matches and field in FIELDS and FIELDS[field].default:
+        if not matches and field in FIELDS and (FIELDS[field].default or field == "maturity"):
             pairs = zip(self.table.headers, self.table.columns, strict=True)
             empty = [x.text for x, cells in pairs if x.field == field and not any(map(str, cells))]
             self.notes += [f"the column {text!r} is empty" for text in empty[:1]]
