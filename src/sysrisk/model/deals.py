@@ -31,7 +31,7 @@ from sysrisk.model.arguments.validation import (
     within,
 )
 from sysrisk.model.fields import ranges_of
-from sysrisk.model.lending import Lender, Request, lender_of, resized, rows_of, with_rows
+from sysrisk.model.lending import DealRequest, Lender, lender_of, resized, rows_of, with_rows
 from sysrisk.model.parts.basel import financial_loading
 from sysrisk.model.parts.further import FurtherColumns
 from sysrisk.model.parts.grouping import Grouping
@@ -243,7 +243,7 @@ class Deals(Validated):
         request = self._request(lender)
         return Placed(lender.lend(request), request.obligor, request.row)
 
-    def _request(self, lender: Lender[Any]) -> Request:
+    def _request(self, lender: Lender[Any]) -> DealRequest:
         system = lender.plain
         obligors, (obligor, row) = system.by_obligor(), self._matches(system)
         known, notes = obligor >= 0, list(self.assumptions)
@@ -301,7 +301,7 @@ class Deals(Validated):
             varies = np.where(row >= 0, system.recovery.sensitivity[row], varies)
             added = added._with(recovery=system.recovery.refitted(added.lgd, varies)[0])
         maturity, on_terms = self._maturities(lender)
-        return Request(added.assuming(*notes, *on_terms), obligor, row, grade, maturity)
+        return DealRequest(added.assuming(*notes, *on_terms), obligor, row, grade, maturity)
 
     def _maturities(self, lender: Lender[Any]) -> tuple[Floats, list[str]]:
         """Return them in years, and notes. A sale has that of what is sold."""

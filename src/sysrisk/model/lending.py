@@ -24,7 +24,7 @@ Kind = TypeVar("Kind", bound=Portfolio)
 SMALLEST_PD = 1e-12  # stands for 0 where PDs are compared by their ratio
 
 
-class Request(NamedTuple):
+class DealRequest(NamedTuple):
     """What deals ask of a book. Each index is -1, and each maturity NaN, where there is none."""
 
     plain: System  # the deals, with their one-year PDs
@@ -61,7 +61,7 @@ class Lender(Generic[Kind]):
             )
         return np.array([place[spelt[label]] if label else -1 for label in ratings], np.intp)
 
-    def lend(self, request: Request) -> Portfolio:
+    def lend(self, request: DealRequest) -> Portfolio:
         """Return the deals under the book's model."""
         return request.plain
 
@@ -76,7 +76,7 @@ class RatedLender(Lender[RatedSystem]):
         self.values = np.average(book.values, axis=0, weights=weights if weights.any() else None)
         self.usual_lgd = max(1 - float(self.values[-1]), 0), "the book's mean"
 
-    def lend(self, request: Request) -> RatedSystem:
+    def lend(self, request: DealRequest) -> RatedSystem:
         book, obligors, (plain, obligor, row, grade, _) = self.book, self.book.by_obligor(), request
         known = obligor >= 0
         rating = np.where(grade >= 0, grade, _nearest(plain.pd, self.grade_pds))
@@ -110,14 +110,14 @@ class YearsLender(Lender[MultiYearSystem]):
         self.plain = self.plain._with(pd=book.cumulative_pd[:, terms.first_year])
         self.grades, self.grade_pds = terms.grades, terms.curves[:, terms.first_year]
 
-    def lend(self, request: Request) -> MultiYearSystem:
+    def lend(self, request: DealRequest) -> MultiYearSystem:
         plain, left = request.plain, self._left(request)
         losses = plain.default_loss[:, None] * left * self.terms.discount
         return _like(
             self.book, plain, lgd=plain.lgd, cumulative_pd=self._pds(request), losses=losses
         )
 
-    def _pds(self, request: Request) -> Floats:
+    def _pds(self, request: DealRequest) -> Floats:
         """Return deals × periods. The hazard rate of the nearest curve is scaled to the PD."""
         terms, pd, known = self.terms, request.plain.pd, request.obligor >= 0
         curves = terms.curves if self.grades else self.book.cumulative_pd
@@ -132,7 +132,7 @@ class YearsLender(Lender[MultiYearSystem]):
         cumulative[known] = self.book.by_obligor().cumulative_pd[request.obligor[known]]
         return cumulative
 
-    def _left(self, request: Request) -> Floats:
+    def _left(self, request: DealRequest) -> Floats:
         """Return deals × periods: the share of the exposure at the start of each."""
         terms, names = self.terms, request.plain.names
         left = np.tile(terms.left, (len(names), 1))
