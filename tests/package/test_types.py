@@ -1,6 +1,7 @@
 """A type checker accepts what users may write, and rejects their slips."""
 
 import re
+from collections import Counter
 
 from mypy import api
 
@@ -43,3 +44,10 @@ def test_mypy_rejects_each_wrong_call_and_no_other(tmp_path, monkeypatch):
     report = api.run(["--strict", "--follow-imports=silent", "user.py"])[0]
     rejected = {int(line) for line in re.findall(r"^user.py:(\d+): error", report, re.MULTILINE)}
     assert rejected == set(range(len(RIGHT) + 1, len(RIGHT + WRONG) + 1)), report
+
+
+def test_no_two_public_classes_share_a_name():
+    files = (cases.ROOT / "src").rglob("*.py")
+    text = "".join(path.read_text(encoding="utf-8") for path in files)
+    counts = Counter(re.findall(r"^class ([A-Z]\w*)", text, re.MULTILINE))
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from sysrisk._results import Tabular
-from sysrisk.report.workbook.book import Book, check_size, check_tools
+from sysrisk.report.workbook.book import WorkbookDraft, check_size, check_tools
 from sysrisk.report.workbook.reading import add_reading_sheet
 from sysrisk.report.workbook.tables import add_meanings, add_tables
 
@@ -15,7 +15,7 @@ def to_xlsx(
 ) -> bytes:
     """Return the workbook. Programs find its first sheets by position, so new ones go last."""
     title = title or results[0].heading()
-    with Book.opened(title) as book:
+    with WorkbookDraft.opened(title) as book:
         add_tables(book, results, record)
         add_reading_sheet(book, results, title)
         add_meanings(book, results)

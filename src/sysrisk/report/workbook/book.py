@@ -78,7 +78,7 @@ class _Content(io.BytesIO):
         """Stay open: after a failure, XlsxWriter's archive writes its end when it is collected."""
 
 
-class Book:
+class WorkbookDraft:
     """A workbook under way. Each sheet must be written from its first row to its last."""
 
     def __init__(self, folder: str) -> None:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sysrisk._results import plain
-from sysrisk.report.workbook.book import DARK, GREY, HEADER, Book, put, storable
+from sysrisk.report.workbook.book import DARK, GREY, HEADER, WorkbookDraft, put, storable
 from sysrisk.report.workbook.drawings import Drawing
 
 SHEET = "Chart data"
@@ -23,7 +23,7 @@ class ChartData:
     Each reference also gets its values, which XlsxWriter cannot look up in rows that have gone.
     """
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: WorkbookDraft) -> None:
         self.book, self.row = book, 0
         self.sheet: Any = None
 

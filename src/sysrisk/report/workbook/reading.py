@@ -14,7 +14,7 @@ from sysrisk.report.workbook.book import (
     HEADER,
     LINE_POINTS,
     MOST_ROW_POINTS,
-    Book,
+    WorkbookDraft,
     put,
 )
 from sysrisk.report.workbook.charts import ChartData
@@ -31,7 +31,7 @@ LEADING_ROWS = 12
 WARNING = "#A84A00"
 
 
-def add_reading_sheet(book: Book, results: Sequence[Tabular], title: str) -> None:
+def add_reading_sheet(book: WorkbookDraft, results: Sequence[Tabular], title: str) -> None:
     """Add the sheet and make it the active one. Its charts' numbers get a sheet after it."""
     page, scale = _Page(book), results[0].scale()
     page.paragraph(title, size=16, bold=True, font_color=DARK)
@@ -99,7 +99,7 @@ def _add_section(
 class _Page:
     """Lays things out from the top down, and breaks the printed pages between them."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: WorkbookDraft) -> None:
         self.book, self.sheet = book, book.sheet("Report")
         self.row, self.points = 0, 0.0  # the next row, and its distance from the top of its page
         self.breaks: list[int] = []

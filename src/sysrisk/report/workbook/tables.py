@@ -7,7 +7,14 @@ from sysrisk._results import Column, Tabular, plain
 from sysrisk._results.base import bank_lists
 from sysrisk._results.quantities import Number, Quantity, Share, stored
 from sysrisk.report.meanings import meanings
-from sysrisk.report.workbook.book import HEADER, LINE_POINTS, MOST_ROW_POINTS, Book, check_size, put
+from sysrisk.report.workbook.book import (
+    HEADER,
+    LINE_POINTS,
+    MOST_ROW_POINTS,
+    WorkbookDraft,
+    check_size,
+    put,
+)
 from sysrisk.report.workbook.formats import TEXT, column_format, lines
 from sysrisk.report.workbook.rows import put_rows
 
@@ -23,7 +30,7 @@ def sheet_name(place: int) -> str:
     return f"Result {place + 1}"
 
 
-def add_tables(book: Book, results: Sequence[Tabular], record: Mapping[str, str]) -> None:
+def add_tables(book: WorkbookDraft, results: Sequence[Tabular], record: Mapping[str, str]) -> None:
     """Add a sheet of rows for each result, one of totals and notes, and the lists of banks."""
     tables = [result.exported() for result in results]
     for columns in tables:
@@ -39,7 +46,7 @@ def add_tables(book: Book, results: Sequence[Tabular], record: Mapping[str, str]
         _add_table(book, title, listed, {share: Share})
 
 
-def add_meanings(book: Book, results: Sequence[Tabular]) -> None:
+def add_meanings(book: WorkbookDraft, results: Sequence[Tabular]) -> None:
     """Add the sheet that says what each column of the results holds."""
     rows = [
         (sheet_name(place), key, meaning)
@@ -65,7 +72,11 @@ def _kinds(declared: Sequence[Quantity]) -> dict[str, type[Quantity]]:
 
 
 def _head(
-    book: Book, sheet: Any, widths: Mapping[str, int], rows: int, numeric: Collection[str] = ()
+    book: WorkbookDraft,
+    sheet: Any,
+    widths: Mapping[str, int],
+    rows: int,
+    numeric: Collection[str] = (),
 ) -> None:
     """Write a header that has filters, and that is printed on each page."""
     for column, (header, width) in enumerate(widths.items()):
@@ -76,7 +87,10 @@ def _head(
 
 
 def _add_table(
-    book: Book, name: str, columns: Mapping[str, Column], kinds: Mapping[str, type[Quantity]]
+    book: WorkbookDraft,
+    name: str,
+    columns: Mapping[str, Column],
+    kinds: Mapping[str, type[Quantity]],
 ) -> None:
     sheet, count = book.sheet(name, landscape=True), len(next(iter(columns.values())))
     styles, widths, numeric = [], {}, set()
@@ -92,7 +106,9 @@ def _add_table(
     put_rows(sheet, list(columns.values()), styles)
 
 
-def _add_summary(book: Book, results: Sequence[Tabular], record: Mapping[str, str]) -> None:
+def _add_summary(
+    book: WorkbookDraft, results: Sequence[Tabular], record: Mapping[str, str]
+) -> None:
     sheet, row = book.sheet("Summary", landscape=True), 0
     sheet.set_column(0, 0, KEY_WIDTH)
     sheet.set_column(1, 1, MEANING_WIDTH)
