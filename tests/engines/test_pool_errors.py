@@ -27,6 +27,16 @@ def test_var_contributions_where_shares_drift_across_the_window():
     assert (pooled.var_contributions_se < 0.01 * exact.var_contributions).all()
 
 
+@pytest.mark.parametrize("method", [sr.Importance(unbiased=True), "monte-carlo"])
+def test_a_giant_that_defaults_at_the_var_adds_just_its_loss_if_all_are_drawn(method):
+    """The rest cannot reach its loss. The window's plain mean would give it more than that."""
+    system = sr.System(np.append(1200, np.geomspace(1, 2, 100)), 0.05, 1, 0.3)
+    risk = sr.tail_risk(system, 0.99, method=method, scenarios=2**18)
+    assert risk.var_window > 0
+    assert_within(risk.var_contributions[0], 1200, risk.var_contributions_se[0])
+    assert risk.var_contributions_se[0] < 0.05 * (risk.var - 1200)
+
+
 def test_the_window_narrows_where_the_tail_is_shorter_than_it():
     pooled, exact = both(sr.System(1, np.resize([0.002, 0.02], COUNT), 1, 0.95), 0.9999)
     assert_parts_agree(pooled, exact)

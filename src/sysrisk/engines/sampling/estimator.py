@@ -28,6 +28,8 @@ EDGES = 6  # that the kernel scores in one go, as in _ext/defaults.pxd
 NEAR_ERRORS = 16
 # Of the mean excess over the VaR. A pool's short tail must reach well beyond the window's end.
 WIDEST_WINDOW = 0.5
+# Of the same. The mean loss in a narrower one is so near the VaR that only a pool shows the gap.
+LOPSIDED_WINDOW = 0.1
 MOST_WITH_FIVE_EDGES = 400_000  # banks, whose scores then take 256 MB
 
 
@@ -210,7 +212,7 @@ class Estimator:
         var_edge = len(bounds) if window else int(np.searchsorted(bounds, quantile.bins.start))
         at_var = tally.scores[var_edge] - tally.scores[var_edge + 1]
         trend = None
-        if window and sampler.model.pool:  # without one, noise hides the trend
+        if window and (sampler.model.pool or window > LOPSIDED_WINDOW * quantile.mean_excess):
             three = [var_edge, int(np.searchsorted(bounds, quantile.bins.stop)), var_edge + 1]
             beyond = [tally.scores[edge] for edge in three]
             fit = interpolated(histogram, var, np.array(edges)[three], beyond)
