@@ -106,7 +106,7 @@ class EconomicCapital(Segmented):
         )
 
     def findings(self) -> list[str]:
-        sentences = [f"{self.caption}: {of_exposure(self.total, self, self.ead)}."]
+        sentences = [f"The {self.words.whole} needs {of_exposure(self.total, self, self.ead)}."]
         if self.total_raroc is not None and np.isfinite(self.total_raroc):
             sentences.append(f"It earns {percent(self.total_raroc)} after expected losses.")
         return sentences + leaders(self.names, self.capital)

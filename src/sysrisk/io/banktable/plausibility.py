@@ -31,7 +31,7 @@ def implausible_in(
         rows = np.flatnonzero(marked).tolist()
         rows = sorted({names[row]: row for row in rows[::-1]}.values()) if panel else rows
         if rows:
-            places = [f"{names[row]} ({shown[row]:.4g})" for row in rows]
+            places = [f"{names[row]} ({_written(shown[row])})" for row in rows]
             messages.append(f"{what} for {words.counted(len(rows))}: {listing(places)}.")
     size = values.get("ead", values.get("total_assets"))
     if size is not None and not panel and len(set(names)) < len(names):
@@ -52,6 +52,11 @@ def implausible_in_panel(panel: Panel) -> list[str]:
         values["total_assets"] = values["ead"] + values["capital"]
     names = [panel.names[i] for i in bank.tolist()]
     return implausible_in(values, names, panel.template.words, panel=True)
+
+
+def _written(value: float) -> str:
+    """Write a ratio to four digits, and an amount as the file would, with no exponent."""
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
 def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
