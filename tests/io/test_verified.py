@@ -39,6 +39,11 @@ def test_reformatting_is_no_change(sample, load, key, encoding, tmp_path):
     assert next(iter(again.columns())) in ("name", "predictor")
 
 
+def test_counts_that_were_rewritten_with_a_point_stay_whole(write):
+    text = json.dumps(json.loads(RESULT.read_bytes(), parse_int=float))
+    assert str(sr.load_results(write(text, "x.json"))) == str(sr.load_results(RESULT))
+
+
 @pytest.mark.parametrize(("sample", "load", "key"), SEALED)
 @pytest.mark.parametrize("lost", [None, "digest", "digest_algorithm"])
 def test_a_change_in_the_last_bit_is_told_of(sample, load, key, lost, write):

@@ -43,6 +43,7 @@ ARRAYS = {
     "RatedSystem": ("rating", "transitions", "migration", "values"),
     "MultiYearSystem": ("lgd", "cumulative_pd", "losses"),
 }
+INDICES = ("sector", "mix_start", "mix_column", "rating", "labels_")
 LGD_OPTIONS = ("systematic", "factor_correlation", "family", "cross")
 
 
@@ -147,10 +148,20 @@ def load_system(path: FilePath) -> System | RatedSystem | MultiYearSystem:
         if not (refusal := newer(path, header, SYSTEM_VERSION)):
             names = [name for name in entries if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): array_in(entries.pop(name)) for name in names}
-            return _system(header, arrays)
+            _check_kinds(arrays)
+            with np.errstate(over="ignore", invalid="ignore"):  # the checks refuse what comes of it
+                return _system(header, arrays)
     except MISFITS as error:
         refusal = unusable(path, "saved system", error)
     raise refusal
+
+
+def _check_kinds(arrays: dict[str, Any]) -> None:
+    """Refuse text for numbers, and fractions for indices. Further fields have their own check."""
+    for key, values in arrays.items():
+        kinds = "iu" if key.startswith(INDICES) else "fiu"
+        if not key.startswith("column_") and values.dtype.kind not in kinds:
+            raise ValueError(f"{key} holds values of the type {values.dtype}")
 
 
 def _system(

@@ -23,6 +23,7 @@ from sysrisk.report.json_text import FORMAT_VERSION
 STAMP = {"format_version", "sysrisk_version", "provenance", ALGORITHM, DIGEST}
 STAMP |= {"kind", "title", "headline", "heading"}
 SHOWN_COLUMNS = 7  # as many as fit across a terminal
+COUNTS = ("scenarios", "orderings", "seed")  # whole, even if a tool wrote 0 as 0.0
 #: Where the rows may be. An explanation has `banks`, and "dates" among its totals.
 ROWS_KEYS = ("banks", "rows", "coefficients", "dates", "years")
 #: The columns that name rows. They come first, even from a file whose keys were sorted.
@@ -149,6 +150,7 @@ def _result(entry: dict[str, Any]) -> Tabular:
     if "input" in entry:  # the facts go back to where results keep them
         first, *others = notes["assumptions"]
         notes["assumptions"] = (Note(first, entry["input"]), *others)
+    entry = entry | {key: int(entry[key]) for key in COUNTS if isinstance(entry.get(key), float)}
     if entry["kind"] == "TailRisk":
         return _tail_risk(entry, cells, notes)
     if entry["kind"] == "ShapleyValues":

@@ -64,7 +64,7 @@ def _tests(values: Mapping[str, Floats]) -> Iterator[tuple[str, Flags, Floats]]:
     for field, whole, above in parts_above(values):
         yield f"{field} is above {whole}", above, values[field]
     if (assets := values.get("total_assets")) is not None:
-        share = np.where(assets > 0, assets, np.nan)
+        share = np.where(assets > 0, np.maximum(assets, 1e-200), np.nan)  # no ratio overflows
         if "capital" in values:
             ratio = values["capital"] / share
             yield "capital is 0 or negative", ratio <= 0, values["capital"]

@@ -31,6 +31,8 @@ from sysrisk.model.sheets import OutOfRange
 
 MOST_FAULTS = 20  # shown in one error; the rest are counted
 TOTAL = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|all banks)\W*", re.IGNORECASE)
+# Ranges are checked after sums and changes of unit, which a larger number could overflow.
+ABSURD = 1e100
 _TOTAL_WORDS = ("total", "sum", "gesamt", "all banks")
 FRACTIONS = Unit(0, is_rate=True)
 
@@ -288,6 +290,16 @@ class Fields(ColumnFinder):
 
         `read_in` then has the unit, with what the cells add to it.
         """
+        values = self._numbers(column, unit, gaps)
+        for row in np.flatnonzero(np.abs(values) > ABSURD).tolist():
+            if self.out_of_range == "error":
+                self.fault(row, column, f"{values[row]:g} is out of any range", Cause.RANGE)
+                values[row] = np.nan
+            elif np.isfinite(values[row]):  # `check_range` will drop it or clip it, and say so
+                values[row] = np.copysign(ABSURD, values[row])
+        return values
+
+    def _numbers(self, column: int, unit: Unit, gaps: bool) -> Floats:
         mark = self._decimal_mark(column)
         kinds, self.read_in[column] = self._kinds(column), unit
         if Percentage not in kinds and (mark == "." or str not in kinds):

@@ -66,7 +66,7 @@ def _in_years(counts: Any, unit: str) -> Floats:
         return years
     # 366 days are a year too, and must not reach into a second one.
     whole = np.round(years)
-    return np.where(np.abs(years - whole) < DUE, whole, years)
+    return np.where(np.isclose(years, whole, 0, DUE), whole, years)
 
 
 def _length(cell: object) -> float | None:
