@@ -12,27 +12,42 @@ from numpy.typing import NDArray
 
 Result = TypeVar("Result")
 Array = TypeVar("Array", bound=NDArray[Any])
+Places = NDArray[np.intp]
 
 CHUNK = 2**15  # rows; with fewer, threads would mostly wait for the interpreter
 TASKS_PER_THREAD = 4  # enough to even out their work, and so few that handing them out is free
 
 
-def in_chunks(work: Callable[[slice], Result], count: int, threads: int = 1) -> list[Result]:
-    """Return what `work` gives for each chunk of so many rows, in order."""
-    chunks = [slice(first, min(first + CHUNK, count)) for first in range(0, count, CHUNK)]
+def in_chunks(
+    work: Callable[[slice], Result], count: int, threads: int = 1, places: Places | None = None
+) -> list[Result]:
+    """Return what `work` gives for each chunk of so many rows, in order.
 
-    def task(share: list[slice]) -> list[Result]:
-        return [work(chunk) for chunk in share]
+    If the rows read or write other arrays at `places`, chunks that begin at nearby ones run in
+    turn. A book's sectors are interleaved, so each would otherwise fetch all of it from memory.
+    """
 
-    if min(threads, len(chunks)) <= 1:
-        return task(chunks)
-    length = -(-len(chunks) // (TASKS_PER_THREAD * threads))
-    shares = [chunks[first : first + length] for first in range(0, len(chunks), length)]
-    with ThreadPoolExecutor(threads) as executor:
-        return [result for results in executor.map(task, shares) for result in results]
+    def task(share: list[int]) -> dict[int, Result]:
+        return {first: work(slice(first, min(first + CHUNK, count))) for first in share}
+
+    firsts = range(0, count, CHUNK)
+    turns = list(firsts) if places is None else sorted(firsts, key=places.item)
+    if min(threads, len(turns)) <= 1:
+        done = task(turns)
+    else:
+        length = -(-len(turns) // (TASKS_PER_THREAD * threads))
+        shares = [turns[turn : turn + length] for turn in range(0, len(turns), length)]
+        with ThreadPoolExecutor(threads) as executor:
+            done = {first: x for part in executor.map(task, shares) for first, x in part.items()}
+    return [done[first] for first in firsts]
 
 
-def rowwise(function: Callable[..., Array], *arrays: NDArray[Any], threads: int = 1) -> Array:
+def rowwise(
+    function: Callable[..., Array],
+    *arrays: NDArray[Any],
+    threads: int = 1,
+    places: Places | None = None,
+) -> Array:
     """Return `function(*arrays)`, each row of which must depend on that row of theirs alone."""
     count = len(arrays[0])
     if count <= CHUNK:
@@ -43,5 +58,5 @@ def rowwise(function: Callable[..., Array], *arrays: NDArray[Any], threads: int 
     def fill(rows: slice) -> None:
         result[rows] = function(*(array[rows] for array in arrays))
 
-    in_chunks(fill, count, threads)
+    in_chunks(fill, count, threads, places)
     return result

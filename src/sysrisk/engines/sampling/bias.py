@@ -52,8 +52,9 @@ class Bias:
     def shortfall(self, es: Allocation) -> Floats:
         """Return the bias of each bank's part in the ES."""
         terms = self.by_bank / self.tail
-        grain = np.copysign(self.ripple, terms.sum())
-        return np.asarray(terms + grain * shares(es.contributions))
+        if self.ripple:
+            terms += np.copysign(self.ripple, terms.sum()) * shares(es.contributions)
+        return terms
 
     def of_shortfall(self, es: Allocation) -> Allocation:
         """Count it as an error of the ES.
@@ -76,9 +77,12 @@ class Bias:
 
     def of_split(self, var: Allocation, es: Allocation) -> Allocation:
         """Take each bank's share of the VaR to be as far off as its share of the ES."""
-        parts = np.where(es.contributions > 0, es.contributions, np.inf)
-        shifted = var.contributions * self.by_bank / self.tail / parts
-        return var.with_errors((shifted - shifted.sum() * shares(var.contributions))[None])
+        parts = es.contributions
+        off = np.divide(self.by_bank, parts, out=np.zeros(len(parts)), where=parts > 0)
+        off -= off @ var.contributions / (var.contributions.sum() or np.inf)
+        off *= var.contributions
+        off /= self.tail
+        return var.with_errors(off[None])
 
     @property
     def overshoot(self) -> float:
@@ -87,8 +91,11 @@ class Bias:
 
     def of_mean(self, tce: Allocation, at_level: Floats) -> Allocation:
         """Count it as an error of the TCE, which outcomes at the level itself dilute."""
-        diluted = self.overshoot * (tce.contributions - at_level)
-        return tce.with_errors(np.array([self.shortfall(tce), diluted]))
+        rows = np.zeros((2, len(at_level)))
+        rows[0] = self.shortfall(tce)
+        if self.overshoot:
+            rows[1] = self.overshoot * (tce.contributions - at_level)
+        return tce.with_errors(rows)
 
     @property
     def of_probability(self) -> float:

@@ -82,7 +82,9 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     number = np.zeros(len(banks), np.min_scalar_type(len(chosen)))  # from 1, if it has tables
     number[chosen] = 1 + np.arange(len(chosen))
     group = each(lambda x, y: number[groups.of_sector[book.sector[x]]] * y, pooled, is_smooth)
-    pooled = each(pooled.take, stable_order(group))
+    order = stable_order(group)
+    pooled = each(pooled.take, order, places=order)
+    del order
     start = len(pooled) - int(banks[chosen].sum())
     first_bank = start + np.append(0, np.cumsum(banks[chosen], dtype=np.intp))
     probed = start + (len(pooled) - start) * np.arange(PROBES) // PROBES
@@ -93,8 +95,8 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
 
     mix, nodes = _table_mixes(book, groups, chosen), _nodes(book, axes)
     first_table = np.append(0, np.cumsum(groups.tables[chosen]))
-    most = groups.tables[chosen].max()
-    weight = each(lambda x: _weights(groups, book.sector[x], most), pooled[start:])
+    most, tabulated = groups.tables[chosen].max(), pooled[start:]
+    weight = each(lambda x: _weights(groups, book.sector[x], most), tabulated, places=tabulated)
 
     def layout(first_bank: Ints, weight: Singles) -> TableLayout:
         return TableLayout(first_bank, first_table, weight, mix, axes, nodes)

@@ -170,10 +170,10 @@ class Book:
         )
 
     def _in_chunks(self, work: Callable[[Ints], float], banks: Ints) -> list[float]:
-        return in_chunks(lambda rows: work(banks[rows]), len(banks), self.threads)
+        return in_chunks(lambda rows: work(banks[rows]), len(banks), self.threads, banks)
 
     def _banks(self, banks: Ints, copies: Floats | int, *, is_pool: bool) -> Banks:
-        each = partial(rowwise, threads=self.threads)
+        each = partial(rowwise, threads=self.threads, places=banks)
         largest = self._in_chunks(lambda some: self.size[some].max(), banks)
         loss_scale, place = float(max(largest, default=0)) or 1.0, each(self.place.take, banks)
         level = each(lambda x: single(np.cumsum(self.heights[x], axis=1) / loss_scale), banks)

@@ -101,7 +101,7 @@ def hand_back(
         own *= pieces
         sampling.hand_back(model, part, own, ends_with_bias, by_bank)
 
-    in_chunks(fill, len(layout.weight), threads)
+    in_chunks(fill, len(layout.weight), threads, model.pool.place[layout.first_bank[0] :])
     return by_bank
 
 
