@@ -53,10 +53,16 @@ def rowwise(
     if count <= CHUNK:
         return function(*arrays)
     first = function(*(array[:1] for array in arrays))
-    result = np.empty_like(first, shape=(count, *first.shape[1:]), order="C")
+    result: Array = np.empty_like(first, shape=(count, *first.shape[1:]), order="C")
 
     def fill(rows: slice) -> None:
         result[rows] = function(*(array[rows] for array in arrays))
 
     in_chunks(fill, count, threads, places)
+    return result
+
+
+def gathered(values: Array, places: Places, threads: int = 1) -> Array:
+    """Return `values[places]`."""
+    result: Array = rowwise(lambda some: values[some], places, threads=threads, places=places)
     return result

@@ -91,7 +91,7 @@ class Weights(Validated):
         """Return the first column with each row's largest absolute entry. No row may be empty."""
         if len(self) and (np.diff(self.start) == self.start[1]).all():  # as in most long books
             sizes = np.abs(self.value).reshape(len(self), -1)
-            return self.column[self.start[:-1] + sizes.argmax(axis=1)]
+            return np.asarray(self.column[self.start[:-1] + sizes.argmax(axis=1)])
         row = self.row
         entries = np.flatnonzero(np.abs(self.value) == self.largest()[row])
         return self.column[entries[np.searchsorted(row[entries], np.arange(len(self)))]]

@@ -8,7 +8,7 @@ from math import factorial
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
-from sysrisk._chunks import in_chunks, rowwise
+from sysrisk._chunks import gathered, in_chunks, rowwise
 from sysrisk._types import Flags, Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.book import Book, renumbered, stable_order
 from sysrisk.engines.sampling.scenarios.layout import LANES, MIX_WORK, READING_WORK
@@ -69,7 +69,9 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     bank_work = book.heights.shape[1] * (1 if book.recovery is None else 3)
     bank_work += MIX_WORK * min(len(book.mix.column) / len(book), 2)
     each = partial(rowwise, threads=book.threads)
-    members = np.bincount(each(book.sector.take, pooled[is_smooth]), minlength=len(book.mix))
+    members = np.bincount(
+        gathered(book.sector, pooled[is_smooth], book.threads), minlength=len(book.mix)
+    )
     groups = _groups(book, members, reading / bank_work, steepness)
     banks = np.bincount(groups.of_sector, members)
     saving = np.where(groups.tables <= MOST_MIXES, banks * bank_work - groups.tables * reading, 0)
@@ -82,14 +84,12 @@ def pooled_model(book: Book, drawn: Ints, pooled: Ints | None, depth: float, pie
     number = np.zeros(len(banks), np.min_scalar_type(len(chosen)))  # from 1, if it has tables
     number[chosen] = 1 + np.arange(len(chosen))
     group = each(lambda x, y: number[groups.of_sector[book.sector[x]]] * y, pooled, is_smooth)
-    order = stable_order(group)
-    pooled = each(pooled.take, order, places=order)
-    del order
+    pooled = gathered(pooled, stable_order(group), book.threads)
     start = len(pooled) - int(banks[chosen].sum())
     first_bank = start + np.append(0, np.cumsum(banks[chosen], dtype=np.intp))
     probed = start + (len(pooled) - start) * np.arange(PROBES) // PROBES
     direct = pooled[:start][stable_order(book.sector[pooled[:start]])]
-    between = (pooled[probe + 1 : end] for probe, end in pairwise([*probed, None]))
+    between = (pooled[probe + 1 : end] for probe, end in pairwise([*probed, len(pooled)]))
     pooled = np.concatenate([direct, pooled[probed], *between])
     model = book.model(drawn, pooled, pieces=pieces, is_ordered=True)
 
@@ -174,9 +174,9 @@ def _groups(book: Book, members: Ints, fewest: float, steepness: float) -> _Grou
     def pair_up(sectors: slice) -> None:
         start, banks = mix.start[sectors.start : sectors.stop + 1], members[sectors]
         pairs = np.flatnonzero((np.diff(start) == 2) & (banks > 0) & (banks < MOST_MIXES * fewest))
-        entries = start[pairs], start[pairs] + 1
-        (first, second), (x, y) = ([of[at] for at in entries] for of in (mix.column, mix.value))
-        pair = first * mix.width + second
+        first = start[pairs]
+        x, y = mix.value[first], mix.value[first + 1]
+        pair = mix.column[first] * mix.width + mix.column[first + 1]
         link = book.system.correlation.take(pair)
         angle[sectors][pairs] = np.arctan2(y * np.sqrt(np.maximum(1 - link**2, 0)), x + y * link)
         spans_a_plane = np.abs(link) <= 0.999

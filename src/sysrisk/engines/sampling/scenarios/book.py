@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import ndtr
 
-from sysrisk._chunks import in_chunks, rowwise
+from sysrisk._chunks import gathered, in_chunks, rowwise
 from sysrisk._types import Floats, Ints, Singles
 from sysrisk.engines.sampling.scenarios.axes import aligned
 from sysrisk.engines.sampling.scenarios.model import Banks, Model, single
@@ -147,7 +147,7 @@ class Book:
             if copies is None:
                 pool_worst = sum(self._in_chunks(lambda some: self.worst[some].sum(), pooled))
             else:
-                pool_worst = self.worst[pooled] @ copies
+                pool_worst = float(self.worst[pooled] @ copies)
         heights, dof, failure = self.heights[drawn], self.system.dof, self.system.failure
         scale = self.system.scale_at(MIXING_KNOTS)
         return Model(
@@ -175,7 +175,8 @@ class Book:
     def _banks(self, banks: Ints, copies: Floats | int, *, is_pool: bool) -> Banks:
         each = partial(rowwise, threads=self.threads, places=banks)
         largest = self._in_chunks(lambda some: self.size[some].max(), banks)
-        loss_scale, place = float(max(largest, default=0)) or 1.0, each(self.place.take, banks)
+        loss_scale = float(max(largest, default=0)) or 1.0
+        place = gathered(self.place, banks, self.threads)
         level = each(lambda x: single(np.cumsum(self.heights[x], axis=1) / loss_scale), banks)
         threshold = each(lambda x: single(self.thresholds[x]), banks)
         first_step, scored = np.arange(len(banks) + 1), place
@@ -187,21 +188,21 @@ class Book:
                 scored = (place[:, None] * self.steps + np.arange(self.steps))[steps]
         mix, sector = self.mix, each(lambda x: self.sector[x].astype(np.int32), banks)
         if not (is_pool and 2 * len(banks) > len(self)):  # the rest's sectors are few, and not read
-            used, sector = renumbered(sector)
-            mix = _rows_of(mix, used)
+            used, numbers = renumbered(self.sector[banks])
+            mix, sector = _rows_of(mix, used), numbers.astype(np.int32)
         kind, curves = None, None
         if self.recovery:
             classes, kind = self.lgd_classes(banks)
-            curves = self.recovery.curves[classes]
-            curves = lgd_moments(curves, self.recovery.systematic) if is_pool else single(curves)
-        loading = each(self.loading.take, banks)
+            lgds = self.recovery.curves[classes]
+            curves = lgd_moments(lgds, self.recovery.systematic) if is_pool else single(lgds)
+        loading = gathered(self.loading, banks, self.threads)
         return Banks(
             place=place,
             scored=scored,
             first_step=first_step,
             loading=single(loading),
             sharpness=each(lambda x: single(sharpness(x)), loading),
-            sector=sector.astype(np.int32, copy=False),
+            sector=sector,
             copies=np.full(len(banks), copies, np.float32),
             level=level.ravel(),
             threshold=threshold.ravel(),
