@@ -99,6 +99,7 @@ def test_against_a_plain_simulation(model, measure, method):
     assert result.total == pytest.approx(getattr(sr.tail_risk(system_of(model), Q), measure))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["es", "var"])
 @pytest.mark.parametrize(
     "limit",

@@ -92,6 +92,7 @@ def test_independent_failures_have_no_correlation():
     assert fit_sample(synthetic(0, correlation=0), PREDICTORS).asset_correlation < 0.005
 
 
+@pytest.mark.slow
 def test_it_agrees_with_statsmodels():
     api = pytest.importorskip("statsmodels.api")
     sample = synthetic(0, 500, 12)
@@ -236,6 +237,7 @@ def test_a_forecast_agrees_with_the_sampler():
     assert cost.weights @ cost.values == pytest.approx(system.expected_loss, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_year_is_forecast_from_earlier_years_alone():
     reports, failures = as_tables(sample := synthetic(0, 400, 14))
     result = calibration.rolling_backtest(reports, failures, 1992, 1992, PREDICTORS)
@@ -266,6 +268,7 @@ def test_the_tests_of_calibration_tell_a_wrong_level_from_a_narrow_band():
     assert p_values([2.5, -2.5] * 4)[1] < 0.01 < p_values([2.5, -2.5] * 4)[0]
 
 
+@pytest.mark.slow
 def test_the_command(run):
     years = "--from", 2023, "--to", 2024
     stored = json.loads(run("backtest", *FILES, "--rolling", *years, "--format", "json").out)

@@ -117,6 +117,7 @@ def test_the_advice_names_the_columns_of_the_failures(pds, backtest, write, run)
     assert backtest(*files, 2020, 2021, *flags)[0][2] == 0.889
 
 
+@pytest.mark.slow
 def test_a_model_is_fitted_to_the_fdics_list(write, run):
     reports, failures = EXAMPLES / "bank_reports.csv", EXAMPLES / "bank_failures.csv"
     events = [line.split(",") for line in failures.read_text().splitlines()[1:]]

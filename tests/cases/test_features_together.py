@@ -12,6 +12,7 @@ PANEL = {"date": ["2020-12-31", "2021-12-31"], "name": ["A", "A"], "pd": [0.01, 
 MOVES = np.array([[0.9, 0.09, 0.01], [0.1, 0.8, 0.1], [0, 0, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--deals", "--add"])
 @pytest.mark.parametrize(("book", "deals"), [(DRAWN, DRAWN), (PLAIN, DRAWN), (DRAWN, PLAIN)])
 def test_the_conversion_factor_serves_book_and_deals(run, write, flag, book, deals):

@@ -29,6 +29,7 @@ def fund(run):
     return fund
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "insured",
     [{"ESTINS": [60, 0, 80]}, {"estins": ["60%", "0%", "80%"]}, {"DEPINS": [420_000, 0, 200_000]}],

@@ -53,6 +53,7 @@ def test_labels_and_titles():
     assert horizon_in("Q4 2024, in EUR 100m") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [

@@ -63,6 +63,7 @@ def test_drivers_and_rows_are_the_mean_over_all_orders(enumerated):
     assert next(iter(why.largest_movers())) == why.names[np.abs(why.by_row["change"]).argmax()]
 
 
+@pytest.mark.slow
 def test_simulated_drivers_lie_within_their_errors(enumerated):
     why = sr.explain(system(BEFORE), system(AFTER), Q, method="importance", scenarios=16_384)
     gaps = np.abs(list(why.by_driver.values()) - shapley(enumerated).sum(axis=1))
@@ -195,6 +196,7 @@ def test_refusals(after, options, message):
         sr.explain(system(BEFORE, unit="EUR m"), after, **options)
 
 
+@pytest.mark.slow
 def test_the_waterfall_leads_from_one_figure_to_the_other():
     pytest.importorskip("matplotlib")
     why = sr.explain(system(BEFORE), system(AFTER), measure="expected_loss")

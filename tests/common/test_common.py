@@ -60,6 +60,7 @@ def test_a_wrong_model_is_noticed():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "analysis", ["tail_risk", "sensitivities", "marginal_risk", "shapley", "covar"]
 )
@@ -80,6 +81,7 @@ def test_unlike_facilities_need_no_allowance_in_the_errors(conditioned):
     assert risk.es_se < 0.002 * risk.es
 
 
+@pytest.mark.slow
 def test_unlike_facilities_in_the_pool_lose_what_they_do_when_drawn():
     rows = [row for row in UNLIKE.rows if row.owner == "b"]
     many = [replace(x, name=f"{x.name}{i}", obligor=f"b{i}") for i in range(300) for x in rows]

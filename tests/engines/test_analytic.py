@@ -127,6 +127,7 @@ def test_undefined(system):
         sr.tail_risk(system, method="analytic")
 
 
+@pytest.mark.slow
 @lumpy
 @given(strategies.systems(most=12, factors=3))
 def test_edge_values_beside_an_ordinary_bank(system):

@@ -286,6 +286,7 @@ def test_only_a_column_that_looks_like_a_lacking_field_is_named(header, field):
         assert getattr(sr.read_system(table, columns={field: header}), field).tolist() == [0.3, 0.4]
 
 
+@pytest.mark.slow
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(st.text(min_size=1, max_size=12))
 def test_any_header_survives_the_file(tmp_path_factory, text):

@@ -70,6 +70,7 @@ assert "gold" in checked.field and any("gold is above total_assets" in x for x i
 """
 
 
+@pytest.mark.slow
 def test_a_new_field_is_one_row(tmp_path):
     subprocess.run([sys.executable, "-c", WITH_A_NEW_ROW], cwd=tmp_path, check=True)
 
@@ -182,6 +183,7 @@ TEN, LOANS, SHORT = EXAMPLES / "ten_banks.csv", EXAMPLES / "loans.csv", "--scena
 RATED = f"--transitions {EXAMPLES}/transitions.csv --rescale {SHORT}"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sysrisk.SysriskWarning")
 @pytest.mark.parametrize(
     ("table", "command"),

@@ -180,6 +180,7 @@ def test_blocks_without_room_are_drawn_again(monkeypatch):
         sr.contagion(sheets(), 5_000, keep_losses=True)
 
 
+@pytest.mark.slow
 def test_factor_structure():
     banks = sheets(banks=4)
     pd = sr.contagion(banks, 64, q=0.9).primary_default_probability

@@ -114,6 +114,7 @@ def exact_networks(lent, borrowed, atom, points=200_000):
             yield loans[(loans[:, tree] > 0).all(axis=1)], weight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lent", "borrowed", "density"),
     [

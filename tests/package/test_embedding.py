@@ -140,6 +140,7 @@ EXTREMES = [0, 1, 5e-324, 1e-300, 1e-30, 1e-12, 1e-4, 0.5, 1 - 1e-16]
 fractions = st.lists(st.sampled_from(EXTREMES), min_size=3, max_size=3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sysrisk.SysriskWarning")
 @settings(max_examples=120)
 @given(

@@ -93,6 +93,7 @@ def test_fixed_point(reallocate):
     np.testing.assert_allclose(found.capital, risk.es_contributions * scale, rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_fixed_point_reports_how_it_went():
     system = cases.global86()
     assert policy.fixed_point(system, system.ead * 0.05, scenarios=32_768).converged
@@ -100,6 +101,7 @@ def test_fixed_point_reports_how_it_went():
         assert "did not converge" in str(policy.fixed_point(RIGHT, RIGHT.ead * 0.04, iterations=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "target", "percent"),
     [(LEFT, 10, [4.503, 4.271, 4.247]), (RIGHT, 8, [4.931, 5.131, 4.867])],

@@ -47,6 +47,7 @@ def test_the_rating_is_that_of_the_chance_of_falling_short():
     assert sr.deposit_fund(bank, [100], fund=100).loss_cover[:3] == (1, 0, 0)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 1), st.floats(1, 3))
 def test_floors_and_caps_keep_the_sum_and_the_order(floor, cap):
     free, held = (

@@ -120,6 +120,7 @@ def test_regimes_share_their_crises():
     assert_within(shared.expected_loss, alone.expected_loss, se)
 
 
+@pytest.mark.slow
 @cases.needs_data
 def test_the_ebas_banks_match_forty_million_plain_scenarios():
     path = cases.DATA / "eba2016_banks.csv"
@@ -134,6 +135,7 @@ def test_the_ebas_banks_match_forty_million_plain_scenarios():
         assert_within(risk.expected_loss, truth, np.hypot(se, risk.expected_loss_se))
 
 
+@pytest.mark.slow
 @cases.needs_data
 def test_the_adverse_scenario_is_read_at_its_end_and_costs_more(run):
     path = cases.DATA / "eba_TR_OTH_2016.csv"
@@ -173,6 +175,7 @@ def test_bad_arguments(options, cause):
         sr.safety_net(PAPER, **options)
 
 
+@pytest.mark.slow
 def test_a_bank_whose_need_was_never_seen_has_an_error_unless_it_cannot_have_one():
     sheets = sr.BalanceSheets([100] * 12, capital=5, rwa=50)
     regime = {"covered_deposits": 30, "liquidated": [True] + [False] * 11, "q": 0.9}

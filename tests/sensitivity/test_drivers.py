@@ -28,6 +28,7 @@ def exact_es(system):
     return sr.tail_risk(system, Q, method="exact").es
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_sensitivities_match_differences_of_the_exact_engine(seed):
     rng = np.random.default_rng(seed)
@@ -73,6 +74,7 @@ def test_sensitivities_of_a_pooled_book():
         assert se < 0.02 * truth
 
 
+@pytest.mark.slow
 def test_correlations_of_three_factors_and_one_that_no_bank_has():
     pairs = np.triu_indices(3, 1)
 
@@ -98,6 +100,7 @@ def test_correlations_of_three_factors_and_one_that_no_bank_has():
     assert np.abs(found.correlation[3]).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_sensitivities_under_students_t():
     loss, loading, base = np.array([5, 3.1, 2.3]), np.array([0.3, 0.5, 0.6]), np.full(3, 0.004)
     normal, weight = oracles.normal_grid(1, 0.25, 7)

@@ -74,6 +74,7 @@ def es_contributions(losses):
     return (losses[above].sum(axis=0) + rest * mean(losses[at])) / ((1 - Q) * len(total))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "failed"), [(-1.5, None), (None, "v"), (-1.5, "w")])
 @pytest.mark.parametrize("model", MODELS)
 def test_conditional_risk(model, factor, failed):
@@ -87,6 +88,7 @@ def test_conditional_risk(model, factor, failed):
     assert list(risk.factor) == list("ABABA")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_covar_and_joint_failures(model):
     losses, defaults = simulated(model)
@@ -99,6 +101,7 @@ def test_covar_and_joint_failures(model):
     assert_agrees(*chance, mean, defaults.sum(axis=1) >= 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", [{"factors": {"A": -2, "B": 1}}, {"failed": "x"}])
 def test_a_model_at_its_limit_is_the_base_model(event):
     base = built("")

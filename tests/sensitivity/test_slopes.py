@@ -124,6 +124,7 @@ def test_derivatives_match_differences(model):
         assert se < 0.05 * abs(truth), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["rated", "years", "random years"])
 def test_marginal_rates_match_the_twins_mean_loss_in_the_tail(model):
     loss, chance, twin = outcomes(model, **BASE)
@@ -134,6 +135,7 @@ def test_marginal_rates_match_the_twins_mean_loss_in_the_tail(model):
     assert_within(result.es_rate, tail @ twin, np.hypot(result.es_rate_se, 0.003 * result.es_rate))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["rated", "years", "random years"])
 def test_a_row_without_exposure_has_the_rate_of_a_tiny_one(model):
     tiny, none = (
@@ -181,6 +183,7 @@ def test_pooled_banks_have_the_derivatives_of_drawn_ones(model):
         assert_within(value, drawn[key][0], np.hypot(se, drawn[key][1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pd", [0.01, 0.0104])
 def test_a_pool_of_equal_loans_is_differentiated_at_a_loss_that_it_can_have(pd):
     def system(first):

@@ -27,6 +27,7 @@ def variants_of(system, seed=0, **budget):
     return Variants.of(system, Q, sr.Importance(), Budget(**budget), seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("giants", [0, 5])
 @pytest.mark.parametrize("factor", [1 / 3, 3])
 def test_a_variant_agrees_with_a_long_run(giants, factor):
@@ -57,6 +58,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_plan_is_lent_under_every_model(model):
     system = MODELS[model](book(0))
@@ -66,6 +68,7 @@ def test_a_plan_is_lent_under_every_model(model):
     assert np.sqrt(np.mean(((short - long.es_contributions) / se) ** 2)) < 4
 
 
+@pytest.mark.slow
 def test_the_bands_are_those_of_runs_that_plan_afresh():
     borrowed, fresh = (
         sr.robustness(book(0), draws=4, threads=1, **run)
