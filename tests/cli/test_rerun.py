@@ -94,6 +94,11 @@ def test_without_an_error_only_what_is_simulated_may_move(store, rerun):
     assert "effective_contributors" in found["remarks"][1]
 
 
+def test_a_simulated_list_may_be_of_another_length(store, rerun):
+    store("contagion banks.csv --crises 500", lambda x: x["rounds"].append(0.002), **OTHER_BUILD)
+    assert rerun()["unjudged"] == 1
+
+
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_a_released_versions_result_agrees(release, rerun):
     found = rerun("--inputs", cases.EXAMPLES, file=cases.FORMATS / f"results-1-{release}.json")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 from scipy.special import stdtrit
 
@@ -76,8 +76,8 @@ def _is_error(place: Place) -> bool:
     return any(key == "se" or key.endswith("_se") for key in _keys(place))
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
 def _error(figures: Mapping[Place, Any], place: Place) -> float | None:
@@ -85,7 +85,7 @@ def _error(figures: Mapping[Place, Any], place: Place) -> float | None:
     for depth, key in enumerate(place):
         twin = (*place[:depth], "se" if key == "value" else f"{key}_se", *place[depth + 1 :])
         if _is_number(error := figures.get(twin)):
-            return float(error or 0)
+            return error
     return None
 
 
@@ -113,7 +113,7 @@ class _Tolerance:
 
     def judge(self, place: Place) -> tuple[str, float | None]:
         """Return "close", "unjudged" or "differs", and the gap in standard errors."""
-        was, now = self.runs[0][place], self.runs[1].get(place, math.nan)
+        was, now = (run.get(place) for run in self.runs)  # a list may have become shorter
         keys, errors = _keys(place), [_error(run, place) for run in self.runs]
         if _is_number(was) and _is_number(now):
             gap = abs(was - now)
