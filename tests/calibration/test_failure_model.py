@@ -39,11 +39,16 @@ def synthetic(seed, banks=1500, years=40, correlation=CORRELATION):
     latent += (1 - SYSTEMATIC**2) ** 0.5 * rng.standard_normal(len(year))
     probit = ndtri(np.where(assets > 100, 0.1, 0.25)) - SENSITIVITY * latent
     loss = assets * ndtr(probit / (1 - SENSITIVITY**2) ** 0.5)
-    date = (year + 11).astype("datetime64[Y]").astype("datetime64[D]") - 1
+    date = (year + 11).astype("datetime64[Y]").astype("datetime64[D]") - np.timedelta64(1, "D")
     amounts = {"total_assets": assets, "equity": equity * assets, "noncurrent_loans": bad * assets}
     return Sample(
         Reports(bank=np.arange(len(year)), date=date, amounts=amounts, unit=Unit(6, "USD")),
-        FailureList(bank=failed, date=date[failed] + 100, loss=loss[failed], assets=assets[failed]),
+        FailureList(
+            bank=failed,
+            date=date[failed] + np.timedelta64(100, "D"),
+            loss=loss[failed],
+            assets=assets[failed],
+        ),
     )
 
 
@@ -109,7 +114,7 @@ def test_it_agrees_with_statsmodels():
 
 def test_wilder_years_before_the_reports_raise_the_correlation_and_the_pds():
     calm, wild = synthetic(0, 800, 20, 0.01), synthetic(1, 800, 20, 0.3).failures
-    wild = replace(wild, bank=wild.bank * 0 - 1, date=wild.date - 20 * 366)
+    wild = replace(wild, bank=wild.bank * 0 - 1, date=wild.date - np.timedelta64(20 * 366, "D"))
     both = {key: np.append(x, getattr(calm.failures, key)) for key, x in vars(wild).items()}
     alone = fit_sample(calm, PREDICTORS)
     model = fit_sample(replace(calm, failures=FailureList(**both)), PREDICTORS)
@@ -166,7 +171,7 @@ def test_predictors_are_the_users_choice():
 
 def test_quarters_give_what_year_ends_give():
     reports, failures = as_tables(sample := synthetic(0, 300, 12))
-    earlier = reports | {"date": (sample.reports.date - 92).astype(str)}
+    earlier = reports | {"date": (sample.reports.date - np.timedelta64(92, "D")).astype(str)}
     both = {key: np.append(earlier[key], reports[key]) for key in reports}
     yearly, quarterly = (calibration.fit_failures(x, failures, PREDICTORS) for x in (reports, both))
     assert (quarterly.sample.reports, quarterly.sample.failures) == (7200, yearly.sample.failures)

@@ -116,7 +116,7 @@ def _limits(values: Floats, failed: Flags, trim: float) -> Floats:
 
 def _earlier_years(sample: Sample) -> tuple[Ints, Floats]:
     """Return the list's whole years before the first report, and the failures in each."""
-    end = int(year_of(sample.reports.date.min(keepdims=True) + 1)[0])
+    end = int(year_of(sample.reports.date.min(keepdims=True) + np.timedelta64(1, "D"))[0])
     year = year_of(sample.failures.date)
     year = year[year < end]
     if len(np.unique(year)) < FEWEST_EARLIER_YEARS:

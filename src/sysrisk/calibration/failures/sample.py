@@ -52,8 +52,9 @@ def year_of(days: Days) -> Ints:
 
 def a_year_after(days: Days) -> Days:
     """Return the same day of the next year; the end of a month stays one."""
-    month = (days + 1).astype("datetime64[M]")
-    return np.asarray((month + 12).astype("datetime64[D]") + (days - month.astype("datetime64[D]")))
+    month = (days + np.timedelta64(1, "D")).astype("datetime64[M]")
+    later = month + np.timedelta64(12, "M")
+    return np.asarray(later.astype("datetime64[D]") + (days - month.astype("datetime64[D]")))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -157,6 +157,6 @@ class Outcomes:
             return
         message = (
             f"The PDs are as of {day}, but failures count {window}, {problem}. Take the PDs of the "
-            f"period's start, or count --from {day + 1}."
+            f"period's start, or count --from {day + np.timedelta64(1, 'D')}."
         )
         warn([DataWarning(message)])

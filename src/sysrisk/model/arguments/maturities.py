@@ -54,7 +54,8 @@ def years_between(start: Days | np.datetime64, end: Days) -> Floats:
     months = [np.asarray(day).astype("datetime64[M]") for day in (start, end)]
     first, last = (day - month for day, month in zip((start, end), months, strict=True))
     ends_month = [
-        (day + 1).astype("datetime64[M]") != day.astype("datetime64[M]") for day in (start, end)
+        (day + np.timedelta64(1, "D")).astype("datetime64[M]") != day.astype("datetime64[M]")
+        for day in (start, end)
     ]
     days = np.where(ends_month[0] & ends_month[1], 0, (last - first) / np.timedelta64(31, "D"))
     return np.asarray(((months[1] - months[0]) / np.timedelta64(1, "M") + days) / 12)

@@ -34,7 +34,7 @@ def reporting_date(fields: Fields) -> Days | np.datetime64 | None:
         return None
     if date_columns(fields):
         by_row = row_days(fields)
-        return np.where(by_row > np.datetime64("1900"), by_row, np.datetime64("NaT"))
+        return np.where(by_row > np.datetime64("1900"), by_row, np.datetime64("NaT", "D"))
     *before, after = _AS_OF.split(table.title, maxsplit=1)
     written = _DATE_IN_TEXT.findall(after)[: 1 if before else None]
     orders = (False, True) if day_first is None else (day_first,)
