@@ -33,11 +33,12 @@ class Figure:
 
     @property
     def met(self) -> bool:
-        return (self.at_least or -np.inf) <= self.value <= (self.at_most or np.inf)
+        most = np.inf if self.at_most is None else self.at_most
+        return (self.at_least or -np.inf) <= self.value <= most
 
     def __str__(self) -> str:
         bounds = {"≥": self.at_least, "≤": self.at_most}
-        target = " ".join(f"{sign} {bound:,g}" for sign, bound in bounds.items() if bound)
+        target = " ".join(f"{sign} {x:,g}" for sign, x in bounds.items() if x is not None)
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
         verdict = "" if self.met else " **missed**"
         return f"| {self.what} | {value} {self.unit}{verdict} | {target} |"

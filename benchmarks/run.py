@@ -14,7 +14,7 @@ SUITES: tuple[str, ...] = (
     "models",
 )
 SUITES += ("history", "reading", "drivers", "loans", "safety", "failures", "common", "coverage")
-SUITES += ("changes", "cells", "fuzz", "report", "workbook")
+SUITES += ("changes", "cells", "fuzz", "report", "workbook", "hosting")
 
 
 def main() -> int:
