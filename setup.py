@@ -28,6 +28,8 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    # A kernel must keep nothing in its module, and make its working space anew in each call.
+    "freethreading_compatible": True,
 }
 # Neither "no" flag changes a result; they let loops with sqrt and comparisons vectorise.
 COMMON = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]

@@ -27,7 +27,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
-      - run: pip install "cibuildwheel>=3"
+      - run: pip install "cibuildwheel>=3.1"
       - run: cibuildwheel --archs ${{ matrix.arch }}
       - uses: actions/upload-artifact@v6
         with:
