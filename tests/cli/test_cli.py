@@ -165,6 +165,13 @@ def test_policy_gives_charges_and_fees(policy):
     assert found["fee"] == pytest.approx([800, 200])
 
 
+def test_policy_takes_other_models(policy):
+    # Each PD nearly doubles over two years, and the VaR is then B's loss.
+    pd = 1 - (1 - 0.0004) ** 2
+    found = policy("--years", 2, "--scenarios", 16384)
+    assert found["es_contribution"][0] == pytest.approx(100 * pd / 0.001, rel=0.02)
+
+
 def test_policy_gives_the_effect_of_surcharges(policy):
     # A is in the first bucket, and swaps 2 of debt for capital. Its distance is ln(106 / 98) / σ.
     found = policy("--surcharges", "0.5,0")

@@ -1,6 +1,7 @@
 """Surcharges, systemic capital charges, buffers, buckets and fees; or what new capital would do."""
 
 from argparse import ArgumentParser, Namespace
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sysrisk.cli.options.flags import FlagGroup
 from sysrisk.errors import InputError
 from sysrisk.io.banktable.reading import Reading
 from sysrisk.model.arguments.validation import FRACTION, number
-from sysrisk.model.system import System
+from sysrisk.model.horizon import AnySystem
 from sysrisk.policy.calibrate import RULES
 from sysrisk.policy.slope import LARGEST, TAIL
 from sysrisk.policy.surcharges import SLOPE
@@ -55,9 +56,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "show the effect of these shares of minimum capital by bucket, such as 0.5,0.25,0",
         type=shares,
     )
-    models.add_engine(parser)
-    common.add_execution(parser)
-    output.add_arguments(parser)
+    models.add_run(parser)
 
 
 def shares(text: str) -> list[float]:
@@ -71,14 +70,13 @@ def run(options: Namespace) -> None:
     needed = {"target": (), "fixed_point": ("capital",)}.get(
         mode, AMOUNTS[: 4 if options.fund else 3]
     )
-    banks = inputs.banks_from(options, needed)
-    system = inputs.system_from(banks, options)
+    system = cast(AnySystem, models.portfolio_from(options, needed))
     output.check_rows(len(system), options)
     amounts = {key: system.column(key) for key in needed if key in system.columns}
     output.emit([result_from(system, amounts, options)], options)
 
 
-def result_from(system: System, amounts: dict[str, Floats], options: Namespace) -> Tabular:
+def result_from(system: AnySystem, amounts: dict[str, Floats], options: Namespace) -> Tabular:
     if options.target is not None:
         q = 0.998 if options.q is None else options.q
         where = {key: getattr(options, key) for key in ("seed", "threads", "executor")}
@@ -121,7 +119,7 @@ def result_from(system: System, amounts: dict[str, Floats], options: Namespace) 
     )
 
 
-def _reference(text: str | None, system: System) -> str | float | None:
+def _reference(text: str | None, system: AnySystem) -> str | float | None:
     """Take a number for a cost, unless a bank is called so."""
     try:
         return text if text is None or text in system.names else float(text)
