@@ -8,7 +8,7 @@ import numpy as np
 from sysrisk._types import Floats
 from sysrisk.errors import listing
 
-UNIT_IS = "amounts are in "
+UNIT_IS, MODEL_HAS = "amounts are in ", "the model has "
 
 
 class Note(str):

@@ -48,10 +48,34 @@ def test_python_gives_a_title_too(tmp_path):
 def test_a_history_shows_its_latest_dates():
     dates = [f"{year}-12-31" for year in range(1990, 2020)]
     panel = sr.Panel(dates, np.full((30, 2), 5.0), np.full((30, 2), 0.01))
-    page = text_of([sr.policy.history(panel, method="exact")])
+    history = sr.policy.history(panel, method="exact")
+    assert history.ranked_table(2)["Date"] == dates[-2:]
+    assert "... and 28 earlier" in history.summary(2)
+    page = text_of([history])
     assert first_cells(page) == dates[:-21:-1]
     assert "The latest 20 of 30" in page
     assert "Data from 1990-12-31 to 2019-12-31" in page
+
+
+def test_results_of_one_unit_share_a_scale():
+    large, small = (sr.tail_risk(sr.System([x, x / 2], 0.01, unit="EUR")) for x in (6e9, 6e7))
+    wide = sr.tail_risk(sr.System([6e11, 3e11], 0.01, unit="EUR"))
+    assert large.scale() != wide.scale()
+    page = text_of([wide, large, small])
+    assert re.findall(r"Amounts in (?:tables are in )?EUR \w+", page) == [
+        "Amounts in tables are in EUR billions"
+    ]
+    assert "<dt>VaR</dt><dd>0.06" in page
+    assert small.scale().name != "EUR billions"
+
+
+def test_the_opening_names_the_model():
+    system = sr.System([6, 3], 0.01, sr.RandomLGD(0.4, 0.3), dof=5)
+    risk = sr.tail_risk(sr.MultiYearSystem(system, 3), scenarios=2048)
+    rests = " ".join(summary([risk])["What it rests on."])
+    assert "has a random LGD and Student's t copula (dof = 5). The horizon is 3 years." in rests
+    both = sr.compare_models({"t": system, "Gauss": system.replace(dof=None)}, scenarios=2048)
+    assert "copula" not in " ".join(both.assumptions)
 
 
 def test_a_page_has_a_bounded_number_of_rows_and_says_so():

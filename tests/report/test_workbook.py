@@ -18,7 +18,9 @@ import sysrisk as sr
 from sysrisk._results import Listing, Tabular, plain
 from sysrisk._results.quantities import Money, Share, Text
 from sysrisk.cli import EXAMPLES
+from sysrisk.model.overview import Overview
 from sysrisk.report.meanings import meanings
+from sysrisk.report.rerun import Finding, Rerun
 from sysrisk.report.story import summary
 from sysrisk.report.workbook import book as limits
 from sysrisk.report.workbook.drawings import drawings
@@ -81,8 +83,9 @@ def test_every_column_of_every_kind_of_result_has_a_meaning(tmp_path):
         classes += each.__subclasses__()
     ours = {x for x in classes if x.__module__.startswith("sysrisk.") and not inspect.isabstract(x)}
     sr.save_results(sr.economic_capital(RISK), tmp_path / "capital.json")
-    results = [*kinds(), sr.load_results(tmp_path / "capital.json")]
-    assert {type(result) for result in results} == ours
+    rerun = Rerun("sysrisk risk banks.csv", "", [Finding("banks.csv", "same")], [])
+    results = [*kinds(), rerun, sr.load_results(tmp_path / "capital.json")]
+    assert {type(result) for result in results} == ours - {Overview}  # which only notebooks show
     lacking = [(type(x).__name__, key) for x in results for key, y in meanings(x).items() if not y]
     assert not lacking
     assert meanings(results[-1])["capital"].startswith("Economic capital")
@@ -141,6 +144,15 @@ def test_the_sheet_for_readers(tmp_path):
     assert rows["ES"][0] == pytest.approx(RISK.es / scale.divisor, rel=1e-3)
     assert all(name in rows for name in NAMES)
     assert rows["007"][0] == pytest.approx(RISK.es_contributions[1] / scale.divisor, rel=1e-3)
+
+
+def test_the_sheet_for_readers_has_the_pages_headings_and_the_latest_dates(tmp_path):
+    dates = [f"{year}-12-31" for year in range(2000, 2020)]
+    panel = sr.Panel(dates, np.full((20, 2), 5.0), np.full((20, 2), 0.01))
+    results = [RISK, sr.policy.history(panel, method="exact")]
+    rows = {row[0]: row[1] for row in saved(results, tmp_path).active.values}
+    assert rows.keys() >= {"The figures in detail", results[1].heading()}
+    assert [x for x in rows if x in dates] == dates[:-13:-1]
 
 
 def test_a_result_in_another_unit_names_its_own_scale(tmp_path):

@@ -134,3 +134,9 @@ def test_covered_deposits_come_from_the_systems_columns():
     assert sr.deposit_fund(system, method="exact").to_dict() == expected
     with pytest.raises(sr.InputError, match="needs a column covered_deposits"):
         sr.deposit_fund(SYSTEM)
+
+
+def test_the_curve_of_sufficiency_keeps_to_the_funds_threads(monkeypatch):
+    fund = sr.deposit_fund(SYSTEM, COVERED, threads=1)
+    monkeypatch.setattr("sysrisk.estimation.runner.usable_cores", pytest.fail)
+    assert len(fund.sufficiency()["payouts"].loss)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from html import escape
 from importlib import import_module
@@ -51,6 +52,20 @@ def common_scale(results: Sequence["Tabular"]) -> Scale:
     declared = (x for result in results for x in (*result.key_figures(), *result.table().columns))
     amounts = [each for quantity in shown(declared) for each in quantity.amounts()]
     return Scale.fitting(amounts, unit)
+
+
+def in_one_scale(results: Sequence["Tabular"]) -> list["Tabular"]:
+    """Return copies of a page's results, in which those of one unit have their common scale."""
+    copies = [copy(x) if x._knows_money else x for x in results]
+    by_unit: dict[str, list[Tabular]] = {}
+    for result in copies:
+        if result._knows_money:
+            by_unit.setdefault(result.about_input().get("unit", ""), []).append(result)
+    for alike in by_unit.values():
+        scale = common_scale(alike)
+        for result in alike:
+            vars(result)["_page_scale"] = scale
+    return copies
 
 
 class Alias(Generic[Value]):
@@ -107,7 +122,7 @@ class Tabular(Record, ABC):
 
     def scale(self) -> Scale:
         """Return the scale of money that suits the result's figures, table and axes."""
-        return common_scale([self])
+        return vars(self).get("_page_scale") or common_scale([self])
 
     def findings(self) -> list[str]:
         """Return a few plain sentences: the figure, and who carries it."""

@@ -11,6 +11,7 @@ from sysrisk._results.scale import Scale
 from sysrisk._types import Floats
 
 LEADERS = 3  # banks that a sentence names
+NOTABLE = 1e-4  # a smaller share is not worth naming, and would take an exponent
 
 
 def money(value: float, result: Tabular) -> str:
@@ -52,5 +53,6 @@ def leaders(names: Sequence[str], values: Floats, what: str = "it") -> list[str]
     order = np.argsort(-share, kind="stable")[:LEADERS].tolist()
     if len(names) < 2 or not share[order[0]] > 0:
         return []
+    order = order[:1] + [row for row in order[1:] if share[row] >= NOTABLE]
     first = f"{names[order[0]]} carries {percent(share[order[0]])} of {what}"
     return [joined([first, *(f"{names[i]} {percent(share[i])}" for i in order[1:])]) + "."]

@@ -26,6 +26,17 @@ class ResultTable:
     def __getitem__(self, key: str) -> Quantity:
         return {column.key: column for column in self.columns}[key]
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether the rows are dates, of which readers want the latest."""
+        return self.columns[0].key == "date"
+
+    def leading_rows(self, top: int | None) -> list[int]:
+        """Return the `top` rows (None for all): the highest ranked or the latest, that first."""
+        ranks = np.arange(len(self)) if self.is_dated else self.ranked_by
+        rows: list[int] = np.argsort(-ranks, kind="stable")[:top].tolist()
+        return rows
+
     def in_scale(self, scale: Scale) -> "ResultTable":
         """Return the table for readers: money in this scale, and digits that stop at the errors."""
         columns = (column.in_scale(scale) if column.label else column for column in self.columns)
@@ -54,8 +65,12 @@ class ResultTable:
         return cells
 
     def ranked(self, top: int | None) -> dict[str, Sequence[str]]:
-        """Return the `top` rows (None for all) as text, by header."""
-        return self.cells(np.argsort(-self.ranked_by, kind="stable")[:top].tolist())
+        """Return the `top` rows (None for all) as text, by header. Dates keep their order."""
+        rows = self.leading_rows(top)
+        return self.cells(rows[::-1] if self.is_dated else rows)
+
+    def _rest(self, top: int) -> str:
+        return f"... and {len(self) - top:,} {'earlier' if self.is_dated else 'more'}"
 
     def as_text(self, top: int | None) -> list[str]:
         """Lay out the `top` rows: the first column to the left, the rest to the right."""
@@ -66,7 +81,7 @@ class ResultTable:
             for first, *rest in zip(*cells, strict=True)
         ]
         if top is not None and len(self) > top:
-            lines.append(f"... and {len(self) - top:,} more")
+            lines.append(self._rest(top))
         return lines
 
     def as_html(self, top: int) -> str:
@@ -77,7 +92,7 @@ class ResultTable:
         lines += [*(f"<th>{escape(header)}</th>" for header in columns), "</tr></thead>"]
         for row in zip(*columns.values(), strict=True):
             lines.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>")
-        more = f"\n<p>... and {len(self) - top:,} more</p>" if len(self) > top else ""
+        more = f"\n<p>{self._rest(top)}</p>" if len(self) > top else ""
         return "\n".join([*lines, "</table>"]) + more
 
 

@@ -20,7 +20,7 @@ from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.quantiles import sorted_quantile
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.analyses import check_model
+from sysrisk.model.analyses import check_model, with_model
 from sysrisk.model.arguments.validation import LEVEL, integer, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import defaults_of
@@ -204,7 +204,7 @@ def covar(
         scenarios=len(losses),
         seed=seed,
         given=rows.inputs(),
-        assumptions=system.assumptions,
+        assumptions=with_model(system),
         warnings=warnings,
     )
 

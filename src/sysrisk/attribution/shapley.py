@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 
+from sysrisk._results.words import words_of
 from sysrisk._types import Floats, Ints
 from sysrisk.attribution.enumeration import CHEAP_WORK, MOST_WORK, Enumeration
 from sysrisk.attribution.games import Solution
@@ -22,7 +23,7 @@ from sysrisk.estimation.batches import BATCHES
 from sysrisk.estimation.progress import Watcher
 from sysrisk.estimation.runner import Runner
 from sysrisk.estimation.streams import checked_seed
-from sysrisk.model.analyses import check_model, takes
+from sysrisk.model.analyses import check_model, takes, with_model
 from sysrisk.model.arguments.validation import LEVEL, choice, integer, number
 from sysrisk.model.conditions import Conditioned, row_of
 from sysrisk.model.parts.basel import GORDY_XI, granularity_adjustments, stressed_pd
@@ -150,7 +151,7 @@ def shapley(
         scenarios=solved.scenarios,
         seed=seed,
         given=rows.inputs() if players is None else grouped_inputs(rows.inputs(), players.index),
-        assumptions=system.assumptions,
+        assumptions=with_model(system),
         warnings=tuple(map(str, solved.warnings)),
     )
 
@@ -201,9 +202,10 @@ def _sample(
 ) -> _Solved:
     banks = system.uncertain_banks
     if len(banks) > MOST_BANKS:
+        many = words_of(system.assumptions).many
         raise InputError(
-            f"Shapley values are limited to {MOST_BANKS:,} banks, and there are {len(banks):,}. "
-            "Use the Euler contributions of tail_risk, which so many banks come close to.",
+            f"Shapley values are limited to {MOST_BANKS:,} {many}, and there are {len(banks):,}. "
+            f"Use the Euler contributions of tail_risk, which so many {many} come close to.",
             code="too-large",
         )
     active, owner = np.unique(banks if player is None else player[banks], return_inverse=True)

@@ -22,7 +22,7 @@ from sysrisk.engines.solved import Solved
 from sysrisk.errors import InputError, SysriskWarning, warn
 from sysrisk.estimation.allocation import Allocation
 from sysrisk.estimation.progress import Watcher
-from sysrisk.model.analyses import plain_system, takes
+from sysrisk.model.analyses import plain_system, takes, with_model
 from sysrisk.model.arguments.validation import LEVEL, instance, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.model.system import System
@@ -183,7 +183,7 @@ def tail_result(
         seed=seed,
         given=system.inputs(),
         segments=system.groupings(),
-        assumptions=system.assumptions,
+        assumptions=with_model(system),
         warnings=tuple(map(str, solved.warnings)),
         var_allocation=solved.var,
         es_allocation=solved.es,

@@ -109,7 +109,7 @@ class EconomicCapital(Segmented):
         sentences = [f"The {self.words.whole} needs {of_exposure(self.total, self, self.ead)}."]
         if self.total_raroc is not None and np.isfinite(self.total_raroc):
             sentences.append(f"It earns {percent(self.total_raroc)} after expected losses.")
-        return sentences + leaders(self.names, self.capital)
+        return sentences + leaders(self.names, self.capital, "the capital")
 
     def charts(self) -> list[Chart]:
         caption = (

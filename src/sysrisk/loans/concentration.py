@@ -16,7 +16,7 @@ from sysrisk.engines.run import RunOptions
 from sysrisk.engines.tail import granular_risk, tail_risk
 from sysrisk.errors import InputError, withheld
 from sysrisk.model.amounts.asset_classes import RETAIL, class_correlations, classes_of
-from sysrisk.model.analyses import check_model
+from sysrisk.model.analyses import check_model, with_model
 from sysrisk.model.arguments.validation import FRACTION, LEVEL, Range, number, per_bank
 from sysrisk.model.horizon import one_year_of
 from sysrisk.model.parts import basel
@@ -218,7 +218,7 @@ def concentration(
     check_model("concentration", system)
     on_model = [] if isinstance(system, System) else [ONE_YEARS_DEFAULTS]
     simulated = system.by_obligor()
-    assumptions, system = system.assumptions, one_year_of(system)
+    assumptions, system = with_model(system), one_year_of(system)
     q, book = number("q", q, LEVEL), system.by_obligor()
     constants = number("gamma", gamma, FRACTION), number("xi", xi, PRECISION)
     years, on_maturity = _basel_maturities(system, maturity)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import cast
 
+from sysrisk._notes import MODEL_HAS
 from sysrisk.errors import InputError
 from sysrisk.model.arguments.validation import instance
 from sysrisk.model.portfolio import Portfolio
@@ -28,6 +29,7 @@ _BEFORE_FAILURE = {Extension.FAILURE: "Use the system before that failure."}
 _SAMPLE = dict.fromkeys(
     _OTHER_MODELS, "It is a method for fixed losses on normal factors; use method='importance'."
 )
+_INDEPENDENT = "A random LGD must be independent (systematic=0), or else use method='importance'."
 _OWN_MODEL = (
     "It has its own model of a bank's loss, and takes only the factors; use a system with the "
     "Gauss copula and a fixed LGD."
@@ -37,8 +39,7 @@ _OWN_MODEL = (
 ANALYSES: dict[str, Mapping[Extension, str]] = {
     "tail_risk": {},
     "The exact engine": _SAMPLE,
-    "The analytic engine": _SAMPLE
-    | {Extension.RANDOM_LGD: "A random LGD will do if it is independent (systematic=0)."},
+    "The analytic engine": _SAMPLE | {Extension.RANDOM_LGD: _INDEPENDENT},
     "economic_capital": {},
     "marginal_risk": {},
     "crisis_profile": {},
@@ -74,6 +75,14 @@ def extensions_of(system: Portfolio) -> list[Extension]:
         system.obligors and Extension.OBLIGORS,
     }
     return [extension for extension in Extension if extension in present]
+
+
+def with_model(system: Portfolio) -> tuple[str, ...]:
+    """Return a result's assumptions: the system's, and the parts of its model that they omit."""
+    present = extensions_of(system)
+    parts = [str(x) for x in (Extension.MIGRATION, Extension.RANDOM_LGD) if x in present]
+    parts += [f"{Extension.STUDENT} (dof = {system.dof:g})"] if system.dof else []
+    return (*system.assumptions, MODEL_HAS + " and ".join(parts)) if parts else system.assumptions
 
 
 def takes(analysis: str, system: Portfolio) -> bool:

@@ -12,7 +12,7 @@ from sysrisk._results.quantities import Count, Detail, Money, Quantity, Share, T
 from sysrisk._types import ByBank, Floats
 from sysrisk.errors import InputError, listing
 from sysrisk.estimation.runner import Runner
-from sysrisk.model.analyses import check_model
+from sysrisk.model.analyses import check_model, with_model
 from sysrisk.model.arguments.labelled import match_labels
 from sysrisk.model.arguments.validation import FRACTION, POSITIVE, number, per_bank
 from sysrisk.model.fields import RANGES
@@ -253,7 +253,7 @@ def expected_impact(
         rwa=rwa,
         minimum_capital=minimum,
         capital=capital,
-        assumptions=tuple(dict.fromkeys([*system.assumptions, *assumed])),
+        assumptions=tuple(dict.fromkeys([*with_model(system), *assumed])),
     )
 
 

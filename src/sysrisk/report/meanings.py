@@ -185,6 +185,11 @@ _ECONOMIC_CAPITAL = {"capital": "Economic capital: the part in the risk, less th
 BY_KIND = {
     "EconomicCapital": _ECONOMIC_CAPITAL,
     "DealPrices": _ECONOMIC_CAPITAL | {"name": "The deal, or the group that the row sums"},
+    "Rerun": {
+        "item": "A file, a result or a figure of the stored run",
+        "verdict": "Whether it is the same in the repeat",
+        "detail": "How it differs",
+    },
     "Concentration": {"name": "The {w.one}"},
     "CapitalCalibration": {
         "capital": "The capital that reaches the target",

@@ -14,13 +14,12 @@ import scipy
 
 from sysrisk._kernels import SIMD
 from sysrisk._results import Chart, ResultTable, Scale
-from sysrisk._results.base import Tabular, bank_lists
-from sysrisk._results.quantities import Money, Quantity
+from sysrisk._results.base import Tabular, bank_lists, in_one_scale
 from sysrisk._results.tables import html_facts, html_notes
 from sysrisk._types import FilePath
 from sysrisk._version import __version__
 from sysrisk.io.formats.archives import locate
-from sysrisk.report.story import leading_figures, summary
+from sysrisk.report.story import at_a_glance, section_headings, subtitle, summary
 from sysrisk.report.style import STYLE
 
 Said = TypeVar("Said", bound=Hashable)
@@ -66,13 +65,12 @@ def provenance(inputs: Iterable[FilePath], options: Mapping[str, object]) -> dic
 
 def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | None = None) -> str:
     """Return the page for these results; `record` is their `provenance`."""
+    results = in_one_scale(results)
     first, lead = results[0], summary(results)
-    scale, headings = first.scale(), _headings(results)
-    if headings[0] == (title or first.heading()):
-        headings[0] = "The figures in detail"
+    scale, headings = first.scale(), section_headings(results, title)
     body = [
         _header(first, title),
-        _tiles(first, scale),
+        _tiles(first),
         _opening(lead),
         html_notes("Warnings", first.warnings),
         _contents(headings),
@@ -95,28 +93,15 @@ def to_html(results: Sequence[Tabular], record: Mapping[str, str], title: str | 
 
 
 def _header(first: Tabular, title: str | None) -> str:
-    about = first.about_input()
-    facts = [first.heading()] if title else []
-    dates = [str(date) for date in getattr(first, "dates", ())]
-    if len(dates) > 1 and dates[0][:1].isdigit() and dates[-1][:1].isdigit():
-        facts.append(f"Data from {dates[0]} to {dates[-1]}")
-    elif "date" in about:
-        facts.append(f"Data as of {about['date']}")
-    facts += [f"Scenario: {about['scenario']}"] if "scenario" in about else []
+    facts = subtitle(first, title)
     below = f'<p class="aside">{escape(" · ".join(facts))}</p>' if facts else ""
     return f"<header><h1>{escape(title or first.heading())}</h1>{below}</header>"
 
 
-def _tiles(first: Tabular, scale: Scale) -> str:
-    """Return the leading figures, each with its own unit, to be read at a glance."""
-
-    def written(figure: Quantity) -> str:
-        is_money = isinstance(figure, Money)
-        return scale.amount(figure.value) if is_money else figure.written([figure.value])[0]
-
-    figures = leading_figures(first)
-    tiles = "".join(f"<li>{escape(x.label)}<em>{escape(written(x))}</em></li>" for x in figures)
-    return f'<ul class="tiles">{tiles}</ul>' if len(figures) > 1 else ""
+def _tiles(first: Tabular) -> str:
+    figures = at_a_glance(first).items()
+    tiles = "".join(f"<li>{escape(label)}<em>{escape(text)}</em></li>" for label, text in figures)
+    return f'<ul class="tiles">{tiles}</ul>' if figures else ""
 
 
 def _opening(lead: Mapping[str, Sequence[str]]) -> str:
@@ -126,20 +111,6 @@ def _opening(lead: Mapping[str, Sequence[str]]) -> str:
         if sentences
     )
     return f'<div class="opening">{"".join(parts)}</div>'
-
-
-def _headings(results: Sequence[Tabular]) -> list[str]:
-    """Return each section's heading, with what tells it from others: its segments, or its level."""
-    levels = [getattr(result, "q", None) for result in results]
-    has_several = len({q for q in levels if isinstance(q, float)}) > 1
-    headings = []
-    for result, q in zip(results, levels, strict=True):
-        heading, by = result.heading(), " and ".join(getattr(result, "grouped_by", ()))
-        heading += f", by {by}" if by and f"by {by}" not in heading else ""
-        headings.append(
-            heading + (f" (q = {q:.12g})" if has_several and isinstance(q, float) else "")
-        )
-    return headings
 
 
 def _contents(headings: Sequence[str]) -> str:
@@ -163,7 +134,7 @@ def _sections(
         return new
 
     for place, result in enumerate(results):
-        own = result.scale()  # that of its charts
+        own = result.scale()  # another if its unit is
         technical = result.title() + ("" if own == scale else f". Amounts in {own.name}.")
         # A later part repeats what the opening took from it, as it is read pages away.
         sentences = (x for x in (*result.findings(), *result.remarks()) if place or x not in quoted)
@@ -199,16 +170,15 @@ def _figures(charts: Sequence[Chart]) -> str:
 
 def _tables(table: ResultTable, shown_rows: int, most_rows: int) -> str:
     """Return the rows that lead, or the latest dates; and folded below them, more."""
-    count, is_dated = len(table), table.columns[0].key == "date"
+    count, is_dated = len(table), table.is_dated
     is_ranked = not is_dated and bool(np.any(table.ranked_by)) and table.columns[0].key == "name"
-    order = np.arange(count)[::-1] if is_dated else np.argsort(-table.ranked_by, kind="stable")
     kind, which = ("dated", "latest") if is_dated else ("ranked" if is_ranked else "plain", "first")
 
     def part(rows: int) -> str:
         return f"The {which} {rows:,} of {count:,}" if rows < count else ""
 
     def top(rows: int) -> str:
-        return _table(table.cells(order[:rows].tolist()), part(rows), kind)
+        return _table(table.cells(table.leading_rows(rows)), part(rows), kind)
 
     # Without a ranking, no rows can stand for the rest.
     if count <= (shown_rows if is_ranked or is_dated else OPEN_ROWS) + SPARE_ROWS:

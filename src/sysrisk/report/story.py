@@ -1,13 +1,14 @@
-"""The sentences that open a page or a table: the figure, how firm it is, what it rests on."""
+"""What pages and workbooks both say: headings, the figure, how firm it is, what it rests on."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sysrisk._notes import counted, stands_in
+from sysrisk._notes import MODEL_HAS, counted, stands_in
 from sysrisk._results import Tabular
 from sysrisk._results.phrases import joined, money, odds, percent
 from sysrisk._results.quantities import Money, Quantity, Share, shown
+from sysrisk.model.timing import horizon_of
 
 #: What to say of each input that something stood in for, from the one that usually matters most.
 STAND_INS = {
@@ -35,6 +36,7 @@ TIES = {
     ("EconomicCapital", "Concentration"): "As in Basel, these go by the value at risk (VaR).",
     ("DepositFund", "Explanation"): "The VaR is the target for losses.",
 }
+OWN_RUNS = "These come from runs of their own, so the last digits may differ from those above."
 MOST_FIGURES = 5  # that stand in a row above the sentences
 
 
@@ -45,17 +47,52 @@ def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
     parts = {
         "The figure.": first.findings(),
         "How firm it is.": firmness + ([] if why else first.remarks()) + _noise(first),
-        "What it rests on.": _basis(first) + reliance(first),
+        "What it rests on.": _basis(first) + _model(first) + reliance(first),
         "Why.": why,
     }
     for result in results[1:]:
         kinds = type(first).__name__, type(result).__name__
         if kinds[1] in QUOTED and kinds[0] != kinds[1]:
             heading, count = QUOTED[kinds[1]]
-            parts.setdefault(
-                heading, [*result.findings()[:count], *filter(None, [TIES.get(kinds)])]
-            )
+            ties = TIES.get(kinds), OWN_RUNS if getattr(result, "after_se", 0) else None
+            parts.setdefault(heading, [*result.findings()[:count], *filter(None, ties)])
     return parts
+
+
+def subtitle(first: Tabular, title: str | None) -> list[str]:
+    """Return what stands under the title: the heading that it replaced, the date, the scenario."""
+    about, facts = first.about_input(), [first.heading()] if title else []
+    dates = [str(date) for date in getattr(first, "dates", ())]
+    if len(dates) > 1 and dates[0][:1].isdigit() and dates[-1][:1].isdigit():
+        facts.append(f"Data from {dates[0]} to {dates[-1]}")
+    elif "date" in about:
+        facts.append(f"Data as of {about['date']}")
+    return facts + ([f"Scenario: {about['scenario']}"] if "scenario" in about else [])
+
+
+def section_headings(results: Sequence[Tabular], title: str | None) -> list[str]:
+    """Return each section's heading, with what tells it from others: its segments, or its level."""
+    levels = [getattr(result, "q", None) for result in results]
+    has_several = len({q for q in levels if isinstance(q, float)}) > 1
+    headings = []
+    for result, q in zip(results, levels, strict=True):
+        heading, by = result.heading(), " and ".join(getattr(result, "grouped_by", ()))
+        heading += f", by {by}" if by and f"by {by}" not in heading else ""
+        headings.append(
+            heading + (f" (q = {q:.12g})" if has_several and isinstance(q, float) else "")
+        )
+    if headings[0] == (title or results[0].heading()):
+        headings[0] = "The figures in detail"
+    return headings
+
+
+def at_a_glance(result: Tabular) -> dict[str, str]:
+    """Return the leading figures as text, each with its own unit; none if there is only one."""
+    figures = {
+        x.label: money(x.value, result) if isinstance(x, Money) else x.written([x.value])[0]
+        for x in leading_figures(result)
+    }
+    return figures if len(figures) > 1 else {}
 
 
 def leading_figures(result: Tabular) -> list[Quantity]:
@@ -98,6 +135,13 @@ def _noise(result: Tabular) -> list[str]:
         return []
     size = "below 0.01%" if max(errors) < 1e-4 else f"at most {percent(max(errors))}"
     return [f"The simulation's standard error is {size} of each main figure."]
+
+
+def _model(result: Tabular) -> list[str]:
+    """Say what takes the figures beyond one year of the base model."""
+    said = [f"T{note[1:]}." for note in result.assumptions if note.startswith(MODEL_HAS)]
+    years = horizon_of(result.assumptions) or 1
+    return said + ([f"The horizon is {years} years."] if years > 1 else [])
 
 
 def _basis(result: Tabular) -> list[str]:

@@ -21,6 +21,7 @@ from sysrisk.engines.run import Execution, Run, RunOptions, execution_in
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import AssumptionWarning, InputError, listing, warn
 from sysrisk.model.amounts.wholes import exceeding, is_above
+from sysrisk.model.analyses import with_model
 from sysrisk.model.arguments.validation import (
     AMOUNT,
     FRACTION,
@@ -67,6 +68,8 @@ class DepositFund(Tabular):
         Each bank's yearly premium by its risk, and by its covered deposits alone.
     is_yearly : bool
         False for a `MultiYearSystem`, whose targets and premiums are for its whole horizon.
+    threads : int or None
+        Those of the run, which `sufficiency` and its chart keep to.
     system : System
         With what the LGD applies to as its exposures: the covered deposits, or the total assets.
 
@@ -87,6 +90,7 @@ class DepositFund(Tabular):
     premiums_se: Floats
     flat_premiums: Floats
     is_yearly: bool = True
+    threads: int | None = None
 
     names = Alias[tuple[str, ...]]("system.names")
     covered_deposits = Alias[Floats]("payout.ead")
@@ -108,6 +112,7 @@ class DepositFund(Tabular):
     def sufficiency(self, **execution: Unpack[Execution]) -> dict[str, TailCurve]:
         """Simulate the chance that "payouts" and "losses" exceed a fund, against its size."""
         execution.setdefault("seed", self.loss.seed)
+        execution.setdefault("threads", self.threads)
         run = Run.checked(**execution).shortened(CURVE_SHARE)
 
         def curve(system: System) -> TailCurve:
@@ -255,16 +260,18 @@ class DepositFund(Tabular):
         ]
 
     def charts(self) -> list[Chart]:
+        span = "a year" if self.is_yearly else "the horizon"
+        title = "Yearly premiums" if self.is_yearly else "Premiums"
         curve = (
-            "Go up from a fund's size to a curve to read the chance that it suffices for a year. A "
-            "steep step is where it begins to cover a large bank."
+            f"Go up from a fund's size to a curve to read the chance that it suffices for {span}. "
+            "A steep step is where it begins to cover a large bank."
         )
         caption = (
             "Where the flat bar is the shorter, flat premiums make other banks pay for this "
             "one's risk."
         )
         premiums = self._bars(
-            caption, "Yearly premiums", {"By risk": "premium", "Flat": "flat_premium"}, "Premium"
+            caption, title, {"By risk": "premium", "Flat": "flat_premium"}, "Premium"
         )
         return [Chart(curve, "sufficiency", self), premiums]
 
@@ -365,7 +372,8 @@ def deposit_fund(
         premiums_se=premiums_se,
         flat_premiums=premiums.sum() * covered / covered.sum(),
         is_yearly=is_yearly,
-        assumptions=(*insured.assumptions, *notes),
+        threads=options.get("threads"),
+        assumptions=(*with_model(insured), *notes),
         warnings=tuple(dict.fromkeys([*cautions, *payout.warnings, *loss.warnings])),
     )
 

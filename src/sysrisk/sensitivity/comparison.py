@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from sysrisk._notes import MODEL_HAS
 from sysrisk._results import NOISE, Amounts, Chart, Column, ResultTable, Tabular, shares
 from sysrisk._results.phrases import joined, leaders, money, of_liabilities
 from sysrisk._results.quantities import Detail, Money, Quantity, Share, Text
@@ -48,7 +49,13 @@ class Comparison(Tabular):
             raise InputError("Give at least one system, and the same banks in order in each.")
         assumed = dict.fromkeys(text for risk in results.values() for text in risk.assumptions)
         warnings = [f"{name}: {text}" for name, risk in results.items() for text in risk.warnings]
-        return cls(dict(results), assumptions=tuple(assumed), warnings=tuple(warnings))
+        kept = (  # a model that only some have would be taken for that of all
+            text
+            for text in assumed
+            if not text.startswith(MODEL_HAS)
+            or all(text in x.assumptions for x in results.values())
+        )
+        return cls(dict(results), assumptions=tuple(kept), warnings=tuple(warnings))
 
     def __getitem__(self, name: str) -> TailRisk:
         return self.results[name]

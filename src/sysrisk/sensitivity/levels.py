@@ -17,6 +17,7 @@ from sysrisk.engines.run import Run, RunOptions
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import InputError, warn
 from sysrisk.estimation.allocation import Allocation, views
+from sysrisk.model.analyses import with_model
 from sysrisk.model.arguments.validation import LEVEL, instance, integer, within
 from sysrisk.model.portfolio import Portfolio
 
@@ -184,6 +185,6 @@ def across_levels(
         risks=risks,
         weights=weights,
         spectral_allocation=reduce(Allocation.plus, parts),
-        assumptions=system.assumptions,
+        assumptions=with_model(system),
         warnings=tuple(f"At q = {x.q:.6g}: {text}" for x in risks for text in x.warnings),
     )

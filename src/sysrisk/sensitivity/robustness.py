@@ -17,7 +17,7 @@ from sysrisk.engines.sampling.variants import Variants
 from sysrisk.engines.tail import run_engine
 from sysrisk.errors import SamplingWarning, warn
 from sysrisk.estimation.streams import stream_keys
-from sysrisk.model.analyses import check_model
+from sysrisk.model.analyses import check_model, with_model
 from sysrisk.model.arguments.validation import FRACTION, LEVEL, integer, number
 from sysrisk.model.portfolio import Portfolio
 from sysrisk.sensitivity.ranges import KEYS, LABELS, InputRange, Span, ranges_of, with_inputs
@@ -315,7 +315,7 @@ def robustness(
             [ranks(draw_contributions) for draw_contributions in contributions[:draws]]
         ),
         tornado=tuple(sorted(tornado, key=lambda swing: (not swing.stood_in, -swing.width))),
-        assumptions=(*system.assumptions, *map(str, ranges), alike),
+        assumptions=(*with_model(system), *map(str, ranges), alike),
         warnings=(*risk.warnings, *message),
     )
 

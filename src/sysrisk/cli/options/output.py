@@ -128,7 +128,7 @@ def show_warnings(texts: Sequence[str], options: Namespace) -> None:
 
 
 def _tables(results: Sequence[Tabular], options: Namespace) -> str:
-    """Return results as text. A terminal gets a few plain sentences first, and fewer banks."""
+    """Return results as text. A terminal gets a few plain sentences first, and fewer rows."""
     if options.output is not None or not sys.stdout.isatty():
         return "\n\n".join(result.summary(options.top) for result in results) + "\n"
 
@@ -138,7 +138,7 @@ def _tables(results: Sequence[Tabular], options: Namespace) -> str:
         is_cut = options.top is None and "name" in result.columns()
         parts.append(result.summary(TERMINAL_ROWS if is_cut else options.top))
         if is_cut and len(result.columns()["name"]) > TERMINAL_ROWS:
-            parts[-1] += "\n--top N shows more banks, and a file or a pipe gets all."
+            parts[-1] += "\n--top N shows more rows, and a file or a pipe gets all."
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 PARAMETERS = {
     "of": 'of : {"loss", "failures"}\n    Whether to show the cost of failures, or their number.',
     "ax": "ax : matplotlib.axes.Axes, optional\n    Where to draw; by default on a new figure.",
-    "top": "top : int\n    How many banks to show.",
+    "top": "top : int\n    How many rows to show.",
 }
 Plot = TypeVar("Plot", bound=Callable[..., "Figure"])
 

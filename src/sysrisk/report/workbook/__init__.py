@@ -14,8 +14,7 @@ def to_xlsx(
     results: Sequence[Tabular], record: Mapping[str, str], title: str | None = None
 ) -> bytes:
     """Return the workbook. Programs find its first sheets by position, so new ones go last."""
-    title = title or results[0].heading()
-    with WorkbookDraft.opened(title) as book:
+    with WorkbookDraft.opened(title or results[0].heading()) as book:
         add_tables(book, results, record)
         add_reading_sheet(book, results, title)
         add_meanings(book, results)

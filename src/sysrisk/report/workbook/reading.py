@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from sysrisk._results import Scale, Tabular
+from sysrisk._results.base import in_one_scale
 from sysrisk._results.quantities import Text, shown
-from sysrisk.report.story import opening, summary
+from sysrisk.report.story import at_a_glance, opening, section_headings, subtitle, summary
 from sysrisk.report.workbook.book import (
     DARK,
     FONT_POINTS,
@@ -31,27 +32,30 @@ LEADING_ROWS = 12
 WARNING = "#A84A00"
 
 
-def add_reading_sheet(book: WorkbookDraft, results: Sequence[Tabular], title: str) -> None:
+def add_reading_sheet(book: WorkbookDraft, results: Sequence[Tabular], title: str | None) -> None:
     """Add the sheet and make it the active one. Its charts' numbers get a sheet after it."""
-    page, scale = _Page(book), results[0].scale()
-    page.paragraph(title, size=16, bold=True, font_color=DARK)
-    date = results[0].about_input().get("date")
-    about = [f"As of {date}."] if date else []
-    if scenario := results[0].about_input().get("scenario"):
-        about.append(f"Scenario: {scenario}.")
-    about += [f"Amounts are in {scale.name}.", "± is one standard error of the simulation."]
-    page.paragraph(" ".join(about), font_color=GREY)
+    results = in_one_scale(results)
+    page, first, scale = _Page(book), results[0], results[0].scale()
+    page.paragraph(title or first.heading(), size=16, bold=True, font_color=DARK)
+    about = [*subtitle(first, title), f"Amounts in tables are in {scale.name}"]
+    page.paragraph(" · ".join([*about, "± is one standard error"]), font_color=GREY)
+    for label, text in at_a_glance(first).items():
+        page.key_figure(label, text)
     said: set[str] = set()
     for heading, sentences in summary(results).items():
         if sentences:
             page.heading(heading.removesuffix("."))
             page.paragraph(" ".join(sentences))
             said.update(sentences)
+    page.warnings(first.warnings)
+    said.update(first.warnings)
     figures: dict[str, str] = {}
-    for place, result in enumerate(results):
+    for place, heading in enumerate(section_headings(results, title)):
+        result = results[place]
         own = result.readable_figures()
-        # Sums by group have the totals of the result before them.
-        _add_section(page, result, {} if own == figures else own, sheet_name(place), scale, said)
+        new = {} if own == figures else own  # sums by group have the totals of the result before
+        page.heading(heading, lines_after=len(new) + 5)
+        _add_section(page, result, new, sheet_name(place), scale, said)
         figures = own
         said.update(opening(result), result.remarks(), result.warnings)
         said.update(result.input_headline().values())
@@ -77,22 +81,21 @@ def _add_section(
     about = {label: text for label, text in result.input_headline().items() if text not in said}
     about.pop("Input", None)  # its unit is not this sheet's
     figures = figures | about
-    page.heading(result.title(), lines_after=len(figures) + 3)
+    page.paragraph(result.title(), font_color=GREY)
     if scale != stated:
         page.paragraph(f"Amounts here are in {scale.name}.", font_color=GREY)
     page.paragraph(" ".join(x for x in (*opening(result), *result.remarks()) if x not in said))
-    for warning in result.warnings:
-        if warning not in said:
-            page.paragraph(f"Warning: {warning}", font_color=WARNING)
+    page.warnings(x for x in result.warnings if x not in said)
     for label, text in figures.items():
         page.figure(label, text)
     for drawing in drawings(result, scale):
         page.chart(drawing)
     table = result.readable_table(scale)
     texts = {x.label for x in shown(table.columns) if isinstance(x, Text)}
-    columns = list(table.ranked(LEADING_ROWS).items())
+    columns = list(table.cells(table.leading_rows(LEADING_ROWS)).items())
     page.table(columns[: len(WIDTHS)], texts)
-    part = f"{LEADING_ROWS} of {len(table):,} rows. " if len(table) > LEADING_ROWS else ""
+    which = "latest" if table.is_dated else "first"
+    part = f"The {which} {LEADING_ROWS} of {len(table):,}. " if len(table) > LEADING_ROWS else ""
     page.link(f"{part}The whole table is on the sheet {rows_at}.", rows_at)
 
 
@@ -120,6 +123,16 @@ class _Page:
             grown = size / FONT_POINTS
             row = self._next(grown * LINE_POINTS * lines([text], sum(WIDTHS) / grown) + 3)
             self._across(row, 0, text, font_size=size, **style)
+
+    def warnings(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.paragraph(f"Warning: {text}", font_color=WARNING)
+
+    def key_figure(self, label: str, text: str) -> None:
+        """Write a figure that comes with its unit, to be read at a glance."""
+        row = self._next(1.3 * LINE_POINTS)
+        put(self.sheet, row, 0, label, self.book.style(font_size=12, valign="top", shrink=True))
+        self._across(row, 1, text, font_size=12, bold=True, font_color=DARK)
 
     def figure(self, label: str, text: str) -> None:
         """Write a figure and its error as numbers, or else as the text that it is."""
