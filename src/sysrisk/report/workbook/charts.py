@@ -58,8 +58,8 @@ class ChartData:
             FRAME + count * BAR * (max(len(drawing.series), 2) + 1) if form == "bar" else HEIGHT
         )
         if form == "bar":  # left to itself, LibreOffice wraps a long name and drops every other
-            place = {"x": NAMES, "y": TOP / height, "width": 0.96 - NAMES}
-            chart.set_plotarea({"layout": place | {"height": 1 - FRAME / height}})
+            area = {"x": NAMES, "y": TOP / height, "width": 0.96 - NAMES}
+            chart.set_plotarea({"layout": area | {"height": 1 - FRAME / height}})
         chart.set_size({"width": width, "height": height})
         return chart, height
 
