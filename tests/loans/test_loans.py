@@ -274,3 +274,13 @@ def test_a_damaged_file_is_refused(entry, content, message, tmp_path):
                     np.save(file, content)
     with pytest.raises(sr.InputError, match=message):
         sr.load_system(tmp_path / "bad.sysrisk")
+
+
+def test_the_maturity_adjustment_is_not_credited_to_the_factors():
+    book = sr.System([5] * 200, 0.01, 0.45, 0.44)
+    short, long = (sr.concentration(book, maturity=years, **SHORT) for years in (1, 4))
+    slope = (0.11852 - 0.05478 * np.log(0.01)) ** 2  # Basel II, paragraph 272
+    assert long.maturity_adjustment == pytest.approx(short.irb * 3 * slope / (1 - 1.5 * slope))
+    assert short.maturity_adjustment == 0
+    assert long.findings()[-1] == short.findings()[-1]
+    assert "maturity adjustment" in long.findings()[1]

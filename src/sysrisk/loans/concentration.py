@@ -47,11 +47,13 @@ class Concentration(FromRisk):
     irb : float
         By Basel's formula: one factor, its correlations, and infinitely many small obligors.
     sector_add_on : float
-        What the book's own factors and loadings change in that; below 0 if they diversify.
+        What the book's own factors and loadings change in that, less `maturity_adjustment`.
     name_add_on : float
         What the obligors' sizes add.
     simulated : float
         These last three have twins that end in ``_se``.
+    maturity_adjustment : float
+        The part of `irb` that is for downgrades before maturities beyond a year.
     one_factor : float
         Basel's formula with the book's own loadings.
     gordy_luetkebohmert, pykhtin : float
@@ -75,6 +77,7 @@ class Concentration(FromRisk):
     one_factor: float
     pykhtin: float
     herfindahl: dict[str, float]
+    maturity_adjustment: float = 0.0
 
     simulated_se = Alias[float]("risk.var_se")
     sector_add_on_se = Alias[float]("granular.var_se")
@@ -115,7 +118,8 @@ class Concentration(FromRisk):
         for key, label in FIGURES.items():
             value = getattr(self, key)
             share = f" ({value / (self.risk.ead.sum() or np.nan):.2%} of exposure)"
-            declared += Money.of(self, {key: label if np.isfinite(value) else ""}, after=share)
+            applies = np.isfinite(value) and (key != "maturity_adjustment" or value != 0)
+            declared += Money.of(self, {key: label if applies else ""}, after=share)
         for key, index in self.herfindahl.items():
             equal = f", as of {1 / index:,.1f} equal ones"
             declared.append(
@@ -140,10 +144,14 @@ class Concentration(FromRisk):
     def findings(self) -> list[str]:
         sector, name = (
             f"{'take off' if add_on < 0 else 'add'} {money(abs(add_on), self)}"
-            for add_on in (self.sector_add_on, self.name_add_on)
+            for add_on in (self.sector_add_on + self.maturity_adjustment, self.name_add_on)
         )
+        sentences = [f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}."]
+        if self.maturity_adjustment:
+            without = money(self.irb - self.maturity_adjustment, self)
+            sentences.append(f"Without its maturity adjustment, that is {without}.")
         return [
-            f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}.",
+            *sentences,
             f"The {self.words.whole}'s own factors {sector} and its large names {name}, which "
             f"makes {money(self.simulated, self)}.",
         ]
@@ -162,6 +170,7 @@ FIGURES = {
     "sector_add_on": "Sector add-on",
     "name_add_on": "Name add-on",
     "simulated": "Simulated capital",
+    "maturity_adjustment": "Maturity adjustment within IRB capital",
     "one_factor": "One factor, own loadings",
     "gordy_luetkebohmert": "Name add-on by Gordy and Lütkebohmert",
     "pykhtin": "Name add-on by Pykhtin",
@@ -224,6 +233,7 @@ def concentration(
     years, on_maturity = _basel_maturities(system, maturity)
     years = system.obligors.means(years, system.default_loss) if system.obligors else years
     rate, kind = _irb_rates(system, q, years, financial=financial)
+    for_a_year = _irb_rates(system, q, np.ones_like(years), financial=financial)[0]
 
     risk = tail_risk(simulated, q, **options)
     sampled = options.copy()
@@ -236,6 +246,7 @@ def concentration(
         risk=risk,
         granular=granular,
         irb_contributions=book.ead * rate,
+        maturity_adjustment=float(book.ead @ (rate - for_a_year)),
         gordy_luetkebohmert_contributions=basel.granularity_adjustments(
             book.ead, book.pd, book.lgd, rate, q, *constants
         ),
