@@ -196,6 +196,7 @@ def test_every_flag_that_names_a_file_is_known_as_an_input():
     (commands,) = (x for x in build_parser()._actions if isinstance(x, _SubParsersAction))
     actions = (action for parser in commands.choices.values() for action in parser._actions)
     files = {action.dest for action in actions if action.metavar in ("FILE", "FOLDER")}
+    files.remove("inputs")  # where `rerun` searches; it protects the files that it finds
     assert files - set(output.INPUT_FILES) == {"output", "write_mapping"}
 
 
