@@ -4,17 +4,10 @@ import argparse
 import os
 from importlib import import_module
 
-SUITES: tuple[str, ...] = (
-    "workloads",
-    "sampling",
-    "scaling",
-    "engines",
-    "shapley",
-    "contagion",
-    "models",
-)
-SUITES += ("history", "reading", "drivers", "loans", "safety", "failures", "common", "coverage")
-SUITES += ("changes", "cells", "fuzz", "report", "workbook", "hosting")
+TIMED = "workloads changes report workbook loans drivers contagion shapley safety failures sampling"
+TIMED += " models history reading engines scaling"
+LONG = "cells coverage common fuzz hosting"
+SUITES = [*TIMED.split(), *LONG.split()]
 
 
 def main() -> int:

@@ -45,10 +45,11 @@ def interrupt_delay(call: Callable[[], object], after: float) -> float:
     threading.Timer(after, os.kill, [os.getpid(), signal.SIGINT]).start()
     start = time.perf_counter()
     try:
-        call()
+        while time.perf_counter() - start < after + 10:  # a fast machine ends one call too soon
+            call()
     except KeyboardInterrupt:
         return time.perf_counter() - start - after
-    raise RuntimeError("The call ended before the interrupt.")
+    raise RuntimeError("No interrupt came; a job in the background may ignore it.")
 
 
 def threads_and_scenarios() -> Iterator[Figure]:
