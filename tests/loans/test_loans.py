@@ -283,4 +283,4 @@ def test_the_maturity_adjustment_is_not_credited_to_the_factors():
     assert long.maturity_adjustment == pytest.approx(short.irb * 3 * slope / (1 - 1.5 * slope))
     assert short.maturity_adjustment == 0
     assert long.findings()[-1] == short.findings()[-1]
-    assert "maturity adjustment" in long.findings()[1]
+    assert "maturity adjustment" in long.findings()[0]

@@ -146,12 +146,12 @@ class Concentration(FromRisk):
             f"{'take off' if add_on < 0 else 'add'} {money(abs(add_on), self)}"
             for add_on in (self.sector_add_on + self.maturity_adjustment, self.name_add_on)
         )
-        sentences = [f"Basel's formula asks for {of_exposure(self.irb, self, self.risk.ead)}."]
+        asked = of_exposure(self.irb, self, self.risk.ead)
         if self.maturity_adjustment:
             without = money(self.irb - self.maturity_adjustment, self)
-            sentences.append(f"Without its maturity adjustment, that is {without}.")
+            asked += f"; without its maturity adjustment, for {without}"
         return [
-            *sentences,
+            f"Basel's formula asks for {asked}.",
             f"The {self.words.whole}'s own factors {sector} and its large names {name}, which "
             f"makes {money(self.simulated, self)}.",
         ]
