@@ -43,6 +43,7 @@ def test_distress_insurance_premium():
     assert_within(found.premium, truth.sum(), found.premium_se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [0, 1, 3, 8])
 def test_probability_of_failures(k):
     system = cases.random_system(4)

@@ -60,6 +60,7 @@ def test_exact_against_brute_force(measure, factors):
     np.testing.assert_allclose(found.total - found.leave_one_out, without, atol=1e-7)
 
 
+@pytest.mark.slow
 @MEASURES
 @pytest.mark.parametrize("method", ["exact", "sampled"])
 def test_groups_as_players(measure, method):
@@ -97,6 +98,7 @@ def test_sampled_against_exact(measure, seed):
     assert np.mean(found.se / exact.values) < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", _kernels.available())
 @pytest.mark.parametrize("name", ["giant on its own factor", "opposed regions"])
 def test_sampled_with_several_modes(variant, name, monkeypatch):
@@ -144,6 +146,7 @@ def test_fairness(system, measure):
     assert value(0) - value(0, without=1) == pytest.approx(value(1) - value(1, without=0), abs=1e-6)
 
 
+@pytest.mark.slow
 @given(strategies.systems(most=4, factors=1, edges=False), st.floats(0, 1))
 def test_linearity(system, weight):
     other = system.replace(loading=0.4, pd=system.pd / 2)

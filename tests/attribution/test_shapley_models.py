@@ -76,6 +76,7 @@ def brute_force(model):
     return np.array(batches)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "measure", "method"),
     [
@@ -125,6 +126,7 @@ def test_twins_dummies_and_threads():
     assert result.to_dict() == sr.shapley(system, threads=3).to_dict()
 
 
+@pytest.mark.slow
 def test_rows_of_rated_obligors_and_groups():
     """Rows with other values share their obligor's figure, and keep their own certain gains."""
     values, owner = [VALUES, [1, 0.99, 0.2], VALUES, VALUES], [0, 0, 1, 2]
@@ -154,6 +156,7 @@ def test_exact_values_are_refused():
         sr.shapley(system_of("t"), method="exact")
 
 
+@pytest.mark.slow
 def test_command_takes_the_models(tmp_path, capsys):
     (tmp_path / "banks.csv").write_text(
         "name,ead,pd,lgd,loading\nA,9,0.01,0.5,0.6\nB,5,0.02,0.5,0.4\n"

@@ -11,6 +11,7 @@ from cases import assert_within
 from sysrisk import calibration
 
 
+@pytest.mark.slow
 def test_backtest_and_scaling():
     rng = np.random.default_rng(0)
     pd = rng.lognormal(-4, 1, 3000).round(3)
@@ -43,6 +44,7 @@ def test_backtest_matches_two_files(write, run):
     assert np.mean([bank["pd"] for bank in scaled["banks"]]) == pytest.approx(0.05)
 
 
+@pytest.mark.slow
 @cases.needs_data
 def test_symbols_pds_against_the_failures_after_2007(run):
     files = cases.DATA / "fdic2007_banks.csv", cases.DATA / "fdic_failures.csv"

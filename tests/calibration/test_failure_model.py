@@ -65,6 +65,7 @@ def example():
     return calibration.fit_failures(*FILES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fit_recovers_the_truth(seed):
     model = fit_sample(synthetic(seed), PREDICTORS)
@@ -93,6 +94,7 @@ def test_the_errors_cover():
     assert ((scores.std(axis=0) > 0.6) & (scores.std(axis=0) < 1.5)).all()
 
 
+@pytest.mark.slow
 def test_independent_failures_have_no_correlation():
     assert fit_sample(synthetic(0, correlation=0), PREDICTORS).asset_correlation < 0.005
 
@@ -112,6 +114,7 @@ def test_it_agrees_with_statsmodels():
     assert_allclose(model.covariance, theirs.cov_params(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_wilder_years_before_the_reports_raise_the_correlation_and_the_pds():
     calm, wild = synthetic(0, 800, 20, 0.01), synthetic(1, 800, 20, 0.3).failures
     wild = replace(wild, bank=wild.bank * 0 - 1, date=wild.date - np.timedelta64(20 * 366, "D"))
@@ -123,6 +126,7 @@ def test_wilder_years_before_the_reports_raise_the_correlation_and_the_pds():
     assert (model.pd(calm.reports.amounts) > alone.pd(calm.reports.amounts)).all()
 
 
+@pytest.mark.slow
 def test_a_validator_gets_the_pds_from_the_file(run, tmp_path):
     run("calibrate", *FILES, "-o", tmp_path / "model.json")
     stored = json.loads((tmp_path / "model.json").read_text())
@@ -162,6 +166,7 @@ def test_a_damaged_model_is_refused(change, cause, write):
         calibration.load_failure_model(path)
 
 
+@pytest.mark.slow
 def test_predictors_are_the_users_choice():
     model = calibration.fit_failures(*FILES, ["EQ", "NCLNLS/EQ", "size"])
     assert model.predictors == ("EQ", "NCLNLS/EQ", "size")
@@ -169,6 +174,7 @@ def test_predictors_are_the_users_choice():
     assert abs(model.coefficients[3]) < 3 * model.coefficients_se[3]
 
 
+@pytest.mark.slow
 def test_quarters_give_what_year_ends_give():
     reports, failures = as_tables(sample := synthetic(0, 300, 12))
     earlier = reports | {"date": (sample.reports.date - np.timedelta64(92, "D")).astype(str)}
@@ -188,6 +194,7 @@ def test_blanks_are_counted_or_refused():
         calibration.fit_failures(reports, failures, PREDICTORS, missing="error")
 
 
+@pytest.mark.slow
 def test_samples_that_cannot_be_fitted_are_refused():
     reports, failures = as_tables(sample := synthetic(0, 300, 12))
     separating = reports | {

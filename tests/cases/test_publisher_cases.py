@@ -202,6 +202,7 @@ def test_a_single_partition_of_text(tmp_path, write):
     assert str(sr.read_system(tmp_path).date) == "2024-12-31"
 
 
+@pytest.mark.slow
 def test_a_dask_frame_is_read():
     frame = pytest.importorskip("dask.dataframe").from_dict(LOANS, npartitions=2)
     assert sr.read_system(frame).ead.tolist() == LOANS["ead"]

@@ -14,6 +14,7 @@ from sysrisk.estimation.runner import Runner
 Q = 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["obligors+t+migration", "obligors+t+lgd+years"])
 def test_the_slopes_that_steer_the_least_capital_agree_with_differences(model):
     spec, step = MODELS[model], 0.1

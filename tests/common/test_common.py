@@ -73,6 +73,7 @@ def plain_contributions(spec, count):
     return checks.estimate(lambda draw: tail_mean(x := draw(spec).losses, x.sum(0), 0.99), count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conditioned", [True, False])
 def test_unlike_facilities_need_no_allowance_in_the_errors(conditioned):
     risk = sr.tail_risk(checks.built(UNLIKE), 0.99, method=sr.Importance(conditioned=conditioned))

@@ -24,6 +24,7 @@ def losses_given(draw, spec):
     return outcomes.losses[:, outcomes.defaults[list(spec["name"]).index(FAILED)]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [MODELS["base"], MODELS["obligors+t+migration"], UNLIKE])
 def test_shapley_values_agree_with_the_scenarios_in_which_the_bank_fails(spec):
     player = np.array([{"b": 0, "a": 1, "c": 1}.get(owner, 2) for owner in spec["owner"]])
@@ -55,6 +56,7 @@ def test_all_procedures_are_given_the_failure():
     assert np.isnan(result.procedure_3).all()
 
 
+@pytest.mark.slow
 def test_a_change_is_explained_given_the_failure_on_both_dates():
     before = MODELS["obligors+t+lgd"]
     after = before.changed(ead=before["ead"] * np.linspace(0.5, 2, len(before.rows)))

@@ -137,6 +137,7 @@ def test_common_divisor(multiples, unit):
     assert common_divisor(np.array([*multiples, np.pi * 1000]) * unit, unit / 10) is None
 
 
+@pytest.mark.slow
 @given(strategies.systems(factors=1), st.sampled_from([0.5, 0.99, 0.9999]))
 def test_invariants(system, q):
     risk = sr.tail_risk(system, q, method="exact")

@@ -184,6 +184,7 @@ def systems():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", systems())
 def test_scenarios_hold_the_body_and_the_tail(kind):
     system = systems()[kind]
@@ -230,6 +231,7 @@ def test_scenarios_in_parquet(tmp_path, run):
     assert json.loads(now.schema.metadata[b"sysrisk"])["format_version"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", systems())
 def test_a_saved_system_repeats_its_run(kind, tmp_path):
     system = systems()[kind]

@@ -99,6 +99,7 @@ def assert_like_plain(found, losses, q):
     assert np.median(se / np.abs(truth.es_contributions)) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "monte-carlo"])
 def test_several_years_agree_with_plain_numpy(method):
     owner, maturity = np.array([0, 1, 2, 0, 1, 3]), np.array([1, 4, 2.5, 4, 2, 9])

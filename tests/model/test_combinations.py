@@ -87,6 +87,7 @@ def test_no_row_contributes_more_than_it_can_lose() -> None:
         assert 5 - 4 * parts.se[0] - 1e-9 < parts.contributions[0] <= 5 + 1e-9
 
 
+@pytest.mark.slow
 def test_many_obligors_keep_their_exposures_and_nearly_their_curves() -> None:
     rng, count = np.random.default_rng(0), 12_000
     lgd = sr.RandomLGD(rng.uniform(0.05, 0.9, count).round(2), 0.6, 0.7, 0.5)

@@ -308,6 +308,7 @@ def test_many_banks_default_at_their_own_rates(capital):
     assert_within(seen * scale, truth, np.sqrt(squares) * scale)
 
 
+@pytest.mark.slow
 def test_a_solvent_bank_that_needs_capital_pays_its_debts():
     assets, capital, rwa = np.array([[100, 80, 60], [5, 4.2, 3.2], [50, 42, 32]])
     loans = np.array([[0, 20, 10], [15, 0, 12], [10, 14, 0.0]])
@@ -325,6 +326,7 @@ def test_a_solvent_bank_that_needs_capital_pays_its_debts():
     assert induced.min() > 10
 
 
+@pytest.mark.slow
 def test_contagion_keeps_factor_labels_and_reads_a_correlation(run):
     sheets = sr.BalanceSheets([100, 80, 60], 3, 40)
     factors = sr.System(1, 0.01, loading=0.7, factor=["EU", "US", "EU"])

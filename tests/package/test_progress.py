@@ -145,6 +145,7 @@ def warning_block(block):
     warn([sr.DataWarning(f"block {block}")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["threads", "executor", "processes"])
 def test_warnings_of_blocks_reach_the_caller_in_order(where):
     spawned = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))

@@ -209,6 +209,7 @@ def test_the_errors_reach_across_the_atom_at_no_loss():
         assert abs(run.tce - (mean if run.var else truth)) < 3 * run.tce_se
 
 
+@pytest.mark.slow
 def test_the_tce_at_a_banks_cap_has_an_error_and_other_runs_reach_its_split():
     sheets = sr.BalanceSheets([1000, 700], capital=[50, 35], rwa=[500, 350])
     long = sr.safety_net(sheets, 50_000, q=0.9).bail_in

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from html import escape
 from importlib import import_module
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
@@ -95,6 +95,8 @@ class Tabular(Record, ABC):
     _rows_key = "banks"
     _called = "result of sysrisk"
     _heading = ""  # with {} for "banking system" or "loan book"
+    _quoted: ClassVar[dict[str, int]] = {}  # see `quotation`: a heading, and how many findings
+    _ties: ClassVar[dict[str, str]] = {}  # by that heading, what relates another's measure to ours
     _knows_money = True  # each amount is declared as one
 
     @abstractmethod
@@ -137,6 +139,15 @@ class Tabular(Record, ABC):
     def firmness(self) -> list[str]:
         """Return sentences on how firm the figure is, for a page that opens with another result."""
         return []
+
+    def quotation(self, first: "Tabular") -> dict[str, list[str]]:
+        """Return findings under a heading, for the opening of a page that `first` leads."""
+        if type(first) is type(self):
+            return {}
+        return {
+            heading: [*self.findings()[:count], *filter(None, [first._ties.get(heading)])]
+            for heading, count in self._quoted.items()
+        }
 
     def remarks(self) -> list[str]:
         """Return what a reader should know before quoting the figures, though they are right."""

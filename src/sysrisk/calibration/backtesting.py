@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
@@ -63,6 +64,7 @@ class Backtest(Tabular):
     observed_by_bucket: Ints
     _rows_key = "rows"
     _heading = "Back-test of the PDs"
+    _quoted: ClassVar = {"The back-test.": 2}
 
     @property
     def predicted(self) -> float:

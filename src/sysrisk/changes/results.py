@@ -1,11 +1,12 @@
 """A change, by driver and by row."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from sysrisk._notes import counted
-from sysrisk._results import NOISE, Chart, ResultTable
+from sysrisk._results import NOISE, Chart, ResultTable, Tabular
 from sysrisk._results.phrases import LEADERS, joined, money, percent
 from sysrisk._results.quantities import Detail, Money, Quantity, Text
 from sysrisk._types import Floats
@@ -87,6 +88,7 @@ class Explanation(Segmented):
     after_se = property(lambda self: self.sums_se["after"])
     change_se = property(lambda self: self.sums_se["change"])
     _heading = "Why the risk changed"
+    _quoted: ClassVar = {"What changed.": 3}
 
     @property
     def by_driver(self) -> dict[str, float]:
@@ -161,6 +163,11 @@ class Explanation(Segmented):
 
     def _is_clear(self, key: str) -> bool:
         return abs(self.sums[key]) > CLEAR * self.sums_se[key]
+
+    def quotation(self, first: Tabular) -> dict[str, list[str]]:
+        own = "These come from runs of their own, so the last digits may differ from those above."
+        noise = [own] if self.after_se else []
+        return {heading: [*said, *noise] for heading, said in super().quotation(first).items()}
 
     def findings(self) -> list[str]:
         movers = list(self.largest_movers(LEADERS).items())

@@ -1,7 +1,7 @@
 """Economic capital: the risk beyond the expected loss, and the return on it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class EconomicCapital(Segmented):
 
     total, total_se, capital, capital_se = views("capital")
     _heading = "Capital of the {}"
+    _ties: ClassVar = {"Concentration.": "As in Basel, these go by the value at risk (VaR)."}
 
     @property
     def _positive(self) -> Floats:

@@ -1,7 +1,7 @@
 """Concentration as supervisors ask for it: IRB capital, and what names and sectors add to it."""
 
 from dataclasses import dataclass
-from typing import Unpack
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -82,6 +82,7 @@ class Concentration(FromRisk):
     simulated_se = Alias[float]("risk.var_se")
     sector_add_on_se = Alias[float]("granular.var_se")
     _heading = "Concentration of the {}"
+    _quoted: ClassVar = {"Concentration.": 2}
 
     @property
     def irb(self) -> float:

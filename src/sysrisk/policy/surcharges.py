@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import ClassVar
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class ExpectedImpact(Tabular):
     minimum_capital: Floats | None
     capital: Floats | None
     _heading = "Capital surcharges"
+    _quoted: ClassVar = {"Surcharges.": 2}
 
     @property
     def cost(self) -> Floats:

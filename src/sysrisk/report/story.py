@@ -22,21 +22,6 @@ STAND_INS = {
     "backtest": "{note}",
 }
 GIVEN = {"pd": "PDs", "lgd": "LGDs", "loading": "loadings"}
-#: The later results of a page that its opening quotes: under which heading, and how many of their
-#: findings. They go by the name of their class, so that none is imported.
-QUOTED = {
-    "Explanation": ("What changed.", 3),
-    "ExpectedImpact": ("Surcharges.", 2),
-    "Concentration": ("Concentration.", 2),
-    "RollingBacktest": ("The back-test.", 2),
-    "Backtest": ("The back-test.", 2),
-}
-#: What ties such a quotation to the page's first result, where the two have different measures.
-TIES = {
-    ("EconomicCapital", "Concentration"): "As in Basel, these go by the value at risk (VaR).",
-    ("DepositFund", "Explanation"): "The VaR is the target for losses.",
-}
-OWN_RUNS = "These come from runs of their own, so the last digits may differ from those above."
 MOST_FIGURES = 5  # that stand in a row above the sentences
 
 
@@ -51,11 +36,8 @@ def summary(results: Sequence[Tabular]) -> dict[str, list[str]]:
         "Why.": why,
     }
     for result in results[1:]:
-        kinds = type(first).__name__, type(result).__name__
-        if kinds[1] in QUOTED and kinds[0] != kinds[1]:
-            heading, count = QUOTED[kinds[1]]
-            ties = TIES.get(kinds), OWN_RUNS if getattr(result, "after_se", 0) else None
-            parts.setdefault(heading, [*result.findings()[:count], *filter(None, ties)])
+        for heading, sentences in result.quotation(first).items():
+            parts.setdefault(heading, sentences)
     return parts
 
 

@@ -5,7 +5,7 @@ DGSD is Directive 2014/49/EU, before the reform that applies from 2028.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Unpack
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -100,6 +100,7 @@ class DepositFund(Tabular):
     loss_target = Alias[float]("loss.var")
     loss_target_se = Alias[float]("loss.var_se")
     _heading = "Deposit guarantee fund"
+    _ties: ClassVar = {"What changed.": "The VaR is the target for losses."}
 
     @property
     def payout_target_ratio(self) -> float:

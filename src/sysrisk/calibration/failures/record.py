@@ -1,6 +1,7 @@
 """What a rolling back-test returns, and its tests of calibration."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
@@ -81,6 +82,7 @@ class RollingBacktest(Tabular):
     symbol: Forecasts | None
     _rows_key = "years"
     _heading = "Back-test of the failure model"
+    _quoted: ClassVar = {"The back-test.": 2}
 
     @property
     def auc(self) -> float:
